@@ -2,7 +2,9 @@
  * What `sql/routines` derives from DDL, so that each fragment describes itself and the endpoint reads no
  * catalog. Both are JSON with its two kinds of quote swapped, which stays readable inside a quoted name in EXPLAIN.
  */
-import { type Options, SqlError, SqlState } from '../connectors/contract/index.ts';
+
+import { SqlError, SqlState } from '../columnar/index.ts';
+import type { Options } from '../connectors/contract/index.ts';
 
 /** A server's `dbname`. */
 export interface ServerDescriptor {

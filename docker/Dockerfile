@@ -6,6 +6,7 @@ COPY package.json package-lock.json ./
 RUN npm ci --ignore-scripts --no-audit --no-fund
 COPY tsconfig.json ./
 COPY catalog catalog
+COPY columnar columnar
 COPY connectors connectors
 COPY server server
 COPY docker/prepare.mjs docker/health.mjs docker/

@@ -2,20 +2,21 @@
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
-import { type Catalog, Clients, startCatalog } from '../catalog/index.ts';
+import { type Catalog, startCatalog } from '../catalog/index.ts';
 import type { Logger } from '../connectors/contract/index.ts';
 import { openStorage } from '../connectors/storage/index.ts';
 import { writeDemoSet } from '../connectors/tsfile/demo.ts';
 import { createConnectors } from './connectors.ts';
 import { Evaluator, ScanLog, startEndpoint } from './fdw/index.ts';
-import { Front, loadCertificate } from './front/index.ts';
 import { jsonLogger } from './operations/logger.ts';
 import { DEFAULTS, type GatewayOptions } from './options.ts';
-import { parseSql } from './rewrite/index.ts';
+import { Front, loadCertificate } from './protocol/index.ts';
+import { Clients } from './session/index.ts';
 import { readInitFile, runInitFile } from './setup/init-file.ts';
 import { mapSources } from './setup/map-sources.ts';
 import { rehearseStatements } from './setup/rehearsal.ts';
 import { parseSource } from './setup/source-argument.ts';
+import { parseSql } from './sql/index.ts';
 
 /** PostgreSQL's connections beyond the clients': the evaluator's, and the gateway's own. */
 const OWN_CONNECTIONS = 40;

@@ -1,6 +1,6 @@
 import type { AddressInfo } from 'node:net';
 import { DATABASE, OWNER_ROLE } from '../catalog/index.ts';
-import { messageOf } from '../connectors/contract/index.ts';
+import { messageOf } from '../columnar/index.ts';
 import { startCore } from './core.ts';
 import { type MetricsServer, startMetrics } from './operations/metrics-server.ts';
 import { DEFAULTS, type GatewayOptions } from './options.ts';

@@ -1,7 +1,6 @@
-import type { Batch } from './batch.ts';
+import type { Batch, DataType } from '../../columnar/index.ts';
 import type { Context } from './context.ts';
 import type { OptionSpecs, Options } from './options.ts';
-import type { DataType } from './schema.ts';
 import type { Table, WriteTarget } from './table.ts';
 
 export interface Credentials {

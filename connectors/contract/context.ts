@@ -1,4 +1,4 @@
-import type { Warning } from './errors.ts';
+import type { Warning } from '../../columnar/index.ts';
 
 /** What a connector knows of the statement that it works for. */
 export interface Context {

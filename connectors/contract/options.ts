@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from './errors.ts';
+import { SqlError, SqlState } from '../../columnar/index.ts';
 
 export type Options = Readonly<Record<string, string | undefined>>;
 

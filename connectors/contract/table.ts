@@ -1,8 +1,6 @@
-import type { Batch } from './batch.ts';
+import type { Batch, Column, Filter, TableSchema } from '../../columnar/index.ts';
 import type { Context, ScanContext } from './context.ts';
-import type { Filter, FilterSupport } from './filter.ts';
-import type { AggregateRequest, ScanRequest } from './request.ts';
-import type { Column, TableSchema } from './schema.ts';
+import type { AggregateRequest, FilterSupport, ScanRequest } from './request.ts';
 
 /** Making a plan reads nothing: the gateway makes several for each query, and runs one. */
 export interface Plan {
@@ -20,7 +18,7 @@ export interface ScanPlan extends Plan {
    * True if it gives exactly the request's page, in order. Otherwise it may give any rows, in any order, that include
    * the first `offset + limit`, and the gateway picks the page.
    */
-  readonly paged: boolean;
+  readonly limited: boolean;
 }
 
 /** How a table takes rows. The gateway holds them until COMMIT, then gives them to `Connector.commit`. */

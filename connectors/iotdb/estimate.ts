@@ -4,11 +4,11 @@ import { isImpossible } from './sql/conditions.ts';
 /** IoTDB keeps no row counts. Taking every table for a large one makes the planner ship what it can. */
 const ASSUMED_ROWS = 1_000_000;
 
-export function estimateRows({ filters, page }: ScanRequest): number {
+export function estimateRows({ filters, limitClause }: ScanRequest): number {
   if (isImpossible(filters)) return 0;
   const share = filters.reduce((kept, filter) => {
     if (filter.kind === 'in' && !filter.negated) return kept * Math.min(0.5, filter.values.length / 100);
     return kept * (filter.kind === 'compare' && filter.op === '=' ? 0.01 : 1 / 3);
   }, 1);
-  return Math.min(page?.limit ?? ASSUMED_ROWS, Math.ceil(ASSUMED_ROWS * share));
+  return Math.min(limitClause?.limit ?? ASSUMED_ROWS, Math.ceil(ASSUMED_ROWS * share));
 }

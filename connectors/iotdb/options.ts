@@ -1,4 +1,4 @@
-import { duration } from '../contract/duration.ts';
+import { SqlError, SqlState } from '../../columnar/index.ts';
 import {
   choice,
   type OptionSpecs,
@@ -6,9 +6,8 @@ import {
   required,
   type Server,
   type SourceAddress,
-  SqlError,
-  SqlState,
 } from '../contract/index.ts';
+import { duration } from '../remote/duration.ts';
 import { treeOptions } from '../tree/index.ts';
 import type { Endpoint } from './rpc/connection.ts';
 import type { ServerSettings } from './rpc/session.ts';

@@ -1,4 +1,4 @@
-import { type DataType, SqlError, SqlState } from '../contract/index.ts';
+import { type DataType, SqlError, SqlState } from '../../columnar/index.ts';
 
 /** IoTDB's `TSDataType`: the code on the wire, and what it is to us. */
 const TYPES = {

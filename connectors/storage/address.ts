@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { SqlError, SqlState } from '../contract/index.ts';
+import { SqlError, SqlState } from '../../columnar/index.ts';
 
 /** A path or URL, taken apart. */
 export interface Address {

@@ -1,4 +1,4 @@
-import { messageOf, SqlError, SqlState } from '../contract/index.ts';
+import { messageOf, SqlError, SqlState } from '../../columnar/index.ts';
 
 /** PostgreSQL's `duplicate_file`. */
 export const duplicateFile = '58P02';

@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../contract/index.ts';
+import { SqlError, SqlState } from '../../columnar/index.ts';
 import type { Address } from './address.ts';
 import { matches, type Token, tokenize } from './name-pattern.ts';
 

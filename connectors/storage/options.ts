@@ -1,4 +1,5 @@
-import { choice, type OptionSpec, type Options, SqlError, SqlState } from '../contract/index.ts';
+import { SqlError, SqlState } from '../../columnar/index.ts';
+import { choice, type OptionSpec, type Options } from '../contract/index.ts';
 import type { AllowList } from './allow-list.ts';
 
 const flagValues = ['true', 'false'];

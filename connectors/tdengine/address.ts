@@ -1,5 +1,6 @@
-import { duration } from '../contract/duration.ts';
-import { required, type Server, type SourceAddress, SqlError, SqlState } from '../contract/index.ts';
+import { SqlError, SqlState } from '../../columnar/index.ts';
+import { required, type Server, type SourceAddress } from '../contract/index.ts';
+import { duration } from '../remote/duration.ts';
 
 /** A taosAdapter, and who we are there. Nothing that was opened or learnt for one serves another. */
 export interface Endpoint {

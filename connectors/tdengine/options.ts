@@ -1,4 +1,5 @@
-import { type OptionSpecs, type Options, SqlError, SqlState } from '../contract/index.ts';
+import { SqlError, SqlState } from '../../columnar/index.ts';
+import type { OptionSpecs, Options } from '../contract/index.ts';
 
 export const OFFSET_RESETS = ['earliest', 'latest'] as const;
 

@@ -1,4 +1,4 @@
-import type { Column, DataType } from '../contract/index.ts';
+import type { Column, DataType } from '../../columnar/index.ts';
 import { TIME_COLUMN, type TreeForm } from './form.ts';
 import { seriesPath, splitSeriesPath } from './path.ts';
 

@@ -1,4 +1,5 @@
-import { type Options, SqlError, SqlState } from '../contract/index.ts';
+import { SqlError, SqlState } from '../../columnar/index.ts';
+import type { Options } from '../contract/index.ts';
 import { isBackquoted, splitPath, unquoteNode } from './path.ts';
 
 /** As in IoTDB: `*` is one node, or any run of characters within one, and `**` is one node or more. */

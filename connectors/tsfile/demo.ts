@@ -1,6 +1,6 @@
 import { join } from 'node:path';
-import { type Batch, batchOf, type Value } from '../contract/index.ts';
-import { type Field, writeTsFile } from './writer/index.ts';
+import { type Batch, batchOf, type Value } from '../../columnar/index.ts';
+import { type Field, writeTsFile } from './format/writer/index.ts';
 
 const START = Date.UTC(2024, 0, 1);
 const MINUTES_A_DAY = 1440;

@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
 import type { Connector, Logger, Server } from '../contract/index.ts';
 import { optionSpecs, readMapping } from './options.ts';
-import { requireFiles } from './source/contents.ts';
-import { listTables } from './source/list-tables.ts';
-import { Sources } from './source/sources.ts';
+import { Pool } from './scan/workers/pool.ts';
 import { createStore } from './store/index.ts';
-import { openTable, type Services } from './table.ts';
-import { Pool } from './workers/pool.ts';
+import { requireFiles } from './table/contents.ts';
+import { listTables } from './table/list-tables.ts';
+import { Sources } from './table/sources.ts';
+import { openTable, type Services } from './tsfile-table.ts';
 
 export interface TsFileConnectorOptions {
   /** The paths, globs and URLs that a `path` option may reach. */

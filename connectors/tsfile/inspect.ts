@@ -1,12 +1,12 @@
 /** `tsgate inspect`: what TsFiles hold, and whether every page of them can be read. */
-import { SqlError, SqlState } from '../contract/index.ts';
+import { SqlError, SqlState } from '../../columnar/index.ts';
 import { byLocation } from '../storage/storage.ts';
 import type { Encoding } from './format/index.ts';
 import { examineFile } from './inspect/examine.ts';
 import { type Report, renderReports } from './inspect/render.ts';
-import { readDeletions } from './iotdb-data/index.ts';
 import { userStorage } from './reader/open.ts';
-import { candidatesOf, findNeighbours, startsWithMagic } from './source/candidates.ts';
+import { candidatesOf, findNeighbours, startsWithMagic } from './table/candidates.ts';
+import { readDeletions } from './table/iotdb-data/index.ts';
 
 export interface InspectOptions {
   readonly timeEncoding?: Encoding | undefined;

@@ -1,10 +1,10 @@
 /** What the package exports as `tsgate/tsfile`. */
-export type { Batch, BinaryVector, ConstantVector, FixedVector, Value, Vector } from '../contract/batch.ts';
-export { SqlError } from '../contract/errors.ts';
+export type { Batch, BinaryVector, ConstantVector, FixedVector, Value, Vector } from '../../columnar/batch.ts';
+export { SqlError } from '../../columnar/errors.ts';
 export type { ByteSource, Compression, DeviceId, Encoding, TableColumn, TableLayout, TsType } from './format/index.ts';
 export { TsFileError, type TsFileErrorKind } from './format/index.ts';
+export * from './format/writer/index.ts';
 export { batchOf, valueAt } from './reader/cells.ts';
 export type { DeviceBatch, Measurement } from './reader/device-batches.ts';
 export { openTsFile, type ReaderOptions } from './reader/open.ts';
 export type { Row, Selection, SeriesInfo, TsFileReader } from './reader/reader.ts';
-export * from './writer/index.ts';

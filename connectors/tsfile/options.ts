@@ -1,4 +1,5 @@
-import { choice, type OptionSpecs, type Options, type Precision } from '../contract/index.ts';
+import type { Precision } from '../../columnar/index.ts';
+import { choice, type OptionSpecs, type Options } from '../contract/index.ts';
 import { storageServerOptions } from '../storage/index.ts';
 import { type PathPattern, readDevicePattern, readTreeForm, type TreeForm, treeOptions } from '../tree/index.ts';
 import { type Encoding, TIME_ENCODINGS } from './format/index.ts';

@@ -1,7 +1,9 @@
 /** The statements that postgres_fdw sends, and what each does here. */
-import type { ClientRecord } from '../../catalog/index.ts';
-import { type Context, SqlError, SqlState } from '../../connectors/contract/index.ts';
-import { backend } from '../wire/index.ts';
+
+import { SqlError, SqlState } from '../../columnar/index.ts';
+import type { Context } from '../../connectors/contract/index.ts';
+import { backend } from '../protocol/wire/index.ts';
+import type { ClientRecord } from '../session/index.ts';
 import { canceled, encodeResult, orAbort, type Send } from './cursor.ts';
 import { refuseChange } from './fragment/select.ts';
 import { tokenize, unreadable } from './fragment/tokens.ts';

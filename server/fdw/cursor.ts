@@ -1,5 +1,6 @@
-import type { ClientRecord } from '../../catalog/index.ts';
-import { messageOf, type Participant, SqlError, SqlState } from '../../connectors/contract/index.ts';
+import { messageOf, SqlError, SqlState } from '../../columnar/index.ts';
+import type { Participant } from '../../connectors/contract/index.ts';
+import type { ClientRecord } from '../session/index.ts';
 import type { MappedTable } from './mapping/mapped-table.ts';
 import { UTC } from './output/cells.ts';
 import { divert, divertible } from './output/divert.ts';

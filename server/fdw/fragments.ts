@@ -1,6 +1,9 @@
 /** Takes a fragment from its text to a cost or a result. */
-import { type ClientRecord, type Probe, parseDescriptor, type TableDescriptor } from '../../catalog/index.ts';
-import { type Batch, batchOf, type Context, SqlError, SqlState } from '../../connectors/contract/index.ts';
+
+import { type Probe, parseDescriptor, type TableDescriptor } from '../../catalog/index.ts';
+import { type Batch, batchOf, SqlError, SqlState } from '../../columnar/index.ts';
+import type { Context } from '../../connectors/contract/index.ts';
+import type { ClientRecord } from '../session/index.ts';
 import type { Cursor } from './cursor.ts';
 import { textColumns } from './evaluator/evaluator.ts';
 import { readSelect, type Select, tableAt } from './fragment/select.ts';

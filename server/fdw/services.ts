@@ -1,5 +1,5 @@
-import type { Clients } from '../../catalog/index.ts';
 import type { Connector, Logger } from '../../connectors/contract/index.ts';
+import type { Clients } from '../session/index.ts';
 import type { Evaluator } from './evaluator/evaluator.ts';
 import type { ScanLog } from './scans/scan-log.ts';
 

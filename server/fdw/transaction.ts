@@ -1,5 +1,6 @@
-import type { ClientRecord } from '../../catalog/index.ts';
-import { type Context, messageOf, type Participant, SqlError, SqlState } from '../../connectors/contract/index.ts';
+import { messageOf, SqlError, SqlState } from '../../columnar/index.ts';
+import type { Context, Participant } from '../../connectors/contract/index.ts';
+import type { ClientRecord } from '../session/index.ts';
 import { Cursor } from './cursor.ts';
 import type { Sources } from './mapping/sources.ts';
 import type { Services } from './services.ts';

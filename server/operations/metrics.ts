@@ -1,5 +1,5 @@
 import type { ScanLog } from '../fdw/index.ts';
-import type { FrontCounters } from '../front/index.ts';
+import type { FrontCounters } from '../protocol/index.ts';
 
 type Samples = number | readonly (readonly [source: string, value: number])[];
 

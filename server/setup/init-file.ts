@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { readFile } from 'node:fs/promises';
 import type pg from 'pg';
-import { type Logger, messageOf } from '../../connectors/contract/index.ts';
+import { messageOf } from '../../columnar/index.ts';
+import type { Logger } from '../../connectors/contract/index.ts';
 import { decodeText } from '../text-file.ts';
 import { type Environment, readScript, ScriptError, type ScriptStatement } from './script.ts';
 import { explained, logNotices } from './statements.ts';

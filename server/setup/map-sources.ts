@@ -2,7 +2,8 @@
 import { createHash } from 'node:crypto';
 import pg from 'pg';
 import { DATABASE } from '../../catalog/index.ts';
-import { type Logger, type Options, SqlState } from '../../connectors/contract/index.ts';
+import { SqlState } from '../../columnar/index.ts';
+import type { Logger, Options } from '../../connectors/contract/index.ts';
 import type { Source } from './source-argument.ts';
 import { type ListedTable, type PlacedTable, placeTables } from './source-tables.ts';
 import { explained, logNotices } from './statements.ts';

@@ -1,5 +1,5 @@
 /** Cuts an `--init` file into statements, and fills in its variables. */
-import { is, Lexer, type Token } from '../rewrite/index.ts';
+import { is, Lexer, type Token } from '../sql/index.ts';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 

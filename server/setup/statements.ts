@@ -1,6 +1,7 @@
 /** What the gateway's own statements report. */
 import pg from 'pg';
-import { type Advice, type Logger, messageOf, SqlError } from '../../connectors/contract/index.ts';
+import { type Advice, messageOf, SqlError } from '../../columnar/index.ts';
+import type { Logger } from '../../connectors/contract/index.ts';
 
 export function withAdvice(message: string, { detail, hint }: Advice): string {
   return `${message}${detail ? `\nDETAIL: ${detail}` : ''}${hint ? `\nHINT: ${hint}` : ''}`;

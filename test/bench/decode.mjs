@@ -95,7 +95,7 @@ async function ours(paths) {
 }
 
 function official(...args) {
-  const command = join(import.meta.dirname, '../official/run');
+  const command = join(import.meta.dirname, '../support/official/run');
   return JSON.parse(execFileSync(command, args, { encoding: 'utf8', stdio: ['ignore', 'pipe', 'inherit'] }));
 }
 

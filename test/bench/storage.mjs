@@ -13,12 +13,12 @@ const DAY = "SELECT * FROM t WHERE time >= '2024-02-01Z' AND time < '2024-02-02Z
 
 const load = async (path) => (await runnerImport(join(import.meta.dirname, '..', path))).module;
 const { startTestGateway, temporaryFolder } = await load('support/gateway.ts');
-const { startHdfs, startS3 } = await load('storage/servers.ts');
-const { filesAskedFor, writeSmallFiles } = await load('storage/lakes.ts');
+const { startHdfs, startS3 } = await load('connectors/storage/servers.ts');
+const { filesAskedFor, writeSmallFiles } = await load('connectors/storage/lakes.ts');
 
 const meters = process.argv[2] ?? temporaryFolder();
 if (process.argv[2] === undefined) {
-  execFileSync(join(import.meta.dirname, '../official/run'), ['meters', meters, '100', '100000', '4']);
+  execFileSync(join(import.meta.dirname, '../support/official/run'), ['meters', meters, '100', '100000', '4']);
 }
 const small = temporaryFolder();
 await writeSmallFiles(small, SMALL_FILES.days, SMALL_FILES.aDay);

@@ -62,7 +62,9 @@ async function compare(what, gateway, postgres, load) {
 /** The official writer's seconds, and the batches of each file that it wrote. */
 async function officialSet() {
   const command = ['meters', join(work, 'official'), '100', String(ROWS), '4'];
-  const { seconds } = JSON.parse(execFileSync(fileURLToPath(new URL('../official/run', import.meta.url)), command));
+  const { seconds } = JSON.parse(
+    execFileSync(fileURLToPath(new URL('../support/official/run', import.meta.url)), command),
+  );
   const files = [];
   for (const path of filesIn('official')) {
     const reader = await openTsFile(path);

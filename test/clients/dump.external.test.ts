@@ -1,8 +1,8 @@
 import { dirname } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
-import { runExamples } from '../manual/examples.ts';
+import { startStandIn } from '../connectors/tdengine/stand-in.ts';
 import { removeFolders, startTestGateway, temporaryFolder } from '../support/gateway.ts';
-import { startStandIn } from '../tdengine/stand-in.ts';
+import { runExamples } from '../system/manual/examples.ts';
 import { added, resetMeters } from './scenario.ts';
 import { addressOf, postgres18, run } from './tools.ts';
 

@@ -1,4 +1,4 @@
--- For server/front/copy-in. `request` has a COPY's "table" and perhaps its "columns". The answer gives each of the table's
+-- For server/protocol/copy-in. `request` has a COPY's "table" and perhaps its "columns". The answer gives each of the table's
 -- columns its place in a line, or -1. It is NULL unless PostgreSQL would do nothing to a row but read it and pass it on.
 CREATE OR REPLACE FUNCTION tsgate.copy_layout(request jsonb) RETURNS jsonb
 LANGUAGE plpgsql AS $$

@@ -1,4 +1,4 @@
--- For server/front/direct: a foreign table's columns as EXPLAIN prints them, and as fragments name them. There are no
+-- For server/protocol/direct: a foreign table's columns as EXPLAIN prints them, and as fragments name them. There are no
 -- rows if the session prints values in other forms than the gateway does.
 CREATE OR REPLACE FUNCTION tsgate.direct_columns(schema text, relation text, alias text)
 RETURNS TABLE (printed text, name text, time_zone text)

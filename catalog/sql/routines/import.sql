@@ -1,4 +1,4 @@
--- IMPORT FOREIGN SCHEMA, as server/rewrite/dialect calls it. It runs with the caller's rights and user mapping.
+-- IMPORT FOREIGN SCHEMA, as server/dialect calls it. It runs with the caller's rights and user mapping.
 
 -- `choice` is 'all', 'only' or 'except', of `tables`.
 CREATE OR REPLACE PROCEDURE tsgate.import_schema(

@@ -45,7 +45,7 @@ BEGIN
   RETURN reads;
 END $$;
 
--- The `Relation` of server/rewrite/pushdown/catalog.ts.
+-- The `Relation` of server/optimizer/catalog.ts.
 CREATE OR REPLACE FUNCTION tsgate.describe_relation(relation oid, stored boolean) RETURNS json
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 BEGIN

@@ -1,4 +1,4 @@
--- What Spark's CREATE and DROP statements become; server/rewrite/dialect writes the calls. All run with the caller's
+-- What Spark's CREATE and DROP statements become; server/dialect writes the calls. All run with the caller's
 -- rights. Those that resolve the caller's names keep its search path, and so qualify every name of their own.
 
 -- 'spark', 'foreign' or 'other' for a relation; NULL if there is none.

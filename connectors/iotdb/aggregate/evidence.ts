@@ -3,8 +3,7 @@
  * plans the max of floats below zero and the first or last string. Each fault leaves a sign in other aggregates of the
  * same group, so those are fetched too, and a group that shows one is computed again from its rows.
  */
-import { isNullAt } from '../../contract/compute/index.ts';
-import { type Column, type GroupKey, isBinaryType, type Vector, valueAt } from '../../contract/index.ts';
+import { type Column, type GroupKey, isBinaryType, isNullAt, type Vector, valueAt } from '../../../columnar/index.ts';
 import { isFloat } from '../types.ts';
 import { columnNamed, type Measure, measureType } from './source.ts';
 

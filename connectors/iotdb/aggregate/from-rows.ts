@@ -1,15 +1,18 @@
-import { Aggregator, bucketTimes, type GroupTable, inputColumns, keepRows } from '../../contract/compute/index.ts';
 import {
-  type AggregateRequest,
+  Aggregator,
   asBuffer,
   type Batch,
+  bucketTimes,
   bytesOf,
   type Filter,
   type GroupKey,
-  type ScanContext,
+  type GroupTable,
+  inputColumns,
+  keepRows,
   timeColumn,
   type Value,
-} from '../../contract/index.ts';
+} from '../../../columnar/index.ts';
+import type { AggregateRequest, ScanContext } from '../../contract/index.ts';
 import { type AggregateSource, columnNamed } from './source.ts';
 
 const MAX_HELD_GROUPS = 50_000;

@@ -1,20 +1,20 @@
 import { isDeepStrictEqual } from 'node:util';
-import { GroupTable, keepRows, resultTypes } from '../../contract/compute/index.ts';
 import {
   type Aggregate,
-  type AggregateRequest,
   type Batch,
   type DataType,
   type Filter,
   type GroupKey,
-  type Plan,
-  type ScanContext,
+  GroupTable,
+  keepRows,
+  resultTypes,
   SqlError,
   SqlState,
   type Vector,
   valueAt,
   vectorOf,
-} from '../../contract/index.ts';
+} from '../../../columnar/index.ts';
+import type { AggregateRequest, Plan, ScanContext } from '../../contract/index.ts';
 import { isImpossible } from '../sql/conditions.ts';
 import { doubtsOf, indexOfMeasure, withEvidence } from './evidence.ts';
 import { aggregateRows } from './from-rows.ts';

@@ -1,4 +1,5 @@
-import type { Aggregate, Batch, Column, DataType, Filter, GroupKey, ScanContext, Table } from '../../contract/index.ts';
+import type { Aggregate, Batch, Column, DataType, Filter, GroupKey } from '../../../columnar/index.ts';
+import type { ScanContext, Table } from '../../contract/index.ts';
 
 /** An aggregate as IoTDB computes it: without a filter, and with every sum a double. */
 export type Measure = Pick<Aggregate, 'fn' | 'column'>;

@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 
 /** Both grammars take one statement at a time, so its first word says what kind it is. */
 const READING = /^[\s(]*(select|with|show|desc|describe|count)(?![\w$])/i;

@@ -1,13 +1,5 @@
-import {
-  type Column,
-  type Context,
-  choice,
-  SqlError,
-  SqlState,
-  type Table,
-  type TableDefinition,
-  type TableSchema,
-} from '../../contract/index.ts';
+import { type Column, SqlError, SqlState, type TableSchema } from '../../../columnar/index.ts';
+import { type Context, choice, type Table, type TableDefinition } from '../../contract/index.ts';
 import { estimateRows } from '../estimate.ts';
 import { DIALECTS } from '../options.ts';
 import type { Client } from '../rpc/client.ts';
@@ -45,7 +37,7 @@ export class QueryTables {
       schema,
       classify: (filter) => (filter.kind === 'constant' ? 'exact' : 'unsupported'),
       scan: (request) => ({
-        paged: false,
+        limited: false,
         estimatedRows: estimateRows(request),
         async *run(scan) {
           if (!isImpossible(request.filters)) yield* client.query(sql, scan, (header) => pick(request.columns, header));

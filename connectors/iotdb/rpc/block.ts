@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import { flatten } from '../../contract/concat.ts';
+import { flatten } from '../../../columnar/concat.ts';
 import {
   asBuffer,
   type Batch,
@@ -12,7 +12,7 @@ import {
   type Vector,
   valueAt,
   wordsOf,
-} from '../../contract/index.ts';
+} from '../../../columnar/index.ts';
 import { daysOfDate, typeOfCode } from '../types.ts';
 import { malformed } from './connection.ts';
 

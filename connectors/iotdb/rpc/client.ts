@@ -1,14 +1,5 @@
-import {
-  type Batch,
-  type Context,
-  type Logger,
-  messageOf,
-  type Precision,
-  rowsOf,
-  type ScanContext,
-  sliceBatch,
-  type Value,
-} from '../../contract/index.ts';
+import { type Batch, messageOf, type Precision, rowsOf, sliceBatch, type Value } from '../../../columnar/index.ts';
+import type { Context, Logger, ScanContext } from '../../contract/index.ts';
 import { quoteText } from '../sql/literals.ts';
 import { dataTypeOf, isSourceType } from '../types.ts';
 import { type BlockColumn, decodeBlock } from './block.ts';

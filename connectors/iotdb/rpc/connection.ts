@@ -1,6 +1,6 @@
 import { connect, isIP, type Socket } from 'node:net';
 import { connect as connectTls } from 'node:tls';
-import { messageOf, SqlError, SqlState } from '../../contract/index.ts';
+import { messageOf, SqlError, SqlState } from '../../../columnar/index.ts';
 import { FrameReader } from './frames.ts';
 import { METHODS, type Method, type ReplyOf, type RequestOf, type StructType } from './messages.ts';
 

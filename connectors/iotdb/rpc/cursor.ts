@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Precision, SqlError, SqlState } from '../../contract/index.ts';
+import { type Precision, SqlError, SqlState } from '../../../columnar/index.ts';
 import { rowCountOf } from './block.ts';
 import { malformed } from './connection.ts';
 import type { Lease } from './lease.ts';

@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Method, ReplyOf, RequestOf } from './messages.ts';
 import { isConnectionError, type SessionPool } from './pool.ts';
 import type { Session, SessionSettings } from './session.ts';

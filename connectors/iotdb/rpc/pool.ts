@@ -1,4 +1,5 @@
-import { type Logger, SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
+import type { Logger } from '../../contract/index.ts';
 import { nameOf } from './connection.ts';
 import { openSession, type Session, type SessionSettings } from './session.ts';
 

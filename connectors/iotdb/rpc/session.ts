@@ -1,4 +1,4 @@
-import { type Precision, SqlError, SqlState } from '../../contract/index.ts';
+import { type Precision, SqlError, SqlState } from '../../../columnar/index.ts';
 import { Connection, type Endpoint, malformed, type TlsSettings } from './connection.ts';
 import { checkStatus } from './status.ts';
 

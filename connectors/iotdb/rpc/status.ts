@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Status } from './messages.ts';
 
 /** From IoTDB's `TSStatusCode`. A redirection only advises another node: the request has succeeded. */

@@ -1,6 +1,7 @@
 /** Turns filters into WHERE conditions. */
-import type { Filter, FilterSupport, Value } from '../../contract/index.ts';
-import { filterColumns } from '../../contract/index.ts';
+import type { Filter, Value } from '../../../columnar/index.ts';
+import { filterColumns } from '../../../columnar/index.ts';
+import type { FilterSupport } from '../../contract/index.ts';
 import type { Dialect } from '../rpc/session.ts';
 import { type Leaf, leafSql, MAX_OPERANDS, type SqlColumn } from './leaves.ts';
 

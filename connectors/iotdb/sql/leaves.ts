@@ -2,7 +2,7 @@
  * Spells a condition on one column. IoTDB evaluates it in its scan or in an operator above, as it sees fit, and the
  * two disagree; each spelling here is one that both get right. Undefined where there is none.
  */
-import type { Column, Comparison, Filter, PatternPart, Value } from '../../contract/index.ts';
+import type { Column, Comparison, Filter, PatternPart, Value } from '../../../columnar/index.ts';
 import type { Dialect } from '../rpc/session.ts';
 import { isFloat } from '../types.ts';
 import { literal, quoteText } from './literals.ts';

@@ -1,5 +1,5 @@
 /** The only place where names and values become SQL. In both dialects a backslash is plain, and quotes double. */
-import { asBuffer, bytesOf, type DataType, type Value } from '../../contract/index.ts';
+import { asBuffer, bytesOf, type DataType, type Value } from '../../../columnar/index.ts';
 import { quoteNode, splitPath, unquoteNode } from '../../tree/index.ts';
 import { FIRST_DAY, LAST_DAY } from '../types.ts';
 

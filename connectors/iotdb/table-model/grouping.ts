@@ -2,7 +2,7 @@
  * The table model aggregates in two places: inside its scan, which is fast and right, or in operators above it, which
  * have faults of their own. This steers a query into the scan where it can, and around those faults where it cannot.
  */
-import { type Filter, filterColumns, type GroupKey } from '../../contract/index.ts';
+import { type Filter, filterColumns, type GroupKey } from '../../../columnar/index.ts';
 import { columnNamed, type Measure, type MeasureQuery } from '../aggregate/source.ts';
 import { isFloat } from '../types.ts';
 import type { SourceColumn, SourceSchema } from './schema.ts';

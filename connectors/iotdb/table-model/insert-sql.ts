@@ -2,7 +2,15 @@
  * The server reads the name in a tablet as a path of the tree model. Where it is none, the rows are refused or, as for
  * "my-table", stored in a new table "root.ble". Such a table takes its rows as INSERT statements instead.
  */
-import { type Batch, type DataType, rowsOf, SqlError, SqlState, sliceBatch, type Value } from '../../contract/index.ts';
+import {
+  type Batch,
+  type DataType,
+  rowsOf,
+  SqlError,
+  SqlState,
+  sliceBatch,
+  type Value,
+} from '../../../columnar/index.ts';
 import { dateText, literal } from '../sql/literals.ts';
 import { isFloat } from '../types.ts';
 import type { Insert } from '../write/commit.ts';

@@ -1,4 +1,5 @@
-import type { Category, Column, Context, TableListing, TableSchema } from '../../contract/index.ts';
+import type { Category, Column, TableSchema } from '../../../columnar/index.ts';
+import type { Context, TableListing } from '../../contract/index.ts';
 import type { Client } from '../rpc/client.ts';
 import { quoteName } from '../sql/literals.ts';
 import { dataTypeOf, isSourceType, type SourceType } from '../types.ts';

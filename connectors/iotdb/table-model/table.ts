@@ -1,22 +1,19 @@
-import { keepRows } from '../../contract/compute/index.ts';
 import {
   type Aggregate,
   type Batch,
-  type Context,
   type DataType,
   filterColumns,
   type GroupKey,
-  type ScanContext,
-  type ScanRequest,
-  type Table,
+  keepRows,
   valueAt,
-} from '../../contract/index.ts';
+} from '../../../columnar/index.ts';
+import type { Context, ScanContext, ScanRequest, Table } from '../../contract/index.ts';
 import { planAggregate } from '../aggregate/plan.ts';
 import { type AggregateSource, columnNamed, type MeasureQuery, measureType } from '../aggregate/source.ts';
 import { estimateRows } from '../estimate.ts';
 import type { Client } from '../rpc/client.ts';
 import { isImpossible, type Scope, support, whereClause } from '../sql/conditions.ts';
-import { isSendable, pageClauses } from '../sql/page.ts';
+import { isSendable, orderAndLimitSql } from '../sql/limit.ts';
 import { isFloat } from '../types.ts';
 import { fillers, groupingKeys, selectList } from './grouping.ts';
 import { describeTable, qualified, type SourceColumn, type SourceSchema, type TableName } from './schema.ts';
@@ -52,19 +49,19 @@ class TableReader implements AggregateSource {
   readonly classify: Table['classify'] = (filter) => support(filter, this.#scope);
 
   scan(request: ScanRequest) {
-    const { filters, page } = request;
+    const { filters, limitClause } = request;
     const columns = request.columns.map(this.#column);
     // Under a filter on fields, the server garbles a float that a key such as `0 + v` sorts by.
-    const computesKey = page?.order.slice(0, -1).some(({ column }) => isFloat(this.#column(column).type));
+    const computesKey = limitClause?.order.slice(0, -1).some(({ column }) => isFloat(this.#column(column).type));
     const filtersFields = filters.flatMap(filterColumns).some((name) => this.#column(name).category === 'field');
-    const paged = page !== undefined && isSendable(page) && !(computesKey && filtersFields);
+    const limited = limitClause !== undefined && isSendable(limitClause) && !(computesKey && filtersFields);
     const time = this.schema.columns.filter(({ category }) => category === 'time');
     const list = (columns.length > 0 ? columns : time).map(({ sql }) => sql);
-    const tail = whereClause(filters, this.#scope) + (paged ? pageClauses(page, this.#column) : '');
+    const tail = whereClause(filters, this.#scope) + (limited ? orderAndLimitSql(limitClause, this.#column) : '');
     const sql = `SELECT ${list.join(', ')} FROM ${this.#from}${tail}`;
     const types = columns.map(({ type }) => type);
     return {
-      paged,
+      limited,
       estimatedRows: estimateRows(request),
       run: (context: ScanContext) => (isImpossible(filters) ? nothing() : this.#select(sql, types, context)),
     };

@@ -1,14 +1,14 @@
-import { isNullAt } from '../../contract/compute/index.ts';
 import {
   type Batch,
   type Column,
-  type Context,
+  isNullAt,
   SqlError,
   SqlState,
   takeRows,
   type Vector,
   valueAt,
-} from '../../contract/index.ts';
+} from '../../../columnar/index.ts';
+import type { Context } from '../../contract/index.ts';
 import type { Client } from '../rpc/client.ts';
 import { codeOfType } from '../types.ts';
 import type { Insert, IotdbTarget } from '../write/commit.ts';

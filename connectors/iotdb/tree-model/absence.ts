@@ -1,4 +1,5 @@
-import { type Context, SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
+import type { Context } from '../../contract/index.ts';
 import { type PathPattern, quoteNode, splitPath, unquoteNode } from '../../tree/index.ts';
 import type { Client } from '../rpc/client.ts';
 

@@ -1,14 +1,13 @@
-import { floorDivide } from '../../contract/compute/index.ts';
 import {
   type Batch,
   batchOf,
   type DataType,
   filterColumns,
+  floorDivide,
   rowsOf,
-  type ScanContext,
-  type Table,
   valueAt,
-} from '../../contract/index.ts';
+} from '../../../columnar/index.ts';
+import type { ScanContext, Table } from '../../contract/index.ts';
 import { type AggregateSource, columnNamed, type MeasureQuery, measureType } from '../aggregate/source.ts';
 import type { BlockColumn } from '../rpc/block.ts';
 import type { Client } from '../rpc/client.ts';

@@ -1,7 +1,7 @@
 import { isUtf8 } from 'node:buffer';
-import { compareNumbers } from '../../contract/compute/index.ts';
 import {
   type Column,
+  compareNumbers,
   type DataType,
   SqlError,
   SqlState,
@@ -9,7 +9,7 @@ import {
   type Vector,
   valueAt,
   vectorOf,
-} from '../../contract/index.ts';
+} from '../../../columnar/index.ts';
 import { commonType } from '../../tree/index.ts';
 import type { Series } from './schema.ts';
 

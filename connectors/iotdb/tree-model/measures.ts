@@ -1,4 +1,4 @@
-import type { DataType, Value } from '../../contract/index.ts';
+import type { DataType, Value } from '../../../columnar/index.ts';
 import { columnNamed, type Measure } from '../aggregate/source.ts';
 import { checkFits, widenValue } from './convert.ts';
 import { type Read, witnessesOf } from './reads.ts';

@@ -3,17 +3,19 @@
  * lacks, and takes no condition on the device. So devices are read in sets that are alike, each with what is left of
  * the filters once their tags and missing measurements are known.
  */
-import { compileRowFilter, keyOf, keyReader } from '../../contract/compute/index.ts';
 import {
   type Batch,
   batchOf,
+  compileRowFilter,
   type Filter,
+  keyOf,
+  keyReader,
   SqlError,
   SqlState,
   takeRows,
   type Value,
   type Vector,
-} from '../../contract/index.ts';
+} from '../../../columnar/index.ts';
 import { malformed } from '../rpc/connection.ts';
 import type { Header } from '../rpc/cursor.ts';
 import { type Scope, whereClause } from '../sql/conditions.ts';

@@ -1,10 +1,11 @@
-import type { Batch, Column, Page, ScanContext, ScanPlan, ScanRequest, Vector } from '../../contract/index.ts';
+import type { Batch, Column, LimitClause, Vector } from '../../../columnar/index.ts';
+import type { ScanContext, ScanPlan, ScanRequest } from '../../contract/index.ts';
 import { columnNamed } from '../aggregate/source.ts';
 import { estimateRows } from '../estimate.ts';
 import type { BlockColumn } from '../rpc/block.ts';
 import type { Client } from '../rpc/client.ts';
 import type { Header } from '../rpc/cursor.ts';
-import { isSendable, pageClauses } from '../sql/page.ts';
+import { isSendable, orderAndLimitSql } from '../sql/limit.ts';
 import { checkFits, widen } from './convert.ts';
 import { indexIn, type Read, readsOf, selectSql, sqlColumn, tagsReader, witnessesOf } from './reads.ts';
 import type { Series, Tree } from './schema.ts';
@@ -14,23 +15,26 @@ const MAX_SINGLE_READS = 256;
 
 export function planScan(client: Client, tree: Tree, request: ScanRequest): ScanPlan {
   let reads = readsOf(tree, request.filters);
-  let page = request.page !== undefined && isSendable(request.page) ? request.page : undefined;
-  const keys = page?.order.map(({ column }) => columnNamed(tree.schema.columns, column)) ?? [];
+  let limitClause =
+    request.limitClause !== undefined && isSendable(request.limitClause) ? request.limitClause : undefined;
+  const keys = limitClause?.order.map(({ column }) => columnNamed(tree.schema.columns, column)) ?? [];
   // Under a WHERE, the server cuts each device to the limit in time order, and only then sorts.
   const cutsEarly = keys[0]?.category === 'field' && reads.some(({ filters }) => filters.length > 0);
-  if (!keys.every(isSortable)) page = undefined;
+  if (!keys.every(isSortable)) limitClause = undefined;
   else if (cutsEarly || keys.some(({ category }) => category === 'tag')) {
     const single = reads.flatMap((read) => read.devices.map((device) => ({ ...read, devices: [device] })));
     if (single.length <= MAX_SINGLE_READS) reads = single;
-    else page = undefined;
+    else limitClause = undefined;
   }
-  const paged = page !== undefined && reads.length <= 1;
-  const pageOfRead = paged ? page : page && { ...page, offset: 0, limit: page.offset + page.limit };
+  const limited = limitClause !== undefined && reads.length <= 1;
+  const limitOfRead = limited
+    ? limitClause
+    : limitClause && { ...limitClause, offset: 0, limit: limitClause.offset + limitClause.limit };
   return {
-    paged,
+    limited,
     estimatedRows: estimateRows(request),
     async *run(context) {
-      for (const read of reads) yield* scanRead(client, tree, read, request.columns, pageOfRead, context);
+      for (const read of reads) yield* scanRead(client, tree, read, request.columns, limitOfRead, context);
     },
   };
 }
@@ -50,7 +54,7 @@ async function* scanRead(
   tree: Tree,
   read: Read,
   names: readonly string[],
-  page: Page | undefined,
+  limitClause: LimitClause | undefined,
   context: ScanContext,
 ): AsyncGenerator<Batch> {
   const columns = names.map((name) => columnNamed(tree.schema.columns, name));
@@ -58,8 +62,11 @@ async function* scanRead(
   const seriesOf = (name: string) => read.series.get(name) as Series;
   for (const column of fields) checkFits(seriesOf(column.name), column);
   const selected = [...new Set([...fields.map(({ name }) => name), ...witnessesOf(read)])];
-  const order = page?.order.filter(({ column }) => read.series.has(column) || column === tree.schema.columns[0].name);
-  const tail = page && order ? pageClauses({ ...page, order }, (name) => sqlColumn(tree, read, name)) : '';
+  const order = limitClause?.order.filter(
+    ({ column }) => read.series.has(column) || column === tree.schema.columns[0].name,
+  );
+  const tail =
+    limitClause && order ? orderAndLimitSql({ ...limitClause, order }, (name) => sqlColumn(tree, read, name)) : '';
   const sql = selectSql(tree, read, selected.map(seriesOf).map(selectItem), tail);
   const tagsOf = columns.some(({ category }) => category === 'tag') ? tagsReader(tree, read) : undefined;
   const pick = (header: Header): BlockColumn[] => [

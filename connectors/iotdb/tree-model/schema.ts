@@ -1,4 +1,5 @@
-import { type Context, type DataType, SqlError, SqlState, type TableSchema } from '../../contract/index.ts';
+import { type DataType, SqlError, SqlState, type TableSchema } from '../../../columnar/index.ts';
+import type { Context } from '../../contract/index.ts';
 import {
   columnOfSeries,
   commonType,

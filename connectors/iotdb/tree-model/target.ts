@@ -1,13 +1,13 @@
-import { isNullAt } from '../../contract/compute/index.ts';
 import {
   type Batch,
   type Column,
-  type Context,
+  isNullAt,
   SqlError,
   SqlState,
   type Vector,
   valueAt,
-} from '../../contract/index.ts';
+} from '../../../columnar/index.ts';
+import type { Context } from '../../contract/index.ts';
 import { deviceOfTags } from '../../tree/index.ts';
 import type { Client } from '../rpc/client.ts';
 import { codeOfType } from '../types.ts';

@@ -1,15 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
-import { batchBytes, concatBatches } from '../../contract/concat.ts';
-import {
-  type Batch,
-  type Context,
-  messageOf,
-  type PendingWrite,
-  SqlError,
-  SqlState,
-  sliceBatch,
-  type WriteTarget,
-} from '../../contract/index.ts';
+import { batchBytes, concatBatches } from '../../../columnar/concat.ts';
+import { type Batch, messageOf, SqlError, SqlState, sliceBatch } from '../../../columnar/index.ts';
+import type { Context, PendingWrite, WriteTarget } from '../../contract/index.ts';
 import type { Client } from '../rpc/client.ts';
 import type { Lease } from '../rpc/lease.ts';
 import type { Status } from '../rpc/messages.ts';

@@ -1,7 +1,8 @@
-import { GroupTable, keyReader } from '../../contract/compute/index.ts';
 import {
   type Batch,
   type Column,
+  GroupTable,
+  keyReader,
   type Precision,
   SqlError,
   SqlState,
@@ -9,7 +10,7 @@ import {
   takeRows,
   type Vector,
   valueAt,
-} from '../../contract/index.ts';
+} from '../../../columnar/index.ts';
 import { FIRST_DAY, LAST_DAY } from '../types.ts';
 
 /** The server takes a later time for a mistake in the precision. Both fall in the year 2286. */

@@ -1,5 +1,5 @@
-import { flatten } from '../../contract/concat.ts';
-import { type BinaryVector, type FixedVector, isBinaryType, type Vector } from '../../contract/index.ts';
+import { flatten } from '../../../columnar/concat.ts';
+import { type BinaryVector, type FixedVector, isBinaryType, type Vector } from '../../../columnar/index.ts';
 import { dataTypeOf, dateOfDays, type SourceType } from '../types.ts';
 
 /** The times of a tablet, as big-endian integers. */

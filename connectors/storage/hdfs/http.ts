@@ -1,7 +1,7 @@
 import { request as httpRequest, type IncomingMessage } from 'node:http';
 import { request as httpsRequest } from 'node:https';
 import { pipeline } from 'node:stream/promises';
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { badResponse, connectTimeoutMs, httpAgent, httpsAgent, idleTimeoutMs } from '../remote/requests.ts';
 import type { Spool } from '../remote/spool.ts';
 

@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { duplicateFile } from '../errors.ts';
 import { isPassingStatus, PassingFault } from '../remote/requests.ts';
 import { readText } from './http.ts';

@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { commitUnknown, duplicateFile, fileExists } from '../errors.ts';
 import { badResponse, PassingFault } from '../remote/requests.ts';
 import type { Spool } from '../remote/spool.ts';

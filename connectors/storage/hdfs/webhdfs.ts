@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { badResponse, createRequester, networkFault, PassingFault } from '../remote/requests.ts';
 import type { Spool } from '../remote/spool.ts';
 import type { Names } from '../remote/store.ts';

@@ -1,7 +1,7 @@
 import type { Stats } from 'node:fs';
 import { stat, unlink } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { type Address, formatAddress, parseAddress } from '../address.ts';
 import type { AllowList } from '../allow-list.ts';
 import { notAllowed } from '../errors.ts';

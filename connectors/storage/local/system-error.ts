@@ -1,5 +1,5 @@
 import { getSystemErrorMap } from 'node:util';
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 
 const space = [SqlState.diskFull, 'Free some space, then run the statement again.'] as const;
 const rights = [SqlState.insufficientPrivilege, 'Check the rights of the user that the gateway runs as.'] as const;

@@ -1,5 +1,5 @@
 import type { S3Client } from '@aws-sdk/client-s3';
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { badResponse, createRequester, isPassingStatus, networkFault, PassingFault } from '../remote/requests.ts';
 import { clientFor } from './client.ts';
 import type { S3Settings } from './settings.ts';

@@ -1,6 +1,7 @@
 import type { Readable } from 'node:stream';
 import { DeleteObjectCommand, GetObjectCommand, HeadObjectCommand, ListObjectsV2Command } from '@aws-sdk/client-s3';
-import { type Server, SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
+import type { Server } from '../../contract/index.ts';
 import type { AllowList } from '../allow-list.ts';
 import { fileChanged, fileGone } from '../errors.ts';
 import { Glob } from '../glob.ts';

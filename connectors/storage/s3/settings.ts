@@ -1,4 +1,5 @@
-import { type Server, SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
+import type { Server } from '../../contract/index.ts';
 import type { AllowList } from '../allow-list.ts';
 import { confineOrigin, flag, parseOrigin } from '../options.ts';
 

@@ -9,7 +9,7 @@ import {
   type S3Client,
   UploadPartCommand,
 } from '@aws-sdk/client-s3';
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { commitUnknown, fileExists } from '../errors.ts';
 import { PassingFault } from '../remote/requests.ts';
 import type { Spool } from '../remote/spool.ts';

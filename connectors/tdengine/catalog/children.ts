@@ -1,4 +1,4 @@
-import type { Filter, Value } from '../../contract/index.ts';
+import type { Filter, Value } from '../../../columnar/index.ts';
 import type { Caller, Client } from '../client/client.ts';
 import { whereOf } from '../sql/where.ts';
 import { type Layout, TBNAME } from './layout.ts';

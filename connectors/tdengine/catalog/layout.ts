@@ -1,4 +1,4 @@
-import { type Column, type Precision, SqlError, SqlState, type TableSchema } from '../../contract/index.ts';
+import { type Column, type Precision, SqlError, SqlState, type TableSchema } from '../../../columnar/index.ts';
 import { columnOf, type Field, Types } from '../protocol/types.ts';
 import { quoteName, quoteTable } from '../sql/quote.ts';
 

@@ -1,12 +1,5 @@
-import {
-  type Context,
-  type Logger,
-  rowsOf,
-  type ScanContext,
-  SqlError,
-  SqlState,
-  type Value,
-} from '../../contract/index.ts';
+import { rowsOf, SqlError, SqlState, type Value } from '../../../columnar/index.ts';
+import type { Context, Logger, ScanContext } from '../../contract/index.ts';
 import type { Endpoint } from '../address.ts';
 import { type Block, decodeBlock } from '../protocol/block.ts';
 import {

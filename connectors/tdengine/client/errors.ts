@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Endpoint } from '../address.ts';
 import type { Reply } from '../protocol/frames.ts';
 

@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 
 /** Ends a statement's waits on cancel, and when their sum passes `query_timeout`. A slow client's pauses are free. */
 export class Patience {

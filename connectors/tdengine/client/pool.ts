@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { type Endpoint, endpointKey } from '../address.ts';
 import type { Patience } from './patience.ts';
 import { Socket } from './socket.ts';

@@ -1,6 +1,6 @@
 import { randomInt } from 'node:crypto';
 import type { WebSocket } from 'ws';
-import { messageOf, SqlError, SqlState } from '../../contract/index.ts';
+import { messageOf, SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Endpoint } from '../address.ts';
 import { decodeReply, encodeRequest, type Reply, type Request } from '../protocol/frames.ts';
 import { SourceError } from './errors.ts';

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Logger, messageOf, rowsOf } from '../../contract/index.ts';
+import { messageOf, rowsOf } from '../../../columnar/index.ts';
+import type { Logger } from '../../contract/index.ts';
 import { decodeBlock } from '../protocol/block.ts';
 import { decodeResultHeader, fetchedBlock, fetchRequest, queryRequest, type Request } from '../protocol/frames.ts';
 import { quoteText } from '../sql/quote.ts';

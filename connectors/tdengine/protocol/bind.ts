@@ -1,5 +1,5 @@
 /** Encodes the tables of a `stmt2_bind` request. */
-import { type BinaryVector, type FixedVector, type Vector, valueAt, vectorOf } from '../../contract/index.ts';
+import { type BinaryVector, type FixedVector, type Vector, valueAt, vectorOf } from '../../../columnar/index.ts';
 import { type SourceType, Types } from './types.ts';
 
 export interface BoundColumn {

@@ -1,6 +1,12 @@
 /** Decodes TDengine's raw blocks, which are columnar already, into batches. */
-import { formatDecimal } from '../../contract/compute/index.ts';
-import { type Batch, type BinaryVector, newFixedArray, type Vector, vectorOf } from '../../contract/index.ts';
+import {
+  type Batch,
+  type BinaryVector,
+  formatDecimal,
+  newFixedArray,
+  type Vector,
+  vectorOf,
+} from '../../../columnar/index.ts';
 import { malformed, Reader } from './reader.ts';
 import { storedJson } from './stored-json.ts';
 import { type SourceType, sourceType, Types } from './types.ts';

@@ -1,5 +1,5 @@
 /** The frames of taosAdapter's WebSocket: JSON requests and replies, and binary ones for SQL, blocks and binding. */
-import type { Precision } from '../../contract/index.ts';
+import type { Precision } from '../../../columnar/index.ts';
 import { malformed, Reader } from './reader.ts';
 import { type Field, isDecimal, PRECISIONS, sourceType } from './types.ts';
 

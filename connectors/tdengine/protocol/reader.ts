@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 
 export function malformed(detail: string): SqlError {
   return new SqlError(SqlState.protocolViolation, 'could not decode a reply from TDengine', {

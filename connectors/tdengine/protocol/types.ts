@@ -1,4 +1,4 @@
-import { type Column, type DataType, type Precision, SqlError, SqlState } from '../../contract/index.ts';
+import { type Column, type DataType, type Precision, SqlError, SqlState } from '../../../columnar/index.ts';
 
 /** One of TDengine's types, and how it is laid out in blocks and bind requests. */
 export interface SourceType {

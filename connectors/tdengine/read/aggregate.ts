@@ -1,5 +1,6 @@
-import { bucketTimes, compileFilter, keepRows, keyReader } from '../../contract/compute/index.ts';
-import type { AggregateRequest, Batch, DataType, Plan, Vector } from '../../contract/index.ts';
+import type { Batch, DataType, Vector } from '../../../columnar/index.ts';
+import { bucketTimes, compileFilter, keepRows, keyReader } from '../../../columnar/index.ts';
+import type { AggregateRequest, Plan } from '../../contract/index.ts';
 import { changedMeanwhile, type Layout } from '../catalog/layout.ts';
 import type { Caller, Client } from '../client/client.ts';
 import { estimateRows } from './estimate.ts';

@@ -1,6 +1,6 @@
 /** A block mostly comes from one child table, with its name and tags in every row. A constant is far cheaper later on. */
 import { isUtf8 } from 'node:buffer';
-import { asBuffer, type BinaryVector, type DataType, type Vector, valueAt } from '../../contract/index.ts';
+import { asBuffer, type BinaryVector, type DataType, type Vector, valueAt } from '../../../columnar/index.ts';
 
 /** True if the bytes are their first `step` over and over. */
 function repeats(bytes: Uint8Array, step: number): boolean {

@@ -1,4 +1,4 @@
-import type { Filter } from '../../contract/index.ts';
+import type { Filter } from '../../../columnar/index.ts';
 
 /** TDengine keeps no row count that is cheap to ask for. */
 export const ASSUMED_ROWS = 1_000_000;

@@ -1,4 +1,4 @@
-import { type Aggregate, aggregateType, type DataType } from '../../contract/index.ts';
+import { type Aggregate, aggregateType, type DataType } from '../../../columnar/index.ts';
 import { canScanBackwards, columnIn, isPerTable, type Layout, type StoredColumn, TBNAME } from '../catalog/layout.ts';
 import { Types } from '../protocol/types.ts';
 import { isAnsweredByKey, isSpoilable, type Pass } from './passes.ts';

@@ -1,6 +1,7 @@
 /** Splits an aggregate request into the statements that answer it. The gateway merges their partial results. */
 import { isDeepStrictEqual } from 'node:util';
-import { type Aggregate, type AggregateRequest, type Filter, filterColumns } from '../../contract/index.ts';
+import { type Aggregate, type Filter, filterColumns } from '../../../columnar/index.ts';
+import type { AggregateRequest } from '../../contract/index.ts';
 import { canScanBackwards, columnIn, isPerTable, type Layout, type StoredColumn, TBNAME } from '../catalog/layout.ts';
 import { isDecimal, isFloat, Types } from '../protocol/types.ts';
 import { classify, type Where, whereOf } from '../sql/where.ts';

@@ -1,4 +1,5 @@
-import { SqlError, SqlState, type Table } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
+import type { Table } from '../../contract/index.ts';
 import { changedMeanwhile } from '../catalog/layout.ts';
 import type { Caller, Client } from '../client/client.ts';
 import { SourceError } from '../client/errors.ts';
@@ -47,7 +48,7 @@ export async function openQuery(client: Client, query: string, caller: Caller): 
     aggregate: () => undefined,
     writeTarget: async () => refuseWrites('query'),
     scan: ({ columns }) => ({
-      paged: false,
+      limited: false,
       estimatedRows: ASSUMED_ROWS,
       async *run(context) {
         const positions = columns.map((column) => fields.findIndex(({ name }) => name === column));

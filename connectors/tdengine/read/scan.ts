@@ -1,5 +1,5 @@
-import { compileFilter, keepRows } from '../../contract/compute/index.ts';
-import { type Batch, filterColumns, type Page, type ScanPlan, type ScanRequest } from '../../contract/index.ts';
+import { type Batch, compileFilter, filterColumns, keepRows, type LimitClause } from '../../../columnar/index.ts';
+import type { ScanPlan, ScanRequest } from '../../contract/index.ts';
 import {
   canScanBackwards,
   changedMeanwhile,
@@ -16,7 +16,7 @@ import { estimateRows } from './estimate.ts';
 /** TDengine sorts floats with a tolerance, so they are not among these. */
 const SORTABLE = ['boolean', 'int16', 'int32', 'int64', 'timestamp', 'text'];
 
-function pageClause({ order, offset, limit }: Page, layout: Layout): string | undefined {
+function orderAndLimitSql({ order, offset, limit }: LimitClause, layout: Layout): string | undefined {
   if (!order.every(({ column }) => SORTABLE.includes(columnIn(layout, column).source.type))) return undefined;
   // TDengine adds the two, and sizes its sort by their sum.
   if (offset + limit >= 2 ** 31) return undefined;
@@ -38,14 +38,15 @@ export function planScan(client: Client, layout: Layout, request: ScanRequest): 
   const columns: StoredColumn[] = [...names].map((name) => columnIn(layout, name));
   // Asked for tags alone, some releases give a row for each child table.
   if (columns.every(isPerTable)) columns.push(layout.time);
-  const page = request.page && residual.length === 0 ? pageClause(request.page, layout) : undefined;
+  const limitClause =
+    request.limitClause && residual.length === 0 ? orderAndLimitSql(request.limitClause, layout) : undefined;
   const rows = estimateRows(request.filters);
   return {
-    paged: page !== undefined,
-    estimatedRows: page === undefined ? rows : Math.min(rows, request.page?.limit ?? rows),
+    limited: limitClause !== undefined,
+    estimatedRows: limitClause === undefined ? rows : Math.min(rows, request.limitClause?.limit ?? rows),
     async *run(caller) {
       if (clause === undefined) return;
-      const sql = `SELECT ${columns.map((column) => column.sql).join(', ')} FROM ${layout.sql}${clause}${page ?? ''}`;
+      const sql = `SELECT ${columns.map((column) => column.sql).join(', ')} FROM ${layout.sql}${clause}${limitClause ?? ''}`;
       const types = columns.map(({ name, source }) => ({ name, type: source.type }));
       const match = residual.length > 0 && compileFilter({ kind: 'and', operands: residual }, types);
       const blocks = client.query(sql, `read ${layout.label}`, caller, ({ fields, precision }) => {

@@ -1,5 +1,5 @@
-import { Aggregator, bucketTimes, GroupTable, inputColumns, keepRows } from '../../contract/compute/index.ts';
-import type { Batch, DataType, Filter, GroupKey } from '../../contract/index.ts';
+import type { Batch, DataType, Filter, GroupKey } from '../../../columnar/index.ts';
+import { Aggregator, bucketTimes, GroupTable, inputColumns, keepRows } from '../../../columnar/index.ts';
 import { columnIn, type Layout, TBNAME } from '../catalog/layout.ts';
 import type { Caller, Client } from '../client/client.ts';
 import { hull } from '../sql/ranges.ts';

@@ -1,6 +1,7 @@
 /** Turns filters into the few forms of condition on which TDengine neither adds nor loses rows. */
-import { compileRowFilter } from '../../contract/compute/index.ts';
-import type { Filter, Value } from '../../contract/index.ts';
+
+import type { Filter, Value } from '../../../columnar/index.ts';
+import { compileRowFilter } from '../../../columnar/index.ts';
 import { columnIn, isPerTable, isTableName, type Layout, type StoredColumn, TBNAME } from '../catalog/layout.ts';
 import { isFloat, Types } from '../protocol/types.ts';
 import { literal, quoteText } from './quote.ts';

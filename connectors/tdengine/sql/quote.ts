@@ -1,5 +1,5 @@
 /** The only place where names and values become SQL. */
-import { asBuffer, bytesOf, SqlError, SqlState, type Value } from '../../contract/index.ts';
+import { asBuffer, bytesOf, SqlError, SqlState, type Value } from '../../../columnar/index.ts';
 
 /** TDengine refuses longer statements. */
 export const MAX_STATEMENT_BYTES = 1_048_576;

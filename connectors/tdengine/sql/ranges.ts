@@ -1,4 +1,4 @@
-import type { Comparison } from '../../contract/index.ts';
+import type { Comparison } from '../../../columnar/index.ts';
 
 /** Both ends are inclusive. It is empty if `low > high`. */
 export type Range = readonly [low: bigint, high: bigint];

@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { MAX_STATEMENT_BYTES, withoutNul } from './quote.ts';
 
 /**

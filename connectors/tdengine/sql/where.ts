@@ -1,4 +1,5 @@
-import { type Filter, type FilterSupport, filterColumns } from '../../contract/index.ts';
+import { type Filter, filterColumns } from '../../../columnar/index.ts';
+import type { FilterSupport } from '../../contract/index.ts';
 import { columnIn, isPerTable, type Layout } from '../catalog/layout.ts';
 import { Types } from '../protocol/types.ts';
 import { combine, conditionOf, type Predicate } from './conditions.ts';

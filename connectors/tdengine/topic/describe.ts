@@ -1,4 +1,4 @@
-import { type Precision, SqlError, SqlState } from '../../contract/index.ts';
+import { type Precision, SqlError, SqlState } from '../../../columnar/index.ts';
 import { describeTable } from '../catalog/describe.ts';
 import type { Layout } from '../catalog/layout.ts';
 import type { Caller, Client } from '../client/client.ts';

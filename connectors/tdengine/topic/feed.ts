@@ -1,4 +1,5 @@
-import { type Logger, messageOf, type Participant } from '../../contract/index.ts';
+import { messageOf } from '../../../columnar/index.ts';
+import type { Logger, Participant } from '../../contract/index.ts';
 import type { Client } from '../client/client.ts';
 import { Consumer, type Message, type Standing } from './consumer.ts';
 import { Ledger, type Span } from './ledger.ts';

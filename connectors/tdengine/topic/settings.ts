@@ -1,5 +1,5 @@
-import { duration, invalidOption } from '../../contract/duration.ts';
 import { choice, type Options, required } from '../../contract/index.ts';
+import { duration, invalidOption } from '../../remote/duration.ts';
 import { OFFSET_RESETS } from '../options.ts';
 
 export interface Subscription {

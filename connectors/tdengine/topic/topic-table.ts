@@ -1,4 +1,5 @@
-import { type Batch, type ScanContext, sliceBatch, type Table, type Vector } from '../../contract/index.ts';
+import { type Batch, sliceBatch, type Vector } from '../../../columnar/index.ts';
+import type { ScanContext, Table } from '../../contract/index.ts';
 import { childrenNamed, type Tags } from '../catalog/children.ts';
 import { changedMeanwhile, columnIn, TBNAME } from '../catalog/layout.ts';
 import type { Client } from '../client/client.ts';
@@ -41,7 +42,11 @@ export function topicTable(source: TopicSource): Table {
     classify: () => 'unsupported',
     aggregate: () => undefined,
     writeTarget: async () => refuseWrites('topic'),
-    scan: ({ columns }) => ({ paged: false, estimatedRows: 1000, run: (context) => consume(source, columns, context) }),
+    scan: ({ columns }) => ({
+      limited: false,
+      estimatedRows: 1000,
+      run: (context) => consume(source, columns, context),
+    }),
   };
 }
 

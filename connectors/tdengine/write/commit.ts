@@ -1,4 +1,5 @@
-import { type Context, messageOf, type PendingWrite, SqlError, SqlState } from '../../contract/index.ts';
+import { messageOf, SqlError, SqlState } from '../../../columnar/index.ts';
+import type { Context, PendingWrite } from '../../contract/index.ts';
 import { childrenNamed, chunksOf, type Tags } from '../catalog/children.ts';
 import { quoteText } from '../sql/quote.ts';
 import { chunksToSend } from './runs.ts';

@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 
 const MAX_KEY_BYTES = 256;
 /** TDengine keeps a number as a double, and prints it with this many digits. */

@@ -1,4 +1,4 @@
-import type { Filter, Value } from '../../contract/index.ts';
+import type { Filter, Value } from '../../../columnar/index.ts';
 import { childrenNamed, chunksOf, findChildren, type Tags } from '../catalog/children.ts';
 import type { Layout } from '../catalog/layout.ts';
 import type { Caller, Client } from '../client/client.ts';

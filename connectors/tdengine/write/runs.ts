@@ -1,8 +1,7 @@
 /** Cuts a transaction's rows into requests, and a request's rows into runs of one table each. */
 
-import { GroupTable, rowComparer } from '../../contract/compute/index.ts';
-import { batchBytes, concatBatches } from '../../contract/concat.ts';
-import { type Batch, sliceBatch, takeRows, valueAt } from '../../contract/index.ts';
+import { batchBytes, concatBatches } from '../../../columnar/concat.ts';
+import { type Batch, GroupTable, rowComparer, sliceBatch, takeRows, valueAt } from '../../../columnar/index.ts';
 import type { StoredTarget } from './target.ts';
 
 /** The rows of one child or plain table, in key order, with one row for each key. */

@@ -1,5 +1,5 @@
 /** Sends rows and new child tables to TDengine. */
-import { rowsOf } from '../../contract/index.ts';
+import { rowsOf } from '../../../columnar/index.ts';
 import type { Tags } from '../catalog/children.ts';
 import type { Layout } from '../catalog/layout.ts';
 import type { Caller, Client } from '../client/client.ts';

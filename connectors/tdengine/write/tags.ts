@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { asBuffer, SqlError, SqlState, type Value } from '../../contract/index.ts';
+import { asBuffer, SqlError, SqlState, type Value } from '../../../columnar/index.ts';
 import type { Tags } from '../catalog/children.ts';
 import { isTableName, type Layout, type StoredColumn, TBNAME } from '../catalog/layout.ts';
 import { Types } from '../protocol/types.ts';

@@ -1,16 +1,16 @@
-import { GroupTable, isNullAt } from '../../contract/compute/index.ts';
 import {
   type Batch,
   batchOf,
   type Column,
-  type Context,
+  GroupTable,
+  isNullAt,
   SqlError,
   SqlState,
   takeRows,
   type Vector,
   valueAt,
-  type WriteTarget,
-} from '../../contract/index.ts';
+} from '../../../columnar/index.ts';
+import type { Context, WriteTarget } from '../../contract/index.ts';
 import { columnIn, isPerTable, type Layout, type StoredColumn, TBNAME } from '../catalog/layout.ts';
 import type { Client } from '../client/client.ts';
 import { columnOf, isDecimal, isFloat, Types } from '../protocol/types.ts';

@@ -1,5 +1,4 @@
-import { keyReader } from '../../contract/compute/index.ts';
-import { SqlError, SqlState, type Vector } from '../../contract/index.ts';
+import { keyReader, SqlError, SqlState, type Vector } from '../../../columnar/index.ts';
 import type { Layout } from '../catalog/layout.ts';
 import type { Caller, Client } from '../client/client.ts';
 import { SourceError } from '../client/errors.ts';

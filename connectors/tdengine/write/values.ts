@@ -1,6 +1,17 @@
 /** Refuses, before anything is sent, the values that TDengine would refuse or damage. */
-import { formatDecimal, isNullAt, keyReader, parseDecimal } from '../../contract/compute/index.ts';
-import { bytesOf, SqlError, SqlState, type Value, type Vector, valueAt, vectorOf } from '../../contract/index.ts';
+import {
+  bytesOf,
+  formatDecimal,
+  isNullAt,
+  keyReader,
+  parseDecimal,
+  SqlError,
+  SqlState,
+  type Value,
+  type Vector,
+  valueAt,
+  vectorOf,
+} from '../../../columnar/index.ts';
 import type { StoredColumn } from '../catalog/layout.ts';
 import { isDecimal, isFloat, Types } from '../protocol/types.ts';
 import { isGeometry } from './geometry.ts';

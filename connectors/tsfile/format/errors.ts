@@ -1,4 +1,4 @@
-import { type Advice, SqlError, SqlState } from '../../contract/errors.ts';
+import { type Advice, SqlError, SqlState } from '../../../columnar/index.ts';
 
 const STATES = {
   'not-tsfile': SqlState.wrongObjectType,

@@ -1,4 +1,4 @@
-import type { Value } from '../../contract/batch.ts';
+import type { Value } from '../../../columnar/index.ts';
 import type { TsType } from './codes.ts';
 import type { Cursor } from './cursor.ts';
 import { Fault } from './errors.ts';

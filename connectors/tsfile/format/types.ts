@@ -1,5 +1,5 @@
 /** What the reader gives. All of it is plain data that is never changed, so it can be cached or sent to a thread. */
-import type { BinaryVector, FixedVector, Value } from '../../contract/batch.ts';
+import type { BinaryVector, FixedVector, Value } from '../../../columnar/index.ts';
 import type { ColumnCategory, Compression, Encoding, TsType } from './codes.ts';
 
 /** The part of a storage `RangeReader` that the format needs. */

@@ -1,5 +1,5 @@
 /** From a page's encoded values to a vector with a slot for each row. */
-import type { FixedArray } from '../../contract/batch.ts';
+import type { FixedArray } from '../../../columnar/index.ts';
 import type { TsType } from './codes.ts';
 import type { Cursor } from './cursor.ts';
 import { convertDates } from './dates.ts';

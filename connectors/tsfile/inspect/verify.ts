@@ -1,4 +1,4 @@
-import type { Value } from '../../contract/index.ts';
+import type { Value } from '../../../columnar/index.ts';
 import {
   type Chunk,
   type PageVector,

@@ -1,8 +1,16 @@
 /** Single values in and out of vectors, by the format's own type names. */
-import { type Batch, type DataType, SqlError, SqlState, type Value, type Vector } from '../../contract/index.ts';
-import { valueAt as cellAt, vectorOf } from '../../contract/vectors.ts';
+import {
+  type Batch,
+  valueAt as cellAt,
+  type DataType,
+  SqlError,
+  SqlState,
+  type Value,
+  type Vector,
+  vectorOf,
+} from '../../../columnar/index.ts';
 import type { TsType } from '../format/index.ts';
-import { FIELD_TYPES, type Field, resolveField } from '../writer/fields.ts';
+import { FIELD_TYPES, type Field, resolveField } from '../format/writer/fields.ts';
 
 export function dataTypeOf(type: TsType): DataType {
   return type === 'VECTOR' ? 'int64' : type === 'OBJECT' ? 'bytes' : FIELD_TYPES[type].vector;

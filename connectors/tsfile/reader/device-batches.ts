@@ -1,6 +1,7 @@
 /** One device's rows, as batches whose first vector is the time. */
-import { mergeRuns } from '../../contract/compute/merge-rows.ts';
-import { type Batch, type DataType, sliceBatch, takeRows, type Vector } from '../../contract/index.ts';
+
+import { type Batch, type DataType, sliceBatch, takeRows, type Vector } from '../../../columnar/index.ts';
+import { mergeRuns } from '../../../columnar/merge-rows.ts';
 import {
   type ByteSource,
   type Chunk,

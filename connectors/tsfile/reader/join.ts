@@ -1,4 +1,4 @@
-import { type Batch, type FixedVector, sliceBatch, takeRows, type Vector } from '../../contract/index.ts';
+import { type Batch, type FixedVector, sliceBatch, takeRows, type Vector } from '../../../columnar/index.ts';
 import type { PageVector } from '../format/index.ts';
 
 export const NULLS: Vector = { kind: 'constant', value: null };

@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { openStorage, type Storage } from '../../storage/index.ts';
 import { type ByteSource, type Encoding, readIndex } from '../format/index.ts';
 import { TsFileReader } from './reader.ts';

@@ -1,4 +1,4 @@
-import { SqlError, SqlState, type Value } from '../../contract/index.ts';
+import { SqlError, SqlState, type Value } from '../../../columnar/index.ts';
 import { type ByteSource, type DeviceId, type FileIndex, readSeries, type TableLayout } from '../format/index.ts';
 import { valueAt } from './cells.ts';
 import { type DeviceBatch, deviceBatches, type Measurement } from './device-batches.ts';

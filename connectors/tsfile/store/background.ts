@@ -1,5 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
-import { type Logger, messageOf } from '../../contract/index.ts';
+import { messageOf } from '../../../columnar/index.ts';
+import type { Logger } from '../../contract/index.ts';
 import type { FileEntry } from '../../storage/index.ts';
 import { Compactor, GRACE_MS } from './compactor.ts';
 import type { Listing } from './listing.ts';

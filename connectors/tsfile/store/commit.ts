@@ -1,8 +1,9 @@
-import { type Column, type Context, messageOf, type PendingWrite, SqlError, SqlState } from '../../contract/index.ts';
+import { type Column, messageOf, SqlError, SqlState } from '../../../columnar/index.ts';
+import type { Context, PendingWrite } from '../../contract/index.ts';
 import type { AtomicWriter } from '../../storage/index.ts';
 import { commonType } from '../../tree/index.ts';
-import { groupBy } from '../engine/spans.ts';
-import { TsFileWriter } from '../writer/index.ts';
+import { TsFileWriter } from '../format/writer/index.ts';
+import { groupBy } from '../scan/spans.ts';
 import { storedTable } from './destination.ts';
 import { type Listing, within } from './listing.ts';
 import { commitLocation, fieldKey, nextRank, toProperties } from './own-files.ts';

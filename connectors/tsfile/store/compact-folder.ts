@@ -1,5 +1,6 @@
 import { setTimeout } from 'node:timers/promises';
-import { type Server, SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
+import type { Server } from '../../contract/index.ts';
 import { type FileEntry, openStorage, type Storage } from '../../storage/index.ts';
 import { readIndex } from '../format/index.ts';
 import { Compactor, GRACE_MS } from './compactor.ts';

@@ -1,6 +1,6 @@
-import { SqlError } from '../../contract/index.ts';
+import { SqlError } from '../../../columnar/index.ts';
 import { duplicateFile, type Storage } from '../../storage/index.ts';
-import { writeAtomically } from '../writer/write-file.ts';
+import { writeAtomically } from '../format/writer/write-file.ts';
 import { isGone, type Listing, type OwnFile, within } from './listing.ts';
 import { Mismatch, mergeFiles } from './merge-files.ts';
 import { MergeInput } from './merge-input.ts';

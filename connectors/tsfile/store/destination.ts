@@ -1,9 +1,10 @@
-import type { Column, Context, OptionSpec, TableDefinition, TableSchema } from '../../contract/index.ts';
+import type { Column, TableSchema } from '../../../columnar/index.ts';
+import type { Context, OptionSpec, TableDefinition } from '../../contract/index.ts';
 import type { Found, Storage, StorageSettings } from '../../storage/index.ts';
 import type { TreeForm } from '../../tree/index.ts';
 import type { Encoding } from '../format/index.ts';
-import { COMPRESSIONS } from '../writer/compressors.ts';
-import { WRITTEN_ENCODINGS } from '../writer/fields.ts';
+import { COMPRESSIONS } from '../format/writer/compressors.ts';
+import { WRITTEN_ENCODINGS } from '../format/writer/fields.ts';
 import type { Listing } from './listing.ts';
 
 export type Model =

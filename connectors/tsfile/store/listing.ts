@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../../contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { FileEntry, Found, Storage } from '../../storage/index.ts';
 import { commitRank, folderOf, isOwnFile, mergeNumber, nameOf, type Properties, recordOf } from './own-files.ts';
 

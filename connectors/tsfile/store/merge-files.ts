@@ -1,11 +1,11 @@
 import { setImmediate } from 'node:timers/promises';
-import { mergeRuns } from '../../contract/compute/merge-rows.ts';
-import type { Batch } from '../../contract/index.ts';
-import { groupBy } from '../engine/spans.ts';
+import type { Batch } from '../../../columnar/index.ts';
+import { mergeRuns } from '../../../columnar/merge-rows.ts';
 import type { DeviceSeries, TableColumn, TsType } from '../format/index.ts';
-import { treeDevice } from '../writer/device-id.ts';
-import { FIELD_TYPES } from '../writer/fields.ts';
-import type { DeviceWriter, Field, FieldType, TableWriter, TsFileWriter } from '../writer/index.ts';
+import { treeDevice } from '../format/writer/device-id.ts';
+import { FIELD_TYPES } from '../format/writer/fields.ts';
+import type { DeviceWriter, Field, FieldType, TableWriter, TsFileWriter } from '../format/writer/index.ts';
+import { groupBy } from '../scan/spans.ts';
 import type { MergeInput } from './merge-input.ts';
 import { fieldKey, type OwnRecord } from './own-files.ts';
 

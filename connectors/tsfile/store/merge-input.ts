@@ -1,4 +1,4 @@
-import type { Batch, Vector } from '../../contract/index.ts';
+import type { Batch, Vector } from '../../../columnar/index.ts';
 import type { RangeReader, Storage } from '../../storage/index.ts';
 import {
   type ByteSource,

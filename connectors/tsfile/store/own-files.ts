@@ -9,7 +9,7 @@
  */
 import { randomBytes } from 'node:crypto';
 import type { FileEntry } from '../../storage/index.ts';
-import type { WrittenCompression, WrittenEncoding } from '../writer/index.ts';
+import type { WrittenCompression, WrittenEncoding } from '../format/writer/index.ts';
 
 export type Properties = Readonly<Record<string, string | null>>;
 

@@ -1,5 +1,5 @@
 /** A sheet gathers the writes that can overwrite each other: those to one table, or those to the tree model. */
-import { RowSorter } from '../../contract/compute/row-sorter.ts';
+
 import {
   type Batch,
   type FixedVector,
@@ -9,9 +9,10 @@ import {
   takeRows,
   type Vector,
   vectorOf,
-} from '../../contract/index.ts';
-import { FIELD_TYPES } from '../writer/fields.ts';
-import type { DeviceWriter, TsFileWriter } from '../writer/index.ts';
+} from '../../../columnar/index.ts';
+import { RowSorter } from '../../../columnar/row-sorter.ts';
+import { FIELD_TYPES } from '../format/writer/fields.ts';
+import type { DeviceWriter, TsFileWriter } from '../format/writer/index.ts';
 import type { StoredField } from './stored-fields.ts';
 import { type FolderTarget, NULLS, textOf } from './target.ts';
 

@@ -1,6 +1,7 @@
-import type { Column, Context, Logger, PendingWrite, WriteTarget } from '../../contract/index.ts';
+import type { Column } from '../../../columnar/index.ts';
+import type { Context, Logger, PendingWrite, WriteTarget } from '../../contract/index.ts';
 import type { FileEntry } from '../../storage/index.ts';
-import { groupBy } from '../engine/spans.ts';
+import { groupBy } from '../scan/spans.ts';
 import { BackgroundCompaction } from './background.ts';
 import { commitFolders, FolderCommit, type FolderWrite } from './commit.ts';
 import type { Destination } from './destination.ts';

@@ -1,6 +1,7 @@
-import { type Column, choice, type DataType, SqlError, SqlState } from '../../contract/index.ts';
+import { type Column, type DataType, SqlError, SqlState } from '../../../columnar/index.ts';
+import { choice } from '../../contract/index.ts';
 import { seriesOfColumn } from '../../tree/index.ts';
-import { type Field, type FieldType, resolveField, WRITTEN_ENCODINGS } from '../writer/fields.ts';
+import { type Field, type FieldType, resolveField, WRITTEN_ENCODINGS } from '../format/writer/fields.ts';
 import type { Destination } from './destination.ts';
 
 /** A written column as the file will have it. */

@@ -1,23 +1,22 @@
-import { GroupTable, isNullAt } from '../../contract/compute/index.ts';
 import {
   asBuffer,
   type Batch,
   bytesOf,
   type Column,
-  type Context,
-  choice,
+  GroupTable,
+  isNullAt,
   SqlError,
   SqlState,
   takeRows,
   type Value,
   type Vector,
   valueAt,
-  type WriteTarget,
-} from '../../contract/index.ts';
+} from '../../../columnar/index.ts';
+import { type Context, choice, type WriteTarget } from '../../contract/index.ts';
 import { deviceOfTags, type PathPattern, readDevicePattern } from '../../tree/index.ts';
-import { COMPRESSIONS, type WrittenCompression } from '../writer/compressors.ts';
-import { checkDate } from '../writer/dates.ts';
-import { checkTableShape } from '../writer/file-writer.ts';
+import { COMPRESSIONS, type WrittenCompression } from '../format/writer/compressors.ts';
+import { checkDate } from '../format/writer/dates.ts';
+import { checkTableShape } from '../format/writer/file-writer.ts';
 import { type Destination, type Model, storedTable } from './destination.ts';
 import { isOwnFile } from './own-files.ts';
 import { type StoredField, storedField } from './stored-fields.ts';

@@ -1,6 +1,6 @@
 /** A batch as array parameters, which `unnest` turns back into rows. */
-import type { Batch, Vector } from '../../../connectors/contract/index.ts';
-import { ByteSink } from '../../wire/index.ts';
+import type { Batch, Vector } from '../../../columnar/index.ts';
+import { ByteSink } from '../../protocol/wire/index.ts';
 import { quoteName } from '../fragment/tokens.ts';
 import type { Conversion, PgType } from '../mapping/column-types.ts';
 import { binaryWriter } from '../output/cells.ts';

@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { type Batch, batchOf, SqlError, SqlState, sliceBatch } from '../../../connectors/contract/index.ts';
+import { type Batch, batchOf, SqlError, SqlState, sliceBatch } from '../../../columnar/index.ts';
 import { quoteName } from '../fragment/tokens.ts';
 import type { Conversion } from '../mapping/column-types.ts';
 import { arraysOf, ROW_NUMBER, selectFromArrays } from './arrays.ts';

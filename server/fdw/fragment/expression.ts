@@ -1,4 +1,4 @@
-import { parseArray } from '../../wire/index.ts';
+import { parseArray } from '../../protocol/wire/index.ts';
 import { is, isArguments, split, type Token, type Tokens } from './tokens.ts';
 
 /** A constant or a parameter. Without a `type` it has that of the column that it is compared with. */

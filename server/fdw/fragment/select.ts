@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../../../connectors/contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { is, split, type Tokens, unreadable } from './tokens.ts';
 
 /** A SELECT from postgres_fdw, cut into its clauses. */

@@ -4,7 +4,7 @@
  * handed back to PostgreSQL word for word, with no name cut at 63 bytes on the way.
  */
 import { createHash } from 'node:crypto';
-import { SqlError, SqlState } from '../../../connectors/contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 
 export type Token =
   | { readonly kind: 'keyword' | 'operator' | 'number' | 'mark' | 'cast'; readonly text: string }

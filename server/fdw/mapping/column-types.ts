@@ -1,5 +1,5 @@
 /** Which PostgreSQL types can show which of a source's types. */
-import type { Column, DataType, Precision } from '../../../connectors/contract/index.ts';
+import type { Column, DataType, Precision } from '../../../columnar/index.ts';
 
 export type PgType =
   | 'boolean'

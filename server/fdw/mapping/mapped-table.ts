@@ -1,12 +1,6 @@
 import type { TableDescriptor } from '../../../catalog/index.ts';
-import {
-  type Column,
-  type Connector,
-  type DeclaredColumn,
-  SqlError,
-  SqlState,
-  type Table,
-} from '../../../connectors/contract/index.ts';
+import { type Column, SqlError, SqlState } from '../../../columnar/index.ts';
+import type { Connector, DeclaredColumn, Table } from '../../../connectors/contract/index.ts';
 import { baseType, type Conversion, canShow, naturalType, type PgType, SHOWN_AS } from './column-types.ts';
 
 /** A foreign table's column. Its `name` is the one that fragments use. */

@@ -1,6 +1,7 @@
 /** Answers the questions that DDL puts to a source; `tsgate.probe` asks them. */
 import type { Probe } from '../../../catalog/index.ts';
-import { type Context, choice, SqlError, SqlState } from '../../../connectors/contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
+import { type Context, choice } from '../../../connectors/contract/index.ts';
 import { inferredType } from './column-types.ts';
 import type { Sources } from './sources.ts';
 

@@ -1,20 +1,13 @@
 import {
   addressOption,
-  type ClientRecord,
   NO_LOGIN,
   parseDescriptor,
   type ServerDescriptor,
   type TableDescriptor,
 } from '../../../catalog/index.ts';
-import {
-  type Connector,
-  type Context,
-  type Credentials,
-  type Options,
-  type Server,
-  SqlError,
-  SqlState,
-} from '../../../connectors/contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
+import type { Connector, Context, Credentials, Options, Server } from '../../../connectors/contract/index.ts';
+import type { ClientRecord } from '../../session/index.ts';
 import { declaredColumns, MappedTable } from './mapped-table.ts';
 
 const NOBODY: Credentials = { user: undefined, password: undefined };

@@ -7,7 +7,7 @@ import {
   SqlError,
   SqlState,
   wordsOf,
-} from '../../../connectors/contract/index.ts';
+} from '../../../columnar/index.ts';
 import {
   type ByteSink,
   DATE_END_DAY,
@@ -16,7 +16,7 @@ import {
   TimeWriter,
   writeFloat32,
   writeFloat64,
-} from '../../wire/index.ts';
+} from '../../protocol/wire/index.ts';
 import { type Conversion, isTimestamp } from '../mapping/column-types.ts';
 import { TimeSplitter } from './time-splitter.ts';
 

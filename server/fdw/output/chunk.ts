@@ -1,7 +1,7 @@
 /** Encodes rows with the loop in `assembly/`. A column that it cannot print is written here first, cell by cell. */
-import type { Vector } from '../../../connectors/contract/index.ts';
-import { Workspace } from '../../../connectors/contract/wasm/workspace.ts';
-import type { ByteSink } from '../../wire/index.ts';
+import type { Vector } from '../../../columnar/index.ts';
+import { Workspace } from '../../../columnar/wasm/workspace.ts';
+import type { ByteSink } from '../../protocol/wire/index.ts';
 import { type Conversion, isTimestamp, UNITS_PER_SECOND } from '../mapping/column-types.ts';
 import { CELL_ROOM, UTC, type ZoneOffset } from './cells.ts';
 import { type ColumnWriter, type TextForm, writeCell } from './columns.ts';

@@ -4,8 +4,8 @@ import {
   type FixedVector,
   type Vector,
   vectorOf,
-} from '../../../connectors/contract/index.ts';
-import { ByteSink } from '../../wire/index.ts';
+} from '../../../columnar/index.ts';
+import { ByteSink } from '../../protocol/wire/index.ts';
 import type { Conversion } from '../mapping/column-types.ts';
 import { CELL_ROOM, type CellWriter } from './cells.ts';
 

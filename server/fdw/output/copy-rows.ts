@@ -1,7 +1,8 @@
 /** Rows in COPY's text and CSV formats. */
-import type { CopyFormat } from '../../../catalog/index.ts';
-import type { Batch } from '../../../connectors/contract/index.ts';
-import type { ByteSink } from '../../wire/index.ts';
+
+import type { Batch } from '../../../columnar/index.ts';
+import type { ByteSink } from '../../protocol/wire/index.ts';
+import type { CopyFormat } from '../../session/index.ts';
 import type { Conversion } from '../mapping/column-types.ts';
 import { CELL_ROOM, type CellWriter, textWriter, type ZoneOffset } from './cells.ts';
 import { textFormOf } from './chunk.ts';

@@ -1,5 +1,5 @@
-import type { Diversion } from '../../../catalog/index.ts';
-import { ByteSink } from '../../wire/index.ts';
+import { ByteSink } from '../../protocol/wire/index.ts';
+import type { Diversion } from '../../session/index.ts';
 import type { MappedColumn } from '../mapping/mapped-table.ts';
 import type { RunContext } from '../plan/planned.ts';
 import { UTC } from './cells.ts';

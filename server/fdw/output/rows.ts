@@ -1,5 +1,5 @@
-import type { Batch, BinaryVector } from '../../../connectors/contract/index.ts';
-import { ByteSink } from '../../wire/index.ts';
+import type { Batch, BinaryVector } from '../../../columnar/index.ts';
+import { ByteSink } from '../../protocol/wire/index.ts';
 import type { Conversion } from '../mapping/column-types.ts';
 import { binaryWriter, CELL_ROOM, textWriter, type ZoneOffset } from './cells.ts';
 import { encodeChunk, textFormOf } from './chunk.ts';

@@ -1,6 +1,6 @@
 /** A time zone's offsets, from PostgreSQL's own rules, so that a time prints just as it would there. */
-import { type Batch, vectorOf } from '../../../connectors/contract/index.ts';
-import { SECONDS_PER_DAY } from '../../wire/index.ts';
+import { type Batch, vectorOf } from '../../../columnar/index.ts';
+import { SECONDS_PER_DAY } from '../../protocol/wire/index.ts';
 import type { Conversion } from '../mapping/column-types.ts';
 import type { RunContext } from '../plan/planned.ts';
 import { UTC, type ZoneOffset } from './cells.ts';

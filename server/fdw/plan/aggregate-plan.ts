@@ -1,13 +1,6 @@
 /** A fragment that aggregates one table. */
-import { Aggregator, inputColumns } from '../../../connectors/contract/compute/index.ts';
-import {
-  type AggregateRequest,
-  type Batch,
-  type Filter,
-  type Plan,
-  type Table,
-  timeColumn,
-} from '../../../connectors/contract/index.ts';
+import { Aggregator, type Batch, type Filter, inputColumns, timeColumn } from '../../../columnar/index.ts';
+import type { AggregateRequest, Plan, Table } from '../../../connectors/contract/index.ts';
 import { textColumns } from '../evaluator/evaluator.ts';
 import type { Select } from '../fragment/select.ts';
 import type { MappedTable } from '../mapping/mapped-table.ts';

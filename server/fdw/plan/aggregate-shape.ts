@@ -3,7 +3,7 @@
  * with time cut into the widest buckets that all its uses allow. Above, the fragment's own SQL runs over those groups,
  * with each aggregate replaced by one that combines partials. So any expression of the keys is right by construction.
  */
-import type { Filter } from '../../../connectors/contract/index.ts';
+import type { Filter } from '../../../columnar/index.ts';
 import { readExpression } from '../fragment/expression.ts';
 import type { Select } from '../fragment/select.ts';
 import { is, isArguments, render, type Substitute, split, type Tokens } from '../fragment/tokens.ts';

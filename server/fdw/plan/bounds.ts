@@ -1,7 +1,8 @@
 /** Where a constant lies among the values that a column can hold, so that a comparison can be put in its own type. */
-import { floorDivide, parseDecimal } from '../../../connectors/contract/compute/index.ts';
-import type { DataType, Value } from '../../../connectors/contract/index.ts';
-import { parseDate, parseTimestamp } from '../../wire/index.ts';
+
+import type { DataType, Value } from '../../../columnar/index.ts';
+import { floorDivide, parseDecimal } from '../../../columnar/index.ts';
+import { parseDate, parseTimestamp } from '../../protocol/wire/index.ts';
 import { baseType, type Conversion, isTimestamp, UNITS_PER_SECOND } from '../mapping/column-types.ts';
 
 /**

@@ -1,5 +1,5 @@
 /** Recognises the expressions of time that are constant on epoch-aligned buckets. */
-import { parseFixedInterval, parseTimestamp } from '../../wire/index.ts';
+import { parseFixedInterval, parseTimestamp } from '../../protocol/wire/index.ts';
 import type { Expression } from '../fragment/expression.ts';
 import { isTimestamp, UNITS_PER_SECOND } from '../mapping/column-types.ts';
 import type { MappedTable } from '../mapping/mapped-table.ts';

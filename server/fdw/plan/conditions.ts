@@ -1,5 +1,5 @@
 /** Turns a fragment's conditions into filters, where we know exactly what PostgreSQL means by them. */
-import type { Comparison, Filter, PatternPart } from '../../../connectors/contract/index.ts';
+import type { Comparison, Filter, PatternPart } from '../../../columnar/index.ts';
 import { type Expression, elementsOf, type Literal, readExpression } from '../fragment/expression.ts';
 import type { Tokens } from '../fragment/tokens.ts';
 import { baseType, isTimestamp } from '../mapping/column-types.ts';

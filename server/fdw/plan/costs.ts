@@ -1,5 +1,6 @@
 /** Costs are in PostgreSQL's units, in which it takes 0.2 to receive a row from us: so a unit is about 5 microseconds. */
-import { type Filter, filterColumns, type Table } from '../../../connectors/contract/index.ts';
+import { type Filter, filterColumns } from '../../../columnar/index.ts';
+import type { Table } from '../../../connectors/contract/index.ts';
 import type { Conditions } from './conditions.ts';
 import type { Cost } from './planned.ts';
 

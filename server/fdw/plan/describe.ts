@@ -1,12 +1,6 @@
 /** Requests as a person reads them in `tsgate.scans`. */
-import type {
-  Aggregate,
-  AggregateRequest,
-  Filter,
-  PatternPart,
-  ScanRequest,
-  Value,
-} from '../../../connectors/contract/index.ts';
+import type { Aggregate, Filter, PatternPart, Value } from '../../../columnar/index.ts';
+import type { AggregateRequest, ScanRequest } from '../../../connectors/contract/index.ts';
 
 const LISTED_VALUES = 20;
 
@@ -43,9 +37,12 @@ function clause(keyword: string, items: readonly string[], separator = ', '): st
   return items.length === 0 ? '' : ` ${keyword} ${items.join(separator)}`;
 }
 
-export function describeScan({ columns, filters, page }: ScanRequest): string {
-  const order = (page?.order ?? []).map(({ column, descending }) => (descending ? `${column} DESC` : column));
-  const limit = page === undefined ? '' : ` LIMIT ${page.limit}${page.offset > 0 ? ` OFFSET ${page.offset}` : ''}`;
+export function describeScan({ columns, filters, limitClause }: ScanRequest): string {
+  const order = (limitClause?.order ?? []).map(({ column, descending }) => (descending ? `${column} DESC` : column));
+  const limit =
+    limitClause === undefined
+      ? ''
+      : ` LIMIT ${limitClause.limit}${limitClause.offset > 0 ? ` OFFSET ${limitClause.offset}` : ''}`;
   return `SCAN ${columns.join(', ') || '()'}${clause('WHERE', filters.map(condition), ' AND ')}${clause('ORDER BY', order)}${limit}`;
 }
 

@@ -1,6 +1,7 @@
 /** Builds filters in the normal form that the connector contract promises. */
-import { compareValues } from '../../../connectors/contract/compute/index.ts';
-import type { Column, Comparison, Filter, PatternPart, Value } from '../../../connectors/contract/index.ts';
+
+import type { Column, Comparison, Filter, PatternPart, Value } from '../../../columnar/index.ts';
+import { compareValues } from '../../../columnar/index.ts';
 import type { Bounds } from './bounds.ts';
 
 export const constant = (value: boolean): Filter => ({ kind: 'constant', value });

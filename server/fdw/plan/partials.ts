@@ -1,6 +1,6 @@
 /** For each of SQL's aggregates, the partial aggregates that a source gives and the SQL that finishes them. */
 import { isDeepStrictEqual } from 'node:util';
-import { type Aggregate, aggregateType, type Filter } from '../../../connectors/contract/index.ts';
+import { type Aggregate, aggregateType, type Filter } from '../../../columnar/index.ts';
 import type { Expression } from '../fragment/expression.ts';
 import { quoteName } from '../fragment/tokens.ts';
 import { type Conversion, type PgType, SHOWN_AS } from '../mapping/column-types.ts';

@@ -1,14 +1,16 @@
 /** Reads a table's rows under filters: the source does what it can, and the rest is done here. */
-import { compileFilter, keepRows, type Layout, TopRows } from '../../../connectors/contract/compute/index.ts';
 import {
   type Batch,
+  compileFilter,
   type Filter,
   filterColumns,
-  type Page,
-  type Plan,
+  keepRows,
+  type Layout,
+  type LimitClause,
   sliceBatch,
-  type Table,
-} from '../../../connectors/contract/index.ts';
+  TopRows,
+} from '../../../columnar/index.ts';
+import type { Plan, Table } from '../../../connectors/contract/index.ts';
 import type { MappedTable } from '../mapping/mapped-table.ts';
 import { describeScan } from './describe.ts';
 import { combine } from './filter-builders.ts';
@@ -45,24 +47,24 @@ export async function* readRows(
   mapped: MappedTable,
   columns: readonly string[],
   filters: readonly Filter[],
-  page: Page | undefined,
+  limitClause: LimitClause | undefined,
   context: RunContext,
 ): AsyncGenerator<Batch> {
-  if (keepsNothing(filters) || page?.limit === 0) return;
+  if (keepsNothing(filters) || limitClause?.limit === 0) return;
   const { table } = mapped;
   const support = filters.map((filter) => table.classify(filter));
   const rechecked = filters.filter((_, i) => support[i] !== 'exact');
   const request = {
     columns: [...new Set([...columns, ...rechecked.flatMap(filterColumns)])],
     filters: filters.filter((_, i) => support[i] !== 'unsupported'),
-    page: rechecked.length > 0 || (table.consuming && page?.order.length) ? undefined : page,
+    limitClause: rechecked.length > 0 || (table.consuming && limitClause?.order.length) ? undefined : limitClause,
   };
   const plan = table.scan(request);
   const layout = layoutOf(table, request.columns);
   let batches = runPlan(mapped, plan, describeScan(request), context);
   if (rechecked.length > 0) batches = recheck(batches, combine('and', rechecked), layout);
-  const paged = request.page !== undefined && plan.paged;
-  yield* page === undefined || paged ? batches : pageOf(batches, layout, page);
+  const limited = request.limitClause !== undefined && plan.limited;
+  yield* limitClause === undefined || limited ? batches : applyLimit(batches, layout, limitClause);
 }
 
 async function* recheck(batches: AsyncIterable<Batch>, filter: Filter, layout: Layout): AsyncGenerator<Batch> {
@@ -73,19 +75,23 @@ async function* recheck(batches: AsyncIterable<Batch>, filter: Filter, layout: L
   }
 }
 
-export async function* pageOf(batches: AsyncIterable<Batch>, layout: Layout, page: Page): AsyncGenerator<Batch> {
-  const end = page.offset + page.limit;
-  if (page.limit === 0) return;
-  if (page.order.length > 0) {
-    const top = new TopRows(layout, page.order, end);
+export async function* applyLimit(
+  batches: AsyncIterable<Batch>,
+  layout: Layout,
+  limitClause: LimitClause,
+): AsyncGenerator<Batch> {
+  const end = limitClause.offset + limitClause.limit;
+  if (limitClause.limit === 0) return;
+  if (limitClause.order.length > 0) {
+    const top = new TopRows(layout, limitClause.order, end);
     for await (const batch of batches) top.add(batch);
     const rows = top.finish();
-    if (rows.length > page.offset) yield sliceBatch(rows, page.offset, rows.length);
+    if (rows.length > limitClause.offset) yield sliceBatch(rows, limitClause.offset, rows.length);
     return;
   }
   let seen = 0;
   for await (const batch of batches) {
-    const from = Math.max(page.offset - seen, 0);
+    const from = Math.max(limitClause.offset - seen, 0);
     const to = Math.min(end - seen, batch.length);
     seen += batch.length;
     if (from < to) yield sliceBatch(batch, from, to);

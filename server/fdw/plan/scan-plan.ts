@@ -1,13 +1,13 @@
 /** A fragment that selects plain columns of one table, with any conditions and perhaps a page. */
-import { keyOf } from '../../../connectors/contract/compute/index.ts';
 import {
   type Batch,
-  type Page,
+  keyOf,
+  type LimitClause,
   type SortKey,
   takeRows,
   timeColumn,
   type Vector,
-} from '../../../connectors/contract/index.ts';
+} from '../../../columnar/index.ts';
 import { readExpression } from '../fragment/expression.ts';
 import { refuseChange, type Select } from '../fragment/select.ts';
 import { is, namesIn, render, type Tokens } from '../fragment/tokens.ts';
@@ -16,7 +16,7 @@ import type { MappedColumn, MappedTable } from '../mapping/mapped-table.ts';
 import { type Conditions, readConditions } from './conditions.ts';
 import { estimateRows, PROHIBITIVE, reducedCost, scanCost } from './costs.ts';
 import type { Planned, RunContext } from './planned.ts';
-import { layoutOf, pageOf, readRows } from './read-rows.ts';
+import { applyLimit, layoutOf, readRows } from './read-rows.ts';
 import { columnOf } from './source-column.ts';
 
 /** The first rows under an order are kept in memory; beyond this many, PostgreSQL's sort does better. */
@@ -38,19 +38,19 @@ export function planScan(select: Select, mapped: MappedTable, pushdown: boolean)
   const columns = select.targets.map((target) => targetColumn(target, mapped));
   if (!columns.every((column) => column !== undefined) || select.groupBy.length + select.having.length > 0)
     return undefined;
-  const page = readPage(select, mapped);
-  if (page === 'unsupported' || (page !== undefined && !pushdown)) return undefined;
+  const limitClause = readLimit(select, mapped);
+  if (limitClause === 'unsupported' || (limitClause !== undefined && !pushdown)) return undefined;
   const conditions = pushdown
     ? readConditions(select.conditions, mapped)
     : { filters: [], guesses: [], residual: select.conditions };
   return {
     cost() {
       const estimate = estimateRows(mapped.table, conditions);
-      if (page === undefined) return scanCost(estimate);
-      if (mapped.table.consuming && page.order.length > 0) return PROHIBITIVE;
-      return reducedCost(estimate, Math.min(estimate.kept, page.limit), false);
+      if (limitClause === undefined) return scanCost(estimate);
+      if (mapped.table.consuming && limitClause.order.length > 0) return PROHIBITIVE;
+      return reducedCost(estimate, Math.min(estimate.kept, limitClause.limit), false);
     },
-    run: (context) => ({ columns, batches: scanColumns(mapped, columns, conditions, page, context) }),
+    run: (context) => ({ columns, batches: scanColumns(mapped, columns, conditions, limitClause, context) }),
   };
 }
 
@@ -73,10 +73,10 @@ function readCount(tokens: Tokens, absent: number, assumed: number): number | un
   return /^\d+$/.test(expression.text) ? Math.min(Number(expression.text), 2 ** 50) : undefined;
 }
 
-function readPage(
+function readLimit(
   { orderBy, limit: limitTokens, offset: offsetTokens }: Select,
   mapped: MappedTable,
-): Page | 'unsupported' | undefined {
+): LimitClause | 'unsupported' | undefined {
   if (orderBy.length + limitTokens.length + offsetTokens.length === 0) return undefined;
   const limit = readCount(limitTokens, 2 ** 50, ASSUMED_LIMIT);
   const offset = readCount(offsetTokens, 0, 0);
@@ -101,16 +101,16 @@ export async function* scanColumns(
   mapped: MappedTable,
   columns: readonly MappedColumn[],
   { filters, residual }: Conditions,
-  page: Page | undefined,
+  limitClause: LimitClause | undefined,
   context: RunContext,
 ): AsyncGenerator<Batch> {
   const tested = mapped.columnsNamed(residual.flatMap(namesIn));
   const needed = [...columns, ...tested].flatMap(({ source }) => source?.name ?? []);
-  const names = [...new Set([...needed, ...(page?.order ?? []).map(({ column }) => column)])];
-  let batches = readRows(mapped, names, filters, residual.length > 0 ? undefined : page, context);
+  const names = [...new Set([...needed, ...(limitClause?.order ?? []).map(({ column }) => column)])];
+  let batches = readRows(mapped, names, filters, residual.length > 0 ? undefined : limitClause, context);
   if (residual.length > 0) {
     batches = evaluate(batches, residual, tested, picker(tested, names), context);
-    if (page !== undefined) batches = pageOf(batches, layoutOf(mapped.table, names), page);
+    if (limitClause !== undefined) batches = applyLimit(batches, layoutOf(mapped.table, names), limitClause);
   }
   const pick = picker(columns, names);
   for await (const batch of batches) yield pick(batch);

@@ -1,4 +1,4 @@
-import type { Column } from '../../../connectors/contract/index.ts';
+import type { Column } from '../../../columnar/index.ts';
 import type { Expression } from '../fragment/expression.ts';
 import { baseType, type PgType, SHOWN_AS } from '../mapping/column-types.ts';
 import type { MappedColumn, MappedTable } from '../mapping/mapped-table.ts';

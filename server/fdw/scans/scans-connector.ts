@@ -1,12 +1,5 @@
-import {
-  batchOf,
-  type Connector,
-  type DataType,
-  SqlError,
-  SqlState,
-  type Table,
-  type Value,
-} from '../../../connectors/contract/index.ts';
+import { batchOf, type DataType, SqlError, SqlState, type Value } from '../../../columnar/index.ts';
+import type { Connector, Table } from '../../../connectors/contract/index.ts';
 import { elapsed, type ScanEntry, type ScanLog } from './scan-log.ts';
 
 /** The wrapper of the gateway's own tables. */
@@ -42,7 +35,7 @@ export function scansConnector(log: ScanLog, role: string): Connector {
     classify: () => 'unsupported',
     scan: ({ columns }) => ({
       estimatedRows: log.of(role).length,
-      paged: false,
+      limited: false,
       async *run() {
         const rows = log.of(role).map((entry) => columns.map((name) => COLUMNS[name][1](entry)));
         yield batchOf(

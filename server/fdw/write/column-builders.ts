@@ -1,15 +1,9 @@
 /** Builds a vector of the source's type from the text of a column's cells. */
 import { isUtf8 } from 'node:buffer';
-import type { Cells } from '../../../catalog/index.ts';
-import { copyBytes } from '../../../connectors/contract/concat.ts';
-import {
-  type FixedArray,
-  isBinaryType,
-  newFixedArray,
-  type Vector,
-  wordsOf,
-} from '../../../connectors/contract/index.ts';
-import { SECONDS_PER_DAY } from '../../wire/index.ts';
+import { copyBytes } from '../../../columnar/concat.ts';
+import { type FixedArray, isBinaryType, newFixedArray, type Vector, wordsOf } from '../../../columnar/index.ts';
+import { SECONDS_PER_DAY } from '../../protocol/wire/index.ts';
+import type { Cells } from '../../session/index.ts';
 import { type Conversion, isTimestamp, type PgType } from '../mapping/column-types.ts';
 import { readDouble, readFloat, readInteger, setInt64 } from './number-text.ts';
 import {

@@ -1,5 +1,5 @@
-import type { Cells, ClientRecord, Intake } from '../../../catalog/index.ts';
 import type { Context } from '../../../connectors/contract/index.ts';
+import type { Cells, ClientRecord, Intake } from '../../session/index.ts';
 import { canceled } from '../cursor.ts';
 import type { Statement } from './statement.ts';
 

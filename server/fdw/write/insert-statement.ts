@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../../../connectors/contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { tableAt } from '../fragment/select.ts';
 import { is, split, type Tokens, tokenize, unreadable } from '../fragment/tokens.ts';
 

@@ -2,8 +2,8 @@
  * Where a row replaces an earlier one, a NULL erases a value but a column that was not written does not. Merging takes
  * both for "no value", so each column gets a mark beside it: true for a value, false for a NULL, NULL if not written.
  */
-import { flatten } from '../../../connectors/contract/concat.ts';
-import type { DataType, FixedVector, Vector } from '../../../connectors/contract/index.ts';
+import { flatten } from '../../../columnar/concat.ts';
+import type { DataType, FixedVector, Vector } from '../../../columnar/index.ts';
 
 function markOf(vector: Vector): Vector {
   if (vector.kind === 'constant') return { kind: 'constant', value: vector.value !== null };

@@ -1,28 +1,33 @@
 /** A table as a transaction sees it: the source's rows, overwritten by those that wait for the commit. */
-import { Aggregator, inputColumns, type Layout } from '../../../connectors/contract/compute/index.ts';
-import { RowSorter } from '../../../connectors/contract/compute/row-sorter.ts';
-import { flatten } from '../../../connectors/contract/concat.ts';
+
+import { flatten } from '../../../columnar/concat.ts';
 import {
-  type AggregateRequest,
+  Aggregator,
   type Batch,
   batchOf,
   type Column,
-  type Context,
   type DataType,
   type Filter,
   type FixedVector,
   filterColumns,
-  type Plan,
-  type ScanContext,
-  type ScanPlan,
-  type ScanRequest,
+  inputColumns,
+  type Layout,
   SqlError,
   SqlState,
-  type Table,
   type TableSchema,
   takeRows,
   timeColumn,
-  type WriteTarget,
+} from '../../../columnar/index.ts';
+import { RowSorter } from '../../../columnar/row-sorter.ts';
+import type {
+  AggregateRequest,
+  Context,
+  Plan,
+  ScanContext,
+  ScanPlan,
+  ScanRequest,
+  Table,
+  WriteTarget,
 } from '../../../connectors/contract/index.ts';
 import { layoutOf } from '../plan/read-rows.ts';
 import { applyMarks, withMarks } from './null-marks.ts';
@@ -68,12 +73,16 @@ export class Overlay implements Table {
     return 'exact';
   }
 
-  scan({ columns, filters, page }: ScanRequest): ScanPlan {
-    const leading = page && { order: page.order, offset: 0, limit: page.offset + page.limit };
+  scan({ columns, filters, limitClause }: ScanRequest): ScanPlan {
+    const leading = limitClause && {
+      order: limitClause.order,
+      offset: 0,
+      limit: limitClause.offset + limitClause.limit,
+    };
     const parts = this.#outside.map((side) =>
-      this.#scanStored({ columns, filters: [...filters, side], page: leading }),
+      this.#scanStored({ columns, filters: [...filters, side], limitClause: leading }),
     );
-    return { ...inTurn([this.#scanSpan(columns, filters), ...parts]), paged: false };
+    return { ...inTurn([this.#scanSpan(columns, filters), ...parts]), limited: false };
   }
 
   aggregate(request: AggregateRequest): Plan | undefined {
@@ -117,7 +126,7 @@ export class Overlay implements Table {
   }
 
   /** The source's rows, exactly filtered. Columns that only the writes have are NULL. */
-  #scanStored({ columns, filters, page }: ScanRequest): Plan {
+  #scanStored({ columns, filters, limitClause }: ScanRequest): Plan {
     if (this.#stored.exists === false) return inTurn([]);
     const rechecked = filters.filter((filter) => this.#support(filter) !== 'exact');
     const names = [...new Set([...columns, ...rechecked.flatMap(filterColumns)])];
@@ -125,7 +134,7 @@ export class Overlay implements Table {
     const plan = this.#stored.scan({
       columns: asked,
       filters: filters.filter((filter) => this.#support(filter) !== 'unsupported'),
-      page: rechecked.length === 0 && asked.length === names.length ? page : undefined,
+      limitClause: rechecked.length === 0 && asked.length === names.length ? limitClause : undefined,
     });
     const keep = keeper(layoutOf(this, names), rechecked, columns);
     return mapPlan(plan, (batch) => keep(pick(batch, asked, names)));

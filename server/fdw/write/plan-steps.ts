@@ -1,6 +1,8 @@
 /** Small steps from which plans are put together. */
-import { compileFilter, keepRows, type Layout } from '../../../connectors/contract/compute/index.ts';
-import type { Batch, Filter, Plan, Vector } from '../../../connectors/contract/index.ts';
+
+import type { Batch, Filter, Vector } from '../../../columnar/index.ts';
+import { compileFilter, keepRows, type Layout } from '../../../columnar/index.ts';
+import type { Plan } from '../../../connectors/contract/index.ts';
 
 export type Step = (batch: Batch) => Batch;
 

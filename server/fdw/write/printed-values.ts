@@ -1,6 +1,6 @@
 /** Turns any value, as PostgreSQL prints it, into one of the source's type. This is the slow, complete way. */
-import { type DataType, SqlError, SqlState } from '../../../connectors/contract/index.ts';
-import { parseDate, parseTimestamp } from '../../wire/index.ts';
+import { type DataType, SqlError, SqlState } from '../../../columnar/index.ts';
+import { parseDate, parseTimestamp } from '../../protocol/wire/index.ts';
 import { type Conversion, SHOWN_AS } from '../mapping/column-types.ts';
 import { printedFloat } from './number-text.ts';
 

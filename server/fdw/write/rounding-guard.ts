@@ -1,13 +1,6 @@
-import { GroupTable } from '../../../connectors/contract/compute/index.ts';
-import { flatten } from '../../../connectors/contract/concat.ts';
-import {
-  type Batch,
-  type FixedVector,
-  SqlError,
-  SqlState,
-  type WriteTarget,
-  wordsOf,
-} from '../../../connectors/contract/index.ts';
+import { flatten } from '../../../columnar/concat.ts';
+import { type Batch, type FixedVector, GroupTable, SqlError, SqlState, wordsOf } from '../../../columnar/index.ts';
+import type { WriteTarget } from '../../../connectors/contract/index.ts';
 import { AscendingTimes, HashedTimes, type SeenTimes } from './seen-times.ts';
 import { timePosition } from './staging.ts';
 

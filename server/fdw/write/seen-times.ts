@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../../../connectors/contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 
 /** Remembers, for each device and millisecond, the microseconds that its time lost. */
 export interface SeenTimes {

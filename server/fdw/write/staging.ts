@@ -1,5 +1,5 @@
-import { BatchFile, type StoredBatch } from '../../../connectors/contract/batch-file.ts';
-import { batchBytes, concatBatches } from '../../../connectors/contract/concat.ts';
+import { BatchFile, type StoredBatch } from '../../../columnar/batch-file.ts';
+import { batchBytes, concatBatches } from '../../../columnar/concat.ts';
 import {
   type Batch,
   type DataType,
@@ -7,9 +7,9 @@ import {
   SqlState,
   sliceBatch,
   type Vector,
-  type WriteTarget,
   wordsOf,
-} from '../../../connectors/contract/index.ts';
+} from '../../../columnar/index.ts';
+import type { WriteTarget } from '../../../connectors/contract/index.ts';
 
 const DEFAULT_LIMIT_MEGABYTES = 16_384;
 const MEMORY_BYTES = 4 << 20;

@@ -1,4 +1,4 @@
-import { SECONDS_PER_DAY } from '../../wire/index.ts';
+import { SECONDS_PER_DAY } from '../../protocol/wire/index.ts';
 
 const DAYS_IN_MONTH = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 

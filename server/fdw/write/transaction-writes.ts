@@ -1,5 +1,6 @@
-import type { ClientRecord } from '../../../catalog/index.ts';
-import { type Context, type PendingWrite, SqlError, SqlState } from '../../../connectors/contract/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
+import type { Context, PendingWrite } from '../../../connectors/contract/index.ts';
+import type { ClientRecord } from '../../session/index.ts';
 import type { MappedTable } from '../mapping/mapped-table.ts';
 import type { Sources } from '../mapping/sources.ts';
 import type { Result } from '../output/rows.ts';

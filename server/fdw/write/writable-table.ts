@@ -1,16 +1,15 @@
-import type { Cells, Intake } from '../../../catalog/index.ts';
-import { isNullAt, rowsOfMask } from '../../../connectors/contract/compute/index.ts';
 import {
   type Batch,
   type Column,
-  type Context,
-  choice,
+  isNullAt,
+  rowsOfMask,
   SqlError,
   SqlState,
   takeRows,
   type Vector,
-  type WriteTarget,
-} from '../../../connectors/contract/index.ts';
+} from '../../../columnar/index.ts';
+import { type Context, choice, type WriteTarget } from '../../../connectors/contract/index.ts';
+import type { Cells, Intake } from '../../session/index.ts';
 import type { MappedColumn, MappedTable } from '../mapping/mapped-table.ts';
 import type { Result } from '../output/rows.ts';
 import { type ColumnBuilder, columnBuilder } from './column-builders.ts';

@@ -12,7 +12,7 @@ import { startDuckDb, startGateway, startPostgres, using } from './servers.mjs';
 export const HAS_JAVA = ['java', 'mvn'].every((tool) => spawnSync(tool, ['--version']).status === 0);
 export const MAIN_SET = { devices: 100, rows: 10_000_000, files: 4 };
 
-const OFFICIAL = fileURLToPath(new URL('../../official/run', import.meta.url));
+const OFFICIAL = fileURLToPath(new URL('../../support/official/run', import.meta.url));
 const COLUMNS = Object.entries({
   time: 'timestamptz',
   site: 'text',

@@ -1,4 +1,4 @@
-/** Writes sets of meter readings with our own writer. Each device's values wander as those of `test/official` do. */
+/** Writes sets of meter readings with our own writer. Each device's values wander as those of `test/support/official` do. */
 import { join } from 'node:path';
 import { writeTsFile } from '#dist/connectors/tsfile/library.js';
 

@@ -1,6 +1,6 @@
 /**
  * PostgreSQL's text of the common values. Each function writes at an address, at most 32 bytes, and gives the address after
- * them; or gives 0, and leaves the value to `server/wire`, which prints every one.
+ * them; or gives 0, and leaves the value to `server/protocol/wire`, which prints every one.
  */
 
 const POWERS = memory.data<f64>([1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12]);

@@ -1,0 +1,80 @@
+import type { BinaryVector, Value, Vector } from './batch.ts';
+import { keepValue } from './compare.ts';
+import { flatten } from './concat.ts';
+import { type Key, keyReader } from './keys.ts';
+import { type DataType, isBinaryType } from './schema.ts';
+import { TextRows } from './text-rows.ts';
+
+/** More than the distinct values that a Map can hold, so that two codes pack into one number. */
+const CODE_SPACE = 2 ** 25;
+
+function intern<T>(codes: Map<T, number>, key: T): number {
+  let code = codes.get(key);
+  if (code === undefined) {
+    code = codes.size;
+    codes.set(key, code);
+  }
+  return code;
+}
+
+/** Numbers the distinct combinations of some columns' values, from 0, in the order in which they first come. */
+export class GroupTable {
+  /** For each column, its value in each group. */
+  readonly keys: (Value | null)[][];
+  readonly #types: readonly DataType[];
+  readonly #codes: Map<Key, number>[];
+  readonly #prefixes: Map<number, number>[];
+  /** Where every column is text, as tags are, this takes the place of the maps. */
+  readonly #textRows: TextRows | undefined;
+  size = 0;
+
+  constructor(types: readonly DataType[]) {
+    this.#types = types;
+    this.keys = types.map(() => []);
+    this.#codes = types.map(() => new Map());
+    this.#prefixes = types.map(() => new Map());
+    this.#textRows = types.length > 0 && types.every(isBinaryType) ? new TextRows(types.length) : undefined;
+  }
+
+  /** Each row's group. */
+  assign(vectors: readonly Vector[], length: number): Int32Array {
+    if (this.#textRows !== undefined) return this.#assignTexts(this.#textRows, vectors, length);
+    const groups = new Int32Array(length);
+    for (const [column, vector] of vectors.entries()) this.#refine(groups, column, keyReader(vector));
+    for (let row = 0; row < length; row++) if (groups[row] >= this.size) this.#add(vectors, row);
+    return groups;
+  }
+
+  #assignTexts(textRows: TextRows, vectors: readonly Vector[], length: number): Int32Array {
+    const rows = vectors.every(({ kind }) => kind === 'constant') ? Math.min(length, 1) : length;
+    const texts = vectors.map((vector) => flatten(vector, 'bytes', rows) as BinaryVector);
+    const { numbers, firsts } = textRows.assign(texts, rows);
+    for (const row of firsts) this.#add(vectors, row);
+    return rows === length ? numbers : new Int32Array(length).fill(numbers[0]);
+  }
+
+  #add(vectors: readonly Vector[], row: number): void {
+    this.size++;
+    for (let column = 0; column < vectors.length; column++) {
+      this.keys[column].push(keepValue(vectors[column], this.#types[column], row));
+    }
+  }
+
+  /** Splits the groups of the earlier columns by one more. Rows come in runs, so most need no look-up. */
+  #refine(groups: Int32Array, column: number, keyAt: (row: number) => Key): void {
+    let lastKey: Key | undefined;
+    let lastPrefix = -1;
+    let code = 0;
+    let group = 0;
+    for (let row = 0; row < groups.length; row++) {
+      const key = keyAt(row);
+      if (key !== lastKey || groups[row] !== lastPrefix) {
+        if (key !== lastKey) code = intern(this.#codes[column], key);
+        lastKey = key;
+        lastPrefix = groups[row];
+        group = column === 0 ? code : intern(this.#prefixes[column], lastPrefix * CODE_SPACE + code);
+      }
+      groups[row] = group;
+    }
+  }
+}

@@ -1,0 +1,41 @@
+import { splitPath } from '../../../tree/path.ts';
+import type { ByteWriter } from './byte-writer.ts';
+
+/** A table's name and a device's tags, without trailing NULLs. The tree model uses a prefix of the path as the name. */
+export type Segments = readonly [string, ...(string | null)[]];
+
+const PREFIX_LEVELS = 3;
+
+export function tableDevice(table: string, tags: readonly (string | null)[]): Segments {
+  return [table, ...tags.slice(0, tags.findLastIndex((tag) => tag !== null) + 1)];
+}
+
+export function treeDevice(path: string): Segments {
+  const nodes = splitPath(path);
+  const levels = Math.max(1, Math.min(PREFIX_LEVELS, nodes.length - 1));
+  return [nodes.slice(0, levels).join('.'), ...nodes.slice(levels)];
+}
+
+/** Java's order, which its binary search relies on: by UTF-16 unit, with NULL first. */
+export function compareNames(a: string | null, b: string | null): number {
+  if (a === b) return 0;
+  return a === null || (b !== null && a < b) ? -1 : 1;
+}
+
+export function compareDevices(a: Segments, b: Segments): number {
+  for (let i = 0; i < a.length && i < b.length; i++) {
+    const order = compareNames(a[i], b[i]);
+    if (order !== 0) return order;
+  }
+  return a.length - b.length;
+}
+
+/** As Java prints it, which is what the bloom filter hashes. */
+export function deviceText(device: Segments): string {
+  return device.map(String).join('.');
+}
+
+export function writeDevice(out: ByteWriter, device: Segments): void {
+  out.unsignedVarint(device.length);
+  for (const segment of device) out.string(segment);
+}

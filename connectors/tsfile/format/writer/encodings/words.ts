@@ -1,0 +1,64 @@
+/** Encoders see numbers as 32-bit words. A 64-bit value is two of them, the low one first. */
+import type { FixedArray } from '../../../../../columnar/index.ts';
+
+export interface Words {
+  readonly words: Int32Array;
+  readonly count: number;
+  /** True for 64-bit values. */
+  readonly wide: boolean;
+  /** The value that closes a GORILLA or CHIMP page, in the same words: NaN, or the least integer. */
+  readonly ending: Int32Array;
+}
+
+const ENDINGS = {
+  int32: Int32Array.of(0x80000000),
+  int64: Int32Array.of(0, 0x80000000),
+  float32: Int32Array.of(0x7fc00000),
+  float64: Int32Array.of(0, 0x7ff80000),
+};
+
+export function toWords(values: FixedArray, count: number): Words {
+  if (values instanceof Uint8Array) {
+    return { words: new Int32Array(values.subarray(0, count)), count, wide: false, ending: ENDINGS.int32 };
+  }
+  const wide = values.BYTES_PER_ELEMENT === 8;
+  const words = new Int32Array(values.buffer, values.byteOffset, wide ? 2 * count : count);
+  if (values instanceof Float32Array) return { words, count, wide, ending: ENDINGS.float32 };
+  if (values instanceof Float64Array) return { words, count, wide, ending: ENDINGS.float64 };
+  return { words, count, wide, ending: wide ? ENDINGS.int64 : ENDINGS.int32 };
+}
+
+/** The values, and then the one that closes the page. */
+export function withEnding({ words, ending }: Words): Int32Array {
+  const all = new Int32Array(words.length + ending.length);
+  all.set(words);
+  all.set(ending, words.length);
+  return all;
+}
+
+export function trailingZeros(word: number): number {
+  return word === 0 ? 32 : 31 - Math.clz32(word & -word);
+}
+
+export function leadingZeros64(high: number, low: number): number {
+  return high === 0 ? 32 + Math.clz32(low) : Math.clz32(high);
+}
+
+export function trailingZeros64(high: number, low: number): number {
+  return low === 0 ? 32 + trailingZeros(high) : trailingZeros(low);
+}
+
+/** The low word after an unsigned shift right by 0 to 63. */
+export function lowAfterShift(high: number, low: number, shift: number): number {
+  if (shift >= 32) return (high >>> (shift - 32)) | 0;
+  return shift === 0 ? low : (low >>> shift) | (high << (32 - shift));
+}
+
+export function highAfterShift(high: number, shift: number): number {
+  return shift >= 32 ? 0 : (high >>> shift) | 0;
+}
+
+/** 1 if subtracting one low word from another borrows from the high word. */
+export function borrow(from: number, subtracted: number): number {
+  return from >>> 0 < subtracted >>> 0 ? 1 : 0;
+}

@@ -1,0 +1,94 @@
+import { COMPRESSION_CODES, type Compression, ENCODING_CODES, TYPE_CODES } from '../codes.ts';
+import { ByteWriter } from './byte-writer.ts';
+import type { WrittenEncoding } from './fields.ts';
+import type { Output } from './output.ts';
+import type { Page } from './pages.ts';
+import { mergeStatistics, NO_STATISTICS, type SeriesType, type Statistics, writeStatistics } from './statistics.ts';
+
+/** The bits that chunk markers and series flags have for each role. */
+export const ROLE_BITS = { points: 0, times: 0x80, values: 0x40 } as const;
+
+const CHUNK_OF_PAGES = 1;
+const CHUNK_OF_ONE_PAGE = 5;
+
+const scratch = new ByteWriter();
+
+/** One series of one device: the pages that wait for their chunk, and the chunks that the index will list. */
+export class SeriesWriter {
+  readonly name: string;
+  readonly #type: SeriesType;
+  readonly #encoding: WrittenEncoding;
+  readonly #roleBits: number;
+  #pages: Page[] = [];
+  readonly #chunks: { readonly offset: number; readonly statistics: Statistics }[] = [];
+
+  constructor(name: string, type: SeriesType, encoding: WrittenEncoding, role: keyof typeof ROLE_BITS) {
+    this.name = name;
+    this.#type = type;
+    this.#encoding = encoding;
+    this.#roleBits = ROLE_BITS[role];
+  }
+
+  get hasPages(): boolean {
+    return this.#pages.length > 0;
+  }
+
+  get hasChunks(): boolean {
+    return this.#chunks.length > 0;
+  }
+
+  /** True if its first chunk, were it written now, would be all NULL. */
+  get isBlank(): boolean {
+    return !this.hasChunks && this.hasPages && this.#pages.every((page) => page.plainSize === 0);
+  }
+
+  /** An empty page holds the place of an aligned column's NULLs; other series need none. */
+  add(page: Page): void {
+    if (page.plainSize > 0 || this.#roleBits !== ROLE_BITS.points) this.#pages.push(page);
+  }
+
+  writeChunk(output: Output, compression: Compression): void {
+    if (!this.hasPages) return;
+    const statistics = this.#pages.reduce((all, page) => mergeStatistics(all, page.statistics), NO_STATISTICS);
+    const pages = statistics.count === 0 ? [] : this.#pages;
+    this.#pages = [];
+    this.#chunks.push({ offset: output.position, statistics });
+
+    scratch.length = 0;
+    const headerEnds = pages.map((page) => {
+      scratch.unsignedVarint(page.plainSize);
+      if (page.plainSize > 0) scratch.unsignedVarint(page.stored.length);
+      if (page.plainSize > 0 && pages.length > 1) writeStatistics(scratch, this.#type, page.statistics);
+      return scratch.length;
+    });
+    const out = output.buffer;
+    out.byte((pages.length > 1 ? CHUNK_OF_PAGES : CHUNK_OF_ONE_PAGE) | this.#roleBits);
+    out.string(this.name);
+    out.unsignedVarint(pages.reduce((size, page) => size + page.stored.length, scratch.length));
+    out.byte(TYPE_CODES[this.#type]);
+    out.byte(COMPRESSION_CODES[compression]);
+    out.byte(ENCODING_CODES[this.#encoding]);
+    for (const [i, page] of pages.entries()) {
+      out.bytes(scratch.reserve(0), headerEnds[i - 1] ?? 0, headerEnds[i]);
+      out.bytes(page.stored);
+    }
+  }
+
+  /** Its entry in the index. A single chunk's statistics are the series' own, and are not repeated. */
+  writeMetadata(out: ByteWriter): void {
+    const several = this.#chunks.length > 1;
+    let whole = NO_STATISTICS;
+    scratch.length = 0;
+    for (const { offset, statistics } of this.#chunks) {
+      whole = mergeStatistics(whole, statistics);
+      scratch.offset(offset);
+      if (several) writeStatistics(scratch, this.#type, statistics);
+    }
+    out.byte(Number(several) | this.#roleBits);
+    out.string(this.name);
+    out.byte(TYPE_CODES[this.#type]);
+    out.unsignedVarint(scratch.length);
+    writeStatistics(out, this.#type, whole);
+    out.bytes(scratch.reserve(0), 0, scratch.length);
+  }
+}

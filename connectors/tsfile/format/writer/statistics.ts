@@ -1,0 +1,120 @@
+import type { FlatVector } from '../../../../columnar/concat.ts';
+import { type BinaryVector, compareValues, rowComparer, type Value, wordsOf } from '../../../../columnar/index.ts';
+import type { ByteWriter } from './byte-writer.ts';
+import type { FieldType } from './fields.ts';
+
+export type SeriesType = FieldType | 'VECTOR';
+
+/** What a type stores of its values; the rest is filler. The least and greatest pass over NaN, which shows in the sum. */
+export interface Summary {
+  readonly min: Value;
+  readonly max: Value;
+  readonly first: Value;
+  readonly last: Value;
+  readonly sum: number | bigint;
+}
+
+export interface Statistics {
+  readonly count: number;
+  readonly start: bigint;
+  readonly end: bigint;
+  readonly values: Summary;
+}
+
+const NO_BYTES = new Uint8Array(0);
+export const NO_SUMMARY: Summary = { min: 0, max: 0, first: 0, last: 0, sum: 0 };
+export const NO_STATISTICS: Statistics = { count: 0, start: 2n ** 63n - 1n, end: -(2n ** 63n), values: NO_SUMMARY };
+
+/** Of a page's values: at least one, and none NULL. */
+export function summarize(type: FieldType, vector: FlatVector, count: number): Summary {
+  if (vector.kind === 'binary') return type === 'BLOB' ? NO_SUMMARY : summarizeText(vector, count, type === 'STRING');
+  const { values } = vector;
+  if (values instanceof BigInt64Array) return summarizeInt64(values, count);
+  if (values instanceof Float64Array) return summarizeFloats(values, count);
+  // One kind of array keeps the loop fast, and doubles hold all of these, and a page's sum of integers, exactly.
+  const summary = summarizeFloats(new Float64Array(values.subarray(0, count)), count);
+  return values instanceof Float32Array ? summary : { ...summary, sum: BigInt(summary.sum) };
+}
+
+function summarizeFloats(values: Float64Array, count: number): Summary {
+  let min = Number.POSITIVE_INFINITY;
+  let max = Number.NEGATIVE_INFINITY;
+  let sum = -0;
+  for (let i = 0; i < count; i++) {
+    const value = values[i];
+    if (value < min) min = value;
+    if (value > max) max = value;
+    sum += value;
+  }
+  if (min > max) min = max = Number.NaN;
+  return { min, max, first: values[0], last: values[count - 1], sum };
+}
+
+function summarizeInt64(values: BigInt64Array, count: number): Summary {
+  const words = wordsOf(values);
+  let least = 0;
+  let greatest = 0;
+  let sum = 0;
+  for (let at = 0; at < 2 * count; at += 2) {
+    const low = words[at] >>> 0;
+    const high = words[at + 1];
+    if ((high - words[least + 1] || low - (words[least] >>> 0)) < 0) least = at;
+    if ((high - words[greatest + 1] || low - (words[greatest] >>> 0)) > 0) greatest = at;
+    sum += high * 2 ** 32 + low;
+  }
+  return { min: values[least / 2], max: values[greatest / 2], first: values[0], last: values[count - 1], sum };
+}
+
+function summarizeText(vector: BinaryVector, count: number, ordered: boolean): Summary {
+  const copy = (row: number) => Buffer.from(vector.bytes.subarray(vector.starts[row], vector.ends[row]));
+  const ends = { ...NO_SUMMARY, first: copy(0), last: copy(count - 1) };
+  if (!ordered) return ends;
+  const compare = rowComparer(vector, 'text');
+  let least = 0;
+  let greatest = 0;
+  for (let row = 1; row < count; row++) {
+    if (compare(row, least) < 0) least = row;
+    else if (compare(row, greatest) > 0) greatest = row;
+  }
+  return { ...ends, min: copy(least), max: copy(greatest) };
+}
+
+/** `later` describes values that all come after those of `earlier`. */
+export function mergeStatistics(earlier: Statistics, later: Statistics): Statistics {
+  if (earlier.count === 0 || later.count === 0) return earlier.count === 0 ? later : earlier;
+  const a = earlier.values;
+  const b = later.values;
+  const pick = (x: Value, y: Value, sign: number) =>
+    Number.isNaN(x) || (!Number.isNaN(y) && sign * compareValues('bytes', y, x) > 0) ? y : x;
+  const values = {
+    min: pick(a.min, b.min, -1),
+    max: pick(a.max, b.max, 1),
+    first: a.first,
+    last: b.last,
+    sum: typeof a.sum === 'bigint' ? a.sum + BigInt(b.sum) : a.sum + Number(b.sum),
+  };
+  return { count: earlier.count + later.count, start: earlier.start, end: later.end, values };
+}
+
+export function writeStatistics(out: ByteWriter, type: SeriesType, { count, start, end, values }: Statistics): void {
+  const { min, max, first, last, sum } = values;
+  out.unsignedVarint(count);
+  out.int64(start);
+  out.int64(end);
+  if (type === 'VECTOR' || type === 'BLOB') return;
+  if (type === 'TEXT' || type === 'STRING') {
+    for (const value of type === 'TEXT' ? [first, last] : [first, last, min, max]) {
+      out.sized(value instanceof Uint8Array ? value : NO_BYTES);
+    }
+    return;
+  }
+  for (const value of type === 'BOOLEAN' ? [first, last] : [min, max, first, last]) {
+    if (type === 'BOOLEAN') out.byte(Number(value));
+    else if (type === 'FLOAT') out.float32(Number(value));
+    else if (type === 'DOUBLE') out.float64(Number(value));
+    else if (type === 'INT32' || type === 'DATE') out.int32(Number(value));
+    else out.int64(BigInt(value as bigint | number));
+  }
+  if (type === 'BOOLEAN' || type === 'INT32' || type === 'DATE') out.int64(BigInt(sum));
+  else out.float64(Number(sum));
+}

@@ -1,0 +1,38 @@
+/** The entry of a worker thread. Its tasks take turns whenever one waits for the storage. */
+import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
+import { type CacheBudget, Caches } from '../caches.ts';
+import { buffersOf } from '../transfer.ts';
+import { type Job, startJob } from './job.ts';
+import { failureOf, type Reply, type Request } from './protocol.ts';
+
+const port = parentPort as MessagePort;
+const caches = new Caches(workerData as CacheBudget);
+const jobs = new Map<number, Job>();
+
+async function advance(id: number): Promise<void> {
+  try {
+    const step = await jobs.get(id)?.next();
+    if (step === undefined) return;
+    if (step.done) jobs.delete(id);
+    port.postMessage({ id, step } satisfies Reply, buffersOf(step.batches));
+  } catch (error) {
+    jobs.get(id)?.stop();
+    jobs.delete(id);
+    port.postMessage({ id, failure: failureOf(error) } satisfies Reply);
+  }
+}
+
+port.on('message', (request: Request) => {
+  switch (request.kind) {
+    case 'start':
+      jobs.set(request.id, startJob(request.task, caches));
+      return void advance(request.id);
+    case 'more':
+      return void advance(request.id);
+    case 'stop':
+      jobs.get(request.id)?.stop();
+      return void jobs.delete(request.id);
+    case 'shed':
+      return caches.pages.shrink(request.bytes, -1);
+  }
+});

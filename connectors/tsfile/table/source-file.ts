@@ -1,0 +1,137 @@
+import { setImmediate } from 'node:timers/promises';
+import type { FileEntry, Storage } from '../../storage/index.ts';
+import {
+  type DeviceId,
+  type DeviceSeries,
+  type Encoding,
+  type FileIndex,
+  readIndex,
+  readSeries,
+  type Series,
+  type TsType,
+} from '../format/index.ts';
+import { ALL_TIME, covers, hull, overlaps, type Span } from '../scan/spans.ts';
+import type { Deletions } from './iotdb-data/index.ts';
+
+/** How much of a device's figures is certain. Each grade includes those before it. */
+export const Certainty = {
+  /** Its rows, if it has any, lie within its span. */
+  bounded: 0,
+  /** It has rows at both ends of its span. */
+  whole: 1,
+  /** Its number of rows is exact. */
+  counted: 2,
+} as const;
+
+export type Shape = readonly { readonly name: string; readonly type: TsType }[];
+
+/**
+ * What stays in memory of one version of a file: a few numbers for each of `index.devices`. The series themselves are
+ * far larger, and are read again by the thread that needs them.
+ */
+export interface SourceFile {
+  readonly id: number;
+  readonly entry: FileEntry;
+  readonly index: FileIndex;
+  readonly deletions: Deletions | undefined;
+  readonly starts: BigInt64Array;
+  readonly ends: BigInt64Array;
+  /** 0 where it certainly has none. */
+  readonly rows: Float64Array;
+  readonly certainty: Uint8Array;
+  /** Its measurements, less those deleted for all time. Devices that have the same ones share the list. */
+  readonly shapes: readonly Shape[];
+}
+
+const DEVICES_AT_ONCE = 2048;
+let nextId = 0;
+
+export function isDropped(deleted: readonly Span[] | undefined): boolean {
+  // Some releases leave the very ends of the range out.
+  return deleted?.some((span) => covers(span, { start: ALL_TIME.start + 1n, end: ALL_TIME.end - 1n })) ?? false;
+}
+
+export async function loadSourceFile(
+  storage: Storage,
+  entry: FileEntry,
+  deletions: Deletions | undefined,
+  timeEncoding: Encoding | undefined,
+  signal: AbortSignal,
+): Promise<SourceFile> {
+  const reader = await storage.open(entry, signal, true);
+  try {
+    const index = await readIndex(reader, entry.location, { timeEncoding });
+    const count = index.devices.length;
+    const shapes: Shape[] = [];
+    const known = new Map<string, Shape>();
+    const file: SourceFile = {
+      id: nextId++,
+      entry,
+      index,
+      deletions,
+      starts: new BigInt64Array(count),
+      ends: new BigInt64Array(count),
+      rows: new Float64Array(count),
+      certainty: new Uint8Array(count),
+      shapes,
+    };
+    for (let from = 0; from < count; from += DEVICES_AT_ONCE) {
+      if (from > 0) await setImmediate();
+      const positions = Array.from({ length: Math.min(DEVICES_AT_ONCE, count - from) }, (_, i) => from + i);
+      for (const [i, series] of (await readSeries(reader, index, positions)).entries()) {
+        const device = index.devices[from + i];
+        const live = deletions ? series.series.filter((one) => isLive(one, device, deletions)) : series.series;
+        shapes.push(shapeOf(live, shapes.at(-1), known));
+        measure(file, from + i, device, series);
+      }
+    }
+    return file;
+  } finally {
+    await reader.close();
+  }
+}
+
+/** A series that was dropped may have been made anew in the same file. */
+function isLive({ name, chunks }: Series, device: DeviceId, deletions: Deletions): boolean {
+  const newest = chunks.reduce((most, { offset }) => Math.max(most, offset), 0);
+  return !isDropped(deletions.column(device, name, newest));
+}
+
+function shapeOf(series: readonly Series[], previous: Shape | undefined, known: Map<string, Shape>): Shape {
+  const same = ({ name, type }: Shape[number], i: number) => name === series[i].name && type === series[i].type;
+  if (previous?.length === series.length && previous.every(same)) return previous;
+  const fresh = series.map(({ name, type }) => ({ name, type }));
+  const key = JSON.stringify(fresh);
+  const shape = known.get(key) ?? fresh;
+  known.set(key, shape);
+  return shape;
+}
+
+function measure(file: SourceFile, position: number, device: DeviceId, { time, series }: DeviceSeries): void {
+  // In a table the time column makes the rows, and in a tree the values do.
+  const makers = (time !== null && device.table !== null ? [time] : series).filter((one) => one.statistics.count > 0);
+  const chunks = makers.flatMap((one) => one.chunks.map((ref) => ref.statistics)).filter(({ count }) => count > 0);
+  if (chunks.length === 0) return;
+  const span = hull(chunks);
+  const { deletions } = file;
+  if (deletions?.rows(device).some((deleted) => covers(deleted, span))) return;
+
+  const rows = makers.reduce((most, one) => Math.max(most, one.statistics.count), 0);
+  file.starts[position] = span.start;
+  file.ends[position] = span.end;
+  file.rows[position] = rows;
+  const touches = (deleted: readonly Span[]) => deleted.some((other) => overlaps(other, span));
+  if (
+    deletions &&
+    (touches(deletions.rows(device)) || series.some(({ name }) => touches(deletions.column(device, name))))
+  ) {
+    return;
+  }
+  const counted = (makers.length === 1 || rows === time?.statistics.count) && isInOrder(time ?? makers[0]);
+  file.certainty[position] = counted ? Certainty.counted : Certainty.whole;
+}
+
+function isInOrder({ chunks }: Series): boolean {
+  const filled = chunks.filter(({ statistics }) => statistics.count > 0);
+  return filled.every(({ statistics }, i) => i === 0 || filled[i - 1].statistics.end < statistics.start);
+}

@@ -1,0 +1,185 @@
+import { SqlError, SqlState } from '../../../columnar/index.ts';
+import { type FileEntry, openStorage, type Storage, type StorageSettings } from '../../storage/index.ts';
+import { type Encoding, TsFileError } from '../format/index.ts';
+import { mapConcurrently } from '../scan/concurrently.ts';
+import { FILES_AT_ONCE } from '../scan/files.ts';
+import { groupBy } from '../scan/spans.ts';
+import { type Listing, listFiles } from '../store/index.ts';
+import { type Candidate, candidatesOf, findNeighbours, startsWithMagic } from './candidates.ts';
+import { readDeletions } from './iotdb-data/index.ts';
+import type { Resolved } from './resolve.ts';
+import { loadSourceFile, type SourceFile } from './source-file.ts';
+
+export interface Member {
+  readonly file: SourceFile;
+  /** Where it lies in an IoTDB data directory. */
+  readonly database: string | undefined;
+  /** Whether tsgate wrote it. */
+  readonly own: boolean;
+}
+
+/** The files at a path, as one listing showed them. */
+export interface Snapshot {
+  readonly listing: Listing;
+  /** Where two overlap, the later wins. */
+  readonly members: readonly Member[];
+  /** For each database of a data directory that has one, the fault of a file. The other databases can still be read. */
+  readonly faults: ReadonlyMap<string, TsFileError>;
+  /** One of IoTDB's files whose folder may not be listed. */
+  readonly unlisted: FileEntry | undefined;
+  /** The tables that were made of it, by the options that shape them. */
+  readonly tables: Map<string, Resolved>;
+}
+
+/** What is known of a file while it, and the files beside it, keep their versions. Null if it is no TsFile. */
+interface Known {
+  readonly versions: string;
+  readonly file: SourceFile | null;
+}
+
+const MOST_ATTEMPTS = 5;
+
+/** True if a file went or changed after it was listed. */
+export function isStale(error: unknown): error is SqlError {
+  return (
+    error instanceof SqlError && (error.code === SqlState.undefinedFile || error.code === SqlState.serializationFailure)
+  );
+}
+
+/** For when trying again did not help, or was not possible. */
+export function filesChanged(stale: SqlError | undefined): SqlError {
+  return new SqlError(SqlState.serializationFailure, stale?.message ?? 'files changed during the query', {
+    detail: 'Files were replaced or removed while they were being read, as a compaction does.',
+    hint: 'Run the statement again.',
+    cause: stale,
+  });
+}
+
+/** One path. Each look lists it anew, and reads only the files that are new or have changed. */
+export class Source {
+  readonly storage: Storage;
+  readonly settings: StorageSettings;
+  readonly #path: string;
+  readonly #timeEncoding: Encoding | undefined;
+  readonly #known = new Map<string, Known>();
+  #last: { readonly entries: readonly FileEntry[]; readonly snapshot: Snapshot } | undefined;
+  #loading: Promise<unknown> = Promise.resolve();
+  /** About how many bytes it holds. */
+  weight = 0;
+
+  constructor(path: string, settings: StorageSettings, timeEncoding: Encoding | undefined) {
+    this.storage = openStorage(path, settings);
+    this.settings = settings;
+    this.#path = path;
+    this.#timeEncoding = timeEncoding;
+  }
+
+  list(signal: AbortSignal): Promise<Listing> {
+    const properties = async (entry: FileEntry) =>
+      (await this.#load({ entry, placement: undefined, certain: true }, [], new Map(), signal))?.index.properties ?? {};
+    return listFiles(this.storage, this.#path, properties, signal);
+  }
+
+  async snapshot(signal: AbortSignal): Promise<Snapshot> {
+    let previous: SqlError | undefined;
+    for (let attempt = 1; ; attempt++) {
+      try {
+        return await this.#look(signal);
+      } catch (error) {
+        // The same file twice is no race, but one that is really missing, such as a link's target.
+        if (!isStale(error) || (error.code === SqlState.undefinedFile && error.message === previous?.message))
+          throw error;
+        if (attempt === MOST_ATTEMPTS) throw filesChanged(error);
+        previous = error;
+      }
+    }
+  }
+
+  async #look(signal: AbortSignal): Promise<Snapshot> {
+    const listing = await this.list(signal);
+    const neighbours = await findNeighbours(this.storage, listing, signal, this.#path);
+    const entries = [...listing.files, ...neighbours.files, ...listing.own];
+    const current = () => {
+      const last = this.#last;
+      return last?.snapshot.listing.kind === listing.kind && isSame(last.entries, entries) ? last.snapshot : undefined;
+    };
+    // One look at a time reads files, so that several statements that start together read each of them once.
+    const rebuild = async (): Promise<Snapshot> => {
+      const { members, faults } = await this.#members(listing, entries, signal);
+      const snapshot = { listing, members, faults, unlisted: neighbours.hidden, tables: new Map() };
+      this.#last = { entries, snapshot };
+      this.weight = members.reduce(
+        (sum, { file }) => sum + 2000 + 200 * file.index.devices.length,
+        300 * entries.length,
+      );
+      return snapshot;
+    };
+    const unchanged = current();
+    if (unchanged !== undefined) return unchanged;
+    const turn = this.#loading.then(() => current() ?? rebuild());
+    this.#loading = turn.catch(() => {});
+    return untilAborted(turn, signal);
+  }
+
+  async #members(
+    listing: Listing,
+    entries: readonly FileEntry[],
+    signal: AbortSignal,
+  ): Promise<Pick<Snapshot, 'members' | 'faults'>> {
+    const listed = new Map(entries.map((entry) => [entry.location, entry]));
+    const companions = groupBy(listed.values(), ({ location }) => /^(.*\.tsfile)\.[^/]*$/s.exec(location)?.[1]);
+    const others = candidatesOf(this.#path, listing);
+    const own = listing.own.map((entry): Candidate => ({ entry, placement: undefined, certain: true }));
+    const candidates = [...others, ...own];
+    const faults = new Map<string, TsFileError>();
+    const files = await mapConcurrently(candidates, FILES_AT_ONCE, (candidate) =>
+      this.#load(candidate, companions.get(candidate.entry.location) ?? [], listed, signal).catch((error) => {
+        if (candidate.placement === undefined || !(error instanceof TsFileError)) throw error;
+        faults.set(candidate.placement.database, error);
+        return null;
+      }),
+    );
+    for (const location of this.#known.keys()) if (!listed.has(location)) this.#known.delete(location);
+    const members = files.flatMap((file, i) =>
+      file === null ? [] : { file, database: candidates[i].placement?.database, own: i >= others.length },
+    );
+    return { members, faults };
+  }
+
+  async #load(
+    { entry, certain }: Candidate,
+    companions: readonly FileEntry[],
+    listed: ReadonlyMap<string, FileEntry>,
+    signal: AbortSignal,
+  ): Promise<SourceFile | null> {
+    signal.throwIfAborted();
+    const versions = [entry, ...companions].map(({ version }) => version).join(' ');
+    const known = this.#known.get(entry.location);
+    const isCurrent = ({ location, version }: FileEntry) => listed.get(location)?.version === version;
+    if (known?.versions === versions && (known.file?.deletions?.sources.every(isCurrent) ?? true)) return known.file;
+
+    let file: SourceFile | null = null;
+    if (certain || (await startsWithMagic(this.storage, entry, signal))) {
+      const deletions = companions.length === 0 ? undefined : await readDeletions(this.storage, entry, listed, signal);
+      file = await loadSourceFile(this.storage, entry, deletions, this.#timeEncoding, signal);
+    }
+    this.#known.set(entry.location, { versions, file });
+    return file;
+  }
+}
+
+function isSame(a: readonly FileEntry[], b: readonly FileEntry[]): boolean {
+  return (
+    a.length === b.length &&
+    a.every(({ location, version }, i) => location === b[i].location && version === b[i].version)
+  );
+}
+
+export function untilAborted<T>(promise: Promise<T>, signal: AbortSignal): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const abort = () => reject(signal.reason);
+    signal.addEventListener('abort', abort, { once: true });
+    promise.then(resolve, reject).finally(() => signal.removeEventListener('abort', abort));
+    if (signal.aborted) abort();
+  });
+}

@@ -1,0 +1,127 @@
+import { SqlError, SqlState } from '../../../columnar/index.ts';
+import { columnOfSeries, TIME_COLUMN, type TreeForm } from '../../tree/index.ts';
+import type { TableColumn } from '../format/index.ts';
+import type { QueryColumn } from '../scan/task.ts';
+import { ColumnUnion } from './column-union.ts';
+import type { Member } from './source.ts';
+import { isDropped, type SourceFile } from './source-file.ts';
+import { type View, ViewBuilder } from './view.ts';
+
+const WAY_OUT = 'Leave the column out with a column list, or give a path that takes in only one of the types.';
+/** A table has no device column, so only a column called like time is renamed. */
+const NO_DEVICE_COLUMN: TreeForm = { kind: 'narrow', tags: [] };
+
+/** What one file has of the table. */
+interface Holding {
+  readonly member: Member;
+  readonly positions: readonly number[];
+  /** Undefined in an unsealed file. */
+  readonly layout: readonly TableColumn[] | undefined;
+}
+
+export function tableView(members: readonly Member[], table: string): View {
+  const all = members.flatMap((member) => holdingOf(member, table) ?? []);
+  // A table that was dropped and made anew may have other columns, so files whose rows are all gone have no say.
+  const live = all.filter(
+    (holding) => !isGone(holding, ({ deletions, index }, at) => deletions?.rows(index.devices[at])),
+  );
+  const described = live.some(({ layout }) => layout !== undefined);
+  const union = new ColumnUnion(WAY_OUT);
+  if (!described) {
+    const newest = all.findLast(({ layout }) => layout !== undefined);
+    if (newest !== undefined) addColumns(union, newest, tagNames(newest, all, table), false);
+  }
+  const tagsOfFiles = live.map((holding) => tagNames(holding, described ? live : all, table));
+  for (const [i, holding] of live.entries()) addColumns(union, holding, tagsOfFiles[i], true);
+
+  const tags = [...union.columns.values()].filter(({ isTag }) => isTag).map(({ source }) => source);
+  const tagConflict = [...union.conflicts].find(([name]) =>
+    union.columns.get(name)?.sightings.some(({ type }) => type === 'TAG'),
+  );
+  if (tagConflict !== undefined) throw tagConflict[1];
+
+  const builder = new ViewBuilder();
+  for (const [i, holding] of live.entries()) {
+    const { devices } = holding.member.file.index;
+    const names = tagsOfFiles[i];
+    const places = tags.map((tag) => names.indexOf(tag));
+    const inOrder = names.every((name, i) => name === tags[i]);
+    builder.add(holding.member, holding.positions, (position) => {
+      const stored = devices[position].tags;
+      const values = inOrder ? stored : withoutTrailingNulls(places.map((place) => stored[place] ?? null));
+      return builder.device(values.length === 1 ? `=${values[0]}` : JSON.stringify(values), () => values);
+    });
+  }
+
+  const columns: QueryColumn[] = [{ name: TIME_COLUMN, type: 'timestamp', category: 'time' }];
+  for (const [name, { source, isTag, type }] of union.columns) {
+    if (isTag) columns.push({ name, type, category: 'tag', tag: tags.indexOf(source) });
+    else if (!union.conflicts.has(name)) columns.push({ name, type, category: 'field', series: source });
+  }
+  return builder.finish({ model: 'table', columns, conflicts: union.conflicts });
+}
+
+function holdingOf(member: Member, table: string): Holding | undefined {
+  const { devices, tables } = member.file.index;
+  const layout = tables.find(({ name }) => name === table)?.columns;
+  const positions: number[] = [];
+  for (let position = 0; position < devices.length; position++) {
+    if (devices[position].table === table) positions.push(position);
+  }
+  return layout === undefined && positions.length === 0 ? undefined : { member, positions, layout };
+}
+
+/** True if something was deleted for all time from every device that the file has. */
+function isGone(
+  { member, positions }: Holding,
+  deleted: (file: SourceFile, position: number) => Parameters<typeof isDropped>[0],
+): boolean {
+  return positions.length > 0 && positions.every((position) => isDropped(deleted(member.file, position)));
+}
+
+function addColumns(union: ColumnUnion, holding: Holding, tags: readonly string[], heedDeletions: boolean): void {
+  const { index, shapes } = holding.member.file;
+  const add = (name: string, type: TableColumn['type'] | 'TAG') =>
+    union.add(columnOfSeries(NO_DEVICE_COLUMN, '', name), name, { type, file: index.name });
+  for (const { name, type, category } of holding.layout ?? []) {
+    if (category === 'tag') add(name, 'TAG');
+    if (category !== 'field') continue;
+    const dropped = isGone(holding, ({ deletions }, at) => deletions?.column(index.devices[at], name));
+    if (!dropped || !heedDeletions) add(name, type);
+  }
+  for (const shape of new Set(holding.positions.map((position) => shapes[position]))) {
+    // The Java writer can leave a series without values under a tag's name.
+    for (const { name, type } of shape) if (!tags.includes(name)) add(name, type);
+  }
+}
+
+/** An unsealed file has no schema. IoTDB only ever adds tags at the end, so a neighbour's names hold for it too. */
+function tagNames({ member, positions, layout }: Holding, neighbours: readonly Holding[], table: string): string[] {
+  const namesIn = (columns: Holding['layout']) =>
+    columns?.filter(({ category }) => category === 'tag').map(({ name }) => name);
+  const { name: file, devices } = member.file.index;
+  let names = namesIn(layout);
+  if (names === undefined) {
+    const known = neighbours.map((other) => namesIn(other.layout)).filter((other) => other !== undefined);
+    const longest = known.reduce((a, b) => (b.length > a.length ? b : a), known[0]);
+    if (known.every((other) => other.every((name, i) => name === longest[i]))) names = longest;
+  }
+  const count = names?.length ?? 0;
+  if (positions.every((position) => devices[position].tags.length <= count)) return names ?? [];
+  throw new SqlError(
+    SqlState.objectNotInPrerequisiteState,
+    `could not read file "${file}": the tags of table "${table}" have no names`,
+    {
+      detail:
+        layout === undefined
+          ? 'The file is not sealed, so it has no schema yet, and the sealed files beside it do not tell the names.'
+          : 'A device has more tags than the schema names.',
+      hint: 'Flush or close the writer, or give a path that also takes in a sealed file of the table.',
+    },
+  );
+}
+
+function withoutTrailingNulls(values: (string | null)[]): (string | null)[] {
+  while (values.at(-1) === null) values.pop();
+  return values;
+}

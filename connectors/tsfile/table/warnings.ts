@@ -1,0 +1,46 @@
+import type { Warning } from '../../../columnar/index.ts';
+import type { FileEntry } from '../../storage/index.ts';
+import type { PathPattern } from '../../tree/index.ts';
+import type { Member } from './source.ts';
+
+const MOST_NAMED = 3;
+
+/** What a reader of these files should know. `unlisted` is one of IoTDB's whose folder may not be listed. */
+export function warningsOf(members: readonly Member[], unlisted: FileEntry | undefined): Warning[] {
+  const unsealed = members.map(({ file }) => file.index).filter((index) => !index.sealed);
+  const warnings: Warning[] = unsealed.slice(0, MOST_NAMED).map(({ name, devices, tornBytes }) => ({
+    message: `file "${name}" is not sealed`,
+    detail:
+      devices.length === 0
+        ? 'It holds no whole chunk group yet, and adds no rows.'
+        : `Its whole chunk groups are read, and its last ${tornBytes} bytes are left out.`,
+    hint: 'It is still being written, or its writer stopped early. Flush or close the writer to see the rest.',
+  }));
+  if (unsealed.length > MOST_NAMED) {
+    warnings.push({ message: `${unsealed.length} files in all are not sealed`, hint: '"tsgate inspect" lists them.' });
+  }
+  if (unlisted !== undefined) {
+    warnings.push({
+      message: `could not look for deletions beside file "${unlisted.location}"`,
+      detail: 'Rows that were deleted in IoTDB may show.',
+      hint: 'Serve the folder that holds the file, or allow it with --allow.',
+    });
+  }
+  return warnings;
+}
+
+/** A mistyped pattern would otherwise give an empty table in silence. */
+export function patternWarnings(members: readonly Member[], pattern: PathPattern | undefined): Warning[] {
+  if (pattern === undefined) return [];
+  let example: string | undefined;
+  for (const { file } of members) {
+    for (const { table, key } of file.index.devices) {
+      if (table !== null) continue;
+      if (pattern.matches(key)) return [];
+      example ??= key;
+    }
+  }
+  if (example === undefined) return [];
+  const hint = `It must match the whole of a path such as "${example}". In it, * stands for one level and ** for several.`;
+  return [{ message: `option "devices" ('${pattern.text}') matches no device`, hint }];
+}

@@ -1,0 +1,87 @@
+import { ErrorCode, RewriteError } from '../sql/errors.ts';
+import { mapJdbc } from './spark-jdbc.ts';
+import { invalidOption, type Mapping, missingOption, take } from './spark-mapping.ts';
+
+/** Translates a statement's options, which it may change. Those it does not know are left for the wrapper to judge. */
+export type Provider = (options: Map<string, string>) => Mapping;
+
+const PROVIDERS: Readonly<Record<string, Provider>> = {
+  tsfile: (options) => mapNative('tsfile', options),
+  iotdb: (options) => mapNative('iotdb', options),
+  tdengine: (options) => mapNative('tdengine', options),
+  'cn.edu.tsinghua.tsfile': (options) => mapTsFile('delta_object', options),
+  'org.apache.iotdb.spark.tsfile': (options) => mapTsFile('wide', options),
+  'org.apache.iotdb.spark.table.db.IoTDBTableProvider': mapIotdbTable,
+  'org.apache.iotdb.spark.db': mapIotdbQuery,
+  jdbc: mapJdbc,
+};
+
+export const PROVIDER_NAMES = Object.keys(PROVIDERS);
+
+/** Spark also takes the name of a package's `DefaultSource` class, and an older name for `jdbc`. */
+export function findProvider(name: string): Provider | undefined {
+  const plain = name.toLowerCase().replace(/\.defaultsource$|^org\.apache\.spark\.sql\.(?=jdbc)/g, '');
+  const found = PROVIDER_NAMES.find((known) => known.toLowerCase() === plain);
+  return found === undefined ? undefined : PROVIDERS[found];
+}
+
+function mapNative(wrapper: Mapping['wrapper'], options: Map<string, string>): Mapping {
+  const form = options.get('form');
+  if (form !== undefined) options.set('form', form.replace(/^(narrow|wide)_form$/i, '$1'));
+  const path = options.get('path');
+  // Hadoop's spellings of a local path, which have no percent escapes.
+  if (path !== undefined) options.set('path', path.replace(/^file:(?:\/\/)?(?=\/)/i, ''));
+  for (const name of ['url', 'urls']) {
+    if (options.get(name)?.includes('@')) throw invalidOption(name, 'Give the login as the options user and password.');
+  }
+  const user = take(options, 'user', 'username');
+  const password = take(options, 'password');
+  return { wrapper, options, login: user === undefined && password === undefined ? undefined : { user, password } };
+}
+
+function mapTsFile(form: string, options: Map<string, string>): Mapping {
+  const shaped = options.has('table') || options.has('delta_object_name');
+  const defaults = { time_type: 'bigint', overlap: 'keep', ...(shaped ? {} : { form }) };
+  return mapNative('tsfile', new Map([...Object.entries(defaults), ...options]));
+}
+
+function mapIotdbTable(options: Map<string, string>): Mapping {
+  const required = (name: string): string => {
+    const value = take(options, `iotdb.${name}`);
+    if (value) return value;
+    throw missingOption(`iotdb.${name}`, `Name the ${name} in IoTDB, as in OPTIONS ("iotdb.${name}" = "…").`);
+  };
+  const mapped = {
+    database: required('database'),
+    table: required('table'),
+    time_type: 'bigint',
+    urls: take(options, 'iotdb.urls', 'iotdb.url') ?? '127.0.0.1:6667',
+    user: take(options, 'iotdb.username') ?? 'root',
+    password: take(options, 'iotdb.password') ?? 'root',
+  };
+  const unknown = [...options.keys()].find((name) => name.startsWith('iotdb.'));
+  if (unknown !== undefined) {
+    throw new RewriteError(ErrorCode.fdwInvalidOptionName, `invalid option "${unknown}"`, {
+      hint: 'Valid options are: iotdb.database, iotdb.table, iotdb.urls, iotdb.username, iotdb.password.',
+    });
+  }
+  return mapNative('iotdb', new Map([...Object.entries(mapped), ...options]));
+}
+
+/** The connector for IoTDB's tree model, which reads the result of a statement. */
+function mapIotdbQuery(options: Map<string, string>): Mapping {
+  const hint = 'Write OPTIONS (url "jdbc:iotdb://host:6667/", sql "select ** from root").';
+  const [url, query] = ['url', 'sql'].map((name) => {
+    const value = take(options, name);
+    if (value) return value;
+    throw missingOption(name, hint);
+  });
+  const urls = /^jdbc:iotdb:\/\/([^/?@]+)\/?$/i.exec(url.trim())?.[1];
+  if (urls === undefined) throw invalidOption('url', hint);
+  // Spark's connector makes a filter on time of the bounds.
+  const bound = ['lowerbound', 'upperbound'].find((name) => Number(take(options, name) ?? 0) !== 0);
+  if (bound !== undefined) throw invalidOption(bound, 'Put the bounds of time in the option sql.');
+  take(options, 'numpartition');
+  const mapped = { urls, query, sql_dialect: 'tree', time_type: 'bigint', user: 'root', password: 'root' };
+  return mapNative('iotdb', new Map([...Object.entries(mapped), ...options]));
+}

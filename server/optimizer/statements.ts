@@ -1,0 +1,101 @@
+import type { Node, SelectStmt } from 'libpg-query';
+import type { Span } from '../sql/edits.ts';
+import { is, Lexer, type Token } from '../sql/lexer.ts';
+import { type ParsedStatement, parseSql } from '../sql/parse.ts';
+import { printType } from './syntax/print-expression.ts';
+import { find, partsOf, sameTree } from './syntax/tree.ts';
+
+/** The query within a statement. */
+export interface Embedded {
+  readonly query: SelectStmt;
+  /** Whether it is stored, to run later and perhaps in another time zone. */
+  readonly deferred: boolean;
+  /** The declared types of its parameters, as names or OIDs. Undefined where it can have no parameters. */
+  readonly parameterTypes: readonly string[] | undefined;
+  /** Set where the query feeds an INSERT, which takes part in choosing its types. */
+  readonly inserted?: boolean;
+}
+
+export function embeddedQuery(node: Node | undefined, given: Omit<Embedded, 'query'>): Embedded | undefined {
+  if (!node) return undefined;
+  if ('SelectStmt' in node) return { ...given, query: node.SelectStmt };
+  if ('ExplainStmt' in node) return embeddedQuery(node.ExplainStmt.query, given);
+  if ('DeclareCursorStmt' in node) return embeddedQuery(node.DeclareCursorStmt.query, { ...given, deferred: true });
+  if ('CopyStmt' in node) return embeddedQuery(node.CopyStmt.query, { ...given, parameterTypes: undefined });
+  if ('ViewStmt' in node) return embeddedQuery(node.ViewStmt.query, { deferred: true, parameterTypes: undefined });
+  if ('CreateTableAsStmt' in node) {
+    const { query, objtype } = node.CreateTableAsStmt;
+    return embeddedQuery(query, objtype === 'OBJECT_MATVIEW' ? { deferred: true, parameterTypes: undefined } : given);
+  }
+  if ('PrepareStmt' in node) {
+    const { query, argtypes = [] } = node.PrepareStmt;
+    const parameterTypes = argtypes.map((type) => ('TypeName' in type ? printType(type.TypeName) : 'unknown'));
+    return embeddedQuery(query, { deferred: true, parameterTypes });
+  }
+  if (!('InsertStmt' in node) || node.InsertStmt.withClause) return undefined;
+  return embeddedQuery(node.InsertStmt.selectStmt, { ...given, inserted: true });
+}
+
+const SAFE_SETTINGS = /^(timezone|application_name|extra_float_digits|client_min_messages|work_mem|\w+_timeout)$/i;
+const READERS = ['SelectStmt', 'InsertStmt', 'UpdateStmt', 'DeleteStmt', 'CopyStmt', 'ExplainStmt', 'PrepareStmt'];
+const HARMLESS = ['DeclareCursorStmt', 'FetchStmt', 'ClosePortalStmt', 'DeallocateStmt', 'VariableShowStmt'];
+
+/**
+ * Names are resolved before the first statement of a message runs. This tells whether they will still mean the same
+ * after the given one. A setting such as `search_path`, a rollback and any DDL may change them.
+ */
+export function keepsNames(node: Node): boolean {
+  if ('VariableSetStmt' in node) return SAFE_SETTINGS.test(node.VariableSetStmt.name ?? '');
+  if ('TransactionStmt' in node) return /BEGIN|START|SAVEPOINT|RELEASE/.test(node.TransactionStmt.kind ?? '');
+  if (![...READERS, ...HARMLESS].some((kind) => kind in node)) return false;
+  const changes = (part: Node): boolean =>
+    'CreateTableAsStmt' in part ||
+    ('SelectStmt' in part && part.SelectStmt.intoClause !== undefined) ||
+    ('FuncCall' in part && partsOf(part.FuncCall.funcname).at(-1) === 'set_config');
+  return find(node, changes).length === 0;
+}
+
+/** Where the query is written, and where the part starts that PREPARE would take. */
+export interface Placement extends Span {
+  readonly insertStart: number;
+}
+
+const MAX_ATTEMPTS = 8;
+
+/** Parse trees do not say where a query starts and ends. This tries the likely places, until one parses to that query. */
+export async function placeOf(
+  sql: string,
+  statement: ParsedStatement,
+  query: SelectStmt,
+): Promise<Placement | undefined> {
+  if ('SelectStmt' in statement.node) return { ...statement, insertStart: statement.start };
+  const tokens: Token[] = [];
+  const lexer = new Lexer(sql, statement.start);
+  for (let token = lexer.next(); token && token.start < statement.end; token = lexer.next()) tokens.push(token);
+  const insertStart = tokens.find((token) => is(token, 'insert'))?.start ?? statement.start;
+  const opens = (at: number): boolean =>
+    is(tokens[at], 'select') || is(tokens[at], 'with') || (is(tokens[at], '(') && opens(at + 1));
+  for (const first of [...tokens.keys()].filter(opens).slice(0, MAX_ATTEMPTS)) {
+    const span = { start: tokens[first].start, end: tokens[lastToken(tokens, first)].end };
+    const parsed = await parseSql(sql.slice(span.start, span.end));
+    // The parentheses of COPY belong to it, and must stay.
+    const ownsParentheses = 'CopyStmt' in statement.node && first === 1;
+    if (!ownsParentheses && sameTree(parsed?.[0]?.node, { SelectStmt: query })) return { ...span, insertStart };
+  }
+  return undefined;
+}
+
+function lastToken(tokens: readonly Token[], first: number): number {
+  let depth = 0;
+  for (let at = first; at < tokens.length; at++) {
+    const [token, next] = [tokens[at], tokens[at + 1]];
+    if (is(token, '(')) depth++;
+    if (is(token, ')')) depth--;
+    const trailer =
+      is(token, 'returning') ||
+      (is(token, 'on') && is(next, 'conflict')) ||
+      (is(token, 'with') && ['data', 'no', 'check', 'local', 'cascaded'].some((word) => is(next, word)));
+    if (depth < 0 || (depth === 0 && at > first && trailer)) return at - 1;
+  }
+  return tokens.length - 1;
+}

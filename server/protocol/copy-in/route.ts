@@ -1,0 +1,176 @@
+/** The direct route for COPY FROM STDIN: which statements take it, and how their replies are mended. */
+
+import { SqlError } from '../../../columnar/index.ts';
+import type { ClientRecord } from '../../session/index.ts';
+import { quoteLiteral } from '../../sql/index.ts';
+import type { Backend, Watcher } from '../backend.ts';
+import type { SideQueries } from '../side-queries.ts';
+import type { Statement } from '../statement.ts';
+import { backend, type Frame, frontend, message } from '../wire/index.ts';
+import { type CopyRequest, copyRequestOf } from './request.ts';
+import { type Layout, Transfer } from './transfer.ts';
+
+/** The reason in our CopyFail, by which we know PostgreSQL's answer to it. */
+const REFUSED = 'the table refused a row';
+
+export class CopyInRoute {
+  readonly #postgres: Backend;
+  readonly #side: SideQueries;
+  readonly #client: ClientRecord;
+  #current: CopyIn | undefined;
+
+  constructor(postgres: Backend, side: SideQueries, client: ClientRecord) {
+    this.#postgres = postgres;
+    this.#side = side;
+    this.#client = client;
+  }
+
+  /** True while the client's messages must come here. */
+  get active(): boolean {
+    return this.#current !== undefined;
+  }
+
+  /** Sends a Query if it is a COPY that may take the route. Its question goes first, in the same transaction. */
+  async query(statement: Statement, watch: (statement: Statement) => Watcher): Promise<boolean> {
+    const request = await this.#requestOf(statement);
+    if (request === undefined) return false;
+    const question = `SELECT tsgate.copy_layout(${quoteLiteral(request.question)});`;
+    const originalPosition = (position: number): number | undefined =>
+      statement.originalPosition?.(position - [...question].length);
+    const copy = new CopyIn(this.#postgres, this.#client, request, watch({ ...statement, originalPosition }));
+    this.#current = copy;
+    this.#postgres.send(frontend.query(Buffer.concat([Buffer.from(question), statement.bytes])), copy);
+    return true;
+  }
+
+  /** Call it between Bind and Execute. It gives the watcher for that Execute, if the route is taken. */
+  async execute(statement: Statement, inner: Watcher): Promise<(() => Watcher) | undefined> {
+    const request = await this.#requestOf(statement);
+    const rows = request && (await this.#side.query('SELECT tsgate.copy_layout($1)', [request.question]));
+    if (request === undefined || rows === undefined) return undefined;
+    return () => {
+      this.#current = new CopyIn(this.#postgres, this.#client, request, inner, rows[0][0]);
+      return this.#current;
+    };
+  }
+
+  /** Takes whole CopyData messages. */
+  async take(messages: Buffer): Promise<void> {
+    await this.#current?.take(messages);
+  }
+
+  /** Call it before any other message. */
+  async finish({ type }: Frame): Promise<void> {
+    const copy = this.#current;
+    // PostgreSQL ignores these during COPY.
+    if (copy === undefined || type === 'S' || type === 'H') return;
+    this.#current = undefined;
+    await copy.finish();
+  }
+
+  async #requestOf({ sql }: Statement): Promise<CopyRequest | undefined> {
+    const usable = this.#client.pushdown && this.#postgres.settings.get('client_encoding') === 'UTF8';
+    return usable ? copyRequestOf(sql) : undefined;
+  }
+}
+
+/** One statement, from its first reply to its last. */
+class CopyIn implements Watcher {
+  readonly #postgres: Backend;
+  readonly #client: ClientRecord;
+  readonly #request: CopyRequest;
+  readonly #inner: Watcher;
+  /** Resolves once PostgreSQL waits for data, or never will. */
+  readonly #begun: Promise<void>;
+  #begin = (): void => {};
+  /** Null if the rows must pass through PostgreSQL. */
+  #layout: string | null;
+  #answered: boolean;
+  #transfer: Transfer | undefined;
+  #refusal: SqlError | undefined;
+
+  /** Without `layout`, the first replies give it. */
+  constructor(postgres: Backend, client: ClientRecord, request: CopyRequest, inner: Watcher, layout?: string | null) {
+    this.#postgres = postgres;
+    this.#client = client;
+    this.#request = request;
+    this.#inner = inner;
+    this.#layout = layout ?? null;
+    this.#answered = layout !== undefined;
+    this.#begun = new Promise((resolve) => {
+      this.#begin = resolve;
+    });
+  }
+
+  get seesRows(): boolean {
+    return !this.#answered;
+  }
+
+  async take(messages: Buffer): Promise<void> {
+    await this.#begun;
+    if (this.#transfer === undefined) this.#postgres.send(messages);
+    else await this.#transfer.take(messages).catch((error) => this.#refuse(error));
+  }
+
+  async finish(): Promise<void> {
+    await this.#begun;
+    await this.#transfer?.finish().catch((error) => this.#refuse(error));
+  }
+
+  reply(frame: Frame): Buffer | undefined {
+    const { type, body } = frame;
+    if (!this.#answered && 'TDC'.includes(type)) {
+      if (type === 'D') this.#layout = backend.readDataRow(body)[0]?.toString() ?? null;
+      this.#answered = type === 'C';
+      return undefined;
+    }
+    if (type === 'G') this.#start();
+    const transfer = this.#transfer;
+    if (transfer === undefined || (type !== 'C' && type !== 'E')) return this.#inner.reply?.(frame);
+    transfer.end();
+    const bytes = type === 'C' ? completion(body, transfer) : this.#failure(body, transfer);
+    return this.#inner.reply?.({ type, bytes, body: bytes.subarray(5) });
+  }
+
+  end(): void {
+    this.#transfer?.end();
+    this.#begin();
+    this.#inner.end?.();
+  }
+
+  #start(): void {
+    if (this.#layout !== null) {
+      const layout: Layout = JSON.parse(this.#layout);
+      const splitter = this.#request.splitter(Math.max(...layout.places) + 1);
+      this.#transfer = new Transfer(this.#postgres, this.#client, splitter, layout);
+    }
+    this.#begin();
+  }
+
+  #refuse(error: unknown): void {
+    if (!(error instanceof SqlError)) throw error;
+    this.#refusal = error;
+    this.#transfer?.stop();
+    this.#postgres.send(message('f', Buffer.from(`${REFUSED}\0`)));
+  }
+
+  #failure(body: Buffer, { unseen, firstLines }: Transfer): Buffer {
+    const fields = backend.readReport(body);
+    if (this.#refusal !== undefined && fields.get('M')?.includes(REFUSED))
+      return backend.report('ERROR', this.#refusal);
+    const renumber = (all: string, head: string, line: string): string =>
+      Number(line) > firstLines ? `${head}${Number(line) + unseen.lines}` : all;
+    const context = fields
+      .get('W')
+      ?.toString()
+      .replace(/^(COPY .*?, line )(\d+)/m, renumber);
+    if (context !== undefined) fields.set('W', Buffer.from(context));
+    return backend.reportOf('E', fields);
+  }
+}
+
+function completion(body: Buffer, { unseen }: Transfer): Buffer {
+  return backend.commandComplete(
+    backend.readCommandTag(body).replace(/\d+$/, (rows) => `${Number(rows) + unseen.rows}`),
+  );
+}

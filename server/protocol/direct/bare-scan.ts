@@ -1,0 +1,73 @@
+/** Asks PostgreSQL whether a statement's rows are just those of one fragment, and in what forms it would print them. */
+
+import { OWN_NAME, type SideQueries } from '../side-queries.ts';
+import { frontend } from '../wire/index.ts';
+
+export interface BareScan {
+  readonly fragment: string;
+  /** The names that the client sees. */
+  readonly names: readonly string[];
+  /** The same columns, as the fragment names them. */
+  readonly columns: readonly string[];
+  readonly timeZone: string;
+}
+
+interface PlanNode {
+  readonly 'Node Type': string;
+  readonly 'Parent Relationship'?: string;
+  readonly 'Relation Name'?: string;
+  readonly 'Remote SQL'?: string;
+  readonly Schema?: string;
+  readonly Alias?: string;
+  readonly Output?: readonly string[];
+  readonly Filter?: string;
+  readonly Plans?: readonly PlanNode[];
+}
+
+const COLUMNS = 'SELECT * FROM tsgate.direct_columns($1, $2, $3)';
+
+/**
+ * The locks that planning takes are kept, so no DDL can come between the plan and the run. The run itself still starts in
+ * PostgreSQL, which checks privileges first.
+ */
+export async function findBareScan(
+  side: SideQueries,
+  select: string,
+  parameterTypes: readonly number[],
+  bind: frontend.Bind,
+): Promise<BareScan | undefined> {
+  const parse = (sql: string): Buffer[] => [
+    frontend.close('S', OWN_NAME),
+    frontend.parse({ statement: OWN_NAME, sql: Buffer.from(sql), parameterTypes }),
+  ];
+  const answer = await side.exchange(
+    () => [
+      ...parse(select),
+      frontend.describe('S', OWN_NAME),
+      ...parse(`EXPLAIN (VERBOSE, COSTS OFF, FORMAT JSON) ${select}`),
+      frontend.bind(OWN_NAME, OWN_NAME, bind.parameters, bind.parameterFormats),
+      frontend.execute(OWN_NAME),
+      frontend.close('P', OWN_NAME),
+      frontend.close('S', OWN_NAME),
+    ],
+    true,
+  );
+  if (answer === undefined) return undefined;
+  const plan: PlanNode = JSON.parse(answer.rows[0][0] ?? '')[0].Plan;
+  const { 'Relation Name': relation, 'Remote SQL': fragment, Schema: schema, Alias: alias, Output: output } = plan;
+  if (plan['Node Type'] !== 'Foreign Scan' || plan.Filter !== undefined || !(plan.Plans ?? []).every(isParameter)) {
+    return undefined;
+  }
+  if (!relation || !fragment || !schema || !alias || !output) return undefined;
+
+  const rows = (await side.query(COLUMNS, [schema, relation, alias])) ?? [];
+  const byPrintedName = new Map(rows.map(([printed, name]) => [printed, name]));
+  // Any further outputs only serve ORDER BY.
+  const columns = answer.columns.flatMap((_, i) => byPrintedName.get(output[i]) ?? []);
+  if (columns.length === 0 || columns.length < answer.columns.length) return undefined;
+  return { fragment, names: answer.columns, columns, timeZone: rows[0][2] ?? 'UTC' };
+}
+
+function isParameter(plan: PlanNode): boolean {
+  return plan['Parent Relationship'] === 'InitPlan' && plan['Node Type'] === 'Result' && plan.Plans === undefined;
+}

@@ -1,0 +1,78 @@
+/** Relays a login, which PostgreSQL decides. */
+import { setTimeout as sleep } from 'node:timers/promises';
+import { LOCAL_ROLE, OWNER_ROLE, RESERVED_ROLES } from '../../../catalog/index.ts';
+import { TOKEN_SETTING } from '../../session/index.ts';
+import { MAX_LOGIN_MESSAGE_BYTES, MAX_REPLY_BYTES } from '../limits.ts';
+import type { FrontCounters, FrontSettings } from '../settings.ts';
+import { backend, type Connection, type Frame, frontend, ProtocolError } from '../wire/index.ts';
+import { ChannelBinding } from './channel-binding.ts';
+import type { Caller } from './opening.ts';
+import type { Throttle } from './throttle.ts';
+
+type Startup = Extract<frontend.Opening, { kind: 'startup' }>;
+
+/** The codes of the Authentication messages that the client must answer: SASL and SASLContinue. */
+const QUESTIONS = [10, 11];
+
+/** The role that a start-up message names, as PostgreSQL will read it. */
+export function roleOf({ parameters }: Startup, { own }: Caller): string {
+  const role = parameters.get('user')?.subarray(0, 63).toString() ?? '';
+  if (own && role === LOCAL_ROLE) return OWNER_ROLE;
+  if (RESERVED_ROLES.includes(role)) throw new ProtocolError(`role "${role}" is not permitted to log in`, '28000');
+  if (!/^(|false|off|no|0)$/.test(parameters.get('replication')?.toString() ?? '')) {
+    throw new ProtocolError('replication connections are not supported', '0A000');
+  }
+  return role;
+}
+
+export interface Login {
+  readonly caller: Caller;
+  readonly startup: Startup;
+  readonly role: string;
+  readonly token: string;
+  readonly postgres: Connection;
+}
+
+/** Gives PostgreSQL's messages from its acceptance to ReadyForQuery, still to be sent; undefined if it did not accept. */
+export async function authenticate(
+  { caller, startup, role, token, postgres }: Login,
+  { certificate, scramSecret, log }: FrontSettings,
+  counters: FrontCounters,
+  throttle: Throttle,
+): Promise<Frame[] | undefined> {
+  const { connection, address } = caller;
+  const parameters = new Map([...startup.parameters].filter(([name]) => name.toLowerCase() !== TOKEN_SETTING));
+  postgres.write(frontend.startupMessage(startup.version, parameters.set(TOKEN_SETTING, Buffer.from(token))));
+  const endPoint = caller.own ? undefined : certificate?.endPoint;
+  const binding = endPoint && new ChannelBinding(endPoint, () => scramSecret(role));
+  const welcome: Frame[] = [];
+  for (;;) {
+    const frame = await postgres.read(MAX_REPLY_BYTES);
+    if (frame === undefined) throw new ProtocolError('the catalog is not available', '57P03');
+    if (frame.type === 'E') {
+      const fields = backend.readReport(frame.body);
+      const [sqlstate, reason] = ['C', 'M'].map((code) => fields.get(code)?.toString());
+      counters.failedLogins++;
+      log.warn('login failed', { role, address, sqlstate, reason });
+      if (sqlstate === '28P01') await sleep(throttle.delay(address, role, false));
+      connection.write(frame.bytes);
+      return undefined;
+    }
+    const code = frame.type === 'R' ? frame.body.readInt32BE(0) : undefined;
+    if (code === 0 || welcome.length > 0) {
+      welcome.push(frame);
+      if (frame.type === 'Z') return welcome;
+      continue;
+    }
+    const asks = code !== undefined && QUESTIONS.includes(code);
+    // SASLFinal already tells that the password was right.
+    const delay = code !== undefined && !asks ? throttle.delay(address, role, true) : 0;
+    if (delay > 0) await sleep(delay);
+    connection.write(binding && code !== undefined ? binding.toClient(frame.body) : frame.bytes);
+    if (!asks) continue;
+    const answer = await connection.read(MAX_LOGIN_MESSAGE_BYTES);
+    if (answer === undefined || answer.type === 'X') return undefined;
+    if (answer.type !== 'p') throw new ProtocolError(`expected SASL response, got message type ${answer.bytes[0]}`);
+    postgres.write(binding ? await binding.toPostgres(answer.body) : answer.bytes);
+  }
+}

@@ -1,0 +1,31 @@
+import { createHash, X509Certificate } from 'node:crypto';
+import { readFile } from 'node:fs/promises';
+import { createSecureContext, type SecureContext } from 'node:tls';
+import { messageOf } from '../../../columnar/index.ts';
+import { decodeText } from '../../text-file.ts';
+
+export interface Certificate {
+  readonly context: SecureContext;
+  /** RFC 5929's `tls-server-end-point`. Undefined where the signature names no hash, as with Ed25519. */
+  readonly endPoint: Buffer | undefined;
+}
+
+/** The hash for channel binding, by the DER form of an identifier in the signature algorithm: RSA, ECDSA, RSA-PSS. */
+const HASHES: Readonly<Record<string, readonly string[]>> = {
+  sha256: ['06092a864886f70d01010b', '06092a864886f70d010105', '06082a8648ce3d040302', '0609608648016503040201'],
+  sha384: ['06092a864886f70d01010c', '06082a8648ce3d040303', '0609608648016503040202'],
+  sha512: ['06092a864886f70d01010d', '06082a8648ce3d040304', '0609608648016503040203'],
+};
+
+export async function loadCertificate(certPath: string, keyPath: string): Promise<Certificate> {
+  try {
+    const [cert, key] = await Promise.all([certPath, keyPath].map(async (path) => decodeText(await readFile(path))));
+    const context = createSecureContext({ cert, key, minVersion: 'TLSv1.2' });
+    const { raw } = new X509Certificate(cert);
+    const hash = Object.keys(HASHES).find((name) => HASHES[name].some((id) => raw.includes(Buffer.from(id, 'hex'))));
+    return { context, endPoint: hash === undefined ? undefined : createHash(hash).update(raw).digest() };
+  } catch (error) {
+    const needed = 'Both must be PEM files that belong together, and the key must have no passphrase.';
+    throw new Error(`could not use certificate "${certPath}" with key "${keyPath}": ${messageOf(error)}. ${needed}`);
+  }
+}

@@ -1,0 +1,77 @@
+/**
+ * SCRAM-SHA-256-PLUS. TLS ends in the front, so PostgreSQL cannot check the binding. The front checks it, recovers the
+ * ClientKey from the client's proof, and with that proves the same exchange, unbound, to PostgreSQL, which still decides.
+ */
+import { createHmac } from 'node:crypto';
+import { cstring, FieldReader, int32, message, ProtocolError, value } from '../wire/index.ts';
+
+const PLAIN = 'SCRAM-SHA-256';
+const PLUS = 'SCRAM-SHA-256-PLUS';
+const BOUND_HEADER = 'p=tls-server-end-point,,';
+const SASL = { offer: 10, proceed: 11, final: 12 };
+
+const hmac = (key: Buffer, text: string): Buffer => createHmac('sha256', key).update(text, 'latin1').digest();
+const xor = (a: Buffer, b: Buffer): Buffer => Buffer.from(a.map((byte, i) => byte ^ b[i]));
+const refusal = (why: string): ProtocolError => new ProtocolError(`SCRAM channel binding ${why}`, '28000');
+
+/** Translates the messages of one login, each way. */
+export class ChannelBinding {
+  readonly #endPoint: Buffer;
+  readonly #secret: () => Promise<string | undefined>;
+  #step: 'first' | 'final' | 'unbound' = 'first';
+  /** The client's first message and the server's, with which every signature starts. */
+  #start = '';
+  #serverSignature: Buffer | undefined;
+
+  constructor(endPoint: Buffer, secret: () => Promise<string | undefined>) {
+    this.#endPoint = endPoint;
+    this.#secret = secret;
+  }
+
+  /** Takes the body of an Authentication message. */
+  toClient(body: Buffer): Buffer {
+    const code = body.readInt32BE(0);
+    if (code === SASL.offer) return message('R', int32(code), cstring(PLUS), cstring(PLAIN), cstring(''));
+    if (code === SASL.proceed) this.#start += `,${body.toString('latin1', 4)}`;
+    if (code !== SASL.final || this.#serverSignature === undefined) return message('R', body);
+    return message('R', int32(code), Buffer.from(`v=${this.#serverSignature.toString('base64')}`));
+  }
+
+  /** Takes the body of a SASLInitialResponse or SASLResponse. */
+  async toPostgres(body: Buffer): Promise<Buffer> {
+    if (this.#step === 'unbound') return message('p', body);
+    return this.#step === 'first' ? this.#first(body) : this.#final(body.toString('latin1'));
+  }
+
+  #first(body: Buffer): Buffer {
+    const fields = new FieldReader(body);
+    const mechanism = fields.cstring().toString();
+    const text = fields.value()?.toString('latin1') ?? '';
+    if (mechanism !== PLUS) {
+      // The client could bind and believes that we cannot, so someone has changed our offer.
+      if (text.startsWith('y')) throw refusal('negotiation error');
+      this.#step = 'unbound';
+      return message('p', body);
+    }
+    if (!text.startsWith(BOUND_HEADER)) throw refusal('type is not supported');
+    this.#step = 'final';
+    this.#start = text.slice(BOUND_HEADER.length);
+    return message('p', cstring(PLAIN), value(Buffer.from(`n,,${this.#start}`, 'latin1')));
+  }
+
+  async #final(text: string): Promise<Buffer> {
+    const [, binding, nonce, proof] = /^c=([^,]*),(.*),p=([^,]*)$/s.exec(text) ?? [];
+    if (binding !== Buffer.concat([Buffer.from(BOUND_HEADER), this.#endPoint]).toString('base64')) {
+      throw refusal('check failed');
+    }
+    // For an unknown role any keys do: PostgreSQL then refuses the proof in its usual words.
+    const [, stored = '', server = ''] = /\$([^$:]+):([^$:]+)$/.exec((await this.#secret()) ?? '') ?? [];
+    const storedKey = Buffer.from(stored, 'base64');
+    const bound = `${this.#start},c=${binding},${nonce}`;
+    const unbound = `c=biws,${nonce}`;
+    const clientKey = xor(hmac(storedKey, bound), Buffer.from(proof, 'base64'));
+    const newProof = xor(clientKey, hmac(storedKey, `${this.#start},${unbound}`));
+    this.#serverSignature = hmac(Buffer.from(server, 'base64'), bound);
+    return message('p', Buffer.from(`${unbound},p=${newProof.toString('base64')}`, 'latin1'));
+  }
+}

@@ -1,0 +1,32 @@
+/** Errors and notices on their way to a client. */
+import { messageOf, SqlState } from '../../columnar/index.ts';
+import { RewriteError } from '../sql/index.ts';
+import { SideQueryError } from './side-queries.ts';
+import { backend, ProtocolError } from './wire/index.ts';
+
+export type PositionMap = (position: number) => number | undefined;
+
+/** Lines of context that speak of tsgate's workings, not of what the client wrote. */
+const OWN_CONTEXT = /remote SQL command|function tsgate\./;
+
+export function tidied(type: 'E' | 'N', fields: backend.ReportFields, originalPosition?: PositionMap): Buffer {
+  if (OWN_CONTEXT.test(fields.get('W')?.toString() ?? '')) for (const code of 'Wqp') fields.delete(code);
+  const position = fields.get('P');
+  if (position !== undefined && originalPosition !== undefined) {
+    const original = originalPosition(Number(position.toString()));
+    if (original === undefined || original < 1) fields.delete('P');
+    else fields.set('P', Buffer.from(String(original)));
+  }
+  return backend.reportOf(type, fields);
+}
+
+export function isExpected(error: unknown): boolean {
+  return error instanceof RewriteError || error instanceof ProtocolError || error instanceof SideQueryError;
+}
+
+/** The ErrorResponse for a statement that never reached PostgreSQL. */
+export function refusalOf(error: unknown): Buffer {
+  if (error instanceof SideQueryError) return tidied('E', error.fields, () => undefined);
+  if (error instanceof RewriteError || error instanceof ProtocolError) return backend.report('ERROR', error);
+  return backend.report('ERROR', { code: SqlState.internalError, message: `internal error: ${messageOf(error)}` });
+}

@@ -1,8 +1,0 @@
-export { chain } from './chain.ts';
-export { rewriteDialect } from './dialect/index.ts';
-export { RewriteError } from './errors.ts';
-export { is, Lexer, type Token } from './lexer.ts';
-export { quoteLiteral, quoteName } from './names.ts';
-export { parseSql } from './parse.ts';
-export { hidesProspects, rewriteForPushdown } from './pushdown/index.ts';
-export type { RewriteInput, RewritePass, RewriteSession, Rewritten, TextRow } from './types.ts';

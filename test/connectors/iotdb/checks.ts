@@ -1,0 +1,93 @@
+/** Each runs one request, and holds the answer against what the gateway's own kernels make of the same rows. */
+import { expect } from 'vitest';
+import {
+  Aggregator,
+  batchOf,
+  compileFilter,
+  filterColumns,
+  keepRows,
+  resultTypes,
+  rowsOf,
+  TopRows,
+} from '../../../columnar/index.ts';
+import { scan, typesOf } from './connector.ts';
+
+function show(value, zero = '-0') {
+  if (value instanceof Uint8Array) return `x${Buffer.from(value).toString('hex')}`;
+  return Object.is(value, -0) ? zero : typeof value === 'string' ? JSON.stringify(value) : String(value);
+}
+
+export const asSet = (rows) => rows.map((row) => row.map((value) => show(value)).join(' ')).sort();
+/** For results in which either zero may stand for both. */
+const asLines = (rows) => rows.map((row) => row.map((value) => show(value, '0')).join(' '));
+
+function layoutOf(table, names) {
+  return names.map((name) => table.schema.columns.find((column) => column.name === name));
+}
+
+function matching(layout, rows, filters) {
+  const types = layout.map(({ type }) => type);
+  return filters.reduce((kept, filter) => keepRows(kept, compileFilter(filter, layout)(kept)), batchOf(types, rows));
+}
+
+function project(table, rows, filters, names) {
+  const { columns } = table.schema;
+  const { length, vectors } = matching(columns, rows, filters);
+  const chosen = names.map((name) => vectors[columns.findIndex((column) => column.name === name)]);
+  return rowsOf(typesOf(table, names), { length, vectors: chosen });
+}
+
+const exactOnes = (table, filters) => filters.filter((filter) => table.classify(filter) === 'exact');
+
+export async function checkScan(table, rows, request, context) {
+  const filters = request.filters.filter((filter) => table.classify(filter) !== 'unsupported');
+  const inexact = filters.filter((filter) => table.classify(filter) === 'inexact');
+  const columns = [...new Set([...request.columns, ...inexact.flatMap(filterColumns)])];
+  const read = matching(layoutOf(table, columns), await scan(table, { columns, filters }, context), inexact);
+  expect(asSet(rowsOf(typesOf(table, columns), read))).toEqual(asSet(project(table, rows, filters, columns)));
+}
+
+export async function checkPage(table, rows, { limitClause, ...request }, context) {
+  const filters = exactOnes(table, request.filters);
+  const columns = [...new Set([...limitClause.order.map(({ column }) => column), ...request.columns])];
+  const types = typesOf(table, columns);
+  const applyLimit = (all) => {
+    const top = new TopRows(layoutOf(table, columns), limitClause.order, limitClause.offset + limitClause.limit);
+    top.add(batchOf(types, all));
+    return rowsOf(types, top.finish()).slice(limitClause.offset);
+  };
+  const keysOf = (some) => asLines(some.map((row) => row.slice(0, limitClause.order.length)));
+  const all = project(table, rows, filters, columns);
+  const read = await scan(table, { columns, filters, limitClause }, context);
+  const { limited } = table.scan({ columns, filters, limitClause });
+  expect(keysOf(limited ? read : applyLimit(read))).toEqual(keysOf(applyLimit(all)));
+  expect(asSet(all)).toEqual(expect.arrayContaining(asSet(read)));
+}
+
+export async function checkAggregate(table, rows, given, context) {
+  const { schema } = table;
+  const request = { ...given, filters: exactOnes(table, given.filters) };
+  const plan = table.aggregate(request);
+  if (plan === undefined) return;
+  const merged = Aggregator.ofPartials(request, schema);
+  for await (const batch of plan.run(context)) merged.add(batch);
+  const direct = Aggregator.ofRows(request, schema, schema.columns);
+  direct.add(matching(schema.columns, rows, request.filters));
+  const types = resultTypes(request, schema.columns);
+  const linesOf = (aggregator) => {
+    const cells = rowsOf(types, aggregator.finish()).map((row) =>
+      row.map((value, i) => {
+        const fn = request.aggregates[i - request.groups.length]?.fn;
+        // Devices share times, and of rows that tie any may be the first or last.
+        if ((fn === 'first' || fn === 'last') && !isByDevice(schema, request)) return 'any';
+        return fn === 'sum' && typeof value === 'number' ? Number(value.toFixed(4)) : value;
+      }),
+    );
+    return asLines(cells).sort();
+  };
+  expect(linesOf(merged)).toEqual(linesOf(direct));
+}
+
+function isByDevice({ columns }, { groups }) {
+  return columns.every(({ name, category }) => category !== 'tag' || groups.some(({ column }) => column === name));
+}

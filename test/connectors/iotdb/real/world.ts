@@ -1,0 +1,20 @@
+import { startTestGateway } from '../../../support/gateway.ts';
+import { administer } from '../admin.ts';
+import { connectTo } from '../connector.ts';
+import { openSession } from '../session.ts';
+
+/**
+ * What the groups of tests share: an IoTDB with the databases `lab` and `root.tree`, and a gateway whose server `main` is that
+ * IoTDB. `admin` speaks to IoTDB itself, `source` is the bare connector, and `sql` is a client of the gateway.
+ */
+export async function openWorld(port) {
+  const urls = `127.0.0.1:${port}`;
+  const [admin, source] = [administer(port), connectTo(urls)];
+  await admin.table('CREATE DATABASE lab');
+  await admin.tree('CREATE DATABASE root.tree');
+  const gateway = await startTestGateway({ allow: [import.meta.dirname], logLevel: 'debug' });
+  const sql = await openSession(gateway);
+  await sql.createServer('main', { urls });
+  const close = () => Promise.all([gateway.stop(), admin.close(), source.close()]);
+  return { port, urls, admin, source, gateway, sql, close };
+}

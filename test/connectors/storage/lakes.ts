@@ -1,0 +1,56 @@
+/** Folders of TsFiles whose shape decides how many requests a query takes. */
+import { join } from 'node:path';
+import { batchOf } from '../../../columnar/index.ts';
+import { writeTsFile } from '../../../connectors/tsfile/format/writer/index.ts';
+
+const START = Date.UTC(2024, 0, 1);
+const DAY_MS = 86_400_000;
+
+function writeMeters(path, devices, from, step, rows) {
+  return writeTsFile(path, async (writer) => {
+    const table = writer.table({ name: 'meters', tags: ['device'], fields: [{ name: 'value', type: 'DOUBLE' }] });
+    for (let device = 0; device < devices; device++) {
+      const times = Array.from({ length: rows }, (_, row) => from + row * step);
+      const values = times.map((time) => [BigInt(time), Math.sin(time + device)]);
+      await table.device([`d${device}`]).end(batchOf(['timestamp', 'float64'], values));
+    }
+  });
+}
+
+/** From 2024-01-01, in one folder, under names that say nothing of time. Each file has 10 rows of 2 devices. */
+export async function writeSmallFiles(folder, days, filesADay) {
+  const span = DAY_MS / filesADay;
+  for (let file = 0; file < days * filesADay; file++) {
+    const name = (Math.imul(file, 0x9e3779b1) >>> 0).toString(16);
+    await writeMeters(join(folder, `${name}.tsfile`), 2, START + file * span, span / 10, 10);
+  }
+}
+
+/** A file for each day from 2024-01-01, with a row every 10 seconds for each of the devices `d0`, `d1`, … */
+export async function writeLargeFiles(folder, days, devices) {
+  for (let day = 0; day < days; day++) {
+    await writeMeters(join(folder, `day-${day}.tsfile`), devices, START + day * DAY_MS, 10_000, 8640);
+  }
+}
+
+/** 8 files of 60 devices, each with 1,500 rows of four columns. */
+export async function writeManyDevices(folder) {
+  const fields = ['a', 'b', 'c', 'd'].map((name) => ({ name, type: 'DOUBLE' }));
+  const types = ['timestamp', ...fields.map(() => 'float64')];
+  for (let file = 0; file < 8; file++) {
+    const rows = Array.from({ length: 1500 }, (_, row) => START + 1000 * (1500 * file + row));
+    const batch = batchOf(
+      types,
+      rows.map((time) => [BigInt(time), ...fields.map((_, i) => Math.sin(time + i))]),
+    );
+    await writeTsFile(join(folder, `${file}.tsfile`), async (writer) => {
+      const table = writer.table({ name: 'meters', tags: ['device'], fields });
+      for (let device = 0; device < 60; device++) await table.device([`d${device}`]).end(batch);
+    });
+  }
+}
+
+/** The names of the TsFiles that these requests were about. */
+export function filesAskedFor(requests) {
+  return new Set(requests.flatMap(({ url }) => /[^/]*\.tsfile$/.exec(url.split('?')[0]) ?? []));
+}

@@ -1,0 +1,83 @@
+/** Checks a table's answers against the gateway's plain kernels, run over all its rows. */
+import { inspect } from 'node:util';
+import { expect } from 'vitest';
+import {
+  Aggregator,
+  batchOf,
+  compileFilter,
+  keepRows,
+  resultTypes,
+  rowsOf,
+  TopRows,
+} from '../../../../columnar/index.ts';
+import { collect, scanRows, typesOf } from './support.ts';
+
+/** SQL cannot tell -0 from 0 in a group's key, a minimum or an order. */
+const lines = (rows, signedZeros = false) =>
+  rows.map((row) =>
+    row.map((cell) => (signedZeros && Object.is(cell, -0) ? '-0' : `${typeof cell}:${cell}`)).join('|'),
+  );
+
+function filtered({ columns }, all, filters) {
+  return keepRows(all, compileFilter({ kind: 'and', operands: filters }, columns)(all));
+}
+
+export async function checkScan(table, all, request) {
+  const about = inspect(request, { depth: 9 });
+  const { columns, limitClause } = request;
+  const types = typesOf(table, columns);
+  const kept = filtered(table.schema, all, request.filters);
+  const vectors = columns.map((name) => kept.vectors[table.schema.columns.findIndex((column) => column.name === name)]);
+  const wanted = rowsOf(types, { length: kept.length, vectors });
+  const found = await scanRows(table, request);
+  if (limitClause === undefined) return expect(lines(found, true).sort(), about).toEqual(lines(wanted, true).sort());
+
+  const unused = new Map();
+  for (const line of lines(wanted)) unused.set(line, (unused.get(line) ?? 0) + 1);
+  for (const line of lines(found)) unused.set(line, (unused.get(line) ?? 0) - 1);
+  expect(
+    [...unused].filter(([, count]) => count < 0),
+    about,
+  ).toEqual([]);
+  const bestKeys = (rows) => {
+    const top = new TopRows(
+      columns.map((name, i) => ({ name, type: types[i] })),
+      limitClause.order,
+      limitClause.offset + limitClause.limit,
+    );
+    top.add(batchOf(types, rows));
+    return lines(
+      rowsOf(types, top.finish()).map((row) => limitClause.order.map(({ column }) => row[columns.indexOf(column)])),
+    );
+  };
+  expect(bestKeys(found), about).toEqual(bestKeys(wanted));
+}
+
+export async function checkAggregate(table, all, request) {
+  const { schema } = table;
+  const types = resultTypes(request, schema.columns);
+  const merged = Aggregator.ofPartials(request, schema);
+  for (const batch of await collect(table.aggregate(request))) merged.add(batch);
+  const found = rowsOf(types, merged.finish());
+
+  const kept = filtered(schema, all, request.filters);
+  const plain = Aggregator.ofRows(request, schema, schema.columns);
+  plain.add(kept);
+  const wanted = rowsOf(types, plain.finish());
+
+  // Where rows tie in time, `first` and `last` may be those of any. A group with such a tie is told by its rows' count.
+  const tied = new Set();
+  const keyCount = request.groups.length;
+  const ties = { groups: [...request.groups, { column: 'time' }], aggregates: [{ fn: 'count' }] };
+  const counter = Aggregator.ofRows(ties, schema, schema.columns);
+  counter.add(kept);
+  for (const row of rowsOf(resultTypes(ties, schema.columns), counter.finish())) {
+    if (row.at(-1) > 1n) tied.add(lines([row.slice(0, keyCount)])[0]);
+  }
+  const isEdge = (i) => ['first', 'last'].includes(request.aggregates[i - keyCount]?.fn);
+  const certain = (rows) =>
+    lines(
+      rows.map((row) => (tied.has(lines([row.slice(0, keyCount)])[0]) ? row.filter((_, i) => !isEdge(i)) : row)),
+    ).sort();
+  expect(certain(found), inspect(request, { depth: 9 })).toEqual(certain(wanted));
+}

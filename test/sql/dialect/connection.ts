@@ -1,0 +1,39 @@
+import type pg from 'pg';
+import { AS_TEXT } from '../../support/gateway.ts';
+
+export const WIDE = 'org.apache.iotdb.spark.tsfile';
+export const DELTA = 'cn.edu.tsinghua.tsfile';
+export const IOTDB = 'org.apache.iotdb.spark.table.db.IoTDBTableProvider';
+
+/** A connection whose results read as psql's do. In SQL, `~/` stands for the folder. */
+export class Connection {
+  readonly notices: string[] = [];
+
+  constructor(
+    readonly client: pg.Client,
+    readonly folder = '',
+  ) {
+    client.on('notice', ({ message }) => this.notices.push(message));
+  }
+
+  /** The results of a message's statements. With `values` it goes by the extended protocol. */
+  async run(sql: string, values?: unknown[]) {
+    const text = sql.replaceAll('~/', `${this.folder}/`);
+    const queryMode = values && 'extended';
+    return [await this.client.query({ text, values, queryMode, rowMode: 'array', types: AS_TEXT })].flat();
+  }
+
+  async rows(sql: string, values?: unknown[]) {
+    return (await this.run(sql, values)).at(-1).rows.map((row) => row.join('|'));
+  }
+
+  async tags(sql: string, values?: unknown[]) {
+    return (await this.run(sql, values)).map(({ command, rowCount }) => `${command} ${rowCount ?? ''}`.trim());
+  }
+
+  async columns(relation: string) {
+    const sql = `SELECT attname || ' ' || atttypid::regtype FROM pg_attribute
+      WHERE attrelid = $1::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum`;
+    return (await this.rows(sql, [relation])).join(', ');
+  }
+}

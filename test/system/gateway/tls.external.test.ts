@@ -1,0 +1,63 @@
+import { execFile, execFileSync } from 'node:child_process';
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { rowsOf, runCli, startTestGateway, temporaryFolder } from '../../support/gateway.ts';
+
+function certify(...keyArguments: string[]) {
+  const [tlsCert, tlsKey] = ['cert.pem', 'key.pem'].map((name) => join(temporaryFolder(), name));
+  const subject = ['-subj', '/CN=localhost', '-addext', 'subjectAltName=IP:127.0.0.1'];
+  const files = ['-nodes', '-out', tlsCert, '-keyout', tlsKey];
+  execFileSync('openssl', ['req', '-x509', ...keyArguments, ...subject, ...files], { stdio: 'pipe' });
+  return { tlsCert, tlsKey };
+}
+
+describe.each([
+  ['RSA', ['-newkey', 'rsa:2048']],
+  ['ECDSA with SHA-384', ['-newkey', 'ec', '-pkeyopt', 'ec_paramgen_curve:P-384', '-sha384']],
+])('with an %s certificate', (_, keyArguments) => {
+  const files = certify(...keyArguments);
+  let gateway;
+  beforeAll(async () => {
+    gateway = await startTestGateway(files);
+  });
+  afterAll(() => gateway.stop());
+  const psql = (env) =>
+    promisify(execFile)('psql', ['-XAtc', 'SELECT count(*) FROM meters'], {
+      env: { ...process.env, ...gateway.env, PGSSLMODE: 'verify-full', PGSSLROOTCERT: files.tlsCert, ...env },
+    });
+
+  test.each(['require', 'prefer', 'disable'])('psql verifies it, with channel binding %s', async (PGCHANNELBINDING) => {
+    expect((await psql({ PGCHANNELBINDING })).stdout).toBe('25920\n');
+  });
+
+  test('pg binds the channel, and takes a large result', async () => {
+    const client = await gateway.connect({ ssl: { ca: readFileSync(files.tlsCert) }, enableChannelBinding: true });
+    expect(await rowsOf(client, 'SELECT * FROM meters')).toHaveLength(25_920);
+  });
+
+  test('a wrong password and a plain connection are refused', async () => {
+    await expect(psql({ PGPASSWORD: 'wrong', PGCHANNELBINDING: 'require' })).rejects.toThrow(/authentication failed/);
+    await expect(psql({ PGSSLMODE: 'disable' })).rejects.toThrow(/requires TLS/);
+  });
+});
+
+test("another certificate's key, or none, stops the start", async () => {
+  const [{ tlsCert }, { tlsKey }] = [1, 2].map(() => certify('-newkey', 'rsa:2048'));
+  const mismatched = await runCli(['serve', '--port', '0', '--tls-cert', tlsCert, '--tls-key', tlsKey]);
+  expect(mismatched).toMatchObject({ code: 1, stderr: expect.stringContaining('belong together') });
+  const alone = await runCli(['serve', '--port', '0', '--tls-cert', tlsCert]);
+  expect(alone).toMatchObject({ code: 1, stderr: expect.stringContaining('--tls-key') });
+});
+
+test('listening beyond loopback without TLS gives a warning', () => {
+  // In a network namespace of its own, where no interface leads anywhere.
+  const script = `const gateway = await (await import('tsgate')).startGateway({ host: '0.0.0.0', port: 0 });
+    await gateway.close();`;
+  const command = 'exec "$0" --input-type=module -e "$1" 2>&1';
+  const output = execFileSync('unshare', ['--net', 'sh', '-c', command, process.execPath, script], {
+    encoding: 'utf8',
+  });
+  expect(JSON.parse(output)).toMatchObject({ level: 'warn', message: expect.stringContaining('without TLS') });
+});

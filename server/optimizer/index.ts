@@ -2,39 +2,39 @@ import type { SelectStmt } from 'libpg-query';
 import { applyEdits, type Edit } from '../sql/edits.ts';
 import { parseSql } from '../sql/parse.ts';
 import type { RewritePass, RewriteSession } from '../sql/types.ts';
+import { candidatesIn, mayHoldQuery, type RewriteCandidate } from './candidates.ts';
 import { describeStatements, readState, resolveNames, type SessionState } from './catalog.ts';
 import { Memo } from './memo.ts';
-import { type Prospect, prospectsIn, textMayGain } from './prospects.ts';
 import { rewriteQuery } from './rules/query.ts';
-import { placeOf } from './statements.ts';
+import { spanOfQuery } from './statements.ts';
 import { cast } from './syntax/build.ts';
 import { withColumnNames } from './syntax/column-names.ts';
 import { printQuery } from './syntax/print-query.ts';
 import { isBeyondUs, sameTree, transform } from './syntax/tree.ts';
 
-export { hidesProspects } from './prospects.ts';
+export { hasLaterCandidates } from './candidates.ts';
 
-const promising = new Memo<boolean>();
-const edited = new Memo<Edit[]>();
+const hasCandidates = new Memo<boolean>();
+const cachedEdits = new Memo<Edit[]>();
 
 /**
  * Turns queries into equivalent ones that postgres_fdw will ship. PostgreSQL analyses both forms first, and the text is
  * left alone unless it accepts both with the same types. So a client's mistake is always reported on the client's text.
  */
 export const rewriteForPushdown: RewritePass = async ({ sql, parameterTypes, session }) => {
-  if (!textMayGain(sql)) return undefined;
+  if (!mayHoldQuery(sql)) return undefined;
   if (session.setting('standard_conforming_strings') === 'off' && sql.includes('\\')) return undefined;
   const key = `${parameterTypes};${sql}`;
-  let found: Prospect[] | undefined;
-  const prospects = async (): Promise<Prospect[]> => (found ??= await prospectsIn(sql, parameterTypes));
-  if (!(await promising.get(key, async () => (await prospects()).length > 0))) return undefined;
+  let found: RewriteCandidate[] | undefined;
+  const candidates = async (): Promise<RewriteCandidate[]> => (found ??= await candidatesIn(sql, parameterTypes));
+  if (!(await hasCandidates.get(key, async () => (await candidates()).length > 0))) return undefined;
   const state = await readState(session);
   if (!state) return undefined;
-  const edits = await edited.get(state.stamp && `${state.stamp};${state.utc};${key}`, async () => {
+  const edits = await cachedEdits.get(state.stamp && `${state.stamp};${state.utc};${key}`, async () => {
     const all: Edit[] = [];
-    for (const prospect of await prospects()) {
+    for (const candidate of await candidates()) {
       try {
-        const edit = await rewriteStatement(sql, prospect, state, session);
+        const edit = await rewriteStatement(sql, candidate, state, session);
         if (edit) all.push(edit);
       } catch (error) {
         if (!isBeyondUs(error)) throw error;
@@ -47,12 +47,12 @@ export const rewriteForPushdown: RewritePass = async ({ sql, parameterTypes, ses
 
 async function rewriteStatement(
   sql: string,
-  { statement, query, deferred, parameterTypes, inserted, names, hasParameters }: Prospect,
+  { statement, query, deferred, parameterTypes, inserted, names, hasParameters }: RewriteCandidate,
   state: SessionState,
   session: RewriteSession,
 ): Promise<Edit | undefined> {
   const catalog = await resolveNames(session, names, state);
-  const place = catalog && (await placeOf(sql, statement, query));
+  const place = catalog && (await spanOfQuery(sql, statement, query));
   if (!catalog || !place) return undefined;
 
   const original = sql.slice(place.start, place.end);
@@ -65,7 +65,7 @@ async function rewriteStatement(
   if (!known) return undefined;
   if (hasParameters) given = withParameterTypes(given, known[0].parameters);
   const rewritten = rewriteQuery(given, { catalog, utc: state.utc && !deferred, ctes: new Map() });
-  if (rewritten === given || !(await printsFaithfully(query))) return undefined;
+  if (rewritten === given || !(await survivesRoundTrip(query))) return undefined;
 
   const text = printQuery(rewritten);
   const [before, after] = [...known, ...((await describe(...(hasParameters ? [] : [original]), text)) ?? [])];
@@ -81,6 +81,6 @@ function withParameterTypes(query: SelectStmt, types: readonly (string | null)[]
   });
 }
 
-async function printsFaithfully(query: SelectStmt): Promise<boolean> {
+async function survivesRoundTrip(query: SelectStmt): Promise<boolean> {
   return sameTree((await parseSql(printQuery(query)))?.[0]?.node, { SelectStmt: query });
 }

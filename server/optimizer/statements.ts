@@ -6,7 +6,7 @@ import { printType } from './syntax/print-expression.ts';
 import { find, partsOf, sameTree } from './syntax/tree.ts';
 
 /** The query within a statement. */
-export interface Embedded {
+export interface EmbeddedQuery {
   readonly query: SelectStmt;
   /** Whether it is stored, to run later and perhaps in another time zone. */
   readonly deferred: boolean;
@@ -16,7 +16,7 @@ export interface Embedded {
   readonly inserted?: boolean;
 }
 
-export function embeddedQuery(node: Node | undefined, given: Omit<Embedded, 'query'>): Embedded | undefined {
+export function embeddedQuery(node: Node | undefined, given: Omit<EmbeddedQuery, 'query'>): EmbeddedQuery | undefined {
   if (!node) return undefined;
   if ('SelectStmt' in node) return { ...given, query: node.SelectStmt };
   if ('ExplainStmt' in node) return embeddedQuery(node.ExplainStmt.query, given);
@@ -37,17 +37,31 @@ export function embeddedQuery(node: Node | undefined, given: Omit<Embedded, 'que
 }
 
 const SAFE_SETTINGS = /^(timezone|application_name|extra_float_digits|client_min_messages|work_mem|\w+_timeout)$/i;
-const READERS = ['SelectStmt', 'InsertStmt', 'UpdateStmt', 'DeleteStmt', 'CopyStmt', 'ExplainStmt', 'PrepareStmt'];
-const HARMLESS = ['DeclareCursorStmt', 'FetchStmt', 'ClosePortalStmt', 'DeallocateStmt', 'VariableShowStmt'];
+const DATA_STATEMENTS = [
+  'SelectStmt',
+  'InsertStmt',
+  'UpdateStmt',
+  'DeleteStmt',
+  'CopyStmt',
+  'ExplainStmt',
+  'PrepareStmt',
+];
+const CURSOR_AND_SHOW_STATEMENTS = [
+  'DeclareCursorStmt',
+  'FetchStmt',
+  'ClosePortalStmt',
+  'DeallocateStmt',
+  'VariableShowStmt',
+];
 
 /**
  * Names are resolved before the first statement of a message runs. This tells whether they will still mean the same
  * after the given one. A setting such as `search_path`, a rollback and any DDL may change them.
  */
-export function keepsNames(node: Node): boolean {
+export function preservesNames(node: Node): boolean {
   if ('VariableSetStmt' in node) return SAFE_SETTINGS.test(node.VariableSetStmt.name ?? '');
   if ('TransactionStmt' in node) return /BEGIN|START|SAVEPOINT|RELEASE/.test(node.TransactionStmt.kind ?? '');
-  if (![...READERS, ...HARMLESS].some((kind) => kind in node)) return false;
+  if (![...DATA_STATEMENTS, ...CURSOR_AND_SHOW_STATEMENTS].some((kind) => kind in node)) return false;
   const changes = (part: Node): boolean =>
     'CreateTableAsStmt' in part ||
     ('SelectStmt' in part && part.SelectStmt.intoClause !== undefined) ||
@@ -56,18 +70,18 @@ export function keepsNames(node: Node): boolean {
 }
 
 /** Where the query is written, and where the part starts that PREPARE would take. */
-export interface Placement extends Span {
+export interface QuerySpan extends Span {
   readonly insertStart: number;
 }
 
 const MAX_ATTEMPTS = 8;
 
 /** Parse trees do not say where a query starts and ends. This tries the likely places, until one parses to that query. */
-export async function placeOf(
+export async function spanOfQuery(
   sql: string,
   statement: ParsedStatement,
   query: SelectStmt,
-): Promise<Placement | undefined> {
+): Promise<QuerySpan | undefined> {
   if ('SelectStmt' in statement.node) return { ...statement, insertStart: statement.start };
   const tokens: Token[] = [];
   const lexer = new Lexer(sql, statement.start);

@@ -1,4 +1,4 @@
-import { hidesProspects } from '../optimizer/index.ts';
+import { hasLaterCandidates } from '../optimizer/index.ts';
 import { parseSql } from '../sql/index.ts';
 import type { Backend } from './backend.ts';
 import { decodeSql } from './encoding.ts';
@@ -19,7 +19,7 @@ export async function partsOf(bytes: Buffer, postgres: Backend, pushdown: boolea
   if (sql === undefined || !(mentionsPushdown(sql) || /select/i.test(sql.slice(sql.indexOf(';'))))) return undefined;
   const parts = await parseSql(sql);
   if (parts === undefined || parts.length < 2) return undefined;
-  const gains = pushdown && hidesProspects(parts) && !CHANGES_READING.test(sql);
+  const gains = pushdown && hasLaterCandidates(parts) && !CHANGES_READING.test(sql);
   if (!gains && !mentionsPushdown(sql)) return undefined;
   if (parts.some(({ node }) => 'CopyStmt' in node && node.CopyStmt.is_from)) return undefined;
   return parts.map(({ start, end }) => ({ text: sql.slice(start, end), before: [...sql.slice(0, start)].length }));

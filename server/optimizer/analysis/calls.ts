@@ -2,14 +2,14 @@ import type { Node, SelectStmt } from 'libpg-query';
 import { type Routine, relationKey } from '../catalog.ts';
 import { HELPERS } from '../syntax/build.ts';
 import { catalogName, find, findInLevel, partsOf } from '../syntax/tree.ts';
-import type { Context } from './scope.ts';
+import type { QueryContext } from './context.ts';
 
 /** What has to be feared of a function that was not resolved, such as one in a named schema. */
 const UNKNOWN: Routine = { shadowed: true, volatile: true, aggregate: false, returnsSet: true };
 
 const STABLE: Routine = { shadowed: false, volatile: false, aggregate: false, returnsSet: false };
 
-function routineOf(node: Node, { catalog }: Context): Routine | undefined {
+function routineOf(node: Node, { catalog }: QueryContext): Routine | undefined {
   if (!('FuncCall' in node)) return undefined;
   const [schema, name] = partsOf(node.FuncCall.funcname);
   if (schema === 'tsgate' && HELPERS.some((helper) => helper === name)) return STABLE;
@@ -22,7 +22,7 @@ export interface Call {
 }
 
 /** A call that can only be to the function of that name in `pg_catalog`. */
-export function builtinCall(node: Node | undefined, context: Context): Call | undefined {
+export function builtinCall(node: Node | undefined, context: QueryContext): Call | undefined {
   if (!node || !('FuncCall' in node)) return undefined;
   const { funcname = [], args = [], func_variadic: variadic } = node.FuncCall;
   const name = catalogName(funcname);
@@ -34,25 +34,25 @@ export function isWindowCall(node: Node): boolean {
   return 'FuncCall' in node && node.FuncCall.over !== undefined;
 }
 
-export function isAggregate(node: Node, context: Context): boolean {
+export function isAggregate(node: Node, context: QueryContext): boolean {
   return !isWindowCall(node) && routineOf(node, context)?.aggregate === true;
 }
 
 /** Whether a call may give other results, or another number of them, if it is evaluated more or less often. */
-export function isErratic(node: Node, context: Context): boolean {
+export function isVolatileOrSetReturning(node: Node, context: QueryContext): boolean {
   const routine = routineOf(node, context);
   return routine !== undefined && (routine.volatile || routine.returnsSet);
 }
 
 /** Whether a query may be evaluated twice for once, with the same rows. */
-export function isRepeatable(tree: unknown, context: Context): boolean {
+export function isRepeatable(tree: unknown, context: QueryContext): boolean {
   const arbitrary = (node: Node): boolean =>
     'SelectStmt' in node && (node.SelectStmt.limitCount ?? node.SelectStmt.limitOffset) !== undefined;
   return find(tree, (node) => arbitrary(node) || routineOf(node, context)?.volatile === true).length === 0;
 }
 
 /** Whether it also reads no source, which unlike a local table may change between two reads of one statement. */
-export function isFixed(tree: unknown, context: Context): boolean {
+export function isRepeatableAndLocal(tree: unknown, context: QueryContext): boolean {
   const isSource = (node: Node): boolean =>
     'RangeVar' in node &&
     !!context.catalog.relations.get(relationKey(node.RangeVar))?.columns.some(({ stored }) => stored);
@@ -60,10 +60,11 @@ export function isFixed(tree: unknown, context: Context): boolean {
 }
 
 /** Whether a query only filters the rows of its FROM clause and computes columns from each. */
-export function isProjection(query: SelectStmt, context: Context): boolean {
+export function isProjection(query: SelectStmt, context: QueryContext): boolean {
   const { groupClause, havingClause, distinctClause, limitCount, limitOffset, sortClause, withClause } = query;
   if (!query.fromClause || groupClause || havingClause || distinctClause || withClause) return false;
   if (limitCount || limitOffset || sortClause) return false;
-  const special = (node: Node): boolean => isWindowCall(node) || isAggregate(node, context) || isErratic(node, context);
+  const special = (node: Node): boolean =>
+    isWindowCall(node) || isAggregate(node, context) || isVolatileOrSetReturning(node, context);
   return findInLevel([query.targetList, query.whereClause], special).length === 0;
 }

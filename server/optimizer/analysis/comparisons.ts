@@ -3,20 +3,20 @@ import type { Column } from '../catalog.ts';
 import { and, binary, or } from '../syntax/build.ts';
 import { type Binary, binaryOf, itemsOf } from '../syntax/tree.ts';
 import { builtinCall } from './calls.ts';
-import { isConstant, isOperand } from './constants.ts';
+import { isConstant, isShippableOperand } from './constants.ts';
 import { isInteger, isText, typeOf } from './expression-types.ts';
-import type { Scope, Source } from './scope.ts';
+import type { FromItem, SelectScope } from './scope.ts';
 import { castOf } from './time-calls.ts';
 
-const MIRRORS = new Map(Object.entries({ '=': '=', '<>': '<>', '<': '>', '<=': '>=', '>': '<', '>=': '<=' }));
+const COMMUTATORS = new Map(Object.entries({ '=': '=', '<>': '<>', '<': '>', '<=': '>=', '>': '<', '>=': '<=' }));
 
 /** One of the six comparisons, with any constant on the right. */
-export function comparisonOf(node: Node, scope: Scope): Binary | undefined {
+export function comparisonOf(node: Node, scope: SelectScope): Binary | undefined {
   const given = binaryOf(node);
-  const mirror = MIRRORS.get(given?.operator ?? '');
-  if (!given || !mirror) return undefined;
-  const swap = isConstant(given.left, scope) || isOperand(given.left, scope);
-  return swap ? { operator: mirror, left: given.right, right: given.left } : given;
+  const commutator = COMMUTATORS.get(given?.operator ?? '');
+  if (!given || !commutator) return undefined;
+  const swap = isConstant(given.left, scope) || isShippableOperand(given.left, scope);
+  return swap ? { operator: commutator, left: given.right, right: given.left } : given;
 }
 
 /** Any form of BETWEEN as the comparisons that PostgreSQL itself makes of it. */
@@ -33,13 +33,13 @@ export function withoutBetween(node: Node): Node {
 }
 
 /** The stored column that an expression is, but for casts that change no value. */
-export function storedColumn(node: Node | undefined, scope: Scope, source?: Source): Column | undefined {
+export function storedColumn(node: Node | undefined, scope: SelectScope, fromItem?: FromItem): Column | undefined {
   const conversion = node && castOf(node, scope);
   if (conversion) {
     const lossless = isLossless(typeOf(conversion.value, scope), conversion.type);
-    return lossless ? storedColumn(conversion.value, scope, source) : undefined;
+    return lossless ? storedColumn(conversion.value, scope, fromItem) : undefined;
   }
-  const column = scope.columnOf(node, source);
+  const column = scope.columnOf(node, fromItem);
   return column?.stored && column.type ? column : undefined;
 }
 
@@ -50,7 +50,10 @@ function isLossless(from: string | undefined, to: string): boolean {
 }
 
 /** A test of one value against constants: a comparison, IN, ANY, ALL, LIKE, `starts_with` or `ends_with`. */
-export function testOf(node: Node, scope: Scope): { readonly value: Node; readonly operands: Node[] } | undefined {
+export function predicateOf(
+  node: Node,
+  scope: SelectScope,
+): { readonly value: Node; readonly operands: Node[] } | undefined {
   const call = builtinCall(node, scope.context);
   if (call?.name === 'starts_with' || call?.name === 'ends_with')
     return { value: call.args[0], operands: [call.args[1]] };
@@ -61,21 +64,23 @@ export function testOf(node: Node, scope: Scope): { readonly value: Node; readon
   const pair =
     comparisonOf(node, scope) ??
     binaryOf(node, 'AEXPR_LIKE') ??
-    (MIRRORS.has(quantified?.operator ?? '') ? quantified : undefined) ??
+    (COMMUTATORS.has(quantified?.operator ?? '') ? quantified : undefined) ??
     (['~~', '!~~', '^@'].includes(operator?.operator ?? '') ? operator : undefined);
   return pair && { value: pair.left, operands: [pair.right] };
 }
 
 /** Whether a condition, as it stands, is one that postgres_fdw ships and that the gateway makes a filter of. */
-export function isPushable(given: Node, source: Source, scope: Scope): boolean {
+export function isPushable(given: Node, fromItem: FromItem, scope: SelectScope): boolean {
   const node = withoutBetween(given);
-  if (isOperand(node, scope)) return true;
-  if ('BoolExpr' in node) return (node.BoolExpr.args ?? []).every((arg) => isPushable(arg, source, scope));
-  if ('NullTest' in node) return storedColumn(node.NullTest.arg, scope, source) !== undefined;
-  const test = testOf(node, scope);
-  const column = storedColumn(test?.value ?? node, scope, source);
+  if (isShippableOperand(node, scope)) return true;
+  if ('BoolExpr' in node) return (node.BoolExpr.args ?? []).every((arg) => isPushable(arg, fromItem, scope));
+  if ('NullTest' in node) return storedColumn(node.NullTest.arg, scope, fromItem) !== undefined;
+  const test = predicateOf(node, scope);
+  const column = storedColumn(test?.value ?? node, scope, fromItem);
   if (!column || !test) return column !== undefined;
-  return test.operands.every((operand) => isOperand(operand, scope) && !dependsOnZone(column, typeOf(operand, scope)));
+  return test.operands.every(
+    (operand) => isShippableOperand(operand, scope) && !dependsOnZone(column, typeOf(operand, scope)),
+  );
 }
 
 /** Comparing an instant with a date or a local time takes the session's zone, so postgres_fdw does not ship it. */

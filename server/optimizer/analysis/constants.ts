@@ -1,25 +1,28 @@
 import type { Node } from 'libpg-query';
 import { binaryOf, childrenOf, find, findInLevel, stringOf } from '../syntax/tree.ts';
-import { builtinCall, isAggregate, isErratic, isWindowCall } from './calls.ts';
+import { builtinCall, isAggregate, isVolatileOrSetReturning, isWindowCall } from './calls.ts';
 import { isNumber, isText, typeNamed, typeOf } from './expression-types.ts';
 import { referencesIn } from './references.ts';
-import type { Scope } from './scope.ts';
+import type { SelectScope } from './scope.ts';
 
 /** Whether an expression has one value throughout an execution. */
-export function isConstant(node: Node, { context }: Scope): boolean {
+export function isConstant(node: Node, { context }: SelectScope): boolean {
   const varies = (part: Node): boolean =>
-    isErratic(part, context) || isAggregate(part, context) || isWindowCall(part) || 'CollateClause' in part;
+    isVolatileOrSetReturning(part, context) ||
+    isAggregate(part, context) ||
+    isWindowCall(part) ||
+    'CollateClause' in part;
   return findInLevel(node, varies).length === 0 && referencesIn(node, context).length === 0;
 }
 
 /** Whether it is also safe to evaluate a constant twice. A table may change between two reads. */
-export function isSettled(node: Node, scope: Scope): boolean {
-  const unsettled = (part: Node): boolean => 'RangeVar' in part || isErratic(part, scope.context);
-  return isConstant(node, scope) && find(node, unsettled).length === 0;
+export function isRepeatableConstant(node: Node, scope: SelectScope): boolean {
+  const mayVary = (part: Node): boolean => 'RangeVar' in part || isVolatileOrSetReturning(part, scope.context);
+  return isConstant(node, scope) && find(node, mayVary).length === 0;
 }
 
 /** Whether the planner folds an expression to a literal. It misses some cases, which then cost a needless rewrite. */
-export function isLiteral(node: Node, scope: Scope): boolean {
+export function isLiteral(node: Node, scope: SelectScope): boolean {
   if ('A_Const' in node) return true;
   const literals = (): boolean => childrenOf(node).every((child) => 'String' in child || isLiteral(child, scope));
   if ('A_ArrayExpr' in node || 'BoolExpr' in node) return literals();
@@ -37,7 +40,7 @@ export function isLiteral(node: Node, scope: Scope): boolean {
 }
 
 /** Whether postgres_fdw ships an expression as one literal or one parameter. */
-export function isOperand(node: Node, scope: Scope): boolean {
+export function isShippableOperand(node: Node, scope: SelectScope): boolean {
   if (isLiteral(node, scope) || 'ParamRef' in node) return true;
   if ('ColumnRef' in node) return scope.resolve(node).kind === 'outer';
   if ('SubLink' in node) {
@@ -47,5 +50,5 @@ export function isOperand(node: Node, scope: Scope): boolean {
   // Each parameter has been cast to its own type, and may have had the same cast from the client.
   const inner = 'TypeCast' in node && !node.TypeCast.typeName?.typmods ? node.TypeCast.arg : undefined;
   if (!inner) return false;
-  return 'ParamRef' in inner || (typeOf(inner, scope) === typeOf(node, scope) && isOperand(inner, scope));
+  return 'ParamRef' in inner || (typeOf(inner, scope) === typeOf(node, scope) && isShippableOperand(inner, scope));
 }

@@ -1,7 +1,15 @@
-import type { Node, TypeName } from 'libpg-query';
+import type { Node, SelectStmt, TypeName } from 'libpg-query';
+import type { Column } from '../catalog.ts';
 import { binaryOf, catalogName, partsOf, selectOf, targetsOf } from '../syntax/tree.ts';
 import { builtinCall, type Call } from './calls.ts';
-import { Scope } from './scope.ts';
+import type { QueryContext } from './context.ts';
+
+/** The part of `SelectScope` that type inference needs. `SelectScope` in turn infers the types of its subqueries. */
+interface ColumnResolver {
+  readonly context: QueryContext;
+  columnOf(node: Node): Column | undefined;
+  scopeOf(subquery: SelectStmt): ColumnResolver;
+}
 
 /** In the order in which PostgreSQL widens them. */
 const NUMBERS = ['int2', 'int4', 'int8', 'numeric', 'float4', 'float8'];
@@ -46,7 +54,7 @@ export function typeNamed(typeName: TypeName | undefined): Type {
 }
 
 /** The type of an expression, where it is easily known. A bare string or NULL is `unknown`, as in PostgreSQL. */
-export function typeOf(node: Node | undefined, scope: Scope): Type {
+export function typeOf(node: Node | undefined, scope: ColumnResolver): Type {
   if (!node) return undefined;
   if ('ColumnRef' in node) return scope.columnOf(node)?.type;
   if ('TypeCast' in node) return typeNamed(node.TypeCast.typeName);
@@ -65,7 +73,7 @@ export function typeOf(node: Node | undefined, scope: Scope): Type {
   }
   if ('SubLink' in node && node.SubLink.subLinkType === 'EXPR_SUBLINK') {
     const query = selectOf(node.SubLink.subselect);
-    return commonType([targetsOf(query).at(0)?.val], new Scope(query, scope.context));
+    return commonType([targetsOf(query).at(0)?.val], scope.scopeOf(query));
   }
   const operation = binaryOf(node);
   if (operation)
@@ -88,7 +96,7 @@ function widest(types: readonly Type[]): Type {
   return types.every((type) => type === types[0]) ? types[0] : undefined;
 }
 
-function commonType(nodes: readonly (Node | undefined)[] | undefined, scope: Scope): Type {
+function commonType(nodes: readonly (Node | undefined)[] | undefined, scope: ColumnResolver): Type {
   const types = (nodes ?? []).map((node) => typeOf(node, scope)).filter((type) => type !== 'unknown');
   return types.length === 0 ? 'text' : widest(types);
 }
@@ -106,7 +114,7 @@ function typeOfOperation(operator: string, left: Type, right: Type): Type {
   return undefined;
 }
 
-function typeOfCall({ name, args }: Call, scope: Scope): Type {
+function typeOfCall({ name, args }: Call, scope: ColumnResolver): Type {
   const typeAt = (at: number): Type => typeOf(args[at], scope);
   switch (name) {
     case 'min':

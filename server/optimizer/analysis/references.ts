@@ -1,29 +1,30 @@
 import type { Node, SelectStmt } from 'libpg-query';
 import { column, integer, target } from '../syntax/build.ts';
 import { find, integerOf, isStar, partsOf, targetsOf, transformInside } from '../syntax/tree.ts';
-import { type Context, Scope, type Source, withCtes } from './scope.ts';
+import { type QueryContext, withCtes } from './context.ts';
+import { type FromItem, SelectScope } from './scope.ts';
 
 /** The column references of an expression that its own query resolves: its subqueries count with their free ones. */
-export function referencesIn(tree: unknown, context: Context): Node[] {
+export function referencesIn(tree: unknown, context: QueryContext): Node[] {
   return find(tree, (node) => 'ColumnRef' in node || 'SelectStmt' in node).flatMap((node) =>
     'SelectStmt' in node ? freeReferences(node.SelectStmt, context) : [node],
   );
 }
 
 /** The references in a query that may name a column of an outer one. */
-export function freeReferences(query: SelectStmt, outer: Context): Node[] {
-  const scope = new Scope(query, outer);
+export function freeReferences(query: SelectStmt, outer: QueryContext): Node[] {
+  const scope = new SelectScope(query, outer);
   const { withClause, larg, rarg, fromClause, ...clauses } = withOrdinals(query, scope) ?? query;
   const inCtes = (withClause?.ctes ?? []).flatMap((cte, at) => referencesIn(cte, withCtes(query, outer, at)));
   if (larg && rarg) return [...inCtes, ...[larg, rarg].flatMap((branch) => freeReferences(branch, scope.context))];
-  const inSources = referencesIn(
-    scope.sources.map(({ node }) => node),
+  const inFromItems = referencesIn(
+    scope.fromItems.map(({ node }) => node),
     scope.context,
   );
   const isFree = (node: Node): boolean =>
-    isStar(node) ? !scope.starSources(node) : !['column', 'merged'].includes(scope.resolve(node).kind);
+    isStar(node) ? !scope.starItems(node) : !['column', 'merged'].includes(scope.resolve(node).kind);
   const own = referencesIn([clauses, joinConditions(fromClause)], scope.context);
-  return [...inCtes, ...inSources, ...own.filter(isFree)];
+  return [...inCtes, ...inFromItems, ...own.filter(isFree)];
 }
 
 function joinConditions(items: readonly (Node | undefined)[] | undefined): Node[] {
@@ -35,22 +36,22 @@ function joinConditions(items: readonly (Node | undefined)[] | undefined): Node[
 }
 
 /** Whether an expression reads columns of that source, and of nothing else. */
-export function readsOnly(node: Node, source: Source, scope: Scope): boolean {
+export function readsOnly(node: Node, fromItem: FromItem, scope: SelectScope): boolean {
   const references = referencesIn(node, scope.context);
-  return references.length > 0 && references.every((reference) => scope.columnOf(reference, source));
+  return references.length > 0 && references.every((reference) => scope.columnOf(reference, fromItem));
 }
 
 /**
  * Spells out stars, and replaces each name of an output column in GROUP BY, ORDER BY and DISTINCT ON by its ordinal.
  * Every reference that is left then names an input column. Undefined if a star's columns are not known.
  */
-export function withOrdinals(query: SelectStmt, scope: Scope): SelectStmt | undefined {
+export function withOrdinals(query: SelectStmt, scope: SelectScope): SelectStmt | undefined {
   const targetList: Node[] = [];
   for (const { val, name } of targetsOf(query)) {
-    const sources = isStar(val) ? scope.starSources(val) : [];
-    if (!sources) return undefined;
-    if (sources.length === 0) targetList.push(target(val, name));
-    for (const { alias, columns = [] } of sources) {
+    const fromItems = isStar(val) ? scope.starItems(val) : [];
+    if (!fromItems) return undefined;
+    if (fromItems.length === 0) targetList.push(target(val, name));
+    for (const { alias, columns = [] } of fromItems) {
       targetList.push(...columns.map(({ name }) => target(alias ? column(alias, name) : column(name), name)));
     }
   }

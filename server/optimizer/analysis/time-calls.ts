@@ -4,7 +4,7 @@ import { NULL } from '../syntax/build.ts';
 import { stringOf } from '../syntax/tree.ts';
 import { builtinCall } from './calls.ts';
 import { typeNamed, typeOf } from './expression-types.ts';
-import type { Scope } from './scope.ts';
+import type { SelectScope } from './scope.ts';
 
 /** Stands for the session's time zone where a zone is expected. */
 export const SESSION_ZONE = NULL;
@@ -31,7 +31,7 @@ export function unitOf(node: Node | undefined): string | undefined {
 }
 
 /** A cast that does not round or cut, also where it is written as `date(x)`. */
-export function castOf(node: Node, scope: Scope): { readonly value: Node; readonly type: string } | undefined {
+export function castOf(node: Node, scope: SelectScope): { readonly value: Node; readonly type: string } | undefined {
   if ('TypeCast' in node) {
     const { arg: value, typeName } = node.TypeCast;
     const type = typeNamed(typeName);
@@ -43,9 +43,9 @@ export function castOf(node: Node, scope: Scope): { readonly value: Node; readon
 }
 
 /** The stored `timestamptz` column that an expression is. */
-export function instantOf(node: Node, scope: Scope): Node | undefined {
+export function timestamptzColumnOf(node: Node, scope: SelectScope): Node | undefined {
   const conversion = castOf(node, scope);
-  if (conversion?.type === 'timestamptz') return instantOf(conversion.value, scope);
+  if (conversion?.type === 'timestamptz') return timestamptzColumnOf(conversion.value, scope);
   const column = scope.columnOf(node);
   return column?.stored && column.type === 'timestamptz' ? node : undefined;
 }
@@ -58,14 +58,14 @@ export interface Field {
   readonly type: 'numeric' | 'float8';
 }
 
-export function fieldOf(node: Node, scope: Scope): Field | undefined {
+export function fieldOf(node: Node, scope: SelectScope): Field | undefined {
   const call = builtinCall(node, scope.context);
   if ((call?.name !== 'extract' && call?.name !== 'date_part') || call.args.length !== 2) return undefined;
   return { field: unitOf(call.args[0]), value: call.args[1], type: call.name === 'extract' ? 'numeric' : 'float8' };
 }
 
 /** `value AT TIME ZONE zone`, for a zone that is given by name. */
-export function zoneShiftOf(node: Node, scope: Scope): { readonly value: Node; readonly zone: Node } | undefined {
+export function zoneShiftOf(node: Node, scope: SelectScope): { readonly value: Node; readonly zone: Node } | undefined {
   const call = builtinCall(node, scope.context);
   if (call?.name !== 'timezone') return undefined;
   if (call.args.length === 1) return { value: call.args[0], zone: SESSION_ZONE };
@@ -73,7 +73,7 @@ export function zoneShiftOf(node: Node, scope: Scope): { readonly value: Node; r
   return isName(zone, scope) ? { value, zone } : undefined;
 }
 
-function isName(node: Node, scope: Scope): boolean {
+function isName(node: Node, scope: SelectScope): boolean {
   return ['unknown', 'text', 'varchar'].includes(typeOf(node, scope) ?? '');
 }
 
@@ -94,7 +94,7 @@ const BUCKET_ARGUMENTS = new Map([
 ]);
 
 /** A call of `date_bin` or `time_bucket`. */
-export function bucketOf(node: Node, scope: Scope): Bucket | undefined {
+export function bucketOf(node: Node, scope: SelectScope): Bucket | undefined {
   const call = builtinCall(node, scope.context);
   if (call?.name !== 'date_bin' && call?.name !== 'time_bucket') return undefined;
   const third = call.name === 'date_bin' || call.args.length < 3 ? 'origin' : roleOfThird(call.args, scope);
@@ -109,7 +109,7 @@ export function bucketOf(node: Node, scope: Scope): Bucket | undefined {
   return width && value && { ...parts, width, value };
 }
 
-function roleOfThird([, value, third]: readonly Node[], scope: Scope): string | undefined {
+function roleOfThird([, value, third]: readonly Node[], scope: SelectScope): string | undefined {
   const type = typeOf(third, scope);
   if (isName(third, scope)) return typeOf(value, scope) === 'timestamptz' ? 'zone' : undefined;
   if (type === 'interval' || type?.startsWith('int')) return 'offset';

@@ -1,9 +1,9 @@
 /** Subqueries of WHERE that would run for each row, or keep a source from being filtered, as IN lists that run once. */
 import type { Node, SelectStmt } from 'libpg-query';
-import { builtinCall, isAggregate, isErratic, isProjection } from '../analysis/calls.ts';
+import { builtinCall, isAggregate, isProjection, isVolatileOrSetReturning } from '../analysis/calls.ts';
 import { isText } from '../analysis/expression-types.ts';
 import { referencesIn } from '../analysis/references.ts';
-import { Scope } from '../analysis/scope.ts';
+import { SelectScope } from '../analysis/scope.ts';
 import { allOf, and, integer, isIn, select, target } from '../syntax/build.ts';
 import { binaryOf, conjunctsOf, find, selectOf, targetsOf } from '../syntax/tree.ts';
 
@@ -16,7 +16,7 @@ interface Correlation {
 }
 
 /** A conjunct of WHERE may turn from false to NULL, so only those are changed. */
-export function decorrelate(query: SelectStmt, scope: Scope): SelectStmt {
+export function decorrelate(query: SelectStmt, scope: SelectScope): SelectStmt {
   const given = conjunctsOf(query.whereClause);
   const conjuncts = given.map((conjunct) => fromExists(conjunct, scope) ?? fromExtreme(conjunct, scope) ?? conjunct);
   return conjuncts.every((conjunct, at) => conjunct === given[at])
@@ -25,16 +25,16 @@ export function decorrelate(query: SelectStmt, scope: Scope): SelectStmt {
 }
 
 /** `EXISTS (SELECT FROM small WHERE small.device = m.device)`. */
-function fromExists(node: Node, scope: Scope): Node | undefined {
+function fromExists(node: Node, scope: SelectScope): Node | undefined {
   if (!('SubLink' in node) || node.SubLink.subLinkType !== 'EXISTS_SUBLINK') return undefined;
   const query = selectOf(node.SubLink.subselect);
-  const found = isProjection(query, scope.context) && scope.shapeOf(query).small && correlationOf(query, scope);
+  const found = isProjection(query, scope.context) && scope.relationOf(query).small && correlationOf(query, scope);
   if (!found || found.outer.length > 1) return undefined;
   return isIn(found.outer, { ...found.rest, targetList: [target(found.inner[0], 'key')] });
 }
 
 /** `time = (SELECT max(time) FROM meters x WHERE x.device = m.device)`. */
-function fromExtreme(node: Node, scope: Scope): Node | undefined {
+function fromExtreme(node: Node, scope: SelectScope): Node | undefined {
   const equality = binaryOf(node);
   const sides = equality?.operator === '=' ? [equality.left, equality.right] : [];
   const value = sides.find((side) => scope.columnOf(side)?.stored);
@@ -47,7 +47,7 @@ function fromExtreme(node: Node, scope: Scope): Node | undefined {
   if (!bare || !['min', 'max'].includes(name) || !isProjection({ ...query, targetList: [] }, scope.context)) {
     return undefined;
   }
-  const found = new Scope(query, scope.context).columnOf(args[0])?.stored && correlationOf(query, scope);
+  const found = new SelectScope(query, scope.context).columnOf(args[0])?.stored && correlationOf(query, scope);
   if (!found) return undefined;
   return isIn([...found.outer, value], {
     ...found.rest,
@@ -56,10 +56,10 @@ function fromExtreme(node: Node, scope: Scope): Node | undefined {
   });
 }
 
-function correlationOf(query: SelectStmt, outerScope: Scope): Correlation | undefined {
-  const scope = new Scope(query, outerScope.context);
-  const { context, sources } = scope;
-  if (sources.length !== 1 || !('RangeVar' in sources[0].node)) return undefined;
+function correlationOf(query: SelectStmt, outerScope: SelectScope): Correlation | undefined {
+  const scope = new SelectScope(query, outerScope.context);
+  const { context, fromItems } = scope;
+  if (fromItems.length !== 1 || !('RangeVar' in fromItems[0].node)) return undefined;
   const outer: Node[] = [];
   const inner: Node[] = [];
   const others = conjunctsOf(query.whereClause).filter((conjunct) => {
@@ -74,6 +74,7 @@ function correlationOf(query: SelectStmt, outerScope: Scope): Correlation | unde
     return false;
   });
   const closed = referencesIn(others, context).every((reference) => scope.columnOf(reference));
-  if (outer.length === 0 || !closed || find(others, (node) => isErratic(node, context)).length > 0) return undefined;
+  if (outer.length === 0 || !closed || find(others, (node) => isVolatileOrSetReturning(node, context)).length > 0)
+    return undefined;
   return { outer, inner, rest: select({ fromClause: query.fromClause, whereClause: allOf(others) }) };
 }

@@ -1,21 +1,22 @@
 /** Rules look at one SELECT at a time. These steps bring a table up into the SELECT that filters or groups its rows. */
 import type { Node, SelectStmt } from 'libpg-query';
-import { builtinCall, isAggregate, isErratic, isProjection, isRepeatable } from '../analysis/calls.ts';
+import { builtinCall, isAggregate, isProjection, isRepeatable, isVolatileOrSetReturning } from '../analysis/calls.ts';
+import { aliasOf, cteOf, type QueryContext, withCtes } from '../analysis/context.ts';
 import { typeOf } from '../analysis/expression-types.ts';
 import { freeReferences, referencesIn, withOrdinals } from '../analysis/references.ts';
-import { aliasOf, type Context, cteOf, Scope, withCtes } from '../analysis/scope.ts';
+import { SelectScope } from '../analysis/scope.ts';
 import { allOf, cast, column, subquery } from '../syntax/build.ts';
 import { find, findInLevel, partsOf, selectOf, targetsOf, transformLevel } from '../syntax/tree.ts';
 
 /** Writes out, in place of their names, the CTEs that read a source without grouping it. */
-export function inlineCtes(query: SelectStmt, scope: Scope): SelectStmt {
+export function inlineCtes(query: SelectStmt, scope: SelectScope): SelectStmt {
   const { context } = scope;
   const fromClause = transformLevel(query.fromClause, (node) => {
     const cte = cteOf(node, context);
     if (!cte?.context || cte.materialized || !('RangeVar' in node)) return undefined;
     const body = { SelectStmt: cte.query };
     const { groupClause, distinctClause } = cte.query;
-    const worthwhile = !groupClause && !distinctClause && new Scope(cte.query, cte.context).hasStoredColumns;
+    const worthwhile = !groupClause && !distinctClause && new SelectScope(cte.query, cte.context).hasStoredColumns;
     const defined = cte.context;
     const captured = (part: Node): boolean => cteOf(part, context) !== cteOf(part, defined);
     if (!worthwhile || !isRepeatable(body, context) || find(body, captured).length > 0) return undefined;
@@ -32,14 +33,14 @@ export function inlineCtes(query: SelectStmt, scope: Scope): SelectStmt {
 }
 
 /** Merges a query with the subquery that is all of its FROM clause, if that only filters and computes columns. */
-export function mergeSubquery(given: SelectStmt, scope: Scope): SelectStmt | undefined {
-  const { context, sources } = scope;
-  const [source] = sources;
-  if (sources.length !== 1 || !('RangeSubselect' in source.node) || !source.columns || !mayDropColumns(context))
+export function mergeSubquery(given: SelectStmt, scope: SelectScope): SelectStmt | undefined {
+  const { context, fromItems } = scope;
+  const [fromItem] = fromItems;
+  if (fromItems.length !== 1 || !('RangeSubselect' in fromItem.node) || !fromItem.columns || !mayDropColumns(context))
     return undefined;
-  const written = selectOf(source.node.RangeSubselect.subquery);
+  const written = selectOf(fromItem.node.RangeSubselect.subquery);
   if (!isProjection(written, context)) return undefined;
-  const innerScope = new Scope(written, context);
+  const innerScope = new SelectScope(written, context);
   const inner = withOrdinals(written, innerScope);
   const outer = withOrdinals(given, scope);
   if (!inner || !outer) return undefined;
@@ -50,7 +51,7 @@ export function mergeSubquery(given: SelectStmt, scope: Scope): SelectStmt | und
   const references = findInLevel(body, (node) => 'ColumnRef' in node);
   if (referencesIn(nested, context).length > 0 || !references.every((node) => scope.columnOf(node))) return undefined;
   const values = targetsOf(inner).map(({ val }) => asValue(val, innerScope));
-  const used = references.map((node) => values[source.columns?.indexOf(scope.columnOf(node) ?? { name: '' }) ?? -1]);
+  const used = references.map((node) => values[fromItem.columns?.indexOf(scope.columnOf(node) ?? { name: '' }) ?? -1]);
   if (used.includes(undefined)) return undefined;
 
   const merged = transformLevel(body, (node) => used[references.indexOf(node)]);
@@ -59,7 +60,7 @@ export function mergeSubquery(given: SelectStmt, scope: Scope): SelectStmt | und
 }
 
 /** Writes out the CTEs of the subqueries in FROM. The planner merges none that has a WITH clause. */
-export function withoutInnerCtes(query: SelectStmt, { context }: Scope): SelectStmt {
+export function withoutInnerCtes(query: SelectStmt, { context }: SelectScope): SelectStmt {
   const fromClause = transformLevel(query.fromClause, (node) =>
     'SelectStmt' in node && node.SelectStmt.withClause ? withoutCtes(node.SelectStmt, context) : undefined,
   );
@@ -67,48 +68,51 @@ export function withoutInnerCtes(query: SelectStmt, { context }: Scope): SelectS
 }
 
 /** Undefined if a use of one would be left. */
-function withoutCtes(query: SelectStmt, outer: Context): Node | undefined {
+function withoutCtes(query: SelectStmt, outer: QueryContext): Node | undefined {
   const context = withCtes(query, outer);
   const usesOwn = (tree: SelectStmt): boolean =>
     find(tree, (node) => cteOf(node, context) !== cteOf(node, outer)).length > 0;
   let body: SelectStmt | undefined = { ...query, withClause: undefined };
   while (body && usesOwn(body)) {
-    const inlined = inlineCtes(body, new Scope(body, context));
+    const inlined = inlineCtes(body, new SelectScope(body, context));
     if (inlined === body) return undefined;
-    body = usesOwn(inlined) ? mergeSubquery(inlined, new Scope(inlined, context)) : inlined;
+    body = usesOwn(inlined) ? mergeSubquery(inlined, new SelectScope(inlined, context)) : inlined;
   }
   return body && { SelectStmt: body };
 }
 
 /** Drops the ORDER BY of a subquery whose rows are only grouped. The planner would keep it, and so read every row. */
-export function withoutInnerOrder(query: SelectStmt, { sources, context, hasStoredColumns }: Scope): SelectStmt {
-  const [{ node }] = sources;
-  const inner = sources.length === 1 && 'RangeSubselect' in node ? node.RangeSubselect.subquery : undefined;
+export function withoutInnerOrder(
+  query: SelectStmt,
+  { fromItems, context, hasStoredColumns }: SelectScope,
+): SelectStmt {
+  const [{ node }] = fromItems;
+  const inner = fromItems.length === 1 && 'RangeSubselect' in node ? node.RangeSubselect.subquery : undefined;
   const { sortClause, ...unsorted } = inner ? selectOf(inner) : {};
   const sortsOnly = sortClause && isProjection(unsorted, context) && isRepeatable(sortClause, context);
   if (!sortsOnly || !hasStoredColumns || !ignoresOrder(query, context)) return query;
   return transformLevel(query, (part) => (part === inner ? { SelectStmt: unsorted } : undefined));
 }
 
-const ORDERLESS = ['count', 'sum', 'avg', 'min', 'max'];
+const ORDER_INSENSITIVE = ['count', 'sum', 'avg', 'min', 'max'];
 
 /** Whether a query groups its rows in a way to which their order makes no difference. */
-function ignoresOrder(query: SelectStmt, context: Context): boolean {
+function ignoresOrder(query: SelectStmt, context: QueryContext): boolean {
   const calls = findInLevel(
     { ...query, withClause: undefined, fromClause: undefined },
-    (node) => isAggregate(node, context) || isErratic(node, context),
+    (node) => isAggregate(node, context) || isVolatileOrSetReturning(node, context),
   );
-  const orderless = calls.every((node) => ORDERLESS.includes(builtinCall(node, context)?.name ?? ''));
-  return orderless && (calls.length > 0 || query.groupClause !== undefined);
+  const orderInsensitive = calls.every((node) => ORDER_INSENSITIVE.includes(builtinCall(node, context)?.name ?? ''));
+  return orderInsensitive && (calls.length > 0 || query.groupClause !== undefined);
 }
 
 /** Merging drops the columns that are not used, and with them the check of the right to read them. */
-function mayDropColumns({ catalog }: Context): boolean {
+function mayDropColumns({ catalog }: QueryContext): boolean {
   return [...catalog.relations.values()].every(({ readable }) => readable);
 }
 
 /** An output column as an expression that means the same in any clause: no ordinal, untyped literal or bare name. */
-function asValue(value: Node, scope: Scope): Node | undefined {
+function asValue(value: Node, scope: SelectScope): Node | undefined {
   if (findInLevel(value, (node) => 'SubLink' in node || 'RowExpr' in node).length > 0) return undefined;
   if ('A_Const' in value) {
     const type = typeOf(value, scope);
@@ -116,7 +120,7 @@ function asValue(value: Node, scope: Scope): Node | undefined {
   }
   if (!('ColumnRef' in value)) return value;
   const binding = scope.resolve(value);
-  return binding.kind === 'column' && binding.source.alias
-    ? column(binding.source.alias, binding.column.name)
+  return binding.kind === 'column' && binding.fromItem.alias
+    ? column(binding.fromItem.alias, binding.column.name)
     : undefined;
 }

@@ -1,24 +1,33 @@
 /** Copies a bound on a subquery's time bucket into the subquery, where it can become a bound on the time. */
 import type { Node, SelectStmt } from 'libpg-query';
-import { isAggregate, isErratic, isWindowCall } from '../analysis/calls.ts';
+import { isAggregate, isVolatileOrSetReturning, isWindowCall } from '../analysis/calls.ts';
 import { comparisonOf, withoutBetween } from '../analysis/comparisons.ts';
-import { isSettled } from '../analysis/constants.ts';
+import { isRepeatableConstant } from '../analysis/constants.ts';
+import { cteOf, type QueryContext } from '../analysis/context.ts';
 import { withOrdinals } from '../analysis/references.ts';
-import { type Context, cteOf, Scope, type Source } from '../analysis/scope.ts';
+import { type FromItem, SelectScope } from '../analysis/scope.ts';
 import { allOf, binary } from '../syntax/build.ts';
-import { isPlainDistinct } from '../syntax/print-query.ts';
-import { type Binary, conjunctsOf, find, findInLevel, selectOf, targetsOf, transform } from '../syntax/tree.ts';
+import {
+  type Binary,
+  conjunctsOf,
+  find,
+  findInLevel,
+  isPlainDistinct,
+  selectOf,
+  targetsOf,
+  transform,
+} from '../syntax/tree.ts';
 
-export function boundSubqueries(query: SelectStmt, outer: Context): SelectStmt {
-  const scope = new Scope(query, outer);
+export function boundSubqueries(query: SelectStmt, outer: QueryContext): SelectStmt {
+  const scope = new SelectScope(query, outer);
   const bounds = conjunctsOf(query.whereClause)
     .flatMap((conjunct) => conjunctsOf(withoutBetween(conjunct)))
     .flatMap((conjunct) => comparisonOf(conjunct, scope) ?? [])
-    .filter(({ left, right }) => scope.columnOf(left) && isSettled(right, scope));
+    .filter(({ left, right }) => scope.columnOf(left) && isRepeatableConstant(right, scope));
   const replacements = new Map<SelectStmt, SelectStmt>();
-  for (const source of bounds.length > 0 ? scope.sources : []) {
-    const body = source.series || source.nullable ? undefined : bodyOf(source, query, scope);
-    const bounded = body && withBounds(body.query, body.context, bounds, (node) => positionOf(node, source, scope));
+  for (const fromItem of bounds.length > 0 ? scope.fromItems : []) {
+    const body = fromItem.series || fromItem.nullable ? undefined : bodyOf(fromItem, query, scope);
+    const bounded = body && withBounds(body.query, body.context, bounds, (node) => positionOf(node, fromItem, scope));
     if (bounded) replacements.set(body.query, bounded);
   }
   if (replacements.size === 0) return query;
@@ -28,17 +37,17 @@ export function boundSubqueries(query: SelectStmt, outer: Context): SelectStmt {
   });
 }
 
-function positionOf(node: Node, source: Source, scope: Scope): number {
-  const column = scope.columnOf(node, source);
-  return column && source.columns ? source.columns.indexOf(column) : -1;
+function positionOf(node: Node, fromItem: FromItem, scope: SelectScope): number {
+  const column = scope.columnOf(node, fromItem);
+  return column && fromItem.columns ? fromItem.columns.indexOf(column) : -1;
 }
 
 /** The query behind a subquery, or behind a CTE of this query that has no other reader. */
 function bodyOf(
-  { node }: Source,
+  { node }: FromItem,
   query: SelectStmt,
-  { context }: Scope,
-): { query: SelectStmt; context: Context } | undefined {
+  { context }: SelectScope,
+): { query: SelectStmt; context: QueryContext } | undefined {
   if ('RangeSubselect' in node) return { query: selectOf(node.RangeSubselect.subquery), context };
   const cte = cteOf(node, context);
   if (!cte?.context || cte.materialized) return undefined;
@@ -49,20 +58,21 @@ function bodyOf(
 
 function withBounds(
   given: SelectStmt,
-  outer: Context,
+  outer: QueryContext,
   bounds: readonly Binary[],
   position: (node: Node) => number,
 ): SelectStmt | undefined {
-  const scope = new Scope(given, outer);
+  const scope = new SelectScope(given, outer);
   const { context } = scope;
   const query = given.fromClause && withOrdinals(given, scope);
   if (!query || query.limitCount || query.limitOffset || (query.distinctClause && !isPlainDistinct(query)))
     return undefined;
-  const spansRows = (node: Node): boolean => isWindowCall(node) || isErratic(node, context) || 'GroupingSet' in node;
+  const spansRows = (node: Node): boolean =>
+    isWindowCall(node) || isVolatileOrSetReturning(node, context) || 'GroupingSet' in node;
   if (findInLevel({ ...query, withClause: undefined }, spansRows).length > 0) return undefined;
   const isOfTime = (value: Node): boolean => {
     const bare = scope.resolve(value);
-    if (bare.kind === 'column' && 'RangeSubselect' in bare.source.node) return true;
+    if (bare.kind === 'column' && 'RangeSubselect' in bare.fromItem.node) return true;
     if (findInLevel(value, (node) => isAggregate(node, context) || 'SubLink' in node).length > 0) return false;
     return findInLevel(value, (node) => scope.columnOf(node)?.time === true).length > 0;
   };

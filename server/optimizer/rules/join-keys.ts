@@ -5,9 +5,10 @@
 import type { Node, SelectStmt } from 'libpg-query';
 import { isRepeatable } from '../analysis/calls.ts';
 import { storedColumn } from '../analysis/comparisons.ts';
+import { aliasOf, cteOf } from '../analysis/context.ts';
 import { isInteger, isText, typeOf } from '../analysis/expression-types.ts';
 import { freeReferences, readsOnly, referencesIn } from '../analysis/references.ts';
-import { aliasOf, cteOf, type Scope, type Source } from '../analysis/scope.ts';
+import type { FromItem, SelectScope } from '../analysis/scope.ts';
 import type { Column } from '../catalog.ts';
 import { allOf, and, arrayOf, cast, column, equalsAny, integer, select, subquery, target } from '../syntax/build.ts';
 import {
@@ -21,8 +22,8 @@ import {
   transformLevel,
 } from '../syntax/tree.ts';
 
-interface Side {
-  readonly source: Source;
+interface JoinColumn {
+  readonly fromItem: FromItem;
   readonly column: Column;
 }
 
@@ -44,19 +45,19 @@ function distinctValues(value: Node, type: string, from: Node, conditions: reado
 }
 
 /** `column IN (SELECT …)` over a few rows, as `= ANY` of an array. */
-export function listedKeys(node: Node, scope: Scope): Node | undefined {
+export function listedKeys(node: Node, scope: SelectScope): Node | undefined {
   if (!('SubLink' in node) || node.SubLink.subLinkType !== 'ANY_SUBLINK') return undefined;
   const { testexpr, subselect, operName } = node.SubLink;
   if (!testexpr || !storedColumn(testexpr, scope) || (operName && catalogName(operName) !== '=')) return undefined;
   const query = selectOf(subselect);
-  const { small, columns } = scope.shapeOf(query);
+  const { small, columns } = scope.relationOf(query);
   const type = keyType(typeOf(testexpr, scope), columns?.[0]?.type);
   if (!small || !type || freeReferences(query, scope.context).length > 0) return undefined;
   return equalsAny(testexpr, distinctValues(column('keys', 'key'), type, subquery(query, 'keys', ['key'])));
 }
 
-export function filterByJoinKeys(query: SelectStmt, scope: Scope): SelectStmt {
-  if (scope.sources.length < 2 || scope.tangled) return query;
+export function filterByJoinKeys(query: SelectStmt, scope: SelectScope): SelectStmt {
+  if (scope.fromItems.length < 2 || scope.hasOpaqueJoin) return query;
   const keys = new JoinKeys(query, scope);
   const inJoin = (node: Node): Node => {
     if (!('JoinExpr' in node)) return node;
@@ -64,7 +65,7 @@ export function filterByJoinKeys(query: SelectStmt, scope: Scope): SelectStmt {
     const { jointype, larg, rarg, quals } = node.JoinExpr;
     // A condition of ON keeps no row of a preserved side from being read.
     const filtered = { JOIN_INNER: [larg, rarg], JOIN_LEFT: [rarg], JOIN_RIGHT: [larg] }[String(jointype)];
-    const extended = keys.extend(quals, keys.pairsIn(quals), (source) => contains(filtered, source));
+    const extended = keys.extend(quals, keys.pairsIn(quals), (fromItem) => contains(filtered, fromItem));
     return extended === quals ? join : { JoinExpr: { ...join.JoinExpr, quals: extended } };
   };
   const fromClause = transformLevel(query.fromClause, inJoin);
@@ -74,22 +75,22 @@ export function filterByJoinKeys(query: SelectStmt, scope: Scope): SelectStmt {
   return same ? query : keys.withCtes({ ...query, fromClause, whereClause });
 }
 
-function contains(items: unknown, { node }: Source): boolean {
+function contains(items: unknown, { node }: FromItem): boolean {
   return find(items, (part) => part === node).length > 0;
 }
 
 class JoinKeys {
   private readonly query: SelectStmt;
-  private readonly scope: Scope;
+  private readonly scope: SelectScope;
   /** The subqueries that become CTEs, so that the join and the list of keys have the same rows. */
-  private readonly shared = new Map<Source, { readonly cte: Node; readonly reference: Node }>();
+  private readonly shared = new Map<FromItem, { readonly cte: Node; readonly reference: Node }>();
 
-  constructor(query: SelectStmt, scope: Scope) {
+  constructor(query: SelectStmt, scope: SelectScope) {
     this.query = query;
     this.scope = scope;
   }
 
-  pairsIn(clause: Node | undefined): Side[][] {
+  pairsIn(clause: Node | undefined): JoinColumn[][] {
     return conjunctsOf(clause).flatMap((conjunct) => {
       const equality = binaryOf(conjunct);
       const sides = equality?.operator === '=' ? [equality.left, equality.right] : [];
@@ -99,42 +100,50 @@ class JoinKeys {
   }
 
   /** Only of an inner join that is the whole FROM clause, since WHERE has to take the condition. */
-  pairsOfUsing(): Side[][] {
-    const { sources, merged } = this.scope;
-    if (sources.length !== 2 || sources.some(({ nullable }) => nullable)) return [];
+  pairsOfUsing(): JoinColumn[][] {
+    const { fromItems, merged } = this.scope;
+    if (fromItems.length !== 2 || fromItems.some(({ nullable }) => nullable)) return [];
     return [...merged].flatMap((name) => {
-      const pair = sources.flatMap((source) =>
-        (source.columns ?? []).filter((own) => own.name === name).map((own) => ({ source, column: own })),
+      const pair = fromItems.flatMap((fromItem) =>
+        (fromItem.columns ?? []).filter((own) => own.name === name).map((own) => ({ fromItem, column: own })),
       );
       return pair.length === 2 ? [pair, pair.toReversed()] : [];
     });
   }
 
   /** The clause, and the conditions that follow from it. */
-  extend(clause: Node | undefined, pairs: readonly Side[][], gains: (source: Source) => boolean): Node | undefined {
+  extend(
+    clause: Node | undefined,
+    pairs: readonly JoinColumn[][],
+    gains: (fromItem: FromItem) => boolean,
+  ): Node | undefined {
     const conjuncts = conjunctsOf(clause);
     const filters = pairs
-      .filter(([own, other]) => own.source.series && own.source !== other.source && gains(own.source))
+      .filter(([own, other]) => own.fromItem.series && own.fromItem !== other.fromItem && gains(own.fromItem))
       .flatMap(([own, other]) => this.filter(own, other, conjuncts) ?? [])
       .filter((filter) => !conjuncts.some((conjunct) => sameTree(conjunct, filter)));
     return filters.length > 0 ? and(...conjuncts, ...filters) : clause;
   }
 
-  private filter(own: Side, { source: other, column: key }: Side, conjuncts: readonly Node[]): Node | undefined {
+  private filter(
+    own: JoinColumn,
+    { fromItem: other, column: key }: JoinColumn,
+    conjuncts: readonly Node[],
+  ): Node | undefined {
     const { scope } = this;
     const type = own.column.stored && other.small ? keyType(own.column.type, key.type) : undefined;
-    if (!type || !own.source.alias || !other.alias) return undefined;
+    if (!type || !own.fromItem.alias || !other.alias) return undefined;
     const from = this.readAgain(other);
     if (!from) return undefined;
     const known = new Set([...conjuncts, ...(other.nullable ? [] : conjunctsOf(this.query.whereClause))]);
-    const conditions = [...known].filter((conjunct) => isPlain(conjunct) && readsOnly(conjunct, other, scope));
+    const conditions = [...known].filter((conjunct) => cannotFail(conjunct) && readsOnly(conjunct, other, scope));
     const values = distinctValues(column(other.alias, key.name), type, from, conditions);
-    return equalsAny(column(own.source.alias, own.column.name), values);
+    return equalsAny(column(own.fromItem.alias, own.column.name), values);
   }
 
   /** An item for FROM that is sure to give the source's rows again. */
-  private readAgain(source: Source): Node | undefined {
-    const { node } = source;
+  private readAgain(fromItem: FromItem): Node | undefined {
+    const { node } = fromItem;
     const { context } = this.scope;
     if (referencesIn(node, context).length > 0) return undefined;
     const cte = cteOf(node, context);
@@ -142,13 +151,13 @@ class JoinKeys {
     if (cte) return cte.inlined ? undefined : node;
     if (!('RangeSubselect' in node) || isRepeatable(node, context)) return node;
     const ctename = `tsgate keys ${(this.query.withClause?.ctes?.length ?? 0) + this.shared.size + 1}`;
-    const shared = this.shared.get(source) ?? {
+    const shared = this.shared.get(fromItem) ?? {
       cte: {
         CommonTableExpr: { ctename, ctematerialized: 'CTEMaterializeAlways', ctequery: node.RangeSubselect.subquery },
       },
       reference: { RangeVar: { relname: ctename, inh: true, alias: aliasOf(node) } },
     };
-    this.shared.set(source, shared);
+    this.shared.set(fromItem, shared);
     return shared.reference;
   }
 
@@ -157,7 +166,7 @@ class JoinKeys {
     const shared = [...this.shared];
     const fromClause = transformLevel(
       query.fromClause,
-      (node) => shared.find(([source]) => source.node === node)?.[1].reference,
+      (node) => shared.find(([fromItem]) => fromItem.node === node)?.[1].reference,
     );
     const ctes = [...(query.withClause?.ctes ?? []), ...shared.map(([, { cte }]) => cte)];
     return { ...query, fromClause, withClause: { ...query.withClause, ctes } };
@@ -165,7 +174,7 @@ class JoinKeys {
 }
 
 /** Whether it cannot fail, and so may see rows that another condition would have kept from it. */
-function isPlain(condition: Node): boolean {
+function cannotFail(condition: Node): boolean {
   const risky = (node: Node): boolean =>
     'FuncCall' in node ||
     'SubLink' in node ||

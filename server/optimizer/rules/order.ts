@@ -1,14 +1,14 @@
 import type { Node, SelectStmt } from 'libpg-query';
+import { isUtc } from '../analysis/bucket-width.ts';
 import { isProjection } from '../analysis/calls.ts';
-import { isUtc } from '../analysis/grid.ts';
 import { keyExpression, withOrdinals } from '../analysis/references.ts';
-import type { Scope } from '../analysis/scope.ts';
-import { castOf, fieldOf, instantOf, SESSION_ZONE, zoneShiftOf } from '../analysis/time-calls.ts';
+import type { SelectScope } from '../analysis/scope.ts';
+import { castOf, fieldOf, SESSION_ZONE, timestamptzColumnOf, zoneShiftOf } from '../analysis/time-calls.ts';
 import { column } from '../syntax/build.ts';
 import { binaryOf, integerOf, transformLevel } from '../syntax/tree.ts';
 
 /** Under a LIMIT, sorts by the time itself in place of something that has just its order, such as its epoch. */
-export function orderByTime(given: SelectStmt, scope: Scope): SelectStmt {
+export function orderByTime(given: SelectStmt, scope: SelectScope): SelectStmt {
   const unsorted = { ...given, sortClause: undefined, limitCount: undefined, limitOffset: undefined };
   const plain =
     given.sortClause && given.limitCount && isProjection({ ...unsorted, withClause: undefined }, scope.context);
@@ -17,19 +17,20 @@ export function orderByTime(given: SelectStmt, scope: Scope): SelectStmt {
   const sortClause = transformLevel(query.sortClause, (item) => {
     const time = 'SortBy' in item && !item.SortBy.useOp ? timeUnder(keyExpression(item, query), scope) : undefined;
     const binding = time && scope.resolve(time);
-    if (binding?.kind !== 'column' || !binding.source.alias || !('SortBy' in item)) return item;
+    if (binding?.kind !== 'column' || !binding.fromItem.alias || !('SortBy' in item)) return item;
     // A bare name could be taken for an output column's.
-    return { SortBy: { ...item.SortBy, node: column(binding.source.alias, binding.column.name) } };
+    return { SortBy: { ...item.SortBy, node: column(binding.fromItem.alias, binding.column.name) } };
   });
   return sortClause === query.sortClause ? given : { ...query, sortClause };
 }
 
-function timeUnder(node: Node, scope: Scope): Node | undefined {
+function timeUnder(node: Node, scope: SelectScope): Node | undefined {
   const product = binaryOf(node);
   const factor = product?.operator === '*' && (integerOf(product.right) ?? 0) > 0;
   const part = fieldOf(factor ? product.left : node, scope);
-  if (part) return part.field === 'epoch' && part.type === 'numeric' ? instantOf(part.value, scope) : undefined;
+  if (part)
+    return part.field === 'epoch' && part.type === 'numeric' ? timestamptzColumnOf(part.value, scope) : undefined;
   const conversion = castOf(node, scope);
   const shift = conversion?.type === 'timestamp' ? { ...conversion, zone: SESSION_ZONE } : zoneShiftOf(node, scope);
-  return shift && isUtc(shift.zone, scope.context.utc) ? instantOf(shift.value, scope) : undefined;
+  return shift && isUtc(shift.zone, scope.context.utc) ? timestamptzColumnOf(shift.value, scope) : undefined;
 }

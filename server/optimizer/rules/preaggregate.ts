@@ -3,27 +3,27 @@ import { builtinCall, isAggregate, isWindowCall } from '../analysis/calls.ts';
 import { storedColumn } from '../analysis/comparisons.ts';
 import { isLiteral } from '../analysis/constants.ts';
 import { groupExpressions, withOrdinals } from '../analysis/references.ts';
-import type { Scope, Source } from '../analysis/scope.ts';
+import type { FromItem, SelectScope } from '../analysis/scope.ts';
 import { bucketOf } from '../analysis/time-calls.ts';
-import { isPlainDistinct } from '../syntax/print-query.ts';
 import {
   binaryOf,
   findInLevel,
   integerOf,
+  isPlainDistinct,
   partsOf,
   selectOf,
   stringOf,
   targetsOf,
   transformLevel,
 } from '../syntax/tree.ts';
+import { PartialGrouping } from './partial-grouping.ts';
 import { Partials } from './partials.ts';
-import { Reduction } from './reduction.ts';
 
 /**
  * Has a source aggregate its rows by tags and fixed time buckets, and leaves to PostgreSQL the query's own grouping of the
  * few rows that are left. Undefined if that cannot be done, or if postgres_fdw ships the query as it is.
  */
-export function preaggregate(given: SelectStmt, scope: Scope): SelectStmt | undefined {
+export function preaggregate(given: SelectStmt, scope: SelectScope): SelectStmt | undefined {
   const body = { ...given, withClause: undefined };
   const aggregates = findInLevel(body, (node) => isAggregate(node, scope.context));
   const grouped = aggregates.length > 0 || given.groupClause !== undefined || given.havingClause !== undefined;
@@ -31,9 +31,11 @@ export function preaggregate(given: SelectStmt, scope: Scope): SelectStmt | unde
   const query = (grouped || distinct) && withOrdinals(given, scope);
   // A view that comes back from a dump has been through here already.
   if (!query || isPartial(query)) return undefined;
-  for (const source of scope.sources) {
-    const reduced = Reduction.applies(query, source, scope) && reduce(new Reduction(query, source, scope), grouped);
-    if (reduced) return reduced;
+  for (const fromItem of scope.fromItems) {
+    const rewritten =
+      PartialGrouping.applies(query, fromItem, scope) &&
+      splitAggregation(new PartialGrouping(query, fromItem, scope), grouped);
+    if (rewritten) return rewritten;
   }
   return undefined;
 }
@@ -44,9 +46,9 @@ function isPartial({ havingClause: having }: SelectStmt): boolean {
   );
 }
 
-function reduce(reduction: Reduction, grouped: boolean): SelectStmt | undefined {
-  const { query, scope, source } = reduction;
-  const partials = new Partials(reduction);
+function splitAggregation(grouping: PartialGrouping, grouped: boolean): SelectStmt | undefined {
+  const { query, scope, fromItem } = grouping;
+  const partials = new Partials(grouping);
   const combined: (Node | undefined)[] = [];
   const outer = transformLevel(query, (node) => {
     if (!('FuncCall' in node) || !isAggregate(node, scope.context)) return undefined;
@@ -59,34 +61,34 @@ function reduce(reduction: Reduction, grouped: boolean): SelectStmt | undefined 
   const shipsAsItIs =
     grouped &&
     partials.direct &&
-    scope.sources.length === 1 &&
-    !('RangeSubselect' in source.node && selectOf(source.node.RangeSubselect.subquery).larg) &&
-    reduction.residual.length === 0 &&
+    scope.fromItems.length === 1 &&
+    !('RangeSubselect' in fromItem.node && selectOf(fromItem.node.RangeSubselect.subquery).larg) &&
+    grouping.residual.length === 0 &&
     !query.groupClause?.some((item) => 'GroupingSet' in item) &&
-    keys.every((key) => isDirectKey(key, source, scope));
-  if (shipsAsItIs || !reduction.keepConstant(keys, combined, true)) return undefined;
-  return reduction.replaceSource(outer, reduction.group(partials.columns));
+    keys.every((key) => isDirectKey(key, fromItem, scope));
+  if (shipsAsItIs || !grouping.chooseKeys(keys, combined, true)) return undefined;
+  return grouping.replaceFromItem(outer, grouping.group(partials.columns));
 }
 
 const FIXED_WIDTH = /^\s*[\d.]+\s*(ms|s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?|w|weeks?)\s*$/i;
 
 /** Whether the gateway takes a group key as it is written. */
-function isDirectKey(key: Node, source: Source, scope: Scope): boolean {
-  if (storedColumn(key, scope, source)) return true;
+function isDirectKey(key: Node, fromItem: FromItem, scope: SelectScope): boolean {
+  if (storedColumn(key, scope, fromItem)) return true;
   const bucket = bucketOf(key, scope);
-  if (!bucket) return isRawQuotient(key, source, scope);
+  if (!bucket) return isRawQuotient(key, fromItem, scope);
   const { width, value, origin, offset, zone } = bucket;
   const fixed = FIXED_WIDTH.test(stringOf('TypeCast' in width ? width.TypeCast.arg : width) ?? '');
-  const instant = storedColumn(value, scope, source)?.type === 'timestamptz';
+  const instant = storedColumn(value, scope, fromItem)?.type === 'timestamptz';
   return fixed && instant && isLiteral(width, scope) && !offset && !zone && (!origin || isLiteral(origin, scope));
 }
 
 /** `time / n` on a raw time, or that times a constant, or the floor of either. */
-function isRawQuotient(key: Node, source: Source, scope: Scope): boolean {
+function isRawQuotient(key: Node, fromItem: FromItem, scope: SelectScope): boolean {
   const call = builtinCall(key, scope.context);
-  if (call?.name === 'floor') return isRawQuotient(call.args[0], source, scope);
+  if (call?.name === 'floor') return isRawQuotient(call.args[0], fromItem, scope);
   const operation = binaryOf(key);
   if (!operation || integerOf(operation.right) === undefined) return false;
-  if (operation.operator === '*') return isRawQuotient(operation.left, source, scope);
-  return operation.operator === '/' && scope.columnOf(operation.left, source)?.type === 'int8';
+  if (operation.operator === '*') return isRawQuotient(operation.left, fromItem, scope);
+  return operation.operator === '/' && scope.columnOf(operation.left, fromItem)?.type === 'int8';
 }

@@ -1,12 +1,13 @@
 import type { SelectStmt } from 'libpg-query';
-import { type Context, Scope, withCtes } from '../analysis/scope.ts';
+import { type QueryContext, withCtes } from '../analysis/context.ts';
+import { SelectScope } from '../analysis/scope.ts';
 import { transform, transformInside } from '../syntax/tree.ts';
 import { rewriteConditions } from './conditions.ts';
 import { decorrelate } from './decorrelate.ts';
 import { inlineCtes, mergeSubquery, withoutInnerCtes, withoutInnerOrder } from './flatten.ts';
 import { boundSubqueries } from './group-bounds.ts';
 import { filterByJoinKeys } from './join-keys.ts';
-import { reduceDistinctOn, reduceRanked } from './latest-row.ts';
+import { groupDistinctOn, groupRanked } from './latest-row.ts';
 import { orderByTime } from './order.ts';
 import { preaggregate } from './preaggregate.ts';
 
@@ -14,13 +15,13 @@ import { preaggregate } from './preaggregate.ts';
 const MAX_MERGES = 16;
 
 /** Applies the rules to every SELECT, from the innermost out. Gives the same object if none applied. */
-export function rewriteQuery(query: SelectStmt, context: Context): SelectStmt {
+export function rewriteQuery(query: SelectStmt, context: QueryContext): SelectStmt {
   const prepared = rewriteSubqueries(boundSubqueries(query, context), context);
   return prepared.fromClause ? (rewriteSelect(prepared, context, MAX_MERGES) ?? prepared) : prepared;
 }
 
-function rewriteSubqueries(query: SelectStmt, outer: Context): SelectStmt {
-  const inside = <T extends object>(tree: T, context: Context): T =>
+function rewriteSubqueries(query: SelectStmt, outer: QueryContext): SelectStmt {
+  const inside = <T extends object>(tree: T, context: QueryContext): T =>
     transformInside(tree, (node) => {
       if (!('SelectStmt' in node)) return undefined;
       const rewritten = rewriteQuery(node.SelectStmt, context);
@@ -36,8 +37,8 @@ function rewriteSubqueries(query: SelectStmt, outer: Context): SelectStmt {
 }
 
 /** Undefined if there is nothing to gain. Merging with a subquery is kept only where a rule then applies. */
-function rewriteSelect(query: SelectStmt, context: Context, merges: number): SelectStmt | undefined {
-  const given = new Scope(query, context);
+function rewriteSelect(query: SelectStmt, context: QueryContext, merges: number): SelectStmt | undefined {
+  const given = new SelectScope(query, context);
   for (const simplify of [withoutInnerCtes, withoutInnerOrder]) {
     const simpler = simplify(query, given);
     if (simpler !== query) return rewriteSelect(simpler, context, merges) ?? simpler;
@@ -52,9 +53,9 @@ function rewriteSelect(query: SelectStmt, context: Context, merges: number): Sel
   let scope = given;
   for (const rule of [decorrelate, filterByJoinKeys, rewriteConditions, orderByTime]) {
     const next = rule(filtered, scope);
-    if (next !== filtered) scope = new Scope(next, context);
+    if (next !== filtered) scope = new SelectScope(next, context);
     filtered = next;
   }
-  const reduced = preaggregate(filtered, scope) ?? reduceDistinctOn(filtered, scope) ?? reduceRanked(filtered, scope);
-  return reduced ?? (filtered === query ? undefined : filtered);
+  const grouped = preaggregate(filtered, scope) ?? groupDistinctOn(filtered, scope) ?? groupRanked(filtered, scope);
+  return grouped ?? (filtered === query ? undefined : filtered);
 }

@@ -1,6 +1,6 @@
 import type { Node, SelectStmt } from 'libpg-query';
 import { target } from './build.ts';
-import { isStar, partsOf, present, selectOf, targetsOf, transformInside, unknownSyntax } from './tree.ts';
+import { cannotRewrite, isStar, partsOf, present, selectOf, targetsOf, transformInside } from './tree.ts';
 
 /** A weak name gives way to that of a cast or CASE around it. */
 interface Name {
@@ -13,12 +13,12 @@ const lastWord = (fields: readonly Node[] | undefined): string | undefined =>
   partsOf(fields).findLast((part) => part !== undefined);
 
 /** The name that PostgreSQL gives an output column without an alias, by the rules of its `FigureColname`. */
-function figure(node: Node | undefined): Name | undefined {
+function figureName(node: Node | undefined): Name | undefined {
   if (!node) return undefined;
   if ('ColumnRef' in node) return strong(lastWord(node.ColumnRef.fields));
   if ('FuncCall' in node) return strong(lastWord(node.FuncCall.funcname));
   if ('A_Expr' in node) return node.A_Expr.kind === 'AEXPR_NULLIF' ? strong('nullif') : undefined;
-  if ('CollateClause' in node) return figure(node.CollateClause.arg);
+  if ('CollateClause' in node) return figureName(node.CollateClause.arg);
   if ('TypeCast' in node) return unlessStrong(node.TypeCast.arg, lastWord(node.TypeCast.typeName?.names));
   if ('CaseExpr' in node) return unlessStrong(node.CaseExpr.defresult, 'case');
   if ('GroupingFunc' in node) return strong('grouping');
@@ -29,7 +29,7 @@ function figure(node: Node | undefined): Name | undefined {
   if ('SQLValueFunction' in node) return strong(node.SQLValueFunction.op?.replace(/^SVFOP_|_N$/g, '').toLowerCase());
   if ('A_Indirection' in node) {
     const field = lastWord(node.A_Indirection.indirection);
-    return field === undefined ? figure(node.A_Indirection.arg) : strong(field);
+    return field === undefined ? figureName(node.A_Indirection.arg) : strong(field);
   }
   if (!('SubLink' in node)) return undefined;
   const { subLinkType, subselect } = node.SubLink;
@@ -39,7 +39,7 @@ function figure(node: Node | undefined): Name | undefined {
 }
 
 function unlessStrong(inner: Node | undefined, name: string | undefined): Name {
-  const found = figure(inner);
+  const found = figureName(inner);
   return found?.strong ? found : { name: present(name), strong: false };
 }
 
@@ -47,7 +47,7 @@ function firstName(query: SelectStmt): string {
   if (query.larg) return firstName(query.larg);
   if (query.valuesLists) return 'column1';
   const { name, val } = present(targetsOf(query).at(0));
-  return isStar(val) ? unknownSyntax('a star in a scalar subquery') : (name ?? figure(val)?.name ?? '?column?');
+  return isStar(val) ? cannotRewrite('a star in a scalar subquery') : (name ?? figureName(val)?.name ?? '?column?');
 }
 
 /** Gives every output column, at every depth, its name as an alias. Rules may then change its expression freely. */
@@ -56,6 +56,6 @@ export function withColumnNames<T extends object>(tree: T): T {
     if (!('ResTarget' in node)) return undefined;
     const { name, val } = node.ResTarget;
     if (!val || isStar(val)) return undefined;
-    return target(withColumnNames(val), name ?? figure(val)?.name ?? '?column?');
+    return target(withColumnNames(val), name ?? figureName(val)?.name ?? '?column?');
   });
 }

@@ -1,7 +1,7 @@
 import type { A_Const, A_Expr, FuncCall, Node, SubLink, TypeName } from 'libpg-query';
 import { quoteLiteral, quoteName } from '../../sql/names.ts';
 import { printQuery, printWindow } from './print-query.ts';
-import { itemsOf, partsOf, present, selectOf, unknownSyntax } from './tree.ts';
+import { cannotRewrite, itemsOf, partsOf, present, selectOf } from './tree.ts';
 
 const words = (constant: string | undefined): string => present(constant).replaceAll('_', ' ');
 
@@ -71,7 +71,7 @@ export function print(given: Node | undefined): string {
     const kind = present(node.GroupingSet.kind).slice('GROUPING_SET_'.length);
     return `${kind === 'EMPTY' ? '' : kind.replace('SETS', 'GROUPING SETS')}(${printList(node.GroupingSet.content)})`;
   }
-  return unknownSyntax(Object.keys(node).join());
+  return cannotRewrite(Object.keys(node).join());
 }
 
 function printConstant({ ival, fval, boolval, sval, isnull }: A_Const): string {

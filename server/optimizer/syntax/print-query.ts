@@ -1,7 +1,7 @@
 import type { Alias, CommonTableExpr, JoinExpr, Node, RangeFunction, SelectStmt, WindowDef } from 'libpg-query';
 import { quoteName } from '../../sql/names.ts';
 import { print, printList } from './print-expression.ts';
-import { itemsOf, present, selectOf, targetsOf, unknownSyntax } from './tree.ts';
+import { cannotRewrite, isPlainDistinct, itemsOf, present, selectOf, targetsOf } from './tree.ts';
 
 /** The FRAMEOPTION bits of PostgreSQL's `parsenodes.h`. Each bit for a frame's end is twice that for its start. */
 const FRAME_WRITTEN = 0x1;
@@ -54,11 +54,6 @@ function printBody(query: SelectStmt): string {
   );
 }
 
-/** The parser gives DISTINCT without ON as a list of one empty node. */
-export function isPlainDistinct({ distinctClause }: SelectStmt): boolean {
-  return distinctClause !== undefined && Object.keys(distinctClause[0]).length === 0;
-}
-
 function printCte(node: Node): string {
   const cte: CommonTableExpr = present('CommonTableExpr' in node ? node.CommonTableExpr : undefined);
   return join(
@@ -87,7 +82,7 @@ function printSource(node: Node | undefined): string {
     return join(lateral && 'LATERAL', `(${printQuery(selectOf(subquery))})`, as(alias));
   }
   if (node && 'RangeFunction' in node) return printFunction(node.RangeFunction);
-  return node && 'JoinExpr' in node ? printJoin(node.JoinExpr) : unknownSyntax('this kind of FROM item');
+  return node && 'JoinExpr' in node ? printJoin(node.JoinExpr) : cannotRewrite('this kind of FROM item');
 }
 
 function printFunction({ lateral, functions = [], ordinality, alias }: RangeFunction): string {

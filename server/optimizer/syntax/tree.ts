@@ -11,12 +11,12 @@ export function isBeyondUs(error: unknown): boolean {
   return error instanceof UnknownSyntax || error instanceof RangeError || error instanceof TypeError;
 }
 
-export function unknownSyntax(what: string): never {
+export function cannotRewrite(what: string): never {
   throw new UnknownSyntax(what);
 }
 
 export function present<T>(value: T | undefined): T {
-  return value ?? unknownSyntax('a missing field');
+  return value ?? cannotRewrite('a missing field');
 }
 
 /** A node has one key, its kind, which unlike a field's name starts with a capital. */
@@ -82,7 +82,7 @@ export function sameTree(a: unknown, b: unknown): boolean {
   return true;
 }
 
-export function withoutRepeats(nodes: readonly Node[]): Node[] {
+export function withoutDuplicates(nodes: readonly Node[]): Node[] {
   return nodes.filter((node, index) => nodes.findIndex((other) => sameTree(node, other)) === index);
 }
 
@@ -134,7 +134,7 @@ export function conjunctsOf(node: Node | undefined): Node[] {
 }
 
 export function selectOf(node: Node | undefined): SelectStmt {
-  return node && 'SelectStmt' in node ? node.SelectStmt : unknownSyntax('a statement other than SELECT');
+  return node && 'SelectStmt' in node ? node.SelectStmt : cannotRewrite('a statement other than SELECT');
 }
 
 export interface Target extends ResTarget {
@@ -149,4 +149,9 @@ export function isStar(node: Node): boolean {
   const fields =
     'ColumnRef' in node ? node.ColumnRef.fields : 'A_Indirection' in node && node.A_Indirection.indirection;
   return Array.isArray(fields) && fields.some((field) => 'A_Star' in field);
+}
+
+/** The parser gives DISTINCT without ON as a list of one empty node. */
+export function isPlainDistinct({ distinctClause }: SelectStmt): boolean {
+  return distinctClause !== undefined && Object.keys(distinctClause[0]).length === 0;
 }

@@ -2,18 +2,18 @@
 import type { Node } from 'libpg-query';
 import { integer } from '../syntax/build.ts';
 import { binaryOf, integerOf, numberOf, sameTree } from '../syntax/tree.ts';
+import { type AffineAnalysis, type AffineExpression, isTimestamp } from './affine.ts';
 import { builtinCall } from './calls.ts';
 import { isInteger } from './expression-types.ts';
-import { isClock, type Line, type Lines } from './lines.ts';
 import { castOf, fieldOf, SESSION_ZONE } from './time-calls.ts';
 
-interface Stair {
-  readonly line: Line;
+interface StepFunction {
+  readonly affine: AffineExpression;
   /** How far the line runs for each step, and for all the steps after which the number is 0 again. */
   readonly step: number;
   readonly period?: number;
   readonly type: string;
-  readonly sign: Line['sign'];
+  readonly sign: AffineExpression['sign'];
 }
 
 const CLOCK_FIELDS = new Map([
@@ -24,31 +24,32 @@ const CLOCK_FIELDS = new Map([
 /** Keeps a step in seconds within an `integer`. */
 const MAX_DIVISOR = 500_000;
 
-function stairOf(node: Node, lines: Lines): Stair | undefined {
-  const { scope } = lines;
+function stepFunctionOf(node: Node, analysis: AffineAnalysis): StepFunction | undefined {
+  const { scope } = analysis;
   const conversion = castOf(node, scope);
   if (conversion) {
-    const stair = ['int4', 'int8', 'numeric', 'float8'].includes(conversion.type) && stairOf(conversion.value, lines);
-    return stair ? { ...stair, type: conversion.type } : undefined;
+    const steps =
+      ['int4', 'int8', 'numeric', 'float8'].includes(conversion.type) && stepFunctionOf(conversion.value, analysis);
+    return steps ? { ...steps, type: conversion.type } : undefined;
   }
   const part = fieldOf(node, scope);
   const field = CLOCK_FIELDS.get(part?.field ?? '');
   if (part && field) {
-    const line = lines.of(part.value);
-    if (!line || !isClock(line)) return undefined;
-    if (line.type === 'timestamptz') lines.useZone(line, SESSION_ZONE);
-    return { line, ...field, type: part.type, sign: 'positive' };
+    const affine = analysis.of(part.value);
+    if (!affine || !isTimestamp(affine)) return undefined;
+    if (affine.type === 'timestamptz') analysis.useZone(affine, SESSION_ZONE);
+    return { affine, ...field, type: part.type, sign: 'positive' };
   }
   const call = builtinCall(node, scope.context);
-  const line = call?.name === 'floor' && call.args.length === 1 ? lines.of(call.args[0]) : undefined;
-  return line?.type === 'numeric' || line?.type === 'float8'
-    ? { line, step: 1, type: line.type, sign: line.sign }
+  const affine = call?.name === 'floor' && call.args.length === 1 ? analysis.of(call.args[0]) : undefined;
+  return affine?.type === 'numeric' || affine?.type === 'float8'
+    ? { affine, step: 1, type: affine.type, sign: affine.sign }
     : undefined;
 }
 
 /** As `isStepwise`, for `floor(stair / n)`, `trunc(stair / n)`, `stair / n` on integers, and `stair - stair % n`. */
-export function isCoarseStep(node: Node, lines: Lines): boolean {
-  const call = builtinCall(node, lines.scope.context);
+export function isDividedStepFunction(node: Node, analysis: AffineAnalysis): boolean {
+  const call = builtinCall(node, analysis.scope.context);
   const rounding = call?.args.length === 1 && ['floor', 'trunc'].includes(call.name) ? call : undefined;
   const whole = rounding ? undefined : wholePartOf(node);
   const quotient = whole ?? binaryOf(rounding ? rounding.args[0] : node);
@@ -61,15 +62,15 @@ export function isCoarseStep(node: Node, lines: Lines): boolean {
     divisor > MAX_DIVISOR
   )
     return false;
-  const stair = stairOf(quotient.left, lines);
-  const truncates = isInteger(stair?.type) && integerOf(quotient.right) !== undefined;
-  if (!stair || !(rounding || whole || truncates)) return false;
+  const steps = stepFunctionOf(quotient.left, analysis);
+  const truncates = isInteger(steps?.type) && integerOf(quotient.right) !== undefined;
+  if (!steps || !(rounding || whole || truncates)) return false;
   if (rounding?.name !== 'floor' || truncates) {
-    if (!stair.sign) return false;
-    if (stair.sign === 'epoch') lines.grid.requireEpoch();
+    if (!steps.sign) return false;
+    if (steps.sign === 'epoch') analysis.bucketWidth.requireEpoch();
   }
-  lines.breakAt(stair.line, integer(stair.step * divisor));
-  if (stair.period) lines.breakAt(stair.line, integer(stair.period));
+  analysis.alignTo(steps.affine, integer(steps.step * divisor));
+  if (steps.period) analysis.alignTo(steps.affine, integer(steps.period));
   return true;
 }
 

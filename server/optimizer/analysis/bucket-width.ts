@@ -1,6 +1,6 @@
 import type { Node } from 'libpg-query';
 import { array, binary, call, cast, helper, integer, NULL, scalar, text, when } from '../syntax/build.ts';
-import { integerOf, sameTree, stringOf, withoutRepeats } from '../syntax/tree.ts';
+import { integerOf, sameTree, stringOf, withoutDuplicates } from '../syntax/tree.ts';
 import { SESSION_ZONE } from './time-calls.ts';
 
 export const ONE = integer(1);
@@ -12,7 +12,7 @@ export function times(a: Node, b: Node): Node {
 }
 
 /** Where the rows' times start. */
-export interface Start {
+export interface EarliestTime {
   /** The query's own lower bound, if it has one. */
   readonly bound: Node | undefined;
   /** A subquery for the table's least time. */
@@ -24,7 +24,7 @@ export interface Start {
  * a timestamp column seconds, and for a raw time its own units. They are SQL expressions, since parameters and the
  * session's zone are known only when the query runs. One that turns out NULL or negative asks for the finest buckets.
  */
-export class Grid {
+export class BucketWidth {
   readonly type: 'timestamptz' | 'timestamp' | 'int8';
   private readonly raw: boolean;
   private readonly utc: boolean;
@@ -33,7 +33,7 @@ export class Grid {
   private readonly shifts: Node[] = [];
   private fromEpoch = false;
 
-  constructor(type: Grid['type'], utc: boolean) {
+  constructor(type: BucketWidth['type'], utc: boolean) {
     this.type = type;
     this.raw = type === 'int8';
     this.utc = utc;
@@ -43,7 +43,7 @@ export class Grid {
     return this.lengths.length === 0 && this.zones.length === 0 && !this.fromEpoch;
   }
 
-  addLength(ticks: Node): void {
+  mustDivide(ticks: Node): void {
     this.lengths.push(ticks);
   }
 
@@ -64,8 +64,8 @@ export class Grid {
   }
 
   /** The start of the bucket that holds the column's value. */
-  bucket(column: Node, start: Start): Node {
-    const lengths = withoutRepeats(this.lengths);
+  bucket(column: Node, start: EarliestTime): Node {
+    const lengths = withoutDuplicates(this.lengths);
     for (const { zone, second } of this.zones) {
       const since = binary(this.since(start), '/', second);
       const step = helper('zone_step', zone, since, array(this.shifts, 'interval'));
@@ -79,7 +79,7 @@ export class Grid {
   }
 
   /** In ticks. A bound before 1970 is taken for "all time", and would bring in the odd offsets of long ago. */
-  private since({ bound, least }: Start): Node {
+  private since({ bound, least }: EarliestTime): Node {
     const ticks = (time: Node): Node =>
       this.raw ? numeric(cast(time, 'int8')) : call('extract', [text('epoch'), cast(time, this.type)]);
     if (!bound) return ticks(least);

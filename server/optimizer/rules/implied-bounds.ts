@@ -1,18 +1,18 @@
 /** Bounds on a time column that hold wherever a comparison is true. They narrow the scan; the comparison must stay. */
 import type { Node } from 'libpg-query';
+import { numeric } from '../analysis/bucket-width.ts';
 import { builtinCall } from '../analysis/calls.ts';
 import { storedColumn } from '../analysis/comparisons.ts';
-import { isSettled } from '../analysis/constants.ts';
+import { isRepeatableConstant } from '../analysis/constants.ts';
 import { isFloat, isInteger, isNumber, typeOf } from '../analysis/expression-types.ts';
-import { numeric } from '../analysis/grid.ts';
-import type { Scope } from '../analysis/scope.ts';
+import type { SelectScope } from '../analysis/scope.ts';
 import {
   bucketOf,
   CALENDAR_UNITS,
   CLOCK_UNITS,
   castOf,
   fieldOf,
-  instantOf,
+  timestamptzColumnOf,
   unitOf,
   zoneShiftOf,
 } from '../analysis/time-calls.ts';
@@ -20,41 +20,44 @@ import { array, binary, boolean, call, cast, helper, integer, scalar, text } fro
 import { type Binary, binaryOf, numberOf } from '../syntax/tree.ts';
 
 /** A number that, times `ticks`, is within `slack` of a time column: of its seconds since 1970, or of its raw value. */
-interface Scale {
+interface NumericApproximation {
   readonly column: Node;
   readonly raw: boolean;
   readonly ticks: number;
-  readonly slack: number;
+  readonly tolerance: number;
 }
 
 /** A time that is within the sum of some intervals of a column, or of the seconds that `scale` gives. */
-interface Nearness {
+interface TimeApproximation {
   readonly column: Node;
   readonly spans: Node[];
-  readonly scale?: Scale;
+  readonly approximation?: NumericApproximation;
 }
 
 const ROUNDINGS = ['floor', 'ceil', 'ceiling', 'round', 'trunc'];
 
-function scaleOf(node: Node, scope: Scope): Scale | undefined {
+function numericApproximationOf(node: Node, scope: SelectScope): NumericApproximation | undefined {
   const own = scope.columnOf(node);
-  if (own) return own.time && own.type === 'int8' ? { column: node, raw: true, ticks: 1, slack: 0 } : undefined;
+  if (own) return own.time && own.type === 'int8' ? { column: node, raw: true, ticks: 1, tolerance: 0 } : undefined;
   const part = fieldOf(node, scope);
-  const column = part?.field === 'epoch' ? instantOf(part.value, scope) : undefined;
-  if (column) return { column, raw: false, ticks: 1, slack: 0 };
-  const rounded = (scale: Scale | undefined) => scale && { ...scale, slack: scale.slack + scale.ticks };
+  const column = part?.field === 'epoch' ? timestamptzColumnOf(part.value, scope) : undefined;
+  if (column) return { column, raw: false, ticks: 1, tolerance: 0 };
+  const rounded = (approximation: NumericApproximation | undefined) =>
+    approximation && { ...approximation, tolerance: approximation.tolerance + approximation.ticks };
   const conversion = castOf(node, scope);
   if (conversion) {
     const inner =
-      isNumber(conversion.type) && conversion.type !== 'float4' ? scaleOf(conversion.value, scope) : undefined;
+      isNumber(conversion.type) && conversion.type !== 'float4'
+        ? numericApproximationOf(conversion.value, scope)
+        : undefined;
     return isInteger(conversion.type) ? rounded(inner) : inner;
   }
   const { name = '', args = [] } = builtinCall(node, scope.context) ?? {};
-  if (ROUNDINGS.includes(name) && args.length === 1) return rounded(scaleOf(args[0], scope));
+  if (ROUNDINGS.includes(name) && args.length === 1) return rounded(numericApproximationOf(args[0], scope));
   const { operator, left, right } = binaryOf(node) ?? {};
   const [value, constant] = operator === '*' && numberOf(left) ? [right, left] : [left, right];
   const factor = numberOf(constant) ?? 0;
-  const inner = value && factor > 1e-12 && factor < 1e12 ? scaleOf(value, scope) : undefined;
+  const inner = value && factor > 1e-12 && factor < 1e12 ? numericApproximationOf(value, scope) : undefined;
   if (!inner || (operator !== '*' && operator !== '/')) return undefined;
   if (operator === '*') return { ...inner, ticks: inner.ticks / factor };
   const quotient = { ...inner, ticks: inner.ticks * factor };
@@ -62,12 +65,14 @@ function scaleOf(node: Node, scope: Scope): Scale | undefined {
   return type === 'numeric' || type === 'float8' ? quotient : rounded(quotient);
 }
 
-function nearnessOf(node: Node, scope: Scope): Nearness | undefined {
-  const column = instantOf(node, scope);
+function timeApproximationOf(node: Node, scope: SelectScope): TimeApproximation | undefined {
+  const column = timestamptzColumnOf(node, scope);
   if (column) return { column, spans: [] };
   const near = (value: Node, ...spans: (Node | undefined)[]) => {
     const given = spans.filter((span) => span !== undefined);
-    const inner = given.every((span) => isSettled(span, scope)) ? nearnessOf(value, scope) : undefined;
+    const inner = given.every((span) => isRepeatableConstant(span, scope))
+      ? timeApproximationOf(value, scope)
+      : undefined;
     return inner && { ...inner, spans: [...inner.spans, ...given] };
   };
   // No offset reaches 25 hours, nor does any change of one.
@@ -81,8 +86,8 @@ function nearnessOf(node: Node, scope: Scope): Nearness | undefined {
   if (bucket) return near(bucket.value, bucket.width, bucket.offset, bucket.zone && offset);
   const call = builtinCall(node, scope.context);
   if (call?.name === 'to_timestamp' && call.args.length === 1) {
-    const scale = scaleOf(call.args[0], scope);
-    return scale && { column: scale.column, spans: [], scale };
+    const approximation = numericApproximationOf(call.args[0], scope);
+    return approximation && { column: approximation.column, spans: [], approximation };
   }
   const unit = call?.name === 'date_trunc' ? (unitOf(call.args[0]) ?? '') : '';
   if (call && CLOCK_UNITS.includes(unit)) return near(call.args[1], text(`1 ${unit}`));
@@ -94,45 +99,48 @@ function nearnessOf(node: Node, scope: Scope): Nearness | undefined {
 }
 
 /** Gives the bound on the column on one side: -1 for the lower, 1 for the upper. */
-type Limit = (direction: number) => Node;
+type BoundBuilder = (direction: number) => Node;
 
-function scaledLimit({ raw, ticks, slack }: Scale, bound: Limit): Limit {
+function scaledLimit({ raw, ticks, tolerance }: NumericApproximation, bound: BoundBuilder): BoundBuilder {
   return (direction) => {
-    const amounts = [ticks, slack].map((amount) => numeric(text(String(amount))));
+    const amounts = [ticks, tolerance].map((amount) => numeric(text(String(amount))));
     const limit = helper('scale_bound', numeric(bound(direction)), ...amounts, integer(direction));
     return raw ? limit : call('timezone', [text('UTC'), helper('epoch_bound', limit, boolean(false))]);
   };
 }
 
-function limitOf({ left, right }: Binary, scope: Scope): { readonly column: Node; readonly limit: Limit } | undefined {
-  const scale = scaleOf(left, scope);
-  if (scale) {
+function limitOf(
+  { left, right }: Binary,
+  scope: SelectScope,
+): { readonly column: Node; readonly limit: BoundBuilder } | undefined {
+  const approximation = numericApproximationOf(left, scope);
+  if (approximation) {
     const type = typeOf(right, scope);
     const bound = isFloat(type) ? cast(right, 'float8') : right;
     const needed = !storedColumn(left, scope) && (isNumber(type) || type === 'unknown');
-    return needed ? { column: scale.column, limit: scaledLimit(scale, () => bound) } : undefined;
+    return needed ? { column: approximation.column, limit: scaledLimit(approximation, () => bound) } : undefined;
   }
-  const near = nearnessOf(left, scope);
-  if (!near || (near.spans.length === 0 && !near.scale)) return undefined;
+  const near = timeApproximationOf(left, scope);
+  if (!near || (near.spans.length === 0 && !near.approximation)) return undefined;
   // Unless both sides are instants, there is one more offset between them.
   const instants = typeOf(left, scope) === 'timestamptz' || bucketOf(left, scope)?.value === near.column;
   const spans = array(instants ? near.spans : [...near.spans, text('50 hours')], 'interval');
-  const widened: Limit = (direction) => helper('widen', cast(right, 'timestamptz'), spans, integer(direction));
-  const seconds: Limit = (direction) => call('extract', [text('epoch'), widened(direction)]);
-  return { column: near.column, limit: near.scale ? scaledLimit(near.scale, seconds) : widened };
+  const widened: BoundBuilder = (direction) => helper('widen', cast(right, 'timestamptz'), spans, integer(direction));
+  const seconds: BoundBuilder = (direction) => call('extract', [text('epoch'), widened(direction)]);
+  return { column: near.column, limit: near.approximation ? scaledLimit(near.approximation, seconds) : widened };
 }
 
 /** `now() - time < interval`. */
-function ageBound({ operator, left, right }: Binary, scope: Scope): Node[] | undefined {
+function ageBound({ operator, left, right }: Binary, scope: SelectScope): Node[] | undefined {
   const age = binaryOf(left);
-  const column = age?.operator === '-' && operator.startsWith('<') && instantOf(age.right, scope);
-  if (!column || !isSettled(age.left, scope) || typeOf(age.left, scope) !== 'timestamptz') return undefined;
+  const column = age?.operator === '-' && operator.startsWith('<') && timestamptzColumnOf(age.right, scope);
+  if (!column || !isRepeatableConstant(age.left, scope) || typeOf(age.left, scope) !== 'timestamptz') return undefined;
   return [binary(column, '>=', scalar(helper('widen', age.left, array([right], 'interval'), integer(-1))))];
 }
 
-export function looseBounds(comparison: Binary, scope: Scope): Node[] {
+export function impliedBounds(comparison: Binary, scope: SelectScope): Node[] {
   const { operator, right } = comparison;
-  if (operator === '<>' || !isSettled(right, scope)) return [];
+  if (operator === '<>' || !isRepeatableConstant(right, scope)) return [];
   const { column, limit } = limitOf(comparison, scope) ?? {};
   if (!column || !limit) return ageBound(comparison, scope) ?? [];
   return [

@@ -2,48 +2,48 @@
 import type { A_Expr, Node, RangeVar, SelectStmt } from 'libpg-query';
 import { type ParsedStatement, parseSql } from '../sql/parse.ts';
 import { type Names, relationKey } from './catalog.ts';
-import { type Embedded, embeddedQuery, keepsNames } from './statements.ts';
+import { type EmbeddedQuery, embeddedQuery, preservesNames } from './statements.ts';
 import { catalogName, find, isBeyondUs, partsOf, transform } from './syntax/tree.ts';
 
 /** Beyond this, parsing and printing would hold up other clients. Such a text is a bulk INSERT or a huge list. */
 const MAX_LENGTH = 200_000;
 
-export function textMayGain(sql: string): boolean {
+export function mayHoldQuery(sql: string): boolean {
   return sql.length <= MAX_LENGTH && /select/i.test(sql) && /from/i.test(sql);
 }
 
 /** A query that has something for a rule to work on, if it reads a source. */
-export interface Prospect extends Embedded {
+export interface RewriteCandidate extends EmbeddedQuery {
   readonly statement: ParsedStatement;
   readonly names: Names;
   readonly hasParameters: boolean;
 }
 
 /** `types` are those that a Parse message declares. The search ends at a statement that may change what names mean. */
-export async function prospectsIn(sql: string, types: readonly number[] | undefined): Promise<Prospect[]> {
+export async function candidatesIn(sql: string, types: readonly number[] | undefined): Promise<RewriteCandidate[]> {
   const statements = (await parseSql(sql)) ?? [];
   const parameterTypes = types?.map((oid) => (oid === 0 ? 'unknown' : String(oid)));
-  return statements.slice(0, foreseeable(statements)).flatMap(
+  return statements.slice(0, resolvableCount(statements)).flatMap(
     // A Parse message is stored, and an earlier statement may set the zone.
-    (statement, index) => prospectOf(statement, { deferred: types !== undefined || index > 0, parameterTypes }) ?? [],
+    (statement, index) => candidateOf(statement, { deferred: types !== undefined || index > 0, parameterTypes }) ?? [],
   );
 }
 
 /** Whether a query could be rewritten only once the statements before it have run. */
-export function hidesProspects(statements: readonly ParsedStatement[]): boolean {
+export function hasLaterCandidates(statements: readonly ParsedStatement[]): boolean {
   return statements
-    .slice(foreseeable(statements))
-    .some((statement) => prospectOf(statement, { deferred: true, parameterTypes: undefined }));
+    .slice(resolvableCount(statements))
+    .some((statement) => candidateOf(statement, { deferred: true, parameterTypes: undefined }));
 }
 
-function foreseeable(statements: readonly ParsedStatement[]): number {
-  return statements.slice(0, -1).findIndex(({ node }) => !keepsNames(node)) + 1 || statements.length;
+function resolvableCount(statements: readonly ParsedStatement[]): number {
+  return statements.slice(0, -1).findIndex(({ node }) => !preservesNames(node)) + 1 || statements.length;
 }
 
-function prospectOf(statement: ParsedStatement, given: Omit<Embedded, 'query'>): Prospect | undefined {
+function candidateOf(statement: ParsedStatement, given: Omit<EmbeddedQuery, 'query'>): RewriteCandidate | undefined {
   try {
     const embedded = embeddedQuery(statement.node, given);
-    const names = embedded && namesIfPromising(embedded.query);
+    const names = embedded && namesIfRewritable(embedded.query);
     if (!embedded || !names) return undefined;
     const hasParameters = find(embedded.query, (node) => 'ParamRef' in node).length > 0;
     return hasParameters && !embedded.parameterTypes ? undefined : { ...embedded, statement, names, hasParameters };
@@ -56,7 +56,7 @@ function prospectOf(statement: ParsedStatement, given: Omit<Embedded, 'query'>):
 /** The operators that rules write, or that BETWEEN and the like stand for. */
 const OWN_OPERATORS = ['=', '<>', '<', '<=', '>', '>=', '+', '-', '*', '/'];
 
-const TELLTALES = [
+const REWRITABLE_NODES = [
   'FuncCall',
   'TypeCast',
   'SQLValueFunction',
@@ -77,22 +77,22 @@ function isSystemRelation({ schemaname, relname = '' }: RangeVar): boolean {
 }
 
 /** The names to resolve, or undefined if the query has nothing that a rule could work on. */
-function namesIfPromising(query: SelectStmt): Names | undefined {
+function namesIfRewritable(query: SelectStmt): Names | undefined {
   const relations = new Map<string, RangeVar>();
   const routines = new Set<string>();
   const operators = new Set(OWN_OPERATORS);
   const types = new Set<string>();
-  let promising = false;
+  let rewritable = false;
   const inspect = (select: SelectStmt | undefined): void => {
     if (!select) return;
-    promising ||= select.groupClause !== undefined || select.distinctClause !== undefined;
-    promising ||= select.withClause !== undefined || (select.fromClause?.length ?? 0) > 1;
+    rewritable ||= select.groupClause !== undefined || select.distinctClause !== undefined;
+    rewritable ||= select.withClause !== undefined || (select.fromClause?.length ?? 0) > 1;
     for (const branch of [select.larg, select.rarg]) inspect(branch);
   };
   const note = (set: Set<string>, name: string | undefined): unknown => name !== undefined && set.add(name);
 
   transform<Node>({ SelectStmt: query }, (node) => {
-    promising ||= TELLTALES.some((kind) => kind in node) || ('A_Expr' in node && isComputation(node.A_Expr));
+    rewritable ||= REWRITABLE_NODES.some((kind) => kind in node) || ('A_Expr' in node && isComputation(node.A_Expr));
     if ('SelectStmt' in node) inspect(node.SelectStmt);
     if ('RangeVar' in node) relations.set(relationKey(node.RangeVar), node.RangeVar);
     if ('FuncCall' in node) note(routines, catalogName(node.FuncCall.funcname));
@@ -101,6 +101,6 @@ function namesIfPromising(query: SelectStmt): Names | undefined {
     return undefined;
   });
   const ranges = [...relations.values()];
-  if (!promising || ranges.every(isSystemRelation)) return undefined;
+  if (!rewritable || ranges.every(isSystemRelation)) return undefined;
   return { relations: ranges, routines: [...routines], operators: [...operators], types: [...types] };
 }

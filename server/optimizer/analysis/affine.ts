@@ -1,0 +1,160 @@
+import type { Node } from 'libpg-query';
+import type { Column } from '../catalog.ts';
+import { binary, call, cast, helper, integer, when } from '../syntax/build.ts';
+import { type Binary, binaryOf, integerOf, stringOf } from '../syntax/tree.ts';
+import { type BucketWidth, numeric, ONE, times } from './bucket-width.ts';
+import { builtinCall } from './calls.ts';
+import { isRepeatableConstant } from './constants.ts';
+import { isFloat, isInteger, isNumber, typeOf } from './expression-types.ts';
+import type { SelectScope } from './scope.ts';
+import { castOf, fieldOf, SESSION_ZONE, zoneShiftOf } from './time-calls.ts';
+
+/**
+ * An expression that runs along with a time column: within any bucket of the grid it is the time, scaled, plus a constant
+ * that is itself a whole number of buckets.
+ */
+export interface AffineExpression {
+  readonly type: 'timestamptz' | 'timestamp' | 'int8' | 'numeric' | 'float8';
+  /** The ticks in a second, for a time; the ticks for a step of 1, for a number. */
+  readonly unit: Node;
+  /** After an integer division, the ticks for which it stays the same. */
+  readonly quantum?: Node;
+  /** Whether it has been divided inexactly, after which a product could fall short of a whole number. */
+  readonly divided?: boolean;
+  /** Set where its sign is known: it is never negative, or has the sign of the time since 1970. */
+  readonly sign?: 'positive' | 'epoch';
+}
+
+export const isTimestamp = (affine: AffineExpression | undefined): boolean =>
+  affine?.type === 'timestamptz' || affine?.type === 'timestamp';
+
+/** Finds the lines of one column, and adds what they need to its grid. */
+export class AffineAnalysis {
+  readonly column: Column;
+  readonly scope: SelectScope;
+  readonly bucketWidth: BucketWidth;
+  readonly isColumn: (node: Node) => boolean;
+
+  constructor(column: Column, isColumn: (node: Node) => boolean, scope: SelectScope, bucketWidth: BucketWidth) {
+    this.column = column;
+    this.isColumn = isColumn;
+    this.scope = scope;
+    this.bucketWidth = bucketWidth;
+  }
+
+  /** Buckets must not straddle the multiples of this amount, in seconds for a time. */
+  alignTo(affine: AffineExpression, amount: Node): void {
+    const ticks = times(amount, affine.unit);
+    this.bucketWidth.mustDivide(affine.quantum ? helper('quantized', numeric(ticks), numeric(affine.quantum)) : ticks);
+    if (affine.quantum) this.bucketWidth.requireEpoch();
+  }
+
+  useZone(affine: AffineExpression, zone: Node): void {
+    this.bucketWidth.addZone(zone, affine.unit);
+    // Offsets are whole seconds, so a line of whole seconds needs no more.
+    if (affine.quantum && affine.quantum !== affine.unit) this.bucketWidth.mustDivide(affine.quantum);
+    if (affine.quantum) this.bucketWidth.requireEpoch();
+  }
+
+  shiftBy(affine: AffineExpression, interval: Node): void {
+    this.alignTo(affine, helper('interval_step', cast(interval, 'interval')));
+    this.bucketWidth.addShift(interval);
+  }
+
+  of(node: Node): AffineExpression | undefined {
+    const { scope } = this;
+    if (this.isColumn(node)) return { type: this.bucketWidth.type, unit: ONE, sign: 'epoch' };
+    const conversion = castOf(node, scope);
+    if (conversion) return this.converted(this.of(conversion.value), conversion.type);
+    const shift = zoneShiftOf(node, scope);
+    if (shift)
+      return isRepeatableConstant(shift.zone, scope) ? this.inZone(this.of(shift.value), shift.zone) : undefined;
+    const part = fieldOf(node, scope);
+    if (part) {
+      const affine = part.field === 'epoch' || part.field === 'second' ? this.of(part.value) : undefined;
+      if (!affine || !isTimestamp(affine)) return undefined;
+      if (part.field === 'epoch') return { ...affine, type: part.type };
+      if (affine.type === 'timestamptz') this.useZone(affine, SESSION_ZONE);
+      this.alignTo(affine, integer(60));
+      return { ...affine, type: part.type, sign: 'positive' };
+    }
+    const operation = binaryOf(node);
+    if (operation) return this.sinceEpoch(operation) ?? this.computed(operation);
+    const call = builtinCall(node, scope.context);
+    return call?.name === 'to_timestamp' && call.args.length === 1 ? this.fromSeconds(call.args[0]) : undefined;
+  }
+
+  private converted(affine: AffineExpression | undefined, type: string): AffineExpression | undefined {
+    if (!affine || affine.type === type) return affine;
+    if (affine.type === 'numeric' && type === 'float8') return affine.divided ? undefined : { ...affine, type };
+    return type === 'timestamp' || type === 'timestamptz' ? this.inZone(affine, SESSION_ZONE) : undefined;
+  }
+
+  private inZone(affine: AffineExpression | undefined, zone: Node): AffineExpression | undefined {
+    if (!affine || !isTimestamp(affine)) return undefined;
+    this.useZone(affine, zone);
+    return { ...affine, type: affine.type === 'timestamp' ? 'timestamptz' : 'timestamp', sign: undefined };
+  }
+
+  private computed({ operator, left, right }: Binary): AffineExpression | undefined {
+    const swapped = (operator === '+' || operator === '*') && isRepeatableConstant(left, this.scope);
+    const [value, constant] = swapped ? [right, left] : [left, right];
+    const affine = isRepeatableConstant(constant, this.scope) ? this.of(value) : undefined;
+    const type = typeOf(constant, this.scope);
+    if (!affine) return undefined;
+    if (isTimestamp(affine)) {
+      // A bare string that is subtracted is a time.
+      if (!(type === 'interval' || (type === 'unknown' && operator === '+'))) return undefined;
+      if (affine.type === 'timestamptz') this.useZone(affine, SESSION_ZONE);
+      this.shiftBy(affine, constant);
+      return { ...affine, sign: undefined };
+    }
+    if (affine.type === 'int8') {
+      if (operator !== '/' || !isInteger(type)) return undefined;
+      const unit = times(affine.unit, constant);
+      return { ...affine, unit, quantum: unit };
+    }
+    if (!isNumber(type) || type === 'float4') return undefined;
+    const float = isFloat(affine.type) || isFloat(type);
+    // Arithmetic on floats is exact at the buckets' edges only for whole numbers.
+    const whole = binary(call('trunc', [numeric(constant)]), '=', constant);
+    const amount = float ? when(whole, numeric(constant)) : numeric(constant);
+    const result = { ...affine, type: float ? 'float8' : 'numeric' } as const;
+    if (operator === '/') return { ...result, unit: times(affine.unit, amount), divided: true };
+    if (affine.divided) return undefined;
+    if (operator === '*' && !float && (integerOf(constant) ?? 0) > 0) {
+      return { ...result, unit: binary(numeric(affine.unit), '/', amount) };
+    }
+    if (operator !== '+' && operator !== '-') return undefined;
+    this.alignTo(affine, call('abs', [amount]));
+    return { ...result, sign: undefined };
+  }
+
+  /** The argument of `to_timestamp`, over a raw time. Of inexact quotients, only that of milliseconds rounds safely. */
+  private fromSeconds(seconds: Node): AffineExpression | undefined {
+    const affine = this.of(seconds);
+    if (affine?.type === 'int8') return { ...affine, type: 'timestamptz' };
+    const quotient = binaryOf(seconds);
+    if (quotient?.operator !== '/' || this.column.type !== 'int8' || !isThousand(quotient.right)) return undefined;
+    const conversion = castOf(quotient.left, this.scope);
+    const dividend = conversion?.type === 'float8' || conversion?.type === 'numeric' ? conversion.value : quotient.left;
+    return this.isColumn(dividend) ? { type: 'timestamptz', unit: integer(1000) } : undefined;
+  }
+
+  /** `timestamp 'epoch' + raw * interval '1 second'`. */
+  private sinceEpoch({ operator, left, right }: Binary): AffineExpression | undefined {
+    const epoch = castOf(left, this.scope);
+    const product = binaryOf(right);
+    if (operator !== '+' || stringOf(epoch?.value) !== 'epoch' || product?.operator !== '*') return undefined;
+    const step = castOf(product.right, this.scope);
+    const perSecond = { '1 second': 1, '1 millisecond': 1000 }[stringOf(step?.value) ?? ''];
+    const affine = this.of(product.left);
+    if (affine?.type !== 'int8' || typeof perSecond !== 'number') return undefined;
+    if (epoch?.type !== 'timestamp' && epoch?.type !== 'timestamptz') return undefined;
+    return { ...affine, type: epoch.type, unit: times(affine.unit, integer(perSecond)) };
+  }
+}
+
+function isThousand(node: Node): boolean {
+  return integerOf(node) === 1000 || ('A_Const' in node && /^1000\.0*$/.test(node.A_Const.fval?.fval ?? ''));
+}

@@ -5,12 +5,14 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import pg from 'pg';
+import { catalogTemplate } from './catalog-template.mjs';
 
-/** Gateways run from `dist`, as users run them, so `tsc` comes first. */
+/** Tests run gateways from `dist`, as users do, so `tsc` must have run before. */
 export const CLI = fileURLToPath(new URL('../../dist/server/cli/main.js', import.meta.url));
+const USE_TEMPLATE = new URL('./use-catalog-template.mjs', import.meta.url).href;
 export const PASSWORD = 'test password';
 
-/** For `connect({ types: AS_TEXT })`: every value as PostgreSQL printed it. */
+/** With `connect({ types: AS_TEXT })`, a client returns every value as the text that PostgreSQL sent. */
 export const AS_TEXT = { getTypeParser: () => (text) => text };
 
 const folders: string[] = [];
@@ -26,9 +28,12 @@ export function removeFolders() {
 }
 
 /** Starts `tsgate` with these arguments. `ended` gives its exit code and all that it printed. */
-export function spawnCli(args: string[], options = {} as { env?: object; cwd?: string; input?: string }) {
+export function spawnCli(
+  args: string[],
+  options = {} as { env?: object; cwd?: string; input?: string; nodeFlags?: string[] },
+) {
   const inherited = Object.entries(process.env).filter(([name]) => !name.startsWith('TSGATE_'));
-  const child = spawn(process.execPath, [CLI, ...args], {
+  const child = spawn(process.execPath, [...(options.nodeFlags ?? []), CLI, ...args], {
     cwd: options.cwd,
     env: { ...Object.fromEntries(inherited), ...options.env },
   });
@@ -52,12 +57,15 @@ export const runCli = (...args: Parameters<typeof spawnCli>) => spawnCli(...args
 
 /**
  * Runs `tsgate serve` on a free port, in a process of its own. Options are its flags in camel case (`dataDir`, `allow: […]`,
- * `readOnly: true`, `tlsCert`, …), and `sources`, `env` and `cwd`. With none it serves the demo set.
+ * `readOnly: true`, `tlsCert`, …), and `sources`, `env` and `cwd`. With no options it serves the demo set.
+ *
+ * The catalog is a copy of a template, unless `dataDir` or `firstStart: true` is given: then the gateway runs `initdb`.
  */
 export async function startTestGateway({
   sources = [],
   env = {},
   cwd = undefined,
+  firstStart = false,
   ...flags
 }: Record<string, unknown> = {}) {
   const args = Object.entries({ port: 0, ...flags }).flatMap(([name, value]) => {
@@ -65,9 +73,11 @@ export async function startTestGateway({
     if (typeof value === 'boolean' || value === undefined) return value ? [flag] : [];
     return [value].flat().flatMap((item) => [flag, String(item)]);
   });
+  const template = firstStart || flags.dataDir ? undefined : await catalogTemplate();
   const { child, output, ended } = spawnCli(['serve', ...args, '--', ...(sources as string[])], {
     cwd: cwd as string,
-    env: { TSGATE_PASSWORD: PASSWORD, ...(env as object) },
+    env: { TSGATE_PASSWORD: PASSWORD, CATALOG_TEMPLATE: template, ...(env as object) },
+    nodeFlags: template ? ['--import', USE_TEMPLATE] : [],
   });
   const port = await new Promise<number>((resolve, reject) => {
     child.stdout.on('data', () => {
@@ -85,14 +95,14 @@ export async function startTestGateway({
     output,
     ended,
     metricsPort: Number(/metrics at .*:(\d+)\//.exec(output.stdout)?.[1]),
-    /** For psql and other programs on libpq. */
+    /** The environment that points psql, or another libpq program, at this gateway. */
     env: { PGHOST: login.host, PGPORT: String(port), PGUSER: 'tsgate', PGPASSWORD: PASSWORD, PGDATABASE: 'tsgate' },
     logs: () =>
       output.stderr
         .split('\n')
         .slice(0, -1)
         .flatMap((line) => (line.startsWith('{') ? [JSON.parse(line)] : [])),
-    /** A `pg` client, which `stop` ends. Its `notices` gathers what it was told. */
+    /** Opens a `pg` client, which `stop` closes. The client's `notices` array collects the notices that it receives. */
     async connect(overrides: pg.ClientConfig = {}) {
       const client = Object.assign(new pg.Client({ ...login, ...overrides }), {
         notices: [] as { message?: string }[],

@@ -31,7 +31,12 @@ export function parseOrigin(text: string, setting: string, defaultScheme: 'http'
  * Database users set server options. Left free, an address would aim the gateway's requests, and its own keys, at any
  * host, and make an allowed URL stand for another store's data. So it must be one that the operator has named.
  */
-export function confineOrigin(origin: string, option: string, trusted: readonly string[], allow: AllowList): string {
+export function requireAllowedOrigin(
+  origin: string,
+  option: string,
+  trusted: readonly string[],
+  allow: AllowList,
+): string {
   if (trusted.includes(origin) || allow.permitsEndpoint(origin)) return origin;
   throw new SqlError(
     SqlState.insufficientPrivilege,

@@ -11,7 +11,7 @@ export interface FileEntry {
 }
 
 /** Is added to for what is really fetched, which may be more than a read asks for, or nothing. */
-export interface Meter {
+export interface ReadCounter {
   bytes: number;
   requests: number;
 }
@@ -19,7 +19,7 @@ export interface Meter {
 export interface RangeReader {
   readonly size: number;
   /** Exactly these bytes of the version that was opened, or an error. */
-  read(offset: number, length: number, meter?: Meter): Promise<Uint8Array>;
+  read(offset: number, length: number, counter?: ReadCounter): Promise<Uint8Array>;
   close(): Promise<void>;
 }
 
@@ -38,7 +38,7 @@ export interface Found {
   /** Every file there, at any depth and under any name, sorted by location. */
   readonly files: readonly FileEntry[];
   /** The others that are named as one of `files` and an extension, where the same listing showed them all. */
-  readonly companions?: readonly FileEntry[] | undefined;
+  readonly sidecars?: readonly FileEntry[] | undefined;
 }
 
 /** One file system. Every method keeps to the allow list, and throws `SqlError`s; a file that is gone is 58P01. */

@@ -1,10 +1,11 @@
 import { randomBytes } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
 
 /** A temporary that nobody has written to for this long has lost its writer, wherever that ran. */
 export const abandonedAfterMs = 24 * 60 * 60 * 1000;
 
-const sweepEveryMs = 60_000;
-const sweptAt = new Map<string, number>();
+const cleanupIntervalMs = 60_000;
+const recentlyCleaned = new LRUCache<string, true>({ max: 10_000, ttl: cleanupIntervalMs });
 
 /** The name that a file has until its commit. Listings leave such files out. */
 export function temporaryName(owner: string): string {
@@ -16,13 +17,8 @@ export function isTemporary(name: string): boolean {
 }
 
 /** True at most once a minute for each folder, so that row-by-row commits do not each look for leftovers. */
-export function isDueForSweep(folder: string): boolean {
-  const now = Date.now();
-  for (const [other, time] of sweptAt) {
-    if (now - time < sweepEveryMs) break;
-    sweptAt.delete(other);
-  }
-  if (sweptAt.has(folder)) return false;
-  sweptAt.set(folder, now);
+export function isDueForCleanup(folder: string): boolean {
+  if (recentlyCleaned.has(folder)) return false;
+  recentlyCleaned.set(folder, true);
   return true;
 }

@@ -1,11 +1,12 @@
 import { resolve } from 'node:path';
 import type { Connector, Logger, Server } from '../contract/index.ts';
-import { optionSpecs, readMapping } from './options.ts';
+import { optionSpecs } from './options.ts';
 import { Pool } from './scan/workers/pool.ts';
 import { createStore } from './store/index.ts';
-import { requireFiles } from './table/contents.ts';
+import { DatasetCache } from './table/dataset-cache.ts';
 import { listTables } from './table/list-tables.ts';
-import { Sources } from './table/sources.ts';
+import { parseReadOptions } from './table/read-options.ts';
+import { requireFiles } from './table/stored-tables.ts';
 import { openTable, type Services } from './tsfile-table.ts';
 
 export interface TsFileConnectorOptions {
@@ -18,13 +19,17 @@ export interface TsFileConnectorOptions {
 
 /** Smaller tables are seldom worth a thread. */
 const ROWS_WORTH_THREADS = 200_000;
-const ROWS_WORTH_REHEARSING = 3_000_000;
-const READY_MADE: Server = { options: {}, credentials: { user: undefined, password: undefined } };
+const ROWS_WORTH_WARM_UP = 3_000_000;
+const DEFAULT_SERVER: Server = { options: {}, credentials: { user: undefined, password: undefined } };
 const URL_SCHEME = /^([a-z][a-z0-9+.-]*):\/\//i;
 const STORAGE_SCHEME = /^(file|hdfs|s3[an]?)$/i;
 
 export function createTsFileConnector({ allow, workers, log }: TsFileConnectorOptions): Connector {
-  const services: Services = { sources: new Sources(allow), pool: new Pool(workers, log), store: createStore({ log }) };
+  const services: Services = {
+    datasets: new DatasetCache(allow),
+    pool: new Pool(workers, log),
+    store: createStore({ log }),
+  };
   return {
     name: 'tsfile',
     options: optionSpecs,
@@ -39,21 +44,25 @@ export function createTsFileConnector({ allow, workers, log }: TsFileConnectorOp
 
     async listTables(server, remoteSchema, options, context) {
       const path = options.path ?? remoteSchema;
-      const mapping = readMapping(options);
-      const snapshot = await services.sources.at(path, server, mapping.timeEncoding).snapshot(context.signal);
+      const readOptions = parseReadOptions(options);
+      const snapshot = await services.datasets.at(path, server, readOptions.timeEncoding).snapshot(context.signal);
       if (snapshot.listing.kind !== 'folder') {
         requireFiles(path, snapshot, 'Give a TsFile, a folder or a glob of them, or an IoTDB data directory.');
       }
-      return listTables(snapshot, mapping, { ...options, path });
+      return listTables(snapshot, readOptions, { ...options, path });
     },
 
     async prepare({ remoteSchema: path, options }, context) {
-      const source = services.sources.at(path, READY_MADE, undefined);
+      const source = services.datasets.at(path, DEFAULT_SERVER, undefined);
       if (source.storage.remote) return false;
       const snapshot = await source.snapshot(context.signal);
-      for (const listed of listTables(snapshot, readMapping(options), options)) {
-        const table = await openTable(services, { server: READY_MADE, options: listed.options, columns: [] }, context);
-        if (table.rows < ROWS_WORTH_REHEARSING) continue;
+      for (const listed of listTables(snapshot, parseReadOptions(options), options)) {
+        const table = await openTable(
+          services,
+          { server: DEFAULT_SERVER, options: listed.options, columns: [] },
+          context,
+        );
+        if (table.rows < ROWS_WORTH_WARM_UP) continue;
         services.pool.warm();
         await table.rehearse(context);
         return true;

@@ -5,7 +5,7 @@ import type { Encoding } from './format/index.ts';
 import { examineFile } from './inspect/examine.ts';
 import { type Report, renderReports } from './inspect/render.ts';
 import { userStorage } from './reader/open.ts';
-import { candidatesOf, findNeighbours, startsWithMagic } from './table/candidates.ts';
+import { candidatesOf, findSidecars, startsWithMagic } from './table/candidates.ts';
 import { readDeletions } from './table/iotdb-data/index.ts';
 
 export interface InspectOptions {
@@ -25,8 +25,8 @@ export async function inspectPath(
       hint: 'Give a TsFile, a folder, a glob or a URL.',
     });
   }
-  const neighbours = await findNeighbours(storage, found, signal);
-  const listed = new Map([...found.files, ...neighbours.files].map((file) => [file.location, file]));
+  const sidecars = await findSidecars(storage, found, signal);
+  const listed = new Map([...found.files, ...sidecars.files].map((file) => [file.location, file]));
   const reports: Report[] = [];
   for (const { entry, certain } of candidatesOf(location, found).sort((a, b) => byLocation(a.entry, b.entry))) {
     if (!certain && !(await startsWithMagic(storage, entry, signal))) continue;

@@ -1,12 +1,9 @@
-import type { Precision } from '../../columnar/index.ts';
-import { choice, type OptionSpecs, type Options } from '../contract/index.ts';
+import type { OptionSpecs } from '../contract/index.ts';
 import { storageServerOptions } from '../storage/index.ts';
-import { type PathPattern, readDevicePattern, readTreeForm, type TreeForm, treeOptions } from '../tree/index.ts';
-import { type Encoding, TIME_ENCODINGS } from './format/index.ts';
+import { treeOptions } from '../tree/index.ts';
+import { TIME_ENCODINGS } from './format/index.ts';
 import { storeOptions } from './store/index.ts';
-
-const PRECISIONS = ['ms', 'us', 'ns'] as const;
-const OVERLAPS = ['merge', 'keep'] as const;
+import { OVERLAPS, PRECISIONS } from './table/read-options.ts';
 
 export const optionSpecs: OptionSpecs = {
   server: storageServerOptions,
@@ -22,29 +19,3 @@ export const optionSpecs: OptionSpecs = {
   ],
   column: storeOptions.column,
 };
-
-/** The table options that say how files are read. */
-export interface Mapping {
-  readonly table: string | undefined;
-  readonly database: string | undefined;
-  /** The first option of the tree model that was given. */
-  readonly treeOption: string | undefined;
-  readonly form: TreeForm;
-  readonly devices: PathPattern | undefined;
-  readonly precision: Precision | undefined;
-  readonly timeEncoding: Encoding | undefined;
-  readonly overlap: (typeof OVERLAPS)[number];
-}
-
-export function readMapping(options: Options): Mapping {
-  return {
-    table: options.table,
-    database: options.database,
-    treeOption: treeOptions.find(({ name }) => options[name] !== undefined)?.name,
-    form: readTreeForm(options),
-    devices: readDevicePattern(options),
-    precision: choice(options, 'precision', PRECISIONS),
-    timeEncoding: choice(options, 'time_encoding', TIME_ENCODINGS),
-    overlap: choice(options, 'overlap', OVERLAPS) ?? 'merge',
-  };
-}

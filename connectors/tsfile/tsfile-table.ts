@@ -12,7 +12,6 @@ import {
   type TableDefinition,
   type WriteTarget,
 } from '../contract/index.ts';
-import { type Mapping, readMapping } from './options.ts';
 import { rehearse } from './scan/plan/rehearsal.ts';
 import { withRetries } from './scan/plan/retry.ts';
 import { runQuery, type Setting } from './scan/plan/run.ts';
@@ -21,24 +20,25 @@ import { estimateResult, reshape, shapeOfAggregate, shapeOfScan } from './scan/p
 import type { QueryColumn } from './scan/task.ts';
 import type { Pool } from './scan/workers/pool.ts';
 import { FolderTarget, type Store } from './store/index.ts';
-import { requireFiles } from './table/contents.ts';
-import { declaredColumns, type Resolved, resolveTable } from './table/resolve.ts';
-import type { Snapshot, Source } from './table/source.ts';
-import type { Sources } from './table/sources.ts';
+import type { Dataset, Snapshot } from './table/dataset.ts';
+import type { DatasetCache } from './table/dataset-cache.ts';
+import { parseReadOptions, type ReadOptions } from './table/read-options.ts';
+import { declaredColumns, type ResolvedMapping, resolveTable } from './table/resolve.ts';
+import { requireFiles } from './table/stored-tables.ts';
 
 /** What all of a connector's tables share. */
 export interface Services {
-  readonly sources: Sources;
+  readonly datasets: DatasetCache;
   readonly pool: Pool;
   readonly store: Store;
 }
 
 interface State {
   readonly definition: TableDefinition;
-  readonly mapping: Mapping;
-  readonly source: Source;
+  readonly readOptions: ReadOptions;
+  readonly source: Dataset;
   readonly snapshot: Snapshot;
-  readonly resolved: Resolved;
+  readonly resolved: ResolvedMapping;
 }
 
 export async function openTable(
@@ -48,19 +48,19 @@ export async function openTable(
 ): Promise<TsFileTable> {
   const { server, options, columns } = definition;
   const path = required(options, 'path', 'Give a TsFile, a folder, a glob or a URL.');
-  const mapping = readMapping(options);
-  const source = services.sources.at(path, server, mapping.timeEncoding);
+  const readOptions = parseReadOptions(options);
+  const source = services.datasets.at(path, server, readOptions.timeEncoding);
   const snapshot = await source.snapshot(context.signal);
   if (columns.length === 0) {
     requireFiles(path, snapshot, 'Correct the path, or list the columns to begin a new folder there.');
   }
-  const resolved = resolveTable(snapshot, mapping, columns);
+  const resolved = resolveTable(snapshot, readOptions, columns);
   // A column list can leave out a name whose types clash.
-  for (const [name, error] of resolved.view.conflicts) {
+  for (const [name, error] of resolved.mappedTable.conflicts) {
     if (columns.length === 0 || columns.some((column) => column.name.toLowerCase() === name.toLowerCase())) throw error;
   }
   for (const warning of resolved.warnings) context.warn(warning);
-  return new TsFileTable(services, { definition, mapping, source, snapshot, resolved });
+  return new TsFileTable(services, { definition, readOptions, source, snapshot, resolved });
 }
 
 function plain({ name, type, category }: Column): Column {
@@ -77,18 +77,20 @@ class TsFileTable implements Table {
   readonly #columns: readonly QueryColumn[];
 
   constructor(services: Services, state: State) {
-    const { model, view, stored, ours, precision } = state.resolved;
+    const { model, mappedTable, stored, ours, precision } = state.resolved;
     this.#services = services;
     this.#state = state;
-    this.#columns = stored ? view.columns : declaredColumns(model, state.definition.columns, view.columns);
-    this.schema = { columns: this.#columns.map(plain), precision: state.mapping.precision ?? precision };
+    this.#columns = stored
+      ? mappedTable.columns
+      : declaredColumns(model, state.definition.columns, mappedTable.columns);
+    this.schema = { columns: this.#columns.map(plain), precision: state.readOptions.precision ?? precision };
     this.missingColumns = ours ? 'new' : 'null';
     this.exists = stored || !ours;
   }
 
   /** About how many it has. */
   get rows(): number {
-    return this.#state.resolved.view.rows;
+    return this.#state.resolved.mappedTable.rows;
   }
 
   rehearse(context: Context): Promise<void> {
@@ -108,7 +110,7 @@ class TsFileTable implements Table {
   }
 
   writeTarget(columns: readonly Column[], context: Context): Promise<WriteTarget> {
-    const { definition, mapping, source, snapshot, resolved } = this.#state;
+    const { definition, readOptions, source, snapshot, resolved } = this.#state;
     const destination = {
       storage: source.storage,
       settings: source.settings,
@@ -117,11 +119,11 @@ class TsFileTable implements Table {
       definition,
       schema: this.schema,
       model: resolved.model,
-      timeEncoding: mapping.timeEncoding,
+      timeEncoding: readOptions.timeEncoding,
       list: (signal: AbortSignal) => source.list(signal),
       storedColumns: async (later: Context) => {
         const now = (await openTable(this.#services, definition, later)).#state.resolved;
-        return now.stored ? now.view.columns.map(plain) : [];
+        return now.stored ? now.mappedTable.columns.map(plain) : [];
       },
     };
     return this.#services.store.writeTarget(destination, columns, context);
@@ -133,20 +135,20 @@ class TsFileTable implements Table {
   }
 
   get #setting(): Setting {
-    const { mapping, source, resolved } = this.#state;
+    const { readOptions, source, resolved } = this.#state;
     return {
-      view: resolved.view,
+      view: resolved.mappedTable,
       storage: source.settings,
       remote: source.storage.remote,
-      overlap: mapping.overlap,
+      overlap: readOptions.overlap,
       pool: this.#services.pool,
     };
   }
 
   #plan(shape: Shape): Plan {
-    const { view } = this.#state.resolved;
+    const { mappedTable } = this.#state.resolved;
     return {
-      estimatedRows: estimateResult(view, shape, new Scope(view, shape)),
+      estimatedRows: estimateResult(mappedTable, shape, new Scope(mappedTable, shape)),
       run: (context) =>
         withRetries(async (again) => {
           const table = again ? await openTable(this.#services, this.#state.definition, context) : this;
@@ -158,7 +160,7 @@ class TsFileTable implements Table {
 
   async *#run(shape: Shape, context: ScanContext): AsyncGenerator<Batch> {
     const { snapshot } = this.#state;
-    const release = this.#services.store.hold(snapshot.listing.own);
+    const release = this.#services.store.pin(snapshot.listing.own);
     try {
       yield* runQuery(this.#setting, shape, context);
     } finally {

@@ -40,7 +40,7 @@ export function connect(authority: string, server: Server, allow: AllowList): Re
   };
 
   return {
-    look: (names, signal) => list(names, Glob.everything, signal),
+    lookUp: (names, signal) => list(names, Glob.everything, signal),
     list,
     reader: (names, file, signal, mayGrow) => hdfsReader(web, names, file, signal, mayGrow),
     publish: (names, content, signal) => upload(web, names, locationOf(names), content, signal),

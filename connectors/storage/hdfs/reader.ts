@@ -44,7 +44,7 @@ export function hdfsReader(
   };
 
   // WebHDFS has no conditional read, so the file is looked at afterwards. Reads that end together share one look.
-  const checkVersion = shared(async () => {
+  const checkVersion = coalesced(async () => {
     const now = await web.status(names, failure, signal);
     if (now === undefined) throw fileGone(file.location);
     const grown = mayGrow && file.version.startsWith(`${now.fileId}-`) && now.length >= file.size;
@@ -66,7 +66,7 @@ export function hdfsReader(
 }
 
 /** Each call waits for a run of `work` that starts after it; calls that come during one run share the next. */
-function shared(work: () => Promise<void>): () => Promise<void> {
+function coalesced(work: () => Promise<void>): () => Promise<void> {
   let running: Promise<unknown> = Promise.resolve();
   let next: Promise<void> | undefined;
   return () => {

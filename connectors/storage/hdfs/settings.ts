@@ -1,7 +1,7 @@
 import { userInfo } from 'node:os';
 import type { Server } from '../../contract/index.ts';
 import type { AllowList } from '../allow-list.ts';
-import { confineOrigin, parseOrigin } from '../options.ts';
+import { parseOrigin, requireAllowedOrigin } from '../options.ts';
 
 /** The default of `dfs.namenode.http-address` since Hadoop 3. */
 const webPort = 9870;
@@ -19,7 +19,7 @@ export function hdfsSettings(authority: string, server: Server, allow: AllowList
   const option = server.options.webhdfs_urls;
   const given = option === undefined ? undefined : origins(option, 'option "webhdfs_urls"');
   return {
-    nameNodes: given?.map((origin) => confineOrigin(origin, 'webhdfs_urls', own, allow)) ?? own,
+    nameNodes: given?.map((origin) => requireAllowedOrigin(origin, 'webhdfs_urls', own, allow)) ?? own,
     user: server.credentials.user || env.HADOOP_USER_NAME || loginName(),
   };
 }

@@ -1,9 +1,9 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { commitUnknown, duplicateFile, fileExists } from '../errors.ts';
-import { badResponse, PassingFault } from '../remote/requests.ts';
+import { badResponse, TransientError } from '../remote/requests.ts';
 import type { Spool } from '../remote/spool.ts';
 import type { Names } from '../remote/store.ts';
-import { abandonedAfterMs, isDueForSweep, isTemporary, temporaryName } from '../temporary.ts';
+import { abandonedAfterMs, isDueForCleanup, isTemporary, temporaryName } from '../temporary.ts';
 import { readJson } from './http.ts';
 import { type Call, redirectOf, type WebHdfs } from './webhdfs.ts';
 
@@ -38,7 +38,8 @@ export async function upload(
   } finally {
     await Promise.all(temporaries.map((temporary) => web.delete(temporary, failure).catch(ignore)));
   }
-  if (isDueForSweep(location.slice(0, location.lastIndexOf('/')))) await sweep(web, folder, failure).catch(ignore);
+  if (isDueForCleanup(location.slice(0, location.lastIndexOf('/'))))
+    await removeAbandonedFiles(web, folder, failure).catch(ignore);
 }
 
 /** It is not cancelled, since its outcome must be known. */
@@ -65,14 +66,14 @@ async function rename(web: WebHdfs, from: Names, to: Names, location: string): P
   });
   if (left === undefined && arrived !== undefined) return;
   if (arrived !== undefined || (error instanceof SqlError && error.code === duplicateFile)) throw fileExists(location);
-  if (left === undefined || (error instanceof PassingFault && error.code === SqlState.connectionFailure)) {
+  if (left === undefined || (error instanceof TransientError && error.code === SqlState.connectionFailure)) {
     throw commitUnknown(location, error ?? 'the NameNode refused to rename it');
   }
   throw error ?? new SqlError(SqlState.ioError, `${failure}: the NameNode refused to rename it`);
 }
 
 /** Removes the temporaries of writers that have died. */
-async function sweep(web: WebHdfs, folder: Names, failure: string): Promise<void> {
+async function removeAbandonedFiles(web: WebHdfs, folder: Names, failure: string): Promise<void> {
   for (const { pathSuffix, modificationTime } of (await web.list(folder, failure)) ?? []) {
     const abandoned = isTemporary(pathSuffix) && Date.now() - modificationTime > abandonedAfterMs;
     if (abandoned) await web.delete([...folder, pathSuffix], failure);

@@ -1,10 +1,10 @@
 import type { IncomingMessage } from 'node:http';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
-import { badResponse, createRequester, networkFault, PassingFault } from '../remote/requests.ts';
+import { badResponse, createRequester, networkError, TransientError } from '../remote/requests.ts';
 import type { Spool } from '../remote/spool.ts';
 import type { Names } from '../remote/store.ts';
 import { exchange, readJson } from './http.ts';
-import { addressHint, refusalOf } from './refusal.ts';
+import { addressHint, errorFromResponse } from './response-errors.ts';
 import type { HdfsSettings } from './settings.ts';
 
 /** One operation of the WebHDFS REST API. */
@@ -47,14 +47,14 @@ export class WebHdfs {
     const query = Object.entries({ ...call.query, 'user.name': user })
       .map(([name, value]) => `${name}=${encodeURIComponent(value)}`)
       .join('&');
-    let fault: PassingFault | undefined;
+    let fault: TransientError | undefined;
     for (const origin of nameNodes.toSorted((a, b) => Number(failing.has(a)) - Number(failing.has(b)))) {
       try {
         const result = await send(call, new URL(`${origin}/webhdfs/v1/${path}?${query}`), addressHint, consume);
         failing.delete(origin);
         return result;
       } catch (error) {
-        if (!(error instanceof PassingFault) || call.signal?.aborted) throw error;
+        if (!(error instanceof TransientError) || call.signal?.aborted) throw error;
         failing.add(origin);
         // What the active one said tells more than that another is down or on standby.
         if (fault === undefined || fault.code === SqlState.unableToConnect) fault = error;
@@ -125,10 +125,10 @@ async function send<T>(call: Call, url: URL, hint: string, consume: Consumer<T>,
   try {
     response = await exchange(call.method, url, call.signal, content);
     const accepted = response.statusCode === 200 || response.statusCode === 201 || isRedirect(response);
-    if (!accepted) throw await refusalOf(response, call.failure, url.origin);
+    if (!accepted) throw await errorFromResponse(response, call.failure, url.origin);
     return await consume(response);
   } catch (error) {
     response?.destroy();
-    throw error instanceof SqlError ? error : networkFault(call.failure, url.origin, error, hint);
+    throw error instanceof SqlError ? error : networkError(call.failure, url.origin, error, hint);
   }
 }

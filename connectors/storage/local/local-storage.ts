@@ -32,7 +32,7 @@ export class LocalStorage implements Storage {
 
   async find(path: string, signal?: AbortSignal): Promise<Found> {
     const { base, glob } = splitLocalGlob(parseAddress(path));
-    const real = this.#confine(path, base, glob);
+    const real = this.#requireAllowed(path, base, glob);
     const root = formatAddress(base);
     let stats: Stats | undefined;
     try {
@@ -52,30 +52,30 @@ export class LocalStorage implements Storage {
   }
 
   async open(file: FileEntry, signal?: AbortSignal, mayGrow = false): Promise<RangeReader> {
-    return openLocalFile(this.#confine(file.location), file, signal, mayGrow, this.#blocking);
+    return openLocalFile(this.#requireAllowed(file.location), file, signal, mayGrow, this.#blocking);
   }
 
   async create(location: string, signal?: AbortSignal): Promise<AtomicWriter> {
-    return createLocalFile(this.#confineName(location), location, signal);
+    return createLocalFile(this.#requireAllowedName(location), location, signal);
   }
 
   async remove(location: string): Promise<void> {
     try {
-      await unlink(this.#confineName(location));
+      await unlink(this.#requireAllowedName(location));
     } catch (error) {
       if (!isMissing(error)) throw systemError(error, 'remove file', location);
     }
   }
 
   /** The real path, if it may be reached. */
-  #confine(path: string, address: Address = parseAddress(path), glob?: Glob): string {
+  #requireAllowed(path: string, address: Address = parseAddress(path), glob?: Glob): string {
     const real = realAddress(address);
     if (address.scheme !== 'file' || !this.#allow.permits(real, glob)) throw notAllowed(path);
     return formatAddress(real);
   }
 
   /** The same for a name in a folder, where a link stands for itself and not for its target. */
-  #confineName(location: string): string {
+  #requireAllowedName(location: string): string {
     const path = formatAddress(parseAddress(location));
     const named = join(formatAddress(realAddress(parseAddress(dirname(path)))), basename(path));
     if (!path.startsWith('/') || !this.#allow.permits(parseAddress(named))) throw notAllowed(location);

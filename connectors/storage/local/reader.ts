@@ -45,12 +45,12 @@ export async function openLocalFile(
 
   return {
     size,
-    async read(offset, length, meter) {
+    async read(offset, length, counter) {
       signal?.throwIfAborted();
       checkRange(location, size, offset, length);
-      if (meter !== undefined) {
-        meter.bytes += length;
-        meter.requests++;
+      if (counter !== undefined) {
+        counter.bytes += length;
+        counter.requests++;
       }
       // Not from the shared pool, so that the bytes are aligned and can be handed to another thread.
       const bytes = new Uint8Array(Buffer.allocUnsafeSlow(length).buffer, 0, length);

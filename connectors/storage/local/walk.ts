@@ -13,7 +13,7 @@ import { entryOf } from './reader.ts';
 import { errnoOf, isMissing, systemError } from './system-error.ts';
 
 /** A file or folder: how it was reached, where it really is, and what is left of the glob there. */
-export interface Place {
+export interface WalkEntry {
   readonly location: string;
   readonly real: string;
   readonly glob: Glob;
@@ -29,10 +29,14 @@ const sliceMs = 4;
  * Lists the matching files below a folder, each once. A compaction adds a file and then removes those that it merged,
  * and a single pass could miss both; so after any change the folder is listed again, until a pass has lost no file.
  */
-export async function listFiles(root: Place, allow: AllowList, signal: AbortSignal | undefined): Promise<FileEntry[]> {
+export async function listFiles(
+  root: WalkEntry,
+  allow: AllowList,
+  signal: AbortSignal | undefined,
+): Promise<FileEntry[]> {
   let earlier: Map<string, FileEntry> | undefined;
   for (let passes = 0; passes < maxPasses; passes++) {
-    const pass = new Pass(allow, signal, earlier);
+    const pass = new ListingPass(allow, signal, earlier);
     await pass.run(root);
     const lostNone = earlier !== undefined && [...earlier.keys()].every((real) => pass.files.has(real));
     if (!pass.sawRemoval && (lostNone || pass.foldersAreUnchanged())) return [...pass.files.values()];
@@ -43,7 +47,7 @@ export async function listFiles(root: Place, allow: AllowList, signal: AbortSign
   });
 }
 
-class Pass {
+class ListingPass {
   /** By real path. */
   readonly files = new Map<string, FileEntry>();
   sawRemoval = false;
@@ -52,7 +56,7 @@ class Pass {
   readonly #earlier: ReadonlyMap<string, FileEntry> | undefined;
   readonly #visited = new Set<string>();
   readonly #folderTimes = new Map<string, number>();
-  readonly #links: Place[] = [];
+  readonly #links: WalkEntry[] = [];
   readonly #started = Date.now();
 
   constructor(allow: AllowList, signal: AbortSignal | undefined, earlier: Map<string, FileEntry> | undefined) {
@@ -61,7 +65,7 @@ class Pass {
     this.#earlier = earlier;
   }
 
-  async run(root: Place): Promise<void> {
+  async run(root: WalkEntry): Promise<void> {
     await this.#visitFolder(root);
     // Links come last, so that a file which is reached both ways keeps its own name.
     for (const link of this.#links) await this.#visitLink(link, root);
@@ -75,7 +79,7 @@ class Pass {
     return true;
   }
 
-  async #visitFolder(folder: Place): Promise<void> {
+  async #visitFolder(folder: WalkEntry): Promise<void> {
     const key = `${folder.glob.key}:${folder.real}`;
     if (this.#visited.has(key)) return;
     this.#visited.add(key);
@@ -96,17 +100,17 @@ class Pass {
     for (const name of names) {
       const glob = folder.glob.enter(name);
       if (glob === undefined || isTemporary(name)) continue;
-      const place = { location: child(folder.location, name), real: child(folder.real, name), glob };
-      const known = this.#earlier?.get(place.real);
-      if (known?.location === place.location) {
-        this.files.set(place.real, known);
+      const entry = { location: child(folder.location, name), real: child(folder.real, name), glob };
+      const known = this.#earlier?.get(entry.real);
+      if (known?.location === entry.location) {
+        this.files.set(entry.real, known);
         continue;
       }
-      const stats = look(place);
+      const stats = lstatIfExists(entry);
       if (stats === undefined) this.sawRemoval = true;
-      else if (stats.isDirectory()) await this.#visitFolder(place);
-      else if (stats.isSymbolicLink()) this.#links.push(place);
-      else this.#addFile(place, stats);
+      else if (stats.isDirectory()) await this.#visitFolder(entry);
+      else if (stats.isSymbolicLink()) this.#links.push(entry);
+      else this.#addFile(entry, stats);
       if (performance.now() > sliceEnd) {
         await setImmediate();
         this.#signal?.throwIfAborted();
@@ -115,7 +119,7 @@ class Pass {
     }
   }
 
-  async #visitLink(link: Place, root: Place): Promise<void> {
+  async #visitLink(link: WalkEntry, root: WalkEntry): Promise<void> {
     // Editors and tools keep odd links under hidden names, where no data is looked for.
     const hidden = /\/[._]/.test(link.location.slice(root.location.length));
     const target = realAddress(localAddress(link.real));
@@ -123,13 +127,13 @@ class Pass {
       if (hidden) return;
       throw notAllowed(link.location);
     }
-    const place = { ...link, real: formatAddress(target) };
-    const stats = look(place);
-    if (stats?.isDirectory()) await this.#visitFolder(place);
+    const entry = { ...link, real: formatAddress(target) };
+    const stats = lstatIfExists(entry);
+    if (stats?.isDirectory()) await this.#visitFolder(entry);
     else if (stats?.isSymbolicLink())
       return; // Links in a circle lead to no file.
-    else if (stats !== undefined) this.#addFile(place, stats);
-    else if (look(link) === undefined) this.sawRemoval = true;
+    else if (stats !== undefined) this.#addFile(entry, stats);
+    else if (lstatIfExists(link) === undefined) this.sawRemoval = true;
     else if (!hidden) {
       throw new SqlError(SqlState.undefinedFile, `could not follow link "${link.location}": its target is missing`, {
         hint: 'Restore the target, or remove the link.',
@@ -137,7 +141,7 @@ class Pass {
     }
   }
 
-  #addFile({ location, real, glob }: Place, stats: Stats): void {
+  #addFile({ location, real, glob }: WalkEntry, stats: Stats): void {
     if (stats.isFile() && glob.matched && !this.files.has(real)) this.files.set(real, entryOf(location, stats));
   }
 }
@@ -147,7 +151,7 @@ function child(folder: string, name: string): string {
 }
 
 /** Undefined if nothing is there. */
-function look({ location, real }: Place): Stats | undefined {
+function lstatIfExists({ location, real }: WalkEntry): Stats | undefined {
   try {
     return lstatSync(real);
   } catch (error) {

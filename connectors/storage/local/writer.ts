@@ -5,7 +5,7 @@ import { hostname } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileExists } from '../errors.ts';
 import type { AtomicWriter } from '../storage.ts';
-import { abandonedAfterMs, isDueForSweep, isTemporary, temporaryName } from '../temporary.ts';
+import { abandonedAfterMs, isDueForCleanup, isTemporary, temporaryName } from '../temporary.ts';
 import { errnoOf, systemError } from './system-error.ts';
 
 /** Equal for processes that can see each other's ids: containers may share a host name, but not their processes. */
@@ -45,7 +45,7 @@ export async function createLocalFile(real: string, location: string, signal?: A
 
   const file = await step('create file', () => openInNewFolder(temporary, made));
   handle = file;
-  if (isDueForSweep(folder)) await sweep(folder).catch(ignore);
+  if (isDueForCleanup(folder)) await removeAbandonedFiles(folder).catch(ignore);
   return {
     write: (bytes) => step('write file', () => file.writeFile(bytes)),
     commit: () =>
@@ -113,7 +113,7 @@ async function syncFolder(path: string): Promise<void> {
 }
 
 /** Removes the temporaries of writers that have died. */
-async function sweep(folder: string): Promise<void> {
+async function removeAbandonedFiles(folder: string): Promise<void> {
   for (const name of (await readdir(folder)).filter(isTemporary)) {
     const [, owner, pid] = name.split('-');
     const path = join(folder, name);

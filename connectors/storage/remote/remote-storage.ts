@@ -18,7 +18,7 @@ import type { Listing, Names, RemoteStore } from './store.ts';
 const tailBytes = 64 << 10;
 
 /** The files that match, and the others that the listings showed. */
-interface Walked {
+interface WalkResult {
   readonly files: FileEntry[];
   readonly others: FileEntry[];
 }
@@ -55,23 +55,23 @@ export class RemoteStorage implements Storage {
     if (findsItself && files.some(({ location }) => `${location}/`.startsWith(written))) {
       return this.#findLiteral(address, path, signal);
     }
-    return { kind: 'glob', root: formatAddress(base), files, companions: this.#companions(files, others) };
+    return { kind: 'glob', root: formatAddress(base), files, sidecars: this.#sidecars(files, others) };
   }
 
   async open(file: FileEntry, signal?: AbortSignal, mayGrow = false): Promise<RangeReader> {
-    const names = this.#confine(file.location);
+    const names = this.#requireAllowed(file.location);
     const read = (await this.#store()).reader(names, file, signal, mayGrow);
     const tailStart = Math.max(0, file.size - tailBytes);
     let tail: Promise<Uint8Array> | undefined;
     return {
       size: file.size,
-      async read(offset, length, meter = { bytes: 0, requests: 0 }) {
+      async read(offset, length, counter = { bytes: 0, requests: 0 }) {
         signal?.throwIfAborted();
         checkRange(file.location, file.size, offset, length);
         if (length === 0) return new Uint8Array(0);
         const fetch = (from: number, bytes: number): Promise<Uint8Array> => {
-          meter.bytes += bytes;
-          meter.requests++;
+          counter.bytes += bytes;
+          counter.requests++;
           return read(from, bytes);
         };
         if (offset < tailStart) return fetch(offset, length);
@@ -84,7 +84,7 @@ export class RemoteStorage implements Storage {
 
   /** Nothing is sent before the commit, so that every request can be repeated and an abort has nothing to undo. */
   async create(location: string, signal?: AbortSignal): Promise<AtomicWriter> {
-    const names = this.#confine(location);
+    const names = this.#requireAllowed(location);
     const store = await this.#store();
     const spool = new Spool();
     return {
@@ -95,7 +95,7 @@ export class RemoteStorage implements Storage {
   }
 
   async remove(location: string): Promise<void> {
-    const names = this.#confine(location);
+    const names = this.#requireAllowed(location);
     await (await this.#store()).remove(names);
   }
 
@@ -107,16 +107,16 @@ export class RemoteStorage implements Storage {
   async #findLiteral(address: Address, path: string, signal: AbortSignal | undefined): Promise<Found> {
     if (!this.#permits(address)) throw notAllowed(path);
     const root = formatAddress(address);
-    const listing = await (await this.#store()).look(address.names, signal);
+    const listing = await (await this.#store()).lookUp(address.names, signal);
     if (listing.kind === 'file') {
       const files = [listing.file];
-      return { kind: 'file', root, files, companions: listing.nearby && this.#companions(files, listing.nearby) };
+      return { kind: 'file', root, files, sidecars: listing.nearby && this.#sidecars(files, listing.nearby) };
     }
     const { files } = await this.#walk(address.names, listing, Glob.everything, signal);
     return { kind: listing.kind, root, files };
   }
 
-  #companions(files: readonly FileEntry[], others: readonly FileEntry[]): FileEntry[] {
+  #sidecars(files: readonly FileEntry[], others: readonly FileEntry[]): FileEntry[] {
     const locations = new Set(files.map(({ location }) => location));
     const prefix = `${formatAddress(this.#root)}/`;
     return others
@@ -125,7 +125,7 @@ export class RemoteStorage implements Storage {
       .sort(byLocation);
   }
 
-  async #walk(root: Names, top: Listing, pattern: Glob, signal: AbortSignal | undefined): Promise<Walked> {
+  async #walk(root: Names, top: Listing, pattern: Glob, signal: AbortSignal | undefined): Promise<WalkResult> {
     const store = await this.#store();
     const files: FileEntry[] = [];
     const others: FileEntry[] = [];
@@ -148,11 +148,11 @@ export class RemoteStorage implements Storage {
 
   #permits(address: Address, glob?: Glob): boolean {
     const here = address.scheme === this.#root.scheme && address.authority === this.#root.authority;
-    return here && !address.names.some(mayLeadUp) && this.#allow.permits(address, glob);
+    return here && !address.names.some(mayMeanParent) && this.#allow.permits(address, glob);
   }
 
   /** The names of a file's location. They are taken exactly, since an S3 key may hold `//`. */
-  #confine(location: string): Names {
+  #requireAllowed(location: string): Names {
     const prefix = `${formatAddress(this.#root)}/`;
     const names = location.startsWith(prefix) ? location.slice(prefix.length).split('/') : undefined;
     if (names?.includes('.')) throw invalidPath(location, 'A part of it is a dot.', 'Rename the file.');
@@ -163,7 +163,7 @@ export class RemoteStorage implements Storage {
 }
 
 /** True for `..`, and for a name in which a server or proxy that decodes once too often, or takes `\` for `/`, sees it. */
-function mayLeadUp(name: string): boolean {
+function mayMeanParent(name: string): boolean {
   const decoded = name.replace(/%(25)*2e/gi, '.').replace(/%(25)*(2f|5c)|\\/gi, '/');
   return decoded.split('/').includes('..');
 }

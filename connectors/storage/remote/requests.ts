@@ -13,13 +13,13 @@ const maxConcurrency = 16;
 const maxAttempts = 6;
 const firstPauseMs = 100;
 /** After this long a request is not tried a third time. */
-const patienceMs = 60_000;
+const retryTimeoutMs = 60_000;
 
 export const httpAgent = new HttpAgent({ keepAlive: true });
 export const httpsAgent = new HttpsAgent({ keepAlive: true });
 
 /** A failure that a later try may not meet. */
-export class PassingFault extends SqlError {}
+export class TransientError extends SqlError {}
 
 /** Runs a request until it succeeds, fails for good or runs out of tries. `attempt` counts from 1. */
 export type Requester = <T>(signal: AbortSignal | undefined, work: (attempt: number) => Promise<T>) => Promise<T>;
@@ -37,8 +37,8 @@ export function createRequester(): Requester {
           return await work(attempt);
         } catch (error) {
           signal?.throwIfAborted();
-          const tired = attempt === maxAttempts || (attempt > 1 && Date.now() - started > patienceMs);
-          if (tired || !(error instanceof PassingFault)) throw error;
+          const exhausted = attempt === maxAttempts || (attempt > 1 && Date.now() - started > retryTimeoutMs);
+          if (exhausted || !(error instanceof TransientError)) throw error;
         }
         const pause = firstPauseMs * 2 ** (attempt - 1) * (0.5 + Math.random());
         await setTimeout(pause, undefined, { signal }).catch(() => {});
@@ -46,22 +46,22 @@ export function createRequester(): Requester {
     });
 }
 
-export function isPassingStatus(status: number): boolean {
+export function isTransientStatus(status: number): boolean {
   return [408, 429, 500, 502, 503, 504].includes(status);
 }
 
 /** For an error of the connection itself. `failure` says what could not be done. */
-export function networkFault(failure: string, server: string, error: unknown, hint: string): SqlError {
+export function networkError(failure: string, server: string, error: unknown, hint: string): SqlError {
   const { code, message } = error as NodeJS.ErrnoException;
   const more = { detail: `The server is ${server}.`, hint, cause: error };
   const text = `${failure}: ${message || code}`;
   if (/CERT|TLS|SSL|SIGNATURE|EPROTO/.test(code ?? '')) return new SqlError(SqlState.unableToConnect, text, more);
   const unreached = /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|E(HOST|NET)UNREACH)$/.test(code ?? '');
-  return new PassingFault(unreached ? SqlState.unableToConnect : SqlState.connectionFailure, text, more);
+  return new TransientError(unreached ? SqlState.unableToConnect : SqlState.connectionFailure, text, more);
 }
 
-export function badResponse(failure: string, cause: string, detail?: string): PassingFault {
-  return new PassingFault(SqlState.connectionFailure, `${failure}: ${cause}`, { detail });
+export function badResponse(failure: string, cause: string, detail?: string): TransientError {
+  return new TransientError(SqlState.connectionFailure, `${failure}: ${cause}`, { detail });
 }
 
 /** Reads a body that must hold exactly `length` bytes. */

@@ -25,7 +25,7 @@ export type Listing = FolderListing | FileListing | { readonly kind: 'missing' }
 /** One bucket or one HDFS. The caller has checked the allow list; the store retries passing faults. */
 export interface RemoteStore {
   /** What is at this path, whether a file or a folder. */
-  look(names: Names, signal?: AbortSignal): Promise<Listing>;
+  lookUp(names: Names, signal?: AbortSignal): Promise<Listing>;
   /** A folder's content. It may leave out names that do not start as one that `wanted` can match. */
   list(names: Names, wanted: Glob, signal?: AbortSignal): Promise<Listing>;
   reader(names: Names, file: FileEntry, signal: AbortSignal | undefined, mayGrow: boolean): RangeReader['read'];

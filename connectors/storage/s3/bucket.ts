@@ -1,6 +1,6 @@
 import type { S3Client } from '@aws-sdk/client-s3';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
-import { badResponse, createRequester, isPassingStatus, networkFault, PassingFault } from '../remote/requests.ts';
+import { badResponse, createRequester, isTransientStatus, networkError, TransientError } from '../remote/requests.ts';
 import { clientFor } from './client.ts';
 import type { S3Settings } from './settings.ts';
 
@@ -11,7 +11,8 @@ interface SdkError extends Error {
   readonly $response?: { readonly statusCode?: number; readonly headers?: Readonly<Record<string, string>> };
 }
 
-const passingCodes = /^(RequestTimeout|SlowDown|InternalError|ConditionalRequestConflict|OperationAborted|BadDigest)$/;
+const transientCodes =
+  /^(RequestTimeout|SlowDown|InternalError|ConditionalRequestConflict|OperationAborted|BadDigest)$/;
 const loginCodes = /^(InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken|InvalidClientTokenId)$/;
 const keysHint =
   'Keys come from the user mapping, or else from AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY; ' +
@@ -56,11 +57,11 @@ export class Bucket {
       return new SqlError(SqlState.invalidAuthorizationSpecification, message, { hint: keysHint, cause: error });
     }
     if (status === undefined || /^E[A-Z]+$/.test(error.code ?? '')) {
-      return networkFault(failure, endpoint ?? `Amazon S3 in ${region}`, error, 'Check the server option "endpoint".');
+      return networkError(failure, endpoint ?? `Amazon S3 in ${region}`, error, 'Check the server option "endpoint".');
     }
     const message = error.message.split('\n')[0].slice(0, 300).replace(/\.$/, '');
-    if (isPassingStatus(status) || passingCodes.test(error.name) || error.$metadata?.clockSkewCorrected) {
-      return fail(SqlState.connectionFailure, 'the server keeps failing', 'Try again later.', PassingFault);
+    if (isTransientStatus(status) || transientCodes.test(error.name) || error.$metadata?.clockSkewCorrected) {
+      return fail(SqlState.connectionFailure, 'the server keeps failing', 'Try again later.', TransientError);
     }
     if (status < 300) return badResponse(failure, 'the response is damaged or not from an S3 server');
 

@@ -1,10 +1,10 @@
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
 import { defaultProvider } from '@aws-sdk/credential-provider-node';
+import { LRUCache } from 'lru-cache';
 import { connectTimeoutMs, httpAgent, httpsAgent, idleTimeoutMs } from '../remote/requests.ts';
 import type { S3Settings } from './settings.ts';
 
-const maxClients = 64;
-const clients = new Map<string, S3Client>();
+const clients = new LRUCache<string, S3Client>({ max: 64 });
 
 // The SDK's notice about its own future releases would be the one line of the log that is not structured.
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
@@ -13,8 +13,6 @@ process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
 export function clientFor(settings: S3Settings): S3Client {
   const key = JSON.stringify(settings);
   const client = clients.get(key) ?? createClient(settings);
-  clients.delete(key);
-  if (clients.size === maxClients) clients.delete([...clients.keys()][0]);
   clients.set(key, client);
   return client;
 }

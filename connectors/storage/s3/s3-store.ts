@@ -27,7 +27,7 @@ class S3Store implements RemoteStore {
   }
 
   /** A key and a prefix take a request each, so the likelier goes first. A right to list, or to read, is enough. */
-  async look(names: Names, signal?: AbortSignal): Promise<Listing> {
+  async lookUp(names: Names, signal?: AbortSignal): Promise<Listing> {
     const asFolder = () => this.list(names, Glob.everything, signal);
     const asFile = () => this.#head(names.join('/'), signal);
     const withNearby = () => this.#listFile(names, signal);

@@ -1,7 +1,7 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Server } from '../../contract/index.ts';
 import type { AllowList } from '../allow-list.ts';
-import { confineOrigin, flag, parseOrigin } from '../options.ts';
+import { flag, parseOrigin, requireAllowedOrigin } from '../options.ts';
 
 export interface Keys {
   readonly accessKeyId: string;
@@ -24,7 +24,7 @@ export function s3Settings(server: Server, allow: AllowList, env = process.env):
   const endpoint =
     options.endpoint === undefined
       ? own.at(0)
-      : confineOrigin(parseOrigin(options.endpoint, 'option "endpoint"', 'https'), 'endpoint', own, allow);
+      : requireAllowedOrigin(parseOrigin(options.endpoint, 'option "endpoint"', 'https'), 'endpoint', own, allow);
 
   // With no endpoint the region becomes a part of the host name.
   const region = options.region ?? (env.AWS_REGION || env.AWS_DEFAULT_REGION || 'us-east-1');

@@ -11,7 +11,7 @@ import {
 } from '@aws-sdk/client-s3';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { commitUnknown, fileExists } from '../errors.ts';
-import { PassingFault } from '../remote/requests.ts';
+import { TransientError } from '../remote/requests.ts';
 import type { Spool } from '../remote/spool.ts';
 import { type Bucket, statusOf } from './bucket.ts';
 
@@ -19,7 +19,7 @@ const minPartBytes = 16 << 20;
 /** S3's limit. */
 const maxParts = 10_000;
 /** The metadata by which a writer that lost the answer to its last request knows the object for its own. */
-const markName = 'tsgate-upload';
+const uploadIdKey = 'tsgate-upload';
 const maxUploads = 3;
 
 /** After a conflicting operation on its key, a multipart upload cannot be completed: S3 wants it begun again. */
@@ -41,7 +41,7 @@ async function uploadOnce(bucket: Bucket, key: string, content: Spool, signal?: 
   const failure = `could not write file "${location}"`;
   const object = { Bucket: bucket.name, Key: key };
   const mark = randomUUID();
-  const Metadata = { [markName]: mark };
+  const Metadata = { [uploadIdKey]: mark };
 
   /** The request that makes the object appear. It is not cancelled, since its outcome must be known. */
   const finish = async (work: (client: S3Client) => Promise<unknown>): Promise<void> => {
@@ -63,9 +63,9 @@ async function uploadOnce(bucket: Bucket, key: string, content: Spool, signal?: 
           .catch((cause) => {
             if (statusOf(cause) !== 404) throw commitUnknown(location, error);
           });
-        if (stored?.Metadata?.[markName] === mark) return;
+        if (stored?.Metadata?.[uploadIdKey] === mark) return;
         // A request whose connection broke may still be at work in the server.
-        const unanswered = error instanceof PassingFault && statusOf(error) === undefined;
+        const unanswered = error instanceof TransientError && statusOf(error) === undefined;
         if (stored === undefined && unanswered && error.code !== SqlState.unableToConnect) {
           throw commitUnknown(location, error);
         }

@@ -1,14 +1,14 @@
 import type { Encoding } from './codes.ts';
 import { prepareDecompression } from './compression/index.ts';
-import { Cursor, Shortfall } from './cursor.ts';
-import { blame } from './errors.ts';
-import { listPages } from './layout.ts';
-import { LAYOUTS } from './layouts.ts';
+import { Cursor, TruncatedInputError } from './cursor.ts';
+import { toTsFileError } from './errors.ts';
+import { listPages } from './format-reader.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import { fileRef } from './open.ts';
 import { readRanges } from './ranges.ts';
 import { checkPages } from './statistics.ts';
 import type { ByteSource, Chunk, ChunkRef, FileRef } from './types.ts';
+import { FORMAT_READERS } from './versions.ts';
 
 const HEADER_GUESS = 192;
 
@@ -32,7 +32,7 @@ async function parseChunks<T>(
   let pending = refs.flatMap((ref, i) => (ref.statistics.count > 0 ? [rangeOf(i, guess(ref))] : []));
   while (pending.length > 0) {
     const blocks = await readRanges(source, pending).catch((error) => {
-      throw blame(error, file.name, 'its index');
+      throw toTsFileError(error, file.name, 'its index');
     });
     pending = pending.flatMap(({ i, start }, n) => {
       const input = new Cursor(blocks[n].bytes.subarray(start - blocks[n].start));
@@ -41,11 +41,11 @@ async function parseChunks<T>(
         return [];
       } catch (error) {
         const wantsMore =
-          error instanceof Shortfall && error.needed > input.bytes.length && input.end === input.bytes.length;
+          error instanceof TruncatedInputError && error.needed > input.bytes.length && input.end === input.bytes.length;
         if (wantsMore && start + error.needed <= source.size && start + input.end < source.size) {
           return [rangeOf(i, error.needed + HEADER_GUESS)];
         }
-        throw blame(error, file.name, `the chunk at byte ${start}`);
+        throw toTsFileError(error, file.name, `the chunk at byte ${start}`);
       }
     });
   }
@@ -65,10 +65,10 @@ export async function readChunks(source: ByteSource, from: FileRef, refs: readon
     refs,
     (ref) => ref.sizeHint,
     (input, ref): Chunk => {
-      const header = LAYOUTS[file.layout].readChunkHeader(input, ref);
+      const header = FORMAT_READERS[file.format].readChunkHeader(input, ref);
       checkLimit(header.size, LIMITS.chunkBytes, `the chunk at byte ${ref.offset}`);
       const bytes = new Uint8Array(input.bytes.buffer, input.bytes.byteOffset + input.skip(header.size), header.size);
-      const pages = listPages(bytes, (from) => LAYOUTS[file.layout].readPageHeader(from, ref, header));
+      const pages = listPages(bytes, (from) => FORMAT_READERS[file.format].readPageHeader(from, ref, header));
       checkPages(ref.statistics, pages);
       return { file, ref, encoding: header.encoding, compression: header.compression, pages, bytes };
     },
@@ -80,6 +80,12 @@ export async function readChunks(source: ByteSource, from: FileRef, refs: readon
 
 /** Reads only the chunks' headers, for `provenStatistics`. A chunk without values counts as PLAIN. */
 export async function readEncodings(source: ByteSource, file: FileRef, refs: readonly ChunkRef[]): Promise<Encoding[]> {
-  const headers = await parseChunks(source, file, refs, () => HEADER_GUESS, LAYOUTS[file.layout].readChunkHeader);
+  const headers = await parseChunks(
+    source,
+    file,
+    refs,
+    () => HEADER_GUESS,
+    FORMAT_READERS[file.format].readChunkHeader,
+  );
   return headers.map((header) => header?.encoding ?? 'PLAIN');
 }

@@ -1,8 +1,8 @@
 import { isUtf8 } from 'node:buffer';
-import { Fault } from './errors.ts';
+import { FormatError } from './errors.ts';
 
 /** A length that runs past the bytes at hand. In a file that is still being written, that is no damage. */
-export class Shortfall extends Fault {
+export class TruncatedInputError extends FormatError {
   /** Where the bytes would have had to end. */
   readonly needed: number;
 
@@ -33,8 +33,8 @@ export class Cursor {
   /** Passes over some bytes, and gives where they start. */
   skip(length: number): number {
     const at = this.pos;
-    if (length < 0) throw new Fault(`a length is negative (${length})`);
-    if (length > this.end - at) throw new Shortfall(at + length, this.end);
+    if (length < 0) throw new FormatError(`a length is negative (${length})`);
+    if (length > this.end - at) throw new TruncatedInputError(at + length, this.end);
     this.pos = at + length;
     return at;
   }
@@ -81,7 +81,7 @@ export class Cursor {
   size64(): number {
     const at = this.skip(8);
     const high = this.view.getUint32(at);
-    if (high >= 2 ** 21) throw new Fault('a position or count is out of range');
+    if (high >= 2 ** 21) throw new FormatError('a position or count is out of range');
     return high * 2 ** 32 + this.view.getUint32(at + 4);
   }
 
@@ -93,7 +93,7 @@ export class Cursor {
       value |= (byte & 0x7f) << shift;
       if (byte < 0x80) return value >>> 0;
     }
-    throw new Fault('a variable-length number is too long');
+    throw new FormatError('a variable-length number is too long');
   }
 
   zvar(): number {
@@ -103,8 +103,8 @@ export class Cursor {
 
   /** Checks a count of items that follow, each of at least one byte. */
   items(count: number): number {
-    if (count < 0) throw new Fault(`a count is negative (${count})`);
-    if (count > this.left) throw new Shortfall(this.pos + count, this.end);
+    if (count < 0) throw new FormatError(`a count is negative (${count})`);
+    if (count > this.left) throw new TruncatedInputError(this.pos + count, this.end);
     return count;
   }
 
@@ -113,7 +113,7 @@ export class Cursor {
     const text = this.bytes.toString('utf8', at, at + length);
     // Replacing bad bytes could make two names one.
     if (text.includes('\ufffd') && !isUtf8(this.bytes.subarray(at, at + length))) {
-      throw new Fault(`the name ${JSON.stringify(text.slice(0, 80))} is not UTF-8`);
+      throw new FormatError(`the name ${JSON.stringify(text.slice(0, 80))} is not UTF-8`);
     }
     return text;
   }
@@ -138,7 +138,7 @@ export class Cursor {
 export function named<Name>(names: readonly (Name | undefined)[], code: number, what: string): Name {
   const name = names[code];
   if (name !== undefined) return name;
-  throw new Fault(`${what} ${code} is not supported`, 'unsupported', {
+  throw new FormatError(`${what} ${code} is not supported`, 'unsupported', {
     detail: 'Either the file is damaged, or its writer used a feature that tsgate does not know.',
   });
 }

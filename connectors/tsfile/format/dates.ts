@@ -1,4 +1,4 @@
-import { Fault } from './errors.ts';
+import { FormatError } from './errors.ts';
 
 const MONTH_LENGTHS = [0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 const DAYS_BEFORE = [0, 0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334];
@@ -24,7 +24,7 @@ export function convertDates(values: Int32Array, count: number): void {
     if (values[i] !== stored) {
       stored = values[i];
       const converted = daysOf(stored);
-      if (converted === undefined) throw new Fault(`${stored} is not a date`);
+      if (converted === undefined) throw new FormatError(`${stored} is not a date`);
       days = converted;
     }
     values[i] = days;

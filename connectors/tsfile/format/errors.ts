@@ -32,7 +32,7 @@ export class TsFileError extends SqlError {
 }
 
 /** Thrown by parsers and decoders, which do not know the file. `blame` turns it into a `TsFileError`. */
-export class Fault extends Error {
+export class FormatError extends Error {
   readonly kind: TsFileErrorKind;
   readonly advice: Advice;
 
@@ -44,8 +44,8 @@ export class Fault extends Error {
 }
 
 /** What to throw for an error caught while reading `part` of a file. Errors of the storage pass unchanged. */
-export function blame(error: unknown, file: string, part: string, hint?: string): unknown {
-  if (!(error instanceof Fault)) return error;
+export function toTsFileError(error: unknown, file: string, part: string, hint?: string): unknown {
+  if (!(error instanceof FormatError)) return error;
   const reason = error.kind === 'damaged' ? `${part} is damaged: ${error.message}` : error.message;
   return new TsFileError(error.kind, file, reason, { hint, ...error.advice });
 }

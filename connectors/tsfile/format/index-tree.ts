@@ -1,6 +1,6 @@
 /** The tree of index nodes that leads to devices, and from each device to runs of its series. */
 import type { Cursor } from './cursor.ts';
-import { Fault } from './errors.ts';
+import { FormatError } from './errors.ts';
 import { LIMITS } from './limits.ts';
 import { parseRanges, type Range } from './ranges.ts';
 import type { ByteSource, DeviceId } from './types.ts';
@@ -13,7 +13,7 @@ export interface NodeSyntax {
 
 export type DeviceReader = (input: Cursor) => DeviceId;
 
-const [INNER_DEVICES, LEAF_DEVICES, INNER_MEASUREMENTS, LEAF_MEASUREMENTS] = [0, 1, 2, 3];
+const [INTERNAL_DEVICE, LEAF_DEVICE, INTERNAL_MEASUREMENT, LEAF_MEASUREMENT] = [0, 1, 2, 3];
 
 export interface IndexNode<Key> {
   readonly keys: Key[];
@@ -23,7 +23,7 @@ export interface IndexNode<Key> {
 }
 
 /** A range of the index that belongs to the `owner`-th device or tree that was asked for. */
-export interface OwnedRange extends Range {
+export interface IndexRange extends Range {
   readonly owner: number;
 }
 
@@ -38,20 +38,20 @@ export function readNode<Key>(input: Cursor, syntax: NodeSyntax, readKey: (input
   if (keys.length > 0) bounds.push(input.size64());
   else input.skip(8);
   for (let i = 1; i < bounds.length; i++) {
-    if (bounds[i] <= bounds[i - 1]) throw new Fault('the entries of a node are out of order');
+    if (bounds[i] <= bounds[i - 1]) throw new FormatError('the entries of a node are out of order');
   }
   return { keys, bounds, kind: input.u8() };
 }
 
-function childrenOf(node: IndexNode<unknown>, owner: number, into: OwnedRange[]): void {
+function childrenOf(node: IndexNode<unknown>, owner: number, into: IndexRange[]): void {
   for (let i = 0; i < node.keys.length; i++) into.push({ start: node.bounds[i], end: node.bounds[i + 1], owner });
 }
 
 /** No two entries share bytes, which also keeps a damaged index from multiplying the work. */
-function checkDisjoint(ranges: OwnedRange[]): OwnedRange[] {
+function checkDisjoint(ranges: IndexRange[]): IndexRange[] {
   ranges.sort((a, b) => a.start - b.start);
   for (let i = 1; i < ranges.length; i++) {
-    if (ranges[i].start < ranges[i - 1].end) throw new Fault('two entries point to the same bytes');
+    if (ranges[i].start < ranges[i - 1].end) throw new FormatError('two entries point to the same bytes');
   }
   return ranges;
 }
@@ -59,13 +59,13 @@ function checkDisjoint(ranges: OwnedRange[]): OwnedRange[] {
 /** Reads one level of nodes after another, until `visit` adds no more to `below`. */
 async function descend(
   source: ByteSource,
-  top: OwnedRange[],
-  visit: (input: Cursor, owner: number, below: OwnedRange[]) => void,
+  top: IndexRange[],
+  visit: (input: Cursor, owner: number, below: IndexRange[]) => void,
 ): Promise<void> {
   let level = top;
   for (let depth = 0; level.length > 0; depth++) {
-    if (depth === LIMITS.indexDepth) throw new Fault(`it is more than ${LIMITS.indexDepth} levels deep`);
-    const below: OwnedRange[] = [];
+    if (depth === LIMITS.indexDepth) throw new FormatError(`it is more than ${LIMITS.indexDepth} levels deep`);
+    const below: IndexRange[] = [];
     await parseRanges(source, checkDisjoint(level), (input, range) => visit(input, range.owner, below));
     level = below;
   }
@@ -84,39 +84,40 @@ export async function listDevices(
 ): Promise<{ devices: DeviceId[]; directory: Float64Array }> {
   const devices: DeviceId[] = [];
   const bounds: number[] = [];
-  const take = (node: IndexNode<DeviceId>, owner: number, below: OwnedRange[]): void => {
-    if (node.kind === INNER_DEVICES) childrenOf(node, owner, below);
-    else if (node.kind === LEAF_DEVICES) {
+  const take = (node: IndexNode<DeviceId>, owner: number, below: IndexRange[]): void => {
+    if (node.kind === INTERNAL_DEVICE) childrenOf(node, owner, below);
+    else if (node.kind === LEAF_DEVICE) {
       node.keys.forEach((device, i) => {
         devices.push(device);
         bounds.push(node.bounds[i], node.bounds[i + 1]);
       });
-    } else throw new Fault(`a node of devices has the kind ${node.kind}`);
+    } else throw new FormatError(`a node of devices has the kind ${node.kind}`);
   };
-  const top: OwnedRange[] = [];
+  const top: IndexRange[] = [];
   for (const [owner, tree] of trees.entries()) take(tree.root, owner, top);
   await descend(source, top, (input, owner, below) =>
     take(readNode(input, syntax, trees[owner].readDevice), owner, below),
   );
-  if (new Set(devices.map((device) => device.key)).size < devices.length) throw new Fault('it lists a device twice');
+  if (new Set(devices.map((device) => device.key)).size < devices.length)
+    throw new FormatError('it lists a device twice');
   return { devices, directory: Float64Array.from(bounds) };
 }
 
 /** Where the series of some distinct devices lie, in the order of the file. */
-export async function findSeriesRuns(
+export async function findTimeseriesMetadata(
   source: ByteSource,
   syntax: NodeSyntax,
   directory: Float64Array,
   devices: readonly number[],
-): Promise<OwnedRange[]> {
-  const runs: OwnedRange[] = [];
+): Promise<IndexRange[]> {
+  const runs: IndexRange[] = [];
   const top = devices.map((device, owner) => ({ start: directory[2 * device], end: directory[2 * device + 1], owner }));
   await descend(source, top, (input, owner, below) => {
     const node = readNode(input, syntax, syntax.skipMeasurement);
-    if (node.keys.length === 0 || (node.kind !== INNER_MEASUREMENTS && node.kind !== LEAF_MEASUREMENTS)) {
-      throw new Fault(`a node of measurements has the kind ${node.kind} and ${node.keys.length} entries`);
+    if (node.keys.length === 0 || (node.kind !== INTERNAL_MEASUREMENT && node.kind !== LEAF_MEASUREMENT)) {
+      throw new FormatError(`a node of measurements has the kind ${node.kind} and ${node.keys.length} entries`);
     }
-    childrenOf(node, owner, node.kind === LEAF_MEASUREMENTS ? runs : below);
+    childrenOf(node, owner, node.kind === LEAF_MEASUREMENT ? runs : below);
   });
   return checkDisjoint(runs);
 }

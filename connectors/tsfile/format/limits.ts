@@ -1,4 +1,4 @@
-import { Fault } from './errors.ts';
+import { FormatError } from './errors.ts';
 
 /** Bounds on what a file may claim. Each is checked before anything of that size is allocated. */
 export const LIMITS = {
@@ -15,7 +15,7 @@ export const LIMITS = {
 
 export function checkLimit(claimed: number, limit: number, what: string, unit = 'bytes'): void {
   if (claimed <= limit) return;
-  throw new Fault(`${what} is too large`, 'too-large', {
+  throw new FormatError(`${what} is too large`, 'too-large', {
     detail: `It claims ${claimed} ${unit}, and the limit is ${limit}.`,
   });
 }

@@ -1,34 +1,34 @@
 import type { Cursor } from './cursor.ts';
-import { Fault } from './errors.ts';
+import { FormatError } from './errors.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 
 /** Which rows of an aligned page have a value. */
-export interface Presence {
+export interface NullBitmap {
   readonly rows: number;
   readonly count: number;
   /** A byte for each row; null if all have a value. */
   readonly valid: Uint8Array | null;
   /** The rows without a value, ascending. Valid until the next page is read. */
-  readonly gaps: Int32Array;
+  readonly nullRows: Int32Array;
 }
 
 const SHARED_ROWS = 2 ** 16;
-const sharedGaps = new Int32Array(SHARED_ROWS);
+const sharedNullRows = new Int32Array(SHARED_ROWS);
 /** Below this many elements, a loop beats a call into the runtime. */
 const LONG_MOVE = 24;
 
-export function allPresent(rows: number): Presence {
-  return { rows, count: rows, valid: null, gaps: sharedGaps };
+export function allPresent(rows: number): NullBitmap {
+  return { rows, count: rows, valid: null, nullRows: sharedNullRows };
 }
 
 /** Reads a row count and a bitmap, high bit first. */
-export function readPresence(input: Cursor, expectedRows: number | undefined): Presence {
+export function readNullBitmap(input: Cursor, expectedRows: number | undefined): NullBitmap {
   const rows = input.i32();
   if (rows < 0 || rows !== (expectedRows ?? rows))
-    throw new Fault(`it has ${rows} rows, but its times have ${expectedRows ?? 'more'}`);
+    throw new FormatError(`it has ${rows} rows, but its times have ${expectedRows ?? 'more'}`);
   const start = input.skip(Math.ceil(rows / 8));
   checkLimit(rows, LIMITS.pageRows, 'a page', 'rows');
-  const gaps = rows <= SHARED_ROWS ? sharedGaps : new Int32Array(rows);
+  const nullRows = rows <= SHARED_ROWS ? sharedNullRows : new Int32Array(rows);
   const { view } = input;
   let missing = 0;
   for (let row = 0; row < rows; row += 32) {
@@ -36,21 +36,21 @@ export function readPresence(input: Cursor, expectedRows: number | undefined): P
     if (rows - row < 32) absent &= ~(-1 >>> (rows - row));
     while (absent !== 0) {
       const bit = Math.clz32(absent);
-      gaps[missing++] = row + bit;
+      nullRows[missing++] = row + bit;
       absent ^= 1 << (31 - bit);
     }
   }
   if (missing === 0) return allPresent(rows);
   const valid = new Uint8Array(rows).fill(1);
-  for (let i = 0; i < missing; i++) valid[gaps[i]] = 0;
-  return { rows, count: rows - missing, valid, gaps };
+  for (let i = 0; i < missing; i++) valid[nullRows[i]] = 0;
+  return { rows, count: rows - missing, valid, nullRows };
 }
 
 /** Moves the values at the front of an array, `width` elements each, out to their rows, and zeroes the rows between. */
-export function spread(array: Int32Array, width: number, { rows, count, gaps }: Presence): void {
+export function spread(array: Int32Array, width: number, { rows, count, nullRows }: NullBitmap): void {
   let end = rows * width;
   for (let missing = rows - count; missing > 0; missing--) {
-    const gap = gaps[missing - 1] * width;
+    const gap = nullRows[missing - 1] * width;
     const start = gap + width;
     const distance = missing * width;
     if (end - start >= LONG_MOVE) array.copyWithin(start, start - distance, end - distance);

@@ -1,9 +1,9 @@
 import type { Encoding } from './codes.ts';
-import { blame, TsFileError } from './errors.ts';
-import { LAYOUTS } from './layouts.ts';
+import { TsFileError, toTsFileError } from './errors.ts';
 import { withBlock } from './ranges.ts';
 import { MAGIC } from './trailer.ts';
-import type { ByteSource, DeviceSeries, FileIndex, FileRef, Layout } from './types.ts';
+import type { ByteSource, DeviceSeries, FileIndex, FileRef, FormatVersion } from './types.ts';
+import { FORMAT_READERS } from './versions.ts';
 
 /** The magic and the longest version. */
 export const LONGEST_HEAD = 12;
@@ -24,16 +24,16 @@ export function hasMagic(head: Uint8Array): boolean {
 }
 
 /** Undefined for a file that ends before it names a version. */
-function identify(head: string, name: string): { layout: Layout; version: string } | undefined {
+function identify(head: string, name: string): { format: FormatVersion; version: string } | undefined {
   if (MAGIC.startsWith(head)) return undefined;
   if (!head.startsWith(MAGIC)) {
     throw new TsFileError('not-tsfile', name, 'it is not a TsFile', { detail: `It does not start with "${MAGIC}".` });
   }
   const rest = head.slice(MAGIC.length);
   const byte = rest.charCodeAt(0);
-  if (byte === 3 || byte === 4) return { layout: byte === 3 ? 'v3' : 'v4', version: String(byte) };
-  if (rest === '000002') return { layout: 'v2', version: rest };
-  if (/^v0\.[4-7]\.\d$/.test(rest)) return { layout: 'thrift', version: rest.slice(1) };
+  if (byte === 3 || byte === 4) return { format: byte === 3 ? 'v3' : 'v4', version: String(byte) };
+  if (rest === '000002') return { format: 'v2', version: rest };
+  if (/^v0\.[4-7]\.\d$/.test(rest)) return { format: 'thrift', version: rest.slice(1) };
   const old = /^(\d{6}|v\d\.\d\.\d)$/.test(rest);
   throw new TsFileError('unsupported', name, `format version ${old ? rest.replace('v', '') : byte} is not supported`, {
     detail: 'The supported versions are 4, 3, 000002, and 0.4 to 0.7.',
@@ -56,7 +56,7 @@ export async function readIndex(
     start > 0 ? source.read(0, LONGEST_HEAD) : undefined,
   ]);
   const kind = identify(latin1(head ?? tail), name);
-  const file: FileRef = { name, layout: kind?.layout ?? 'v4', timeEncoding: options.timeEncoding ?? 'TS_2DIFF' };
+  const file: FileRef = { name, format: kind?.format ?? 'v4', timeEncoding: options.timeEncoding ?? 'TS_2DIFF' };
   if (!kind) {
     return {
       ...file,
@@ -71,19 +71,19 @@ export async function readIndex(
     };
   }
   try {
-    const contents = await LAYOUTS[kind.layout].readContents(
+    const contents = await FORMAT_READERS[kind.format].readIndexContents(
       withBlock(source, { start, bytes: tail }),
       file,
       kind.version,
     );
     return { ...file, version: kind.version, size, ...contents };
   } catch (error) {
-    throw blame(error, name, 'its index');
+    throw toTsFileError(error, name, 'its index');
   }
 }
 
-export function fileRef({ name, layout, timeEncoding }: FileRef): FileRef {
-  return { name, layout, timeEncoding };
+export function fileRef({ name, format, timeEncoding }: FileRef): FileRef {
+  return { name, format, timeEncoding };
 }
 
 /** The index cut down to the devices at these positions, in that order, so that it is cheap to send to a thread. */
@@ -120,11 +120,11 @@ export async function readSeries(
   }
   try {
     const distinct = [...new Set(devices)];
-    const found = await LAYOUTS[file.layout].readSeries(source, directory, distinct, measurements);
+    const found = await FORMAT_READERS[file.format].readSeries(source, directory, distinct, measurements);
     if (distinct.length === devices.length) return found;
     const byDevice = new Map(distinct.map((device, i) => [device, found[i]]));
     return devices.map((device) => byDevice.get(device) as DeviceSeries);
   } catch (error) {
-    throw blame(error, file.name, 'its index');
+    throw toTsFileError(error, file.name, 'its index');
   }
 }

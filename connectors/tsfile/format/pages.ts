@@ -3,9 +3,9 @@ import type { Encoding } from './codes.ts';
 import { decompress } from './compression/index.ts';
 import type { Cursor } from './cursor.ts';
 import { decoderFor } from './decoders/index.ts';
-import { blame, Fault } from './errors.ts';
+import { FormatError, toTsFileError } from './errors.ts';
 import { LIMITS } from './limits.ts';
-import { allPresent, type Presence, readPresence } from './nulls.ts';
+import { allPresent, type NullBitmap, readNullBitmap } from './nulls.ts';
 import type { Chunk, Page, PageVector, Points } from './types.ts';
 import { decodeVector, decodeWords } from './vectors.ts';
 
@@ -15,7 +15,7 @@ const TIME_ENCODING_HINT =
 
 function pageOf(chunk: Chunk, index: number): Page {
   const page = chunk.pages[index];
-  if (!page) throw new Fault(`the chunk has only ${chunk.pages.length} pages`);
+  if (!page) throw new FormatError(`the chunk has only ${chunk.pages.length} pages`);
   return page;
 }
 
@@ -23,15 +23,15 @@ function bodyOf(chunk: Chunk, { offset, storedSize, plainSize }: Page): Cursor {
   return decompress(chunk.compression, chunk.bytes.subarray(offset, offset + storedSize), plainSize);
 }
 
-function blamePage(error: unknown, chunk: Chunk, index: number): unknown {
-  return blame(error, chunk.file.name, `page ${index + 1} of the chunk at byte ${chunk.ref.offset}`);
+function pageError(error: unknown, chunk: Chunk, index: number): unknown {
+  return toTsFileError(error, chunk.file.name, `page ${index + 1} of the chunk at byte ${chunk.ref.offset}`);
 }
 
 function checkAscending(words: Int32Array, count: number): void {
   for (let at = 2; at < 2 * count; at += 2) {
     const high = words[at + 1];
     if (high === words[at - 1] ? words[at] >>> 0 <= words[at - 2] >>> 0 : high < words[at - 1]) {
-      throw new Fault('its times do not ascend');
+      throw new FormatError('its times do not ascend');
     }
   }
 }
@@ -45,17 +45,21 @@ function withTimes(input: Cursor, chunk: Chunk, read: (encoding: Encoding) => Bi
     input.widen(outer);
     return times;
   } catch (error) {
-    throw error instanceof Fault ? new Fault(error.message, error.kind, { hint: TIME_ENCODING_HINT }) : error;
+    throw error instanceof FormatError
+      ? new FormatError(error.message, error.kind, { hint: TIME_ENCODING_HINT })
+      : error;
   }
 }
 
 function readTimes(input: Cursor, chunk: Chunk, { statistics }: Page): BigInt64Array {
   const { count, start, end } = statistics;
   return withTimes(input, chunk, (encoding) => {
-    const words = decodeWords(decoderFor('VECTOR', encoding, chunk.file.layout, statistics), input, 2, count, count);
+    const words = decodeWords(decoderFor('VECTOR', encoding, chunk.file.format, statistics), input, 2, count, count);
     const times = new BigInt64Array(words.buffer, 0, count);
     if (times[0] !== start || times[count - 1] !== end) {
-      throw new Fault(`it holds times ${times[0]} to ${times[count - 1]}, but its statistics say ${start} to ${end}`);
+      throw new FormatError(
+        `it holds times ${times[0]} to ${times[count - 1]}, but its statistics say ${start} to ${end}`,
+      );
     }
     checkAscending(words, count);
     return times;
@@ -68,7 +72,7 @@ export function decodeTimes(chunk: Chunk, index: number): BigInt64Array {
     const page = pageOf(chunk, index);
     return page.statistics.count === 0 ? new BigInt64Array(0) : readTimes(bodyOf(chunk, page), chunk, page);
   } catch (error) {
-    throw blamePage(error, chunk, index);
+    throw pageError(error, chunk, index);
   }
 }
 
@@ -84,11 +88,12 @@ export function decodeValues(chunk: Chunk, index: number, rows?: number): PageVe
     if (count === 0) return null;
     const input = bodyOf(chunk, page);
     if (chunk.ref.role === 'points') input.skip(input.uvar());
-    const presence = chunk.ref.role === 'points' ? allPresent(count) : readPresence(input, rows);
-    if (presence.count !== count) throw new Fault(`it marks ${presence.count} values, but its statistics say ${count}`);
-    return decodeVector(input, chunk, page.statistics, presence);
+    const nullBitmap = chunk.ref.role === 'points' ? allPresent(count) : readNullBitmap(input, rows);
+    if (nullBitmap.count !== count)
+      throw new FormatError(`it marks ${nullBitmap.count} values, but its statistics say ${count}`);
+    return decodeVector(input, chunk, page.statistics, nullBitmap);
   } catch (error) {
-    throw blamePage(error, chunk, index);
+    throw pageError(error, chunk, index);
   }
 }
 
@@ -96,30 +101,30 @@ export function decodeValues(chunk: Chunk, index: number, rows?: number): PageVe
 export function decodePoints(chunk: Chunk, index: number): Points {
   try {
     const page = pageOf(chunk, index);
-    if (page.statistics.count === 0) throw new Fault('it is empty');
+    if (page.statistics.count === 0) throw new FormatError('it is empty');
     const input = bodyOf(chunk, page);
     const times = readTimes(input, chunk, page);
     return { times, values: decodeVector(input, chunk, page.statistics, allPresent(times.length)) };
   } catch (error) {
-    throw blamePage(error, chunk, index);
+    throw pageError(error, chunk, index);
   }
 }
 
 /** The times of a chunk's only page, where nothing says how many there are. Throws `Fault`s. */
-export function surveyTimes(chunk: Chunk): BigInt64Array {
+export function recoverTimes(chunk: Chunk): BigInt64Array {
   const input = bodyOf(chunk, chunk.pages[0]);
   return withTimes(input, chunk, (encoding) => {
     // Distinct times take a bit or more each, but for blocks of evenly spaced ones.
     const room = Math.min(encoding === 'REGULAR' ? 2 ** 20 : input.left * 8, LIMITS.pageRows);
     const words = new Int32Array(2 * room + 2);
-    const count = decoderFor('VECTOR', encoding, chunk.file.layout, chunk.ref.statistics)(input, words, room);
-    if (count === 0 || count === room) throw new Fault('its times cannot be counted');
+    const count = decoderFor('VECTOR', encoding, chunk.file.format, chunk.ref.statistics)(input, words, room);
+    if (count === 0 || count === room) throw new FormatError('its times cannot be counted');
     checkAscending(words, count);
     return new BigInt64Array(words.buffer.slice(0, 8 * count));
   });
 }
 
 /** Which rows of a chunk's only page have values. Throws `Fault`s. */
-export function surveyValues(chunk: Chunk, rows: number): Presence {
-  return readPresence(bodyOf(chunk, chunk.pages[0]), rows);
+export function recoverNullBitmap(chunk: Chunk, rows: number): NullBitmap {
+  return readNullBitmap(bodyOf(chunk, chunk.pages[0]), rows);
 }

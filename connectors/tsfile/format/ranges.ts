@@ -1,5 +1,5 @@
 import { Cursor } from './cursor.ts';
-import { Fault } from './errors.ts';
+import { FormatError } from './errors.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import type { ByteSource } from './types.ts';
 
@@ -27,7 +27,7 @@ export async function readRanges(source: ByteSource, ranges: readonly Range[]): 
   for (const i of order) {
     const { start, end } = ranges[i];
     if (start < 0 || end < start || end > source.size) {
-      throw new Fault(`it points to bytes ${start} to ${end} of a file of ${source.size}`);
+      throw new FormatError(`it points to bytes ${start} to ${end} of a file of ${source.size}`);
     }
     const last = groups.at(-1);
     // Ranges that overlap much are joined at any size, so that what is held cannot grow far beyond the file.

@@ -1,7 +1,7 @@
 import type { Value } from '../../../columnar/index.ts';
 import type { TsType } from './codes.ts';
 import type { Cursor } from './cursor.ts';
-import { Fault } from './errors.ts';
+import { FormatError } from './errors.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import type { Page, Statistics } from './types.ts';
 
@@ -18,7 +18,7 @@ export function statisticsOf(
   last?: Value,
   sum?: number | bigint,
 ): Statistics {
-  if (count > 0 && start > end) throw new Fault(`its statistics start at time ${start} and end at ${end}`);
+  if (count > 0 && start > end) throw new FormatError(`its statistics start at time ${start} and end at ${end}`);
   return { count, start, end, min, max, first, last, sum };
 }
 
@@ -44,9 +44,9 @@ export function checkSpan(
 ): void {
   const span = spanOf(parts);
   if (span.count !== whole.count)
-    throw new Fault(`it claims ${whole.count} values, but its ${what} hold ${span.count}`);
+    throw new FormatError(`it claims ${whole.count} values, but its ${what} hold ${span.count}`);
   if (span.count > 0 && (span.start !== whole.start || span.end !== whole.end)) {
-    throw new Fault(
+    throw new FormatError(
       `it claims times ${whole.start} to ${whole.end}, but its ${what} hold ${span.start} to ${span.end}`,
     );
   }
@@ -59,21 +59,21 @@ export function checkPages(whole: Statistics, pages: readonly Page[]): void {
   for (const { statistics } of pages) {
     if (statistics.count === 0) continue;
     checkLimit(statistics.count, LIMITS.pageRows, 'a page', 'rows');
-    if (end !== undefined && statistics.start <= end) throw new Fault('the times of its pages do not ascend');
+    if (end !== undefined && statistics.start <= end) throw new FormatError('the times of its pages do not ascend');
     end = statistics.end;
   }
 }
 
 /** `early` is format 000002, whose count is an i64, whose sums are all doubles, and whose booleans have none. */
-export function readStatistics(input: Cursor, type: TsType, early = false): Statistics {
-  const count = early ? input.size64() : input.uvar();
+export function readStatistics(input: Cursor, type: TsType, isV2 = false): Statistics {
+  const count = isV2 ? input.size64() : input.uvar();
   const start = input.i64();
   const end = input.i64();
   switch (type) {
     case 'INT32':
     case 'DATE': {
       const [min, max, first, last] = [input.i32(), input.i32(), input.i32(), input.i32()];
-      return statisticsOf(count, start, end, min, max, first, last, early ? input.f64() : input.i64());
+      return statisticsOf(count, start, end, min, max, first, last, isV2 ? input.f64() : input.i64());
     }
     case 'INT64':
     case 'TIMESTAMP':
@@ -84,7 +84,7 @@ export function readStatistics(input: Cursor, type: TsType, early = false): Stat
       return statisticsOf(count, start, end, input.f64(), input.f64(), input.f64(), input.f64(), input.f64());
     case 'BOOLEAN': {
       const [first, last] = [input.u8() !== 0, input.u8() !== 0];
-      return statisticsOf(count, start, end, undefined, undefined, first, last, early ? undefined : input.i64());
+      return statisticsOf(count, start, end, undefined, undefined, first, last, isV2 ? undefined : input.i64());
     }
     case 'TEXT':
     case 'STRING': {

@@ -1,5 +1,5 @@
 import { Cursor } from './cursor.ts';
-import { Fault } from './errors.ts';
+import { FormatError } from './errors.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import type { ByteSource } from './types.ts';
 
@@ -13,7 +13,7 @@ export async function readFooter(source: ByteSource, headSize: number, magic: st
   if (trailer.bytes.toString('latin1', 4) !== magic) return undefined;
   const size = trailer.i32();
   if (size <= 0 || size > end - headSize) {
-    throw new Fault(`its footer claims ${size} bytes, but the file holds ${source.size}`);
+    throw new FormatError(`its footer claims ${size} bytes, but the file holds ${source.size}`);
   }
   checkLimit(size, LIMITS.metadataBytes, 'the footer');
   return new Cursor(await source.read(end - size, size));

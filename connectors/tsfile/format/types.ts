@@ -11,13 +11,13 @@ export interface ByteSource {
 }
 
 /** `thrift` stands for releases 0.4 to 0.7. */
-export type Layout = 'v4' | 'v3' | 'v2' | 'thrift';
+export type FormatVersion = 'v4' | 'v3' | 'v2' | 'thrift';
 
 /** All that reading chunks needs to know of a file. A `FileIndex` is one; `fileRef` gives just this part. */
 export interface FileRef {
   /** The path or URL, for messages. */
   readonly name: string;
-  readonly layout: Layout;
+  readonly format: FormatVersion;
   /** Of the times in pages that are not aligned, which no file records. */
   readonly timeEncoding: Encoding;
 }
@@ -81,7 +81,7 @@ export interface Statistics {
  * (DATE as days since 1970), bigints (INT64, TIMESTAMP) or bytes. Where `min` is given so is `max`, both occur, and no
  * value is NaN. `first` and `last` are the values at `start` and `end`. An integer sum is a bigint.
  */
-export type ProvenStatistics = Pick<Statistics, 'min' | 'max' | 'first' | 'last' | 'sum'>;
+export type ExactStatistics = Pick<Statistics, 'min' | 'max' | 'first' | 'last' | 'sum'>;
 
 /** `points` pages hold times and values. An aligned device keeps its `times` apart from each column's `values`. */
 export type ChunkRole = 'points' | 'times' | 'values';

@@ -7,12 +7,12 @@ import type { Decoder } from './decoders/decoder.ts';
 import { decoderFor, unsupportedEncoding, wordsPerValue } from './decoders/index.ts';
 import { rle32 } from './decoders/rle.ts';
 import { type LengthReader, lookUp, plainStrings, readStrings, type Strings, stringsOf } from './decoders/strings.ts';
-import { Fault } from './errors.ts';
-import { type Presence, spread } from './nulls.ts';
-import type { Chunk, Layout, PageVector, Statistics } from './types.ts';
+import { FormatError } from './errors.ts';
+import { type NullBitmap, spread } from './nulls.ts';
+import type { Chunk, FormatVersion, PageVector, Statistics } from './types.ts';
 
 const varintLength: LengthReader = (input) => input.zvar();
-const LENGTHS: Readonly<Record<Layout, LengthReader>> = {
+const LENGTHS: Readonly<Record<FormatVersion, LengthReader>> = {
   v4: varintLength,
   v3: varintLength,
   v2: (input) => input.i32(),
@@ -27,23 +27,23 @@ export function isBinary(type: TsType): boolean {
 export function decodeWords(decoder: Decoder, input: Cursor, width: number, count: number, rows: number): Int32Array {
   const words = new Int32Array((rows + 1) * width);
   const found = decoder(input, words, count);
-  if (found !== count) throw new Fault(`it holds ${found} values, but its statistics say ${count}`);
+  if (found !== count) throw new FormatError(`it holds ${found} values, but its statistics say ${count}`);
   return words;
 }
 
-export function decodeVector(input: Cursor, chunk: Chunk, statistics: Statistics, presence: Presence): PageVector {
+export function decodeVector(input: Cursor, chunk: Chunk, statistics: Statistics, nullBitmap: NullBitmap): PageVector {
   const { type } = chunk.ref;
-  const { rows, count, valid } = presence;
+  const { rows, count, valid } = nullBitmap;
   if (isBinary(type)) {
-    const { bytes, starts, ends } = decodeStrings(input, chunk, statistics, presence);
-    spread(starts, 1, presence);
-    spread(ends, 1, presence);
+    const { bytes, starts, ends } = decodeStrings(input, chunk, statistics, nullBitmap);
+    spread(starts, 1, nullBitmap);
+    spread(ends, 1, nullBitmap);
     return { kind: 'binary', bytes, starts, ends, valid };
   }
   const width = wordsPerValue(type);
-  const words = decodeWords(decoderFor(type, chunk.encoding, chunk.file.layout, statistics), input, width, count, rows);
+  const words = decodeWords(decoderFor(type, chunk.encoding, chunk.file.format, statistics), input, width, count, rows);
   if (type === 'DATE') convertDates(words, count);
-  spread(words, width, presence);
+  spread(words, width, nullBitmap);
   return { kind: 'fixed', values: typedAs(type, words, rows), valid };
 }
 
@@ -66,13 +66,13 @@ function typedAs(type: TsType, words: Int32Array, rows: number): FixedArray {
   }
 }
 
-function decodeStrings(input: Cursor, chunk: Chunk, statistics: Statistics, { rows, count }: Presence): Strings {
-  const { layout } = chunk.file;
+function decodeStrings(input: Cursor, chunk: Chunk, statistics: Statistics, { rows, count }: NullBitmap): Strings {
+  const { format } = chunk.file;
   const codes = (decoder: Decoder): Int32Array => decodeWords(decoder, input, 1, count, rows).subarray(0, rows);
   const enumValues = chunk.ref.header?.enumValues;
   if (enumValues)
-    return lookUp(stringsOf(enumValues), codes(decoderFor('INT32', chunk.encoding, layout, statistics)), count, 1);
-  if (chunk.encoding === 'PLAIN') return plainStrings(input, count, rows, LENGTHS[layout]);
+    return lookUp(stringsOf(enumValues), codes(decoderFor('INT32', chunk.encoding, format, statistics)), count, 1);
+  if (chunk.encoding === 'PLAIN') return plainStrings(input, count, rows, LENGTHS[format]);
   if (chunk.encoding !== 'DICTIONARY') throw unsupportedEncoding(chunk.ref.type, chunk.encoding);
   const size = input.zvar();
   const entries = readStrings(input, size, size, varintLength);

@@ -1,9 +1,9 @@
 import type { Value } from '../../../columnar/index.ts';
 import {
   type Chunk,
+  type ExactStatistics,
+  exactStatistics,
   type PageVector,
-  type ProvenStatistics,
-  provenStatistics,
   type Statistics,
 } from '../format/index.ts';
 
@@ -13,7 +13,7 @@ export function contradiction(
   statistics: Statistics,
   vector: PageVector,
 ): string | undefined {
-  const claimed = provenStatistics(ref.type, statistics, encoding);
+  const claimed = exactStatistics(ref.type, statistics, encoding);
   const { actual, slack } = summarise(vector);
   for (const key of ['first', 'last', 'min', 'max', 'sum'] as const) {
     const [said, found] = [claimed[key], actual[key]];
@@ -35,7 +35,7 @@ function same(a: Value, b: Value): boolean {
 }
 
 /** `slack` is how far rounding may have moved a sum. */
-function summarise(vector: PageVector): { actual: Partial<ProvenStatistics>; slack: number } {
+function summarise(vector: PageVector): { actual: Partial<ExactStatistics>; slack: number } {
   const { valid } = vector;
   const from = valid?.indexOf(1) ?? 0;
   const to = valid?.lastIndexOf(1) ?? (vector.kind === 'fixed' ? vector.values : vector.starts).length - 1;

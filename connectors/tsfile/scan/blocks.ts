@@ -1,16 +1,17 @@
 /** Blocks are the steps of a scan: one page of a run, or a stretch of time over which pages overlap. */
 import type { FixedVector, Vector } from '../../../columnar/index.ts';
 import type { Statistics } from '../format/index.ts';
+import { DATA_TYPES } from '../table/columns.ts';
+import { covers, type Span } from '../table/spans.ts';
 import type { Device, Summary } from './facts.ts';
 import { selectMasked } from './kernels.ts';
 import type { Rows } from './predicate.ts';
 import type { TaskReader } from './reader.ts';
 import { type Cell, type Run, spansWithin } from './runs.ts';
 import { allRows, clearSpans, NO_ROWS, rowsWithin, type Selection } from './selection.ts';
-import { covers, type Span } from './spans.ts';
 import { summarizeRun } from './statistics.ts';
 import { TIME } from './task.ts';
-import { DATA_TYPES, widenVector } from './types.ts';
+import { widenVector } from './types.ts';
 
 export const NULL_VECTOR: Vector = { kind: 'constant', value: null };
 

@@ -1,4 +1,5 @@
 import type { Batch } from '../../../columnar/index.ts';
+import { overlaps } from '../table/spans.ts';
 import { type Block, PageBlock } from './blocks.ts';
 import { type Environment, TaskFiles } from './files.ts';
 import { GroupSink } from './group-sink.ts';
@@ -8,7 +9,6 @@ import { TaskReader } from './reader.ts';
 import { RowSink } from './row-sink.ts';
 import { type Part, RunFinder } from './runs.ts';
 import type { Sink } from './sink.ts';
-import { overlaps } from './spans.ts';
 import type { Task } from './task.ts';
 import { isSeparable, passesOf } from './traversal.ts';
 import { encodingsWorthReading, judge, judgeUnit, mustRead, type Unit, unitsOf } from './units.ts';

@@ -1,5 +1,5 @@
 import type { Value } from '../../../columnar/index.ts';
-import type { Span } from './spans.ts';
+import type { Span } from '../table/spans.ts';
 import { type QueryColumn, TIME } from './task.ts';
 
 /** What is certain of one column over some rows, without decoding them. */

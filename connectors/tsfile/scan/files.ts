@@ -3,13 +3,12 @@ import { isMainThread } from 'node:worker_threads';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { openStorage, type RangeReader, type Storage } from '../../storage/index.ts';
 import { type ByteSource, type DeviceSeries, readSeries } from '../format/index.ts';
+import { FILES_AT_ONCE, mapConcurrently } from '../table/concurrently.ts';
 import { type Deletions, readDeletions } from '../table/iotdb-data/index.ts';
 import { type Caches, CHUNK_WEIGHT } from './caches.ts';
-import { mapConcurrently } from './concurrently.ts';
 import type { Part } from './runs.ts';
 import type { Task, TaskFile, Work } from './task.ts';
 
-export const FILES_AT_ONCE = 16;
 /** A remote file that stays open holds no descriptor, and spares fetching its end again. */
 const MOST_IDLE = { local: FILES_AT_ONCE, remote: 256 };
 /** Reads that block give a stop, and other tasks, no turn by themselves. */

@@ -1,6 +1,7 @@
 import { serialize } from 'node:v8';
 import type { Aggregate, Batch, Vector } from '../../../columnar/index.ts';
 import { positionIn } from '../../../columnar/index.ts';
+import type { Span } from '../table/spans.ts';
 import { timesOf } from './blocks.ts';
 import type { Summary } from './facts.ts';
 import { Grouping } from './grouping.ts';
@@ -8,7 +9,6 @@ import { compilePredicate, type Predicate, predicateColumns, type Rows, selectRo
 import { type Reducer, reducerFor } from './reducers.ts';
 import type { Selection } from './selection.ts';
 import type { Sink } from './sink.ts';
-import type { Span } from './spans.ts';
 import type { Stretches } from './stretches.ts';
 import { type GroupsOutput, type QueryColumn, TIME } from './task.ts';
 

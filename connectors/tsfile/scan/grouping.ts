@@ -9,12 +9,12 @@ import {
   type Vector,
   vectorOf,
 } from '../../../columnar/index.ts';
+import type { Span } from '../table/spans.ts';
 import { timesOf } from './blocks.ts';
 import type { Summary } from './facts.ts';
 import { asOneStretch, cutByTime, cutByValues } from './kernels.ts';
 import type { Rows } from './predicate.ts';
 import type { Selection } from './selection.ts';
-import type { Span } from './spans.ts';
 import { Stretches } from './stretches.ts';
 import { type QueryColumn, TIME } from './task.ts';
 

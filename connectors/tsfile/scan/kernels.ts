@@ -1,8 +1,8 @@
 /** Calls the loops in `assembly/`. Only the stretch of a vector from the first selected row to the last is copied in. */
 import type { BinaryVector, FixedArray, FixedVector, Vector } from '../../../columnar/index.ts';
 import { Workspace } from '../../../columnar/wasm/workspace.ts';
+import { ALL_TIME, type Span } from '../table/spans.ts';
 import { NO_ROWS, type Selection } from './selection.ts';
-import { ALL_TIME, type Span } from './spans.ts';
 import { WASM_CODE } from './wasm-code.ts';
 
 type Name = 'codeTexts' | 'cutByTime' | 'sortByClass' | 'splitClasses' | 'reduceLongs' | 'reduceNumbers';

@@ -15,9 +15,9 @@ import {
   type Value,
   type Vector,
 } from '../../../columnar/index.ts';
+import { ALL_TIME, type Span } from '../table/spans.ts';
 import { selectListed, selectLongs, selectMasked, selectNumbers, selectTexts } from './kernels.ts';
 import { NO_ROWS, type Selection } from './selection.ts';
-import { ALL_TIME, type Span } from './spans.ts';
 
 type LeafFilter = Extract<Filter, { column: string }>;
 

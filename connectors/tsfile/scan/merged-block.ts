@@ -6,12 +6,12 @@ import {
   type Vector,
   wordsOf,
 } from '../../../columnar/index.ts';
+import { compareTimes, hull, intersect, overlappingSets, overlaps, type Span } from '../table/spans.ts';
 import { type Block, NULL_VECTOR, type PageBlock, type Scope, type Selected, tagVector, timesOf } from './blocks.ts';
 import { ALL_NULL, type Facts, type Summary, summarize } from './facts.ts';
 import { type Layer, overlay, placesIn, unionOfTimes } from './merge-kernels.ts';
 import type { Rows } from './predicate.ts';
 import { allRows, rowsWithin, type Selection } from './selection.ts';
-import { compareTimes, hull, intersect, overlappingSets, overlaps, type Span } from './spans.ts';
 import { TIME } from './task.ts';
 
 /** Merged rows come in stretches of about this many cells, however many columns there are. */

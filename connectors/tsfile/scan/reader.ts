@@ -11,16 +11,16 @@ import {
   type Page,
   readChunks,
   readEncodings,
-  readOutline,
+  readPageHeaders,
   readPages,
   type Statistics,
   TsFileError,
 } from '../format/index.ts';
+import { FILES_AT_ONCE, mapConcurrently } from '../table/concurrently.ts';
+import { groupBy } from '../table/spans.ts';
 import { type Caches, CHUNK_WEIGHT, PAGE_WEIGHT, weightOf } from './caches.ts';
-import { mapConcurrently } from './concurrently.ts';
-import { FILES_AT_ONCE, type TaskFiles } from './files.ts';
+import type { TaskFiles } from './files.ts';
 import type { Run } from './runs.ts';
-import { groupBy } from './spans.ts';
 import type { Query, TaskFile } from './task.ts';
 
 /** How far reading runs ahead of decoding. A chunk larger than this is read a few pages at a time. */
@@ -99,7 +99,7 @@ export class TaskReader {
     const chunk =
       ref.sizeHint > this.#readAhead
         ? await this.#files.read(file, (source) =>
-            readOutline(source, file.index, ref, this.#files.storage.remote ? this.#readAhead : undefined),
+            readPageHeaders(source, file.index, ref, this.#files.storage.remote ? this.#readAhead : undefined),
           )
         : (await this.#loadWhole(file, ref)).chunk;
     const outline = { ...chunk, bytes: NO_BYTES };

@@ -1,10 +1,10 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { commonType, seriesPath } from '../../tree/index.ts';
 import type { ChunkRef, DeviceId, DeviceSeries, Series } from '../format/index.ts';
+import { DATA_TYPES } from '../table/columns.ts';
 import type { Deletions } from '../table/iotdb-data/index.ts';
-import { covers, overlaps, type Span } from './spans.ts';
+import { covers, overlaps, type Span } from '../table/spans.ts';
 import type { Query, TaskFile } from './task.ts';
-import { DATA_TYPES } from './types.ts';
 
 /** The chunk of one field within a run. */
 export interface Cell {

@@ -1,6 +1,6 @@
 /** Kernels over selections: ascending lists of row numbers. None changes the selection that it is given. */
 import { wordsOf } from '../../../columnar/index.ts';
-import type { Span } from './spans.ts';
+import type { Span } from '../table/spans.ts';
 
 export type Selection = Int32Array;
 

@@ -1,8 +1,8 @@
 import type { Batch } from '../../../columnar/index.ts';
+import type { Span } from '../table/spans.ts';
 import type { Summary } from './facts.ts';
 import type { Predicate, Rows } from './predicate.ts';
 import type { Selection } from './selection.ts';
-import type { Span } from './spans.ts';
 
 /** Where a task's rows go. */
 export interface Sink {

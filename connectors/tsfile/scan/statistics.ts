@@ -1,8 +1,8 @@
 /** Turns the statistics of a run, or of one of its pages, into what they prove. */
-import { type Encoding, provenStatistics, type Statistics } from '../format/index.ts';
+import { type Encoding, exactStatistics, type Statistics } from '../format/index.ts';
+import { covers, hull, intersect, overlaps, type Span } from '../table/spans.ts';
 import { ALL_NULL, type Device, type Facts, type Summary, summarize } from './facts.ts';
 import type { Cell, Run } from './runs.ts';
-import { covers, hull, intersect, overlaps, type Span } from './spans.ts';
 import { widenValue } from './types.ts';
 
 export interface Evidence {
@@ -41,7 +41,7 @@ export function summarizeRun(device: Device, run: Run, window: Span, evidence: E
     if (statistics === undefined) return undefined;
     if (statistics.count === 0) return ALL_NULL;
     const { type } = device.columns[column];
-    const proven = provenStatistics(cell.ref.type, statistics, evidence.encoding(cell));
+    const proven = exactStatistics(cell.ref.type, statistics, evidence.encoding(cell));
     return {
       nulls: statistics.count < times.count || touches(cell.deleted, times),
       values: true,

@@ -1,15 +1,11 @@
 /** What the planner hands to a thread. It is all plain data. */
-import type { Aggregate, Column, Filter, GroupKey, SortKey } from '../../../columnar/index.ts';
+import type { Aggregate, Filter, GroupKey, SortKey } from '../../../columnar/index.ts';
 import type { FileEntry, StorageSettings } from '../../storage/index.ts';
 import type { FileIndex } from '../format/index.ts';
-import type { Span } from './spans.ts';
+import type { QueryColumn } from '../table/columns.ts';
+import type { Span } from '../table/spans.ts';
 
-export interface QueryColumn extends Column {
-  /** For a tag, its place in a slice's `tags`. */
-  readonly tag?: number;
-  /** For a field, its measurement; in the wide form, the path of its series. */
-  readonly series?: string;
-}
+export type { QueryColumn };
 
 /** The position of time among a query's columns. */
 export const TIME = 0;

@@ -1,20 +1,4 @@
 import { type DataType, newFixedArray, type Value, type Vector } from '../../../columnar/index.ts';
-import type { TsType } from '../format/index.ts';
-
-export const DATA_TYPES: Readonly<Record<TsType, DataType>> = {
-  BOOLEAN: 'boolean',
-  INT32: 'int32',
-  INT64: 'int64',
-  FLOAT: 'float32',
-  DOUBLE: 'float64',
-  TEXT: 'text',
-  STRING: 'text',
-  VECTOR: 'timestamp',
-  TIMESTAMP: 'timestamp',
-  DATE: 'date',
-  BLOB: 'bytes',
-  OBJECT: 'bytes',
-};
 
 /** A file's values as those of a column whose type another file has widened. */
 export function widenVector(vector: Vector, type: DataType): Vector {

@@ -1,6 +1,7 @@
 /** A unit is a set of runs that overlap in time, and so are merged; mostly it is one run. Its index is all it reads. */
 
 import type { Encoding } from '../format/index.ts';
+import { groupBy, overlappingSets } from '../table/spans.ts';
 import type { Scope } from './blocks.ts';
 import { ALL_NULL, constantFacts, type Summary, timeFacts } from './facts.ts';
 import { mergeSummaries } from './merged-block.ts';
@@ -8,7 +9,6 @@ import { type Predicate, predicateColumns, simplify } from './predicate.ts';
 import type { Wanted } from './reader.ts';
 import type { Cell, Part, Run, RunFinder } from './runs.ts';
 import type { Sink } from './sink.ts';
-import { groupBy, overlappingSets } from './spans.ts';
 import { summarizeRun } from './statistics.ts';
 import { TIME } from './task.ts';
 

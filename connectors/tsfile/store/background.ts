@@ -2,13 +2,13 @@ import { setTimeout } from 'node:timers/promises';
 import { messageOf } from '../../../columnar/index.ts';
 import type { Logger } from '../../contract/index.ts';
 import type { FileEntry } from '../../storage/index.ts';
+import type { Listing } from '../table/listing.ts';
 import { Compactor, GRACE_MS } from './compactor.ts';
-import type { Listing } from './listing.ts';
-import { Barriers, backgroundGroup } from './merge-plan.ts';
+import { backgroundGroup, MergeExclusions } from './merge-plan.ts';
 import type { FolderTarget } from './target.ts';
 
-const REST_MS = 50;
-const REST_AFTER_FAILURE_MS = 60_000;
+const PAUSE_MS = 50;
+const PAUSE_AFTER_FAILURE_MS = 60_000;
 /** How long closing waits for a merge that is under way. */
 const CLOSING_MS = 2000;
 
@@ -18,7 +18,7 @@ export class BackgroundCompaction {
   /** The lowest rank that a commit of this process is still writing in a folder. */
   readonly #writing: (folder: string) => string | undefined;
   readonly #running = new Map<string, { again: boolean; done?: Promise<void> }>();
-  readonly #holds = new Set<ReadonlySet<string>>();
+  readonly #pins = new Set<ReadonlySet<string>>();
   readonly #closing = new AbortController();
   readonly #stop = new AbortController();
 
@@ -28,10 +28,10 @@ export class BackgroundCompaction {
   }
 
   /** Keeps these files from being removed by this process, until the function that it gives is called. */
-  hold(files: readonly FileEntry[]): () => void {
-    const hold = new Set(files.map((file) => file.location));
-    this.#holds.add(hold);
-    return () => void this.#holds.delete(hold);
+  pin(files: readonly FileEntry[]): () => void {
+    const pin = new Set(files.map((file) => file.location));
+    this.#pins.add(pin);
+    return () => void this.#pins.delete(pin);
   }
 
   /** `before` is the folder as the commit found it. */
@@ -40,14 +40,14 @@ export class BackgroundCompaction {
     const running = this.#running.get(folder);
     if (running !== undefined) running.again = true;
     if (running !== undefined || this.#closing.signal.aborted) return;
-    if (before.replaced.length === 0 && backgroundGroup(before, new Barriers()) === undefined) return;
+    if (before.replaced.length === 0 && backgroundGroup(before, new MergeExclusions()) === undefined) return;
     const state: { again: boolean; done?: Promise<void> } = { again: true };
     this.#running.set(folder, state);
-    state.done = this.#tend(target, state)
+    state.done = this.#compactUntilIdle(target, state)
       .catch((error: unknown) => {
         if (this.#stop.signal.aborted) return;
         this.#log.warn('could not compact a folder', { folder, error: messageOf(error) });
-        return setTimeout(REST_AFTER_FAILURE_MS, undefined, { signal: this.#closing.signal }).catch(() => {});
+        return setTimeout(PAUSE_AFTER_FAILURE_MS, undefined, { signal: this.#closing.signal }).catch(() => {});
       })
       .finally(() => this.#running.delete(folder));
   }
@@ -64,7 +64,7 @@ export class BackgroundCompaction {
     clearTimeout(timer);
   }
 
-  async #tend({ destination, folder }: FolderTarget, state: { again: boolean }): Promise<void> {
+  async #compactUntilIdle({ destination, folder }: FolderTarget, state: { again: boolean }): Promise<void> {
     const { signal } = this.#stop;
     const compactor = new Compactor(destination.storage, folder, () => destination.list(signal), signal);
     let seenSince = new Map<string, number>();
@@ -75,7 +75,7 @@ export class BackgroundCompaction {
       const now = performance.now();
       seenSince = new Map(listing.replaced.map(({ location }) => [location, seenSince.get(location) ?? now]));
       for (const [location, since] of seenSince) {
-        if (now - since >= GRACE_MS && ![...this.#holds].some((hold) => hold.has(location))) {
+        if (now - since >= GRACE_MS && ![...this.#pins].some((pin) => pin.has(location))) {
           await compactor.remove([location]);
         }
       }
@@ -84,11 +84,11 @@ export class BackgroundCompaction {
       const settled = listing.own.filter((file) => limit === undefined || file.rank < limit);
       // Once a burst of commits is over, its last few files are merged too.
       const least = quiet && seenSince.size === 0 ? 2 : undefined;
-      const group = backgroundGroup({ ...listing, own: settled }, compactor.barriers, least);
+      const group = backgroundGroup({ ...listing, own: settled }, compactor.exclusions, least);
       if (group !== undefined && (await compactor.merge(listing, group))) {
         this.#log.debug('merged files', { folder, files: group.length });
       } else if (group === undefined && least !== undefined && !state.again) return;
-      await setTimeout(group === undefined ? GRACE_MS / 2 : REST_MS, undefined, { signal });
+      await setTimeout(group === undefined ? GRACE_MS / 2 : PAUSE_MS, undefined, { signal });
     }
   }
 }

@@ -3,12 +3,12 @@ import type { Context, PendingWrite } from '../../contract/index.ts';
 import type { AtomicWriter } from '../../storage/index.ts';
 import { commonType } from '../../tree/index.ts';
 import { TsFileWriter } from '../format/writer/index.ts';
-import { groupBy } from '../scan/spans.ts';
+import { type Listing, within } from '../table/listing.ts';
+import { commitLocation, fieldKey, nextRank, toProperties } from '../table/own-files.ts';
+import { groupBy } from '../table/spans.ts';
 import { storedTable } from './destination.ts';
-import { type Listing, within } from './listing.ts';
-import { commitLocation, fieldKey, nextRank, toProperties } from './own-files.ts';
-import { sheetFor } from './sheets.ts';
 import type { FolderTarget } from './target.ts';
+import { createWriteBuffer } from './write-buffer.ts';
 
 export interface FolderWrite extends PendingWrite {
   readonly target: FolderTarget;
@@ -54,17 +54,17 @@ export class FolderCommit {
     );
     const writer = new TsFileWriter(this.#file, { compression, properties: toProperties({ compression, encodings }) });
     for (const writes of groupBy(this.#writes, (write) => tableOf(write.target)).values()) {
-      const sheet = sheetFor([...new Set(writes.map((write) => write.target))], runBytes);
+      const buffer = createWriteBuffer([...new Set(writes.map((write) => write.target))], runBytes);
       try {
         for (const write of writes) {
           for await (const batch of write.batches()) {
             signal.throwIfAborted();
-            await sheet.add(write.target, batch);
+            await buffer.add(write.target, batch);
           }
         }
-        await sheet.write(writer, signal);
+        await buffer.write(writer, signal);
       } finally {
-        await sheet.close();
+        await buffer.close();
       }
     }
     await writer.close();

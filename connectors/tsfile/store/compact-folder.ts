@@ -3,10 +3,10 @@ import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Server } from '../../contract/index.ts';
 import { type FileEntry, openStorage, type Storage } from '../../storage/index.ts';
 import { readIndex } from '../format/index.ts';
+import { type Listing, listFiles, type ReadProperties, within } from '../table/listing.ts';
+import { folderOf, type Properties } from '../table/own-files.ts';
 import { Compactor, GRACE_MS } from './compactor.ts';
-import { type Listing, listFiles, type ReadProperties, within } from './listing.ts';
-import { allGroups, Barriers } from './merge-plan.ts';
-import { folderOf, type Properties } from './own-files.ts';
+import { allGroups, MergeExclusions } from './merge-plan.ts';
 
 export interface CompactOptions {
   /** In bytes of files to merge. The total grows where the merged files can be merged again. */
@@ -24,7 +24,7 @@ export interface Compaction {
 
 const NO_SERVER: Server = { options: {}, credentials: { user: undefined, password: undefined } };
 /** How often in a row others may change the folder under a merge. */
-const MOST_SETBACKS = 50;
+const MAX_CONFLICTS = 50;
 
 const sizeOf = (files: readonly FileEntry[]) => files.reduce((sum, file) => sum + file.size, 0);
 
@@ -44,7 +44,7 @@ export async function compactFolder(path: string, options: CompactOptions = {}):
   }
 
   const folders = [...new Set(before.own.map(folderOf))];
-  const planned = folders.map((folder) => sizeOf(allGroups(within(before, folder), new Barriers()).flat()));
+  const planned = folders.map((folder) => sizeOf(allGroups(within(before, folder), new MergeExclusions()).flat()));
   let done = 0;
   for (const [i, folder] of folders.entries()) {
     const later = planned.slice(i + 1).reduce((sum, bytes) => sum + bytes, 0);
@@ -65,9 +65,9 @@ async function compactOne(compactor: Compactor, report: (done: number, total: nu
   let done = 0;
   // Each pass goes once from the oldest file to the newest.
   let passed = '';
-  for (let setbacks = 0; setbacks < MOST_SETBACKS; listing = await compactor.list()) {
+  for (let conflicts = 0; conflicts < MAX_CONFLICTS; listing = await compactor.list()) {
     const own = listing.own.filter((file) => file.rank > passed && file.rank <= newest);
-    const groups = allGroups({ ...listing, own }, compactor.barriers);
+    const groups = allGroups({ ...listing, own }, compactor.exclusions);
     if (groups.length === 0 && passed === '') return done;
     if (groups.length === 0) {
       passed = '';
@@ -81,7 +81,7 @@ async function compactOne(compactor: Compactor, report: (done: number, total: nu
       done += bytes;
       passed = groups[0][0].rank;
     }
-    setbacks = merged ? 0 : setbacks + 1;
+    conflicts = merged ? 0 : conflicts + 1;
   }
   throw new SqlError(SqlState.objectInUse, `could not compact "${listing.root}": others keep changing it`, {
     hint: 'A gateway that writes to a folder merges its small files itself. Try again when it is quieter.',

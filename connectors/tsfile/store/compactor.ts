@@ -1,21 +1,21 @@
 import { SqlError } from '../../../columnar/index.ts';
 import { duplicateFile, type Storage } from '../../storage/index.ts';
 import { writeAtomically } from '../format/writer/write-file.ts';
-import { isGone, type Listing, type OwnFile, within } from './listing.ts';
+import { isGone, type Listing, type OwnFile, within } from '../table/listing.ts';
+import { mergeLocation, mergeNumber, nameOf, toProperties } from '../table/own-files.ts';
 import { Mismatch, mergeFiles } from './merge-files.ts';
 import { MergeInput } from './merge-input.ts';
-import { Barriers } from './merge-plan.ts';
-import { mergeLocation, mergeNumber, nameOf, toProperties } from './own-files.ts';
+import { MergeExclusions } from './merge-plan.ts';
 
 /** How long a replaced file stays, so that a reader in another process that has just listed it can still open it. */
 export const GRACE_MS = 250;
 
 /** The folder is no longer as the merge found it. */
-class Overtaken extends Error {}
+class ConcurrentChangeError extends Error {}
 
 /** Merges our files in one folder. A crash at any point leaves the same rows, and at worst some replaced files. */
 export class Compactor {
-  readonly barriers = new Barriers();
+  readonly exclusions = new MergeExclusions();
   readonly #storage: Storage;
   readonly #folder: string;
   readonly #list: () => Promise<Listing>;
@@ -38,13 +38,15 @@ export class Compactor {
     try {
       for (const file of group) inputs.push(await MergeInput.open(this.#storage, file, this.#signal));
       const foreign = inputs.filter((input) => input.record === undefined);
-      for (const { file } of foreign) this.barriers.foreign.add(file.location);
+      for (const { file } of foreign) this.exclusions.foreign.add(file.location);
       if (foreign.length === 0) await this.#write(listing, inputs, onProgress);
       return foreign.length === 0;
     } catch (error) {
-      if (error instanceof Mismatch) this.barriers.starts.add(error.location);
+      if (error instanceof Mismatch) this.exclusions.starts.add(error.location);
       const lost =
-        error instanceof Overtaken || isGone(error) || (error instanceof SqlError && error.code === duplicateFile);
+        error instanceof ConcurrentChangeError ||
+        isGone(error) ||
+        (error instanceof SqlError && error.code === duplicateFile);
       if (lost || error instanceof Mismatch) return false;
       throw error;
     } finally {
@@ -70,7 +72,7 @@ export class Compactor {
       const now = await this.list();
       const first = now.own.findIndex(({ location }) => location === group[0].location);
       const intact = first >= 0 && group.every(({ location }, i) => now.own[first + i]?.location === location);
-      if (!intact || lastMerge(now) >= number) throw new Overtaken();
+      if (!intact || lastMerge(now) >= number) throw new ConcurrentChangeError();
     });
   }
 }

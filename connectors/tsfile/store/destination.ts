@@ -1,14 +1,11 @@
 import type { Column, TableSchema } from '../../../columnar/index.ts';
 import type { Context, OptionSpec, TableDefinition } from '../../contract/index.ts';
 import type { Found, Storage, StorageSettings } from '../../storage/index.ts';
-import type { TreeForm } from '../../tree/index.ts';
 import type { Encoding } from '../format/index.ts';
 import { COMPRESSIONS } from '../format/writer/compressors.ts';
 import { WRITTEN_ENCODINGS } from '../format/writer/fields.ts';
-import type { Listing } from './listing.ts';
-
-export type Model =
-  { readonly kind: 'table'; readonly table: string } | { readonly kind: 'tree'; readonly form: TreeForm };
+import type { Listing } from '../table/listing.ts';
+import type { Model } from '../table/resolve.ts';
 
 /** The table's name as files have it; null for the tree model. */
 export function storedTable(model: Model): string | null {

@@ -1,7 +1,7 @@
 import type { Column } from '../../../columnar/index.ts';
 import type { Context, Logger, PendingWrite, WriteTarget } from '../../contract/index.ts';
 import type { FileEntry } from '../../storage/index.ts';
-import { groupBy } from '../scan/spans.ts';
+import { groupBy } from '../table/spans.ts';
 import { BackgroundCompaction } from './background.ts';
 import { commitFolders, FolderCommit, type FolderWrite } from './commit.ts';
 import type { Destination } from './destination.ts';
@@ -11,7 +11,7 @@ export interface Store {
   writeTarget(destination: Destination, columns: readonly Column[], context: Context): Promise<WriteTarget>;
   commit(writes: readonly PendingWrite[], context: Context): Promise<void>;
   /** Keeps compaction in this process from removing these files, until the function that it gives is called. */
-  hold(files: readonly FileEntry[]): () => void;
+  pin(files: readonly FileEntry[]): () => void;
   /** Resolves once background compaction has nothing left to do. */
   idle(): Promise<void>;
   close(): Promise<void>;
@@ -46,7 +46,7 @@ export function createStore({ log, sortBytes }: StoreSettings): Store {
       }
       for (const { target, listing } of commits) if (listing !== undefined) background.afterCommit(target, listing);
     },
-    hold: (files) => background.hold(files),
+    pin: (files) => background.pin(files),
     idle: () => background.idle(),
     close: () => background.close(),
   };

@@ -16,9 +16,10 @@ import { type Context, choice, type WriteTarget } from '../../contract/index.ts'
 import { deviceOfTags, type PathPattern, readDevicePattern } from '../../tree/index.ts';
 import { COMPRESSIONS, type WrittenCompression } from '../format/writer/compressors.ts';
 import { checkDate } from '../format/writer/dates.ts';
-import { checkTableShape } from '../format/writer/file-writer.ts';
-import { type Destination, type Model, storedTable } from './destination.ts';
-import { isOwnFile } from './own-files.ts';
+import { checkTableDefinition } from '../format/writer/file-writer.ts';
+import { isOwnFile } from '../table/own-files.ts';
+import type { Model } from '../table/resolve.ts';
+import { type Destination, storedTable } from './destination.ts';
 import { type StoredField, storedField } from './stored-fields.ts';
 
 export const NULLS: Vector = { kind: 'constant', value: null };
@@ -70,7 +71,11 @@ export class FolderTarget implements WriteTarget {
     this.#pattern = model.kind === 'tree' ? readDevicePattern(options) : undefined;
     for (const { device } of this.fields) if (device !== undefined) this.#checkShown(device);
     if (model.kind === 'table') {
-      checkTableShape({ name: model.table.toLowerCase(), tags: this.tags.map((tag) => tag.name), fields: this.fields });
+      checkTableDefinition({
+        name: model.table.toLowerCase(),
+        tags: this.tags.map((tag) => tag.name),
+        fields: this.fields,
+      });
     }
 
     const keeps = choice(options, 'overlap', ['merge', 'keep']) === 'keep';

@@ -53,7 +53,7 @@ export async function startsWithMagic(storage: Storage, entry: FileEntry, signal
   }
 }
 
-export interface Neighbours {
+export interface Sidecars {
   readonly files: readonly FileEntry[];
   /** A file whose folder may not be listed. */
   readonly hidden: FileEntry | undefined;
@@ -65,14 +65,14 @@ export function withDeletionFiles(allow: readonly string[]): string[] {
 }
 
 /** A path to a file, or a glob of them, does not list the deletions that lie beside them. */
-export async function findNeighbours(
+export async function findSidecars(
   storage: Storage,
   found: Found,
   signal: AbortSignal,
   path = found.root,
-): Promise<Neighbours> {
+): Promise<Sidecars> {
   if (found.kind === 'folder' || found.kind === 'missing') return { files: [], hidden: undefined };
-  const look = async (where: string): Promise<readonly FileEntry[] | undefined> => {
+  const list = async (where: string): Promise<readonly FileEntry[] | undefined> => {
     try {
       return (await storage.find(where, signal)).files.filter(({ location }) => !location.endsWith('.tsfile'));
     } catch (error) {
@@ -91,13 +91,13 @@ export async function findNeighbours(
   const files: (readonly FileEntry[])[] = [];
   let hidden: FileEntry | undefined;
   for (const [folder, entry] of folders) {
-    const listed = await look(folder);
+    const listed = await list(folder);
     if (listed === undefined) hidden = entry;
     else files.push(listed);
   }
   if ((others || hidden !== undefined) && path.endsWith('.tsfile')) {
-    if (hidden === undefined && found.companions) return { files: [...files.flat(), ...found.companions], hidden };
-    const own = await Promise.all([look(`${path}.mods`), look(`${path}.mods2`)]);
+    if (hidden === undefined && found.sidecars) return { files: [...files.flat(), ...found.sidecars], hidden };
+    const own = await Promise.all([list(`${path}.mods`), list(`${path}.mods2`)]);
     if (!own.includes(undefined)) hidden = undefined;
     files.push(...own.filter((listed) => listed !== undefined));
   }

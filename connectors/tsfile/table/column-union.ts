@@ -1,31 +1,31 @@
 import { type DataType, SqlError, SqlState } from '../../../columnar/index.ts';
 import { commonType } from '../../tree/index.ts';
 import type { TsType } from '../format/index.ts';
-import { DATA_TYPES } from '../scan/types.ts';
+import { DATA_TYPES } from './columns.ts';
 
 /** One place where a column occurs. */
-export interface Sighting {
+export interface ColumnOccurrence {
   /** A tag is always text. */
   readonly type: TsType | 'TAG';
   readonly file: string;
   readonly device?: string;
 }
 
-export interface United {
+export interface MergedColumn {
   /** The measurement, or the tag's name. */
   readonly source: string;
   readonly isTag: boolean;
   type: DataType;
-  readonly sightings: Sighting[];
+  readonly occurrences: ColumnOccurrence[];
 }
 
-function typeOf({ type }: Sighting): DataType {
+function typeOf({ type }: ColumnOccurrence): DataType {
   return type === 'TAG' ? 'text' : DATA_TYPES[type];
 }
 
 /** The columns of several files, in the order in which they first come. Types widen where nothing is lost. */
 export class ColumnUnion {
-  readonly columns = new Map<string, United>();
+  readonly columns = new Map<string, MergedColumn>();
   readonly conflicts = new Map<string, SqlError>();
   readonly #hint: string;
 
@@ -34,24 +34,24 @@ export class ColumnUnion {
     this.#hint = hint;
   }
 
-  add(name: string, source: string, sighting: Sighting): void {
-    const isTag = sighting.type === 'TAG';
-    const united = this.columns.get(name);
-    if (united === undefined) {
-      this.columns.set(name, { source, isTag, type: typeOf(sighting), sightings: [sighting] });
+  add(name: string, source: string, occurrence: ColumnOccurrence): void {
+    const isTag = occurrence.type === 'TAG';
+    const merged = this.columns.get(name);
+    if (merged === undefined) {
+      this.columns.set(name, { source, isTag, type: typeOf(occurrence), occurrences: [occurrence] });
       return;
     }
-    if (united.sightings.some(({ type }) => type === sighting.type) || this.conflicts.has(name)) return;
-    const clash = united.sightings.find(
-      (other) => united.isTag !== isTag || commonType(typeOf(other), typeOf(sighting)) === undefined,
+    if (merged.occurrences.some(({ type }) => type === occurrence.type) || this.conflicts.has(name)) return;
+    const clash = merged.occurrences.find(
+      (other) => merged.isTag !== isTag || commonType(typeOf(other), typeOf(occurrence)) === undefined,
     );
-    united.sightings.push(sighting);
-    if (clash === undefined) united.type = commonType(united.type, typeOf(sighting)) ?? united.type;
-    else this.conflicts.set(name, this.#conflict(name, clash, sighting));
+    merged.occurrences.push(occurrence);
+    if (clash === undefined) merged.type = commonType(merged.type, typeOf(occurrence)) ?? merged.type;
+    else this.conflicts.set(name, this.#conflict(name, clash, occurrence));
   }
 
-  #conflict(name: string, a: Sighting, b: Sighting): SqlError {
-    const describe = ({ type, file, device }: Sighting) =>
+  #conflict(name: string, a: ColumnOccurrence, b: ColumnOccurrence): SqlError {
+    const describe = ({ type, file, device }: ColumnOccurrence) =>
       `${type === 'TAG' ? 'a tag' : type}${device === undefined ? '' : ` for device "${device}"`} in file "${file}"`;
     return new SqlError(SqlState.datatypeMismatch, `column "${name}" is ${describe(a)} but ${describe(b)}`, {
       detail: 'No type holds every value of both.',

@@ -1,7 +1,7 @@
 import type { Precision } from '../../../columnar/index.ts';
 import { floorDivide } from '../../../columnar/index.ts';
+import type { SnapshotFile } from './dataset.ts';
 import { placementOf } from './iotdb-data/index.ts';
-import type { Member } from './source.ts';
 
 /** IoTDB's default time partition, seven days. */
 const PARTITION: Readonly<Record<Precision, bigint>> = {
@@ -14,9 +14,9 @@ const PARTITION: Readonly<Record<Precision, bigint>> = {
  * No file records its precision, but a data directory betrays it: a file's folder is named for its partition. Undefined
  * unless every file fits just one precision, which they do not under another partition interval or all near 1970.
  */
-export function precisionOfPartitions(members: readonly Member[]): Precision | undefined {
+export function precisionOfPartitions(dataFiles: readonly SnapshotFile[]): Precision | undefined {
   let fitting = Object.keys(PARTITION) as Precision[];
-  for (const { file } of members) {
+  for (const { file } of dataFiles) {
     const position = file.rows.findIndex((rows) => rows > 0);
     const partition = placementOf(file.entry.location)?.partition;
     // A server that does not partition keeps everything in folder 0.

@@ -1,24 +1,33 @@
 /** Decides which table a definition means, and makes its view. */
 
+import { LRUCache } from 'lru-cache';
 import { type Precision, SqlError, SqlState, type Warning } from '../../../columnar/index.ts';
 import { choice, type DeclaredColumn } from '../../contract/index.ts';
 import type { TreeForm } from '../../tree/index.ts';
-import type { Mapping } from '../options.ts';
-import type { QueryColumn } from '../scan/task.ts';
-import { type Contents, contentsOf, databasesOf, defaultName, findName, listNames, membersOf } from './contents.ts';
+import type { QueryColumn } from './columns.ts';
+import type { Snapshot, SnapshotFile } from './dataset.ts';
+import type { MappedTable } from './mapped-table.ts';
 import { precisionOfPartitions } from './precision.ts';
-import type { Member, Snapshot } from './source.ts';
-import { tableView } from './table-view.ts';
-import { treeView } from './tree-view.ts';
-import type { View } from './view.ts';
+import type { ReadOptions } from './read-options.ts';
+import {
+  databasesOf,
+  defaultName,
+  filesOfDatabase,
+  findName,
+  listNames,
+  type StoredTables,
+  storedTablesOf,
+} from './stored-tables.ts';
+import { mapTableModel } from './table-model.ts';
+import { mapTreeModel } from './tree-model.ts';
 import { patternWarnings, warningsOf } from './warnings.ts';
 
 export type Model =
   { readonly kind: 'table'; readonly table: string } | { readonly kind: 'tree'; readonly form: TreeForm };
 
-export interface Resolved {
+export interface ResolvedMapping {
   readonly model: Model;
-  readonly view: View;
+  readonly mappedTable: MappedTable;
   /** False where no file holds the table. */
   readonly stored: boolean;
   /** True where all files are tsgate's own. */
@@ -29,86 +38,107 @@ export interface Resolved {
   readonly warnings: readonly Warning[];
 }
 
-const MOST_RESOLVED = 64;
+/** The mappings made from each snapshot, keyed by the options that affect them. They are freed with the snapshot. */
+const mappingCaches = new WeakMap<Snapshot, LRUCache<string, ResolvedMapping>>();
+const MAX_CACHED_MAPPINGS = 64;
 
 /** What a column list says of the model, where neither the options nor the files do. */
-type Leaning = Model['kind'] | undefined;
+type ModelHint = Model['kind'] | undefined;
 
-export function resolveTable(snapshot: Snapshot, mapping: Mapping, declared: readonly DeclaredColumn[]): Resolved {
-  let leaning: Leaning;
-  if (declared.some(({ options }) => options.category !== undefined)) leaning = 'table';
-  else if (declared.some(({ name }) => name.toLowerCase() === 'device_name')) leaning = 'tree';
-  const { table, database, treeOption, form, devices } = mapping;
-  const key = JSON.stringify([table, database, treeOption, form, devices?.text, leaning, declared.length > 0]);
-  let resolved = snapshot.tables.get(key);
+export function resolveTable(
+  snapshot: Snapshot,
+  readOptions: ReadOptions,
+  declared: readonly DeclaredColumn[],
+): ResolvedMapping {
+  let modelHint: ModelHint;
+  if (declared.some(({ options }) => options.category !== undefined)) modelHint = 'table';
+  else if (declared.some(({ name }) => name.toLowerCase() === 'device_name')) modelHint = 'tree';
+  const { table, database, treeOption, form, devices } = readOptions;
+  const key = JSON.stringify([table, database, treeOption, form, devices?.text, modelHint, declared.length > 0]);
+  const cache = mappingCaches.get(snapshot) ?? new LRUCache<string, ResolvedMapping>({ max: MAX_CACHED_MAPPINGS });
+  mappingCaches.set(snapshot, cache);
+  let resolved = cache.get(key);
   if (resolved === undefined) {
-    resolved = resolveAnew(snapshot, mapping, leaning, declared.length > 0);
-    if (snapshot.tables.size >= MOST_RESOLVED) snapshot.tables.clear();
-    snapshot.tables.set(key, resolved);
+    resolved = resolveUncached(snapshot, readOptions, modelHint, declared.length > 0);
+    cache.set(key, resolved);
   }
   return resolved;
 }
 
-function resolveAnew(snapshot: Snapshot, mapping: Mapping, leaning: Leaning, declared: boolean): Resolved {
-  const members = membersOf(snapshot, mapping.database);
-  const contents = contentsOf(members);
-  const ours = members.every(({ own }) => own);
-  const model = chooseModel(snapshot, mapping, contents, leaning, declared);
-  const stored = model.kind === 'tree' ? contents.hasTree : contents.tables.includes(model.table);
-  const holdsOthers = contents.hasTree || contents.tables.length > 0;
+function resolveUncached(
+  snapshot: Snapshot,
+  readOptions: ReadOptions,
+  modelHint: ModelHint,
+  declared: boolean,
+): ResolvedMapping {
+  const dataFiles = filesOfDatabase(snapshot, readOptions.database);
+  const storedTables = storedTablesOf(dataFiles);
+  const ours = dataFiles.every(({ own }) => own);
+  const model = chooseModel(snapshot, readOptions, storedTables, modelHint, declared);
+  const stored = model.kind === 'tree' ? storedTables.hasTree : storedTables.tables.includes(model.table);
+  const holdsOthers = storedTables.hasTree || storedTables.tables.length > 0;
   if (!stored && (declared ? holdsOthers && !ours : holdsOthers || model.kind === 'table')) {
-    throw notThere(snapshot, mapping, model, contents);
+    throw tableNotFound(snapshot, readOptions, model, storedTables);
   }
-  if (model.kind === 'table') requireOneDatabase(members, model.table);
-  const view = model.kind === 'tree' ? treeView(members, model.form, mapping.devices) : tableView(members, model.table);
-  const dataDirectory = databasesOf(snapshot.members).length > 0;
+  if (model.kind === 'table') requireOneDatabase(dataFiles, model.table);
+  const mappedTable =
+    model.kind === 'tree'
+      ? mapTreeModel(dataFiles, model.form, readOptions.devices)
+      : mapTableModel(dataFiles, model.table);
+  const dataDirectory = databasesOf(snapshot.dataFiles).length > 0;
   // The other databases may be another server's, so they count only where this one's files do not tell.
-  const precision = dataDirectory && (precisionOfPartitions(members) ?? precisionOfPartitions(snapshot.members));
-  const warnings = [...warningsOf(members, snapshot.unlisted), ...patternWarnings(members, mapping.devices)];
-  return { model, view, stored, ours, dataDirectory, precision: precision || 'ms', warnings };
+  const precision = dataDirectory && (precisionOfPartitions(dataFiles) ?? precisionOfPartitions(snapshot.dataFiles));
+  const warnings = [...warningsOf(dataFiles, snapshot.unlisted), ...patternWarnings(dataFiles, readOptions.devices)];
+  return { model, mappedTable, stored, ours, dataDirectory, precision: precision || 'ms', warnings };
 }
 
 function chooseModel(
   snapshot: Snapshot,
-  mapping: Mapping,
-  contents: Contents,
-  leaning: Leaning,
+  readOptions: ReadOptions,
+  storedTables: StoredTables,
+  modelHint: ModelHint,
   declared: boolean,
 ): Model {
-  const { tables, hasTree } = contents;
-  const tree: Model = { kind: 'tree', form: mapping.form };
-  if (mapping.table !== undefined) {
-    if (mapping.treeOption !== undefined) {
+  const { tables, hasTree } = storedTables;
+  const tree: Model = { kind: 'tree', form: readOptions.form };
+  if (readOptions.table !== undefined) {
+    if (readOptions.treeOption !== undefined) {
       throw new SqlError(
         SqlState.fdwInvalidOptionName,
-        `option "${mapping.treeOption}" cannot go with option "table"`,
+        `option "${readOptions.treeOption}" cannot go with option "table"`,
         {
           hint: 'The option table names a table of the table model; form, devices and delta_object_name are for the tree model.',
         },
       );
     }
-    if (mapping.table === '') throw new SqlError(SqlState.fdwInvalidAttributeValue, 'option "table" cannot be empty');
-    return { kind: 'table', table: findName(tables, mapping.table) ?? mapping.table };
+    if (readOptions.table === '')
+      throw new SqlError(SqlState.fdwInvalidAttributeValue, 'option "table" cannot be empty');
+    return { kind: 'table', table: findName(tables, readOptions.table) ?? readOptions.table };
   }
-  if (mapping.treeOption !== undefined || (hasTree && (tables.length === 0 || leaning === 'tree'))) return tree;
+  if (readOptions.treeOption !== undefined || (hasTree && (tables.length === 0 || modelHint === 'tree'))) return tree;
   if (tables.length === 1 && !hasTree) return { kind: 'table', table: tables[0] };
   const ofFolder = defaultName(snapshot).toLowerCase();
-  if (tables.length === 0) return leaning === 'tree' || !declared ? tree : { kind: 'table', table: ofFolder };
+  if (tables.length === 0) return modelHint === 'tree' || !declared ? tree : { kind: 'table', table: ofFolder };
   // A table that was begun without the option keeps its meaning when others are written beside it.
   if (declared && tables.includes(ofFolder)) return { kind: 'table', table: ofFolder };
   throw new SqlError(SqlState.fdwOptionNameNotFound, `option "table" is required for "${snapshot.listing.root}"`, {
-    detail: describe(contents),
+    detail: describe(storedTables),
     hint: `Name one with the option table${hasTree ? `, or choose the tree with form 'narrow'` : ''}.`,
   });
 }
 
-function describe({ tables, hasTree }: Contents): string {
+function describe({ tables, hasTree }: StoredTables): string {
   const named = tables.length === 0 ? [] : [`the ${tables.length === 1 ? 'table' : 'tables'} ${listNames(tables)}`];
   return `It holds ${[...named, ...(hasTree ? ['devices of the tree model'] : [])].join(', and ') || 'no data yet'}.`;
 }
 
-function notThere({ listing }: Snapshot, mapping: Mapping, model: Model, contents: Contents): SqlError {
-  const detail = describe(contents);
+function tableNotFound(
+  { listing }: Snapshot,
+  readOptions: ReadOptions,
+  model: Model,
+  storedTables: StoredTables,
+): SqlError {
+  const detail = describe(storedTables);
   if (model.kind === 'table') {
     return new SqlError(SqlState.undefinedTable, `table "${model.table}" does not exist in "${listing.root}"`, {
       detail,
@@ -117,13 +147,13 @@ function notThere({ listing }: Snapshot, mapping: Mapping, model: Model, content
   }
   return new SqlError(SqlState.fdwInvalidOptionName, `"${listing.root}" holds no data of the tree model`, {
     detail,
-    hint: `Leave out the option ${mapping.treeOption}, or with Spark's syntax write USING tsfile.`,
+    hint: `Leave out the option ${readOptions.treeOption}, or with Spark's syntax write USING tsfile.`,
   });
 }
 
-function requireOneDatabase(members: readonly Member[], table: string): void {
-  const placed = members.filter(({ database }) => database !== undefined);
-  const holders = databasesOf(placed.filter((member) => contentsOf([member]).tables.includes(table)));
+function requireOneDatabase(dataFiles: readonly SnapshotFile[], table: string): void {
+  const placed = dataFiles.filter(({ database }) => database !== undefined);
+  const holders = databasesOf(placed.filter((dataFile) => storedTablesOf([dataFile]).tables.includes(table)));
   if (holders.length <= 1) return;
   throw new SqlError(SqlState.fdwOptionNameNotFound, `option "database" is required for table "${table}"`, {
     hint: `The databases ${listNames(holders)} each have such a table. Name one of them.`,

@@ -1,14 +1,14 @@
 import type { Warning } from '../../../columnar/index.ts';
 import type { FileEntry } from '../../storage/index.ts';
 import type { PathPattern } from '../../tree/index.ts';
-import type { Member } from './source.ts';
+import type { SnapshotFile } from './dataset.ts';
 
-const MOST_NAMED = 3;
+const MAX_NAMED = 3;
 
 /** What a reader of these files should know. `unlisted` is one of IoTDB's whose folder may not be listed. */
-export function warningsOf(members: readonly Member[], unlisted: FileEntry | undefined): Warning[] {
-  const unsealed = members.map(({ file }) => file.index).filter((index) => !index.sealed);
-  const warnings: Warning[] = unsealed.slice(0, MOST_NAMED).map(({ name, devices, tornBytes }) => ({
+export function warningsOf(dataFiles: readonly SnapshotFile[], unlisted: FileEntry | undefined): Warning[] {
+  const unsealed = dataFiles.map(({ file }) => file.index).filter((index) => !index.sealed);
+  const warnings: Warning[] = unsealed.slice(0, MAX_NAMED).map(({ name, devices, tornBytes }) => ({
     message: `file "${name}" is not sealed`,
     detail:
       devices.length === 0
@@ -16,7 +16,7 @@ export function warningsOf(members: readonly Member[], unlisted: FileEntry | und
         : `Its whole chunk groups are read, and its last ${tornBytes} bytes are left out.`,
     hint: 'It is still being written, or its writer stopped early. Flush or close the writer to see the rest.',
   }));
-  if (unsealed.length > MOST_NAMED) {
+  if (unsealed.length > MAX_NAMED) {
     warnings.push({ message: `${unsealed.length} files in all are not sealed`, hint: '"tsgate inspect" lists them.' });
   }
   if (unlisted !== undefined) {
@@ -30,10 +30,10 @@ export function warningsOf(members: readonly Member[], unlisted: FileEntry | und
 }
 
 /** A mistyped pattern would otherwise give an empty table in silence. */
-export function patternWarnings(members: readonly Member[], pattern: PathPattern | undefined): Warning[] {
+export function patternWarnings(dataFiles: readonly SnapshotFile[], pattern: PathPattern | undefined): Warning[] {
   if (pattern === undefined) return [];
   let example: string | undefined;
-  for (const { file } of members) {
+  for (const { file } of dataFiles) {
     for (const { table, key } of file.index.devices) {
       if (table !== null) continue;
       if (pattern.matches(key)) return [];

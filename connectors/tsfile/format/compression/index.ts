@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import type { Compression } from '../codes.ts';
 import { Cursor } from '../cursor.ts';
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 import { checkLimit, LIMITS } from '../limits.ts';
 import { decompressLz4 } from './lz4.ts';
 import { decompressSnappy } from './snappy.ts';
@@ -31,7 +31,8 @@ export function decompress(compression: Compression, stored: Uint8Array, size: n
   else if (compression === 'SNAPPY') decompressSnappy(stored, output);
   else {
     const plain = compression === 'UNCOMPRESSED' ? stored : byLibrary(compression, stored, size);
-    if (plain.length !== size) throw new Fault(`it claims ${size} bytes when decompressed, but holds ${plain.length}`);
+    if (plain.length !== size)
+      throw new FormatError(`it claims ${size} bytes when decompressed, but holds ${plain.length}`);
     output.bytes.set(plain);
   }
   // What an earlier page left must not decide how a damaged one is read.
@@ -60,6 +61,6 @@ function byLibrary(compression: keyof typeof LOADERS, stored: Uint8Array, size: 
   try {
     return loaded[compression](stored, size);
   } catch (error) {
-    throw error instanceof Fault ? error : new Fault(`its ${compression} data is not valid`);
+    throw error instanceof FormatError ? error : new FormatError(`its ${compression} data is not valid`);
   }
 }

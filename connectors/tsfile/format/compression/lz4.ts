@@ -1,5 +1,5 @@
 import type { Cursor } from '../cursor.ts';
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 
 const MIN_MATCH = 4;
 /** Below this many bytes, a loop beats a call into the runtime. */
@@ -51,5 +51,5 @@ export function decompressLz4(stored: Uint8Array, output: Cursor): void {
     }
     to += length;
   }
-  throw new Fault('its LZ4 data is not valid');
+  throw new FormatError('its LZ4 data is not valid');
 }

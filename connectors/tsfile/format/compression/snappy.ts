@@ -1,5 +1,5 @@
 import { Cursor } from '../cursor.ts';
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 
 /** A literal of up to this many bytes has its length in its tag. */
 const SHORT_LITERAL = 60;
@@ -11,7 +11,7 @@ const SHORT_LITERAL = 60;
 export function decompressSnappy(stored: Uint8Array, { bytes, end }: Cursor): void {
   const input = new Cursor(stored);
   const declared = input.uvar();
-  if (declared !== end) throw new Fault(`it claims ${end} bytes, but its SNAPPY data ${declared}`);
+  if (declared !== end) throw new FormatError(`it claims ${end} bytes, but its SNAPPY data ${declared}`);
   const size = stored.length;
   let from = input.pos;
   let to = 0;
@@ -38,5 +38,5 @@ export function decompressSnappy(stored: Uint8Array, { bytes, end }: Cursor): vo
     }
     to += length;
   }
-  if (from !== size || to !== end) throw new Fault('its SNAPPY data is not valid');
+  if (from !== size || to !== end) throw new FormatError('its SNAPPY data is not valid');
 }

@@ -1,5 +1,5 @@
 import { Cursor } from '../cursor.ts';
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 
 const STREAM_HEADER = 12;
 const STREAM_FOOTER = 12;
@@ -11,7 +11,7 @@ export function decompressXz(
   inflate: (stored: Uint8Array) => Uint8Array,
 ): Uint8Array {
   const declared = declaredSize(new Cursor(stored));
-  if (declared !== size) throw new Fault(`it claims ${size} bytes, but its LZMA2 data ${declared}`);
+  if (declared !== size) throw new FormatError(`it claims ${size} bytes, but its LZMA2 data ${declared}`);
   return inflate(stored);
 }
 
@@ -34,6 +34,6 @@ function declaredSize(input: Cursor): number {
   // The index, after which only the footer may come.
   for (let fields = 2 * input.items(input.uvar()); fields > 0; fields--) input.uvar();
   input.skip((-input.pos & 3) + 4);
-  if (input.left !== STREAM_FOOTER) throw new Fault('its LZMA2 data is not valid');
+  if (input.left !== STREAM_FOOTER) throw new FormatError('its LZMA2 data is not valid');
   return size;
 }

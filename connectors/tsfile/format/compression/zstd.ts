@@ -1,5 +1,5 @@
 import { Cursor } from '../cursor.ts';
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 
 type Zstd = typeof import('@bokuweb/zstd-wasm');
 
@@ -19,17 +19,17 @@ export function loadZstd(): Promise<Zstd> {
 }
 
 export function decompressZstd(stored: Uint8Array, size: number): Uint8Array {
-  if (!zstd) throw new Fault('its ZSTD chunk was read by another thread', 'unsupported');
+  if (!zstd) throw new FormatError('its ZSTD chunk was read by another thread', 'unsupported');
   // The library allocates what the frame claims.
   const claimed = contentSize(new Cursor(stored));
   if (claimed !== undefined && claimed !== size)
-    throw new Fault(`it claims ${size} bytes, but its ZSTD data ${claimed}`);
+    throw new FormatError(`it claims ${size} bytes, but its ZSTD data ${claimed}`);
   return zstd.decompress(stored, { defaultHeapSize: size });
 }
 
 /** From the frame header of RFC 8878, section 3.1.1.1. */
 function contentSize(input: Cursor): number | undefined {
-  if (input.i32() !== FRAME_MAGIC) throw new Fault('its ZSTD data is not valid');
+  if (input.i32() !== FRAME_MAGIC) throw new FormatError('its ZSTD data is not valid');
   const descriptor = input.u8();
   const singleSegment = (descriptor >> 5) & 1;
   input.skip(1 - singleSegment + [0, 1, 2, 4][descriptor & 3]);

@@ -1,7 +1,7 @@
 import { COMPRESSION_NAMES, ENCODING_NAMES, type TsType, TYPE_NAMES } from '../codes.ts';
 import { type Cursor, named } from '../cursor.ts';
-import { Fault } from '../errors.ts';
-import type { ChunkHeader } from '../layout.ts';
+import { FormatError } from '../errors.ts';
+import type { ChunkHeader } from '../format-reader.ts';
 import { NO_VALUES, readStatistics } from '../statistics.ts';
 import type { ChunkRef, ChunkRole, Page, Statistics } from '../types.ts';
 
@@ -21,13 +21,14 @@ export function readChunkHeader(input: Cursor): NamedHeader {
   const marker = input.u8();
   const role = ROLES[marker >> 6];
   const pages = marker & 0x3f;
-  if (!role || (pages !== MANY_PAGES && pages !== ONE_PAGE)) throw new Fault(`it has the unknown marker ${marker}`);
+  if (!role || (pages !== MANY_PAGES && pages !== ONE_PAGE))
+    throw new FormatError(`it has the unknown marker ${marker}`);
   const name = input.string();
   const size = input.uvar();
   const stored = named(TYPE_NAMES, input.u8(), 'data type');
   const compression = named(COMPRESSION_NAMES, input.u8(), 'compression');
   const encoding = named(ENCODING_NAMES, input.u8(), 'encoding');
-  if (role !== 'times' && stored === 'VECTOR') throw new Fault('a chunk of values has the type of times');
+  if (role !== 'times' && stored === 'VECTOR') throw new FormatError('a chunk of values has the type of times');
   const type = role === 'times' ? 'VECTOR' : stored;
   return { name, role, type, size, compression, encoding, singlePage: pages === ONE_PAGE };
 }
@@ -35,7 +36,7 @@ export function readChunkHeader(input: Cursor): NamedHeader {
 export function readCheckedHeader(input: Cursor, ref: ChunkRef): ChunkHeader {
   const header = readChunkHeader(input);
   if (header.role !== ref.role || header.type !== ref.type) {
-    throw new Fault(`it holds ${header.type} ${header.role}, but the index promises ${ref.type} ${ref.role}`);
+    throw new FormatError(`it holds ${header.type} ${header.role}, but the index promises ${ref.type} ${ref.role}`);
   }
   return header;
 }

@@ -1,17 +1,17 @@
 import { CATEGORY_NAMES, TYPE_NAMES } from '../codes.ts';
 import { type Cursor, named } from '../cursor.ts';
 import { isTreePrefix, segmentedDevice, treeDevice } from '../devices.ts';
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
+import type { IndexContents } from '../format-reader.ts';
 import { type DeviceReader, type DeviceTree, listDevices, type NodeSyntax, readNode } from '../index-tree.ts';
-import type { Contents } from '../layout.ts';
-import type { ByteSource, Layout, TableColumn, TableLayout } from '../types.ts';
+import type { ByteSource, FormatVersion, TableColumn, TableLayout } from '../types.ts';
 
 export const NODES: NodeSyntax = {
   count: (input) => input.uvar(),
   skipMeasurement: (input) => void input.skip(input.zvar()),
 };
 
-interface Footer extends Pick<Contents, 'tables' | 'properties'> {
+interface Footer extends Pick<IndexContents, 'tables' | 'properties'> {
   readonly trees: readonly DeviceTree[];
 }
 
@@ -21,8 +21,8 @@ export function readSegments(input: Cursor): (string | null)[] {
   return segments;
 }
 
-export async function readSealed(source: ByteSource, input: Cursor, layout: Layout): Promise<Contents> {
-  const { trees, tables, properties } = layout === 'v3' ? readFooter3(input) : readFooter4(input);
+export async function readSealed(source: ByteSource, input: Cursor, format: FormatVersion): Promise<IndexContents> {
+  const { trees, tables, properties } = format === 'v3' ? readFooter3(input) : readFooter4(input);
   return { sealed: true, tornBytes: 0, tables, properties, ...(await listDevices(source, NODES, trees)) };
 }
 
@@ -46,18 +46,19 @@ function readFooter4(input: Cursor): Footer {
   const entries = readList(input, input.left > 0 ? input.zvar() : 0, () => [input.string(), input.nullableString()]);
   checkEnd(input);
   const properties: Footer['properties'] = Object.fromEntries(entries);
-  if ((properties.encryptLevel ?? '0') !== '0') throw new Fault('it is encrypted', 'encrypted');
+  if ((properties.encryptLevel ?? '0') !== '0') throw new FormatError('it is encrypted', 'encrypted');
 
   const tagCounts = new Map(
     tables.map(({ name, columns }) => [name, columns.filter((column) => column.category === 'tag').length]),
   );
-  if (tagCounts.size < tables.length) throw new Fault('it lists a table twice');
+  if (tagCounts.size < tables.length) throw new FormatError('it lists a table twice');
   const trees = roots.map(({ name, root }): DeviceTree => {
     const tagCount = tagCounts.get(name);
     const deviceOf = (segments: (string | null)[]) => {
-      if (segments[0] !== name) throw new Fault(`a device of "${segments[0]}" is listed under "${name}"`);
+      if (segments[0] !== name) throw new FormatError(`a device of "${segments[0]}" is listed under "${name}"`);
       const device = segmentedDevice(segments, tagCount !== undefined);
-      if (device.tags.length > (tagCount ?? 0)) throw new Fault(`a device of "${name}" has more tags than its table`);
+      if (device.tags.length > (tagCount ?? 0))
+        throw new FormatError(`a device of "${name}" has more tags than its table`);
       return device;
     };
     return { root: { ...root, keys: root.keys.map(deviceOf) }, readDevice: (from) => deviceOf(readSegments(from)) };
@@ -86,15 +87,15 @@ function readColumn(input: Cursor): TableColumn {
   return { name, type, category: named(CATEGORY_NAMES, input.i32(), 'column category') };
 }
 
-function skipBloomFilter(input: Cursor, layout: Layout): void {
+function skipBloomFilter(input: Cursor, format: FormatVersion): void {
   if (input.left === 0) return;
   const length = input.uvar();
-  if (length === 0 && (layout === 'v4' || input.left === 0)) return;
+  if (length === 0 && (format === 'v4' || input.left === 0)) return;
   input.skip(length);
   input.uvar();
   input.uvar();
 }
 
 function checkEnd(input: Cursor): void {
-  if (input.left > 0) throw new Fault(`${input.left} bytes of its footer are left over`);
+  if (input.left > 0) throw new FormatError(`${input.left} bytes of its footer are left over`);
 }

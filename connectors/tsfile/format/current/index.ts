@@ -1,15 +1,15 @@
 /** Versions 3 and 4, which differ only in their footers and in how they name devices. */
-import type { LayoutReader } from '../layout.ts';
+import type { FormatReader } from '../format-reader.ts';
 import { readFooter } from '../trailer.ts';
 import { HEAD_SIZE, readCheckedHeader, readPageHeader } from './chunk.ts';
 import { readSealed } from './footer.ts';
 import { readSeries } from './series.ts';
 import { scanUnsealed } from './unsealed.ts';
 
-export const currentLayout: LayoutReader = {
-  async readContents(source, file) {
+export const currentFormat: FormatReader = {
+  async readIndexContents(source, file) {
     const footer = await readFooter(source, HEAD_SIZE, 'TsFile');
-    return footer ? readSealed(source, footer, file.layout) : scanUnsealed(source, file);
+    return footer ? readSealed(source, footer, file.format) : scanUnsealed(source, file);
   },
   readSeries,
   readChunkHeader: readCheckedHeader,

@@ -3,12 +3,12 @@ import { deviceOf, seriesOfChunks } from '../assemble.ts';
 import { prepareDecompression } from '../compression/index.ts';
 import type { Cursor } from '../cursor.ts';
 import { isTreePrefix, segmentedDevice, treeDevice } from '../devices.ts';
-import { blame, Fault } from '../errors.ts';
-import { type Contents, listPages } from '../layout.ts';
-import { surveyTimes, surveyValues } from '../pages.ts';
+import { FormatError, toTsFileError } from '../errors.ts';
+import { type IndexContents, listPages } from '../format-reader.ts';
+import { recoverNullBitmap, recoverTimes } from '../pages.ts';
+import { endOfData, SequentialReader } from '../sequential-reader.ts';
 import { NO_VALUES, spanOf, statisticsOf } from '../statistics.ts';
 import type { ByteSource, Chunk, ChunkRef, DeviceId, FileRef, Statistics } from '../types.ts';
-import { endOfData, Window } from '../window.ts';
 import { HEAD_SIZE, type NamedHeader, readChunkHeader, readPageHeader } from './chunk.ts';
 import { readSegments } from './footer.ts';
 
@@ -37,7 +37,7 @@ function readItem(input: Cursor, file: FileRef): Item {
   const marker = input.u8();
   if (marker === SEPARATOR) return { kind: 'index' };
   if (marker === GROUP_HEADER) {
-    return { kind: 'group', segments: file.layout === 'v3' ? [input.string()] : readSegments(input) };
+    return { kind: 'group', segments: file.format === 'v3' ? [input.string()] : readSegments(input) };
   }
   if (marker === OPERATION_RANGE) {
     input.skip(16);
@@ -49,15 +49,15 @@ function readItem(input: Cursor, file: FileRef): Item {
 }
 
 /** A group has no end mark, so it counts only once something else has begun after it. */
-export async function scanUnsealed(source: ByteSource, file: FileRef): Promise<Contents> {
-  const window = new Window(source, HEAD_SIZE, await endOfData(source));
+export async function scanUnsealed(source: ByteSource, file: FileRef): Promise<IndexContents> {
+  const reader = new SequentialReader(source, HEAD_SIZE, await endOfData(source));
   const found = new Map<string, { device: DeviceId; chunks: [string, ChunkRef][] }>();
   let group: Group | undefined;
-  let wholeUpTo = HEAD_SIZE;
+  let completeUpTo = HEAD_SIZE;
   for (;;) {
-    const offset = window.position;
+    const offset = reader.position;
     try {
-      const marker = await window.next(peekMarker);
+      const marker = await reader.next(peekMarker);
       if (marker === GROUP_HEADER || marker === SEPARATOR || marker === OPERATION_RANGE) {
         if (group && group.chunks.length > 0) {
           const device = deviceOfGroup(group, file);
@@ -66,35 +66,38 @@ export async function scanUnsealed(source: ByteSource, file: FileRef): Promise<C
           found.set(device.key, entry);
         }
         group = undefined;
-        wholeUpTo = offset;
+        completeUpTo = offset;
       }
-      const item = await window.next((input) => readItem(input, file));
+      const item = await reader.next((input) => readItem(input, file));
       if (!item) break;
       if (item.kind === 'group') group = { segments: item.segments, chunks: [], times: [], seen: new Map() };
       else if (item.kind === 'chunk') {
-        if (!group) throw new Fault('a chunk belongs to no device');
+        if (!group) throw new FormatError('a chunk belongs to no device');
         await prepareDecompression(item.header.compression);
-        group.chunks.push([item.header.name, surveyChunk(file, group, item, offset, window.position - offset)]);
-      } else wholeUpTo = item.kind === 'index' ? source.size : window.position;
+        group.chunks.push([
+          item.header.name,
+          recoverChunkMetadata(file, group, item, offset, reader.position - offset),
+        ]);
+      } else completeUpTo = item.kind === 'index' ? source.size : reader.position;
       if (item.kind === 'index') break;
     } catch (error) {
-      throw blame(error, file.name, `it has no footer, and the part at byte ${offset}`);
+      throw toTsFileError(error, file.name, `it has no footer, and the part at byte ${offset}`);
     }
   }
   const entries = [...found.values()];
   const devices = entries.map(({ device }) => device);
   const directory = entries.map(({ chunks }) => deviceOf(seriesOfChunks(chunks)));
-  return { sealed: false, tornBytes: source.size - wholeUpTo, tables: [], properties: {}, devices, directory };
+  return { sealed: false, tornBytes: source.size - completeUpTo, tables: [], properties: {}, devices, directory };
 }
 
 /** Without a footer, only its form tells a table's device from a tree's. */
 function deviceOfGroup({ segments, times }: Group, file: FileRef): DeviceId {
   const [first] = segments;
-  if (typeof first !== 'string') throw new Fault('a device has no name');
-  return file.layout === 'v3' ? treeDevice(first) : segmentedDevice(segments, times.length > 0 && !isTreePrefix(first));
+  if (typeof first !== 'string') throw new FormatError('a device has no name');
+  return file.format === 'v3' ? treeDevice(first) : segmentedDevice(segments, times.length > 0 && !isTreePrefix(first));
 }
 
-function surveyChunk(
+function recoverChunkMetadata(
   file: FileRef,
   group: Group,
   { header, bytes }: Item & { kind: 'chunk' },
@@ -104,23 +107,23 @@ function surveyChunk(
   const { role, type, encoding, compression, singlePage } = header;
   const pages = listPages(bytes, (input) => readPageHeader(input, type, singlePage ? NO_VALUES : undefined));
   const ref: ChunkRef = { offset, sizeHint, role, type, statistics: spanOf(pages) };
-  const turn = group.seen.get(header.name) ?? 0;
-  group.seen.set(header.name, turn + 1);
+  const ordinal = group.seen.get(header.name) ?? 0;
+  group.seen.set(header.name, ordinal + 1);
   if (role === 'times') group.times.push(undefined);
   if (!singlePage || pages.every((page) => page.plainSize === 0)) return ref;
-  if (pages.length > 1) throw new Fault('a chunk of one page has several');
+  if (pages.length > 1) throw new FormatError('a chunk of one page has several');
 
   // Only the index would have held this page's statistics.
   const chunk: Chunk = { file, ref, encoding, compression, pages, bytes };
-  if (role === 'values') return { ...ref, statistics: valueStatistics(chunk, group.times[turn]) };
-  const times = surveyTimes(chunk);
+  if (role === 'values') return { ...ref, statistics: valueStatistics(chunk, group.times[ordinal]) };
+  const times = recoverTimes(chunk);
   if (role === 'times') group.times[group.times.length - 1] = times;
   return { ...ref, statistics: statisticsOf(times.length, times[0], times[times.length - 1]) };
 }
 
 function valueStatistics(chunk: Chunk, times: BigInt64Array | undefined): Statistics {
-  if (!times) throw new Fault('a chunk of values has no chunk of times');
-  const { count, valid } = surveyValues(chunk, times.length);
+  if (!times) throw new FormatError('a chunk of values has no chunk of times');
+  const { count, valid } = recoverNullBitmap(chunk, times.length);
   if (count === 0) return NO_VALUES;
   return statisticsOf(count, times[valid?.indexOf(1) ?? 0], times[valid?.lastIndexOf(1) ?? count - 1]);
 }

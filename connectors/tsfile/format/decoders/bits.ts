@@ -1,5 +1,5 @@
 import type { Cursor } from '../cursor.ts';
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 
 /** The 32 bits from a bit position on, highest first. */
 export function wordAt(view: DataView, position: number): number {
@@ -40,7 +40,7 @@ export class Bits {
   take(width: number): number {
     const at = this.position;
     this.position += width;
-    if (this.position > this.end) throw new Fault('it ends within a value');
+    if (this.position > this.end) throw new FormatError('it ends within a value');
     return bitsAt(this.view, at, width);
   }
 
@@ -52,7 +52,7 @@ export class Bits {
 
   /** As `wide`, moved up by `shift` bits. */
   shifted(width: number, shift: number): number {
-    if (width < 0 || shift < 0 || width + shift > 64) throw new Fault('a value has more bits than its type');
+    if (width < 0 || shift < 0 || width + shift > 64) throw new FormatError('a value has more bits than its type');
     const low = this.wide(width);
     if (shift === 0) return low;
     this.high = shift >= 32 ? low << (shift - 32) : (this.high << shift) | (low >>> (32 - shift));

@@ -2,7 +2,7 @@
  * Blocks of a bit count and a first double. Each later value is a sign, and either a step of its integer part with its
  * decimal digits, or GORILLA's XOR with the value before.
  */
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 import { Bits } from './bits.ts';
 import { checkRoom, type Decoder } from './decoder.ts';
 import { powerOfTen } from './scaled-floats.ts';
@@ -17,7 +17,7 @@ function varLong(bits: Bits): number {
   let low = 0;
   let high = 0;
   for (let shift = 0, more = 1; more; shift += 7) {
-    if (shift >= 64) throw new Fault('a variable-length number is too long');
+    if (shift >= 64) throw new FormatError('a variable-length number is too long');
     const group = bits.take(7);
     more = bits.take(1);
     if (shift < 32) low |= group << shift;

@@ -1,5 +1,5 @@
 /** Chimp128 (64 for the 32-bit types): each value is XORed with the one before, or with one of a ring of recent ones. */
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 import { Bits } from './bits.ts';
 import { type Decoder, store, storeNext, type Words } from './decoder.ts';
 import { countBeforeSentinel } from './sentinel.ts';
@@ -24,7 +24,7 @@ export function chimp(words: Words): Decoder {
       if (kind === REPEAT || kind === RECENT) {
         // The ring holds value n in slot n modulo its size.
         base -= (base - bits.take(slotBits)) & ((1 << slotBits) - 1);
-        if (base < 0) throw new Fault('a value refers to one before the first');
+        if (base < 0) throw new FormatError('a value refers to one before the first');
       }
       if (kind === RECENT || kind === NEW_ZEROS) leading = LEADING_ZEROS[bits.take(3)];
       if (kind === RECENT) {

@@ -1,5 +1,5 @@
 import type { Cursor } from '../cursor.ts';
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 
 /**
  * Decodes values until it has `count` or the input ends, and gives how many it has. Values are the words of `out`: one
@@ -12,11 +12,11 @@ export type Decoder = (input: Cursor, out: Int32Array, count: number) => number;
 export type Words = 1 | 2;
 
 export function checkRoom(wanted: number, room: number): void {
-  if (wanted < 0 || wanted > room) throw new Fault('it holds more values than its statistics say');
+  if (wanted < 0 || wanted > room) throw new FormatError('it holds more values than its statistics say');
 }
 
 export function checkWidth(width: number, words: Words): void {
-  if (width < 0 || width > 32 * words) throw new Fault(`it packs ${32 * words}-bit values in ${width} bits`);
+  if (width < 0 || width > 32 * words) throw new FormatError(`it packs ${32 * words}-bit values in ${width} bits`);
 }
 
 /** Stores the previous value plus a 64-bit difference, wrapping. A 32-bit value ignores `high`. */

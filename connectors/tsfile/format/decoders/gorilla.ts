@@ -4,7 +4,7 @@
  * starts `leading` bits early and masking it, which needs no shift.
  */
 import type { Cursor } from '../cursor.ts';
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 import { wordAt } from './bits.ts';
 import type { Decoder } from './decoder.ts';
 import { countBeforeSentinel } from './sentinel.ts';
@@ -18,7 +18,7 @@ function bitsFrom(from: number): number {
 
 /** The writer always adds a last byte, even if it is empty. */
 function finish(input: Cursor, position: number): void {
-  if (position > input.end * 8) throw new Fault('it ends within a value');
+  if (position > input.end * 8) throw new FormatError('it ends within a value');
   input.pos = Math.min((position >>> 3) + 1, input.end);
 }
 

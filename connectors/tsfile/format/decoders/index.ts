@@ -1,6 +1,6 @@
 import type { Encoding, TsType } from '../codes.ts';
-import { Fault } from '../errors.ts';
-import type { Layout, Statistics } from '../types.ts';
+import { FormatError } from '../errors.ts';
+import type { FormatVersion, Statistics } from '../types.ts';
 import { bitmap } from './bitmap.ts';
 import { camel } from './camel.ts';
 import { chimp } from './chimp.ts';
@@ -79,18 +79,21 @@ export function wordsPerValue(type: TsType): 1 | 2 {
   return BY_TYPE[type] === INT64 || type === 'DOUBLE' ? 2 : 1;
 }
 
-export function unsupportedEncoding(type: TsType, encoding: Encoding): Fault {
-  return new Fault(`encoding ${encoding} is not supported for ${type === 'VECTOR' ? 'times' : type}`, 'unsupported');
+export function unsupportedEncoding(type: TsType, encoding: Encoding): FormatError {
+  return new FormatError(
+    `encoding ${encoding} is not supported for ${type === 'VECTOR' ? 'times' : type}`,
+    'unsupported',
+  );
 }
 
 /** For the types of a fixed width. Booleans come as words too. */
-export function decoderFor(type: TsType, encoding: Encoding, layout: Layout, statistics: Statistics): Decoder {
+export function decoderFor(type: TsType, encoding: Encoding, format: FormatVersion, statistics: Statistics): Decoder {
   const words = wordsPerValue(type);
-  if (encoding === 'PLAIN' && type !== 'BOOLEAN' && (layout === 'v2' || layout === 'thrift')) {
-    return plainFixed(words, layout === 'thrift');
+  if (encoding === 'PLAIN' && type !== 'BOOLEAN' && (format === 'v2' || format === 'thrift')) {
+    return plainFixed(words, format === 'thrift');
   }
   if (encoding === 'RLBE' && (type === 'FLOAT' || type === 'DOUBLE'))
-    return floatRlbe(words, statistics, layout === 'v3');
+    return floatRlbe(words, statistics, format === 'v3');
   const decoder = BY_TYPE[type]?.[encoding];
   if (!decoder) throw unsupportedEncoding(type, encoding);
   return decoder;

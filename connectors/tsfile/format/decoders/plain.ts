@@ -1,10 +1,10 @@
 import type { Cursor } from '../cursor.ts';
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 import type { Decoder, Words } from './decoder.ts';
 
 /** PLAIN has nothing after its values, so bytes left over mean that a length or the count is wrong. */
 export function checkUsedUp(input: Cursor): void {
-  if (input.left > 0) throw new Fault(`${input.left} bytes are left over after its values`);
+  if (input.left > 0) throw new FormatError(`${input.left} bytes are left over after its values`);
 }
 
 export function plainFixed(words: Words, littleEndian: boolean): Decoder {

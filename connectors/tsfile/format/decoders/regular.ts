@@ -1,5 +1,5 @@
 /** Evenly spaced values: a count, a step and a first value, after a bitmap (low bit first) if some are missing. */
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 import { checkRoom, type Decoder, store, type Words } from './decoder.ts';
 
 export function regular(words: Words): Decoder {
@@ -13,7 +13,7 @@ export function regular(words: Words): Decoder {
       const stepLow = input.i32();
       let high = words === 2 ? input.i32() : 0;
       let low = input.i32();
-      if (bitmapSize !== undefined && slots > bitmapSize * 8) throw new Fault('its bitmap is too short');
+      if (bitmapSize !== undefined && slots > bitmapSize * 8) throw new FormatError('its bitmap is too short');
       for (let slot = 0; slot < slots; slot++) {
         if (bitmapSize === undefined || slot === 0 || (input.bytes[bitmap + (slot >> 3)] >> (slot & 7)) & 1) {
           checkRoom(1, count - i);

@@ -1,6 +1,6 @@
 /** Blocks of a count, then runs of differences of equal width, with each run's length in Fibonacci code. */
 import type { Cursor } from '../cursor.ts';
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 import type { Statistics } from '../types.ts';
 import { Bits } from './bits.ts';
 import { checkRoom, checkWidth, type Decoder, store, storeSum, type Words } from './decoder.ts';
@@ -69,7 +69,7 @@ export function floatRlbe(words: Words, statistics: Statistics, surelyEarly: boo
     input.pos = start;
     decodeBlocks(input, out, count, words, floats);
     if (later?.some((value, i) => !Object.is(value, floats[i]))) {
-      throw new Fault('without a footer, the two layouts of RLBE floats cannot be told apart', 'unsupported', {
+      throw new FormatError('without a footer, the two layouts of RLBE floats cannot be told apart', 'unsupported', {
         hint: 'Let the writer close the file, or repair it with the library that wrote it.',
       });
     }

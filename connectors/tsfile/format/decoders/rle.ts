@@ -1,6 +1,6 @@
 /** Packages of a length and a bit width, each a series of runs and of groups of eight packed values. */
 import type { Cursor } from '../cursor.ts';
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 import { bitsAt } from './bits.ts';
 import { checkRoom, checkWidth, type Decoder, type Words } from './decoder.ts';
 
@@ -18,7 +18,7 @@ export function rle(words: Words): Decoder {
         const length = header & 1 ? ((header >>> 1) - 1) * GROUP + input.u8() : header >>> 1;
         checkRoom(length, count - i);
         if (header & 1) {
-          if (length > (header >>> 1) * GROUP) throw new Fault('a group of packed values is too long');
+          if (length > (header >>> 1) * GROUP) throw new FormatError('a group of packed values is too long');
           input.items(Math.ceil((length * width) / 8));
           unpack(input.view, input.pos, width, words, out, i, length);
           input.skip(Math.min((header >>> 1) * width, input.left));

@@ -1,6 +1,6 @@
 /** RLE and TS_2DIFF keep floats as integers, to be divided by a power of ten. Bitmaps mark those that would not fit. */
 import type { Cursor } from '../cursor.ts';
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 import type { Decoder, Words } from './decoder.ts';
 
 const WITH_UNSCALED = 2 ** 31 - 1;
@@ -24,7 +24,7 @@ export function scaledFloats(words: Words, integers: Decoder): Decoder {
     let raw = -1;
     if (digits === WITH_UNSCALED || digits === WITH_UNSCALED_AND_RAW) {
       const size = input.uvar();
-      if (size < count) throw new Fault(`it marks ${size} of its ${count} values`);
+      if (size < count) throw new FormatError(`it marks ${size} of its ${count} values`);
       scaled = input.skip((size >>> 3) + 1);
       if (digits === WITH_UNSCALED_AND_RAW) raw = input.skip((size >>> 3) + 1);
       digits = input.uvar();

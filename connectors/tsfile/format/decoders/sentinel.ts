@@ -1,4 +1,4 @@
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 import type { Words } from './decoder.ts';
 
 const LEAST = 1 << 31;
@@ -24,5 +24,5 @@ export function countBeforeSentinel(out: Int32Array, words: Words, decoded: numb
     while (end > 1 && isSentinel(out, words, end - 1)) end--;
     if (end < decoded) return end;
   }
-  throw new Fault('its values do not end with their end mark');
+  throw new FormatError('its values do not end with their end mark');
 }

@@ -2,7 +2,7 @@
  * Blocks of a width, a first value and eight packed errors of the FIRE predictor. Fewer than nine values at the end are
  * written by another encoding. The predictor's arithmetic wraps as Java's does.
  */
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 import { checkRoom, checkWidth, type Decoder, storeNext, storeSum, type Words } from './decoder.ts';
 import { unpack } from './rle.ts';
 
@@ -17,7 +17,8 @@ export function sprintz(words: Words, tail: Decoder, varintFirst: boolean): Deco
       if (width & TAIL) {
         const length = width - TAIL;
         checkRoom(length, count - i);
-        if (tail(input, out.subarray(words * i), length) !== length) throw new Fault('its last block is too short');
+        if (tail(input, out.subarray(words * i), length) !== length)
+          throw new FormatError('its last block is too short');
         i += length;
         continue;
       }

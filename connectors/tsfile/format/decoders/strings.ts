@@ -1,5 +1,5 @@
 import type { Cursor } from '../cursor.ts';
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 import { checkUsedUp } from './plain.ts';
 
 /** String `i` is `bytes[starts[i]..ends[i]]`. */
@@ -36,7 +36,7 @@ export function lookUp(entries: Strings, codes: Int32Array, count: number, base:
   for (let i = 0; i < count; i++) {
     const entry = codes[i] - base;
     if (entry < 0 || entry >= entries.starts.length) {
-      throw new Fault(`it refers to entry ${codes[i]} of a dictionary of ${entries.starts.length}`);
+      throw new FormatError(`it refers to entry ${codes[i]} of a dictionary of ${entries.starts.length}`);
     }
     codes[i] = entries.starts[entry];
     ends[i] = entries.ends[entry];

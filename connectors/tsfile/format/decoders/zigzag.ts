@@ -1,5 +1,5 @@
 /** Blocks of a length and a count, then zigzag varints. */
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 import { checkRoom, type Decoder, store, type Words } from './decoder.ts';
 
 export function zigzag(words: Words): Decoder {
@@ -14,7 +14,7 @@ export function zigzag(words: Words): Decoder {
         let low = 0;
         let high = 0;
         for (let shift = 0, byte = 0x80; byte >= 0x80; shift += 7) {
-          if (shift >= 32 * words) throw new Fault('a variable-length number is too long');
+          if (shift >= 32 * words) throw new FormatError('a variable-length number is too long');
           byte = input.u8();
           if (shift < 32) low |= (byte & 0x7f) << shift;
           if (shift >= 28) high |= shift === 28 ? (byte & 0x7f) >>> 4 : (byte & 0x7f) << (shift - 32);
@@ -22,7 +22,7 @@ export function zigzag(words: Words): Decoder {
         const sign = -(low & 1);
         store(out, words, i, ((low >>> 1) | (words === 2 ? high << 31 : 0)) ^ sign, (high >>> 1) ^ sign);
       }
-      if (input.left > 0) throw new Fault('a block is longer than its values');
+      if (input.left > 0) throw new FormatError('a block is longer than its values');
       input.widen(outer);
     }
     return i;

@@ -3,7 +3,7 @@
  * trusts the lengths that it reads.
  */
 import type { Cursor } from '../cursor.ts';
-import { Fault } from '../errors.ts';
+import { FormatError } from '../errors.ts';
 
 /** Numbers are i8 to i32 and doubles, bigints are i64. A map is a list of keys and values in turn. */
 export type Field = boolean | number | bigint | Buffer | Field[] | Struct;
@@ -28,7 +28,7 @@ export class Struct {
   /** An i64 that is a position or a count. */
   size(id: number): number {
     const value = Number(this.long(id));
-    if (value < 0 || !Number.isSafeInteger(value)) throw new Fault('a position or count is out of range');
+    if (value < 0 || !Number.isSafeInteger(value)) throw new FormatError('a position or count is out of range');
     return value;
   }
 
@@ -44,7 +44,7 @@ export class Struct {
 
 function expect<T extends Field>(value: Field | undefined, fits: (value: unknown) => value is T): T {
   if (fits(value)) return value;
-  throw new Fault('a field is missing or has the wrong type');
+  throw new FormatError('a field is missing or has the wrong type');
 }
 
 export function asStruct(value: Field | undefined): Struct {
@@ -54,7 +54,7 @@ export function asStruct(value: Field | undefined): Struct {
 export function asText(value: Field | undefined): string {
   const bytes = expect<Buffer>(value, Buffer.isBuffer);
   const text = bytes.toString();
-  if (!Buffer.from(text).equals(bytes)) throw new Fault('a name is not UTF-8');
+  if (!Buffer.from(text).equals(bytes)) throw new FormatError('a name is not UTF-8');
   return text;
 }
 
@@ -69,7 +69,7 @@ export function readStruct(input: Cursor, depth = 0): Struct {
 }
 
 function readValue(input: Cursor, type: number, depth: number): Field {
-  if (depth > MAX_DEPTH) throw new Fault('its structures are nested too deeply');
+  if (depth > MAX_DEPTH) throw new FormatError('its structures are nested too deeply');
   switch (type) {
     case TRUE:
     case FALSE:
@@ -99,7 +99,7 @@ function readValue(input: Cursor, type: number, depth: number): Field {
     case STRUCT:
       return readStruct(input, depth);
     default:
-      throw new Fault(`a field has the unknown type ${type}`);
+      throw new FormatError(`a field has the unknown type ${type}`);
   }
 }
 
@@ -110,5 +110,5 @@ function readLong(input: Cursor): bigint {
     value |= BigInt(byte & 0x7f) << shift;
     if (byte < 0x80) return BigInt.asIntN(64, (value >> 1n) ^ -(value & 1n));
   }
-  throw new Fault('a variable-length number is too long');
+  throw new FormatError('a variable-length number is too long');
 }

@@ -5,8 +5,8 @@
 import { deviceOf, seriesOfChunks } from '../assemble.ts';
 import { type Cursor, named } from '../cursor.ts';
 import { treeDevice } from '../devices.ts';
-import { Fault } from '../errors.ts';
-import type { LayoutReader } from '../layout.ts';
+import { FormatError } from '../errors.ts';
+import type { FormatReader } from '../format-reader.ts';
 import { parseRanges } from '../ranges.ts';
 import { statisticsOf } from '../statistics.ts';
 import { MAGIC, readFooter } from '../trailer.ts';
@@ -43,15 +43,16 @@ function peekEncoding(input: Cursor) {
   return named(ids.ENCODINGS, code, 'encoding');
 }
 
-export const thriftLayout: LayoutReader = {
-  async readContents(source, _file, version) {
+export const thriftFormat: FormatReader = {
+  async readIndexContents(source, _file, version) {
     const magic = `${MAGIC}v${version}`;
     const input = await readFooter(source, magic.length, magic);
-    if (!input) throw new Fault(`the file is cut short, and in format ${version} only the footer names the series`);
+    if (!input)
+      throw new FormatError(`the file is cut short, and in format ${version} only the footer names the series`);
     const footer = readStruct(input);
-    if (input.left > 0) throw new Fault(`${input.left} bytes of its footer are left over`);
+    if (input.left > 0) throw new FormatError(`${input.left} bytes of its footer are left over`);
     const blocks = entriesOf(footer.list(ids.FileMetaData.deltaObjectMap));
-    if (new Map(blocks).size < blocks.length) throw new Fault('it lists a device twice');
+    if (new Map(blocks).size < blocks.length) throw new FormatError('it lists a device twice');
     const bounds = blocks.flatMap(([, block]) => {
       const start = asStruct(block).size(ids.DeltaObject.offset);
       return [start, start + asStruct(block).int(ids.DeltaObject.metadataBlockSize)];
@@ -68,7 +69,7 @@ export const thriftLayout: LayoutReader = {
     const blocks = devices.map((device) => ({ start: directory[2 * device], end: directory[2 * device + 1] }));
     await parseRanges(source, blocks, (input) => {
       const groups = readStruct(input).list(ids.RowGroupBlockMetaData.rowGroups);
-      if (input.left > 0 || groups.length === 0) throw new Fault('a block of row groups is incomplete');
+      if (input.left > 0 || groups.length === 0) throw new FormatError('a block of row groups is incomplete');
       const chunks = groups.flatMap((group) =>
         asStruct(group).list(ids.RowGroupMetaData.chunks).map(asStruct).map(chunkOf),
       );
@@ -86,7 +87,8 @@ export const thriftLayout: LayoutReader = {
     const header = readStruct(input);
     const data = header.struct(ids.PageHeader.dataPageHeader);
     const field = ids.DataPageHeader;
-    if (ids.ENCODINGS[data.int(field.encoding)] !== chunk.encoding) throw new Fault('its pages differ in encoding');
+    if (ids.ENCODINGS[data.int(field.encoding)] !== chunk.encoding)
+      throw new FormatError('its pages differ in encoding');
     const statistics = statisticsOf(data.int(field.values) >>> 0, data.long(field.minTime), data.long(field.maxTime));
     const storedSize = header.int(ids.PageHeader.compressedSize);
     return {

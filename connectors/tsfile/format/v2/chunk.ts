@@ -1,7 +1,7 @@
 import { COMPRESSION_NAMES, ENCODING_NAMES, type TsType, TYPE_CODES, TYPE_NAMES } from '../codes.ts';
 import { type Cursor, named } from '../cursor.ts';
-import { Fault } from '../errors.ts';
-import type { ChunkHeader } from '../layout.ts';
+import { FormatError } from '../errors.ts';
+import type { ChunkHeader } from '../format-reader.ts';
 import { readStatistics } from '../statistics.ts';
 import type { Page } from '../types.ts';
 
@@ -17,7 +17,7 @@ export function readType(input: Cursor): TsType {
 
 export function readChunkHeader(input: Cursor): ChunkHeader & { readonly name: string; readonly type: TsType } {
   const marker = input.u8();
-  if (marker !== CHUNK_MARKER) throw new Fault(`it has the unknown marker ${marker}`);
+  if (marker !== CHUNK_MARKER) throw new FormatError(`it has the unknown marker ${marker}`);
   const name = input.longString();
   const size = input.i32();
   const type = readType(input);

@@ -1,9 +1,9 @@
 /** Format 000002, of IoTDB 0.10 and 0.11: lengths are i32, codes i16, and chunk lists lie apart from their series. */
-import { type Draft, deviceOf, guessSizes } from '../assemble.ts';
+import { deviceOf, guessSizes, type Mutable } from '../assemble.ts';
 import { treeDevice } from '../devices.ts';
-import { Fault } from '../errors.ts';
-import { type DeviceReader, findSeriesRuns, listDevices, type NodeSyntax, readNode } from '../index-tree.ts';
-import type { LayoutReader } from '../layout.ts';
+import { FormatError } from '../errors.ts';
+import type { FormatReader } from '../format-reader.ts';
+import { type DeviceReader, findTimeseriesMetadata, listDevices, type NodeSyntax, readNode } from '../index-tree.ts';
 import { parseRanges, type Range } from '../ranges.ts';
 import { checkSpan, readStatistics } from '../statistics.ts';
 import { MAGIC, readFooter } from '../trailer.ts';
@@ -19,11 +19,11 @@ const NODES: NodeSyntax = {
 const readDevice: DeviceReader = (input) => treeDevice(input.longString());
 
 interface ChunkList extends Range {
-  readonly series: Series & { readonly chunks: Draft<ChunkRef>[] };
+  readonly series: Series & { readonly chunks: Mutable<ChunkRef>[] };
 }
 
-export const v2Layout: LayoutReader = {
-  async readContents(source) {
+export const v2Format: FormatReader = {
+  async readIndexContents(source) {
     const footer = await readFooter(source, HEAD_SIZE, MAGIC);
     if (!footer) return scanUnsealed(source);
     const root = readNode(footer, NODES, readDevice);
@@ -33,7 +33,7 @@ export const v2Layout: LayoutReader = {
 
   async readSeries(source, directory, devices, wanted) {
     const byDevice = devices.map((): ChunkList[] => []);
-    await parseRanges(source, await findSeriesRuns(source, NODES, directory, devices), (input, { owner }) => {
+    await parseRanges(source, await findTimeseriesMetadata(source, NODES, directory, devices), (input, { owner }) => {
       while (input.left > 0) {
         const name = input.longString();
         const type = readType(input);
@@ -49,7 +49,7 @@ export const v2Layout: LayoutReader = {
         const offset = input.size64();
         const type = readType(input);
         if (name !== series.name || type !== series.type)
-          throw new Fault(`"${series.name}" lists a chunk of another series`);
+          throw new FormatError(`"${series.name}" lists a chunk of another series`);
         series.chunks.push({
           offset,
           sizeHint: 0,
@@ -72,7 +72,7 @@ export const v2Layout: LayoutReader = {
 
   readChunkHeader(input, ref) {
     const header = readChunkHeader(input);
-    if (header.type !== ref.type) throw new Fault(`it holds ${header.type}, but the index promises ${ref.type}`);
+    if (header.type !== ref.type) throw new FormatError(`it holds ${header.type}, but the index promises ${ref.type}`);
     return header;
   },
 

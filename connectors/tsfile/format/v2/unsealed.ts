@@ -2,11 +2,11 @@
 import { deviceOf, seriesOfChunks } from '../assemble.ts';
 import type { Cursor } from '../cursor.ts';
 import { treeDevice } from '../devices.ts';
-import { Fault } from '../errors.ts';
-import { type Contents, listPages } from '../layout.ts';
+import { FormatError } from '../errors.ts';
+import { type IndexContents, listPages } from '../format-reader.ts';
+import { endOfData, SequentialReader } from '../sequential-reader.ts';
 import { spanOf } from '../statistics.ts';
 import type { ByteSource, ChunkRef } from '../types.ts';
-import { endOfData, Window } from '../window.ts';
 import { HEAD_SIZE, readChunkHeader, readPageHeader } from './chunk.ts';
 
 const [GROUP_FOOTER, SEPARATOR, VERSION] = [0, 2, 3];
@@ -22,32 +22,32 @@ function readItem(input: Cursor) {
   return { kind: 'chunk', header, bytes: input.bytes.subarray(input.skip(header.size), input.pos) } as const;
 }
 
-export async function scanUnsealed(source: ByteSource): Promise<Contents> {
-  const window = new Window(source, HEAD_SIZE, await endOfData(source));
+export async function scanUnsealed(source: ByteSource): Promise<IndexContents> {
+  const reader = new SequentialReader(source, HEAD_SIZE, await endOfData(source));
   const found = new Map<string, [string, ChunkRef][][]>();
   let group: [string, ChunkRef][] = [];
-  let wholeUpTo = HEAD_SIZE;
-  while (wholeUpTo < source.size) {
-    const offset = window.position;
-    const item = await window.next(readItem);
+  let completeUpTo = HEAD_SIZE;
+  while (completeUpTo < source.size) {
+    const offset = reader.position;
+    const item = await reader.next(readItem);
     if (!item) break;
     if (item.kind === 'chunk') {
       const { name, type } = item.header;
       const pages = listPages(item.bytes, (input) => readPageHeader(input, type));
       group.push([
         name,
-        { offset, sizeHint: window.position - offset, role: 'points', type, statistics: spanOf(pages) },
+        { offset, sizeHint: reader.position - offset, role: 'points', type, statistics: spanOf(pages) },
       ]);
       continue;
     }
     const claimed = item.kind === 'group' ? item.chunks : 0;
     if (claimed !== group.length)
-      throw new Fault(`the group before byte ${offset} has ${group.length} chunks, not ${claimed}`);
+      throw new FormatError(`the group before byte ${offset} has ${group.length} chunks, not ${claimed}`);
     if (item.kind === 'group') found.set(item.device, [...(found.get(item.device) ?? []), group]);
     group = [];
-    wholeUpTo = item.kind === 'index' ? source.size : window.position;
+    completeUpTo = item.kind === 'index' ? source.size : reader.position;
   }
   const devices = Array.from(found.keys(), treeDevice);
   const directory = Array.from(found.values(), (groups) => deviceOf(seriesOfChunks(groups.flat())));
-  return { sealed: false, tornBytes: source.size - wholeUpTo, tables: [], properties: {}, devices, directory };
+  return { sealed: false, tornBytes: source.size - completeUpTo, tables: [], properties: {}, devices, directory };
 }

@@ -4,7 +4,7 @@ import { murmur } from './murmur.ts';
 /** The official writer's settings: 5% false positives, which takes five hashes, with these seeds. */
 const BITS_PER_PATH = -Math.log(0.05) / Math.LN2 ** 2;
 const SEEDS = [5, 7, 11, 19, 31];
-const LEAST_BITS = 256;
+const MIN_BITS = 256;
 
 /** Lets the official readers rule out a series by its full path. */
 export class BloomFilter {
@@ -12,7 +12,7 @@ export class BloomFilter {
   readonly #bits: Uint8Array;
 
   constructor(paths: number) {
-    this.#size = Math.max(LEAST_BITS, Math.floor(paths * BITS_PER_PATH) + 1);
+    this.#size = Math.max(MIN_BITS, Math.floor(paths * BITS_PER_PATH) + 1);
     this.#bits = new Uint8Array(Math.ceil(this.#size / 8));
   }
 

@@ -14,10 +14,10 @@ export interface IndexedDevice {
   /** Their entries, one after another. */
   readonly metadata: Uint8Array;
   /** Where in `metadata` each run of `INDEX_DEGREE` series starts. */
-  readonly runStarts: readonly number[];
+  readonly entryStarts: readonly number[];
 }
 
-const KINDS = { innerDevice: 0, leafDevice: 1, innerMeasurement: 2, leafMeasurement: 3 } as const;
+const KINDS = { internalDevice: 0, leafDevice: 1, internalMeasurement: 2, leafMeasurement: 3 } as const;
 
 /** An entry's bytes last until the next entry's offset, and the last one's until its node's end. */
 interface Entry {
@@ -37,12 +37,12 @@ const scratch = new ByteWriter();
 export function indexDevice(id: Segments, series: readonly SeriesWriter[]): IndexedDevice | undefined {
   const written = series.filter((one) => one.hasChunks).sort((a, b) => compareNames(a.name, b.name));
   if (written.length === 0) return undefined;
-  const runStarts: number[] = [];
+  const entryStarts: number[] = [];
   for (const [i, one] of written.entries()) {
-    if (i % INDEX_DEGREE === 0) runStarts.push(scratch.length);
+    if (i % INDEX_DEGREE === 0) entryStarts.push(scratch.length);
     one.writeMetadata(scratch);
   }
-  return { id, names: written.map((one) => one.name), metadata: scratch.take(), runStarts };
+  return { id, names: written.map((one) => one.name), metadata: scratch.take(), entryStarts };
 }
 
 /** Writes all but the root of each table, which belongs in the footer. */
@@ -51,8 +51,8 @@ export async function writeIndex(output: Output, devices: IndexedDevice[]): Prom
   for (const device of devices.sort((a, b) => compareDevices(a.id, b.id))) {
     const start = output.position;
     output.buffer.bytes(device.metadata);
-    const runs = device.runStarts.map((at, run) => ({ key: device.names[run * INDEX_DEGREE], offset: start + at }));
-    const node = writeTree(output, runs, KINDS.leafMeasurement, KINDS.innerMeasurement);
+    const runs = device.entryStarts.map((at, run) => ({ key: device.names[run * INDEX_DEGREE], offset: start + at }));
+    const node = writeTree(output, runs, KINDS.leafMeasurement, KINDS.internalMeasurement);
     const members = tables.get(device.id[0]) ?? [];
     members.push({ key: device.id, node });
     tables.set(device.id[0], members);
@@ -61,7 +61,7 @@ export async function writeIndex(output: Output, devices: IndexedDevice[]): Prom
   const roots = new Map<string, IndexNode>();
   for (const [table, members] of tables) {
     const entries = members.map(({ key, node }) => writeChild(output, key, node));
-    roots.set(table, writeTree(output, entries, KINDS.leafDevice, KINDS.innerDevice));
+    roots.set(table, writeTree(output, entries, KINDS.leafDevice, KINDS.internalDevice));
     await output.drain();
   }
   return roots;

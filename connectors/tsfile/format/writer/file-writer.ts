@@ -40,7 +40,7 @@ const HELD_BYTES = 64 << 20;
 const NO_ROWS: Batch = { length: 0, vectors: [] };
 
 /** The official readers fold a table's names to lower case, and would then miss the data stored under another. */
-export function checkTableShape({ name, tags, fields }: TableShape): ResolvedTable {
+export function checkTableDefinition({ name, tags, fields }: TableShape): ResolvedTable {
   if (name === '' || name === 'root' || name.startsWith('root.')) {
     throw invalidDefinition(`cannot name a table "${name}"`, 'It needs a name, and root belongs to the tree model.');
   }
@@ -75,9 +75,9 @@ export class TsFileWriter {
   }
 
   /** Adds a table of the table model. */
-  table(shape: TableShape): TableWriter {
-    const { name } = shape;
-    const table = checkTableShape(shape);
+  table(definition: TableShape): TableWriter {
+    const { name } = definition;
+    const table = checkTableDefinition(definition);
     if (this.#tables.has(name) || this.#treePrefixes.has(name)) throw invalidDefinition(`name "${name}" is taken`);
     this.#tables.set(name, table);
     return {

@@ -10,7 +10,7 @@ import type { Output } from './output.ts';
 export const MAGIC = Buffer.from('TsFile');
 const INDEX_MARKER = 2;
 /** Hashing this many keeps other work waiting for a few milliseconds. */
-const DEVICES_IN_A_TURN = 1000;
+const DEVICES_PER_YIELD = 1000;
 
 const UNENCRYPTED = { encryptLevel: '0', encryptType: 'org.apache.tsfile.encrypt.UNENCRYPTED', encryptKey: '' };
 
@@ -68,7 +68,7 @@ function writeColumn(out: ByteWriter, column: ResolvedField, compression: Compre
 async function bloomFilterOf(devices: readonly IndexedDevice[]): Promise<BloomFilter> {
   const filter = new BloomFilter(devices.reduce((paths, device) => paths + device.names.length, 0));
   for (const [i, { id, names }] of devices.entries()) {
-    if (i % DEVICES_IN_A_TURN === DEVICES_IN_A_TURN - 1) await setImmediate();
+    if (i % DEVICES_PER_YIELD === DEVICES_PER_YIELD - 1) await setImmediate();
     const device = deviceText(id);
     for (const name of names) filter.add(`${device}.${name}`);
   }

@@ -1,7 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import type { Batch, Filter } from '../../../../columnar/index.ts';
 import type { ScanContext } from '../../../contract/index.ts';
-import { untilAborted } from '../../table/source.ts';
+import { untilAborted } from '../../table/dataset.ts';
 import type { Query } from '../task.ts';
 import type { Job } from '../workers/job.ts';
 import type { Pool } from '../workers/pool.ts';

@@ -1,8 +1,8 @@
 /** Packs portions into tasks. Costs are in values to decode. */
 import type { Filter } from '../../../../columnar/index.ts';
 import { pickDevices } from '../../format/index.ts';
-import type { SourceFile } from '../../table/source-file.ts';
-import { shareWithin } from '../spans.ts';
+import type { DataFile } from '../../table/data-file.ts';
+import { shareWithin } from '../../table/spans.ts';
 import type { Query, Slice, Task, TaskFile } from '../task.ts';
 import { passesOf } from '../traversal.ts';
 import type { Portion } from './portions.ts';
@@ -87,7 +87,7 @@ export class Costs {
 }
 
 export function taskOf(query: Query, bar: Filter | undefined, portions: readonly Portion[]): Task {
-  const used = new Map<SourceFile, { place: number; positions: number[] }>();
+  const used = new Map<DataFile, { place: number; positions: number[] }>();
   const slices = portions.map(({ start, end, tags, holdings }): Slice => {
     const parts: number[] = [];
     for (const { file, position } of holdings) {

@@ -1,18 +1,27 @@
 /** Walks a table's files and devices, and gives the portions of it that a query must look at. */
 
-import { Certainty } from '../../table/source-file.ts';
-import type { Tags, View, ViewFile } from '../../table/view.ts';
+import { Certainty } from '../../table/data-file.ts';
+import type { MappedTable, TableFile, Tags } from '../../table/mapped-table.ts';
+import {
+  compareTimes,
+  covers,
+  groupBy,
+  hull,
+  intersect,
+  overlappingSets,
+  overlaps,
+  type Span,
+} from '../../table/spans.ts';
 import { NOTHING_KNOWN, type Summary, summarize, timeFacts } from '../facts.ts';
 import { type Predicate, simplify } from '../predicate.ts';
 import type { Sink } from '../sink.ts';
-import { compareTimes, covers, groupBy, hull, intersect, overlappingSets, overlaps, type Span } from '../spans.ts';
 import { TIME } from '../task.ts';
 import { passesOf } from '../traversal.ts';
 import type { Scope, Shape } from './scope.ts';
 
 /** What one file holds of one device. */
 export interface Holding extends Span {
-  readonly file: ViewFile;
+  readonly file: TableFile;
   readonly position: number;
   readonly device: number;
 }
@@ -32,7 +41,7 @@ export type Judge = Pick<Sink, 'bar' | 'shortcut'>;
 const STEPS_PER_BREATH = 1000;
 
 export class Portions {
-  readonly #view: View;
+  readonly #view: MappedTable;
   readonly #shape: Shape;
   readonly #scope: Scope;
   readonly #keep: boolean;
@@ -45,7 +54,7 @@ export class Portions {
   readonly #candidates: Uint8Array | undefined;
 
   /** With `keep`, the rows of different files are not merged. */
-  constructor(view: View, shape: Shape, scope: Scope, keep: boolean, judge: Judge) {
+  constructor(view: MappedTable, shape: Shape, scope: Scope, keep: boolean, judge: Judge) {
     this.#view = view;
     this.#shape = shape;
     this.#scope = scope;
@@ -77,14 +86,14 @@ export class Portions {
     }
   }
 
-  #mayMatter(file: ViewFile): boolean {
+  #mayMatter(file: TableFile): boolean {
     if (!overlaps(file, this.#scope.window)) return false;
     const facts = (column: number) => (column === TIME ? timeFacts(file) : undefined);
     return simplify(this.#scope.predicate, facts) !== false && simplify(this.#judge.bar, facts) !== false;
   }
 
   /** A query of nothing but time can take a file's figures for all its devices at once. */
-  #takeFile(file: ViewFile): boolean {
+  #takeFile(file: TableFile): boolean {
     if (!file.counted || this.#shape.columns.length > 1 || this.#view.model === 'wide') return false;
     const summary = summarize({ columns: this.#shape.columns, tags: [] }, file, true, file.rows, NOTHING_KNOWN);
     return simplify(this.#scope.predicate, summary.facts) === true && this.#take(summary);
@@ -107,7 +116,7 @@ export class Portions {
     return this.#quota < Infinity && (this.#taken.get(device) ?? 0) >= this.#quota;
   }
 
-  #holdingsByDevice(files: readonly ViewFile[]): Holding[][] {
+  #holdingsByDevice(files: readonly TableFile[]): Holding[][] {
     const holdings: Holding[] = [];
     for (const file of files) {
       const { starts, ends } = file.file;

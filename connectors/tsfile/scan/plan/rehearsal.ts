@@ -4,7 +4,7 @@
  */
 import { type Aggregate, type Filter, valueAt } from '../../../../columnar/index.ts';
 import type { ScanContext } from '../../../contract/index.ts';
-import { groupBy } from '../spans.ts';
+import { groupBy } from '../../table/spans.ts';
 import { type QueryColumn, TIME } from '../task.ts';
 import type { Thread } from '../workers/thread.ts';
 import { dispatch } from './dispatch.ts';

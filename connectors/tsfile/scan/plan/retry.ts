@@ -1,6 +1,6 @@
 import { batchBytes } from '../../../../columnar/concat.ts';
 import type { Batch, SqlError } from '../../../../columnar/index.ts';
-import { filesChanged, isStale } from '../../table/source.ts';
+import { filesChanged, isStale } from '../../table/dataset.ts';
 
 /** A result is held back up to this size, because until its first row is given it can be begun again. */
 const HELD_BYTES = 2 << 20;

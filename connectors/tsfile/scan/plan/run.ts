@@ -1,7 +1,7 @@
 import { type Batch, sliceBatch } from '../../../../columnar/index.ts';
 import type { ScanContext } from '../../../contract/index.ts';
 import type { StorageSettings } from '../../../storage/index.ts';
-import type { View } from '../../table/view.ts';
+import type { MappedTable } from '../../table/mapped-table.ts';
 import { Bar } from '../bar.ts';
 import { GroupSink } from '../group-sink.ts';
 import { compilePredicate } from '../predicate.ts';
@@ -16,7 +16,7 @@ import { Scope, type Shape } from './scope.ts';
 const BULK_VALUES = 2_000_000;
 
 export interface Setting {
-  readonly view: View;
+  readonly view: MappedTable;
   readonly storage: StorageSettings;
   readonly remote: boolean;
   readonly overlap: 'merge' | 'keep';

@@ -1,9 +1,9 @@
 /** What a query's filters leave of a table, as far as can be told without opening a file. */
 import { type Filter, filterColumns } from '../../../../columnar/index.ts';
-import type { Tags, View } from '../../table/view.ts';
+import type { MappedTable, Tags } from '../../table/mapped-table.ts';
+import { ALL_TIME, groupBy, hull, intersect, type Span, shareWithin } from '../../table/spans.ts';
 import { constantFacts, type FactFinder } from '../facts.ts';
 import { compilePredicate, type Predicate, simplify } from '../predicate.ts';
-import { ALL_TIME, groupBy, hull, intersect, type Span, shareWithin } from '../spans.ts';
 import { type Query, type QueryColumn, TIME } from '../task.ts';
 
 export type Shape = Pick<Query, 'columns' | 'filters' | 'output'>;
@@ -43,12 +43,12 @@ export function tagFacts(columns: readonly QueryColumn[], tags: Tags): FactFinde
 export class Scope {
   readonly window: Span;
   readonly predicate: Predicate;
-  readonly #view: View;
+  readonly #view: MappedTable;
   readonly #shape: Shape;
   /** The only devices that can meet the filters, where a condition lists its tags. */
   readonly candidates: readonly number[] | undefined;
 
-  constructor(view: View, shape: Shape) {
+  constructor(view: MappedTable, shape: Shape) {
     const all: Filter = { kind: 'and', operands: shape.filters };
     this.window = timeBounds(all, shape.columns[TIME].name);
     this.predicate = compilePredicate(all, shape.columns);

@@ -1,7 +1,7 @@
 import { filterColumns, inputColumns } from '../../../../columnar/index.ts';
 import type { AggregateRequest, ScanRequest } from '../../../contract/index.ts';
-import type { View } from '../../table/view.ts';
-import { intersect } from '../spans.ts';
+import type { MappedTable } from '../../table/mapped-table.ts';
+import { intersect } from '../../table/spans.ts';
 import { type QueryColumn, TIME } from '../task.ts';
 import type { Scope, Shape } from './scope.ts';
 
@@ -38,7 +38,7 @@ export function reshape(shape: Shape, now: readonly QueryColumn[]): Shape | unde
 /** How many values a field is taken to have when rows are grouped by it. */
 const FIELD_VALUES = 200;
 
-export function estimateResult(view: View, { columns, output }: Shape, scope: Scope): number {
+export function estimateResult(view: MappedTable, { columns, output }: Shape, scope: Scope): number {
   const rows = scope.estimateRows();
   if (output.kind === 'rows') return Math.min(rows, output.top?.count ?? Infinity);
   const { start, end } = intersect(view, scope.window);

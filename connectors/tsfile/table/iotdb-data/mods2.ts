@@ -1,7 +1,7 @@
 /** The binary deletion files of IoTDB 2: a run of entries with no header. */
 import { readSegments } from '../../format/current/footer.ts';
 import type { Cursor } from '../../format/cursor.ts';
-import { Fault } from '../../format/errors.ts';
+import { FormatError } from '../../format/errors.ts';
 import { type DeviceId, tableDevice } from '../../format/index.ts';
 import type { Entry } from './deletions.ts';
 
@@ -18,8 +18,8 @@ export function parseMods2(input: Cursor): Entry[] {
   return entries;
 }
 
-function unknown(what: string, code: number): Fault {
-  return new Fault(`it has a ${what} of the unknown kind ${code}`, 'unsupported');
+function unknown(what: string, code: number): FormatError {
+  return new FormatError(`it has a ${what} of the unknown kind ${code}`, 'unsupported');
 }
 
 function readMany<T>(input: Cursor, readOne: () => T): T[] {
@@ -32,7 +32,7 @@ function readEntry(input: Cursor): Entry {
   const start = input.i64();
   const end = input.i64();
   const name = input.string();
-  if (name === '') throw new Fault('a deletion names no table or path');
+  if (name === '') throw new FormatError('a deletion names no table or path');
   if (kind === TREE_DELETION) return { start, end, pattern: name, before: Number.POSITIVE_INFINITY };
   return { start, end, table: name, matches: readPredicate(input, 0), columns: readMany(input, () => input.string()) };
 }
@@ -45,12 +45,12 @@ function readDeviceKey(input: Cursor): string {
 /** Segment 0 is the table's name, and one past the last tag is NULL. */
 function readSegment(input: Cursor): (device: DeviceId) => string | null {
   const index = input.zvar();
-  if (index < 0) throw new Fault(`a deletion refers to segment ${index} of a device`);
+  if (index < 0) throw new FormatError(`a deletion refers to segment ${index} of a device`);
   return (device) => (index === 0 ? device.table : (device.tags[index - 1] ?? null));
 }
 
 function readPredicate(input: Cursor, depth: number): Predicate {
-  if (depth > MAX_NESTING) throw new Fault('its predicates are nested too deeply');
+  if (depth > MAX_NESTING) throw new FormatError('its predicates are nested too deeply');
   const kind = input.u8();
   switch (kind) {
     case NOP:

@@ -10,11 +10,11 @@ export interface Placement {
 }
 
 /** `space/database/region/partition/time-version-inner-cross.tsfile`. Before 0.12 there was no region and no `cross`. */
-const LAYOUT = /\/(un)?sequence\/([^/]+)\/(?:(\d+)\/)?(-?\d+)\/(\d+)-(\d+)-(\d+)(?:-(\d+))?\.tsfile$/;
+const DATA_FILE_PATH = /\/(un)?sequence\/([^/]+)\/(?:(\d+)\/)?(-?\d+)\/(\d+)-(\d+)-(\d+)(?:-(\d+))?\.tsfile$/;
 
 /** Where a TsFile lies in a data directory, judged by its path alone; undefined if it lies in none. */
 export function placementOf(location: string): Placement | undefined {
-  const match = LAYOUT.exec(location);
+  const match = DATA_FILE_PATH.exec(location);
   if (!match) return undefined;
   const [, late, database, region = '0', partition, time, version, inner, cross = '0'] = match;
   return {

@@ -1,7 +1,7 @@
 import { SqlError, SqlState } from '../../../../columnar/index.ts';
 import type { FileEntry, Storage } from '../../../storage/storage.ts';
 import { Cursor } from '../../format/cursor.ts';
-import { blame, Fault } from '../../format/errors.ts';
+import { FormatError, toTsFileError } from '../../format/errors.ts';
 import { checkLimit, LIMITS } from '../../format/limits.ts';
 import { type Deletions, type Entry, indexDeletions } from './deletions.ts';
 import { parseMods } from './mods.ts';
@@ -58,7 +58,7 @@ export async function readDeletions(
       );
       return parse(new Cursor(bytes));
     } catch (error) {
-      throw blame(error, entry.location, 'it', HINT);
+      throw toTsFileError(error, entry.location, 'it', HINT);
     }
   };
   const [text, binary, resource] = ['.mods', '.mods2', '.resource'].map((suffix) => listed.get(file.location + suffix));
@@ -70,7 +70,7 @@ export async function readDeletions(
     entries.push(
       await read(text, (input) => {
         if (early)
-          throw new Fault('deletions from files of format 000002 are not supported', 'unsupported', {
+          throw new FormatError('deletions from files of format 000002 are not supported', 'unsupported', {
             hint: 'Let IoTDB 0.12 upgrade the data directory.',
           });
         return parseMods(input.bytes);

@@ -1,7 +1,7 @@
 /** A TsFile's `.resource`, of which only the reference to a shared deletion file matters here. */
 import { readSegments } from '../../format/current/footer.ts';
 import type { Cursor } from '../../format/cursor.ts';
-import { Fault } from '../../format/errors.ts';
+import { FormatError } from '../../format/errors.ts';
 
 export interface SharedDeletions {
   /** Without its folder, which is one on the server's own disk. */
@@ -18,7 +18,8 @@ export function parseResource(input: Cursor): SharedDeletions | undefined {
   const kind = input.u8();
   // Releases that wrote plain device names had no shared files.
   if (kind === PLAIN_DEVICE_INDEX) return undefined;
-  if (kind !== ARRAY_DEVICE_INDEX) throw new Fault(`it has a time index of the unknown kind ${kind}`, 'unsupported');
+  if (kind !== ARRAY_DEVICE_INDEX)
+    throw new FormatError(`it has a time index of the unknown kind ${kind}`, 'unsupported');
   const devices = input.items(input.i32());
   input.skip(16 * devices);
   for (let i = 0; i < devices; i++) {

@@ -1,7 +1,7 @@
 import type { FileEntry } from '../../../storage/storage.ts';
 import { placementOf } from './placement.ts';
 
-const COMPANION = /\.(?:resource|mods2?|[a-z]+-compaction\.log|mods2?\.settle|resource\.temp|resource\.broken)$/;
+const SIDECAR = /\.(?:resource|mods2?|[a-z]+-compaction\.log|mods2?\.settle|resource\.temp|resource\.broken)$/;
 /** What a compaction is still writing, files that recovery has set aside, and the hard links of a transfer. */
 const UNFINISHED =
   /\/\d+-\d+-\d+(?:-\d+)?\.(?:inner|cross|settle|target|tsfile\.(?:merge|temp|broken|settle|\d+_\d+))$/;
@@ -26,7 +26,7 @@ const LEVELS_TO_HOME = 3;
 
 /** True for IoTDB's files that are not data to serve, though they may start with the magic. */
 export function isWorkFile(location: string): boolean {
-  return COMPANION.test(location) || UNFINISHED.test(location);
+  return SIDECAR.test(location) || UNFINISHED.test(location);
 }
 
 /**

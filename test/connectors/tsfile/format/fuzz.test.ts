@@ -1,7 +1,7 @@
 import { expect, test, vi } from 'vitest';
 import { decompress } from '../../../../connectors/tsfile/format/compression/index.ts';
 import { Cursor } from '../../../../connectors/tsfile/format/cursor.ts';
-import { Fault } from '../../../../connectors/tsfile/format/errors.ts';
+import { FormatError } from '../../../../connectors/tsfile/format/errors.ts';
 import * as format from '../../../../connectors/tsfile/format/index.ts';
 import { sourceOf } from '../../../../connectors/tsfile/reader/open.ts';
 import { indexDeletions } from '../../../../connectors/tsfile/table/iotdb-data/deletions.ts';
@@ -73,5 +73,5 @@ test.each([
   ],
   ['.resource', SHARED.resource, (mutant) => parseResource(new Cursor(mutant))],
 ])('mutants of a %s file', async (_, sound, read) => {
-  expect(await fuzz(sound, 3000, read, (error) => error instanceof Fault)).toBeGreaterThan(0.2);
+  expect(await fuzz(sound, 3000, read, (error) => error instanceof FormatError)).toBeGreaterThan(0.2);
 });

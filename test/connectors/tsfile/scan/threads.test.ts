@@ -5,7 +5,7 @@ import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { Aggregator, compileFilter, keepRows, resultTypes, rowsOf } from '../../../../columnar/index.ts';
 import { Pool } from '../../../../connectors/tsfile/scan/workers/pool.ts';
 import { createStore } from '../../../../connectors/tsfile/store/index.ts';
-import { Sources } from '../../../../connectors/tsfile/table/sources.ts';
+import { DatasetCache } from '../../../../connectors/tsfile/table/dataset-cache.ts';
 import { openTable } from '../../../../connectors/tsfile/tsfile-table.ts';
 import { temporaryFolder } from '../../../support/gateway.ts';
 import { randomOf } from './random-lake.ts';
@@ -20,7 +20,7 @@ const FIELDS = [
   { name: 'seed', type: 'INT32' },
 ];
 const root = temporaryFolder();
-const services = { sources: new Sources([root]), pool: new Pool(2, silent), store: createStore({ log: silent }) };
+const services = { datasets: new DatasetCache([root]), pool: new Pool(2, silent), store: createStore({ log: silent }) };
 const open = (path) => openTable(services, { server, options: { path: join(root, path) }, columns: [] }, newContext());
 
 function rowsFor(seed, length) {

@@ -1,7 +1,7 @@
 /** Chimp128: each value XORed with a recent one that ends in the same bits, or else with the one before. */
 import type { ByteWriter } from '../byte-writer.ts';
 import { endXorStream } from './gorilla.ts';
-import { highAfterShift, leadingZeros64, lowAfterShift, trailingZeros64, type Words, withEnding } from './words.ts';
+import { highAfterShift, leadingZeros64, lowAfterShift, trailingZeros64, type Words, withSentinel } from './words.ts';
 
 /** The counts of leading zeros that a 3-bit code can name. */
 const LEADING = [0, 8, 12, 16, 18, 20, 22, 24];
@@ -12,12 +12,12 @@ const lastSeen = new Int32Array(1 << 14);
 
 export function encodeChimp(out: ByteWriter, values: Words): void {
   const { wide, count } = values;
-  const words = withEnding(values);
+  const words = withSentinel(values);
   const bits = wide ? 64 : 32;
   const slotBits = wide ? 7 : 6;
   const sizeBits = wide ? 6 : 5;
   const slots = 1 << slotBits;
-  const endingMask = (2 << (slotBits + sizeBits)) - 1;
+  const lowBitsMask = (2 << (slotBits + sizeBits)) - 1;
   const lowAt = (i: number) => words[wide ? 2 * i : i];
   const highAt = (i: number) => (wide ? words[2 * i + 1] : 0);
 
@@ -26,9 +26,9 @@ export function encodeChimp(out: ByteWriter, values: Words): void {
   lastSeen.fill(0);
   let lastCode = -1;
   for (let i = 1; i <= count; i++) {
-    const candidate = lastSeen[lowAt(i) & endingMask];
-    lastSeen[lowAt(i) & endingMask] = i;
-    const matched = i - candidate <= slots && ((lowAt(i) ^ lowAt(candidate)) & endingMask) === 0;
+    const candidate = lastSeen[lowAt(i) & lowBitsMask];
+    lastSeen[lowAt(i) & lowBitsMask] = i;
+    const matched = i - candidate <= slots && ((lowAt(i) ^ lowAt(candidate)) & lowBitsMask) === 0;
     const other = matched ? candidate : i - 1;
     const low = lowAt(i) ^ lowAt(other);
     const high = highAt(i) ^ highAt(other);

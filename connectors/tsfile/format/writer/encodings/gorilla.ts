@@ -7,16 +7,16 @@ import {
   trailingZeros,
   trailingZeros64,
   type Words,
-  withEnding,
+  withSentinel,
 } from './words.ts';
 
 /** A window is kept while it wastes fewer bits than this on a value. Naming a new one costs 10 or 12. */
-const MOST_WASTE = 16;
+const MAX_WASTED_BITS = 16;
 
 export function encodeGorilla(out: ByteWriter, values: Words): void {
   out.reserve(10 * values.count + 32);
-  if (values.wide) write64(out, withEnding(values));
-  else write32(out, withEnding(values));
+  if (values.wide) write64(out, withSentinel(values));
+  else write32(out, withSentinel(values));
   endXorStream(out);
 }
 
@@ -39,7 +39,7 @@ function write32(out: ByteWriter, words: Int32Array): void {
     const leading = Math.clz32(xor);
     const trailing = trailingZeros(xor);
     const waste = leading - windowLeading + trailing - windowTrailing;
-    if (leading >= windowLeading && trailing >= windowTrailing && waste < MOST_WASTE) out.bits(2, 2);
+    if (leading >= windowLeading && trailing >= windowTrailing && waste < MAX_WASTED_BITS) out.bits(2, 2);
     else {
       windowLeading = leading;
       windowTrailing = trailing;
@@ -63,7 +63,7 @@ function write64(out: ByteWriter, words: Int32Array): void {
     const leading = leadingZeros64(high, low);
     const trailing = trailingZeros64(high, low);
     const waste = leading - windowLeading + trailing - windowTrailing;
-    if (leading >= windowLeading && trailing >= windowTrailing && waste < MOST_WASTE) out.bits(2, 2);
+    if (leading >= windowLeading && trailing >= windowTrailing && waste < MAX_WASTED_BITS) out.bits(2, 2);
     else {
       windowLeading = leading;
       windowTrailing = trailing;

@@ -3,7 +3,7 @@ import { ByteWriter } from '../byte-writer.ts';
 import { leadingZeros64, lowAfterShift, type Words } from './words.ts';
 
 const GROUP = 8;
-const MOST_GROUPS = 63;
+const MAX_GROUPS = 63;
 const LONGEST_RUN = 0x7fff;
 
 const body = new ByteWriter();
@@ -57,8 +57,8 @@ function writeRun({ words, wide }: Words, width: number, at: number, run: number
 }
 
 function writePacked({ words, wide }: Words, width: number, from: number, to: number): void {
-  for (let start = from; start < to; start += GROUP * MOST_GROUPS) {
-    const size = Math.min(GROUP * MOST_GROUPS, to - start);
+  for (let start = from; start < to; start += GROUP * MAX_GROUPS) {
+    const size = Math.min(GROUP * MAX_GROUPS, to - start);
     const groups = Math.ceil(size / GROUP);
     body.byte((groups << 1) | 1);
     body.byte(size - (groups - 1) * GROUP);

@@ -7,10 +7,10 @@ export interface Words {
   /** True for 64-bit values. */
   readonly wide: boolean;
   /** The value that closes a GORILLA or CHIMP page, in the same words: NaN, or the least integer. */
-  readonly ending: Int32Array;
+  readonly sentinel: Int32Array;
 }
 
-const ENDINGS = {
+const SENTINELS = {
   int32: Int32Array.of(0x80000000),
   int64: Int32Array.of(0, 0x80000000),
   float32: Int32Array.of(0x7fc00000),
@@ -19,20 +19,20 @@ const ENDINGS = {
 
 export function toWords(values: FixedArray, count: number): Words {
   if (values instanceof Uint8Array) {
-    return { words: new Int32Array(values.subarray(0, count)), count, wide: false, ending: ENDINGS.int32 };
+    return { words: new Int32Array(values.subarray(0, count)), count, wide: false, sentinel: SENTINELS.int32 };
   }
   const wide = values.BYTES_PER_ELEMENT === 8;
   const words = new Int32Array(values.buffer, values.byteOffset, wide ? 2 * count : count);
-  if (values instanceof Float32Array) return { words, count, wide, ending: ENDINGS.float32 };
-  if (values instanceof Float64Array) return { words, count, wide, ending: ENDINGS.float64 };
-  return { words, count, wide, ending: wide ? ENDINGS.int64 : ENDINGS.int32 };
+  if (values instanceof Float32Array) return { words, count, wide, sentinel: SENTINELS.float32 };
+  if (values instanceof Float64Array) return { words, count, wide, sentinel: SENTINELS.float64 };
+  return { words, count, wide, sentinel: wide ? SENTINELS.int64 : SENTINELS.int32 };
 }
 
 /** The values, and then the one that closes the page. */
-export function withEnding({ words, ending }: Words): Int32Array {
-  const all = new Int32Array(words.length + ending.length);
+export function withSentinel({ words, sentinel }: Words): Int32Array {
+  const all = new Int32Array(words.length + sentinel.length);
   all.set(words);
-  all.set(ending, words.length);
+  all.set(sentinel, words.length);
   return all;
 }
 

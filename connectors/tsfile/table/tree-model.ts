@@ -1,18 +1,22 @@
 import type { DataType } from '../../../columnar/index.ts';
 import { columnOfSeries, type PathPattern, type TreeForm, tagsOfDevice, treeColumns } from '../../tree/index.ts';
-import type { QueryColumn } from '../scan/task.ts';
 import { ColumnUnion } from './column-union.ts';
-import type { Member } from './source.ts';
-import type { Shape } from './source-file.ts';
-import { type View, ViewBuilder } from './view.ts';
+import type { QueryColumn } from './columns.ts';
+import type { MeasurementSchemas } from './data-file.ts';
+import type { SnapshotFile } from './dataset.ts';
+import { type MappedTable, MappedTableBuilder } from './mapped-table.ts';
 
-const WAY_OUT =
+const CONFLICT_HINT =
   'Leave the column out with a column list, choose devices with the option devices, or give a path that takes in only one of the types.';
 
-export function treeView(members: readonly Member[], form: TreeForm, pattern: PathPattern | undefined): View {
+export function mapTreeModel(
+  dataFiles: readonly SnapshotFile[],
+  form: TreeForm,
+  pattern: PathPattern | undefined,
+): MappedTable {
   const wide = form.kind === 'wide';
-  const builder = new ViewBuilder();
-  const union = new ColumnUnion(WAY_OUT);
+  const builder = new MappedTableBuilder();
+  const union = new ColumnUnion(CONFLICT_HINT);
   const matches = new Map<string, boolean>();
   const isChosen = (path: string): boolean => {
     if (pattern === undefined) return true;
@@ -20,21 +24,21 @@ export function treeView(members: readonly Member[], form: TreeForm, pattern: Pa
     return matches.get(path) === true;
   };
 
-  for (const member of members) {
-    const { index, shapes } = member.file;
+  for (const dataFile of dataFiles) {
+    const { index, schemas } = dataFile.file;
     const positions: number[] = [];
-    const seen = new Set<Shape>();
+    const seen = new Set<MeasurementSchemas>();
     for (const [position, { table, key }] of index.devices.entries()) {
       if (table !== null || !isChosen(key)) continue;
       positions.push(position);
-      if (!wide && seen.has(shapes[position])) continue;
-      seen.add(shapes[position]);
-      for (const { name, type } of shapes[position]) {
+      if (!wide && seen.has(schemas[position])) continue;
+      seen.add(schemas[position]);
+      for (const { name, type } of schemas[position]) {
         const column = columnOfSeries(form, key, name);
         union.add(column, wide ? column : name, { type, file: index.name, device: key });
       }
     }
-    builder.add(member, positions, (position) => {
+    builder.add(dataFile, positions, (position) => {
       const { key } = index.devices[position];
       return builder.device(wide ? '' : key, () => tagsOfDevice(form, key));
     });

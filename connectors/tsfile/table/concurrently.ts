@@ -1,3 +1,6 @@
+/** How many files are read concurrently. */
+export const FILES_AT_ONCE = 16;
+
 /** Maps with at most `width` calls under way. After a failure it starts no more, and throws once those have ended. */
 export async function mapConcurrently<T, R>(
   items: readonly T[],

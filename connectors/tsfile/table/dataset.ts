@@ -1,17 +1,15 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { type FileEntry, openStorage, type Storage, type StorageSettings } from '../../storage/index.ts';
 import { type Encoding, TsFileError } from '../format/index.ts';
-import { mapConcurrently } from '../scan/concurrently.ts';
-import { FILES_AT_ONCE } from '../scan/files.ts';
-import { groupBy } from '../scan/spans.ts';
-import { type Listing, listFiles } from '../store/index.ts';
-import { type Candidate, candidatesOf, findNeighbours, startsWithMagic } from './candidates.ts';
+import { type Candidate, candidatesOf, findSidecars, startsWithMagic } from './candidates.ts';
+import { FILES_AT_ONCE, mapConcurrently } from './concurrently.ts';
+import { type DataFile, loadDataFile } from './data-file.ts';
 import { readDeletions } from './iotdb-data/index.ts';
-import type { Resolved } from './resolve.ts';
-import { loadSourceFile, type SourceFile } from './source-file.ts';
+import { type Listing, listFiles } from './listing.ts';
+import { groupBy } from './spans.ts';
 
-export interface Member {
-  readonly file: SourceFile;
+export interface SnapshotFile {
+  readonly file: DataFile;
   /** Where it lies in an IoTDB data directory. */
   readonly database: string | undefined;
   /** Whether tsgate wrote it. */
@@ -22,22 +20,20 @@ export interface Member {
 export interface Snapshot {
   readonly listing: Listing;
   /** Where two overlap, the later wins. */
-  readonly members: readonly Member[];
+  readonly dataFiles: readonly SnapshotFile[];
   /** For each database of a data directory that has one, the fault of a file. The other databases can still be read. */
-  readonly faults: ReadonlyMap<string, TsFileError>;
+  readonly errorsByDatabase: ReadonlyMap<string, TsFileError>;
   /** One of IoTDB's files whose folder may not be listed. */
   readonly unlisted: FileEntry | undefined;
-  /** The tables that were made of it, by the options that shape them. */
-  readonly tables: Map<string, Resolved>;
 }
 
 /** What is known of a file while it, and the files beside it, keep their versions. Null if it is no TsFile. */
-interface Known {
+interface CachedFile {
   readonly versions: string;
-  readonly file: SourceFile | null;
+  readonly file: DataFile | null;
 }
 
-const MOST_ATTEMPTS = 5;
+const MAX_ATTEMPTS = 5;
 
 /** True if a file went or changed after it was listed. */
 export function isStale(error: unknown): error is SqlError {
@@ -56,16 +52,16 @@ export function filesChanged(stale: SqlError | undefined): SqlError {
 }
 
 /** One path. Each look lists it anew, and reads only the files that are new or have changed. */
-export class Source {
+export class Dataset {
   readonly storage: Storage;
   readonly settings: StorageSettings;
   readonly #path: string;
   readonly #timeEncoding: Encoding | undefined;
-  readonly #known = new Map<string, Known>();
+  readonly #known = new Map<string, CachedFile>();
   #last: { readonly entries: readonly FileEntry[]; readonly snapshot: Snapshot } | undefined;
   #loading: Promise<unknown> = Promise.resolve();
   /** About how many bytes it holds. */
-  weight = 0;
+  estimatedBytes = 0;
 
   constructor(path: string, settings: StorageSettings, timeEncoding: Encoding | undefined) {
     this.storage = openStorage(path, settings);
@@ -84,31 +80,31 @@ export class Source {
     let previous: SqlError | undefined;
     for (let attempt = 1; ; attempt++) {
       try {
-        return await this.#look(signal);
+        return await this.#takeSnapshot(signal);
       } catch (error) {
         // The same file twice is no race, but one that is really missing, such as a link's target.
         if (!isStale(error) || (error.code === SqlState.undefinedFile && error.message === previous?.message))
           throw error;
-        if (attempt === MOST_ATTEMPTS) throw filesChanged(error);
+        if (attempt === MAX_ATTEMPTS) throw filesChanged(error);
         previous = error;
       }
     }
   }
 
-  async #look(signal: AbortSignal): Promise<Snapshot> {
+  async #takeSnapshot(signal: AbortSignal): Promise<Snapshot> {
     const listing = await this.list(signal);
-    const neighbours = await findNeighbours(this.storage, listing, signal, this.#path);
-    const entries = [...listing.files, ...neighbours.files, ...listing.own];
+    const sidecars = await findSidecars(this.storage, listing, signal, this.#path);
+    const entries = [...listing.files, ...sidecars.files, ...listing.own];
     const current = () => {
       const last = this.#last;
       return last?.snapshot.listing.kind === listing.kind && isSame(last.entries, entries) ? last.snapshot : undefined;
     };
     // One look at a time reads files, so that several statements that start together read each of them once.
     const rebuild = async (): Promise<Snapshot> => {
-      const { members, faults } = await this.#members(listing, entries, signal);
-      const snapshot = { listing, members, faults, unlisted: neighbours.hidden, tables: new Map() };
+      const { dataFiles, errorsByDatabase } = await this.#dataFiles(listing, entries, signal);
+      const snapshot = { listing, dataFiles, errorsByDatabase, unlisted: sidecars.hidden };
       this.#last = { entries, snapshot };
-      this.weight = members.reduce(
+      this.estimatedBytes = dataFiles.reduce(
         (sum, { file }) => sum + 2000 + 200 * file.index.devices.length,
         300 * entries.length,
       );
@@ -121,47 +117,47 @@ export class Source {
     return untilAborted(turn, signal);
   }
 
-  async #members(
+  async #dataFiles(
     listing: Listing,
     entries: readonly FileEntry[],
     signal: AbortSignal,
-  ): Promise<Pick<Snapshot, 'members' | 'faults'>> {
+  ): Promise<Pick<Snapshot, 'dataFiles' | 'errorsByDatabase'>> {
     const listed = new Map(entries.map((entry) => [entry.location, entry]));
-    const companions = groupBy(listed.values(), ({ location }) => /^(.*\.tsfile)\.[^/]*$/s.exec(location)?.[1]);
+    const sidecars = groupBy(listed.values(), ({ location }) => /^(.*\.tsfile)\.[^/]*$/s.exec(location)?.[1]);
     const others = candidatesOf(this.#path, listing);
     const own = listing.own.map((entry): Candidate => ({ entry, placement: undefined, certain: true }));
     const candidates = [...others, ...own];
-    const faults = new Map<string, TsFileError>();
+    const errorsByDatabase = new Map<string, TsFileError>();
     const files = await mapConcurrently(candidates, FILES_AT_ONCE, (candidate) =>
-      this.#load(candidate, companions.get(candidate.entry.location) ?? [], listed, signal).catch((error) => {
+      this.#load(candidate, sidecars.get(candidate.entry.location) ?? [], listed, signal).catch((error) => {
         if (candidate.placement === undefined || !(error instanceof TsFileError)) throw error;
-        faults.set(candidate.placement.database, error);
+        errorsByDatabase.set(candidate.placement.database, error);
         return null;
       }),
     );
     for (const location of this.#known.keys()) if (!listed.has(location)) this.#known.delete(location);
-    const members = files.flatMap((file, i) =>
+    const dataFiles = files.flatMap((file, i) =>
       file === null ? [] : { file, database: candidates[i].placement?.database, own: i >= others.length },
     );
-    return { members, faults };
+    return { dataFiles, errorsByDatabase };
   }
 
   async #load(
     { entry, certain }: Candidate,
-    companions: readonly FileEntry[],
+    sidecars: readonly FileEntry[],
     listed: ReadonlyMap<string, FileEntry>,
     signal: AbortSignal,
-  ): Promise<SourceFile | null> {
+  ): Promise<DataFile | null> {
     signal.throwIfAborted();
-    const versions = [entry, ...companions].map(({ version }) => version).join(' ');
+    const versions = [entry, ...sidecars].map(({ version }) => version).join(' ');
     const known = this.#known.get(entry.location);
     const isCurrent = ({ location, version }: FileEntry) => listed.get(location)?.version === version;
     if (known?.versions === versions && (known.file?.deletions?.sources.every(isCurrent) ?? true)) return known.file;
 
-    let file: SourceFile | null = null;
+    let file: DataFile | null = null;
     if (certain || (await startsWithMagic(this.storage, entry, signal))) {
-      const deletions = companions.length === 0 ? undefined : await readDeletions(this.storage, entry, listed, signal);
-      file = await loadSourceFile(this.storage, entry, deletions, this.#timeEncoding, signal);
+      const deletions = sidecars.length === 0 ? undefined : await readDeletions(this.storage, entry, listed, signal);
+      file = await loadDataFile(this.storage, entry, deletions, this.#timeEncoding, signal);
     }
     this.#known.set(entry.location, { versions, file });
     return file;

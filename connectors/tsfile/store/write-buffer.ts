@@ -16,23 +16,23 @@ import type { DeviceWriter, TsFileWriter } from '../format/writer/index.ts';
 import type { StoredField } from './stored-fields.ts';
 import { type FolderTarget, NULLS, textOf } from './target.ts';
 
-export interface Sheet {
+export interface WriteBuffer {
   add(target: FolderTarget, batch: Batch): Promise<void>;
   write(writer: TsFileWriter, signal: AbortSignal): Promise<void>;
   close(): Promise<void>;
 }
 
 /** `targets` are all of one table, or all of the tree model. */
-export function sheetFor(targets: readonly FolderTarget[], runBytes?: number): Sheet {
+export function createWriteBuffer(targets: readonly FolderTarget[], runBytes?: number): WriteBuffer {
   const { model } = targets[0].destination;
-  if (model.kind === 'table') return tableSheet(model.table.toLowerCase(), targets, runBytes);
+  if (model.kind === 'table') return tableBuffer(model.table.toLowerCase(), targets, runBytes);
   // Plain series have their times in TS_2DIFF and do not say so; aligned ones do, and read right under any option.
   const aligned = targets.some(({ destination }) => (destination.timeEncoding ?? 'TS_2DIFF') !== 'TS_2DIFF');
-  return (targets.every((target) => target.tags.length === 0) ? wideSheet : narrowSheet)(targets, aligned, runBytes);
+  return (targets.every((target) => target.tags.length === 0) ? wideBuffer : narrowBuffer)(targets, aligned, runBytes);
 }
 
 /** The union of several targets' fields. */
-class Fields {
+class FieldUnion {
   readonly all: StoredField[] = [];
   readonly #places = new Map<StoredField, number>();
 
@@ -66,9 +66,9 @@ function clash(name: string, how: string): SqlError {
   });
 }
 
-function tableSheet(name: string, targets: readonly FolderTarget[], runBytes: number | undefined): Sheet {
+function tableBuffer(name: string, targets: readonly FolderTarget[], runBytes: number | undefined): WriteBuffer {
   const tags = [...new Set(targets.flatMap((target) => target.tags.map((tag) => tag.name)))];
-  const fields = new Fields(targets, (field) => field.name);
+  const fields = new FieldUnion(targets, (field) => field.name);
   const both = fields.all.find((field) => tags.includes(field.name));
   if (both !== undefined) throw clash(both.name, 'as a tag and as a field');
   const sorter = fields.sorter(tags.length, runBytes);
@@ -85,8 +85,8 @@ function tableSheet(name: string, targets: readonly FolderTarget[], runBytes: nu
   };
 }
 
-function narrowSheet(targets: readonly FolderTarget[], aligned: boolean, runBytes: number | undefined): Sheet {
-  const fields = new Fields(targets, (field) => field.name);
+function narrowBuffer(targets: readonly FolderTarget[], aligned: boolean, runBytes: number | undefined): WriteBuffer {
+  const fields = new FieldUnion(targets, (field) => field.name);
   const sorter = fields.sorter(1, runBytes);
   return {
     async add(target, batch) {
@@ -105,8 +105,8 @@ function narrowSheet(targets: readonly FolderTarget[], aligned: boolean, runByte
   };
 }
 
-function wideSheet(targets: readonly FolderTarget[], aligned: boolean, runBytes: number | undefined): Sheet {
-  const fields = new Fields(targets, (field) => JSON.stringify([field.device, field.name]));
+function wideBuffer(targets: readonly FolderTarget[], aligned: boolean, runBytes: number | undefined): WriteBuffer {
+  const fields = new FieldUnion(targets, (field) => JSON.stringify([field.device, field.name]));
   const sorter = fields.sorter(0, runBytes);
   return {
     add: (target, batch) =>

@@ -1,7 +1,7 @@
 import type { IncomingMessage } from 'node:http';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { duplicateFile } from '../errors.ts';
-import { isPassingStatus, PassingFault } from '../remote/requests.ts';
+import { isTransientStatus, TransientError } from '../remote/requests.ts';
 import { readText } from './http.ts';
 
 export const addressHint =
@@ -10,7 +10,7 @@ export const addressHint =
 const userHint = 'The user comes from the user mapping, or else from HADOOP_USER_NAME.';
 
 /** The Java exceptions that mean something lasting. WebHDFS answers 403 for every `IOException`, so the name decides. */
-const lasting: readonly (readonly [exception: RegExp, code: string, hint?: string])[] = [
+const permanentErrors: readonly (readonly [exception: RegExp, code: string, hint?: string])[] = [
   [/^FileNotFound/, SqlState.undefinedFile],
   [/^FileAlreadyExists/, duplicateFile],
   [/^ParentNotDirectory/, SqlState.wrongObjectType],
@@ -20,7 +20,7 @@ const lasting: readonly (readonly [exception: RegExp, code: string, hint?: strin
 ];
 
 /** The error that a response other than a success stands for. */
-export async function refusalOf(response: IncomingMessage, failure: string, server: string): Promise<SqlError> {
+export async function errorFromResponse(response: IncomingMessage, failure: string, server: string): Promise<SqlError> {
   const status = response.statusCode ?? 0;
   const { exception, message } = remoteException(await readText(response, failure));
   const detail = `${server} answered ${status} ${exception || response.statusMessage}.`;
@@ -37,20 +37,20 @@ export async function refusalOf(response: IncomingMessage, failure: string, serv
     return new SqlError(SqlState.invalidAuthorizationSpecification, text, { detail, hint: userHint });
   }
   if (exception === '') {
-    if (isPassingStatus(status)) {
-      return new PassingFault(SqlState.connectionFailure, `${failure}: the server keeps failing`, { detail });
+    if (isTransientStatus(status)) {
+      return new TransientError(SqlState.connectionFailure, `${failure}: the server keeps failing`, { detail });
     }
     const text = `${failure}: the server does not answer as WebHDFS`;
     return new SqlError(SqlState.unableToConnect, text, { detail, hint: addressHint });
   }
   if (exception === 'StandbyException') {
     const text = `${failure}: no NameNode is active`;
-    return new PassingFault(SqlState.unableToConnect, text, { detail, hint: addressHint });
+    return new TransientError(SqlState.unableToConnect, text, { detail, hint: addressHint });
   }
   const text = `${failure}: ${message.split('\n')[0].slice(0, 500)}`;
-  const [, code, hint] = lasting.find(([name]) => name.test(exception)) ?? [];
+  const [, code, hint] = permanentErrors.find(([name]) => name.test(exception)) ?? [];
   // The rest include safe mode, a lost DataNode and a NameNode that is starting.
-  return code ? new SqlError(code, text, { detail, hint }) : new PassingFault(SqlState.ioError, text, { detail });
+  return code ? new SqlError(code, text, { detail, hint }) : new TransientError(SqlState.ioError, text, { detail });
 }
 
 function remoteException(text: string): { exception: string; message: string } {

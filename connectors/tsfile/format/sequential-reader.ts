@@ -1,19 +1,19 @@
-import { Cursor, Shortfall } from './cursor.ts';
+import { Cursor, TruncatedInputError } from './cursor.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import type { ByteSource } from './types.ts';
 
-const WINDOW_BYTES = 2 ** 20;
+const READ_AHEAD_BYTES = 2 ** 20;
 const MIN_ZERO_RUN = 32;
 
 /** Walks a part of a file from front to back, holding a little of it at a time. */
-export class Window {
+export class SequentialReader {
   private input = new Cursor(new Uint8Array(0));
   private start: number;
   private readonly source: ByteSource;
   private readonly end: number;
   private readonly step: number;
 
-  constructor(source: ByteSource, start: number, end: number, step = WINDOW_BYTES) {
+  constructor(source: ByteSource, start: number, end: number, step = READ_AHEAD_BYTES) {
     this.step = step;
     this.source = source;
     this.start = start;
@@ -40,7 +40,7 @@ export class Window {
       try {
         return parse(this.input);
       } catch (error) {
-        if (!(error instanceof Shortfall)) throw error;
+        if (!(error instanceof TruncatedInputError)) throw error;
         const needed = error.needed - from;
         this.input.pos = from;
         if (this.position + needed > this.end) return undefined;
@@ -56,7 +56,7 @@ export class Window {
 /** Where a file's data ends. A crash can leave a file longer than what reached the disk, the rest being zeros. */
 export async function endOfData(source: ByteSource): Promise<number> {
   let end = source.size;
-  for (let step = 4096; end > 0; step = WINDOW_BYTES) {
+  for (let step = 4096; end > 0; step = READ_AHEAD_BYTES) {
     const start = Math.max(0, end - step);
     const last = (await source.read(start, end - start)).findLastIndex((byte) => byte !== 0);
     end = start + last + 1;

@@ -2,7 +2,7 @@ import type { Compression, Encoding } from './codes.ts';
 import { Cursor } from './cursor.ts';
 import type { ByteSource, ChunkRef, DeviceSeries, FileIndex, FileRef, Page } from './types.ts';
 
-export type Contents = Omit<FileIndex, keyof FileRef | 'version' | 'size'>;
+export type IndexContents = Omit<FileIndex, keyof FileRef | 'version' | 'size'>;
 
 export interface ChunkHeader {
   readonly encoding: Encoding;
@@ -14,8 +14,8 @@ export interface ChunkHeader {
 }
 
 /** What differs between the versions of the format. All of these throw `Fault`s. */
-export interface LayoutReader {
-  readContents(source: ByteSource, file: FileRef, version: string): Promise<Contents>;
+export interface FormatReader {
+  readIndexContents(source: ByteSource, file: FileRef, version: string): Promise<IndexContents>;
   /** `devices` are distinct. */
   readSeries(
     source: ByteSource,

@@ -1,14 +1,14 @@
 import type { SqlError } from '../../../columnar/index.ts';
-import { ALL_TIME, hull, overlappingSets, type Span } from '../scan/spans.ts';
-import type { Query, QueryColumn } from '../scan/task.ts';
-import type { Member } from './source.ts';
-import { Certainty, type SourceFile } from './source-file.ts';
+import type { QueryColumn } from './columns.ts';
+import { Certainty, type DataFile } from './data-file.ts';
+import type { SnapshotFile } from './dataset.ts';
+import { ALL_TIME, hull, overlappingSets, type Span } from './spans.ts';
 
 export type Tags = readonly (string | null)[];
 
 /** The part of a file that belongs to a table. */
-export interface ViewFile extends Span {
-  readonly file: SourceFile;
+export interface TableFile extends Span {
+  readonly file: DataFile;
   /** Its place among the table's files: where two overlap, the later wins. */
   readonly rank: number;
   readonly own: boolean;
@@ -21,24 +21,24 @@ export interface ViewFile extends Span {
 }
 
 /** Some files seen as one table. */
-export interface View extends Span {
-  readonly model: Query['model'];
+export interface MappedTable extends Span {
+  readonly model: 'table' | 'tree' | 'wide';
   readonly columns: readonly QueryColumn[];
   /** Names that the files give types that cannot be reconciled. They are not among `columns`. */
   readonly conflicts: ReadonlyMap<string, SqlError>;
   readonly devices: readonly Tags[];
   /** Sets of files that share no time with other sets, earliest first. */
-  readonly sets: readonly (readonly ViewFile[])[];
+  readonly sets: readonly (readonly TableFile[])[];
   readonly rows: number;
   /** For each tag that was looked up, its values' devices. */
   readonly byTag: Map<number, Map<string | null, number[]>>;
 }
 
 /** Gathers the devices and the files of a view. */
-export class ViewBuilder {
+export class MappedTableBuilder {
   readonly #devices: Tags[] = [];
   readonly #ids = new Map<string, number>();
-  readonly #files: ViewFile[] = [];
+  readonly #files: TableFile[] = [];
 
   /** The place of the device with this key. */
   device(key: string, tags: () => Tags): number {
@@ -50,7 +50,7 @@ export class ViewBuilder {
     return id;
   }
 
-  add({ file, own }: Member, all: readonly number[], deviceAt: (position: number) => number): void {
+  add({ file, own }: SnapshotFile, all: readonly number[], deviceAt: (position: number) => number): void {
     const positions = Uint32Array.from(all.filter((position) => file.rows[position] > 0));
     if (positions.length === 0) return;
     let start = ALL_TIME.end;
@@ -66,7 +66,7 @@ export class ViewBuilder {
     this.#files.push({ start, end, file, rank: this.#files.length, own, positions, devices, rows, counted });
   }
 
-  finish(parts: Pick<View, 'model' | 'columns' | 'conflicts'>): View {
+  finish(parts: Pick<MappedTable, 'model' | 'columns' | 'conflicts'>): MappedTable {
     const files = this.#files;
     return {
       ...parts,

@@ -10,8 +10,8 @@ import {
   type Series,
   type TsType,
 } from '../format/index.ts';
-import { ALL_TIME, covers, hull, overlaps, type Span } from '../scan/spans.ts';
 import type { Deletions } from './iotdb-data/index.ts';
+import { ALL_TIME, covers, hull, overlaps, type Span } from './spans.ts';
 
 /** How much of a device's figures is certain. Each grade includes those before it. */
 export const Certainty = {
@@ -23,13 +23,13 @@ export const Certainty = {
   counted: 2,
 } as const;
 
-export type Shape = readonly { readonly name: string; readonly type: TsType }[];
+export type MeasurementSchemas = readonly { readonly name: string; readonly type: TsType }[];
 
 /**
  * What stays in memory of one version of a file: a few numbers for each of `index.devices`. The series themselves are
  * far larger, and are read again by the thread that needs them.
  */
-export interface SourceFile {
+export interface DataFile {
   readonly id: number;
   readonly entry: FileEntry;
   readonly index: FileIndex;
@@ -40,7 +40,7 @@ export interface SourceFile {
   readonly rows: Float64Array;
   readonly certainty: Uint8Array;
   /** Its measurements, less those deleted for all time. Devices that have the same ones share the list. */
-  readonly shapes: readonly Shape[];
+  readonly schemas: readonly MeasurementSchemas[];
 }
 
 const DEVICES_AT_ONCE = 2048;
@@ -51,20 +51,20 @@ export function isDropped(deleted: readonly Span[] | undefined): boolean {
   return deleted?.some((span) => covers(span, { start: ALL_TIME.start + 1n, end: ALL_TIME.end - 1n })) ?? false;
 }
 
-export async function loadSourceFile(
+export async function loadDataFile(
   storage: Storage,
   entry: FileEntry,
   deletions: Deletions | undefined,
   timeEncoding: Encoding | undefined,
   signal: AbortSignal,
-): Promise<SourceFile> {
+): Promise<DataFile> {
   const reader = await storage.open(entry, signal, true);
   try {
     const index = await readIndex(reader, entry.location, { timeEncoding });
     const count = index.devices.length;
-    const shapes: Shape[] = [];
-    const known = new Map<string, Shape>();
-    const file: SourceFile = {
+    const schemas: MeasurementSchemas[] = [];
+    const known = new Map<string, MeasurementSchemas>();
+    const file: DataFile = {
       id: nextId++,
       entry,
       index,
@@ -73,7 +73,7 @@ export async function loadSourceFile(
       ends: new BigInt64Array(count),
       rows: new Float64Array(count),
       certainty: new Uint8Array(count),
-      shapes,
+      schemas,
     };
     for (let from = 0; from < count; from += DEVICES_AT_ONCE) {
       if (from > 0) await setImmediate();
@@ -81,8 +81,8 @@ export async function loadSourceFile(
       for (const [i, series] of (await readSeries(reader, index, positions)).entries()) {
         const device = index.devices[from + i];
         const live = deletions ? series.series.filter((one) => isLive(one, device, deletions)) : series.series;
-        shapes.push(shapeOf(live, shapes.at(-1), known));
-        measure(file, from + i, device, series);
+        schemas.push(internSchemas(live, schemas.at(-1), known));
+        recordDeviceStatistics(file, from + i, device, series);
       }
     }
     return file;
@@ -97,26 +97,38 @@ function isLive({ name, chunks }: Series, device: DeviceId, deletions: Deletions
   return !isDropped(deletions.column(device, name, newest));
 }
 
-function shapeOf(series: readonly Series[], previous: Shape | undefined, known: Map<string, Shape>): Shape {
-  const same = ({ name, type }: Shape[number], i: number) => name === series[i].name && type === series[i].type;
+function internSchemas(
+  series: readonly Series[],
+  previous: MeasurementSchemas | undefined,
+  known: Map<string, MeasurementSchemas>,
+): MeasurementSchemas {
+  const same = ({ name, type }: MeasurementSchemas[number], i: number) =>
+    name === series[i].name && type === series[i].type;
   if (previous?.length === series.length && previous.every(same)) return previous;
   const fresh = series.map(({ name, type }) => ({ name, type }));
   const key = JSON.stringify(fresh);
-  const shape = known.get(key) ?? fresh;
-  known.set(key, shape);
-  return shape;
+  const schema = known.get(key) ?? fresh;
+  known.set(key, schema);
+  return schema;
 }
 
-function measure(file: SourceFile, position: number, device: DeviceId, { time, series }: DeviceSeries): void {
+function recordDeviceStatistics(
+  file: DataFile,
+  position: number,
+  device: DeviceId,
+  { time, series }: DeviceSeries,
+): void {
   // In a table the time column makes the rows, and in a tree the values do.
-  const makers = (time !== null && device.table !== null ? [time] : series).filter((one) => one.statistics.count > 0);
-  const chunks = makers.flatMap((one) => one.chunks.map((ref) => ref.statistics)).filter(({ count }) => count > 0);
+  const rowSeries = (time !== null && device.table !== null ? [time] : series).filter(
+    (one) => one.statistics.count > 0,
+  );
+  const chunks = rowSeries.flatMap((one) => one.chunks.map((ref) => ref.statistics)).filter(({ count }) => count > 0);
   if (chunks.length === 0) return;
   const span = hull(chunks);
   const { deletions } = file;
   if (deletions?.rows(device).some((deleted) => covers(deleted, span))) return;
 
-  const rows = makers.reduce((most, one) => Math.max(most, one.statistics.count), 0);
+  const rows = rowSeries.reduce((most, one) => Math.max(most, one.statistics.count), 0);
   file.starts[position] = span.start;
   file.ends[position] = span.end;
   file.rows[position] = rows;
@@ -127,7 +139,7 @@ function measure(file: SourceFile, position: number, device: DeviceId, { time, s
   ) {
     return;
   }
-  const counted = (makers.length === 1 || rows === time?.statistics.count) && isInOrder(time ?? makers[0]);
+  const counted = (rowSeries.length === 1 || rows === time?.statistics.count) && isInOrder(time ?? rowSeries[0]);
   file.certainty[position] = counted ? Certainty.counted : Certainty.whole;
 }
 

@@ -1,8 +1,8 @@
 import type { Encoding, TsType } from './codes.ts';
 import { daysOf } from './dates.ts';
-import type { ProvenStatistics, Statistics } from './types.ts';
+import type { ExactStatistics, Statistics } from './types.ts';
 
-const NOTHING: ProvenStatistics = { min: undefined, max: undefined, first: undefined, last: undefined, sum: undefined };
+const NOTHING: ExactStatistics = { min: undefined, max: undefined, first: undefined, last: undefined, sum: undefined };
 
 /** The others round floats or may damage them, after the statistics were taken. */
 const EXACT_FOR_FLOATS: ReadonlySet<Encoding | undefined> = new Set(['PLAIN', 'GORILLA', 'CHIMP', 'GORILLA_V1']);
@@ -14,32 +14,32 @@ const SAFE_SPREAD = { 32: 2 ** 28, 64: 2 ** 60 };
  * What statistics prove of the decoded values. Some encodings change values after the statistics are taken, so without
  * `encoding` nothing is proven of floats, nor of integers that span much of their type's range.
  */
-export function provenStatistics(type: TsType, statistics: Statistics, encoding?: Encoding): ProvenStatistics {
+export function exactStatistics(type: TsType, statistics: Statistics, encoding?: Encoding): ExactStatistics {
   if (statistics.count === 0) return NOTHING;
   switch (type) {
     case 'BOOLEAN':
-      return provenBooleans(statistics);
+      return exactBooleans(statistics);
     case 'INT32':
-      return provenIntegers(statistics, 32, encoding);
+      return exactIntegers(statistics, 32, encoding);
     case 'INT64':
     case 'TIMESTAMP':
-      return provenIntegers(statistics, 64, encoding);
+      return exactIntegers(statistics, 64, encoding);
     case 'DATE':
-      return provenDates(provenIntegers(statistics, 32, encoding));
+      return exactDates(exactIntegers(statistics, 32, encoding));
     case 'FLOAT':
     case 'DOUBLE':
-      return EXACT_FOR_FLOATS.has(encoding) ? provenFloats(statistics) : NOTHING;
+      return EXACT_FOR_FLOATS.has(encoding) ? exactFloats(statistics) : NOTHING;
     default:
       return { ...NOTHING, first: statistics.first, last: statistics.last };
   }
 }
 
-function provenBooleans({ count, first, last, sum }: Statistics): ProvenStatistics {
+function exactBooleans({ count, first, last, sum }: Statistics): ExactStatistics {
   if (sum === undefined) return { ...NOTHING, first, last };
   return { min: Number(sum) === count, max: sum > 0, first, last, sum };
 }
 
-function provenIntegers(statistics: Statistics, bits: 32 | 64, encoding: Encoding | undefined): ProvenStatistics {
+function exactIntegers(statistics: Statistics, bits: 32 | 64, encoding: Encoding | undefined): ExactStatistics {
   const { count, min, max, first, last, sum } = statistics;
   if (min === undefined || max === undefined) return NOTHING;
   const [least, greatest] = [Number(min), Number(max)];
@@ -51,7 +51,7 @@ function provenIntegers(statistics: Statistics, bits: 32 | 64, encoding: Encodin
   return { min, max, first, last, sum: exact ? BigInt(sum) : undefined };
 }
 
-function provenDates(stored: ProvenStatistics): ProvenStatistics {
+function exactDates(stored: ExactStatistics): ExactStatistics {
   const [min, max, first, last] = [stored.min, stored.max, stored.first, stored.last].map((value) =>
     typeof value === 'number' ? daysOf(value) : undefined,
   );
@@ -59,7 +59,7 @@ function provenDates(stored: ProvenStatistics): ProvenStatistics {
 }
 
 /** A NaN after the first value shows only in the sum. */
-function provenFloats({ min, max, first, last, sum }: Statistics): ProvenStatistics {
+function exactFloats({ min, max, first, last, sum }: Statistics): ExactStatistics {
   if (typeof sum !== 'number' || Number.isNaN(sum) || !(Number(min) <= Number(max))) return { ...NOTHING, first, last };
   return { min, max, first, last, sum: Number.isFinite(sum) ? sum : undefined };
 }

@@ -1,52 +1,50 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { columnOfSeries, TIME_COLUMN, type TreeForm } from '../../tree/index.ts';
 import type { TableColumn } from '../format/index.ts';
-import type { QueryColumn } from '../scan/task.ts';
 import { ColumnUnion } from './column-union.ts';
-import type { Member } from './source.ts';
-import { isDropped, type SourceFile } from './source-file.ts';
-import { type View, ViewBuilder } from './view.ts';
+import type { QueryColumn } from './columns.ts';
+import { type DataFile, isDropped } from './data-file.ts';
+import type { SnapshotFile } from './dataset.ts';
+import { type MappedTable, MappedTableBuilder } from './mapped-table.ts';
 
-const WAY_OUT = 'Leave the column out with a column list, or give a path that takes in only one of the types.';
+const CONFLICT_HINT = 'Leave the column out with a column list, or give a path that takes in only one of the types.';
 /** A table has no device column, so only a column called like time is renamed. */
 const NO_DEVICE_COLUMN: TreeForm = { kind: 'narrow', tags: [] };
 
 /** What one file has of the table. */
-interface Holding {
-  readonly member: Member;
+interface TableInFile {
+  readonly dataFile: SnapshotFile;
   readonly positions: readonly number[];
   /** Undefined in an unsealed file. */
-  readonly layout: readonly TableColumn[] | undefined;
+  readonly tableSchema: readonly TableColumn[] | undefined;
 }
 
-export function tableView(members: readonly Member[], table: string): View {
-  const all = members.flatMap((member) => holdingOf(member, table) ?? []);
+export function mapTableModel(dataFiles: readonly SnapshotFile[], table: string): MappedTable {
+  const all = dataFiles.flatMap((dataFile) => tableInFile(dataFile, table) ?? []);
   // A table that was dropped and made anew may have other columns, so files whose rows are all gone have no say.
-  const live = all.filter(
-    (holding) => !isGone(holding, ({ deletions, index }, at) => deletions?.rows(index.devices[at])),
-  );
-  const described = live.some(({ layout }) => layout !== undefined);
-  const union = new ColumnUnion(WAY_OUT);
+  const live = all.filter((part) => !isGone(part, ({ deletions, index }, at) => deletions?.rows(index.devices[at])));
+  const described = live.some(({ tableSchema }) => tableSchema !== undefined);
+  const union = new ColumnUnion(CONFLICT_HINT);
   if (!described) {
-    const newest = all.findLast(({ layout }) => layout !== undefined);
+    const newest = all.findLast(({ tableSchema }) => tableSchema !== undefined);
     if (newest !== undefined) addColumns(union, newest, tagNames(newest, all, table), false);
   }
-  const tagsOfFiles = live.map((holding) => tagNames(holding, described ? live : all, table));
-  for (const [i, holding] of live.entries()) addColumns(union, holding, tagsOfFiles[i], true);
+  const tagsOfFiles = live.map((part) => tagNames(part, described ? live : all, table));
+  for (const [i, part] of live.entries()) addColumns(union, part, tagsOfFiles[i], true);
 
   const tags = [...union.columns.values()].filter(({ isTag }) => isTag).map(({ source }) => source);
   const tagConflict = [...union.conflicts].find(([name]) =>
-    union.columns.get(name)?.sightings.some(({ type }) => type === 'TAG'),
+    union.columns.get(name)?.occurrences.some(({ type }) => type === 'TAG'),
   );
   if (tagConflict !== undefined) throw tagConflict[1];
 
-  const builder = new ViewBuilder();
-  for (const [i, holding] of live.entries()) {
-    const { devices } = holding.member.file.index;
+  const builder = new MappedTableBuilder();
+  for (const [i, part] of live.entries()) {
+    const { devices } = part.dataFile.file.index;
     const names = tagsOfFiles[i];
     const places = tags.map((tag) => names.indexOf(tag));
     const inOrder = names.every((name, i) => name === tags[i]);
-    builder.add(holding.member, holding.positions, (position) => {
+    builder.add(part.dataFile, part.positions, (position) => {
       const stored = devices[position].tags;
       const values = inOrder ? stored : withoutTrailingNulls(places.map((place) => stored[place] ?? null));
       return builder.device(values.length === 1 ? `=${values[0]}` : JSON.stringify(values), () => values);
@@ -61,48 +59,52 @@ export function tableView(members: readonly Member[], table: string): View {
   return builder.finish({ model: 'table', columns, conflicts: union.conflicts });
 }
 
-function holdingOf(member: Member, table: string): Holding | undefined {
-  const { devices, tables } = member.file.index;
-  const layout = tables.find(({ name }) => name === table)?.columns;
+function tableInFile(dataFile: SnapshotFile, table: string): TableInFile | undefined {
+  const { devices, tables } = dataFile.file.index;
+  const tableSchema = tables.find(({ name }) => name === table)?.columns;
   const positions: number[] = [];
   for (let position = 0; position < devices.length; position++) {
     if (devices[position].table === table) positions.push(position);
   }
-  return layout === undefined && positions.length === 0 ? undefined : { member, positions, layout };
+  return tableSchema === undefined && positions.length === 0 ? undefined : { dataFile, positions, tableSchema };
 }
 
 /** True if something was deleted for all time from every device that the file has. */
 function isGone(
-  { member, positions }: Holding,
-  deleted: (file: SourceFile, position: number) => Parameters<typeof isDropped>[0],
+  { dataFile, positions }: TableInFile,
+  deleted: (file: DataFile, position: number) => Parameters<typeof isDropped>[0],
 ): boolean {
-  return positions.length > 0 && positions.every((position) => isDropped(deleted(member.file, position)));
+  return positions.length > 0 && positions.every((position) => isDropped(deleted(dataFile.file, position)));
 }
 
-function addColumns(union: ColumnUnion, holding: Holding, tags: readonly string[], heedDeletions: boolean): void {
-  const { index, shapes } = holding.member.file;
+function addColumns(union: ColumnUnion, part: TableInFile, tags: readonly string[], heedDeletions: boolean): void {
+  const { index, schemas } = part.dataFile.file;
   const add = (name: string, type: TableColumn['type'] | 'TAG') =>
     union.add(columnOfSeries(NO_DEVICE_COLUMN, '', name), name, { type, file: index.name });
-  for (const { name, type, category } of holding.layout ?? []) {
+  for (const { name, type, category } of part.tableSchema ?? []) {
     if (category === 'tag') add(name, 'TAG');
     if (category !== 'field') continue;
-    const dropped = isGone(holding, ({ deletions }, at) => deletions?.column(index.devices[at], name));
+    const dropped = isGone(part, ({ deletions }, at) => deletions?.column(index.devices[at], name));
     if (!dropped || !heedDeletions) add(name, type);
   }
-  for (const shape of new Set(holding.positions.map((position) => shapes[position]))) {
+  for (const schema of new Set(part.positions.map((position) => schemas[position]))) {
     // The Java writer can leave a series without values under a tag's name.
-    for (const { name, type } of shape) if (!tags.includes(name)) add(name, type);
+    for (const { name, type } of schema) if (!tags.includes(name)) add(name, type);
   }
 }
 
 /** An unsealed file has no schema. IoTDB only ever adds tags at the end, so a neighbour's names hold for it too. */
-function tagNames({ member, positions, layout }: Holding, neighbours: readonly Holding[], table: string): string[] {
-  const namesIn = (columns: Holding['layout']) =>
+function tagNames(
+  { dataFile, positions, tableSchema }: TableInFile,
+  otherFiles: readonly TableInFile[],
+  table: string,
+): string[] {
+  const namesIn = (columns: TableInFile['tableSchema']) =>
     columns?.filter(({ category }) => category === 'tag').map(({ name }) => name);
-  const { name: file, devices } = member.file.index;
-  let names = namesIn(layout);
+  const { name: file, devices } = dataFile.file.index;
+  let names = namesIn(tableSchema);
   if (names === undefined) {
-    const known = neighbours.map((other) => namesIn(other.layout)).filter((other) => other !== undefined);
+    const known = otherFiles.map((other) => namesIn(other.tableSchema)).filter((other) => other !== undefined);
     const longest = known.reduce((a, b) => (b.length > a.length ? b : a), known[0]);
     if (known.every((other) => other.every((name, i) => name === longest[i]))) names = longest;
   }
@@ -113,7 +115,7 @@ function tagNames({ member, positions, layout }: Holding, neighbours: readonly H
     `could not read file "${file}": the tags of table "${table}" have no names`,
     {
       detail:
-        layout === undefined
+        tableSchema === undefined
           ? 'The file is not sealed, so it has no schema yet, and the sealed files beside it do not tell the names.'
           : 'A device has more tags than the schema names.',
       hint: 'Flush or close the writer, or give a path that also takes in a sealed file of the table.',

@@ -1,15 +1,15 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
-import type { Member, Snapshot } from './source.ts';
+import type { Snapshot, SnapshotFile } from './dataset.ts';
 
 /** What some files hold. */
-export interface Contents {
+export interface StoredTables {
   readonly tables: readonly string[];
   readonly hasTree: boolean;
 }
 
-export function contentsOf(members: readonly Member[]): Contents {
+export function storedTablesOf(dataFiles: readonly SnapshotFile[]): StoredTables {
   const names = new Set<string | null>();
-  for (const { file } of members) {
+  for (const { file } of dataFiles) {
     for (const { name } of file.index.tables) names.add(name);
     let last: string | null | undefined;
     for (const { table } of file.index.devices) {
@@ -20,8 +20,8 @@ export function contentsOf(members: readonly Member[]): Contents {
   return { tables: [...names].filter((name) => name !== null).sort(), hasTree: names.has(null) };
 }
 
-export function databasesOf(members: readonly Member[]): string[] {
-  return [...new Set(members.flatMap(({ database }) => database ?? []))].sort();
+export function databasesOf(dataFiles: readonly SnapshotFile[]): string[] {
+  return [...new Set(dataFiles.flatMap(({ database }) => database ?? []))].sort();
 }
 
 /** The exact name, or else the only one that differs from it just in case. */
@@ -37,12 +37,15 @@ export function listNames(names: readonly string[]): string {
 }
 
 /** The files of one database of a data directory, or all files if none is named. */
-export function membersOf({ listing, members, faults }: Snapshot, database: string | undefined): readonly Member[] {
-  const all = database === undefined ? [] : [...new Set([...databasesOf(members), ...faults.keys()])];
+export function filesOfDatabase(
+  { listing, dataFiles, errorsByDatabase }: Snapshot,
+  database: string | undefined,
+): readonly SnapshotFile[] {
+  const all = database === undefined ? [] : [...new Set([...databasesOf(dataFiles), ...errorsByDatabase.keys()])];
   const found = database && findName(all, database);
-  for (const [damaged, fault] of faults) if (database === undefined || damaged === found) throw fault;
-  if (database === undefined) return members;
-  if (found) return members.filter((member) => member.database === found);
+  for (const [damaged, fault] of errorsByDatabase) if (database === undefined || damaged === found) throw fault;
+  if (database === undefined) return dataFiles;
+  if (found) return dataFiles.filter((dataFile) => dataFile.database === found);
   throw new SqlError(SqlState.invalidCatalogName, `database "${database}" does not exist in "${listing.root}"`, {
     hint:
       all.length === 0
@@ -57,8 +60,8 @@ export function defaultName({ listing: { kind, root } }: Snapshot): string {
   return (kind === 'file' ? name.replace(/(?<=.)\.[^.]*$/, '') : name.replace(/\.tsfile$/i, '')) || 'tsfile';
 }
 
-export function requireFiles(path: string, { listing, members, faults }: Snapshot, hint: string): void {
-  if (members.length > 0 || faults.size > 0) return;
+export function requireFiles(path: string, { listing, dataFiles, errorsByDatabase }: Snapshot, hint: string): void {
+  if (dataFiles.length > 0 || errorsByDatabase.size > 0) return;
   const reason = {
     missing: 'does not exist',
     glob: 'matches no TsFile',

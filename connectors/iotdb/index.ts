@@ -2,7 +2,7 @@ import { type Connector, type Logger, required, type Server } from '../contract/
 import { mappingKind, optionSpecs, parseSource, readServer } from './options.ts';
 import { QueryTables } from './query/table.ts';
 import { Client } from './rpc/client.ts';
-import { SessionPool } from './rpc/pool.ts';
+import { Nodes } from './rpc/nodes.ts';
 import type { Dialect } from './rpc/session.ts';
 import { listDatabase } from './table-model/schema.ts';
 import { openTable } from './table-model/table.ts';
@@ -10,9 +10,9 @@ import { listTree, openTree } from './tree-model/table.ts';
 import { commitWrites } from './write/commit.ts';
 
 export function createIotdbConnector({ log }: { readonly log: Logger }): Connector {
-  const pool = new SessionPool(log);
+  const nodes = new Nodes(log);
   const queries = new QueryTables();
-  const clientOf = (server: Server, dialect: Dialect) => new Client(pool, { ...readServer(server), dialect }, log);
+  const clientOf = (server: Server, dialect: Dialect) => new Client(nodes, { ...readServer(server), dialect }, log);
   return {
     name: 'iotdb',
     options: optionSpecs,
@@ -37,6 +37,6 @@ export function createIotdbConnector({ log }: { readonly log: Logger }): Connect
       }
     },
     commit: commitWrites,
-    close: async () => pool.close(),
+    close: async () => nodes.close(),
   };
 }

@@ -47,7 +47,7 @@ export function readServer({ options, credentials: { user, password } }: Server)
   return { endpoints, tls: ssl ? { ca } : undefined, user, password: password ?? '', timeoutMs };
 }
 
-/** The error leaves the value out, since a mistaken one may be a URL with a password. */
+/** Parses one `host:port`. The error omits the value, because a mistaken value may be a URL with a password. */
 function readEndpoint(text: string): Endpoint {
   const match = /^(?:\[([\da-f:.]+)\]|([\w.-]+))(?::(\d{1,5}))?$/i.exec(text.trim());
   const port = Number(match?.[3] ?? DEFAULT_PORT);
@@ -63,7 +63,7 @@ const MAPPINGS = {
   query: ['database', 'sql_dialect'],
 } as const;
 
-/** Which of the three ways of mapping the table options choose. */
+/** Returns whether the options map a table of the table model, devices of the tree model, or a query. */
 export function mappingKind(options: Options): keyof typeof MAPPINGS {
   const kinds = (['table', 'devices', 'query'] as const).filter((name) => options[name] !== undefined);
   const hint = "Write OPTIONS (database 'factory', table 'pumps'), (devices 'root.plant.**') or (query 'SELECT ...').";
@@ -81,7 +81,7 @@ export function mappingKind(options: Options): keyof typeof MAPPINGS {
   });
 }
 
-/** Reads `iotdb://user:password@host:6667,host:6667/database?option=value`. */
+/** Parses a source of the form `iotdb://user:password@host:6667,host:6667/database?option=value`. */
 export function parseSource(source: string): SourceAddress | undefined {
   if (!/^iotdb:\/\//i.test(source)) return undefined;
   const invalid = new SqlError(SqlState.invalidParameterValue, 'invalid iotdb:// source', {

@@ -1,6 +1,6 @@
 import { type DataType, SqlError, SqlState } from '../../columnar/index.ts';
 
-/** IoTDB's `TSDataType`: the code on the wire, and what it is to us. */
+/** For each of IoTDB's types (`TSDataType`), its code on the wire and the gateway's equivalent type. */
 const TYPES = {
   BOOLEAN: [0, 'boolean'],
   INT32: [1, 'int32'],

@@ -6,10 +6,10 @@ export function invalidOption(name: string, value: string, hint: string): SqlErr
 }
 
 const MILLISECONDS = { ms: 1, s: 1000, min: 60_000, h: 3_600_000 } as const;
-/** Node's timers hold no more. */
+/** The longest delay, in milliseconds, that Node's timers accept. */
 const LONGEST_DURATION = 2 ** 31 - 1;
 
-/** Gives milliseconds. A number without a unit is in `bareUnit`. */
+/** Reads an option such as '30s' as milliseconds. A number without a unit is taken to be in `bareUnit`. */
 export function duration(options: Options, name: string, bareUnit: 'ms' | 's'): number | undefined {
   const given = options[name];
   if (given === undefined) return undefined;

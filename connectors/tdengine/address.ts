@@ -2,15 +2,18 @@ import { SqlError, SqlState } from '../../columnar/index.ts';
 import { required, type Server, type SourceAddress } from '../contract/index.ts';
 import { duration } from '../remote/duration.ts';
 
-/** A taosAdapter, and who we are there. Nothing that was opened or learnt for one serves another. */
+/**
+ * The address of a taosAdapter (TDengine's WebSocket service) and the login to use there. Connections and cached
+ * metadata are never shared between endpoints.
+ */
 export interface Endpoint {
-  /** Without a final slash; it holds no secret. */
+  /** The WebSocket URL, without a trailing slash. The URL contains no credentials, so it may appear in messages. */
   readonly url: string;
-  /** Certificates in PEM that replace Node's own list. */
+  /** The PEM certificates to trust instead of Node's built-in authorities. */
   readonly ca: string | undefined;
   readonly user: string;
   readonly password: string;
-  /** The database of names that give none. */
+  /** The default database, for table names that are not qualified with one. */
   readonly database?: string | undefined;
 }
 
@@ -18,7 +21,7 @@ const DEFAULT_PORT = 6041;
 const SCHEMES: Readonly<Record<string, string>> = { 'ws:': 'ws:', 'wss:': 'wss:', 'http:': 'ws:', 'https:': 'wss:' };
 const URL_HINT = 'Give the address of taosAdapter, such as ws://127.0.0.1:6041 or wss://host:6041.';
 
-/** The message leaves the value out, since it may hold a password. */
+/** Builds the error for a bad `url` option. The message omits the value, because a URL may contain a password. */
 function invalidUrl(hint: string): SqlError {
   return new SqlError(SqlState.fdwInvalidAttributeValue, 'invalid value for option "url"', { hint });
 }
@@ -46,12 +49,12 @@ export function endpointKey({ url, ca, user, password, database }: Endpoint): st
   return JSON.stringify([url, ca, user, password, database]);
 }
 
-/** In milliseconds; 0 is no limit. */
+/** Returns the server option `query_timeout` in milliseconds, or 0 for no limit. */
 export function queryTimeout(server: Server): number {
   return duration(server.options, 'query_timeout', 's') ?? 0;
 }
 
-/** Reads `tdengine://user:password@host:6041/database`, with the parameters `ssl` and `query_timeout`. */
+/** Parses a source of the form `tdengine://user:password@host:6041/database?ssl=true&query_timeout=30s`. */
 export function parseSource(source: string): SourceAddress | undefined {
   if (!/^tdengine:\/\//i.test(source)) return undefined;
   const invalid = new SqlError(SqlState.invalidParameterValue, 'invalid tdengine:// source', {

@@ -7,11 +7,12 @@ import {
   type Table,
   type TableDefinition,
 } from '../contract/index.ts';
+import { ConnectionPool } from '../remote/pool.ts';
 import { endpointKey, endpointOf, parseSource, queryTimeout } from './address.ts';
 import { describeTable } from './catalog/describe.ts';
 import { listTables } from './catalog/list.ts';
 import { Client } from './client/client.ts';
-import { Pool } from './client/pool.ts';
+import type { Socket } from './client/socket.ts';
 import { mappingKind, optionSpecs } from './options.ts';
 import { planAggregate } from './read/aggregate.ts';
 import { openQuery } from './read/query-table.ts';
@@ -24,9 +25,9 @@ import { topicTable } from './topic/topic-table.ts';
 import { commitWrites } from './write/commit.ts';
 import { StoredTarget } from './write/target.ts';
 
-/** TDengine 3.3.6 or later, through taosAdapter's WebSocket. */
+/** Creates the connector for TDengine 3.3.6 or later, which is reached through taosAdapter's WebSocket API. */
 export function createTdengineConnector({ log }: { readonly log: Logger }): Connector {
-  const pool = new Pool();
+  const pool = new ConnectionPool<Socket>();
   const feeds = new Map<string, Feed>();
 
   const clientFor = (server: Server, database?: string): Client =>

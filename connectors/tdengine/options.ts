@@ -13,7 +13,7 @@ export const optionSpecs: OptionSpecs = {
   column: [],
 };
 
-/** Which of the three ways of mapping the options choose. */
+/** Returns whether the options map a stored table, a query in TDengine's own SQL, or a topic. */
 export function mappingKind(options: Options): 'table' | 'query' | 'topic' {
   const kinds = (['table', 'query', 'topic'] as const).filter((name) => options[name] !== undefined);
   if (kinds.length !== 1) {

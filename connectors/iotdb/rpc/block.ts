@@ -16,14 +16,17 @@ import {
 import { daysOfDate, typeOfCode } from '../types.ts';
 import { malformed } from './connection.ts';
 
-/** Servers make blocks of 1,000 rows by default. A run-length column may claim any number at no cost in bytes. */
+/**
+ * Limits the size of a decoded result block. IoTDB sends 1,000 rows per block by default, but a run-length encoded
+ * column can claim any row count in a few bytes, so a damaged block could otherwise exhaust memory.
+ */
 const MAX_BLOCK_ROWS = 1 << 22;
 const MAX_BLOCK_CELLS = 1 << 24;
 
 const Encoding = { byteArray: 0, int32Array: 1, int64Array: 2, binaryArray: 3, rle: 4, dictionary: 5 } as const;
 const MAX_NESTING = 3;
 
-/** A value column by its index in the block, or the time column as -1, and the type that the result gives it. */
+/** A column to decode from a result block: its position (-1 for the time column) and its type in the result. */
 export interface BlockColumn {
   readonly index: number;
   readonly type: DataType;
@@ -44,7 +47,7 @@ class Reader {
     if (size < 0 || size > left) throw malformed(`A block claims ${size} more bytes, but holds ${left}.`);
   }
 
-  /** Steps over `size` bytes, and gives the offset of the first. */
+  /** Advances the read position by `size` bytes, and returns the previous position. */
   take(size: number): number {
     this.need(size);
     this.at += size;
@@ -70,7 +73,10 @@ export function rowCountOf(bytes: Uint8Array): number {
   return reader.int();
 }
 
-/** Decodes a serialized TsBlock into a batch of the wanted columns. Text shares the block's memory. */
+/**
+ * Decodes a TsBlock, IoTDB's columnar result format, into a batch of the wanted columns. Text values point into the
+ * block's bytes instead of being copied.
+ */
 export function decodeBlock(bytes: Uint8Array, wanted: readonly BlockColumn[]): Batch {
   const reader = new Reader(bytes);
   const stored: DataType[] = ['int64'];
@@ -172,7 +178,10 @@ function readBinary(reader: Reader, length: number, valid: Uint8Array | null): B
   return { kind: 'binary', bytes: reader.bytes.subarray(base, reader.at), starts, ends, valid };
 }
 
-/** Blocks do not tell text from bytes. A repeated text becomes a string, unless that would hide bytes that are no UTF-8. */
+/**
+ * Builds the vector for a run-length encoded text column. Valid UTF-8 becomes a constant string. Invalid UTF-8 stays as
+ * bytes, because converting it to a string would hide the bad bytes from the gateway's encoding check.
+ */
 function repeatedText(bytes: Uint8Array, length: number): Vector {
   if (isUtf8(bytes)) return { kind: 'constant', value: asBuffer(bytes).toString() };
   return flatten({ kind: 'constant', value: bytes }, 'bytes', length);

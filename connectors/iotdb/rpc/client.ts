@@ -1,12 +1,22 @@
-import { type Batch, messageOf, type Precision, rowsOf, sliceBatch, type Value } from '../../../columnar/index.ts';
+import {
+  type Batch,
+  messageOf,
+  type Precision,
+  rowsOf,
+  SqlError,
+  SqlState,
+  sliceBatch,
+  type Value,
+} from '../../../columnar/index.ts';
 import type { Context, Logger, ScanContext } from '../../contract/index.ts';
+import { Deadline } from '../../remote/deadline.ts';
+import { type ConnectionSource, Lease } from '../../remote/lease.ts';
 import { quoteText } from '../sql/literals.ts';
 import { dataTypeOf, isSourceType } from '../types.ts';
 import { type BlockColumn, decodeBlock } from './block.ts';
 import { Cursor, type Header } from './cursor.ts';
-import { Lease } from './lease.ts';
-import { keyOf, type SessionPool } from './pool.ts';
-import type { SessionSettings } from './session.ts';
+import type { Nodes } from './nodes.ts';
+import type { Session, SessionSettings } from './session.ts';
 
 export type Row = Readonly<Record<string, Value | null>>;
 type QueryContext = Pick<Context, 'signal'> & Partial<Pick<ScanContext, 'count' | 'sent'>>;
@@ -14,37 +24,44 @@ type QueryContext = Pick<Context, 'signal'> & Partial<Pick<ScanContext, 'count' 
 const MAX_BATCH_ROWS = 65_536;
 const KILL_TIMEOUT_MS = 10_000;
 
-/** Runs statements as one user, in one dialect, on pooled sessions. */
+/** Runs statements on pooled IoTDB sessions, as one user and in one SQL dialect (table or tree). */
 export class Client {
   readonly settings: SessionSettings;
-  readonly #pool: SessionPool;
+  readonly #nodes: Nodes;
+  readonly #sessions: ConnectionSource<Session>;
   readonly #log: Logger;
 
-  constructor(pool: SessionPool, settings: SessionSettings, log: Logger) {
-    this.#pool = pool;
+  constructor(nodes: Nodes, settings: SessionSettings, log: Logger) {
+    this.#nodes = nodes;
+    this.#sessions = nodes.sessionSource(settings);
     this.settings = settings;
     this.#log = log;
   }
 
-  /** Equal only for clients with the same server and rights. It holds the password. */
+  /** A cache key that identifies the server and the login. The key contains the password, so never log it. */
   get key(): string {
-    return keyOf(this.settings);
+    return this.#sessions.key;
   }
 
-  /** Names the server, whoever asks. */
+  /** Identifies the server regardless of the login. */
   get address(): string {
     return JSON.stringify(this.settings.endpoints);
   }
 
   with(changes: Partial<SessionSettings>): Client {
-    return new Client(this.#pool, { ...this.settings, ...changes }, this.#log);
+    return new Client(this.#nodes, { ...this.settings, ...changes }, this.#log);
   }
 
-  lease(signal: AbortSignal): Lease {
-    return new Lease(this.#pool, this.settings, signal);
+  lease(signal: AbortSignal): Lease<Session> {
+    const ms = this.settings.timeoutMs;
+    const error = () =>
+      new SqlError(SqlState.queryCanceled, `IoTDB did not answer within ${ms} ms`, {
+        hint: 'Raise the option "query_timeout" of the foreign server.',
+      });
+    return new Lease(this.#sessions, new Deadline(signal, { ms, per: 'reply', error }));
   }
 
-  /** Streams a result, as the columns that `pick` chooses from its header. */
+  /** Runs a query and streams its result. `pick` receives the result's header and chooses the columns to decode. */
   async *query(sql: string, context: QueryContext, pick: (header: Header) => BlockColumn[]): AsyncGenerator<Batch> {
     const cursor = new Cursor(this.lease(context.signal), sql);
     context.sent?.(sql);
@@ -64,7 +81,7 @@ export class Client {
     }
   }
 
-  /** Starts a query only to learn its columns. */
+  /** Returns a query's result columns, by starting the query and closing it without reading any rows. */
   async describe(sql: string, context: QueryContext): Promise<Header> {
     const cursor = new Cursor(this.lease(context.signal), sql);
     try {
@@ -74,7 +91,7 @@ export class Client {
     }
   }
 
-  /** A small result, such as a listing, with each row keyed by its column names in lower case. */
+  /** Runs a statement with a small result, such as SHOW TABLES. Each row is keyed by lower-case column name. */
   async list(sql: string, { signal }: QueryContext): Promise<{ rows: Row[]; precision: Precision }> {
     let columns: (BlockColumn & { name: string })[] = [];
     let precision: Precision = 'ms';
@@ -101,11 +118,15 @@ export class Client {
     });
   }
 
-  /** The server notices a closed connection only once it has a reply to send, so a busy query is stopped from outside. */
+  /**
+   * Stops a running query with KILL QUERY from another session. Closing the query's own connection is not enough,
+   * because IoTDB notices a closed connection only when it has a reply to send.
+   */
   async #kill(statement: string): Promise<void> {
     if (/^(SHOW QUERIES|KILL QUERY)/.test(statement)) return;
     const signal = AbortSignal.timeout(KILL_TIMEOUT_MS);
-    // Each model lists only its own queries, and has its own name for their id.
+    // SHOW QUERIES lists only the queries of the session's dialect, and the two dialects name the id column
+    // differently.
     const { rows } = await this.list('SHOW QUERIES', { signal });
     const own = rows.find((row) => row.statement === statement);
     if (own === undefined) return;

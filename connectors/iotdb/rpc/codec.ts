@@ -15,7 +15,10 @@ const SCALAR_CODES = {
 
 const VERSION_1 = 0x80010000;
 
-/** Above the columns of any result, and low enough that a list of empty items cannot fill the heap. */
+/**
+ * The longest Thrift collection accepted. No result has this many columns, and a list of this many empty items cannot
+ * fill the heap.
+ */
 const MAX_ITEMS = 1 << 20;
 
 export interface MessageHeader {
@@ -25,8 +28,8 @@ export interface MessageHeader {
 }
 
 /**
- * A message in Thrift's binary protocol, as one frame with its length in front. The library's writer would copy a tablet
- * twice, and take a stack trace for each number, since it calls `new Buffer`.
+ * Encodes a message in Thrift's binary protocol, as one length-prefixed frame. The `thrift` package's writer is not
+ * used, because it copies the rows of an insert twice and takes a stack trace for each number (it calls `new Buffer`).
  */
 export function encodeMessage({ name, type, sequence }: MessageHeader, fields: StructType, body: object): Buffer {
   const parts = [int32(0), int32(VERSION_1 | type)];
@@ -38,7 +41,10 @@ export function encodeMessage({ name, type, sequence }: MessageHeader, fields: S
   return frame;
 }
 
-/** Reads a frame's payload. Binary values share its memory. Throws a plain error for bytes that make no message. */
+/**
+ * Decodes the Thrift message in a frame, or throws a plain Error if the bytes are malformed. Binary values point into
+ * the frame instead of being copied.
+ */
 export function decodeMessage(
   payload: Buffer,
   fieldsOf: (header: MessageHeader) => StructType,

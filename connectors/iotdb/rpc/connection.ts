@@ -10,7 +10,7 @@ export interface Endpoint {
 }
 
 export interface TlsSettings {
-  /** Certificates to trust in place of Node's own, as PEM. */
+  /** The PEM certificates to trust instead of Node's built-in authorities. */
   readonly ca: string | undefined;
 }
 
@@ -32,7 +32,7 @@ export function malformed(detail: string): SqlError {
   });
 }
 
-/** One socket that carries one call at a time. After any failure it is closed for good. */
+/** A socket to an IoTDB node that carries one Thrift call at a time. Any failure closes the socket permanently. */
 export class Connection {
   readonly name: string;
   readonly #codec: Codec;
@@ -41,7 +41,7 @@ export class Connection {
   #failure: unknown;
   #waiting: { resolve(payload: Buffer): void; reject(error: unknown): void } | undefined;
 
-  /** A failure to connect shows in the first call. */
+  /** Starts connecting without waiting for the socket, so a failure to connect is reported by the first call. */
   static async open(endpoint: Endpoint, tls: TlsSettings | undefined): Promise<Connection> {
     return new Connection(await import('./codec.ts'), endpoint, tls);
   }
@@ -60,7 +60,7 @@ export class Connection {
         this.close(malformed(`From ${this.name}, ${messageOf(error)}.`));
       }
     });
-    // An error for several addresses of one host has a code and no message.
+    // When every address of a host refuses the connection, Node's error has a code but no message.
     this.#socket.on('error', (error: NodeJS.ErrnoException) => this.#lose(error.message.trim() || String(error.code)));
     this.#socket.on('close', () => this.#lose('the server closed the connection'));
   }
@@ -99,7 +99,10 @@ export class Connection {
     }
   }
 
-  /** A call under way, and every later one, fails with `reason`. The server ends the session by itself. */
+  /**
+   * Closes the socket. The pending call and all later calls fail with `reason`. No logout is needed, because IoTDB ends
+   * a session when its socket closes.
+   */
   close(reason: unknown = new Error('the connection to IoTDB is closed')): void {
     this.#failure ??= reason;
     this.#socket.destroy();

@@ -1,13 +1,16 @@
-/** IoTDB's own default for `dn_thrift_max_frame_size`. */
+/** The largest Thrift frame accepted, which equals IoTDB's default for `dn_thrift_max_frame_size`. */
 export const MAX_FRAME_BYTES = 512 * 1024 * 1024;
 
-/** Cuts a byte stream into Thrift's frames. It holds only what has arrived, whatever a frame claims. */
+/**
+ * Splits a byte stream into length-prefixed Thrift frames. Memory is allocated only for bytes that have arrived, never
+ * for the length that a frame claims.
+ */
 export class FrameReader {
   #chunks: Buffer[] = [];
   #held = 0;
   #needed = 4;
 
-  /** The payloads that `chunk` completes. */
+  /** Adds bytes from the socket, and returns the payloads of all frames that are now complete. */
   push(chunk: Buffer): Buffer[] {
     this.#chunks.push(chunk);
     this.#held += chunk.length;

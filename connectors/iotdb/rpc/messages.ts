@@ -1,4 +1,4 @@
-/** The part of IoTDB's `client.thrift` that we speak. Fields that are not listed are skipped. */
+/** Describes the messages of IoTDB's `client.thrift` that the connector uses. The decoder skips unlisted fields. */
 
 export type FieldType =
   | 'bool'
@@ -37,7 +37,7 @@ const TSStatus = { struct: { ...subStatus.struct, subStatus: [3, { list: nestedS
 
 export type Status = ValueOf<typeof TSStatus>;
 
-/** Each method takes one argument, whose id is 1. */
+/** The request and reply types of each RPC method. Every method takes a single argument, with Thrift field id 1. */
 export const METHODS = {
   openSession: {
     request: {

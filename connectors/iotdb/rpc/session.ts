@@ -1,5 +1,8 @@
 import { type Precision, SqlError, SqlState } from '../../../columnar/index.ts';
+import { Deadline } from '../../remote/deadline.ts';
+import type { PooledConnection } from '../../remote/pool.ts';
 import { Connection, type Endpoint, malformed, type TlsSettings } from './connection.ts';
+import type { Method, ReplyOf, RequestOf } from './messages.ts';
 import { checkStatus } from './status.ts';
 
 export interface ServerSettings {
@@ -7,7 +10,7 @@ export interface ServerSettings {
   readonly tls: TlsSettings | undefined;
   readonly user: string;
   readonly password: string;
-  /** The longest wait for one reply; 0 for no limit. */
+  /** The longest wait for one reply, in milliseconds, or 0 for no limit. */
   readonly timeoutMs: number;
 }
 
@@ -18,13 +21,35 @@ export interface SessionSettings extends ServerSettings {
   readonly database?: string | undefined;
 }
 
-/** The two ids belong to the connection, and end with it. */
-export interface Session {
-  readonly connection: Connection;
+/** A logged-in connection to IoTDB. The session and statement ids are valid only on this connection. */
+export class Session implements PooledConnection {
   readonly sessionId: bigint;
   readonly statementId: bigint;
   readonly precision: Precision;
-  readonly openedAt: number;
+  readonly #connection: Connection;
+
+  constructor(connection: Connection, sessionId: bigint, statementId: bigint, precision: Precision) {
+    this.#connection = connection;
+    this.sessionId = sessionId;
+    this.statementId = statementId;
+    this.precision = precision;
+  }
+
+  get isOpen(): boolean {
+    return this.#connection.isOpen;
+  }
+
+  get isBusy(): boolean {
+    return this.#connection.isBusy;
+  }
+
+  call<M extends Method>(method: M, request: RequestOf<M>): Promise<ReplyOf<M>> {
+    return this.#connection.call(method, request);
+  }
+
+  close(): void {
+    this.#connection.close();
+  }
 }
 
 const PROTOCOL_V3 = 2;
@@ -36,22 +61,19 @@ export async function openSession(
   signal: AbortSignal,
 ): Promise<Session> {
   const connection = await Connection.open(endpoint, settings.tls);
-  const limit = Math.min(LOGIN_TIMEOUT_MS, settings.timeoutMs || LOGIN_TIMEOUT_MS);
-  const timer = setTimeout(() => {
-    const detail = `${connection.name}: no answer within ${limit} ms.`;
-    connection.close(new SqlError(SqlState.connectionFailure, 'the login timed out', { detail }));
-  }, limit);
-  const cancel = () => connection.close(signal.reason);
-  signal.addEventListener('abort', cancel);
+  const ms = Math.min(LOGIN_TIMEOUT_MS, settings.timeoutMs || LOGIN_TIMEOUT_MS);
+  const detail = `${connection.name}: no answer within ${ms} ms.`;
+  const deadline = new Deadline(signal, {
+    ms,
+    per: 'statement',
+    error: () => new SqlError(SqlState.connectionFailure, 'the login timed out', { detail }),
+  });
   try {
-    signal.throwIfAborted();
-    return await logIn(connection, settings);
+    deadline.throwIfCanceled();
+    return await deadline.wait(logIn(connection, settings));
   } catch (error) {
     connection.close(error);
     throw error;
-  } finally {
-    clearTimeout(timer);
-    signal.removeEventListener('abort', cancel);
   }
 }
 
@@ -72,5 +94,5 @@ async function logIn(connection: Connection, settings: SessionSettings): Promise
     throw malformed(`The login reply of ${connection.name} gives no session or no timestamp precision.`);
   }
   const statementId = await connection.call('requestStatementId', sessionId);
-  return { connection, sessionId, statementId, precision, openedAt: Date.now() };
+  return new Session(connection, sessionId, statementId, precision);
 }

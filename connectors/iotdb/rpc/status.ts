@@ -1,7 +1,7 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Status } from './messages.ts';
 
-/** From IoTDB's `TSStatusCode`. A redirection only advises another node: the request has succeeded. */
+/** Codes from IoTDB's `TSStatusCode`. A redirection is a success that recommends another node for later requests. */
 const SUCCESS = 200;
 const MULTIPLE_ERROR = 302;
 const REDIRECTION_RECOMMEND = 400;
@@ -9,7 +9,7 @@ export const NOT_LOGIN = 802;
 
 type Meaning = readonly [codes: readonly number[], sqlState: string, message: string, hint?: string];
 
-/** The server repeats the whole statement before it gives the reason. */
+/** Matches the copy of the whole statement that IoTDB puts before the reason in an error message. */
 const ECHO = /^\[\w+\(\d+\)\] Exception occurred: ".*"\. execute\w+ failed\./s;
 
 const LOGIN_HINT = 'Check the user and password of the user mapping.';
@@ -49,7 +49,7 @@ export class StatusError extends SqlError {
   }
 }
 
-/** The first failure in a status or among its parts. */
+/** Returns the first failure in a reply's status or its nested statuses, or undefined if all report success. */
 export function failureOf(status: Status | undefined = {}): StatusError | undefined {
   const parts = status.subStatus ?? [];
   for (const part of parts) {

@@ -43,9 +43,9 @@ export function* insertStatements(name: TableName, columns: readonly SourceColum
     const statement = `INSERT INTO ${qualified(name)} (${columns.map(({ sql }) => sql)}) VALUES ${values}`;
     yield {
       rowCount: rows.length,
-      async send(lease) {
-        const { sessionId, statementId } = lease.session;
-        return (await lease.call('executeQueryStatementV2', { sessionId, statementId, statement })).status ?? {};
+      async send(session) {
+        const { sessionId, statementId } = session;
+        return (await session.call('executeQueryStatementV2', { sessionId, statementId, statement })).status ?? {};
       },
     };
   }

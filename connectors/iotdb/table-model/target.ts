@@ -107,7 +107,7 @@ export class TableTarget implements IotdbTarget {
     };
     return {
       rowCount: length,
-      send: (lease) => lease.call('insertTablet', { ...tablet, sessionId: lease.session.sessionId }),
+      send: (session) => session.call('insertTablet', { ...tablet, sessionId: session.sessionId }),
     };
   }
 

@@ -91,7 +91,7 @@ export class TreeTarget implements IotdbTarget {
     };
     yield {
       rowCount: batch.length,
-      send: (lease) => lease.call('insertTablets', { ...request, sessionId: lease.session.sessionId }),
+      send: (session) => session.call('insertTablets', { ...request, sessionId: session.sessionId }),
     };
   }
 

@@ -3,21 +3,21 @@ import { batchBytes, concatBatches } from '../../../columnar/concat.ts';
 import { type Batch, messageOf, SqlError, SqlState, sliceBatch } from '../../../columnar/index.ts';
 import type { Context, PendingWrite, WriteTarget } from '../../contract/index.ts';
 import type { Client } from '../rpc/client.ts';
-import type { Lease } from '../rpc/lease.ts';
 import type { Status } from '../rpc/messages.ts';
+import type { Session } from '../rpc/session.ts';
 import { checkStatus } from '../rpc/status.ts';
 
-/** One request, encoded and ready. Sending it twice does no harm, since a row's key is its device and time. */
+/** An encoded insert request. Retrying the request is safe, because IoTDB overwrites rows by device and time. */
 export interface Insert {
   readonly rowCount: number;
-  send(lease: Lease): Promise<Status>;
+  send(session: Session): Promise<Status>;
 }
 
 export interface IotdbTarget extends WriteTarget {
   readonly client: Client;
-  /** Throws unless all that the rows go into still exists, since the server would create it. */
+  /** Throws if a target table, column or series no longer exists, because IoTDB would silently create it again. */
   verify(context: Context): Promise<void>;
-  /** The requests that store the rows. No two hold a row of the same key. */
+  /** Encodes the requests that store a batch. Rows with the same device and time always share a request. */
   inserts(batch: Batch): Iterable<Insert>;
 }
 
@@ -37,18 +37,18 @@ export async function commitWrites(writes: readonly PendingWrite[], context: Con
 
 interface Progress {
   stored: number;
-  /** The rows of a request that was sent and did not succeed. */
+  /** The row count of the request in flight or failed. IoTDB may or may not have stored these rows. */
   sending: number;
 }
 
-/** Keeps one request under way while the next is encoded. */
+/** Sends one table's rows to IoTDB, encoding the next request while the previous request is in flight. */
 async function store(write: PendingWrite, progress: Progress, { signal }: Context): Promise<void> {
   const target = write.target as IotdbTarget;
   const lease = target.client.lease(signal);
   const send = async (insert: Insert) => {
-    await lease.attempt(async () => {
+    await lease.runWithRetry(async (session) => {
       progress.sending = insert.rowCount;
-      checkStatus(await insert.send(lease));
+      checkStatus(await lease.deadline.wait(insert.send(session)));
     });
     progress.stored += insert.rowCount;
     progress.sending = 0;
@@ -70,7 +70,7 @@ async function store(write: PendingWrite, progress: Progress, { signal }: Contex
   }
 }
 
-/** The rows again, in batches of a size that suits a request. */
+/** Regroups the pending rows into batches of about WINDOW_ROWS rows or WINDOW_BYTES bytes. */
 async function* windowsOf(write: PendingWrite): AsyncGenerator<Batch> {
   const types = write.target.columns.map(({ type }) => type);
   let held: Batch[] = [];

@@ -13,10 +13,12 @@ import {
 } from '../../../columnar/index.ts';
 import { FIRST_DAY, LAST_DAY } from '../types.ts';
 
-/** The server takes a later time for a mistake in the precision. Both fall in the year 2286. */
+/**
+ * The latest time that IoTDB accepts, by precision (the year 2286). IoTDB assumes that later times use a wrong unit.
+ */
 const LAST_TIME: Partial<Record<Precision, bigint>> = { ms: 10n ** 13n, us: 10n ** 16n };
 
-/** Refuses the values that the server would refuse after it had stored the rows before them. */
+/** Rejects out-of-range times and dates up front, because IoTDB would reject them only after storing earlier rows. */
 export function checkValues(batch: Batch, columns: readonly Column[], precision: Precision): void {
   for (const [i, { name, type, category }] of columns.entries()) {
     const [least, most] = type === 'date' ? [FIRST_DAY, LAST_DAY] : [-Infinity, LAST_TIME[precision]];
@@ -36,7 +38,7 @@ export function checkValues(batch: Batch, columns: readonly Column[], precision:
   }
 }
 
-/** Fails unless the time is among the columns that a foreign table maps. */
+/** Throws unless the foreign table maps the time column, without which no row can be written. */
 export function requireTime(columns: readonly Column[]): void {
   if (columns.some(({ category }) => category === 'time')) return;
   throw new SqlError(SqlState.notNullViolation, 'cannot write to IoTDB through a table that has no time column', {
@@ -44,7 +46,7 @@ export function requireTime(columns: readonly Column[]): void {
   });
 }
 
-/** The rows of each distinct combination of `tags`, in their order. */
+/** Groups row numbers by device, that is, by combination of tag values. Each device's rows keep their input order. */
 export function rowsByDevice(tags: readonly Vector[], length: number): Int32Array[] {
   const table = new GroupTable(tags.map(() => 'text'));
   const groups = table.assign(tags, length);
@@ -58,8 +60,8 @@ export function rowsByDevice(tags: readonly Vector[], length: number): Int32Arra
 }
 
 /**
- * Some rows, given in ascending order, by their time: the server relies on a tablet's order without checking it. Equal
- * times keep their order, so the later row wins.
+ * Selects `rows` (ascending row numbers) from a batch and sorts them by time. IoTDB assumes without checking that the
+ * rows of an insert are in time order. The sort is stable, so the later of two rows with equal times wins.
  */
 export function inTimeOrder(batch: Batch, rows: Int32Array, times: Vector): Batch {
   const timeAt = keyReader(times) as (row: number) => number | bigint;

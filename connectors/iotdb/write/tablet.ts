@@ -2,12 +2,15 @@ import { flatten } from '../../../columnar/concat.ts';
 import { type BinaryVector, type FixedVector, isBinaryType, type Vector } from '../../../columnar/index.ts';
 import { dataTypeOf, dateOfDays, type SourceType } from '../types.ts';
 
-/** The times of a tablet, as big-endian integers. */
+/** Encodes the times of a tablet (IoTDB's columnar insert request) as big-endian 64-bit integers. */
 export function encodeTimes(times: Vector, length: number): Buffer {
   return encodeFixed(flatten(times, 'timestamp', length) as FixedVector, length);
 }
 
-/** The values of a tablet: each column with a slot for every row, and then each column's map of NULLs. */
+/**
+ * Encodes the values of a tablet (IoTDB's columnar insert request): first every column's values, with a slot even for
+ * each NULL, and then every column's NULL bitmap.
+ */
 export function encodeValues(types: readonly SourceType[], vectors: readonly Vector[], length: number): Buffer {
   const columns = vectors.map((given, i) => {
     const type = dataTypeOf(types[i]);
@@ -45,7 +48,7 @@ function encodeBinary({ bytes, starts, ends, valid }: BinaryVector, length: numb
     const size = sizeAt(row);
     const start = starts[row];
     at = out.writeInt32BE(size, at);
-    // A view for each value costs more than copying a short one.
+    // For short values, copying byte by byte is faster than creating a subarray.
     if (size > 64) out.set(bytes.subarray(start, start + size), at);
     else for (let i = 0; i < size; i++) out[at + i] = bytes[start + i];
     at += size;
@@ -53,7 +56,10 @@ function encodeBinary({ bytes, starts, ends, valid }: BinaryVector, length: numb
   return out;
 }
 
-/** A flag, and where it is set `length / 8 + 1` bytes with a bit for each NULL, lowest bit first. */
+/**
+ * Encodes a column's NULL bitmap: one byte that says whether the column has NULLs and, if so, `length / 8 + 1` bytes
+ * with a set bit for each NULL row, lowest bit first.
+ */
 function encodeNulls(valid: Uint8Array | null, length: number): Buffer {
   if (valid === null || !valid.subarray(0, length).includes(0)) return Buffer.of(0);
   const out = Buffer.alloc(2 + (length >> 3));

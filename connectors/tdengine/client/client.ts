@@ -1,5 +1,7 @@
 import { rowsOf, SqlError, SqlState, type Value } from '../../../columnar/index.ts';
 import type { Context, Logger, ScanContext } from '../../contract/index.ts';
+import { Deadline } from '../../remote/deadline.ts';
+import { type ConnectionSource, Lease } from '../../remote/lease.ts';
 import type { Endpoint } from '../address.ts';
 import { type Block, decodeBlock } from '../protocol/block.ts';
 import {
@@ -12,45 +14,62 @@ import {
   type ResultHeader,
 } from '../protocol/frames.ts';
 import { malformed } from '../protocol/reader.ts';
-import { Patience } from './patience.ts';
-import type { Pool } from './pool.ts';
+import { openSocket, type SocketPool, socketSource } from './login.ts';
 import type { Socket } from './socket.ts';
 import { stopQuery } from './stop-query.ts';
 
-/** A scan's context, or that of work which `tsgate.scans` does not show. */
+/** The context of a request. Metadata queries omit `count` and `sent`, and so do not appear in `tsgate.scans`. */
 export type Caller = Pick<Context, 'signal'> & Partial<Pick<ScanContext, 'count' | 'sent'>>;
 
-/** Sends a request on one connection, and waits for its reply. */
+/** A function that sends a further request on the same connection and waits for the reply. */
 export type Exchange = (request: Request) => Promise<Reply>;
 
-/** Runs statements at one endpoint. Each `task` completes "could not ..." in an error. */
+/**
+ * Runs statements on one TDengine server as one user. The `task` argument of each method describes the work for error
+ * messages: the task "read table t" gives "could not read table t: ...".
+ */
 export class Client {
-  readonly pool: Pool;
   readonly endpoint: Endpoint;
+  readonly #pool: SocketPool;
+  readonly #sockets: ConnectionSource<Socket>;
   readonly #timeout: number;
   readonly #log: Logger;
 
-  constructor(pool: Pool, endpoint: Endpoint, timeout: number, log: Logger) {
-    this.pool = pool;
+  constructor(pool: SocketPool, endpoint: Endpoint, timeout: number, log: Logger) {
+    this.#pool = pool;
+    this.#sockets = socketSource(pool, endpoint);
     this.endpoint = endpoint;
     this.#timeout = timeout;
     this.#log = log;
   }
 
-  patience({ signal }: Caller): Patience {
-    return new Patience(signal, this.#timeout);
+  deadline({ signal }: Caller): Deadline {
+    const ms = this.#timeout;
+    const error = () =>
+      new SqlError(SqlState.queryCanceled, 'canceling statement because TDengine took longer than query_timeout', {
+        detail: `The limit is ${ms} ms.`,
+        hint: 'Narrow the query, or raise the server option "query_timeout".',
+      });
+    return new Deadline(signal, { ms, per: 'statement', error });
   }
 
-  /** Gives all the result's blocks, or throws. The next block is fetched while the caller works on this one. */
+  /** Opens a WebSocket for a topic consumer, which logs in by subscribing and never shares its socket. */
+  openConsumerSocket(): Promise<Socket> {
+    return openSocket(this.#pool, this.endpoint, '/rest/tmq');
+  }
+
+  /**
+   * Streams a query's result blocks, and throws rather than ending early. The next block is prefetched while the caller
+   * processes the current block.
+   */
   async *query(
     sql: string,
     task: string,
     caller: Caller,
     check?: (header: ResultHeader) => void,
   ): AsyncGenerator<Block> {
-    const patience = this.patience(caller);
     caller.sent?.(sql);
-    const { socket, reply, queryId } = await this.#start(queryRequest(sql), task, patience);
+    const { lease, socket, reply, queryId } = await this.#start(queryRequest(sql), task, caller);
     let unfinished: number | undefined;
     try {
       const header = decodeResultHeader(reply);
@@ -59,7 +78,7 @@ export class Client {
       caller.count?.({ requests: 1 });
       let next = socket.request(fetchRequest(header.id), task);
       for (;;) {
-        const bytes = fetchedBlock(await patience.wait(next));
+        const bytes = fetchedBlock(await lease.deadline.wait(next));
         caller.count?.({ requests: 1, bytes: bytes?.length ?? 0 });
         if (bytes === undefined) break;
         next = socket.request(fetchRequest(header.id), task);
@@ -71,11 +90,11 @@ export class Client {
       if (unfinished === undefined) socket.close();
       throw error;
     } finally {
-      void this.#finish(socket, queryId, unfinished);
+      void this.#finish(lease, queryId, unfinished);
     }
   }
 
-  /** For small results. */
+  /** Runs a query and returns all its rows at once, so the result should be small. */
   async rows(sql: string, task: string, caller: Caller): Promise<(Value | null)[][]> {
     const blocks: (Value | null)[][][] = [];
     for await (const block of this.query(sql, task, caller)) {
@@ -85,59 +104,65 @@ export class Client {
     return blocks.flat();
   }
 
-  /** A query's columns, in one round trip. */
+  /** Returns a query's result columns in one round trip, without fetching any rows. */
   async header(sql: string, task: string, caller: Caller): Promise<ResultHeader> {
-    const { socket, reply } = await this.#start(queryRequest(sql), task, this.patience(caller));
+    const { lease, socket, reply } = await this.#start(queryRequest(sql), task, caller);
     try {
       return decodeResultHeader(reply);
     } finally {
       socket.send({ action: 'free_result', args: { id: reply.json.id } });
-      this.pool.release(socket);
+      lease.release();
     }
   }
 
-  /** Gives `work` a connection and the reply to `first`, which must be safe to send twice. */
+  /**
+   * Runs several requests on one connection. The request `first` must be safe to retry. `work` receives its reply and a
+   * function that sends the following requests.
+   */
   async converse<T>(
     first: Request,
     task: string,
     caller: Caller,
     work: (reply: Reply, exchange: Exchange) => Promise<T>,
   ): Promise<T> {
-    const patience = this.patience(caller);
-    const { socket, reply } = await this.#start(first, task, patience);
+    const { lease, socket, reply } = await this.#start(first, task, caller);
     try {
-      return await work(reply, (request) => patience.wait(socket.request(request, task)));
+      return await work(reply, (request) => lease.deadline.wait(socket.request(request, task)));
     } catch (error) {
       socket.close();
       throw error;
     } finally {
-      this.pool.release(socket);
+      lease.release();
     }
   }
 
-  /** A pooled connection may have died unnoticed, so its loss is followed by a try on another. */
-  async #start(request: Request, task: string, patience: Patience) {
-    for (;;) {
-      patience.throwIfCanceled();
-      const idle = this.pool.takeIdle(this.endpoint);
-      const socket = idle ?? (await this.pool.logIn(this.endpoint, patience));
-      const pending = socket.request(request, task);
-      const queryId = socket.requestId;
-      try {
-        return { socket, queryId, reply: await patience.wait(pending) };
-      } catch (error) {
-        const lost = socket.closed && error instanceof SqlError && error.code === SqlState.connectionFailure;
-        if (socket.busy) void stopQuery(this.pool, socket, queryId, this.#log).then(() => socket.close());
-        else this.pool.release(socket);
-        if (idle === undefined || !lost) throw error;
-      }
+  /** Leases a connection and sends the first request of a statement. On success the caller must release the lease. */
+  async #start(request: Request, task: string, caller: Caller) {
+    const lease = new Lease(this.#sockets, this.deadline(caller));
+    let queryId = 0;
+    try {
+      const reply = await lease.runWithRetry((socket) => {
+        const pending = socket.request(request, task);
+        queryId = socket.requestId;
+        return lease.deadline.wait(pending);
+      });
+      return { lease, socket: lease.connection, queryId, reply };
+    } catch (error) {
+      if (lease.isHeld && lease.connection.isBusy) {
+        // A late reply would hold a result that nothing frees, so the socket is not reused.
+        const socket = lease.connection;
+        void stopQuery(this.#sockets, socket, queryId, this.#log).then(() => socket.close());
+      } else lease.release();
+      throw error;
     }
   }
 
-  async #finish(socket: Socket, queryId: number, unfinished: number | undefined): Promise<void> {
-    if (socket.busy) await stopQuery(this.pool, socket, queryId, this.#log);
+  /** Stops the query if it is still running, frees the result `unfinished` if there is one, and releases the lease. */
+  async #finish(lease: Lease<Socket>, queryId: number, unfinished: number | undefined): Promise<void> {
+    const socket = lease.connection;
+    if (socket.isBusy) await stopQuery(this.#sockets, socket, queryId, this.#log);
     if (unfinished !== undefined) socket.send({ action: 'free_result', args: { id: unfinished } });
-    this.pool.release(socket);
+    lease.release();
   }
 }
 

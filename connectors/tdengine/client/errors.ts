@@ -3,7 +3,7 @@ import type { Endpoint } from '../address.ts';
 import type { Reply } from '../protocol/frames.ts';
 
 interface Meaning {
-  /** From TDengine's `taoserror.h`. */
+  /** TDengine's error codes, as defined in its `taoserror.h`. */
   readonly codes: readonly number[];
   readonly state: string;
   readonly hint?: string;
@@ -33,13 +33,13 @@ const MEANINGS: readonly Meaning[] = [
   },
 ];
 
-/** The `message` of a failed `stmt2_exec` is that of an earlier call. */
+/** Correct messages by error code. When `stmt2_exec` fails, taosAdapter sends the message of an earlier call. */
 const STALE_MESSAGES: Readonly<Record<number, string>> = {
   1547: 'Timestamp data out of range',
   1565: 'Table already exists in other stables',
 };
 
-/** An error that TDengine reported. The connection is still usable. */
+/** An error that TDengine reported in a reply. The connection remains usable after such an error. */
 export class SourceError extends SqlError {
   readonly sourceCode: number;
 
@@ -47,7 +47,7 @@ export class SourceError extends SqlError {
     const meaning = MEANINGS.find(({ codes }) => codes.includes(code));
     const text =
       STALE_MESSAGES[code] ?? (message === '' || message === 'success' ? 'TDengine gave no reason' : message);
-    // Hiding a short password would garble the message, and so give the password away.
+    // A short password is not masked: it may match ordinary words of the message, and the gaps would then reveal it.
     const reason = password.length < 8 ? text : text.replaceAll(password, '***');
     super(meaning?.state ?? SqlState.fdwError, `could not ${task}: ${reason}`, {
       detail: `TDengine at ${url} answered with code 0x${(code >>> 0).toString(16).toUpperCase().padStart(4, '0')}.`,

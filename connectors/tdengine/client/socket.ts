@@ -1,17 +1,18 @@
 import { randomInt } from 'node:crypto';
 import type { WebSocket } from 'ws';
 import { messageOf, SqlError, SqlState } from '../../../columnar/index.ts';
+import type { PooledConnection } from '../../remote/pool.ts';
 import type { Endpoint } from '../address.ts';
 import { decodeReply, encodeRequest, type Reply, type Request } from '../protocol/frames.ts';
 import { SourceError } from './errors.ts';
 
 const CONNECT_TIMEOUT = 10_000;
-/** A block has up to 4,096 rows of 64 kB. */
+/** The largest WebSocket frame accepted. A result block can hold 4,096 rows of 64 kB each. */
 const MAX_FRAME = 320 * 2 ** 20;
 const PING_INTERVAL = 5000;
 const MAX_SILENT_PINGS = 6;
 
-/** TDengine lists running queries by these ids, so they should differ from those of other gateways too. */
+/** Request ids start at a random number, because queries are killed by id and other gateways may share the server. */
 let lastRequestId = randomInt(2 ** 47);
 
 interface Waiter {
@@ -19,10 +20,10 @@ interface Waiter {
   reject(error: unknown): void;
 }
 
-/** One WebSocket to taosAdapter. Replies may overtake one another, and are matched by `req_id`. */
-export class Socket {
+/** A WebSocket to taosAdapter. Replies may arrive out of order, and are matched to their requests by `req_id`. */
+export class Socket implements PooledConnection {
   readonly endpoint: Endpoint;
-  /** The id of the latest request. */
+  /** The id of the most recently sent request. */
   requestId = 0;
   readonly #ws: WebSocket;
   readonly #waiters = new Map<number, Waiter>();
@@ -38,7 +39,7 @@ export class Socket {
     ws.on('message', (frame: Buffer, binary) => this.#receive(frame, binary));
     ws.on('error', (error) => this.close(this.#lost(messageOf(error))));
     ws.on('close', () => this.close(this.#lost('The server closed it')));
-    ws.on('upgrade', ({ socket }) => ws.once('open', () => socket.on('data', () => this.#heard())));
+    ws.on('upgrade', ({ socket }) => ws.once('open', () => socket.on('data', () => this.#resetWatchdog())));
   }
 
   static async open(endpoint: Endpoint, path: string): Promise<Socket> {
@@ -64,11 +65,11 @@ export class Socket {
     });
   }
 
-  get closed(): boolean {
-    return this.#failure !== undefined;
+  get isOpen(): boolean {
+    return this.#failure === undefined;
   }
 
-  get busy(): boolean {
+  get isBusy(): boolean {
     return this.#waiters.size > 0;
   }
 
@@ -77,9 +78,9 @@ export class Socket {
     await this.#latest?.catch(() => {});
   }
 
-  /** `task` completes "could not ..." if TDengine refuses. */
+  /** Sends a request and returns the reply. If TDengine reports an error, the message reads "could not <task>". */
   async request(request: Request, task: string): Promise<Reply> {
-    if (this.closed) throw this.#failure;
+    if (!this.isOpen) throw this.#failure;
     this.send(request);
     this.#latest = new Promise((resolve, reject) => this.#waiters.set(this.requestId, { resolve, reject }));
     const reply = await this.#latest;
@@ -87,14 +88,14 @@ export class Socket {
     return reply;
   }
 
-  /** For a request that gets no reply, or whose reply does not matter. */
+  /** Sends a request without waiting for a reply. */
   send(request: Request): void {
     this.requestId = ++lastRequestId;
-    if (!this.closed) this.#ws.send(encodeRequest(request, this.requestId));
+    if (this.isOpen) this.#ws.send(encodeRequest(request, this.requestId));
   }
 
   close(reason: unknown = this.#lost('The gateway closed it')): void {
-    if (this.closed) return;
+    if (!this.isOpen) return;
     this.#failure = reason;
     clearInterval(this.#watchdog);
     this.#ws.terminate();
@@ -114,13 +115,16 @@ export class Socket {
     }
   }
 
-  #heard(): void {
+  #resetWatchdog(): void {
     this.#silentPings = 0;
   }
 
-  /** Tells a slow query from a host that has gone: taosAdapter answers pings while it works. */
+  /**
+   * Closes the socket if the server has stopped answering pings while a request is pending. taosAdapter answers pings
+   * during a query, so a slow query is not mistaken for a dead host.
+   */
   #checkPeer(): void {
-    if (!this.busy) this.#heard();
+    if (!this.isBusy) this.#resetWatchdog();
     else if (this.#silentPings++ < MAX_SILENT_PINGS) this.#ws.ping();
     else this.close(this.#lost(`It was silent for ${(MAX_SILENT_PINGS * PING_INTERVAL) / 1000} s`));
   }

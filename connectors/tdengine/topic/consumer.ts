@@ -37,8 +37,9 @@ export class Consumer {
     this.#topic = topic;
   }
 
-  static async subscribe({ pool, endpoint }: Client, subscription: Subscription): Promise<Consumer> {
-    const consumer = new Consumer(await pool.dial(endpoint, '/rest/tmq'), subscription.topic);
+  static async subscribe(client: Client, subscription: Subscription): Promise<Consumer> {
+    const { endpoint } = client;
+    const consumer = new Consumer(await client.openConsumerSocket(), subscription.topic);
     try {
       await consumer.#ask('subscribe', {
         user: endpoint.user,
@@ -64,7 +65,7 @@ export class Consumer {
   }
 
   get closed(): boolean {
-    return this.#socket.closed;
+    return !this.#socket.isOpen;
   }
 
   /** One at a time. If it throws, a message may have been passed over, and the consumer must be closed. */

@@ -1,9 +1,9 @@
 import { type Batch, sliceBatch, type Vector } from '../../../columnar/index.ts';
 import type { ScanContext, Table } from '../../contract/index.ts';
+import type { Deadline } from '../../remote/deadline.ts';
 import { childrenNamed, type Tags } from '../catalog/children.ts';
 import { changedMeanwhile, columnIn, TBNAME } from '../catalog/layout.ts';
 import type { Client } from '../client/client.ts';
-import type { Patience } from '../client/patience.ts';
 import type { MessageBlock } from '../protocol/message.ts';
 import { columnOf, type Field } from '../protocol/types.ts';
 import { refuseWrites } from '../read/query-table.ts';
@@ -53,11 +53,11 @@ export function topicTable(source: TopicSource): Table {
 /** TDengine may have dropped a consumer while it was idle, and now and then loses one as it joins. */
 async function* consume(source: TopicSource, columns: readonly string[], context: ScanContext): AsyncGenerator<Batch> {
   const { topic, groupId } = source.subscription;
-  const patience = source.client.patience(context);
+  const deadline = source.client.deadline(context);
   context.sent(`subscribe to topic ${JSON.stringify(topic)} in group ${JSON.stringify(groupId)}`);
   for (let attempt = 1, started = false; ; attempt++) {
     try {
-      for await (const batch of deliver(source, columns, patience, context)) {
+      for await (const batch of deliver(source, columns, deadline, context)) {
         started = true;
         yield batch;
       }
@@ -72,15 +72,15 @@ async function* consume(source: TopicSource, columns: readonly string[], context
 async function* deliver(
   source: TopicSource,
   columns: readonly string[],
-  patience: Patience,
+  deadline: Deadline,
   context: ScanContext,
 ): AsyncGenerator<Batch> {
   const { client, topic, caps } = source;
-  patience.throwIfCanceled();
+  deadline.throwIfCanceled();
   const feed = source.feed();
   const release = feed.use();
   try {
-    await patience.wait(feed.ready);
+    await deadline.wait(feed.ready);
     const { ledger } = feed;
     const clock = { waited: 0 };
     const tags = new Map<string, Tags | undefined>();
@@ -91,7 +91,7 @@ async function* deliver(
     for (let delivered = 0; delivered < caps.maxRows; ) {
       const block = ledger.peek()?.block;
       if (block === undefined) {
-        if (!(await awaitRows(feed, caps, clock, patience, context))) return;
+        if (!(await awaitRows(feed, caps, clock, deadline, context))) return;
       } else if (needsTags && !tags.has(block.table ?? '')) {
         const names = ledger.waitingBlocks().map(({ table }) => table ?? '');
         const unknown = names.filter((name) => !tags.has(name));
@@ -118,14 +118,14 @@ async function awaitRows(
   feed: Feed,
   caps: Caps,
   clock: { waited: number },
-  patience: Patience,
+  deadline: Deadline,
   context: ScanContext,
 ): Promise<boolean> {
   let quiet = 0;
   while (clock.waited === 0 || clock.waited < caps.maxPollTime) {
     const start = performance.now();
     const left = Math.min(caps.pollTimeout - quiet, caps.maxPollTime - clock.waited);
-    const message = await patience.wait(feed.poll(Math.ceil(Math.min(LONGEST_POLL, Math.max(left, 20)))));
+    const message = await deadline.wait(feed.poll(Math.ceil(Math.min(LONGEST_POLL, Math.max(left, 20)))));
     context.count({ requests: 1, bytes: message?.bytes ?? 0 });
     const elapsed = performance.now() - start;
     clock.waited += elapsed;
@@ -133,7 +133,7 @@ async function awaitRows(
     if (feed.ledger.peek() !== undefined) return true;
     // A server that is slow to deliver is not a quiet topic.
     if (quiet < caps.pollTimeout) continue;
-    const standing = await patience.wait(feed.standing());
+    const standing = await deadline.wait(feed.standing());
     if (standing === 'unassigned') context.warn(UNASSIGNED);
     if (standing !== 'behind') return false;
   }

@@ -1,8 +1,8 @@
 /** Drives the connector through its contract, as the gateway does. */
 import { batchOf, rowsOf } from '../../../columnar/index.ts';
+import { ConnectionPool } from '../../../connectors/remote/pool.ts';
 import { endpointOf, parseSource } from '../../../connectors/tdengine/address.ts';
 import { Client } from '../../../connectors/tdengine/client/client.ts';
-import { Pool } from '../../../connectors/tdengine/client/pool.ts';
 import { createTdengineConnector } from '../../../connectors/tdengine/index.ts';
 import { queryRequest } from '../../../connectors/tdengine/protocol/frames.ts';
 
@@ -37,7 +37,7 @@ export async function collect(types, batches) {
 
 export function connect(server) {
   const connector = createTdengineConnector({ log: silentLog });
-  const pool = new Pool();
+  const pool = new ConnectionPool();
   const client = new Client(pool, endpointOf(server), 0, silentLog);
   const open = (options, context = scanContext()) => connector.open({ server, options, columns: [] }, context);
   return {

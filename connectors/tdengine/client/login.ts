@@ -1,0 +1,39 @@
+import { SqlError, SqlState } from '../../../columnar/index.ts';
+import type { Deadline } from '../../remote/deadline.ts';
+import type { ConnectionSource } from '../../remote/lease.ts';
+import type { ConnectionPool } from '../../remote/pool.ts';
+import { type Endpoint, endpointKey } from '../address.ts';
+import { Socket } from './socket.ts';
+
+export type SocketPool = ConnectionPool<Socket>;
+
+/** Opens a WebSocket that is not logged in yet. Closing the pool also closes this socket. */
+export async function openSocket(pool: SocketPool, endpoint: Endpoint, path: string): Promise<Socket> {
+  return pool.add(await Socket.open(endpoint, path));
+}
+
+/** Describes the logged-in connections to one taosAdapter, for the shared pool and retry. */
+export function socketSource(pool: SocketPool, endpoint: Endpoint): ConnectionSource<Socket> {
+  return {
+    pool,
+    key: endpointKey(endpoint),
+    connect: (deadline) => logIn(pool, endpoint, deadline),
+    // taosAdapter reports the same SQLSTATE over a healthy socket when taosd is down, and a retry would not help then.
+    isConnectionLost: (error, socket) =>
+      !socket.isOpen && error instanceof SqlError && error.code === SqlState.connectionFailure,
+  };
+}
+
+async function logIn(pool: SocketPool, endpoint: Endpoint, deadline: Deadline): Promise<Socket> {
+  const { user, password, database } = endpoint;
+  const opening = openSocket(pool, endpoint, '/ws');
+  try {
+    const socket = await deadline.wait(opening);
+    const login = { action: 'conn', args: { user, password, db: database, app: 'tsgate' } };
+    await deadline.wait(socket.request(login, `log in to TDengine as user "${user}"`));
+    return socket;
+  } catch (error) {
+    opening.then((socket) => socket.close()).catch(() => {});
+    throw error;
+  }
+}

@@ -9,11 +9,11 @@ import { loginOn } from './logins.ts';
 import { ADMIN_ROLE, DATABASE, EVALUATOR_DATABASE, EVALUATOR_ROLE, LOCAL_ROLE, OWNER_ROLE } from './names.ts';
 import { serverAccount } from './postgres/account.ts';
 import { prepareBinaries } from './postgres/binaries.ts';
-import { createCluster, endOrphan, startPostmaster } from './postgres/cluster.ts';
+import { createCluster, startPostmaster, stopOrphanedServer } from './postgres/cluster.ts';
 import { ENDPOINT_PORT, LOCAL_PORT, POSTGRES_PORT, RuntimeFolder, socketPath } from './postgres/runtime-folder.ts';
 
 export interface CatalogSettings {
-  /** Undefined keeps the catalog in a temporary folder. */
+  /** The directory that holds the catalog. If it is undefined, the catalog lives in a temporary folder. */
   readonly dataDir: string | undefined;
   readonly ownerPassword: string | undefined;
   readonly maxConnections: number;
@@ -21,23 +21,26 @@ export interface CatalogSettings {
   readonly log: Logger;
 }
 
-/** A running, installed PostgreSQL. */
+/** The embedded PostgreSQL server, running and with this release's roles and routines installed. */
 export interface Catalog {
   /** A private folder that is removed when the gateway ends. */
   readonly scratch: string;
   readonly postgresSocket: string;
-  /** Where postgres_fdw dials. Call `openEndpoint` once it listens. */
+  /** The path of the socket that postgres_fdw connects to. Call `openEndpoint` once the endpoint listens there. */
   readonly endpointSocket: string;
   readonly evaluatorLogin: pg.ClientConfig;
-  /** Where the front should listen for the gateway itself, and how to act as the owner there. */
+  /** The socket on which the front accepts the gateway's own connections. `localLogin` logs in there as the owner. */
   readonly localSocket: string;
   readonly localLogin: pg.ClientConfig;
-  /** Settles when PostgreSQL has ended, with the reason. */
+  /** Resolves with the reason for the exit when the PostgreSQL process has ended. */
   readonly exited: Promise<string>;
   openEndpoint(): Promise<void>;
-  /** Gives the owner a password if it has none, and returns that. Call it last: it can be shown only once. */
+  /**
+   * Gives the owner role a random password if it has none, and returns that password. Call this as the last step of
+   * start-up: only a hash is stored, so a later failure would lose the password before the user saw it.
+   */
   generatePassword(): Promise<string | undefined>;
-  /** A role's stored SCRAM keys. */
+  /** Returns the SCRAM verifier that `pg_authid` stores for a role. */
   scramSecret(role: string): Promise<string | undefined>;
   stop(): Promise<void>;
 }
@@ -58,7 +61,7 @@ export async function startCatalog(settings: CatalogSettings): Promise<Catalog> 
     const data = join(folder, 'postgres');
     const cluster = { ...settings, bin: await prepareBinaries(runtime.path), data, runtime, durable };
     if (!existsSync(data)) await createCluster(cluster, adminPassword);
-    else if (unlock !== undefined) await endOrphan(data);
+    else if (unlock !== undefined) await stopOrphanedServer(data);
     const postmaster = await startPostmaster(cluster);
     undo.push(() => postmaster.stop());
 

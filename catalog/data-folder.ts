@@ -5,7 +5,7 @@ import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { isListening } from './postgres/sockets.ts';
 
-/** Raise it with each file in `sql/migrations`. */
+/** The version of the catalog's format. Raise it by one for each file that is added to `sql/migrations`. */
 export const FORMAT_VERSION = 1;
 
 const MANIFEST = 'tsgate.json';
@@ -21,8 +21,9 @@ export function newPassword(): string {
 }
 
 /**
- * Keeps other gateways out of a folder until the result is called. The lock is a listening socket, so that it ends with
- * its process. Undefined means that the file system has no sockets; PostgreSQL's own pid file then has to do.
+ * Locks a data directory against other gateways, and returns a function that unlocks it. The lock is a listening Unix
+ * socket, so it is released when the process dies. Returns undefined if the file system cannot hold sockets;
+ * PostgreSQL's own pid file is then the only protection.
  */
 export async function lockFolder(folder: string): Promise<(() => Promise<void>) | undefined> {
   await mkdir(folder, { recursive: true, mode: 0o700 });
@@ -50,7 +51,7 @@ export async function lockFolder(folder: string): Promise<(() => Promise<void>) 
   throw new Error(`data directory "${folder}" is in use by another gateway. Stop it, or give another --data-dir.`);
 }
 
-/** Reads a data directory's manifest, or starts one in an empty directory. */
+/** Reads a data directory's manifest (`tsgate.json`), or creates the manifest if the directory holds no catalog yet. */
 export async function openManifest(folder: string): Promise<Manifest> {
   const names = await readdir(folder);
   if (!names.includes(MANIFEST)) {
@@ -65,7 +66,7 @@ export async function openManifest(folder: string): Promise<Manifest> {
     throw new Error(`"${join(folder, MANIFEST)}" is damaged. Restore it from a backup.`);
   }
   if (manifest.formatVersion === FORMAT_VERSION) return manifest as Manifest;
-  // Before any migration runs, so that an older release never opens a half-migrated catalog.
+  // The new version is saved before any migration runs, so that an older release never opens a half-migrated catalog.
   return saveManifest(folder, { adminPassword: manifest.adminPassword, formatVersion: FORMAT_VERSION });
 }
 

@@ -1,34 +1,38 @@
 /**
- * What `sql/routines` derives from DDL, so that each fragment describes itself and the endpoint reads no
- * catalog. Both are JSON with its two kinds of quote swapped, which stays readable inside a quoted name in EXPLAIN.
+ * Descriptors are the definitions of a foreign server or table, as the endpoint receives them. The event triggers in
+ * `catalog/sql/routines` store them in the options `dbname` and `table_name`, which postgres_fdw sends along, so the
+ * endpoint never has to read PostgreSQL's catalog.
+ *
+ * A descriptor is JSON with single and double quotes swapped, which keeps it readable as a quoted identifier in
+ * EXPLAIN.
  */
 
 import { SqlError, SqlState } from '../columnar/index.ts';
 import type { Options } from '../connectors/contract/index.ts';
 
-/** A server's `dbname`. */
+/** The definition of a foreign server. postgres_fdw sends it as the database name when it connects. */
 export interface ServerDescriptor {
   readonly wrapper: string;
   readonly name: string;
   readonly options: Options;
-  /** True of the ready-made servers whose tables bring their own address and login. */
+  /** True for the built-in servers that have no address, where each table's options give the address and login. */
   readonly open: boolean;
 }
 
-/** The name that fragments use, the type as PostgreSQL prints it, and any options. */
+/** A column's name in fragments, its type as PostgreSQL prints it, and its options if it has any. */
 export type ColumnDescriptor = readonly [name: string, type: string, options?: Options];
 
 export type Probe =
-  /** `known` lists columns that were checked before, and may have gone from the source since. */
+  /** Asks for a table's columns. Those in `known` were validated earlier, and may since have left the source. */
   | { readonly kind: 'columns'; readonly table: TableDescriptor; readonly known: readonly string[] }
   | { readonly kind: 'tables'; readonly schema: string; readonly options: Options };
 
-/** A foreign table's `table_name`. */
+/** The definition of a foreign table. postgres_fdw sends it as the table name in each fragment. */
 export interface TableDescriptor {
   readonly name: string;
   readonly options: Options;
   readonly columns: readonly ColumnDescriptor[];
-  /** True if its source did not exist when it was mapped. Any other table whose source is missing is in error. */
+  /** True if the table's source did not exist yet at CREATE. For any other table, a missing source is an error. */
   readonly new?: boolean;
 }
 

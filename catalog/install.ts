@@ -1,4 +1,4 @@
-/** Brings the embedded PostgreSQL's contents to this release: roles, migrations, routines and wrappers. */
+/** Installs this release's roles, migrations, routines and foreign-data wrappers in the embedded PostgreSQL. */
 import { readdir, readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
@@ -6,17 +6,17 @@ import pg from 'pg';
 import type { Connector } from '../connectors/contract/index.ts';
 import { FORMAT_VERSION, newerCatalog } from './data-folder.ts';
 import { DATABASE, EVALUATOR_DATABASE, EVALUATOR_ROLE, LOCAL_ROLE, OWNER_ROLE } from './names.ts';
-import { addressOption, optionRules } from './option-rules.ts';
+import { addressOption, consumingOptions, optionRules } from './option-rules.ts';
 
 const SQL_FOLDER = join(dirname(createRequire(import.meta.url).resolve('#package.json')), 'catalog', 'sql');
 
-/** Its functions are shipped by postgres_fdw, so the evaluator needs them too. */
+/** postgres_fdw ships calls of this file's functions to the endpoint, so the evaluator's database needs them too. */
 const SHIPPED_ROUTINES = 'time-series.sql';
 
 export interface Passwords {
   readonly local: string;
   readonly evaluator: string;
-  /** Undefined leaves the owner's as it is. */
+  /** The new password of the owner role. If it is undefined, the role keeps the password that it has. */
   readonly owner: string | undefined;
 }
 
@@ -29,7 +29,10 @@ export async function setPassword(admin: pg.Client, role: string, password: stri
   await admin.query(`ALTER ROLE ${role} PASSWORD ${pg.escapeLiteral(password)}`);
 }
 
-/** Runs in the evaluator's database. Gives true if the owner has no password yet. */
+/**
+ * Creates the roles and the clients' database, and sets passwords. `admin` must be connected to the evaluator's
+ * database. Returns true if the owner role has no password yet.
+ */
 export async function installCluster(admin: pg.Client, passwords: Passwords): Promise<boolean> {
   if ((await admin.query('SELECT FROM pg_roles WHERE rolname = $1', [LOCAL_ROLE])).rowCount === 0) {
     await admin.query(`
@@ -47,7 +50,7 @@ export async function installCluster(admin: pg.Client, passwords: Passwords): Pr
   }
   const shipped = (await scripts('routines')).find(({ name }) => name === SHIPPED_ROUTINES);
   if (shipped !== undefined) await admin.query(shipped.text);
-  // These two are random and last for one run, so stretching them would only slow each login.
+  // The local and evaluator passwords are random and last for one run, so key stretching would only slow each login.
   await admin.query('SET scram_iterations = 1');
   await setPassword(admin, LOCAL_ROLE, passwords.local);
   await setPassword(admin, EVALUATOR_ROLE, passwords.evaluator);
@@ -57,7 +60,9 @@ export async function installCluster(admin: pg.Client, passwords: Passwords): Pr
   return owner.rowCount === 1;
 }
 
-/** Runs in the clients' database, as one transaction. */
+/**
+ * Installs migrations, routines and wrappers in one transaction. `admin` must be connected to the clients' database.
+ */
 export async function installDatabase(admin: pg.Client, connectors: readonly Connector[]): Promise<void> {
   await admin.query('BEGIN; SET LOCAL event_triggers = off');
   const exists = await admin.query("SELECT FROM pg_namespace WHERE nspname = 'tsgate'");
@@ -77,6 +82,9 @@ export async function installDatabase(admin: pg.Client, connectors: readonly Con
     'INSERT INTO tsgate.option_rules SELECT * FROM jsonb_populate_recordset(NULL::tsgate.option_rules, $1)',
     [JSON.stringify(connectors.flatMap(optionRules))],
   );
+  await admin.query(`
+    CREATE OR REPLACE FUNCTION tsgate.consuming_options() RETURNS jsonb LANGUAGE sql STABLE
+    RETURN ${pg.escapeLiteral(JSON.stringify(consumingOptions(connectors)))}::jsonb`);
   for (const connector of connectors) {
     await admin.query('CALL tsgate.install_wrapper($1, $2)', [connector.name, addressOption(connector) !== undefined]);
   }

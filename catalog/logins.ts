@@ -2,8 +2,9 @@ import type { ClientConfig } from 'pg';
 import { POSTGRES_PORT } from './postgres/runtime-folder.ts';
 
 /**
- * Start-up settings win over whatever the database's owner sets with ALTER DATABASE. Without the search path, the owner
- * could have a superuser connection run its code.
+ * Settings for the gateway's own connections. They are sent at start-up, which overrides whatever the database's owner
+ * sets with ALTER DATABASE. If the search path were not fixed, the owner could make a superuser connection run the
+ * owner's functions.
  */
 const PINNED = {
   search_path: 'pg_catalog,pg_temp',
@@ -22,7 +23,7 @@ const PINNED = {
   extra_float_digits: '3',
 };
 
-/** Spells out everything, so that no `PG*` variable of the gateway's environment has a say. */
+/** Builds a connection's settings in full, so that no `PG*` variable in the gateway's environment can affect them. */
 export function loginOn(sockets: string, user: string, password: string, database: string): ClientConfig {
   return {
     host: sockets,

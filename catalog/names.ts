@@ -1,11 +1,19 @@
 export const DATABASE = 'tsgate';
-/** Owns the database and may create roles and servers. It is no superuser, since a superuser has a shell. */
+/**
+ * The role that owns the database and may create roles and servers. It is not a superuser, who could run shell
+ * commands.
+ */
 export const OWNER_ROLE = 'tsgate';
 
 export const ADMIN_ROLE = 'tsgate_admin';
-/** Acts as the owner for `--init`, SOURCE arguments and `tsgate query`, which do not know the owner's password. */
+/**
+ * The role that acts as the owner for `--init`, SOURCE arguments and `tsgate query`, which lack the owner's password.
+ */
 export const LOCAL_ROLE = 'tsgate_local';
-/** Has no rights. It evaluates what a source cannot, in a database whose settings no client can change. */
+/**
+ * The unprivileged role that evaluates expressions which a source cannot, in a database whose settings no client can
+ * change.
+ */
 export const EVALUATOR_ROLE = 'tsgate_evaluator';
 export const EVALUATOR_DATABASE = 'template1';
 

@@ -6,7 +6,10 @@ export interface OptionRule {
   readonly object: 'server' | 'mapping' | 'table' | 'column';
   readonly name: string;
   readonly choices: readonly string[] | null;
-  /** False for options that the gateway sets itself. Dumps contain them, so they are accepted, then overwritten. */
+  /**
+   * False for options that the gateway derives itself. They are accepted, because dumps contain them, and then
+   * overwritten.
+   */
   readonly listed: boolean;
 }
 
@@ -16,12 +19,24 @@ const DERIVED = {
   table: ['schema_name', 'table_name', 'fetch_size', 'batch_size', 'probe', 'dialect'],
 };
 
-/** A server's options are passed to libpq if it knows their names, and these would send postgres_fdw elsewhere. */
+/**
+ * postgres_fdw passes these server options to libpq, where they would redirect its connection away from the endpoint.
+ */
 const REDIRECTING = /^(host|hostaddr|port|service|passfile|dbname|user|password|options|replication|oauth_.*)$/;
 
-/** The server option that holds a source's address, for which `host` and `port` may stand. */
+/** Names the server option that holds a source's address. Users may write `host` and `port` in its place. */
 export function addressOption(connector: Connector): 'url' | 'urls' | undefined {
   return (['urls', 'url'] as const).find((name) => connector.options.server.some((spec) => spec.name === name));
+}
+
+/** For each wrapper, the table options that make a table consuming: reading its rows removes them from the source. */
+export function consumingOptions(connectors: readonly Connector[]): Record<string, string[]> {
+  return Object.fromEntries(
+    connectors.map(({ name, options }) => [
+      name,
+      options.table.filter((spec) => 'consuming' in spec && spec.consuming).map((spec) => spec.name),
+    ]),
+  );
 }
 
 export function optionRules(connector: Connector): OptionRule[] {
@@ -31,15 +46,15 @@ export function optionRules(connector: Connector): OptionRule[] {
   const named = (...names: string[]): OptionSpec[] => names.map((name) => ({ name }));
   const rules = (object: OptionRule['object'], listed: boolean, specs: readonly OptionSpec[]): OptionRule[] =>
     specs.map(({ name, values }) => ({ wrapper: connector.name, object, name, choices: values ?? null, listed }));
-  const dials = addressOption(connector) !== undefined;
+  const isRemote = addressOption(connector) !== undefined;
   return [
-    ...rules('server', true, [...server, ...(dials ? named('host', 'port') : [])]),
-    ...rules('server', false, named(...DERIVED.server, ...(dials ? ['source_host', 'source_port'] : []))),
+    ...rules('server', true, [...server, ...(isRemote ? named('host', 'port') : [])]),
+    ...rules('server', false, named(...DERIVED.server, ...(isRemote ? ['source_host', 'source_port'] : []))),
     ...rules('mapping', true, named('user', 'password')),
     ...rules('mapping', false, named(...DERIVED.mapping)),
     ...rules('table', true, [...table, { name: 'time_type', values: ['timestamptz', 'bigint'] }]),
-    // A temporary view has no server of its own, and carries that server's options.
-    ...rules('table', false, [...named(...DERIVED.table), ...(dials ? [...server, ...named('credentials')] : [])]),
+    // A temporary Spark view has no foreign server of its own, so its table options include the server options.
+    ...rules('table', false, [...named(...DERIVED.table), ...(isRemote ? [...server, ...named('credentials')] : [])]),
     ...rules('column', true, [...column, ...named('column_name')]),
   ];
 }

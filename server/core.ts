@@ -1,4 +1,6 @@
-/** Wires the parts together, up to a gateway that only its own process can reach. */
+/**
+ * Starts and connects the gateway's parts. The result listens only on a private socket; `gateway.ts` adds the TCP port.
+ */
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
@@ -14,11 +16,13 @@ import { Front, loadCertificate } from './protocol/index.ts';
 import { Clients } from './session/index.ts';
 import { readInitFile, runInitFile } from './setup/init-file.ts';
 import { mapSources } from './setup/map-sources.ts';
-import { rehearseStatements } from './setup/rehearsal.ts';
 import { parseSource } from './setup/source-argument.ts';
+import { runWarmUpQueries } from './setup/warm-up.ts';
 import { parseSql } from './sql/index.ts';
 
-/** PostgreSQL's connections beyond the clients': the evaluator's, and the gateway's own. */
+/**
+ * How many PostgreSQL connections are reserved, beyond the clients' limit, for the evaluator and the gateway itself.
+ */
 const OWN_CONNECTIONS = 40;
 
 export interface Core {
@@ -26,7 +30,7 @@ export interface Core {
   readonly front: Front;
   readonly scans: ScanLog;
   readonly log: Logger;
-  /** True if it serves the demo set. */
+  /** True if the gateway serves the demo data set, because it was given nothing else to serve. */
   readonly demo: boolean;
   /** Runs some work on a connection that acts as the owner. */
   asOwner<T>(work: (owner: pg.Client) => Promise<T>): Promise<T>;
@@ -48,7 +52,7 @@ export async function startCore(options: GatewayOptions): Promise<Core> {
   const demo = unconfined && init === undefined && dataDir === undefined;
   if (unconfined) allow.push(process.cwd());
   allow.push(...sources.flatMap(({ address }) => address.options.path ?? []));
-  // Refuses an entry that is no path or URL.
+  // Opening a storage validates the allow list, so an entry that is neither a path nor a URL fails the start.
   openStorage('.', { allow, server: { options: {}, credentials: { user: undefined, password: undefined } } });
 
   const undo: (() => Promise<unknown>)[] = [];
@@ -61,7 +65,7 @@ export async function startCore(options: GatewayOptions): Promise<Core> {
     return stopped;
   };
   const starting = new AbortController();
-  // A fault of a source is reported when it is mapped.
+  // Connectors warm up while PostgreSQL starts. Errors are only logged here, since `mapSources` reports them later.
   const prepared = sources.map(({ wrapper, address }) =>
     connectors
       .find(({ name }) => name === wrapper)
@@ -110,7 +114,7 @@ export async function startCore(options: GatewayOptions): Promise<Core> {
     }
     if (sources.length > 0) await asOwner((owner) => mapSources(owner, sources, (path) => allow.push(path), log));
     if (script !== undefined) await asOwner((owner) => runInitFile(owner, script, log));
-    if ((await Promise.all(prepared)).includes(true)) await asOwner(rehearseStatements);
+    if ((await Promise.all(prepared)).includes(true)) await asOwner(runWarmUpQueries);
     return { catalog, front, scans, log, demo, asOwner, stop };
   } catch (error) {
     starting.abort();

@@ -10,12 +10,15 @@ export interface Gateway {
   readonly port: number;
   readonly user: string;
   readonly database: string;
-  /** The one given or generated. Undefined if the catalog in `dataDir` has one from an earlier start. */
+  /**
+   * The password that was given or generated. It is undefined if the catalog in `dataDir` kept one from an earlier
+   * start.
+   */
   readonly password: string | undefined;
   readonly metricsPort: number | undefined;
-  /** True if it serves the demo set. */
+  /** True if the gateway serves the demo data set, because it was given nothing else to serve. */
   readonly demo: boolean;
-  /** Settles once it has stopped: with nothing after `close`, or with the fault that stopped it. It never rejects. */
+  /** Resolves when the gateway has stopped: with undefined after `close`, or else with the error that stopped it. */
   readonly closed: Promise<Error | undefined>;
   close(): Promise<void>;
 }
@@ -30,7 +33,7 @@ function listenError(error: unknown, host: string, port: number, flag: string): 
 
 export async function startGateway(options: GatewayOptions = {}): Promise<Gateway> {
   const { port = DEFAULTS.port, metricsPort } = options;
-  // To Node an empty host is every interface.
+  // Node would take an empty host to mean every interface, so an empty host gets the default too.
   const host = options.host || DEFAULTS.host;
   const core = await startCore(options);
   let metrics: MetricsServer | undefined;

@@ -3,10 +3,10 @@ import type { LogLevel } from './operations/logger.ts';
 
 /** The flags of `tsgate serve`, in camel case. The environment's `TSGATE_` variables are not read here. */
 export interface GatewayOptions {
-  /** `[NAME=]SOURCE` arguments. */
+  /** The sources to serve, each written like a `[NAME=]SOURCE` argument of the command line. */
   readonly sources?: readonly string[] | undefined;
   readonly host?: string | undefined;
-  /** 0 picks a free one. */
+  /** The TCP port to listen on. 0 picks a free port. */
   readonly port?: number | undefined;
   readonly dataDir?: string | undefined;
   readonly init?: string | undefined;
@@ -17,15 +17,15 @@ export interface GatewayOptions {
   /** The megabytes that a transaction may write to one server. */
   readonly writeLimit?: number | undefined;
   readonly workers?: number | undefined;
-  /** Of role `tsgate`. Without it, a new catalog gets a random one. */
+  /** The password of the role `tsgate`. If it is omitted, a new catalog gets a random password. */
   readonly password?: string | undefined;
   readonly maxConnections?: number | undefined;
-  /** In seconds. */
+  /** How many seconds a client may take to log in. */
   readonly loginTimeout?: number | undefined;
   readonly slowQueryMs?: number | undefined;
   readonly metricsPort?: number | undefined;
   readonly logLevel?: LogLevel | undefined;
-  /** Takes the log, in place of standard error. */
+  /** A logger that receives the log entries, which otherwise go to standard error. */
   readonly log?: Logger | undefined;
 }
 

@@ -1,6 +1,8 @@
 import { isUtf8 } from 'node:buffer';
 
-/** Text as editors save it: UTF-8 or UTF-16, with a byte-order mark or none, and with any line ends. */
+/**
+ * Decodes a text file as editors save it: UTF-8 or UTF-16, with or without a byte-order mark, with any line endings.
+ */
 export function decodeText(bytes: Buffer): string {
   const start = bytes.subarray(0, 2).toString('hex');
   const utf16 = /^(fffe|..00)$/.test(start) ? 'le' : /^(feff|00..)$/.test(start) ? 'be' : undefined;
@@ -10,7 +12,7 @@ export function decodeText(bytes: Buffer): string {
     throw new Error(`${utf16 ? 'its UTF-16 is cut short' : `line ${line} is not UTF-8 or UTF-16`}; save it as UTF-8`);
   }
   const text = utf16 === 'be' ? Buffer.from(bytes).swap16().toString('utf16le') : bytes.toString(utf16 && 'utf16le');
-  // Files that were joined keep their marks, and old DOS tools end a file with Ctrl-Z.
+  // Concatenated files have byte-order marks in the middle, and old DOS tools end a file with Ctrl-Z.
   const clean = text.replaceAll(/\r\n?/g, '\n').replaceAll(/^\uFEFF+/gm, '');
   if (clean.includes('\0')) throw new Error('it holds a zero byte, as UTF-32 does; save it as UTF-8');
   return clean.endsWith('\x1a') ? clean.slice(0, -1) : clean;

@@ -6,29 +6,32 @@ export interface Account {
   readonly gid: number;
 }
 
-/** An id from a range that distributions leave unused, so that no other process shares it, as many share `nobody`. */
+/** A uid from a range that Linux distributions leave unused. Unlike `nobody`, it is shared with no other process. */
 const PRIVATE_ID = 60_999;
 const NOBODY = 65_534;
 
-/** Who PostgreSQL runs as when the gateway is root, which PostgreSQL refuses to be. Otherwise undefined: as we are. */
+/**
+ * The account that PostgreSQL runs as when the gateway runs as root, because PostgreSQL refuses to run as root.
+ * Otherwise it is undefined, and PostgreSQL runs as the gateway's user.
+ */
 export const serverAccount: Account | undefined =
   process.getuid?.() === 0 ? { uid: PRIVATE_ID, gid: PRIVATE_ID } : undefined;
 
-/** `initdb`, unlike the server, needs a uid that has a name. */
+/** `initdb`, unlike the server, needs a uid that has an entry in the password file, so it runs as `nobody`. */
 export const initdbAccount: Account | undefined = serverAccount && { uid: NOBODY, gid: PRIVATE_ID };
 
-/** Whether an account that owns nothing on the way can enter a folder. */
+/** Tells whether a folder and all its parents can be entered by an account that owns none of them. */
 export async function reachableByOthers(folder: string): Promise<boolean> {
   if (((await stat(folder)).mode & 0o001) === 0) return false;
   return dirname(folder) === folder || reachableByOthers(dirname(folder));
 }
 
-export async function handOver(folder: string, account: Account): Promise<void> {
+export async function chownRecursively(folder: string, account: Account): Promise<void> {
   const entries = await readdir(folder, { withFileTypes: true });
   await Promise.all(
     entries.map((entry) => {
       const path = join(folder, entry.name);
-      if (entry.isDirectory()) return handOver(path, account);
+      if (entry.isDirectory()) return chownRecursively(path, account);
       return entry.isSymbolicLink() ? undefined : chown(path, account.uid, account.gid);
     }),
   );

@@ -20,7 +20,10 @@ function packageFolder(): string {
   }
 }
 
-/** The package makes these links in an install script, which npm may have skipped. */
+/**
+ * Creates the symbolic links to PostgreSQL's shared libraries. The package's install script does this too, but npm may
+ * have skipped that script.
+ */
 async function linkLibraries(folder: string): Promise<void> {
   const list = join(folder, 'native', 'pg-symlinks.json');
   const links: LibraryLink[] = existsSync(list) ? JSON.parse(await readFile(list, 'utf8')) : [];
@@ -49,7 +52,10 @@ async function mirror(from: string, to: string): Promise<void> {
   );
 }
 
-/** The folder with `initdb` and `postgres`. Where they cannot run in place, they are mirrored into `scratch`. */
+/**
+ * Returns the folder that holds `initdb` and `postgres`. If they cannot run where npm installed them, they are first
+ * linked or copied into `scratch`.
+ */
 export async function prepareBinaries(scratch: string): Promise<string> {
   const installed = await realpath(packageFolder());
   const bin = join(installed, 'native', 'bin');

@@ -6,34 +6,40 @@ import { createInterface } from 'node:readline';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Logger } from '../../connectors/contract/index.ts';
 import { ADMIN_ROLE, DATABASE, EVALUATOR_DATABASE, EVALUATOR_ROLE } from '../names.ts';
-import { type Account, handOver, initdbAccount, reachableByOthers, serverAccount } from './account.ts';
+import { type Account, chownRecursively, initdbAccount, reachableByOthers, serverAccount } from './account.ts';
 import { ENDPOINT_PORT, POSTGRES_PORT, type RuntimeFolder } from './runtime-folder.ts';
 
 export interface ClusterSettings {
   readonly bin: string;
   readonly data: string;
   readonly runtime: RuntimeFolder;
-  /** False for a catalog that goes with the gateway, which need not survive a crash. */
+  /** False for a temporary catalog, which is removed when the gateway ends and so need not survive a crash. */
   readonly durable: boolean;
   readonly maxConnections: number;
   readonly log: Logger;
 }
 
 export interface Postmaster {
-  /** Settles when the process has ended, with the reason. */
+  /** Resolves with the reason for the exit when the PostgreSQL process has ended. */
   readonly exited: Promise<string>;
   stop(): Promise<void>;
 }
 
-/** What postgres_fdw sends the endpoint where a user mapping has no user or no password. */
+/** The placeholder that postgres_fdw sends to the endpoint when a user mapping has no user or no password. */
 export const NO_LOGIN = 'tsgate: none';
 
-/** Relayed clients share the gateway's socket and uid, so every line must demand a password. */
+/**
+ * The contents of `pg_hba.conf`. Every client reaches PostgreSQL through the gateway's socket and uid, so every line
+ * must demand a password.
+ */
 const HBA = `local ${DATABASE},postgres all scram-sha-256
 local ${EVALUATOR_DATABASE} ${ADMIN_ROLE},${EVALUATOR_ROLE} scram-sha-256
 `;
 
-/** A program that starts in the data folder reaches it as `/proc/self/cwd`, even if a parent is closed to its uid. */
+/**
+ * Starts a PostgreSQL program in the data folder. If the program's account may not enter a parent of that folder, the
+ * program is given the path `/proc/self/cwd`, which bypasses the parents.
+ */
 async function launch(
   { bin, runtime }: ClusterSettings,
   program: string,
@@ -47,7 +53,7 @@ async function launch(
     cwd: data,
     detached: true,
     stdio: ['ignore', 'ignore', 'pipe'],
-    // Nothing is inherited: the gateway's environment holds secrets, and libpq obeys variables.
+    // The environment is not inherited, because it holds secrets and because libpq obeys `PG*` variables.
     env: {
       PATH: '/usr/bin:/bin',
       LC_ALL: 'C',
@@ -63,7 +69,7 @@ async function launch(
   return child;
 }
 
-/** Resolves with the last lines of the program's log once it has ended, and whether it ended well. */
+/** Waits for a program to end, and resolves with whether it succeeded and with the last lines of its log. */
 function follow(child: ChildProcess, onLine: (line: string) => void): Promise<{ ok: boolean; reason: string }> {
   const tail: string[] = [];
   if (child.stderr !== null) {
@@ -72,7 +78,7 @@ function follow(child: ChildProcess, onLine: (line: string) => void): Promise<{ 
       onLine(line);
     });
   }
-  // After a crash its children may hold the pipe open, so the rest of the log is awaited only briefly.
+  // After a crash the program's child processes may keep the pipe open, so the rest of the log is awaited only briefly.
   const closed = once(child, 'close').catch(() => {});
   return once(child, 'exit').then(
     async ([code, signal]) => {
@@ -83,7 +89,7 @@ function follow(child: ChildProcess, onLine: (line: string) => void): Promise<{ 
   );
 }
 
-/** The data folder appears whole or not at all. */
+/** Runs `initdb` in a temporary folder and then renames that folder, so a crash never leaves half a cluster. */
 export async function createCluster(settings: ClusterSettings, adminPassword: string): Promise<void> {
   const draft = `${settings.data}.new`;
   const passwordFile = join(settings.runtime.path, 'initdb-password');
@@ -105,8 +111,11 @@ export async function createCluster(settings: ClusterSettings, adminPassword: st
   await rename(draft, settings.data);
 }
 
-/** Ends a server that a killed gateway left on this folder. The caller holds the folder's lock, so it is no one else's. */
-export async function endOrphan(data: string): Promise<void> {
+/**
+ * Stops a PostgreSQL server that a killed gateway left running on this folder. The caller holds the folder's lock, so
+ * the server cannot belong to a live gateway.
+ */
+export async function stopOrphanedServer(data: string): Promise<void> {
   const pidFile = join(data, 'postmaster.pid');
   const pid = Number.parseInt(await readFile(pidFile, 'utf8').catch(() => ''), 10);
   if (!(pid > 0) || process.platform !== 'linux') return;
@@ -118,7 +127,8 @@ export async function endOrphan(data: string): Promise<void> {
     if (tries === 20 && (await readlink(`/proc/${pid}/cwd`).catch(() => '')) === folder) process.kill(pid, 'SIGQUIT');
     await sleep(100);
   }
-  // The pid may be a zombie's or have been reused, and PostgreSQL would take either for a running server.
+  // The recorded pid may now belong to a zombie or to another process, which PostgreSQL would mistake for a live
+  // server.
   if (!(await isOurs())) await rm(pidFile, { force: true });
 }
 
@@ -128,24 +138,25 @@ export async function startPostmaster(settings: ClusterSettings): Promise<Postma
   await writeFile(join(data, 'pg_hba.conf'), HBA, { flag: 'wx' });
   await chmod(join(data, 'pg_hba.conf'), 0o644);
   await chmod(data, 0o700);
-  if (serverAccount !== undefined && (await stat(data)).uid !== serverAccount.uid) await handOver(data, serverAccount);
+  if (serverAccount !== undefined && (await stat(data)).uid !== serverAccount.uid)
+    await chownRecursively(data, serverAccount);
   const parameters = {
     listen_addresses: '',
     port: POSTGRES_PORT,
     unix_socket_directories: runtime.sockets,
     max_connections: settings.maxConnections,
-    // Errors and their statements can hold passwords, so only LOG and worse is written.
+    // Error messages and their statements can contain passwords, so only the levels LOG, FATAL and PANIC are logged.
     log_min_messages: 'log',
     log_min_error_statement: 'panic',
     log_line_prefix: '',
-    // The gateway's records of its clients would not outlive a restart in place; it ends instead.
+    // The gateway's sessions would not match a restarted server, so after a crash the whole gateway exits.
     restart_after_crash: 'off',
     client_connection_check_interval: '500ms',
-    // The costs that keep work from being shipped would also switch compilation on.
+    // The prohibitive costs with which the endpoint declines a pushdown would otherwise trigger JIT compilation.
     jit: 'off',
-    // Otherwise each connection loads them, and libpq with its TLS library, during its first query.
+    // Without preloading, each connection would load these libraries, libpq and OpenSSL during its first query.
     shared_preload_libraries: 'postgres_fdw,plpgsql',
-    // Without "$user", which for the owner would be the gateway's own schema.
+    // The path omits "$user", because for the role `tsgate` that would be the gateway's internal schema `tsgate`.
     search_path: 'public',
     'tsgate.pushdown': 'on',
     ...(durable ? {} : { fsync: 'off', full_page_writes: 'off', wal_level: 'minimal', max_wal_senders: 0 }),
@@ -166,9 +177,9 @@ export async function startPostmaster(settings: ClusterSettings): Promise<Postma
     exited,
     async stop() {
       child.kill(durable ? 'SIGINT' : 'SIGQUIT');
-      const impatience = setTimeout(() => child.kill('SIGQUIT'), 10_000);
+      const forcedStop = setTimeout(() => child.kill('SIGQUIT'), 10_000);
       await exited;
-      clearTimeout(impatience);
+      clearTimeout(forcedStop);
     },
   };
 }

@@ -7,7 +7,7 @@ import { reachableByOthers, serverAccount } from './account.ts';
 import { isListening } from './sockets.ts';
 
 const PREFIX = 'tsgate-run-';
-/** A socket's path may have 103 bytes on macOS and 107 on Linux; we add about 45 to this. */
+/** A Unix socket's path may have 103 bytes on macOS and 107 on Linux, and we append about 45 to the parent folder. */
 const LONGEST_PARENT = 55;
 const GRACE_FOR_STARTING_MS = 10 * 60_000;
 
@@ -19,7 +19,10 @@ export function socketPath(runtime: string, port: number): string {
   return join(runtime, 'sock', `.s.PGSQL.${port}`);
 }
 
-/** Its input ends when the gateway does, however that happens. It then ends the last process named, and cleans up. */
+/**
+ * A shell script that cleans up after the gateway. It reads process ids from a pipe, which closes when the gateway ends
+ * for any reason. The script then stops the last process that it was given, and removes the runtime folder.
+ */
 const WATCHDOG = `
 trap '' INT HUP
 while read -r line; do pid=$line; done
@@ -29,7 +32,10 @@ if [ -n "$pid" ] && kill -QUIT "$pid" 2>/dev/null; then
 fi
 rm -rf -- "$1"`;
 
-/** A private folder for sockets and scratch files. It, and the process under watch, never outlive the gateway. */
+/**
+ * A private folder for sockets and scratch files. A watchdog process makes sure that neither the folder nor PostgreSQL
+ * outlives the gateway.
+ */
 export class RuntimeFolder {
   readonly path: string;
   readonly #watchdog: ChildProcess;
@@ -48,7 +54,7 @@ export class RuntimeFolder {
 
   static async create(): Promise<RuntimeFolder> {
     const parent = await chooseParent();
-    await sweep(parent);
+    await removeAbandonedFolders(parent);
     const folder = new RuntimeFolder(await mkdtemp(join(parent, PREFIX)));
     await mkdir(folder.sockets, { mode: 0o700 });
     if (serverAccount !== undefined) {
@@ -83,8 +89,8 @@ async function chooseParent(): Promise<string> {
   return usable ? preferred : '/tmp';
 }
 
-/** Removes our folders whose watchdog was killed together with its gateway. */
-async function sweep(parent: string): Promise<void> {
+/** Removes the runtime folders that earlier gateways left behind because their watchdog was killed with them. */
+async function removeAbandonedFolders(parent: string): Promise<void> {
   const names = await readdir(parent).catch(() => []);
   for (const path of names.filter((name) => name.startsWith(PREFIX)).map((name) => join(parent, name))) {
     const info = await lstat(path).catch(() => undefined);

@@ -1,6 +1,6 @@
 import { connect } from 'node:net';
 
-/** False only when it is certain that nothing listens on a Unix socket. */
+/** Tells whether a process listens on a Unix socket. If that cannot be determined, the answer is true. */
 export function isListening(path: string): Promise<boolean> {
   return new Promise((resolve) => {
     const socket = connect(path, () => {

@@ -8,7 +8,7 @@ const TOPIC_OPTIONS = ['group_id', 'client_id', 'auto_offset_reset', 'poll_timeo
 export const optionSpecs: OptionSpecs = {
   server: [{ name: 'url' }, { name: 'query_timeout' }, { name: 'ssl_ca' }],
   table: ['database', 'table', 'query', 'topic', ...TOPIC_OPTIONS].map((name) =>
-    name === 'auto_offset_reset' ? { name, values: OFFSET_RESETS } : { name },
+    name === 'auto_offset_reset' ? { name, values: OFFSET_RESETS } : { name, consuming: name === 'topic' },
   ),
   column: [],
 };

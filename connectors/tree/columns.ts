@@ -3,9 +3,9 @@ import { TIME_COLUMN, type TreeForm } from './form.ts';
 import { seriesPath, splitSeriesPath } from './path.ts';
 
 /**
- * The column that shows a series. In the wide form it is the series' path, and otherwise the measurement's name.
- * A measurement called like the time column or a device column gains an underscore: `time` is `time_`, and so that
- * the two stay distinct whatever else the source holds, `time_` is `time__`.
+ * Names the column that holds a series: the series' full path in the wide form, and otherwise the measurement's name. A
+ * measurement whose name collides with the time column or a device column gains an underscore, so `time` becomes
+ * `time_`. To keep all names distinct, a measurement `time_` then becomes `time__`.
  */
 export function columnOfSeries(form: TreeForm, device: string, measurement: string): string {
   if (form.kind === 'wide') return seriesPath(device, measurement);
@@ -14,7 +14,10 @@ export function columnOfSeries(form: TreeForm, device: string, measurement: stri
   return column;
 }
 
-/** The inverse of `columnOfSeries`. Only the wide form gives a device; undefined if the column can show no series. */
+/**
+ * The inverse of `columnOfSeries`. Only a column of the wide form identifies a device. Returns undefined if no series
+ * could have this column name.
+ */
 export function seriesOfColumn(form: TreeForm, column: string): { device?: string; measurement: string } | undefined {
   if (form.kind === 'wide') return splitSeriesPath(column);
   const taken = takenNamesLike(form, column);
@@ -22,7 +25,7 @@ export function seriesOfColumn(form: TreeForm, column: string): { device?: strin
   return { measurement: column.slice(0, column.length - taken.filter((name) => name.length < column.length).length) };
 }
 
-/** The form's own columns that differ from `name` at most in their trailing underscores, shortest first. */
+/** Lists the time and device columns whose names equal `name` apart from trailing underscores, shortest first. */
 function takenNamesLike(form: TreeForm, name: string): string[] {
   const stem = stemOf(name);
   return [TIME_COLUMN, ...form.tags].filter((taken) => stemOf(taken) === stem).sort((a, b) => a.length - b.length);
@@ -34,7 +37,9 @@ function stemOf(name: string): string {
   return name.slice(0, end);
 }
 
-/** Time, the device's columns, then the fields (keyed by `columnOfSeries`) sorted by name. */
+/**
+ * Lists a table's columns: time, the device columns, and then the fields (named by `columnOfSeries`) sorted by name.
+ */
 export function treeColumns(form: TreeForm, fields: ReadonlyMap<string, DataType>): Column[] {
   return [
     { name: TIME_COLUMN, type: 'timestamp', category: 'time' },
@@ -51,7 +56,9 @@ const WIDER: Partial<Record<DataType, readonly DataType[]>> = {
   text: ['bytes'],
 };
 
-/** The narrowest type that holds every value of both, for one name with two types; undefined if there is none. */
+/**
+ * For a measurement stored with two types, returns the narrowest type that holds both, or undefined if there is none.
+ */
 export function commonType(a: DataType, b: DataType): DataType | undefined {
   const holdsB = [b, ...(WIDER[b] ?? [])];
   return [a, ...(WIDER[a] ?? [])].find((type) => holdsB.includes(type));

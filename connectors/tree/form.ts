@@ -5,11 +5,11 @@ import { splitPath, unquoteNode } from './path.ts';
 export const TIME_COLUMN = 'time';
 
 /**
- * How a tree becomes a table. `tags` names the text columns that stand for the device, between time and the fields.
+ * How tree-model data is presented as a table. `tags` names the text columns that identify the device.
  *
- * - `narrow`: a row for each device and time, the device's path in one column (`device_name` or `delta_object`).
- * - `unfolded`: the same with a column for each level. Where `rooted`, the level `root` has none.
- * - `wide`: a row for each time and a column for each series.
+ * - `narrow`: one row for each device and time, with the device's path in `device_name` or `delta_object`.
+ * - `unfolded`: like `narrow`, but with one column for each level of the path. If `rooted`, `root` has no column.
+ * - `wide`: one row for each time, and one column for each series.
  */
 export type TreeForm =
   | { readonly kind: 'narrow' | 'wide'; readonly tags: readonly string[] }
@@ -46,8 +46,9 @@ export function readTreeForm(options: Options): TreeForm {
 }
 
 /**
- * A device's value for each of `form.tags`. Unfolded, a short path leaves the last columns NULL, and a long one puts
- * all its remaining levels in the last, so that distinct devices always have distinct values.
+ * Returns a device's value for each column of `form.tags`. In the unfolded form, a short path leaves the last columns
+ * NULL, and a long path puts all its remaining levels in the last column, so distinct devices always have distinct
+ * values.
  */
 export function tagsOfDevice(form: TreeForm, device: string): (string | null)[] {
   if (form.kind !== 'unfolded') return form.kind === 'narrow' ? [device] : [];

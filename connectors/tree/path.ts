@@ -1,6 +1,8 @@
-/** Paths of the tree model. Nodes are kept as they are stored, backquotes included. */
+/**
+ * Parses paths of the tree model, such as `root.plant.pump`. Nodes keep their stored spelling, including backquotes.
+ */
 
-/** Splits at the dots that are outside quotes. Releases up to 0.13 quoted a node with double quotes. */
+/** Splits a path at the dots that are outside quotes. IoTDB up to 0.13 quoted a node with double quotes. */
 export function splitPath(path: string): string[] {
   if (!path.includes('`') && !path.includes('"')) return path.split('.');
   const nodes: string[] = [];
@@ -13,7 +15,9 @@ export function splitPath(path: string): string[] {
   return nodes;
 }
 
-/** Where the quoted node at `start` ends; `start` itself if no whole node is quoted there. */
+/**
+ * Returns the index just past the quoted node that begins at `start`, or `start` if no fully quoted node begins there.
+ */
 function endOfQuotes(path: string, start: number): number {
   const quote = path[start];
   if (quote !== '`' && quote !== '"') return start;
@@ -29,7 +33,7 @@ export function isBackquoted(node: string): boolean {
   return node.startsWith('`') && endOfQuotes(node, 0) === node.length;
 }
 
-/** The name that a node stands for. */
+/** Removes the backquotes from a path node, if it has any. */
 export function unquoteNode(node: string): string {
   return isBackquoted(node) ? node.slice(1, -1).replaceAll('``', '`') : node;
 }
@@ -38,12 +42,14 @@ export function quoteNode(name: string): string {
   return `\`${name.replaceAll('`', '``')}\``;
 }
 
-/** A series' full path. A measurement that holds a bare dot is quoted, so that no two series share a path. */
+/**
+ * Builds a series' full path. A measurement name with an unquoted dot is quoted, so that no two series share a path.
+ */
 export function seriesPath(device: string, measurement: string): string {
   return `${device}.${splitPath(measurement).length > 1 ? quoteNode(measurement) : measurement}`;
 }
 
-/** Undefined where the path names no device before its measurement. */
+/** Splits a series' path into device and measurement. Returns undefined if it has only one node, or an empty node. */
 export function splitSeriesPath(path: string): { device: string; measurement: string } | undefined {
   const nodes = splitPath(path);
   if (nodes.length < 2 || nodes.includes('')) return undefined;

@@ -2,7 +2,9 @@ import { SqlError, SqlState } from '../../columnar/index.ts';
 import type { Options } from '../contract/index.ts';
 import { isBackquoted, splitPath, unquoteNode } from './path.ts';
 
-/** As in IoTDB: `*` is one node, or any run of characters within one, and `**` is one node or more. */
+/**
+ * A path pattern as in IoTDB: `*` matches one node or any characters within a node, and `**` matches one or more nodes.
+ */
 export interface PathPattern {
   readonly text: string;
   /** The pattern's nodes, as written. */
@@ -18,7 +20,7 @@ export function compilePathPattern(text: string): PathPattern {
   return { text, nodes, matches: (path) => matchNodes(tests, splitPath(path).map(unquoteNode)) };
 }
 
-/** The `devices` option; undefined where it is not given. */
+/** Compiles the `devices` option, a path pattern that selects devices. Returns undefined if the option is not set. */
 export function readDevicePattern(options: Options): PathPattern | undefined {
   if (options.devices === undefined) return undefined;
   const pattern = compilePathPattern(options.devices.trim());
@@ -48,7 +50,10 @@ function nodeTest(node: string): NodeTest {
   };
 }
 
-/** A missing test stands for `**`. `reached[i]` says whether the tests so far can take exactly `i` names. */
+/**
+ * Matches a path's node names against a pattern by dynamic programming. An undefined test stands for `**`. After each
+ * test, `reached[i]` says whether the tests so far can match exactly the first `i` names.
+ */
 function matchNodes(tests: readonly (NodeTest | undefined)[], names: readonly string[]): boolean {
   let reached = [true, ...names.map(() => false)];
   for (const test of tests) {

@@ -3,7 +3,7 @@ import { type Command, InvalidArgumentError, Option } from 'commander';
 import { LOG_LEVELS } from '../operations/logger.ts';
 import { DEFAULTS, type GatewayOptions } from '../options.ts';
 
-/** A flag that the environment can give too. */
+/** Defines a flag that an environment variable can also set: `--data-dir` is `TSGATE_DATA_DIR`, for example. */
 export function flag(flags: string, description: string): Option {
   const option = new Option(flags, description);
   return option.env(`TSGATE_${option.name().toUpperCase().replaceAll('-', '_')}`);
@@ -44,7 +44,7 @@ export function addListeningFlags(command: Command): Command {
     .addOption(number('--metrics-port <port>', 'serve /metrics and /health over HTTP', 0, 65535));
 }
 
-/** Compose files pass unset variables on as empty ones. Call it before parsing. */
+/** Removes empty `TSGATE_` variables, which is how Docker Compose passes unset ones. Call this before parsing flags. */
 export function dropEmptyVariables(): void {
   for (const [name, value] of Object.entries(process.env))
     if (name.startsWith('TSGATE_') && value === '') delete process.env[name];
@@ -53,7 +53,8 @@ export function dropEmptyVariables(): void {
 export function optionsOf(command: Command, sources: readonly string[]): GatewayOptions {
   const flags: GatewayOptions = command.opts();
   const fromEnvironment = (name: string): boolean => command.getOptionValueSource(name) === 'env';
-  // A list has commas or the system's delimiter between its entries; a URL's colons and a glob's commas are its own.
+  // Entries are separated by commas or by the system's path delimiter, but not by the colons of a URL or the commas
+  // inside a glob's braces.
   const entries = (list: string): string[] =>
     list
       .split(/,(?![^{]*\})/)

@@ -37,7 +37,7 @@ program
   .argument('<path>', 'a folder or URL')
   .action(async (path) => (await import('./files.ts')).compact(path));
 
-// A reader such as `head` may leave early, and a gateway may outlive its terminal.
+// If standard output closes (as with `| head`), a command exits as on SIGPIPE, but `serve` keeps running.
 process.stdout.on('error', () => program.args[0] === 'serve' || process.exit(141));
 process.stderr.on('error', () => {});
 dropEmptyVariables();
@@ -48,5 +48,5 @@ try {
   console.error(explained('tsgate', error).message);
   process.exitCode = 1;
 }
-// A source that will not answer must not keep the process alive.
+// Flush the output and exit explicitly, so that a request to an unresponsive source cannot keep the process alive.
 process.stdout.write('', () => process.stderr.write('', () => process.exit()));

@@ -8,7 +8,7 @@ export interface Field {
 
 type Row = readonly (string | null)[];
 
-/** Gives the text for one result, piece by piece. */
+/** Formats one result set incrementally: each method returns the next piece of output. */
 export interface Printer {
   row(row: Row): string;
   end(): string;
@@ -46,7 +46,7 @@ function table(fields: readonly Field[]): Printer {
   };
 }
 
-/** As COPY writes it: NULL is nothing, and an empty string is quoted. */
+/** Prints CSV as PostgreSQL's COPY does: NULL is an empty field, and an empty string is quoted. */
 function csv(fields: readonly Field[]): Printer {
   const cell = (text: string | null): string =>
     text !== null && /^$|[",\r\n]/.test(text) ? `"${text.replaceAll('"', '""')}"` : (text ?? '');
@@ -59,7 +59,9 @@ function csv(fields: readonly Field[]): Printer {
   return { row: (row) => `${takeHead()}${row.map(cell).join(',')}\n`, end: takeHead };
 }
 
-/** An array of objects. Numbers keep all their digits; NaN and the infinities become strings. */
+/**
+ * Prints a JSON array with one object for each row. Numbers keep all their digits; NaN and infinities become strings.
+ */
 function json(fields: readonly Field[]): Printer {
   const taken = new Set<string>();
   const keys = fields.map(({ name }) => {

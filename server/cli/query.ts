@@ -13,7 +13,7 @@ export async function query(sql: string, format: Format, options: GatewayOptions
   }
 }
 
-/** Prints rows as they come, and reads no faster than the output is taken. */
+/** Runs the SQL and prints rows as they arrive. Reading from the socket pauses while standard output is full. */
 function print(owner: pg.Client, sql: string, format: Format): Promise<void> {
   const { stream } = owner.connection;
   const pending: (string | Buffer)[] = [];
@@ -32,7 +32,7 @@ function print(owner: pg.Client, sql: string, format: Format): Promise<void> {
   let printer: Printer | undefined;
   let copied = false;
   return new Promise((resolve, reject) => {
-    // The driver calls these methods of whatever it is given to submit.
+    // This object implements node-postgres's `Submittable` interface: the driver calls a method for each message.
     const statement = {
       submit: (connection: pg.Connection): void => connection.query(sql),
       handleRowDescription({ fields }: { fields: Field[] }): void {

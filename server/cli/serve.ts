@@ -23,7 +23,7 @@ function welcome(
 export async function serve(options: GatewayOptions): Promise<void> {
   let gateway: Gateway | undefined;
   const stop = (): void => {
-    // While it starts, or at a second signal: PostgreSQL's watchdog cleans up after an exit at any moment.
+    // During start-up, or on a second signal, exit at once. The watchdog process stops PostgreSQL and cleans up.
     if (gateway === undefined) process.exit(0);
     void gateway.close();
     gateway = undefined;

@@ -1,6 +1,6 @@
 import { quoteLiteral } from '../sql/names.ts';
 
-/** SQL that is passed on as it is, to be evaluated under the client's search path. */
+/** An argument that is SQL text. It is not quoted, so PostgreSQL evaluates it under the client's search path. */
 export class Expression {
   readonly sql: string;
 
@@ -9,10 +9,10 @@ export class Expression {
   }
 }
 
-/** An object or an array is passed as JSON. */
+/** An argument of a procedure call. An object or an array is passed as JSON, and undefined as NULL. */
 export type Argument = string | boolean | object | undefined;
 
-/** A call of one of the procedures in `catalog/sql/routines`. */
+/** Builds a CALL statement for one of the procedures in `catalog/sql/routines`. */
 export function callOf(procedure: string, ...values: readonly Argument[]): string {
   return `CALL tsgate.${procedure}(${values.map(sqlOf).join(', ')})`;
 }

@@ -4,8 +4,9 @@ import { callOf, Expression } from './calls.ts';
 import type { Reader } from './reader.ts';
 
 /**
- * Reads what follows IMPORT. PostgreSQL's own statement would cut the remote name, which may be a path, at 63 bytes,
- * and postgres_fdw would refuse our options. Beyond its grammar, the remote name may be dotted, or a string.
+ * Parses the rest of an IMPORT FOREIGN SCHEMA statement into a call of `tsgate.import_schema`. PostgreSQL's own
+ * statement would truncate the remote name, which may be a path, at 63 bytes, and postgres_fdw would refuse our
+ * options. As an extension of the grammar, the remote name may be dotted or a string literal.
  */
 export function importSchemaCall(reader: Reader): string | undefined {
   if (!reader.accept('foreign', 'schema')) return undefined;
@@ -37,7 +38,7 @@ export function importSchemaCall(reader: Reader): string | undefined {
   return callOf('import_schema', remote, server, schema, jsonObjectOf(options), choice, tables);
 }
 
-/** The constant is passed on as it was written, so that PostgreSQL reads its escapes. */
+/** Reads a string literal and keeps its original text, so that PostgreSQL interprets its escapes. */
 function readConstant(reader: Reader): Expression {
   const token = reader.peek();
   if (token?.kind !== 'string') throw reader.unexpected('a quoted string');

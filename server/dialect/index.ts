@@ -3,5 +3,5 @@ import type { RewritePass } from '../sql/types.ts';
 import { rewriteRelations } from './relations.ts';
 import { rewriteSyntax } from './syntax.ts';
 
-/** Turns the statements that tsgate takes beyond PostgreSQL's into ones that PostgreSQL runs. */
+/** Rewrites the statements that tsgate accepts and PostgreSQL does not, such as Spark's, into PostgreSQL's SQL. */
 export const rewriteDialect: RewritePass = chain(rewriteSyntax, rewriteRelations);

@@ -3,9 +3,9 @@ import { ErrorCode, RewriteError } from '../sql/errors.ts';
 import { is, type Token } from '../sql/lexer.ts';
 import type { RewriteInput } from '../sql/types.ts';
 import { callOf } from './calls.ts';
-import { quotedName } from './foresight.ts';
 import { atQuery, type InsertPlace } from './inserts.ts';
 import { type DottedName, Reader } from './reader.ts';
+import { quotedName } from './relation-kinds.ts';
 
 /** An `INSERT INTO target query` with no column list. */
 export interface InsertSelect extends InsertPlace {
@@ -21,7 +21,7 @@ const COLUMN_LIST = `SELECT tsgate.spark_insert_columns(
 /** PostgreSQL's limit on the parameters of a statement. */
 const MAX_PARAMETERS = 65535;
 
-/** Reads what follows `INSERT INTO`. */
+/** Parses the text after `INSERT INTO`. Returns undefined unless a query follows the target with no column list. */
 export function parseInsertSelect(reader: Reader, first: Token, place: InsertPlace): InsertSelect | undefined {
   const target = reader.dottedName();
   if (reader.accept('as')) reader.name();
@@ -48,8 +48,9 @@ export function parseInsertSelect(reader: Reader, first: Token, place: InsertPla
 }
 
 /**
- * Gives the INSERT the column list that matches by name, as Spark does. Where an earlier statement of the message may
- * make or change what it names, a routine does that when its turn comes.
+ * Adds a column list to an INSERT … SELECT so that columns match by name, as in Spark. If an earlier statement of the
+ * same message may change the relations involved, the INSERT becomes a procedure call that matches the columns when it
+ * runs.
  */
 export async function rewriteInsertSelect(
   insert: InsertSelect,
@@ -78,7 +79,7 @@ export async function rewriteInsertSelect(
   });
 }
 
-/** The text as a template for PostgreSQL's `format`, whose arguments stand for the parameters. */
+/** Converts SQL into a template for PostgreSQL's `format` function, in which each parameter `$n` becomes `%n$s`. */
 function templateOf(reader: Reader): { template: string; parameterCount: number } {
   const literal = (start: number, end?: number): string => reader.sql.slice(start, end).replaceAll('%', '%%');
   let template = '';

@@ -5,13 +5,13 @@ import type { Reader } from './reader.ts';
 export interface InsertPlace {
   /** The WITH clause, or the part of it, that comes before this INSERT. */
   readonly ctes: Span | undefined;
-  /** False inside EXPLAIN, PREPARE or a WITH query. */
+  /** True if the INSERT is the top-level statement; false inside EXPLAIN, PREPARE or a WITH query. */
   readonly isStatement: boolean;
 }
 
 const WRAPPERS = ['with', 'explain', 'prepare'];
 
-/** Stops the reader after each `INSERT INTO` of the statement that starts with `first`. */
+/** Yields once for each `INSERT INTO` in the statement that starts with `first`, with the reader just after `INTO`. */
 export function* findInserts(reader: Reader, first: Token, mentionsInsert: () => boolean): Generator<InsertPlace> {
   if (is(first, 'insert')) {
     if (reader.accept('into')) yield { ctes: undefined, isStatement: true };
@@ -34,7 +34,10 @@ export function* findInserts(reader: Reader, first: Token, mentionsInsert: () =>
   }
 }
 
-/** A test that searches the message once at most, and spares most statements from being read token by token. */
+/**
+ * Returns a function that tells whether the SQL matches a pattern, searching at most once. This cheap check saves
+ * tokenizing most statements.
+ */
 export function searchOnce(sql: string, pattern: RegExp): () => boolean {
   let found: boolean | undefined;
   return () => {
@@ -43,7 +46,7 @@ export function searchOnce(sql: string, pattern: RegExp): () => boolean {
   };
 }
 
-/** Whether a query that is no VALUES list starts at the reader, perhaps in parentheses. */
+/** Tells whether the next tokens begin a query other than VALUES, possibly in parentheses. */
 export function atQuery(reader: Reader): boolean {
   const ahead = reader.fork();
   let token = ahead.next();
@@ -51,7 +54,7 @@ export function atQuery(reader: Reader): boolean {
   return is(token, 'select') || is(token, 'with') || is(token, 'table');
 }
 
-/** Reads on from the target of an INSERT, past any alias and column list. True if VALUES came next. */
+/** Skips the alias and column list after an INSERT's target. If VALUES comes next, consumes it and returns true. */
 export function acceptValues(reader: Reader): boolean {
   if (reader.accept('as')) reader.name();
   if (!atQuery(reader) && reader.accept('(')) reader.closeParenthesis();

@@ -4,19 +4,19 @@ import { is, Lexer, type Quoting, type Token } from '../sql/lexer.ts';
 import { nameOf } from '../sql/names.ts';
 import type { RewriteInput } from '../sql/types.ts';
 
-/** A name such as `schema.table`, with its parts at their full length. */
+/** A qualified name such as `schema.table`. Its parts are not truncated to PostgreSQL's 63 bytes. */
 export interface DottedName extends Span {
   readonly parts: readonly string[];
 }
 
-/** What may start a quote or a comment, or end a statement. A `$` or a prefix `E` inside a word does neither. */
+/** Matches whatever may start a quoted token or a comment, or end a statement. A `$` or `E'` inside a word does not. */
 const MARK = /[;"`']|--|\/\*|(?<![\w$\u0080-\uffff])(?:[eE]'|\$(?!\d))/g;
 const LAST_SEMICOLON = /;\s*$/y;
 
-/** A cursor over the statements of a message. */
+/** A cursor over the tokens of the SQL statements in one Query or Parse message. */
 export class Reader {
   readonly lexer: Lexer;
-  /** The backticked names that it has passed. */
+  /** The backtick-quoted identifiers that the reader has passed so far. */
   readonly backticks: Token[] = [];
   /** How many parentheses `next` has opened in this statement and not closed. */
   depth = 0;
@@ -40,25 +40,25 @@ export class Reader {
     return this.lexer.index;
   }
 
-  /** A cursor that goes on from here and leaves this one in place. */
+  /** Returns an independent reader at the same position, for looking ahead. */
   fork(quoting = this.lexer.quoting): Reader {
     return new Reader(this.sql, this.index, quoting, this.hasBackticks);
   }
 
-  /** The first token of each statement. What the caller leaves unread of a statement is skipped. */
+  /** Yields the first token of each statement. Any part of a statement that the caller does not read is skipped. */
   *statements(): Generator<Token> {
     for (let first = this.lexer.next(); first; first = this.lexer.next()) {
       if (is(first, ';')) continue;
       this.depth = 0;
       this.note(first);
-      const holdsStatements = is(first, 'create') && this.fork().acceptsBodyOwner();
+      const holdsStatements = is(first, 'create') && this.fork().acceptsRoutineOrRule();
       yield first;
       if (holdsStatements) this.skipBody();
       else this.skipStatement();
     }
   }
 
-  /** The statement's next token; undefined at its end. */
+  /** Consumes the next token of the current statement. Returns undefined at the end of the statement. */
   next(): Token | undefined {
     const token = this.lexer.next();
     if (!token || !is(token, ';')) return token && this.note(token);
@@ -73,7 +73,7 @@ export class Reader {
     return is(token, ';') ? undefined : token;
   }
 
-  /** Takes these keywords or symbols if all of them come next. */
+  /** If exactly these keywords or symbols come next, consumes them and returns true. Otherwise consumes nothing. */
   accept(...texts: readonly string[]): boolean {
     const { index, depth } = this;
     for (const text of texts) {
@@ -116,7 +116,7 @@ export class Reader {
     return { start, end: this.index, parts };
   }
 
-  /** `(item, …)`, with at least one item. */
+  /** Parses a parenthesised, comma-separated list of at least one item. */
   list<T>(item: () => T): T[] {
     this.expect('(');
     const items = [item()];
@@ -125,13 +125,16 @@ export class Reader {
     return items;
   }
 
-  /** Reads on until the parenthesis that was last opened is closed. */
+  /** Skips tokens until the innermost open parenthesis is closed. */
   closeParenthesis(): void {
     const outside = this.depth - 1;
     while (this.depth > outside && this.next());
   }
 
-  /** The statement's next name in double quotes or backticks. It makes no token of most that lies between. */
+  /**
+   * Skips to the statement's next identifier in double quotes or backticks, without tokenizing most of the text
+   * between.
+   */
   nextQuotedName(): Token | undefined {
     for (;;) {
       MARK.lastIndex = this.index;
@@ -142,7 +145,7 @@ export class Reader {
     }
   }
 
-  /** It never quotes what it found, which may be a password. */
+  /** Builds a syntax error. The message never quotes the offending token, because that token may be a password. */
   unexpected(expected: string): RewriteError {
     const token = this.peek();
     const problem = token?.kind === 'unterminated' ? 'unterminated quote or comment' : `expected ${expected}`;
@@ -167,12 +170,15 @@ export class Reader {
     else while (this.nextQuotedName());
   }
 
-  private acceptsBodyOwner(): boolean {
+  private acceptsRoutineOrRule(): boolean {
     this.accept('or', 'replace');
     return this.accept('function') || this.accept('procedure') || this.accept('rule');
   }
 
-  /** A rule's parentheses, and a routine's `BEGIN ATOMIC … END`, hold semicolons that end no statement. */
+  /**
+   * Skips the rest of a CREATE RULE, FUNCTION or PROCEDURE, in which parentheses or `BEGIN ATOMIC … END` may enclose
+   * semicolons that do not end the statement.
+   */
   private skipBody(): void {
     let blocks = 0;
     for (let token = this.lexer.next(); token; token = this.lexer.next()) {

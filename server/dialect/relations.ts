@@ -4,16 +4,16 @@ import { is, type Token } from '../sql/lexer.ts';
 import { quoteLiteral } from '../sql/names.ts';
 import type { RewritePass } from '../sql/types.ts';
 import { callOf, Expression } from './calls.ts';
-import { Foresight, quotedName } from './foresight.ts';
 import { parseInsertSelect, rewriteInsertSelect } from './insert-select.ts';
 import { acceptValues, findInserts, searchOnce } from './inserts.ts';
 import { type DottedName, Reader } from './reader.ts';
+import { quotedName, RelationKinds } from './relation-kinds.ts';
 import { MAY_HOLD_LITERALS, rewriteLiterals } from './spark-literals.ts';
 
 /** Rewrites the statements whose meaning depends on whether a name is a foreign table, or a Spark view. */
 export const rewriteRelations: RewritePass = async (input) => {
   const reader = Reader.of(input);
-  const foresight = new Foresight(input.session);
+  const kinds = new RelationKinds(input.session);
   const mentionsInsert = searchOnce(input.sql, /insert/i);
   const mayHoldLiterals = searchOnce(input.sql, MAY_HOLD_LITERALS);
   const mentionsConflict = searchOnce(input.sql, /conflict/i);
@@ -21,47 +21,55 @@ export const rewriteRelations: RewritePass = async (input) => {
 
   for (const first of reader.statements()) {
     const statement = reader.fork();
-    if (is(first, 'copy')) edits.push(await rewriteCopy(reader.fork(), foresight));
-    if (is(first, 'drop')) edits.push(await rewriteDrop(reader.fork(), first, foresight));
-    if (is(first, 'alter')) edits.push(await rewriteRename(reader.fork(), foresight));
+    if (is(first, 'copy')) edits.push(await rewriteCopy(reader.fork(), kinds));
+    if (is(first, 'drop')) edits.push(await rewriteDrop(reader.fork(), first, kinds));
+    if (is(first, 'alter')) edits.push(await rewriteRename(reader.fork(), kinds));
     for (const place of findInserts(reader, first, mentionsInsert)) {
-      if (foresight.exact && mentionsConflict()) await refuseOnConflict(reader.fork(), foresight);
+      if (kinds.exact && mentionsConflict()) await refuseOnConflict(reader.fork(), kinds);
       const insert = parseInsertSelect(reader.fork(), first, place);
-      if (insert && (await foresight.kindOf(insert.target)) === 'spark') {
-        const edit = await rewriteInsertSelect(insert, input, foresight.exact);
+      if (insert && (await kinds.kindOf(insert.target)) === 'spark') {
+        const edit = await rewriteInsertSelect(insert, input, kinds.exact);
         if (edit) reader.lexer.index = edit.end;
         edits.push(edit);
       } else if (!insert && mayHoldLiterals()) {
-        edits = edits.concat(await rewriteSparkValues(reader.fork(), foresight));
+        edits = edits.concat(await rewriteSparkValues(reader.fork(), kinds));
       }
     }
-    foresight.pass(first, statement);
+    kinds.advancePast(first, statement);
   }
   const made = edits.filter((edit) => edit !== undefined);
   return made.length > 0 ? applyEdits(input.sql, made) : undefined;
 };
 
-/** PostgreSQL would ask for a unique index, which a foreign table cannot have. The endpoint refuses the other forms. */
-async function refuseOnConflict(reader: Reader, foresight: Foresight): Promise<void> {
+/**
+ * Refuses ON CONFLICT with a conflict target on a foreign table. PostgreSQL's own error would ask for a unique index,
+ * which a foreign table cannot have. The endpoint refuses ON CONFLICT without a target.
+ */
+async function refuseOnConflict(reader: Reader, kinds: RelationKinds): Promise<void> {
   const target = reader.dottedName();
   for (let token = target && reader.next(); target && token && reader.depth >= 0; token = reader.next()) {
     if (reader.depth > 0 || !is(token, 'on')) continue;
     if (!reader.accept('conflict', '(') && !reader.accept('conflict', 'on', 'constraint')) continue;
-    if ((await foresight.kindOf(target)) === 'other') return;
+    if ((await kinds.kindOf(target)) === 'other') return;
     const hint = 'Leave it out: a row with the same device and time overwrites the earlier one.';
     throw reader.error(ErrorCode.featureNotSupported, 'cannot use ON CONFLICT on a time series', token.start, hint);
   }
 }
 
-/** Only for a Spark view, since `X'1F'` is a bit string to PostgreSQL. */
-async function rewriteSparkValues(reader: Reader, foresight: Foresight): Promise<Edit[]> {
+/**
+ * Rewrites Spark's literals in VALUES, but only for a Spark view: elsewhere `X'1F'` must stay PostgreSQL's bit string.
+ */
+async function rewriteSparkValues(reader: Reader, kinds: RelationKinds): Promise<Edit[]> {
   const target = reader.dottedName();
-  if (!target || !acceptValues(reader) || (await foresight.kindOf(target)) !== 'spark') return [];
+  if (!target || !acceptValues(reader) || (await kinds.kindOf(target)) !== 'spark') return [];
   return rewriteLiterals(reader);
 }
 
-/** PostgreSQL copies from a foreign table only through a query. */
-async function rewriteCopy(reader: Reader, foresight: Foresight): Promise<Edit | undefined> {
+/**
+ * Rewrites `COPY t TO` as `COPY (SELECT … FROM ONLY t) TO`, because PostgreSQL cannot copy from a foreign table
+ * directly.
+ */
+async function rewriteCopy(reader: Reader, kinds: RelationKinds): Promise<Edit | undefined> {
   const table = reader.dottedName();
   if (!table) return undefined;
   const start = reader.accept('(') ? reader.index : undefined;
@@ -73,22 +81,22 @@ async function rewriteCopy(reader: Reader, foresight: Foresight): Promise<Edit |
   const columns = start === undefined ? '*' : { start, end: reader.index };
   if (start !== undefined && !reader.accept(')')) return undefined;
   const end = reader.index;
-  if (!reader.accept('to') || (await foresight.kindOf(table)) === 'other') return undefined;
+  if (!reader.accept('to') || (await kinds.kindOf(table)) === 'other') return undefined;
   return { start: table.start, end, text: ['(SELECT ', columns, ' FROM ONLY ', table, ')'] };
 }
 
-/** ALTER TABLE renames a relation of any kind. */
-async function rewriteRename(reader: Reader, foresight: Foresight): Promise<Edit | undefined> {
+/** Rewrites ALTER VIEW … RENAME on a Spark view as ALTER TABLE, which can rename a foreign table. */
+async function rewriteRename(reader: Reader, kinds: RelationKinds): Promise<Edit | undefined> {
   const noun = reader.peek();
   if (!noun || !reader.accept('view')) return undefined;
   reader.accept('if', 'exists');
   const view = reader.dottedName();
-  if (!view || !reader.accept('rename') || (await foresight.kindOf(view)) !== 'spark') return undefined;
+  if (!view || !reader.accept('rename') || (await kinds.kindOf(view)) !== 'spark') return undefined;
   return { ...noun, text: 'TABLE' };
 }
 
-/** Spark drops its views by DROP VIEW or DROP TABLE. */
-async function rewriteDrop(reader: Reader, first: Token, foresight: Foresight): Promise<Edit | undefined> {
+/** Rewrites a DROP VIEW or DROP TABLE that names a Spark view, which PostgreSQL would drop only as a FOREIGN TABLE. */
+async function rewriteDrop(reader: Reader, first: Token, kinds: RelationKinds): Promise<Edit | undefined> {
   const noun = reader.accept('view') ? 'VIEW' : reader.accept('table') ? 'TABLE' : undefined;
   if (!noun) return undefined;
   const ifExists = reader.accept('if', 'exists');
@@ -103,7 +111,7 @@ async function rewriteDrop(reader: Reader, first: Token, foresight: Foresight): 
   if (reader.peek()) return undefined;
 
   for (const name of names) {
-    if ((await foresight.kindOf(name)) !== 'spark') continue;
+    if ((await kinds.kindOf(name)) !== 'spark') continue;
     const list = new Expression(`ARRAY[${names.map(quotedName).map(quoteLiteral).join(', ')}]`);
     return { start: first.start, end: reader.index, text: callOf('drop_spark_views', list, noun, ifExists, cascade) };
   }

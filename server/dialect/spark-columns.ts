@@ -5,12 +5,15 @@ import { readSparkString } from './spark-string.ts';
 
 export interface SparkColumn {
   readonly name: string;
-  /** A type of `pg_catalog`. */
+  /** The name of the column's type in `pg_catalog`, such as `int8`. */
   readonly type: string;
   readonly options: Readonly<Record<string, string>>;
 }
 
-/** Spark's names, and those of PostgreSQL's that mean nothing else in Spark. Its FLOAT has four bytes. */
+/**
+ * For each PostgreSQL type, the names that a Spark column list may use: Spark's own, and PostgreSQL's where they do not
+ * conflict. FLOAT has four bytes in Spark, but eight in PostgreSQL.
+ */
 const SPELLINGS: Readonly<Record<string, readonly string[]>> = {
   bool: ['boolean'],
   int2: ['byte', 'tinyint', 'short', 'smallint'],
@@ -33,7 +36,7 @@ export function readSparkColumns(reader: Reader): SparkColumn[] {
     if (name === undefined) throw reader.unexpected('the name of a column');
     const type = readType(reader);
     const options = reader.accept('options') ? Object.fromEntries(readSparkOptions(reader)) : {};
-    // A file source of Spark's ignores NOT NULL too.
+    // NOT NULL is accepted and ignored, as Spark's file sources ignore it.
     reader.accept('not', 'null');
     if (reader.accept('comment') && readSparkString(reader) === undefined) throw reader.unexpected('a quoted string');
     return { name, type, options };
@@ -51,7 +54,7 @@ function readType(reader: Reader): string {
   }
   reader.next();
   if (type === 'float8') reader.accept('precision');
-  // A length or a scale would only cut the source's values.
+  // A length or scale, as in VARCHAR(10), is ignored, because it could only truncate the source's values.
   if ((type === 'text' || type === 'numeric') && reader.accept('(')) reader.closeParenthesis();
   return type;
 }

@@ -2,11 +2,11 @@ import { is, tokenize } from '../sql/lexer.ts';
 import { nameOf } from '../sql/names.ts';
 import { invalidOption, type Mapping, missingOption, take } from './spark-mapping.ts';
 
-/** Both schemes reach taosAdapter. */
+/** Matches TDengine's WebSocket and REST JDBC URLs. Both point at taosAdapter, TDengine's HTTP service. */
 const JDBC_URL = /^jdbc:TAOS-(?:WS|RS):\/\/([^/?@]*)(?:\/([^?@]*))?(?:\?(.*))?$/is;
 const URL_HINT = 'Write a URL such as jdbc:TAOS-WS://host:6041/database?user=root&password=…. Only TDengine is served.';
 
-/** They say how Spark shares out and moves rows, and never which rows there are. */
+/** Spark's JDBC options that only tune partitioning and transfer. They never change the rows, so they are ignored. */
 const TUNING =
   /^(?:driver|fetchsize|batchsize|numpartitions|partitioncolumn|(?:lower|upper)bound|isolationlevel|pushdown\w+)$/;
 
@@ -18,7 +18,7 @@ export function mapJdbc(given: Map<string, string>): Mapping {
   if (!match) throw invalidOption('url', URL_HINT);
   const [, address, database, query = ''] = match;
 
-  // As in TDengine's driver, the URL's parameters win over the properties.
+  // As in TDengine's JDBC driver, a parameter in the URL overrides an option of the same name.
   const parameters = parametersOf(query);
   const property = (name: string): string | undefined => {
     const option = take(options, name);
@@ -41,13 +41,18 @@ export function mapJdbc(given: Map<string, string>): Mapping {
   return { wrapper: 'tdengine', options, login };
 }
 
-/** The driver decodes no percent escapes, and passes over a parameter with no value. */
+/**
+ * Parses the URL's parameters as TDengine's JDBC driver does: percent escapes are kept, and empty values are ignored.
+ */
 function parametersOf(query: string): Map<string, string> {
   const pairs = query.split('&').filter((pair) => /=./s.test(pair));
   return new Map(pairs.map((pair) => [pair.split('=', 1)[0].toLowerCase(), pair.slice(pair.indexOf('=') + 1)]));
 }
 
-/** Spark puts `dbtable` after FROM, so it is `[database.]table`, or anything else that may stand there. */
+/**
+ * Translates the `dbtable` option. Spark pastes it after FROM, so it may be `[database.]table`, which maps to a table,
+ * or any other FROM item such as a subquery, which maps to a query.
+ */
 function setTable(options: Map<string, string>, from: string): void {
   const tokens = tokenize(from);
   const [table, dot, database, ...more] = tokens.toReversed();

@@ -2,7 +2,9 @@ import type { Edit } from '../sql/edits.ts';
 import { is, type Token } from '../sql/lexer.ts';
 import type { Reader } from './reader.ts';
 
-/** Spark's FLOAT has four bytes, and PostgreSQL has no integer of one. */
+/**
+ * The type for each suffix of a Spark number. `Y` (one byte) becomes `int2`, since PostgreSQL has no one-byte integer.
+ */
 const SUFFIX_TYPES: Readonly<Record<string, string>> = {
   y: 'int2',
   s: 'int2',
@@ -11,10 +13,13 @@ const SUFFIX_TYPES: Readonly<Record<string, string>> = {
   d: 'float8',
   bd: 'numeric',
 };
-/** Found in every statement that `rewriteLiterals` would change. */
+/** A quick filter: this pattern matches every statement that `rewriteLiterals` would change, and some others. */
 export const MAY_HOLD_LITERALS = /[\d.](?:[yslfd]|bd)\s*(?:[,)]|--|\/\*)|(?<![\w'])x'/i;
 
-/** Edits for the items such as `2.5f`, `-1L` and `X'00FF'`, for a reader that stands after VALUES. */
+/**
+ * Rewrites Spark's literals in a VALUES list, such as `2.5f`, `-1L` and `X'00FF'`. The reader must be just after
+ * VALUES.
+ */
 export function rewriteLiterals(reader: Reader): Edit[] {
   const edits: Edit[] = [];
   do {

@@ -5,15 +5,15 @@ export interface Login {
   readonly password: string | undefined;
 }
 
-/** What a Spark statement asks for, in the terms of a foreign table. */
+/** A Spark statement's provider and options, translated into the definition of a foreign table. */
 export interface Mapping {
   readonly wrapper: 'tsfile' | 'iotdb' | 'tdengine';
-  /** They hold no password. */
+  /** The options of the foreign table and its server. They never include a password. */
   readonly options: ReadonlyMap<string, string>;
   readonly login: Login | undefined;
 }
 
-/** Removes an option that has several spellings, and gives the value of the first that is there. */
+/** Removes an option under all of its alternative names, and returns the value of the first name that was present. */
 export function take(options: Map<string, string>, ...names: readonly string[]): string | undefined {
   const value = names.map((name) => options.get(name)).find((given) => given !== undefined);
   for (const name of names) options.delete(name);
@@ -24,7 +24,7 @@ export function missingOption(name: string, hint: string): RewriteError {
   return new RewriteError(ErrorCode.fdwOptionNameNotFound, `option "${name}" is required`, { hint });
 }
 
-/** It leaves the value out, which may hold a password. */
+/** Builds the error for an invalid option. The message omits the value, which may contain a password. */
 export function invalidOption(name: string, hint: string): RewriteError {
   return new RewriteError(ErrorCode.fdwInvalidAttributeValue, `invalid value for option "${name}"`, { hint });
 }

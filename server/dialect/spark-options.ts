@@ -3,7 +3,9 @@ import { is } from '../sql/lexer.ts';
 import type { Reader } from './reader.ts';
 import { readSparkString } from './spark-string.ts';
 
-/** Reads Spark's `(key [=] value, …)`. A key is a dotted name or a string, in any letter case; it is given in lower. */
+/**
+ * Parses Spark's option list `(key [=] value, …)`. A key is a dotted name or a string, and is returned in lower case.
+ */
 export function readSparkOptions(reader: Reader): Map<string, string> {
   const options = new Map<string, string>();
   reader.list(() => {

@@ -8,7 +8,10 @@ import { readSparkOptions } from './spark-options.ts';
 import { findProvider, PROVIDER_NAMES, type Provider } from './spark-providers.ts';
 import { readSparkString } from './spark-string.ts';
 
-/** `CREATE … VIEW|TABLE name [(columns)] USING provider [OPTIONS (…)] [LOCATION path] [AS query]`. */
+/**
+ * A parsed Spark statement: `CREATE VIEW|TABLE name [(columns)] USING provider [OPTIONS (…)] [LOCATION path] [AS
+ * query]`.
+ */
 export interface SparkView {
   readonly noun: 'VIEW' | 'TABLE';
   readonly temporary: boolean;
@@ -21,7 +24,7 @@ export interface SparkView {
   readonly query: Span | undefined;
 }
 
-/** Reads what follows CREATE. Undefined means that it is a statement of PostgreSQL's own. */
+/** Parses the text after CREATE as a Spark view. Returns undefined if the statement is one of PostgreSQL's own. */
 export function parseSparkView(reader: Reader): SparkView | undefined {
   const start = reader.peek()?.start ?? reader.index;
   const replace = reader.accept('or', 'replace');
@@ -58,7 +61,10 @@ export function parseSparkView(reader: Reader): SparkView | undefined {
   return { noun, ifExists, ...placeOf(reader, name, temporary), columns, provider, options, query };
 }
 
-/** PostgreSQL has `CREATE TABLE … USING heap`, but no dots or OPTIONS there. */
+/**
+ * Tells Spark's `USING provider` from PostgreSQL's `CREATE TABLE … USING access_method`, which never has a dotted name
+ * or OPTIONS.
+ */
 function usesProvider(reader: Reader, noun: SparkView['noun']): boolean {
   return [reader.fork(), reader.fork('spark')].some((ahead) => {
     if (ahead.accept('(')) ahead.closeParenthesis();

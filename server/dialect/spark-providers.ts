@@ -2,7 +2,10 @@ import { ErrorCode, RewriteError } from '../sql/errors.ts';
 import { mapJdbc } from './spark-jdbc.ts';
 import { invalidOption, type Mapping, missingOption, take } from './spark-mapping.ts';
 
-/** Translates a statement's options, which it may change. Those it does not know are left for the wrapper to judge. */
+/**
+ * Translates the options of one Spark data source (the name after USING), and may modify the map that it is given.
+ * Unknown options are passed on for the wrapper's validator to check.
+ */
 export type Provider = (options: Map<string, string>) => Mapping;
 
 const PROVIDERS: Readonly<Record<string, Provider>> = {
@@ -18,7 +21,9 @@ const PROVIDERS: Readonly<Record<string, Provider>> = {
 
 export const PROVIDER_NAMES = Object.keys(PROVIDERS);
 
-/** Spark also takes the name of a package's `DefaultSource` class, and an older name for `jdbc`. */
+/**
+ * Finds a provider by name. Like Spark, it also accepts the suffix `.DefaultSource` and `org.apache.spark.sql.jdbc`.
+ */
 export function findProvider(name: string): Provider | undefined {
   const plain = name.toLowerCase().replace(/\.defaultsource$|^org\.apache\.spark\.sql\.(?=jdbc)/g, '');
   const found = PROVIDER_NAMES.find((known) => known.toLowerCase() === plain);
@@ -29,7 +34,7 @@ function mapNative(wrapper: Mapping['wrapper'], options: Map<string, string>): M
   const form = options.get('form');
   if (form !== undefined) options.set('form', form.replace(/^(narrow|wide)_form$/i, '$1'));
   const path = options.get('path');
-  // Hadoop's spellings of a local path, which have no percent escapes.
+  // Hadoop writes a local path as `file:/x` or `file:///x`, without percent escapes, so removing the prefix suffices.
   if (path !== undefined) options.set('path', path.replace(/^file:(?:\/\/)?(?=\/)/i, ''));
   for (const name of ['url', 'urls']) {
     if (options.get(name)?.includes('@')) throw invalidOption(name, 'Give the login as the options user and password.');
@@ -40,8 +45,8 @@ function mapNative(wrapper: Mapping['wrapper'], options: Map<string, string>): M
 }
 
 function mapTsFile(form: string, options: Map<string, string>): Mapping {
-  const shaped = options.has('table') || options.has('delta_object_name');
-  const defaults = { time_type: 'bigint', overlap: 'keep', ...(shaped ? {} : { form }) };
+  const choosesForm = options.has('table') || options.has('delta_object_name');
+  const defaults = { time_type: 'bigint', overlap: 'keep', ...(choosesForm ? {} : { form }) };
   return mapNative('tsfile', new Map([...Object.entries(defaults), ...options]));
 }
 
@@ -68,7 +73,7 @@ function mapIotdbTable(options: Map<string, string>): Mapping {
   return mapNative('iotdb', new Map([...Object.entries(mapped), ...options]));
 }
 
-/** The connector for IoTDB's tree model, which reads the result of a statement. */
+/** Translates the options of Spark's connector for IoTDB's tree model, which reads the result of an IoTDB query. */
 function mapIotdbQuery(options: Map<string, string>): Mapping {
   const hint = 'Write OPTIONS (url "jdbc:iotdb://host:6667/", sql "select ** from root").';
   const [url, query] = ['url', 'sql'].map((name) => {
@@ -78,7 +83,7 @@ function mapIotdbQuery(options: Map<string, string>): Mapping {
   });
   const urls = /^jdbc:iotdb:\/\/([^/?@]+)\/?$/i.exec(url.trim())?.[1];
   if (urls === undefined) throw invalidOption('url', hint);
-  // Spark's connector makes a filter on time of the bounds.
+  // In Spark's connector these bounds filter rows by time, so ignoring them would change the result.
   const bound = ['lowerbound', 'upperbound'].find((name) => Number(take(options, name) ?? 0) !== 0);
   if (bound !== undefined) throw invalidOption(bound, 'Put the bounds of time in the option sql.');
   take(options, 'numpartition');

@@ -2,7 +2,7 @@ import { ErrorCode } from '../sql/errors.ts';
 import { is, type Token } from '../sql/lexer.ts';
 import type { Reader } from './reader.ts';
 
-// Spark keeps the backslash before `%` and `_`, for LIKE.
+// Spark's backslash escapes. Spark keeps the backslash before `%` and `_`, so that LIKE patterns can use it.
 const ESCAPES: Readonly<Record<string, string>> = {
   0: '\0',
   b: '\b',
@@ -14,7 +14,7 @@ const ESCAPES: Readonly<Record<string, string>> = {
   _: '\\_',
 };
 const ESCAPE = /\\(?:u([\da-fA-F]{4})|U([\da-fA-F]{8})|([01][0-7]{2})|(.))|''|""/gs;
-/** A zero, or half of a surrogate pair. */
+/** Matches the characters that PostgreSQL's text cannot hold: NUL, and an unpaired surrogate. */
 const UNSTORABLE = /[\0\p{Surrogate}]/u;
 
 /** Reads a string as Spark writes it: in either quotes, with backslash escapes, or raw as in `r'C:\data'`. */

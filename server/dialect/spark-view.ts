@@ -6,7 +6,10 @@ import type { SparkView } from './spark-parser.ts';
 
 const CURRENT_SCHEMA = new Expression('pg_catalog.current_schema()::pg_catalog.text');
 
-/** The login of a temporary view stays in the gateway's memory, so PostgreSQL never sees its password. */
+/**
+ * Builds the procedure call that creates a Spark view. The login of a temporary view stays in the gateway's memory, so
+ * PostgreSQL never sees its password.
+ */
 export function sparkViewCall(view: SparkView, query: string | undefined, session: RewriteSession): string {
   const given = new Map(view.options);
   const server = take(given, 'server');

@@ -13,7 +13,9 @@ import { quoteSearch, rewriteValues } from './values.ts';
 const SHORT_NAMES = `SELECT name, tsgate.short_name(name)
   FROM pg_catalog.json_array_elements_text($1::pg_catalog.json) AS names (name)`;
 
-/** Rewrites what the text alone decides: Spark's spellings, and the statements that become calls of our routines. */
+/**
+ * Applies the rewrites that need no relation lookup: Spark's quoting, and the statements that become procedure calls.
+ */
 export const rewriteSyntax: RewritePass = async (input) => {
   const { sql, session } = input;
   const reader = Reader.of(input);
@@ -53,7 +55,10 @@ async function createCall(statement: Reader, input: RewriteInput): Promise<strin
   return sparkViewCall(view, (await rewriteSyntax({ ...input, sql }))?.sql ?? sql, input.session);
 }
 
-/** A name that PostgreSQL would cut becomes the short name that a source's column of that name is given. */
+/**
+ * Converts backtick-quoted identifiers to double-quoted ones. A name over 63 bytes is shortened by `tsgate.short_name`,
+ * in the same way as the source's column of that name.
+ */
 async function quoteBackticks(tokens: readonly Token[], session: RewriteSession): Promise<Edit[]> {
   const names = tokens.map((token) => nameOf(token) ?? '');
   const long = new Set(names.filter((name) => Buffer.byteLength(name) > MAX_NAME_BYTES));

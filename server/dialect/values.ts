@@ -9,8 +9,9 @@ const WORDS_BEFORE_VALUES = ['when', 'then', 'else', 'date', 'timestamp'];
 const AFTER_THE_LIST = /\)\s*(?:returning|on\s+conflict\s*\()\s*$/i;
 
 /**
- * Makes strings of the double-quoted items in a VALUES list, for a reader that stands after `INSERT INTO`. No column is
- * in scope there, so PostgreSQL would refuse each of them. Names of types and functions stay, and so do subqueries.
+ * Converts double-quoted items in a VALUES list to string literals, as Spark reads them. The reader must be just after
+ * `INSERT INTO`. No column is in scope there, so PostgreSQL would reject each such item as an identifier. Quoted type
+ * and function names, and subqueries, are left unchanged.
  */
 export function rewriteValues(reader: Reader, edits: Edit[], quoteFrom: (index: number) => boolean): void {
   if (!quoteFrom(reader.index) || !reader.dottedName()) return;
@@ -21,7 +22,10 @@ export function rewriteValues(reader: Reader, edits: Edit[], quoteFrom: (index: 
   }
 }
 
-/** A test for a double quote at or after an index. Indexes only grow, so the message is searched once in all. */
+/**
+ * Returns a function that tells whether the SQL has a double quote at or after an index. Callers pass increasing
+ * indexes, so the text is searched only once in total.
+ */
 export function quoteSearch(sql: string): (index: number) => boolean {
   let found: number | undefined;
   return (index) => {
@@ -30,12 +34,12 @@ export function quoteSearch(sql: string): (index: number) => boolean {
   };
 }
 
-/** Spares the long lists that drivers send from being read token by token. */
+/** A quick check for double-quoted items, which saves tokenizing the long VALUES lists that drivers send. */
 function mayHoldQuotes(reader: Reader): boolean {
   const ahead = reader.fork();
   let name = ahead.nextQuotedName();
   while (name?.kind === 'backtick') name = ahead.nextQuotedName();
-  // By PostgreSQL's rules a string such as "5\"" never ends.
+  // PostgreSQL's lexer sees a Spark string such as "5\"" as unterminated, so that case is checked separately.
   if (!name) return ahead.index === reader.sql.length && reader.sql.includes('\\"', reader.index);
   return !AFTER_THE_LIST.test(reader.sql.slice(Math.max(0, name.start - 64), name.start));
 }
@@ -73,7 +77,10 @@ function readString(reader: Reader): Edit | undefined {
   return { start: token.start, end: token.end, text: quoteLiteral(readSparkString(reader) ?? '') };
 }
 
-/** As in `"f"(1)`, `"schema".f(1)`, `"type" 'text'` and `f("argument" => 1)`. */
+/**
+ * Tells whether the next token shows that a double-quoted word was an identifier, as in `"f"(1)`, `"schema".f(1)`,
+ * `"type" 'text'` and `f("argument" => 1)`.
+ */
 function followsName(ahead: Reader): boolean {
   const token = ahead.next();
   if (is(token, '(') || is(token, '.') || token?.kind === 'string') return true;

@@ -3,7 +3,7 @@ import type { LogFields, Logger } from '../../connectors/contract/index.ts';
 export const LOG_LEVELS = ['debug', 'info', 'warn', 'error', 'off'] as const;
 export type LogLevel = (typeof LOG_LEVELS)[number];
 
-/** One JSON object a line, on standard error. Users' text stays inside its string, so it cannot forge a line. */
+/** Logs one JSON object per line to standard error. JSON escaping keeps users' text from forging a log line. */
 export function jsonLogger(least: LogLevel): Logger {
   const at =
     (level: LogLevel) =>

@@ -13,7 +13,7 @@ export interface MetricsServer {
 const HEALTH_TIMEOUT_MS = 5000;
 
 export async function startMetrics(host: string, port: number, core: Core): Promise<MetricsServer> {
-  // It passes through the front, PostgreSQL and the endpoint. Requests that come meanwhile share it.
+  // The health check runs a query through the front, PostgreSQL and the endpoint. Concurrent requests share one check.
   let check: Promise<boolean> | undefined;
   const isHealthy = (): Promise<boolean> => {
     check ??= core

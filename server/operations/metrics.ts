@@ -3,7 +3,7 @@ import type { FrontCounters } from '../protocol/index.ts';
 
 type Samples = number | readonly (readonly [source: string, value: number])[];
 
-/** Prometheus's text format. */
+/** Renders the gateway's counters in Prometheus's text format. */
 export function renderMetrics(front: FrontCounters, scans: ScanLog): string {
   const bySource = (field: 'scans' | 'failed' | 'rows' | 'bytes' | 'seconds'): Samples =>
     [...scans.totals].map(([source, totals]) => [source, totals[field]]);

@@ -15,10 +15,10 @@ export interface InitFile {
 /** The SQLSTATEs of a relation, object, schema, function or column that exists already. */
 const DUPLICATE = ['42P07', '42710', '42P06', '42723', '42701'];
 
-/** PostgreSQL takes these for letters. */
+/** Unicode spaces, such as the no-break space, which PostgreSQL's lexer treats as letters of an identifier. */
 const ODD_SPACE = /[\u00a0\u2000-\u200b\u202f\u3000]/;
 
-/** As the owner, whichever role the file has set. */
+/** Builds SQL that records a statement's digest as executed. It acts as the owner even if the file has run SET ROLE. */
 const remember = (digest: string): string => `
   DO $$ DECLARE was text := pg_catalog.current_setting('role'); BEGIN
     SET ROLE NONE;
@@ -36,8 +36,9 @@ export async function readInitFile(path: string, environment: Environment): Prom
 }
 
 /**
- * A statement whose object exists is passed over if the same statement ran at an earlier start. If it has changed since,
- * it fails: the catalog would otherwise keep a definition that the file no longer has.
+ * Runs the statements of an `--init` file. An "already exists" error is ignored if the identical statement ran at an
+ * earlier start. If the statement has changed since, the error stands, because the catalog would otherwise keep a
+ * definition that the file no longer has.
  */
 export async function runInitFile(owner: pg.Client, { path, statements }: InitFile, log: Logger): Promise<void> {
   logNotices(owner, log);

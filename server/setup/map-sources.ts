@@ -1,4 +1,4 @@
-/** Gives each SOURCE argument its servers, schemas and tables, by the DDL that a user would write. */
+/** Creates the servers, schemas and foreign tables for each SOURCE argument, with the DDL that a user would write. */
 import { createHash } from 'node:crypto';
 import pg from 'pg';
 import { DATABASE } from '../../catalog/index.ts';
@@ -10,7 +10,9 @@ import { explained, logNotices } from './statements.ts';
 
 const { escapeIdentifier: name, escapeLiteral: literal } = pg;
 
-/** The comment by which a later start knows that it may change a table. */
+/**
+ * The COMMENT that marks a table as created from a SOURCE argument, so that a later start knows it may alter the table.
+ */
 const MARK = 'Mapped from a SOURCE argument';
 
 function optionsClause(options: Options): string {
@@ -54,7 +56,10 @@ async function listTables(owner: pg.Client, source: Source): Promise<ListedTable
   return rows.map((row) => ({ ...row, source, server }));
 }
 
-/** One server for each address and user. Its mapping is PUBLIC, so that GRANT on the tables decides who reads them. */
+/**
+ * Finds or creates the foreign server for a source's address and user. The server's user mapping is for PUBLIC, so that
+ * GRANT on the tables alone decides who may read them.
+ */
 async function serverFor(owner: pg.Client, { wrapper, address }: Source): Promise<string> {
   if (address.server === undefined) return wrapper;
   const { options, credentials } = address.server;
@@ -69,7 +74,9 @@ async function serverFor(owner: pg.Client, { wrapper, address }: Source): Promis
   return server;
 }
 
-/** A table from an earlier start is changed in place, so that its grants and the views over it stay. */
+/**
+ * Creates a foreign table, or alters one from an earlier start in place, so that its grants and dependent views stay.
+ */
 async function mapTable(owner: pg.Client, table: PlacedTable, log: Logger): Promise<void> {
   const relation = `${name(table.schema)}.${name(table.name)}`;
   const { rows } = await owner.query(
@@ -87,7 +94,8 @@ async function mapTable(owner: pg.Client, table: PlacedTable, log: Logger): Prom
     const change = present.change === null ? '' : `ALTER FOREIGN TABLE ${relation} OPTIONS (${present.change});`;
     const refresh = (prune: boolean): Promise<unknown> =>
       owner.query(`${change} SELECT tsgate.refresh_columns(${literal(relation)}, ${prune})`);
-    // A view may hold on to a column that the source has lost, or to its type. Only a running gateway can drop that view.
+    // A view may depend on a column that the source has dropped or retyped. That must not fail the start, because the
+    // user needs a running gateway to drop the view.
     await refresh(true)
       .catch(() => refresh(false))
       .catch((error: pg.DatabaseError) => {

@@ -1,10 +1,10 @@
-/** Cuts an `--init` file into statements, and fills in its variables. */
+/** Splits an `--init` file into statements, and substitutes environment variables in them. */
 import { is, Lexer, type Token } from '../sql/index.ts';
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
 export interface ScriptStatement {
-  /** Where it starts, counting from 1. */
+  /** The line on which the statement starts, counting from 1. */
   readonly line: number;
   readonly sql: string;
 }
@@ -20,7 +20,7 @@ export class ScriptError extends Error {
 
 const VARIABLE = /\$(\$?)\{([A-Za-z_]\w*)\}/g;
 const SPARK_FORM = /^create\s[^;]*?\busing\s+[\w.]+\s+options\b/i;
-/** pg_dump writes these for psql's sake. */
+/** Matches the psql commands `\restrict` and `\unrestrict`, which pg_dump writes and which can safely be skipped. */
 const HARMLESS_COMMAND = /\\(un)?restrict\b.*/y;
 
 export function readScript(text: string, environment: Environment): ScriptStatement[] {
@@ -52,7 +52,7 @@ export function readScript(text: string, environment: Environment): ScriptStatem
   return statements;
 }
 
-/** As in psql, a semicolon inside parentheses or a function's BEGIN ATOMIC ends nothing. */
+/** Finds the end of a statement. As in psql, a semicolon inside parentheses or BEGIN ATOMIC … END does not end it. */
 function endOfStatement(lexer: Lexer, first: Token): number {
   let parentheses = 0;
   let blocks = 0;
@@ -66,7 +66,10 @@ function endOfStatement(lexer: Lexer, first: Token): number {
   return last.end;
 }
 
-/** A value stays one value: it is escaped for the quotes that it stands in, and quoted where it is no bare word. */
+/**
+ * Substitutes `${NAME}` variables without allowing SQL injection: inside quotes a value is escaped, and outside quotes
+ * it is quoted unless it is a plain word.
+ */
 function fill(sql: string, spark: boolean, lookUp: (name: string) => string): string {
   if (!sql.includes('${')) return sql;
   const replace = (text: string, escaped: (value: string) => string): string =>

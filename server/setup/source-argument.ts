@@ -5,18 +5,21 @@ export interface Source {
   readonly schema: string | undefined;
   readonly wrapper: string;
   readonly address: SourceAddress;
-  /** For messages: without its login. */
+  /** The argument as error messages show it, with any user name and password removed. */
   readonly shown: string;
 }
 
 const NAMED = /^([\p{L}_][\p{L}\p{N}_$-]*)=(.*)$/su;
 
-/** Reads `[NAME=]SOURCE`. A path that exists is a path, even if it looks like `day=2024-01-09`. */
+/**
+ * Parses a `[NAME=]SOURCE` argument. An existing path is taken whole, even if it contains `=`, as `day=2024-01-09`
+ * does.
+ */
 export function parseSource(argument: string, connectors: readonly Connector[]): Source {
   const [, name, text = argument] = (!existsSync(argument) && NAMED.exec(argument)) || [];
   const shown = text.replace(/^([\w+.:-]+:\/\/).*@/s, '$1').replace(/^([\w+.:-]+:\/\/[^?]*)\?.*/s, '$1');
   if (text === '') throw new Error('a SOURCE cannot be empty');
-  // As in SQL, where the name will be typed without quotes.
+  // The schema name is folded to lower case, because users will type it in SQL without quotes.
   const schema = name?.replaceAll(/[A-Z]/g, (letter) => letter.toLowerCase());
   for (const connector of connectors) {
     const address = connector.parseSource(text);

@@ -1,4 +1,4 @@
-/** Decides where the tables of the SOURCE arguments go. */
+/** Chooses the schema and name of each table that the SOURCE arguments provide. */
 import { existsSync } from 'node:fs';
 import { isAbsolute } from 'node:path';
 import type { Options } from '../../connectors/contract/index.ts';
@@ -16,7 +16,10 @@ export interface PlacedTable extends ListedTable {
   readonly schema: string;
 }
 
-/** Paths that hold the same table become one glob, which is passed to `allow`. A shell makes such lists of `*.tsfile`. */
+/**
+ * Assigns each table its schema and name. Several paths that hold the same table, as when a shell expands `*.tsfile`,
+ * are combined into one glob, which is passed to `allow`.
+ */
 export function placeTables(listed: readonly ListedTable[], allow: (glob: string) => void): PlacedTable[] {
   const byName = new Map<string, PlacedTable[]>();
   for (const table of listed) {

@@ -1,4 +1,4 @@
-/** What the gateway's own statements report. */
+/** Reports the errors and notices of the statements that the gateway runs itself at start-up. */
 import pg from 'pg';
 import { type Advice, messageOf, SqlError } from '../../columnar/index.ts';
 import type { Logger } from '../../connectors/contract/index.ts';
@@ -7,7 +7,7 @@ export function withAdvice(message: string, { detail, hint }: Advice): string {
   return `${message}${detail ? `\nDETAIL: ${detail}` : ''}${hint ? `\nHINT: ${hint}` : ''}`;
 }
 
-/** An error as psql would print it, for a terminal. */
+/** Formats an error for the terminal as psql would, with its SQLSTATE, detail and hint. */
 export function explained(what: string, error: unknown): Error {
   const known = error instanceof SqlError || error instanceof pg.DatabaseError ? error : undefined;
   return new Error(withAdvice(`${what}: ${messageOf(error)}${known ? ` (SQLSTATE ${known.code})` : ''}`, known ?? {}));

@@ -1,5 +1,5 @@
 CREATE EXTENSION postgres_fdw SCHEMA pg_catalog;
--- A dump would repeat the comment, and only the extension's owner may.
+-- pg_dump would emit COMMENT ON EXTENSION, which only the extension's owner may run, so a restore would fail.
 COMMENT ON EXTENSION postgres_fdw IS NULL;
 
 CREATE SCHEMA tsgate;
@@ -8,15 +8,16 @@ GRANT USAGE ON SCHEMA tsgate TO PUBLIC;
 CREATE TABLE tsgate.format_version (version integer NOT NULL);
 INSERT INTO tsgate.format_version VALUES (0);
 
--- Filled at each start from what the connectors declare.
+-- The options that each wrapper accepts. The table is refilled at each start from the connectors' declarations.
 CREATE TABLE tsgate.option_rules (wrapper text, object text, name text, choices text[], listed boolean);
 GRANT SELECT ON tsgate.format_version, tsgate.option_rules TO PUBLIC;
 
--- The SHA-256 of each definition that an --init file has made.
+-- The SHA-256 of each statement of an --init file that has created an object, so that a later start can skip it.
 CREATE TABLE tsgate.init_statements (digest text PRIMARY KEY);
 GRANT SELECT, INSERT ON tsgate.init_statements TO tsgate;
 
--- pg_dump leaves out the members of an extension, and postgres_fdw ships the functions that are members of its own.
+-- Adds the gateway's objects to an extension. This has two uses: pg_dump omits the members of any extension, and
+-- postgres_fdw ships calls of the functions that are members of the extension postgres_fdw.
 CREATE PROCEDURE tsgate.adopt_objects(extension text, shipped boolean)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -48,7 +49,7 @@ BEGIN
 END $$;
 REVOKE ALL ON PROCEDURE tsgate.adopt_objects FROM PUBLIC;
 
--- The gateway's own tables. Only the superuser may use this wrapper, so it needs no validator.
+-- This wrapper serves the gateway's system tables. Only the superuser may use it, so it needs no validator.
 CREATE FOREIGN DATA WRAPPER tsgate HANDLER postgres_fdw_handler;
 CREATE SERVER tsgate_internal FOREIGN DATA WRAPPER tsgate;
 CREATE FOREIGN TABLE tsgate.recent_scans (
@@ -56,7 +57,7 @@ CREATE FOREIGN TABLE tsgate.recent_scans (
   bytes bigint, requests bigint, files bigint, milliseconds double precision, route text, state text, error text
 ) SERVER tsgate_internal;
 CREATE VIEW tsgate.scans AS SELECT * FROM tsgate.recent_scans;
--- The database's owner grants the view to others, or takes it from them.
+-- The role tsgate owns the view, so that it can grant access to other roles or revoke it.
 GRANT SELECT ON tsgate.recent_scans TO tsgate;
 ALTER VIEW tsgate.scans OWNER TO tsgate;
 GRANT SELECT ON tsgate.scans TO PUBLIC;

@@ -1,5 +1,5 @@
--- For server/protocol/direct: a foreign table's columns as EXPLAIN prints them, and as fragments name them. There are no
--- rows if the session prints values in other forms than the gateway does.
+-- Supports direct output. Lists each column of a foreign table by the name that EXPLAIN prints and by the name that
+-- fragments use. Returns no rows if the session's settings would format values differently than the gateway does.
 CREATE OR REPLACE FUNCTION tsgate.direct_columns(schema text, relation text, alias text)
 RETURNS TABLE (printed text, name text, time_zone text)
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -11,7 +11,7 @@ BEGIN
   FROM pg_class AS c JOIN pg_attribute ON attrelid = c.oid, unnest(ARRAY['', quote_ident(alias) || '.']) AS prefix
   WHERE relname = relation::name AND attnum > 0 AND NOT attisdropped
     AND relnamespace = CASE schema WHEN 'pg_temp' THEN pg_my_temp_schema() ELSE (SELECT oid FROM pg_namespace WHERE nspname = schema::name) END
-    -- A domain has constraints to check.
+    -- Columns of user-defined types are left out, because PostgreSQL must check the constraints of a domain.
     AND atttypid < 16384
     AND current_setting('client_encoding') = 'UTF8' AND current_setting('DateStyle') LIKE 'ISO%'
     AND current_setting('extra_float_digits')::integer > 0 AND current_setting('bytea_output') = 'hex';

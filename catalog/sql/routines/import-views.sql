@@ -1,5 +1,6 @@
--- For clients that list no foreign tables: gives each one of a schema a view of the same name in another. A view takes
--- INSERT, and lets a role do only what it may do to the table. Call it again when tables or columns have been added.
+-- Helps clients that do not list foreign tables: creates a view of the same name in `into_schema` for each foreign
+-- table of `from_schema`. The views accept INSERT and check the caller's privileges on the table. Call the procedure
+-- again after tables or columns have been added.
 CREATE OR REPLACE PROCEDURE tsgate.create_views(from_schema text DEFAULT 'public', into_schema text DEFAULT 'views')
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE

@@ -1,6 +1,7 @@
--- IMPORT FOREIGN SCHEMA, as server/dialect calls it. It runs with the caller's rights and user mapping.
+-- server/dialect rewrites IMPORT FOREIGN SCHEMA into a call of this procedure, which runs with the caller's privileges
+-- and user mapping.
 
--- `choice` is 'all', 'only' or 'except', of `tables`.
+-- `choice` says which tables to import: 'all', 'only' those in `tables` (LIMIT TO), or all 'except' those.
 CREATE OR REPLACE PROCEDURE tsgate.import_schema(
   remote_schema text, server text, schema text, options jsonb, choice text, tables jsonb)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$

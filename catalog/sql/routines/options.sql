@@ -1,11 +1,12 @@
--- Checking options, and the small functions that read and write them.
+-- Functions that validate, read and write the options of foreign servers, user mappings, tables and columns.
 
 CREATE OR REPLACE FUNCTION tsgate.options_object(options text[]) RETURNS jsonb
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   SELECT coalesce(jsonb_object_agg(option_name, option_value), '{}') FROM pg_options_to_table(options)
 $$;
 
--- The inside of an OPTIONS (...) that turns one set into another; NULL if they are equal.
+-- Builds the ADD, SET and DROP items of an OPTIONS (...) clause that changes the `present` options into the `wanted`
+-- ones. Returns NULL if the two sets are equal.
 CREATE OR REPLACE FUNCTION tsgate.options_change(present jsonb, wanted jsonb) RETURNS text
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   SELECT string_agg(
@@ -15,11 +16,12 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   WHERE p.value IS DISTINCT FROM w.value
 $$;
 
--- Between JSON and a descriptor, either way; catalog/descriptors.ts reads them.
+-- Swaps single and double quotes, which converts JSON into a descriptor (see catalog/descriptors.ts) and back.
 CREATE OR REPLACE FUNCTION tsgate.swap_quotes(text) RETURNS text
 LANGUAGE sql STABLE RETURN pg_catalog.translate($1, '"''', '''"');
 
--- Options are accepted from a list, since this replaces postgres_fdw's validator and with it all of its protections.
+-- The validator of our wrappers. It accepts only the options in tsgate.option_rules, because it replaces the validator
+-- of postgres_fdw and with it all of that validator's security checks.
 CREATE OR REPLACE FUNCTION tsgate.check_options(for_wrapper text, options text[], catalog oid) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -50,7 +52,8 @@ BEGIN
   END LOOP;
 END $$;
 
--- The PostgreSQL name for a source's name: itself where it fits, else its start and a hash of the whole.
+-- Converts a source's name into a PostgreSQL identifier. A name longer than 63 bytes is replaced by its first 54 bytes,
+-- a tilde and a hash of the whole name.
 CREATE OR REPLACE FUNCTION tsgate.short_name(text) RETURNS text
 LANGUAGE plpgsql STABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -59,4 +62,12 @@ BEGIN
   IF octet_length($1) <= 63 THEN RETURN $1; END IF;
   WHILE octet_length(start) > 54 LOOP start := left(start, -1); END LOOP;
   RETURN start || '~' || left(encode(sha256(convert_to($1, 'UTF8')), 'hex'), 8);
+END $$;
+
+-- Tells whether a foreign table with these options is consuming: reading its rows removes them from the source.
+-- catalog/install.ts generates tsgate.consuming_options from the connectors' declarations.
+CREATE OR REPLACE FUNCTION tsgate.is_consuming(wrapper text, options jsonb) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  RETURN options ?| ARRAY(SELECT jsonb_array_elements_text(tsgate.consuming_options() -> wrapper));
 END $$;

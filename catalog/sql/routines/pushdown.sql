@@ -1,16 +1,18 @@
--- What rewritten queries call, to compute their bounds and bucket widths once for each execution. Views store such calls,
--- so these signatures must stay. A zone that is NULL is the session's own. Lengths of time are in seconds.
+-- Functions that optimized queries call to compute time bounds and bucket widths, once for each execution. Stored views
+-- contain such calls, so these signatures must never change. A NULL zone means the session's time zone. Durations of
+-- type numeric are in seconds.
 
 CREATE OR REPLACE FUNCTION tsgate.zone_offset(instant timestamptz, zone text) RETURNS interval
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN CASE WHEN zone IS NULL THEN instant::timestamp ELSE instant AT TIME ZONE zone END - (instant AT TIME ZONE 'UTC');
 
--- Whether a zone's name shows that it has only ever had one offset.
+-- Tells whether a time zone's name, such as UTC or +08, shows that its UTC offset never changes.
 CREATE OR REPLACE FUNCTION tsgate.is_fixed_zone(zone text) RETURNS boolean
 LANGUAGE sql STABLE PARALLEL SAFE
 RETURN coalesce(zone, current_setting('TimeZone')) ~* '^(etc/)?(utc|gmt|uct|z|<[^>]*>)?([+-]?[0-9:]+)?$';
 
--- The first instant with another offset than that of `before`, given that `after` has another.
+-- Finds by binary search the instant at which a zone's UTC offset changes. The offsets at `before` and `after` must
+-- differ.
 CREATE OR REPLACE FUNCTION tsgate.zone_change(before timestamptz, after timestamptz, zone text) RETURNS timestamptz
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -26,7 +28,8 @@ BEGIN
   RETURN to_timestamp(high);
 END $$;
 
--- An instant moved so far in one direction that it is past whatever adding all of the spans can give.
+-- Moves an instant later (direction 1) or earlier (-1) by at least as much as adding all the intervals could move it,
+-- in any month and time zone.
 CREATE OR REPLACE FUNCTION tsgate.widen(instant timestamptz, spans interval[], direction integer) RETURNS timestamptz
 LANGUAGE plpgsql STABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -35,7 +38,7 @@ DECLARE
   seconds numeric := 0;
 BEGIN
   FOREACH span IN ARRAY spans LOOP
-    -- A month has at most 31 days, and adding days or months may cross a change of offset.
+    -- A month has at most 31 days. Two more days allow for a change of UTC offset while days or months are added.
     days := abs(extract(year FROM span) * 12 + extract(month FROM span)) * 31 + abs(extract(day FROM span));
     seconds := seconds + (days + 2 * sign(days)) * 86400 + abs(extract(epoch FROM span - date_trunc('day', span)));
   END LOOP;
@@ -44,8 +47,10 @@ EXCEPTION WHEN datetime_field_overflow THEN
   RETURN (direction * interval 'infinity') + now();
 END $$;
 
--- The greatest length that divides each of a zone's offsets, and each instant at which the offset changes, from `since` on.
--- No offset has ever lasted less than three days, and after the next two years the rules only repeat.
+-- Returns the widest bucket, counted from 1970, whose borders stay aligned with a zone's local time from `since` on.
+-- That is the greatest common divisor of the zone's UTC offsets and of the instants at which they change: for example,
+-- 3600 for Europe/Berlin today. Sampling every 72 hours suffices, because no offset has lasted less than three days,
+-- and the search ends two years ahead, after which the rules only repeat.
 CREATE OR REPLACE FUNCTION tsgate.zone_step(zone text, since numeric DEFAULT NULL, shifts interval[] DEFAULT '{}')
 RETURNS numeric LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET jit = off AS $$
 DECLARE
@@ -71,18 +76,19 @@ BEGIN
   END LOOP;
   RETURN step;
 EXCEPTION WHEN invalid_parameter_value THEN
-  -- There is no such zone. The query itself says so, if it has a row.
+  -- The time zone does not exist. The user's query raises that error itself, if it reaches a row.
   RETURN 0;
 END $$;
 
--- The greatest length that divides what adding an interval can add, offsets aside.
+-- Returns a number of seconds that divides every shift which adding the interval can cause, ignoring changes of UTC
+-- offset. Months vary in length, so they count as multiples of one day.
 CREATE OR REPLACE FUNCTION tsgate.interval_step(span interval) RETURNS numeric
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN gcd(
   CASE WHEN date_trunc('month', span) = interval '0' THEN extract(day FROM span) ELSE 1 END * 86400,
   extract(epoch FROM span - date_trunc('day', span)));
 
--- The length of a unit of date_trunc, or a day for a longer one.
+-- Returns the length in seconds of a unit of date_trunc, or one day if the unit is longer than a day.
 CREATE OR REPLACE FUNCTION tsgate.unit_step(unit text) RETURNS numeric
 LANGUAGE plpgsql IMMUTABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -91,13 +97,14 @@ EXCEPTION WHEN invalid_parameter_value OR feature_not_supported THEN
   RETURN 86400;
 END $$;
 
--- For a value that moves in jumps of `quantum`: a length that does not end on a jump gives way to that.
+-- Adjusts a bucket width for a value that only changes in multiples of `quantum`: returns `length` if it is such a
+-- multiple, and otherwise `quantum`.
 CREATE OR REPLACE FUNCTION tsgate.quantized(length numeric, quantum numeric) RETURNS numeric
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN length % nullif(quantum, 0) = 0 THEN length ELSE quantum END;
 
--- The greatest multiple of `resolution` that divides every length, or 0 if all are 0. It is `resolution` itself if there
--- is none, or if a length is NULL, negative or not finite.
+-- Returns the greatest common divisor of the lengths, which is 0 if all are 0. Falls back to `resolution` if any length
+-- is not a multiple of `resolution`, or is NULL, negative or not finite.
 CREATE OR REPLACE FUNCTION tsgate.common_length(lengths numeric[], resolution numeric) RETURNS numeric
 LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -130,8 +137,8 @@ BEGIN
   RETURN CASE WHEN ticks BETWEEN 1 AND 1e18 THEN ticks ELSE 1 END;
 END $$;
 
--- The least wall time that, cut to the unit, reaches the bound; or, with `passes`, is above it. The bound is a date, a
--- timestamp or a timestamptz.
+-- Inverts date_trunc for a comparison: returns the earliest local time t for which date_trunc(unit, t) >= bound, or >
+-- bound if `passes` is true. The bound is a date, a timestamp or a timestamptz.
 CREATE OR REPLACE FUNCTION tsgate.wall_bound(unit text, bound anyelement, passes boolean) RETURNS timestamp
 LANGUAGE plpgsql STABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -142,7 +149,7 @@ BEGIN
   IF NOT isfinite(wall) THEN
     RETURN wall;
   END IF;
-  -- A zone that skips a day gives two midnights the same instant.
+  -- Start one step early, because in a zone that skipped a whole day two midnights map to the same instant.
   IF step >= interval '1 day' THEN
     wall := wall - step;
   END IF;
@@ -154,7 +161,8 @@ EXCEPTION WHEN datetime_field_overflow THEN
   RETURN CASE WHEN bound > date '2000-01-01' THEN timestamp 'infinity' ELSE timestamp '-infinity' END;
 END $$;
 
--- The same for a year, of which there is no number 0.
+-- Returns the earliest local time t for which extract(year FROM t) >= bound, or > bound if `passes` is true. The
+-- calendar has no year 0.
 CREATE OR REPLACE FUNCTION tsgate.year_bound(bound numeric, passes boolean) RETURNS timestamp
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE
@@ -164,7 +172,7 @@ RETURN CASE
     coalesce(nullif(CASE WHEN passes THEN floor(bound) + 1 ELSE ceil(bound) END, 0), 1)::integer, 1, 1, 0, 0, 0)
 END;
 
--- The same for seconds since 1970, as a time in UTC.
+-- Returns the earliest UTC time t for which extract(epoch FROM t) >= bound, or > bound if `passes` is true.
 CREATE OR REPLACE FUNCTION tsgate.epoch_bound(bound numeric, passes boolean) RETURNS timestamp
 LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -179,13 +187,15 @@ BEGIN
     + (micros % 86400000000)::double precision * interval '1 microsecond';
 END $$;
 
--- A bound in other units, moved so far in one direction that no rounding, of a float's either, can carry a value past it.
+-- Converts a bound to other units by `factor`, and loosens it upward (direction 1) or downward (-1) by enough that no
+-- rounding, including floating-point rounding, can make it exclude a matching value.
 CREATE OR REPLACE FUNCTION tsgate.scale_bound(bound numeric, factor numeric, slack numeric, direction integer)
 RETURNS numeric LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN bound * factor + direction * (slack + 1 + least(abs(bound * factor), 1e20) * 1e-12);
 
--- The instants at which a zone's clocks first reach a wall time (part 1), are put back to before it (2), and reach it again
--- (3). Where they are not put back, the last two are infinity.
+-- Converts a local time to instants, allowing for daylight saving. Part 1 is when the zone's clocks first reach that
+-- time, part 2 is when they are set back to before it, and part 3 is when they reach it again. If the clocks are not
+-- set back across that time, parts 2 and 3 are infinity.
 CREATE OR REPLACE FUNCTION tsgate.crossing(wall timestamp, zone text, part integer) RETURNS timestamptz
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE

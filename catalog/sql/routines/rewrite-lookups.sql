@@ -1,56 +1,60 @@
--- What the rewriter asks in a client's session, with the client's rights. No function here may raise an error: it would
--- become the error of the client's statement.
+-- The catalog lookups that the optimizer runs in a client's session, with the client's privileges. No function here may
+-- raise an error, because the client would see it as the error of its own statement.
 
--- Changes whenever a name may come to mean something else: a change to the catalog takes a transaction ID, and its end
--- shows in every later snapshot. NULL in a transaction that may have changes of its own, or that keeps an old snapshot.
+-- Returns a key for caching catalog lookups, which changes whenever a name may resolve differently: any DDL takes a
+-- transaction ID, and its commit changes every later snapshot. Returns NULL (do not cache) in a transaction that may
+-- have run DDL itself, or that keeps an old snapshot.
 CREATE OR REPLACE FUNCTION tsgate.catalog_stamp() RETURNS text
 LANGUAGE sql STABLE
 RETURN CASE WHEN pg_current_xact_id_if_assigned() IS NULL AND current_setting('transaction_isolation') = 'read committed'
   THEN format('%s %s %I %s', extract(epoch FROM pg_postmaster_start_time()), pg_current_snapshot(), current_user, current_schemas(true))
 END;
 
--- Whether a relation is one of the gateway's foreign tables, or reads one as a view or as a parent table. NULL if one of
--- them is a topic: a rewritten statement may read a table twice, and a topic gives each row once.
-CREATE OR REPLACE FUNCTION tsgate.reads_source(relation oid, depth integer DEFAULT 0) RETURNS boolean
+-- Tells how reading a relation accesses the gateway's sources, directly or through views and child tables:
+--   'none'        it reads none of the gateway's foreign tables;
+--   'repeatable'  it reads some, and reading them again does no harm;
+--   'consuming'   it reads a consuming table, which returns each row only once.
+CREATE OR REPLACE FUNCTION tsgate.source_access(relation oid, depth integer DEFAULT 0) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
   kind "char";
   parent boolean;
   part oid;
-  reads boolean := false;
+  access text := 'none';
 BEGIN
   SELECT relkind, relhassubclass INTO kind, parent FROM pg_class WHERE oid = relation;
   IF kind = 'f' THEN
-    IF EXISTS (SELECT FROM pg_foreign_table, unnest(ftoptions) AS option WHERE ftrelid = relation AND option ^@ 'topic=') THEN
-      RETURN NULL;
-    END IF;
-    RETURN EXISTS (
-      SELECT FROM pg_foreign_table
+    RETURN coalesce((
+      SELECT CASE WHEN tsgate.is_consuming(fdwname, (SELECT jsonb_object_agg(option_name, true) FROM pg_options_to_table(ftoptions)))
+        THEN 'consuming' ELSE 'repeatable' END
+      FROM pg_foreign_table
       JOIN pg_foreign_server server ON server.oid = ftserver
       JOIN pg_foreign_data_wrapper wrapper ON wrapper.oid = srvfdw
-      WHERE ftrelid = relation AND (SELECT pronamespace FROM pg_proc WHERE oid = fdwvalidator) = 'tsgate'::regnamespace);
+      WHERE ftrelid = relation AND (SELECT pronamespace FROM pg_proc WHERE oid = fdwvalidator) = 'tsgate'::regnamespace), 'none');
   ELSIF depth < 8 AND (kind = 'v' OR parent) THEN
     FOR part IN
       SELECT refobjid FROM pg_rewrite rule JOIN pg_depend ON classid = 'pg_rewrite'::regclass AND objid = rule.oid
       WHERE ev_class = relation AND refclassid = 'pg_class'::regclass AND refobjid <> relation
       UNION SELECT inhrelid FROM pg_inherits WHERE inhparent = relation
     LOOP
-      CASE tsgate.reads_source(part, depth + 1)
-        WHEN true THEN reads := true;
-        WHEN false THEN CONTINUE;
-        ELSE RETURN NULL;
+      CASE tsgate.source_access(part, depth + 1)
+        WHEN 'consuming' THEN RETURN 'consuming';
+        WHEN 'repeatable' THEN access := 'repeatable';
+        ELSE NULL;
       END CASE;
     END LOOP;
   END IF;
-  RETURN reads;
+  RETURN access;
 END $$;
 
--- The `Relation` of server/optimizer/catalog.ts.
+-- Describes a relation and its columns for the optimizer (see server/optimizer/catalog.ts). `stored` says whether the
+-- relation reads one of the gateway's foreign tables.
 CREATE OR REPLACE FUNCTION tsgate.describe_relation(relation oid, stored boolean) RETURNS json
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
   RETURN json_build_object(
-    -- The flags of a view's outermost query come first in its rule.
+    -- A view that aggregates is not a plain time series. The flags of its outermost query come first in its stored
+    -- rule.
     'series', stored AND NOT EXISTS (
       SELECT FROM pg_rewrite WHERE ev_class = relation AND left(ev_action::text, 300) ~ ':has(Aggs|WindowFuncs|DistinctOn) true'),
     'small', (SELECT relkind IN ('r', 'm') AND NOT relhassubclass AND pg_relation_size(oid) <= 262144 FROM pg_class WHERE oid = relation),
@@ -71,8 +75,9 @@ BEGIN
       ) attributes));
 END $$;
 
--- The `Catalog` for some `Names`, under a search path. NULL if there is nothing to gain, or if the path gives an operator
--- or a type another meaning than the usual one.
+-- Resolves the relation, function, operator and type names of a statement under a search path, for the optimizer.
+-- Returns NULL, which means that the statement must not be rewritten, if it reads no source, if it reads a consuming
+-- table, or if the path overrides a built-in operator or type.
 CREATE OR REPLACE FUNCTION tsgate.resolve_names(names jsonb, path name[]) RETURNS json
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
@@ -80,6 +85,7 @@ DECLARE
   item jsonb;
   schema name;
   relation oid;
+  access text;
   keys text[] := '{}';
   relations oid[] := '{}';
   stored boolean[] := '{}';
@@ -93,16 +99,19 @@ BEGIN
       CONTINUE WHEN NOT FOUND;
       keys := keys || (item ->> 'key');
       relations := relations || relation;
-      stored := stored || tsgate.reads_source(relation);
+      access := tsgate.source_access(relation);
+      -- A rewritten statement may read a table twice, which would lose the rows of a consuming table.
+      IF access = 'consuming' THEN RETURN NULL; END IF;
+      stored := stored || (access = 'repeatable');
       EXIT;
     END LOOP;
   END LOOP;
-  IF array_position(stored, NULL) IS NOT NULL OR NOT true = ANY (stored) THEN
+  IF NOT true = ANY (stored) THEN
     RETURN NULL;
   END IF;
 
   schemas := ARRAY(SELECT to_regnamespace(quote_ident(entry)) FROM unnest(path) AS entry);
-  -- Objects that initdb made have OIDs below 16384.
+  -- Built-in objects have OIDs below 16384, so this finds user-defined operators on built-in types.
   IF EXISTS (
     SELECT FROM pg_operator WHERE oid >= 16384 AND oprnamespace = ANY (schemas) AND names -> 'operators' ? oprname
       AND oprleft < 16384 AND oprright < 16384
@@ -128,12 +137,12 @@ BEGIN
       ) routines));
 END $$;
 
--- A `Signature` for each statement, or NULL if PostgreSQL refuses one. The client's search path must apply to the
--- statements, so everything else is qualified.
+-- Prepares each statement and returns its parameter and result types, or NULL if PostgreSQL rejects any of them. The
+-- statements must be resolved under the client's search path, so every name in this function is schema-qualified.
 CREATE OR REPLACE FUNCTION tsgate.describe_statements(statements jsonb, types jsonb) RETURNS json
 LANGUAGE plpgsql VOLATILE SET client_min_messages = error AS $$
 DECLARE
-  -- A cancel can leave the statement behind, so its name is never used twice.
+  -- A cancel request can leave the prepared statement allocated, so each call uses a new name.
   label pg_catalog.text := pg_catalog.concat('tsgate ', pg_catalog.gen_random_uuid());
   declared pg_catalog.text;
   statement pg_catalog.text;

@@ -1,4 +1,5 @@
--- Points every server and user mapping of our wrappers at the gateway's endpoint.
+-- Event triggers that set the options of our foreign servers and user mappings, so that postgres_fdw connects to the
+-- gateway's endpoint.
 
 CREATE OR REPLACE VIEW tsgate.servers AS
 SELECT s.oid, s.srvname::text AS name, w.fdwname::text AS wrapper, tsgate.options_object(s.srvoptions) AS options,
@@ -18,21 +19,22 @@ DECLARE
   change text;
 BEGIN
   FOR server IN SELECT * FROM tsgate.servers LOOP
-    -- libpq would obey host and port itself, so they are kept under other names.
+    -- libpq would connect to `host` and `port` itself, so they are stored as source_host and source_port.
     own := (server.options - ARRAY(SELECT jsonb_object_keys(fixed)) - '{dbname,host,port}'::text[])
       || jsonb_strip_nulls(jsonb_build_object('source_host', server.options -> 'host', 'source_port', server.options -> 'port'));
     change := tsgate.options_change(server.options, own || fixed || jsonb_build_object('dbname', tsgate.swap_quotes(
       jsonb_build_object('wrapper', server.wrapper, 'name', server.name, 'options', own, 'open', server.built_in)::text)));
     IF change IS NOT NULL THEN EXECUTE format('ALTER SERVER %I OPTIONS (%s)', server.name, change); END IF;
 
-    -- postgres_fdw reads nothing without a mapping, and files need no login.
+    -- postgres_fdw requires a user mapping, so servers that need no login get an empty one for PUBLIC.
     IF (server.wrapper = 'tsfile' OR server.built_in)
       AND NOT EXISTS (SELECT FROM pg_user_mapping WHERE (umserver, umuser) = (server.oid, 0)) THEN
       EXECUTE format('CREATE USER MAPPING FOR PUBLIC SERVER %I', server.name);
     END IF;
   END LOOP;
 
-  -- A mapping may lack a password. That is safe, since no option can point postgres_fdw at anything but the endpoint.
+  -- Allow user mappings without a password. This is safe, because no option can make postgres_fdw connect to anything
+  -- but the endpoint.
   FOR mapping IN
     SELECT s.name, m.umuser, tsgate.options_object(m.umoptions) AS options
     FROM pg_user_mapping AS m JOIN tsgate.servers AS s ON s.oid = m.umserver
@@ -44,7 +46,8 @@ BEGIN
   END LOOP;
 END $$;
 
--- The empty PUBLIC mappings step aside while a statement runs that they would be in the way of.
+-- Drops the automatic, empty PUBLIC user mappings before a CREATE USER MAPPING or DROP SERVER, which they would make
+-- fail. after_server_ddl creates them again.
 CREATE OR REPLACE FUNCTION tsgate.before_server_ddl() RETURNS event_trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET event_triggers = off AS $$
 DECLARE
@@ -65,7 +68,8 @@ BEGIN
   CALL tsgate.derive_servers();
 END $$;
 
--- A wrapper that `dials` other hosts gets a server without an address, for temporary views; any other, one to use.
+-- Creates a connector's foreign-data wrapper and its built-in server. If the connector connects to other hosts
+-- (`dials`), that server has no address and serves temporary Spark views. Otherwise the server is ready for users.
 CREATE OR REPLACE PROCEDURE tsgate.install_wrapper(wrapper text, dials boolean)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN

@@ -1,7 +1,9 @@
--- INSERT … SELECT into a Spark view, which matches columns by name. A `query` here is the caller's own SQL, as a template
--- for format() in which %1$s stands for $1. It runs with the caller's rights and search path.
+-- Routines for INSERT … SELECT into a Spark view, which matches columns by name. Each `query` argument is the caller's
+-- own SQL, as a template for format() in which %1$s stands for the parameter $1. The query runs with the caller's
+-- privileges and search path.
 
--- Stand-ins for parameters of these types, where 0 is none. The CASE keeps a column from being named for its type.
+-- Returns a typed NULL expression to substitute for each parameter; the type 0 means unspecified. The CASE prevents
+-- PostgreSQL from naming an output column after the type of the cast.
 CREATE OR REPLACE FUNCTION tsgate.null_arguments(types oid[]) RETURNS text[]
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   SELECT ARRAY(
@@ -14,7 +16,8 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   SELECT ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = relation AND attnum > 0 AND NOT attisdropped ORDER BY attnum)
 $$;
 
--- As create_spark_view takes them. A name that was shortened to fit stands for the whole one again.
+-- Lists a relation's columns in the JSON form that create_spark_view takes. A name that short_name shortened gets the
+-- full name as its column_name option.
 CREATE OR REPLACE FUNCTION tsgate.columns_of(relation regclass) RETURNS jsonb
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   SELECT coalesce(jsonb_agg(jsonb_build_object('name', a.attname, 'type', t.typname, 'options', coalesce((
@@ -25,7 +28,7 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   FROM pg_attribute AS a JOIN pg_type AS t ON t.oid = a.atttypid WHERE a.attrelid = relation AND a.attnum > 0
 $$;
 
--- The columns of a query, without running it; NULL if two have the same name.
+-- Returns the output columns of a query without running it, or NULL if two columns have the same name.
 CREATE OR REPLACE FUNCTION tsgate.output_columns(query text, parameter_types oid[]) RETURNS jsonb
 LANGUAGE plpgsql AS $$
 DECLARE
@@ -39,14 +42,15 @@ BEGIN
   RETURN columns;
 EXCEPTION
   WHEN duplicate_column THEN RETURN NULL;
-  -- Raised afresh, so that the client is not shown a statement that it never wrote.
+  -- The error is raised again without its context, which would show the client a statement that it never wrote.
   WHEN syntax_error_or_access_rule_violation OR data_exception THEN
     GET STACKED DIAGNOSTICS hint = PG_EXCEPTION_HINT;
     IF hint OPERATOR(pg_catalog.=) '' THEN RAISE USING ERRCODE = SQLSTATE, MESSAGE = SQLERRM; END IF;
     RAISE USING ERRCODE = SQLSTATE, MESSAGE = SQLERRM, HINT = hint;
 END $$;
 
--- The column list that takes these outputs: by name where each names a column of its own, else by position.
+-- Builds an INSERT's column list for a query's output columns. They are matched by name if each names a different
+-- column of the table, and otherwise by position.
 CREATE OR REPLACE FUNCTION tsgate.match_columns(relation regclass, outputs jsonb) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -59,7 +63,7 @@ BEGIN
         jsonb_array_length(outputs), (SELECT relname FROM pg_class WHERE oid = relation), cardinality(columns)),
       HINT = 'To fill only some columns, list them after the name of the view.';
   END IF;
-  -- Letter case counts only where it tells two columns apart.
+  -- Names match in any letter case, unless the table has two columns that differ only in case.
   SELECT array_agg(CASE WHEN output = ANY (columns) THEN output
     ELSE (SELECT min(name) FROM unnest(columns) AS name WHERE lower(name) = lower(output) HAVING count(*) = 1) END ORDER BY position)
   INTO named FROM ROWS FROM (jsonb_to_recordset(outputs) AS (name text)) WITH ORDINALITY AS given (output, position);
@@ -68,7 +72,7 @@ BEGIN
     FROM unnest(CASE WHEN named @> columns THEN named ELSE columns END) AS name);
 END $$;
 
--- The column list for INSERT INTO target query; empty unless the target is a Spark view.
+-- Returns the column list to use in `INSERT INTO target query`. It is empty unless the target is a Spark view.
 CREATE OR REPLACE FUNCTION tsgate.spark_insert_columns(target text, query text, parameter_types oid[]) RETURNS text
 LANGUAGE plpgsql AS $$
 DECLARE
@@ -80,7 +84,7 @@ BEGIN
   RETURN '';
 END $$;
 
--- Runs an INSERT whose text is `before` and `after` the place for its column list.
+-- Runs an INSERT that is given as two pieces of text, `before` and `after`, with the matched column list between them.
 CREATE OR REPLACE PROCEDURE tsgate.insert_into_spark_view(target text, query text, before text, after text)
 LANGUAGE plpgsql AS $$
 DECLARE

@@ -1,4 +1,5 @@
--- A query's columns, in types that a source can store. Spark's averages are doubles, where PostgreSQL's may be numeric.
+-- Maps a query's output columns to types that a source can store. For example, numeric becomes double precision,
+-- because avg() returns a double in Spark but may return numeric in PostgreSQL.
 CREATE OR REPLACE FUNCTION tsgate.storable_columns(columns jsonb, wrapper text) RETURNS jsonb
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE

@@ -1,7 +1,8 @@
--- What Spark's CREATE and DROP statements become; server/dialect writes the calls. All run with the caller's
--- rights. Those that resolve the caller's names keep its search path, and so qualify every name of their own.
+-- The routines into which server/dialect rewrites Spark's CREATE and DROP statements. All run with the caller's
+-- privileges. Routines that resolve the caller's names keep the caller's search path, so they schema-qualify every name
+-- of their own.
 
--- 'spark', 'foreign' or 'other' for a relation; NULL if there is none.
+-- Classifies a relation as 'spark' (a Spark view), 'foreign' (any other foreign table) or 'other'. NULL gives NULL.
 CREATE OR REPLACE FUNCTION tsgate.relation_kind(relation oid) RETURNS text
 LANGUAGE plpgsql STABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -10,7 +11,8 @@ BEGIN
     FROM pg_foreign_table WHERE ftrelid = relation), 'other');
 END $$;
 
--- The most that a name may stand for, in any schema.
+-- Classifies a name whose schema is not known yet. Among the relations of that name in all schemas, 'spark' takes
+-- precedence over 'foreign', and 'foreign' over 'other'.
 CREATE OR REPLACE FUNCTION tsgate.possible_relation_kind(name text) RETURNS text
 LANGUAGE plpgsql STABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -20,7 +22,8 @@ BEGIN
     ORDER BY array_position('{spark,foreign,other}', kind) LIMIT 1);
 END $$;
 
--- The front puts this in place of the tag of the CALL.
+-- Sets the command tag that the client sees, such as CREATE VIEW. The front intercepts this notice and uses its text in
+-- place of the tag CALL.
 CREATE OR REPLACE FUNCTION tsgate.set_command_tag(tag text) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 BEGIN
@@ -32,7 +35,8 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   SELECT coalesce(' OPTIONS (' || string_agg(format('%I %L', key, value), ', ') || ')', '') FROM jsonb_each_text(options)
 $$;
 
--- Makes the server of one permanent view, with the caller's login, and gives its name.
+-- Creates a dedicated foreign server, and a user mapping for the caller, for one permanent Spark view. Returns the
+-- server's name.
 CREATE OR REPLACE FUNCTION tsgate.create_spark_server(wrapper text, options jsonb, login jsonb) RETURNS text
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -43,14 +47,14 @@ BEGIN
     IF login IS NOT NULL THEN
       EXECUTE format('CREATE USER MAPPING FOR CURRENT_USER SERVER %I%s', server, tsgate.options_clause(login));
     END IF;
-  -- Raised afresh, since the error's context quotes the statement, password and all.
+  -- The error is raised again without its context, which would quote the statement and the password in it.
   EXCEPTION WHEN query_canceled OR OTHERS THEN
     RAISE USING ERRCODE = SQLSTATE, MESSAGE = SQLERRM;
   END;
   RETURN server;
 END $$;
 
--- A view's server, and the password in its mapping, go with the view, however that was dropped.
+-- Drops the dedicated servers of Spark views that no longer exist, and with them the passwords in their user mappings.
 CREATE OR REPLACE FUNCTION tsgate.drop_unused_spark_servers() RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET client_min_messages = warning AS $$
 DECLARE
@@ -65,7 +69,8 @@ BEGIN
   END LOOP;
 END $$;
 
--- `if_exists` is 'fail', 'replace' or 'keep'. `server` and `login` may be NULL; a temporary view has no `login`.
+-- Creates the foreign table behind a Spark view. `if_exists` is 'fail', 'replace' or 'keep'. `server` and `login` may
+-- be NULL. A temporary view never has a `login`, because the gateway keeps its credentials in memory.
 CREATE OR REPLACE PROCEDURE tsgate.create_spark_view(
   name text, schema text, noun text, if_exists text, columns jsonb, wrapper text, server text, options jsonb, login jsonb)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
@@ -123,7 +128,7 @@ BEGIN
   PERFORM tsgate.set_command_tag('CREATE ' || noun);
 END $$;
 
--- DROP VIEW or DROP TABLE, where some of the names may be Spark views. It resolves the caller's names.
+-- Runs a DROP VIEW or DROP TABLE in which some names may be Spark views. Names resolve on the caller's search path.
 CREATE OR REPLACE PROCEDURE tsgate.drop_spark_views(names text[], noun text, if_exists boolean, cascade boolean)
 LANGUAGE plpgsql AS $$
 DECLARE
@@ -138,7 +143,7 @@ BEGIN
   PERFORM tsgate.set_command_tag(pg_catalog.concat('DROP ', noun));
 END $$;
 
--- The others go first, since they may be views over the Spark views.
+-- Builds the DROP statements. Ordinary relations are dropped first, because they may be views over the Spark views.
 CREATE OR REPLACE FUNCTION tsgate.drop_commands(names text[], relations oid[], noun text, if_exists boolean, cascade boolean)
 RETURNS text[] LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   SELECT ARRAY(

@@ -1,5 +1,6 @@
--- Derives each foreign table's descriptor, and asks the source for its columns. All of it runs with the rights, and the
--- user mapping, of the role that ran the DDL. Each ALTER here fires the trigger again, which then finds nothing to do.
+-- The event trigger that derives each foreign table's descriptor and asks the source for the table's columns. It runs
+-- with the privileges and the user mapping of the role that ran the DDL. Each ALTER in this file fires the trigger
+-- again, which then finds nothing to change.
 
 CREATE OR REPLACE FUNCTION tsgate.stored_descriptor(relation regclass) RETURNS jsonb
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
@@ -41,8 +42,8 @@ BEGIN
   SELECT tsgate.options_change(own, own || jsonb_build_object(
     'schema_name', s.wrapper,
     'table_name', tsgate.swap_quotes(descriptor::text),
-    -- postgres_fdw drops the rows that it fetched ahead, and a topic's rows cannot be read twice.
-    'fetch_size', CASE WHEN own ? 'topic' THEN 1 ELSE least(10000, 200000 / width) END,
+    -- postgres_fdw discards rows that it prefetched and did not need, and a consuming table would lose those rows.
+    'fetch_size', CASE WHEN tsgate.is_consuming(s.wrapper, own) THEN 1 ELSE least(10000, 200000 / width) END,
     'batch_size', least(1000, 30000 / width)))
   INTO change
   FROM pg_foreign_table JOIN tsgate.servers AS s ON s.oid = ftserver, tsgate.options_object(ftoptions) AS own
@@ -50,7 +51,8 @@ BEGIN
   IF change IS NOT NULL THEN EXECUTE format('ALTER FOREIGN TABLE %s OPTIONS (%s)', relation, change); END IF;
 END $$;
 
--- Puts a question to a server's connector, through a scratch table.
+-- Sends a metadata request (list tables, or describe columns) to a server's connector, by creating and reading a
+-- temporary foreign table whose `probe` option holds the request.
 CREATE OR REPLACE FUNCTION tsgate.probe(server text, question jsonb) RETURNS jsonb
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -78,7 +80,8 @@ LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
   FROM pg_foreign_table JOIN tsgate.servers AS s ON s.oid = ftserver WHERE ftrelid = relation
 $$;
 
--- Gives a table the columns that its source has now: adds new ones, retypes changed ones and, with `prune`, drops the rest.
+-- Updates a foreign table to the columns that its source has now: adds new columns, changes types and, if `prune` is
+-- true, drops the columns that the source no longer has.
 CREATE OR REPLACE FUNCTION tsgate.refresh_columns(relation regclass, prune boolean DEFAULT false) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -114,30 +117,31 @@ DECLARE
   wanted jsonb := tsgate.current_descriptor(relation);
   moved boolean := stored -> 'options' IS DISTINCT FROM wanted -> 'options';
   is_new boolean := NOT moved AND stored ? 'new';
-  culprit text;
+  collated_column text;
+  keep_source_name text;
 BEGIN
-  -- PostgreSQL asks for USAGE only at CREATE, but a table's owner could point it at other data with ALTER.
+  -- PostgreSQL checks USAGE on the server only at CREATE, but ALTER could point the table at other data too.
   IF NOT has_server_privilege(server.oid, 'USAGE') THEN
     RAISE insufficient_privilege USING MESSAGE = format('permission denied for foreign server %s', server.name);
   END IF;
   IF server.built_in AND NOT has_foreign_data_wrapper_privilege(server.wrapper, 'USAGE') THEN
     RAISE insufficient_privilege USING MESSAGE = format('permission denied for foreign-data wrapper %s', server.wrapper);
   END IF;
-  SELECT attname INTO culprit FROM pg_attribute JOIN pg_collation AS c ON c.oid = attcollation
+  SELECT attname INTO collated_column FROM pg_attribute JOIN pg_collation AS c ON c.oid = attcollation
   WHERE attrelid = relation AND NOT attisdropped AND collname <> 'default';
   IF FOUND THEN
-    RAISE feature_not_supported USING MESSAGE = format('cannot give column "%s" a collation', culprit),
+    RAISE feature_not_supported USING MESSAGE = format('cannot give column "%s" a collation', collated_column),
       DETAIL = 'Sources compare text by its bytes.', HINT = 'Write COLLATE in the query.';
   END IF;
 
   IF renamed THEN
-    -- A renamed column goes on reading what it read.
-    SELECT format('ALTER FOREIGN TABLE %s ALTER COLUMN %I OPTIONS (ADD column_name %L)', relation, attname, was) INTO culprit
+    -- A renamed column must keep reading the same source column, so its old name becomes its column_name option.
+    SELECT format('ALTER FOREIGN TABLE %s ALTER COLUMN %I OPTIONS (ADD column_name %L)', relation, attname, was) INTO keep_source_name
     FROM (
       SELECT attname, attfdwoptions, stored -> 'columns' -> (row_number() OVER (ORDER BY attnum))::integer - 1 ->> 0 AS was
       FROM pg_attribute WHERE attrelid = relation AND attnum > 0 AND NOT attisdropped
     ) AS columns WHERE was <> attname::text AND NOT tsgate.options_object(attfdwoptions) ? 'column_name';
-    IF FOUND THEN EXECUTE culprit; RETURN; END IF;
+    IF FOUND THEN EXECUTE keep_source_name; RETURN; END IF;
   END IF;
 
   IF wanted -> 'options' ? 'probe' THEN
@@ -146,7 +150,7 @@ BEGIN
     PERFORM tsgate.derive_table(relation);
     PERFORM tsgate.refresh_columns(relation);
   ELSIF moved OR (stored -> 'columns' <> '[]'
-    -- A dump names its columns' sources one ALTER at a time, so a change of names alone is not checked.
+    -- pg_dump sets each column_name option in a separate ALTER, so the source is asked only if types changed.
     AND jsonb_path_query_array(wanted, '$.columns[*][1]') <> jsonb_path_query_array(stored, '$.columns[*][1]')
     AND NOT jsonb_array_length(wanted -> 'columns') < jsonb_array_length(stored -> 'columns')) THEN
     is_new := NOT (tsgate.probe_columns(relation, wanted || jsonb_build_object('new', stored IS NULL OR is_new),
@@ -161,7 +165,7 @@ DECLARE
   touched record;
 BEGIN
   FOR touched IN
-    -- ALTER TABLE reaches partitions and children without naming them.
+    -- ALTER TABLE also changes partitions and child tables, which the event trigger does not list.
     WITH RECURSIVE relations (id, renamed) AS (
       SELECT objid, objsubid <> 0 FROM pg_event_trigger_ddl_commands()
       WHERE classid = 'pg_class'::regclass AND command_tag <> 'COMMENT'

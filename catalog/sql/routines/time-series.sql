@@ -17,7 +17,8 @@ BEGIN
     pg_catalog.mod(ts::numeric OPERATOR(pg_catalog.-) shift, width) OPERATOR(pg_catalog.+) width, width);
 END $$;
 
--- Buckets of whole months start on the first of a month, whatever the origin's day. Other widths that come here are wrong.
+-- Implements time_bucket for widths in months. Buckets start on the first of a month, whatever the origin's day. A
+-- width that is not positive, or that mixes months with days or time, raises an error.
 CREATE OR REPLACE FUNCTION tsgate.month_bucket(width interval, ts timestamp, origin timestamp) RETURNS timestamp
 LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -41,7 +42,7 @@ RETURNS timestamp LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN tsgate.is_fixed_width(bucket_width) THEN date_bin(bucket_width, ts, origin)
   ELSE tsgate.month_bucket(bucket_width, ts, origin) END;
 
--- Without a zone, instants are bucketed in UTC.
+-- Without a time zone argument, time_bucket computes the buckets of a timestamptz in UTC.
 CREATE OR REPLACE FUNCTION pg_catalog.time_bucket(bucket_width interval, ts timestamptz, origin timestamptz)
 RETURNS timestamptz LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN tsgate.is_fixed_width(bucket_width) THEN date_bin(bucket_width, ts, origin)
@@ -106,27 +107,29 @@ BEGIN
       RETURNS %1$s LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN tsgate.integer_bucket(bucket_width, ts, "offset")::%1$s;
       CREATE OR REPLACE FUNCTION pg_catalog.time_bucket(bucket_width %1$s, ts %1$s)
       RETURNS %1$s LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN tsgate.integer_bucket(bucket_width, ts, 0)::%1$s;
-      -- Without these, integers would go to the double precision form below, and no longer give numeric.
+      -- Without these overloads, round(integer, n) would resolve to the double precision overload below, and would no
+      -- longer return numeric.
       CREATE OR REPLACE FUNCTION pg_catalog.round(value %1$s, digits integer)
       RETURNS numeric LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN round(value::numeric, digits);
     $f$, type);
   END LOOP;
 END $$;
 
--- Rounds the digits that the value prints as, half away from zero. A plain cast to numeric would keep only 15 of them.
+-- Rounds a double by its shortest decimal form, with halves going away from zero. It casts through text, because a
+-- direct cast to numeric keeps only 15 digits.
 CREATE OR REPLACE FUNCTION pg_catalog.round(value double precision, digits integer)
 RETURNS double precision LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE
 RETURN round(value::text::numeric, digits)::double precision;
 
--- Not in SQL, since the gateway can push it only if it is not inlined.
+-- ends_with is written in PL/pgSQL so that PostgreSQL does not inline it: the gateway can push down only the call.
 CREATE OR REPLACE FUNCTION pg_catalog.ends_with(string text, suffix text) RETURNS boolean
 LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
 BEGIN
   RETURN pg_catalog.right(string, pg_catalog.length(suffix)) OPERATOR(pg_catalog.=) suffix;
 END $$;
 
--- first and last take values and keys of any two types, and only text can hold both in an aggregate's state. The settings
--- make that text read back exactly.
+-- Builds the state of the aggregates first and last. Their value and key may have any two types, so the state holds
+-- both as text. The SET clauses make that text convert back exactly.
 CREATE OR REPLACE FUNCTION tsgate.bookend(value anyelement, key anycompatible) RETURNS text[]
 LANGUAGE sql IMMUTABLE PARALLEL SAFE SET extra_float_digits = 1 SET DateStyle = 'ISO'
 AS 'SELECT ARRAY[value::pg_catalog.text, key::pg_catalog.text]';
@@ -164,7 +167,8 @@ CREATE OR REPLACE AGGREGATE pg_catalog.first(anyelement, anycompatible) (
 CREATE OR REPLACE AGGREGATE pg_catalog.last(anyelement, anycompatible) (
   SFUNC = tsgate.keep_last, STYPE = text[], FINALFUNC = tsgate.bookend_value, FINALFUNC_EXTRA, PARALLEL = SAFE);
 
--- A rewritten query says `HAVING tsgate.is_partial(count(*))` of groups that it merges again, so the gateway need not.
+-- A marker that the optimizer adds as `HAVING tsgate.is_partial(count(*))`. It tells the endpoint that an outer query
+-- will merge the groups again, so the endpoint may return several partial rows for one group.
 CREATE OR REPLACE FUNCTION tsgate.is_partial(rows bigint) RETURNS boolean
 LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
 BEGIN

@@ -3,24 +3,25 @@ import { quoteLiteral, quoteName } from '../sql/names.ts';
 import type { RewriteSession } from '../sql/types.ts';
 import type { DottedName, Reader } from './reader.ts';
 
-/** A Spark view is a foreign table too. */
+/** `spark` is a foreign table that Spark's CREATE VIEW … USING made, and `foreign` is any other foreign table. */
 export type RelationKind = 'other' | 'foreign' | 'spark';
 
 const KIND = 'SELECT tsgate.relation_kind(pg_catalog.to_regclass($1))';
 const POSSIBLE_KIND = 'SELECT tsgate.possible_relation_kind($1)';
 
-/** Statements after which every name means what it did before. */
-const HARMLESS = ['begin', 'start', 'savepoint', 'release', 'insert', 'update', 'delete', 'copy', 'show'];
+/** The first keywords of statements that cannot change what any name resolves to. */
+const CATALOG_PRESERVING = ['begin', 'start', 'savepoint', 'release', 'insert', 'update', 'delete', 'copy', 'show'];
 
 /**
- * Tells what a name will stand for when its statement runs. The catalog can be asked only before the whole message, so
- * after a statement that may change it, the answer is the most that the name may be.
+ * Predicts the kind of relation that a name will refer to when its statement runs. A Query message may hold several
+ * statements, and the catalog can be consulted only before the first one runs. So after a statement that may change the
+ * catalog, the prediction errs toward `spark`, and then toward `foreign`.
  */
-export class Foresight {
-  /** True while the catalog still is as the current statement will find it. */
+export class RelationKinds {
+  /** True until an earlier statement of the message may have changed the catalog. */
   exact = true;
   private readonly session: RewriteSession;
-  /** By the name as a string constant. */
+  /** The relations that earlier statements of the message create, keyed by their name as an SQL string literal. */
   private readonly created = new Map<string, RelationKind>();
   private imported = false;
 
@@ -35,16 +36,16 @@ export class Foresight {
     const rows = await (this.exact
       ? this.session.query(KIND, [quotedName(name)])
       : this.session.query(POSSIBLE_KIND, [last]));
-    // In a failed transaction only a statement that follows a ROLLBACK will run.
+    // The lookup fails in an aborted transaction. The statement can then run only if a ROLLBACK precedes it.
     if (!rows) return this.exact ? 'other' : 'spark';
     const found = (rows[0][0] ?? undefined) as RelationKind | undefined;
     if (found === 'spark' || found === 'foreign') return found;
     return created ?? (this.imported && !found ? 'foreign' : 'other');
   }
 
-  /** Takes in the statement that starts with `first`. */
-  pass(first: Token, statement: Reader): void {
-    if (HARMLESS.some((word) => is(first, word))) return;
+  /** Records the effect on the catalog of the statement whose first token is `first`. */
+  advancePast(first: Token, statement: Reader): void {
+    if (CATALOG_PRESERVING.some((word) => is(first, word))) return;
     this.exact = false;
     if (is(first, 'call') && statement.accept('tsgate', '.')) {
       if (statement.accept('import_schema')) this.imported = true;

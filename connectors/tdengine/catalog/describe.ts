@@ -3,8 +3,9 @@ import { quoteTable } from '../sql/quote.ts';
 import { type Layout, layoutOf, tableLabel } from './layout.ts';
 
 /**
- * DESCRIBE tells tags and keys, and renews taosAdapter's copy of the schema. From that copy alone, taosAdapter answers a
- * query that can have no rows, which gives the types and the precision.
+ * Reads a table's schema in two steps. DESCRIBE identifies the tags and keys, and refreshes taosAdapter's cached
+ * schema. A query with `WHERE 1 = 0`, which taosAdapter answers from that cache, then gives the types and time
+ * precision.
  */
 export async function describeTable(client: Client, database: string, table: string, caller: Caller): Promise<Layout> {
   const sql = quoteTable(database, table);

@@ -4,28 +4,28 @@ import { quoteName, quoteTable } from '../sql/quote.ts';
 
 export interface StoredColumn extends Field {
   readonly category: Column['category'];
-  /** How SQL names it. */
+  /** The column's name, quoted for use in TDengine's SQL. */
   readonly sql: string;
 }
 
-/** A super, child or plain table. */
+/** The schema of a TDengine table, which may be a super table, a child table or a plain table. */
 export interface Layout {
   readonly database: string;
   readonly table: string;
-  /** How SQL names it. */
+  /** The table's qualified name, quoted for use in TDengine's SQL. */
   readonly sql: string;
-  /** How messages name it. */
+  /** The table's name as error messages show it. */
   readonly label: string;
   readonly columns: readonly StoredColumn[];
   readonly time: StoredColumn;
   /** The second column of a composite primary key. */
   readonly secondKey: StoredColumn | undefined;
-  /** Without `tbname`. Only a super table has any. */
+  /** The tag columns, not counting `tbname`. Only a super table has tags. */
   readonly tags: readonly StoredColumn[];
   readonly schema: TableSchema;
 }
 
-/** A pseudocolumn, which backticks would hide. */
+/** `tbname` is the pseudocolumn that holds a row's child table. It is never quoted: TDengine would not recognise it. */
 export const TBNAME: StoredColumn = {
   name: 'tbname',
   source: Types.varchar,
@@ -42,7 +42,7 @@ export function tableLabel(database: string, table: string): string {
   return `TDengine table "${database}.${table}"`;
 }
 
-/** `fields` are those of `SELECT *`, and `notes` holds what DESCRIBE says of each. */
+/** Builds a table's schema from the result columns of `SELECT *` and the note that DESCRIBE gives for each column. */
 export function layoutOf(
   name: { readonly database: string; readonly table: string },
   fields: readonly Field[],
@@ -80,12 +80,15 @@ export function columnIn(layout: Layout, name: string): StoredColumn {
   throw new SqlError(SqlState.undefinedColumn, `column "${name}" does not exist in ${layout.label}`);
 }
 
-/** True for `tbname` and the tags. */
+/** Tells whether a column is constant within each child table, which holds for `tbname` and the tags. */
 export function isPerTable({ category }: StoredColumn): boolean {
   return category === 'tag' || category === 'attribute';
 }
 
-/** Under a composite key, a scan backwards in time loses the rows at the last instant of each set of files. */
+/**
+ * Tells whether TDengine can be trusted to read the table in descending time order. With a composite primary key, such
+ * a scan loses the rows at the last timestamp of each of TDengine's data file sets.
+ */
 export function canScanBackwards({ secondKey }: Layout): boolean {
   return secondKey === undefined;
 }

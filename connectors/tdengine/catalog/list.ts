@@ -4,7 +4,10 @@ import { quoteName, quoteText } from '../sql/quote.ts';
 
 const SYSTEM_DATABASES = ['information_schema', 'performance_schema'];
 
-/** The super and plain tables of a database, or with `''` of all. Child tables are seen through their super table. */
+/**
+ * Lists the super tables and plain tables of a database, or of all databases if `wanted` is empty. Child tables are not
+ * listed, because they are read through their super table.
+ */
 export async function listTables(
   client: Client,
   wanted: string,

@@ -1,17 +1,17 @@
-/** Encodes the tables of a `stmt2_bind` request. */
+/** Encodes the rows for a `stmt2_bind` request, which binds values to a prepared INSERT in TDengine. */
 import { type BinaryVector, type FixedVector, type Vector, valueAt, vectorOf } from '../../../columnar/index.ts';
 import { type SourceType, Types } from './types.ts';
 
 export interface BoundColumn {
   readonly type: SourceType;
-  /** Its values must fit the type. DECIMAL cannot be bound. */
+  /** The column's values, which the caller must have checked against `type`. DECIMAL values cannot be bound. */
   readonly vector: Vector;
 }
 
 export interface BoundTable {
-  /** Undefined where the statement itself names the table. */
+  /** The name of the child table, or undefined if the prepared statement itself names the table. */
   readonly name: string | undefined;
-  /** Of one value each. */
+  /** The child table's tags, each as a vector of one value. */
   readonly tags: readonly BoundColumn[];
   readonly columns: readonly BoundColumn[];
   readonly length: number;
@@ -19,7 +19,9 @@ export interface BoundTable {
 
 const HEADER_SIZE = 28;
 
-/** The tables must be alike in their tags and columns, and all be named or all not. */
+/**
+ * Encodes a bind request's body. All tables must have the same tag and column types, and all or none must have a name.
+ */
 export function encodeTables(tables: readonly BoundTable[]): Buffer {
   const [{ name, tags, columns }] = tables;
   const names = name === undefined ? [] : tables.map((table) => [Buffer.from(`${table.name}\0`)]);
@@ -43,7 +45,7 @@ function sizeOf(parts: readonly Buffer[]): number {
   return parts.reduce((total, part) => total + part.length, 0);
 }
 
-/** Each table's length in `width` bytes, then the tables' parts. */
+/** Encodes one section (names, tags or columns): each table's byte length in `width` bytes, then each table's data. */
 function section(tables: readonly Buffer[][], width: number): Buffer[] {
   const lengths = Buffer.alloc(width * tables.length);
   for (const [i, parts] of tables.entries()) lengths.writeUIntLE(sizeOf(parts), width * i, width);
@@ -80,7 +82,7 @@ function encodeVector({ type, vector: given }: BoundColumn, length: number): Buf
   return out;
 }
 
-/** An integer that fits a narrower type is the first bytes of its wider form. */
+/** Writes fixed-width values. An integer is narrowed to `width` by keeping its first bytes, as it is little-endian. */
 function writeFixed(data: Buffer, width: number, { values }: FixedVector, length: number): void {
   const step = values.BYTES_PER_ELEMENT;
   const bytes = new Uint8Array(values.buffer, values.byteOffset, step * length);

@@ -1,4 +1,4 @@
-/** Decodes TDengine's raw blocks, which are columnar already, into batches. */
+/** Decodes TDengine's raw blocks, the columnar format of its query results, into batches. */
 import {
   type Batch,
   type BinaryVector,
@@ -15,7 +15,7 @@ export interface Block extends Batch {
   readonly types: readonly SourceType[];
 }
 
-/** Rows may share bytes, so a column's text can be larger than its data. */
+/** Limits a decoded text column's size. Rows may point at the same bytes, so a small block could expand enormously. */
 const MAX_SHARED_BYTES = 64 * 2 ** 20;
 
 export function decodeBlock(bytes: Buffer, json: 'text' | 'stored' = 'text'): Block {
@@ -52,7 +52,7 @@ function validity(bitmap: Buffer, length: number): Uint8Array | null {
   return valid;
 }
 
-/** Copies, since a block's columns are not aligned. */
+/** Copies a column into a new buffer, because typed arrays need an alignment that the columns in a block lack. */
 function aligned(data: Buffer, size: number): ArrayBuffer {
   const copy = new Uint8Array(size);
   copy.set(data.subarray(0, size));
@@ -129,7 +129,10 @@ function storedJsonColumn(offsets: Buffer, bytes: Buffer, length: number): Vecto
   return vectorOf('json', texts);
 }
 
-/** Rewrites the vector's own `starts` and `ends`. UTF-8 is never longer than UTF-32. */
+/**
+ * Converts an NCHAR column from UTF-32 to UTF-8, which is never longer. The input's `starts` and `ends` are
+ * overwritten.
+ */
 function fromUtf32({ bytes: from, starts, ends, valid }: BinaryVector): BinaryVector {
   const bytes = new Uint8Array(ends.reduce((total, end, row) => total + end - starts[row], 0));
   let size = 0;

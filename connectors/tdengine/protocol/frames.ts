@@ -1,21 +1,24 @@
-/** The frames of taosAdapter's WebSocket: JSON requests and replies, and binary ones for SQL, blocks and binding. */
+/**
+ * Encodes and decodes the frames of taosAdapter's WebSocket protocol. Most requests and replies are JSON; SQL text,
+ * result blocks and bound rows travel in binary frames.
+ */
 import type { Precision } from '../../../columnar/index.ts';
 import { malformed, Reader } from './reader.ts';
 import { type Field, isDecimal, PRECISIONS, sourceType } from './types.ts';
 
 export type Request =
   | { readonly action: string; readonly args: Readonly<Record<string, unknown>> }
-  /** `subject` is the id of a result or a statement. */
+  /** A binary request. `subject` is the id of the query result or prepared statement that the request concerns. */
   | { readonly action: number; readonly subject: number; readonly body: readonly Uint8Array[] };
 
 export interface Reply {
   readonly requestId: number;
-  /** 0 is success. */
+  /** TDengine's error code, or 0 for success. */
   readonly code: number;
   readonly message: string;
-  /** All of a text reply. */
+  /** The whole parsed reply, if it came as a JSON frame. */
   readonly json: Readonly<Record<string, unknown>>;
-  /** What follows the result's or message's id in a binary reply. */
+  /** The body of a binary reply: the bytes after the id of the query result or topic message. */
   readonly payload: Buffer;
 }
 
@@ -112,7 +115,7 @@ export function decodeResultHeader({ json }: Reply): ResultHeader {
   return { id, fields, precision };
 }
 
-/** The block in the reply to a fetch; undefined once the result is finished. */
+/** Extracts the raw block from the reply to a fetch request. Returns undefined when the result has no more blocks. */
 export function fetchedBlock({ payload }: Reply): Buffer | undefined {
   const reader = new Reader(payload);
   return reader.u8() === 0 ? reader.take(reader.i32()) : undefined;

@@ -1,17 +1,19 @@
-/** Decodes a topic's message, as `fetch_raw_data` gives it. */
+/** Decodes a topic's message from the reply to taosAdapter's `fetch_raw_data` request. */
 import { type Block, decodeBlock } from './block.ts';
 import { malformed, Reader } from './reader.ts';
 
 export interface MessageBlock extends Block {
-  /** A block of a super-table topic has only the columns that were written. */
+  /**
+   * The names of the block's columns. In a topic on a super table, a block has only the columns that the INSERT wrote.
+   */
   readonly names: readonly string[];
-  /** The child table, which a query topic does not tell. */
+  /** The child table that the rows were written to. It is undefined for a topic that is defined by a query. */
   readonly table: string | undefined;
 }
 
-/** The message's offsets follow this version byte, with their length. */
+/** From this version on, a message's version byte is followed by the length of its offsets, and then the offsets. */
 const SIZED_OFFSETS = 100;
-/** The head of `SRetrieveTableRspForTmq`, which precedes each block. */
+/** The size in bytes of the header (TDengine's `SRetrieveTableRspForTmq`) that precedes each block. */
 const BLOCK_PREFIX = 18;
 
 export function decodeMessage(payload: Buffer): MessageBlock[] {
@@ -38,7 +40,7 @@ export function decodeMessage(payload: Buffer): MessageBlock[] {
   return blocks;
 }
 
-/** Passes over the column's type, flags, width and id. */
+/** Reads a column's name from a block's schema, skipping the type, flags, width and id that come before it. */
 function readColumnName(reader: Reader): string {
   reader.skip(2);
   reader.zigzag();

@@ -47,7 +47,7 @@ export class Reader {
     throw malformed('A varint is longer than 5 bytes.');
   }
 
-  /** A varint length, and bytes that end in NUL. */
+  /** Reads a NUL-terminated string that is preceded by its length as a varint. */
   name(): string {
     return this.take(this.varint()).subarray(0, -1).toString();
   }

@@ -1,9 +1,9 @@
-/** A query topic gives JSON tags as taosd stores them, where a query's result has text. */
+/** Decodes JSON tags from TDengine's binary storage format. Topics deliver that format, whereas queries return text. */
 import { malformed, Reader } from './reader.ts';
 import { Types } from './types.ts';
 
 const NULL_TYPE = 0;
-/** Flags of `STag` in TDengine's `tdataformat.h`. No type's code has them. */
+/** Flags in the first byte of a stored tag (`STag` in TDengine's `tdataformat.h`). No type code has these bits set. */
 const IS_OBJECT = 0x40;
 const HAS_WIDE_INDEX = 0x20;
 
@@ -25,7 +25,9 @@ function scalar(type: number, reader: Reader, readLength: () => number): string 
   throw malformed(`A JSON value has type ${type}.`);
 }
 
-/** The text of the value at the start of `bytes`: a whole tag, or what `->` took from one. */
+/**
+ * Converts the stored value at the start of `bytes` to JSON text. It is a whole tag, or one member selected by `->`.
+ */
 export function storedJson(bytes: Buffer): string | null {
   const reader = new Reader(bytes);
   const u16 = (): number => reader.take(2).readUInt16LE();

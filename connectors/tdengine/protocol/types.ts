@@ -5,9 +5,9 @@ export interface SourceType {
   readonly code: number;
   readonly name: string;
   readonly type: DataType;
-  /** Bytes for each value; 0 where values vary in length. */
+  /** The size of one value in bytes, or 0 for a variable-length type. */
   readonly width: number;
-  /** For integers and times: the least and the greatest value. */
+  /** The smallest and the largest value of an integer or timestamp type. */
   readonly range?: readonly [bigint, bigint];
 }
 
@@ -45,7 +45,7 @@ export const Types = {
 
 const ALL: readonly SourceType[] = Object.values(Types);
 
-/** Takes a type's code or its name. */
+/** Looks up a TDengine type by its numeric code or by its name. */
 export function sourceType(id: number | string): SourceType {
   const found = ALL.find(({ code, name }) => code === id || name === id);
   if (found !== undefined) return found;
@@ -66,7 +66,7 @@ export function isFloat(type: SourceType): boolean {
 export interface Field {
   readonly name: string;
   readonly source: SourceType;
-  /** The longest value: characters for NCHAR and JSON, otherwise bytes. */
+  /** The column's maximum length, in characters for NCHAR and JSON and otherwise in bytes. */
   readonly length: number;
   readonly digits?: readonly [precision: number, scale: number];
 }
@@ -76,5 +76,5 @@ export function columnOf({ name, source, digits }: Field, category: Column['cate
   return { name, type: source.type, category, ...(known && { digits: known }) };
 }
 
-/** In the order of their codes. */
+/** TDengine's time precisions, indexed by the code that its protocol uses for each. */
 export const PRECISIONS: readonly Precision[] = ['ms', 'us', 'ns'];

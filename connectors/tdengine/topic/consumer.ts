@@ -7,27 +7,30 @@ import type { Subscription } from './settings.ts';
 
 export interface Message {
   readonly vgroup: number;
-  /** Offsets in the vgroup's log. Committing `end` moves the group past the message. */
+  /** The message's offsets in the log of its vgroup (TDengine's shard). Committing `end` acknowledges the message. */
   readonly start: number;
   readonly end: number;
   readonly blocks: readonly MessageBlock[];
   readonly bytes: number;
 }
 
-/** `TMQ_RES_DATA` and `TMQ_RES_METADATA`. The other kinds tell only of changes to tables. */
+/** The message types that carry rows: `TMQ_RES_DATA` and `TMQ_RES_METADATA`. Other types only report schema changes. */
 const KINDS_WITH_ROWS = [1, 3];
 
-/** It is `behind` if some vgroup's log is known to go on past what has been polled. */
+/**
+ * A consumer's progress: `behind` if the log of one of its vgroups has messages that it has not polled, `current` if
+ * none has, and `unassigned` if the consumer group gave it no vgroup.
+ */
 export type Standing = 'behind' | 'current' | 'unassigned';
 
-/** From `taoserror.h`: the consumer does not exist; it has no such topic. */
+/** The codes in TDengine's `taoserror.h` for "consumer does not exist" and "consumer has no such topic". */
 const LOST_CODES = [0x3e6, 0x4009];
 
 export function isConsumerLost(error: unknown): boolean {
   return error instanceof SourceError && LOST_CODES.includes(error.sourceCode);
 }
 
-/** A member of a consumer group, on a socket of its own. It commits only when told to. */
+/** A member of a TDengine consumer group, with its own WebSocket. It never commits offsets automatically. */
 export class Consumer {
   readonly #socket: Socket;
   readonly #topic: string;
@@ -50,10 +53,12 @@ export class Consumer {
         auto_commit: 'false',
         with_table_name: 'true',
         offset_reset: subscription.offsetReset,
-        // A transaction may stay open for long between two polls. Heartbeats still show that we are alive.
+        // A long transaction may delay the next poll, so this limit is disabled. Heartbeats still show that we are
+        // alive.
         max_poll_interval_ms: String(2 ** 31 - 1),
       });
-      // TDengine does not remember where `latest` was, so after a crash the group would skip what it had not committed.
+      // Commit the starting offsets at once. TDengine does not record where `latest` was, so after a crash the group
+      // would start from a later position and skip messages.
       if (subscription.offsetReset === 'latest') {
         for (const { vgroup, offset } of await consumer.#assignment()) await consumer.commit(vgroup, offset);
       }
@@ -68,7 +73,10 @@ export class Consumer {
     return !this.#socket.isOpen;
   }
 
-  /** One at a time. If it throws, a message may have been passed over, and the consumer must be closed. */
+  /**
+   * Polls for the next message. Calls must not overlap. After an error a message may have been skipped, so the caller
+   * must close the consumer.
+   */
   async poll(blockingTime: number): Promise<Message | undefined> {
     const { json } = await this.#ask('poll', { blocking_time: blockingTime });
     if (json.have_message !== true) return undefined;
@@ -91,7 +99,7 @@ export class Consumer {
     await this.#ask('commit_offset', { topic: this.#topic, vgroup_id: vgroup, offset });
   }
 
-  /** taosAdapter then leaves the group, without committing. */
+  /** Closes the socket, which makes taosAdapter leave the consumer group without committing offsets. */
   close(): void {
     this.#socket.close();
   }

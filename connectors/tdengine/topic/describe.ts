@@ -8,13 +8,13 @@ import { type Field, isDecimal, PRECISIONS, sourceType, Types } from '../protoco
 import { withUniqueNames } from '../read/unique-names.ts';
 import { quoteText } from '../sql/quote.ts';
 
-/** `created` tells a topic from an earlier one of its name. */
+/** The definition of a TDengine topic. The creation time distinguishes it from a dropped topic of the same name. */
 export type Topic = { readonly created: string } & (
   | { readonly kind: 'query'; readonly fields: readonly Field[]; readonly precision: Precision }
   | { readonly kind: 'stable'; readonly layout: Layout }
 );
 
-/** TDengine tells a topic's super table only in the text of its CREATE TOPIC. */
+/** Extracts the super table's name from a CREATE TOPIC statement, the only place where TDengine reports it. */
 export function superTableIn(createTopic: string): string {
   const tokens: string[] = createTopic.match(/--[^\n]*|\/\*.*?\*\/|`(?:[^`]|``)*`|\w+|\./gs) ?? [];
   const words = tokens.filter((token) => !/^[-/]/.test(token));
@@ -28,14 +28,14 @@ function fieldsIn(schema: string): Field[] {
   const fields = listIn({ schema: parseJson(schema) }, 'schema').map((item) => {
     const column = asObject(item);
     const [named, length] = [sourceType(String(column.type)), integerIn(column, 'length')];
-    // Both sizes of DECIMAL go by one name here.
+    // The topic's schema calls both the 64-bit and the 128-bit decimal type DECIMAL, so the length tells them apart.
     const source = isDecimal(named) && length === Types.decimal64.width ? Types.decimal64 : named;
     return { name: String(column.name), source, length };
   });
   return withUniqueNames(fields);
 }
 
-/** Reads only the catalog, so it consumes nothing. */
+/** Looks up a topic's columns in TDengine's information schema, without consuming any message. */
 export async function describeTopic(client: Client, name: string, caller: Caller): Promise<Topic> {
   const task = `open TDengine topic "${name}"`;
   const columns = 'db_name, create_time, `type`, `sql`, `schema`';

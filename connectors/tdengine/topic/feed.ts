@@ -5,23 +5,26 @@ import { Consumer, type Message, type Standing } from './consumer.ts';
 import { Ledger, type Span } from './ledger.ts';
 import type { Subscription } from './settings.ts';
 
-/** A consumer keeps its vgroups from the group's other members, and its topic from being dropped. */
+/**
+ * An idle consumer is closed after this long, because it keeps its vgroups (shards) from the other members of its group
+ * and prevents its topic from being dropped.
+ */
 const IDLE_TIME = 10 * 60_000;
 
-/** The rows that one scan has delivered in one transaction. */
+/** The rows that one scan has delivered in one transaction. COMMIT acknowledges them, and ROLLBACK requeues them. */
 export interface Claim extends Participant {
   readonly held: Span[];
   readonly settled: boolean;
 }
 
 /**
- * One consumer and its ledger, which outlive statements. Clients that read the same topic in the same group with the
- * same login share it, and each row goes to one of them. If it fails it is closed, and TDengine delivers again to its
- * successor whatever had not been committed.
+ * A topic consumer and its offset tracking, kept across statements. All clients that read the same topic with the same
+ * consumer group and login share the consumer, and each row goes to one of them. After a failure the consumer is
+ * closed, and TDengine redelivers all uncommitted messages to the next consumer.
  */
 export class Feed {
   readonly ledger = new Ledger();
-  /** Resolves once it has joined the group. */
+  /** Resolves once the consumer has joined its consumer group. */
   readonly ready: Promise<Consumer>;
   readonly #topic: string;
   readonly #log: Logger;
@@ -49,7 +52,7 @@ export class Feed {
     return this.#closed || this.#consumer?.closed === true;
   }
 
-  /** Keeps it from expiring until the returned function is called. */
+  /** Suspends the consumer's idle timeout until the returned function is called. */
   use(): () => void {
     this.#users++;
     clearTimeout(this.#idleTimer);
@@ -58,7 +61,9 @@ export class Feed {
     };
   }
 
-  /** Adds the next message to the ledger, even if the caller has stopped waiting. Callers share a poll under way. */
+  /**
+   * Polls for a message and queues its rows, even if the caller has stopped waiting. Concurrent callers share one poll.
+   */
   poll(blockingTime: number): Promise<Message | undefined> {
     this.#polling ??= this.#pollOnce(blockingTime);
     return this.#polling;
@@ -110,7 +115,10 @@ export class Feed {
     }
   }
 
-  /** In order, so that an offset never moves back. The transaction has committed, so a failure can only be logged. */
+  /**
+   * Commits offsets to TDengine one after another, so that an offset never moves backwards. The client's transaction
+   * has already committed, so a failure can only be logged.
+   */
   #commit(offsets: readonly [vgroup: number, offset: number][]): Promise<void> {
     this.#committing = this.#committing.then(async () => {
       for (const [vgroup, offset] of offsets) {

@@ -1,37 +1,38 @@
 import type { MessageBlock } from '../protocol/message.ts';
 import type { Message } from './consumer.ts';
 
-/** A message whose end has not been committed. */
+/** A polled message whose end offset has not been committed to TDengine yet. */
 interface Entry {
   readonly end: number;
-  /** Its rows that no transaction has committed yet. */
+  /** How many of the message's rows have not yet been read by a committed transaction. */
   open: number;
   forgotten: boolean;
 }
 
-/** Rows `from` up to `to` of a block. */
+/** A range of rows in one block of a message, from `from` up to but excluding `to`. */
 export interface Span {
   readonly entry: Entry;
   readonly block: MessageBlock;
-  /** The block's place in the order of arrival. */
+  /** The block's sequence number, in order of arrival. */
   readonly sequence: number;
   from: number;
   to: number;
 }
 
 /**
- * Accounts for each row between its poll and the commit of its offset. TDengine's offsets count whole messages, while
- * a LIMIT or a cursor may take part of one, and transactions end in any order. So a vgroup's offset moves only past
- * messages of which every row, and every earlier row, has been committed.
+ * Tracks each row of a topic from its poll until its offset is committed. TDengine's offsets count whole messages, but
+ * a LIMIT or a cursor may read part of a message, and transactions end in any order. So the offset of a vgroup (shard)
+ * advances past a message only when committed transactions have read all rows of that message and of all earlier
+ * messages.
  */
 export class Ledger {
   readonly #vgroups = new Map<number, Entry[]>();
-  /** The rows that nobody holds, newest first. */
+  /** The queue of rows that no transaction has read yet. The newest come first, so the next row is at the end. */
   #free: Span[] = [];
   #sequence = 0;
 
   add({ vgroup, start, end, blocks }: Message): void {
-    // After a rebalance TDengine starts again from the committed offset.
+    // An offset that goes backwards means that TDengine rebalanced the group and restarted from the committed offset.
     if (start < (this.#vgroups.get(vgroup)?.at(-1)?.end ?? start)) this.forget(vgroup);
     const entry = { end, open: blocks.reduce((rows, { length }) => rows + length, 0), forgotten: false };
     const entries = this.#vgroups.get(vgroup) ?? [];
@@ -41,17 +42,19 @@ export class Ledger {
     this.#free = [...spans.filter(({ to }) => to > 0).reverse(), ...this.#free];
   }
 
-  /** Where the next row is. */
+  /** Returns the range that holds the next undelivered row, without removing it from the queue. */
   peek(): Span | undefined {
     return this.#free.at(-1);
   }
 
-  /** The blocks that have free rows. */
+  /** Lists the blocks that still have undelivered rows. */
   waitingBlocks(): MessageBlock[] {
     return this.#free.map(({ block }) => block);
   }
 
-  /** Moves up to `most` rows of the next block into `held`, and gives their range in it. */
+  /**
+   * Moves up to `most` rows of the next block from the queue into `held`, and returns their range within that block.
+   */
   take(held: Span[], most: number): [from: number, to: number] {
     const next = this.#free[this.#free.length - 1];
     const { from } = next;
@@ -64,13 +67,16 @@ export class Ledger {
     return [from, to];
   }
 
-  /** After a rollback: the rows come again, in their old order. */
+  /** Requeues the rows of a transaction that rolled back, so that they are delivered again in their original order. */
   giveBack(held: readonly Span[]): void {
     this.#free = [...this.#free, ...held.filter(({ entry }) => !entry.forgotten)];
     this.#free.sort((a, b) => b.sequence - a.sequence || b.from - a.from);
   }
 
-  /** After a commit. Gives the vgroups whose offsets may now move, and where to. */
+  /**
+   * Acknowledges the rows of a committed transaction. Returns each vgroup whose offset may now advance, with that
+   * offset.
+   */
   settle(held: readonly Span[]): [vgroup: number, offset: number][] {
     for (const { entry, from, to } of held) entry.open -= to - from;
     return [...this.#vgroups].flatMap(([vgroup, entries]): [number, number][] => {
@@ -80,7 +86,9 @@ export class Ledger {
     });
   }
 
-  /** For rows that TDengine will deliver again, here or elsewhere. */
+  /**
+   * Discards all queued and pending rows of a vgroup, because TDengine will redeliver them to this or another consumer.
+   */
   forget(vgroup: number): void {
     for (const entry of this.#vgroups.get(vgroup) ?? []) entry.forgotten = true;
     this.#vgroups.delete(vgroup);

@@ -6,18 +6,21 @@ export interface Subscription {
   readonly topic: string;
   readonly groupId: string;
   readonly clientId: string;
-  /** Where a group without offsets starts. */
+  /** Where a consumer group that has no committed offsets starts to read. */
   readonly offsetReset: (typeof OFFSET_RESETS)[number];
 }
 
-/** What ends a statement's reading. Times are in milliseconds. */
+/** The limits at which a statement stops reading a topic. Times are in milliseconds. */
 export interface Caps {
   readonly pollTimeout: number;
   readonly maxPollTime: number;
   readonly maxRows: number;
 }
 
-/** TDengine would cut a longer id, and it joins a group to its topic with a colon. */
+/**
+ * Reads `group_id` or `client_id`. TDengine would truncate an id over 192 bytes, and uses a colon internally to join a
+ * group's id to a topic's name.
+ */
 function idOf(options: Options, name: string): string {
   const id = options[name] ?? 'tsgate';
   if (id !== '' && Buffer.byteLength(id) <= 192 && (name !== 'group_id' || !id.includes(':'))) return id;

@@ -11,11 +11,14 @@ import { destinationsOf, type StoredTarget } from './target.ts';
 interface Family {
   readonly target: StoredTarget;
   readonly tags: Map<string, Tags>;
-  /** Those that do not exist yet. */
+  /** The names of the child tables that do not exist in TDengine yet. */
   readonly fresh: Set<string>;
 }
 
-/** Checks all the rows' tags against each other and against TDengine as it is now. */
+/**
+ * Collects the child tables that the writes touch, and checks that the rows' tags agree with each other and with the
+ * tags that TDengine has now.
+ */
 async function gatherFamilies(writes: readonly PendingWrite[], context: Context): Promise<Map<string, Family>> {
   const families = new Map<string, Family>();
   for (const write of writes) {
@@ -39,7 +42,9 @@ async function gatherFamilies(writes: readonly PendingWrite[], context: Context)
   return families;
 }
 
-/** Gives the names that TDengine lacks. */
+/**
+ * Checks the tags of the named child tables against TDengine's, and returns the names of the tables that do not exist.
+ */
 async function compareWithSource(
   { target, tags }: Family,
   names: readonly string[],
@@ -53,7 +58,7 @@ async function compareWithSource(
   return missing;
 }
 
-/** A table's name is unique in its whole database. */
+/** Refuses a new child table whose name another table has, because a table's name is unique in its whole database. */
 async function refuseTakenNames({ target, fresh }: Family, claimed: Set<string>, context: Context): Promise<void> {
   const { database, table, label } = target.layout;
   const refuse = (name: unknown): never => {
@@ -83,7 +88,10 @@ function rowsText(count: number): string {
   return count === 1 ? '1 row' : `${count} rows`;
 }
 
-/** TDengine has no transactions. Everything is checked first; a failure after that says what was stored. */
+/**
+ * Sends a transaction's rows to TDengine. TDengine has no transactions, so everything is validated before the first
+ * write, and the error for a later failure says how many rows were stored.
+ */
 export async function commitWrites(writes: readonly PendingWrite[], context: Context): Promise<void> {
   let stored = 0;
   let inDoubt = 0;
@@ -116,7 +124,7 @@ export async function commitWrites(writes: readonly PendingWrite[], context: Con
         inDoubt = 0;
       }
     }
-    // Another writer may have created one of the tables meanwhile, and TDengine then ignored our tags.
+    // Check the new tables' tags again: if another writer created such a table first, TDengine ignored our tags.
     for (const family of families.values()) await compareWithSource(family, [...family.fresh], context);
   } catch (cause) {
     const total = writes.reduce((sum, { rowCount }) => sum + rowCount, 0);

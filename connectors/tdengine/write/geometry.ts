@@ -1,6 +1,6 @@
 /**
- * True for the well-known binary that TDengine stores as it is: a two-dimensional point, line string or polygon,
- * in either byte order, with nothing after it.
+ * Tells whether the bytes are a WKB (well-known binary) geometry that TDengine stores unchanged: a two-dimensional
+ * point, line string or polygon, in either byte order, with no trailing bytes.
  */
 export function isGeometry(bytes: Uint8Array): boolean {
   if (bytes.length < 9 || bytes[0] > 1) return false;

@@ -1,10 +1,10 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 
 const MAX_KEY_BYTES = 256;
-/** TDengine keeps a number as a double, and prints it with this many digits. */
+/** TDengine stores a number in a JSON tag as a double, and prints it with this many significant digits. */
 const MAX_DIGITS = 15;
 
-/** Equal for equal JSON tags, however they are spaced and ordered. */
+/** Normalises a JSON tag, so that tags which differ only in spacing or key order compare equal. */
 export function canonicalJson(text: string): string {
   return JSON.stringify(Object.entries(JSON.parse(text) ?? {}).sort(([a], [b]) => (a < b ? -1 : 1)));
 }

@@ -1,4 +1,4 @@
-/** Cuts a transaction's rows into requests, and a request's rows into runs of one table each. */
+/** Splits a transaction's rows into requests, and the rows of each request into runs that each belong to one table. */
 
 import { batchBytes, concatBatches } from '../../../columnar/concat.ts';
 import { type Batch, GroupTable, rowComparer, sliceBatch, takeRows, valueAt } from '../../../columnar/index.ts';
@@ -6,20 +6,20 @@ import type { StoredTarget } from './target.ts';
 
 /** The rows of one child or plain table, in key order, with one row for each key. */
 export interface Run {
-  /** Undefined where the target is not a super table. */
+  /** The name of the child table, or undefined if the target is not a super table. */
   readonly child: string | undefined;
-  /** The target's `fields`. */
+  /** The rows, with one vector for each of the write target's `fields`. */
   readonly rows: Batch;
 }
 
 export interface Chunk {
-  /** The rows that were written, of which some may have replaced others. */
+  /** How many rows the client wrote, including rows that a later row with the same key replaced. */
   readonly rowCount: number;
   readonly runs: readonly Run[];
 }
 
 const CHUNK_BYTES = 4 * 2 ** 20;
-/** stmt2 binds no more for one table at a time. */
+/** The most rows that stmt2, TDengine's prepared-statement API, can bind for one table at a time. */
 const MAX_RUN_ROWS = 32_767;
 
 export async function* chunksToSend(target: StoredTarget, batches: AsyncIterable<Batch>): AsyncGenerator<Chunk> {
@@ -75,7 +75,10 @@ function splitByChild({ length, vectors: [names, ...vectors] }: Batch, target: S
   );
 }
 
-/** Within one statement TDengine would merge rows of one key, where across statements the later replaces the earlier. */
+/**
+ * Sorts a table's rows by key and keeps only the last row of each key. Within one statement TDengine would merge rows
+ * that share a key, whereas across statements the later row replaces the earlier.
+ */
 function runOf(child: string | undefined, rows: Batch, { fields, layout }: StoredTarget): Run {
   const byTime = rowComparer(rows.vectors[0], 'timestamp');
   const bySecond = layout.secondKey && rowComparer(rows.vectors[1], fields[1].source.type);

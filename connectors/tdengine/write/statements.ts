@@ -22,7 +22,10 @@ function tableOf({ database, sql }: Layout, child: string | undefined): string {
   return child === undefined ? sql : quoteTable(database, child);
 }
 
-/** Joins `parts` into as few statements as their limit allows. `lead` opens a part unless the same one came before. */
+/**
+ * Packs `parts` into as few SQL statements as TDengine's size limit allows. A part's `lead` is written before its text,
+ * unless the previous part in the statement had the same `lead`.
+ */
 function* packStatements(verb: string, parts: Iterable<{ lead: string; text: string }>): Generator<string> {
   let sql = verb;
   let size = verb.length;
@@ -69,7 +72,10 @@ function* insertParts({ layout, fields }: StoredTarget, runs: readonly Run[]) {
   }
 }
 
-/** A statement that has failed stays broken, so each is prepared anew. */
+/**
+ * Inserts rows through a prepared statement. It is prepared anew each time, because TDengine cannot reuse one that
+ * failed.
+ */
 function bind(
   { client, layout }: StoredTarget,
   sql: string,
@@ -87,7 +93,10 @@ function bind(
   });
 }
 
-/** Gives the rows that TDengine counted. Child tables that stmt2 cannot create must exist already. */
+/**
+ * Inserts the runs, and returns the row count that TDengine reports. Any child table that a prepared statement cannot
+ * create (see `isBindable`) must exist already.
+ */
 export async function sendRuns(
   target: StoredTarget,
   runs: readonly Run[],

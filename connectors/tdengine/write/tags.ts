@@ -6,14 +6,20 @@ import { Types } from '../protocol/types.ts';
 import { checkQuotable } from '../sql/quote.ts';
 import { canonicalJson } from './json-tag.ts';
 
-/** Equal just for equal values of one tag. Derived names rest on it, so it must never change. */
+/**
+ * Converts a tag's value to a string that is equal exactly when the values are. The generated names of child tables are
+ * hashed from these strings, so the conversion must never change.
+ */
 export function tagKey({ source }: StoredColumn, value: Value | null): string | null {
   if (value === null) return null;
   if (value instanceof Uint8Array) return asBuffer(value).toString('hex');
   return source === Types.json ? canonicalJson(String(value)) : String(value);
 }
 
-/** Unique in the database, and the same after tags have been added to the super table. */
+/**
+ * Generates a child table's name from a hash of its super table and non-NULL tags. The name is therefore unique in the
+ * database, and stays the same when tags are added to the super table.
+ */
 export function derivedName(layout: Layout, tags: Tags): string {
   const given = layout.tags.flatMap((tag, i) => (tags[i] === null ? [] : [[tag.name, tagKey(tag, tags[i])]]));
   const digest = createHash('sha256').update(JSON.stringify([layout.table, ...given]));
@@ -28,7 +34,10 @@ export function checkName(name: string): void {
   });
 }
 
-/** stmt2 cuts other names short, and stores a NULL in a JSON tag as the text `null`. */
+/**
+ * Tells whether a prepared statement (stmt2) can create this child table. stmt2 truncates names with characters other
+ * than letters, digits and underscores, and stores a NULL JSON tag as the text `null`.
+ */
 export function isBindable(layout: Layout, name: string, tags: Tags): boolean {
   return /^\w+$/.test(name) && !(layout.tags[0].source === Types.json && tags[0] === null);
 }
@@ -49,8 +58,9 @@ function contradiction(
 }
 
 /**
- * A child table's tags once a row has been written to it. A NULL in the row says nothing, since that is how an omitted
- * column arrives. TDengine would ignore any other tag that differs from an existing table's.
+ * Combines the tags of an inserted row with the tags known for its child table. A NULL in the row means "not given",
+ * because that is how an omitted column arrives. A conflicting value is an error, since TDengine would silently ignore
+ * it.
  */
 export function mergeTags(layout: Layout, name: string, given: Tags, known: Tags | undefined, exists: boolean): Tags {
   if (known === undefined) return given;

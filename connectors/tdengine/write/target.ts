@@ -21,7 +21,10 @@ import { checkLiteral, checkValues } from './values.ts';
 
 const NULLS: Vector = { kind: 'constant', value: null };
 
-/** Takes vectors of `tbname` and all the tags. Gives their distinct values, and each row's index among those. */
+/**
+ * Groups rows by `tbname` and tags, which must be the first vectors. Returns the distinct combinations, and for each
+ * row the index of its combination.
+ */
 export function destinationsOf(
   layout: Layout,
   vectors: readonly Vector[],
@@ -38,7 +41,9 @@ export function destinationsOf(
   return [destinations, groups];
 }
 
-/** Its batches hold `tbname` and all the tags if it is a super table, and then `fields`. */
+/**
+ * The write target for a TDengine table. Its batches hold `tbname` and all tags (for a super table), and then `fields`.
+ */
 export class StoredTarget implements WriteTarget {
   readonly onDuplicate = 'replace';
   readonly identity: string;
@@ -46,9 +51,9 @@ export class StoredTarget implements WriteTarget {
   readonly columns: readonly Column[];
   readonly client: Client;
   readonly layout: Layout;
-  /** The mapped columns that are not tags, in the table's order, so time is first. */
+  /** The foreign table's columns other than tags, in TDengine's column order, which puts the time first. */
   readonly fields: readonly StoredColumn[];
-  /** stmt2 stores a wrong number in a DECIMAL, so such rows go as SQL. */
+  /** True if rows must be sent as SQL text, because TDengine's prepared statements (stmt2) corrupt DECIMAL values. */
   readonly bySql: boolean;
   readonly #mapped: readonly StoredColumn[];
   readonly #router: Router;

@@ -5,11 +5,11 @@ import { SourceError } from '../client/errors.ts';
 import { quoteText } from '../sql/quote.ts';
 
 const UNITS_PER_MS = { ms: 1n, us: 1000n, ns: 1_000_000n };
-/** `tsMaxKeyByPrecision` in taosd. */
+/** The latest timestamp that TDengine accepts in each precision (`tsMaxKeyByPrecision` in its source). */
 const LATEST = { ms: 31_556_995_200_000n, us: 31_556_995_200_000_000n, ns: 9_214_646_400_000_000_000n };
 const KEEP_UNITS: Readonly<Record<string, number>> = { d: 86_400_000, h: 3_600_000, m: 60_000 };
 
-/** How long the database keeps rows, such as `3650d`; undefined if this user may not know. */
+/** Returns the database's retention period (KEEP), such as `3650d`, or undefined if this user may not read it. */
 export async function keepOf(client: Client, { database }: Layout, caller: Caller): Promise<string | undefined> {
   const sql = `SELECT \`keep\` FROM information_schema.ins_databases WHERE name = ${quoteText(database)}`;
   try {
@@ -21,13 +21,16 @@ export async function keepOf(client: Client, { database }: Layout, caller: Calle
   }
 }
 
-/** One such time would fail its vgroup's part of a write while the other vgroups stored theirs. */
+/**
+ * Refuses timestamps that are outside the retention period or TDengine's range. TDengine would fail only the part of
+ * the write that goes to that row's vgroup (shard), and store the rest.
+ */
 export function checkTimes(times: Vector, length: number, layout: Layout, keep: string | undefined): void {
   const { precision } = layout.schema;
   const kept = keep && Number.parseInt(keep, 10) * KEEP_UNITS[keep.slice(-1)];
   const earliest = kept ? BigInt(Date.now() - kept) * UNITS_PER_MS[precision] : -LATEST[precision];
   const latest = LATEST[precision];
-  // A time that comes as a number is small, and numbers compare faster among themselves.
+  // A timestamp that arrives as a JavaScript number is compared with numbers, which is faster than with bigints.
   const [low, high] = [Number(earliest), Number(latest)];
   const timeAt = keyReader(times);
   for (let row = 0; row < length; row++) {

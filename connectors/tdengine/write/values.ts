@@ -1,4 +1,4 @@
-/** Refuses, before anything is sent, the values that TDengine would refuse or damage. */
+/** Validates values before anything is sent, and refuses those that TDengine would reject or silently alter. */
 import {
   bytesOf,
   formatDecimal,
@@ -26,7 +26,7 @@ function outOfRange(value: Value, column: StoredColumn): SqlError {
   return new SqlError(SqlState.numericValueOutOfRange, `value ${value} is out of range for ${describe(column)}`);
 }
 
-/** Gives the values as they will be stored: decimals are rounded to their scale. */
+/** Validates a column's values and returns them as they will be stored, with decimals rounded to the column's scale. */
 export function checkValues(column: StoredColumn, vector: Vector, length: number): Vector {
   const { source } = column;
   const rows = vector.kind === 'constant' ? Math.min(1, length) : length;
@@ -48,7 +48,7 @@ export function checkValues(column: StoredColumn, vector: Vector, length: number
   return vector;
 }
 
-/** Rounds half away from zero, as `numeric` does. */
+/** Rounds a decimal to the column's scale, with halves going away from zero as in PostgreSQL's `numeric`. */
 function roundDecimal(text: string, column: StoredColumn): string {
   if (!/^[-+]?\d+(\.\d+)?$/.test(text)) throw outOfRange(text, column);
   const [precision, scale] = column.digits ?? [38, 0];
@@ -81,7 +81,7 @@ function checkVariable(column: StoredColumn, vector: Vector, row: number): void 
   });
 }
 
-/** For values that must go as SQL, which has no form for NaN, the infinities and well-known binary. */
+/** Refuses a value that must be sent as SQL text but has no literal in TDengine: NaN, an infinity or a geometry. */
 export function checkLiteral(column: StoredColumn, value: Value | null, hint: string): void {
   if (value === null) return;
   if (column.source !== Types.geometry && (!isFloat(column.source) || Number.isFinite(value))) return;

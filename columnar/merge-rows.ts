@@ -1,159 +1,219 @@
 /**
- * Puts rows in order of device and time, and makes one row of those that share both. These functions take keyed
- * batches: a vector of device numbers (`int32`), then one of times, then the other columns. No key is NULL.
+ * Puts rows in order of device and time, and resolves the rows that share both by a `DuplicateRule`. Inputs and outputs
+ * are keyed batches: a vector of device numbers (`int32`), a vector of times, and then the other columns.
  */
-import type { Batch, Vector } from './batch.ts';
+import type { Batch, FixedVector, Vector } from './batch.ts';
 import { concatBatches, flatten } from './concat.ts';
+import {
+  allRows,
+  type ColumnInput,
+  type DuplicateRule,
+  mergeColumn,
+  type Placement,
+  placeByTime,
+  unionOfTimes,
+} from './merge-columns.ts';
 import type { DataType } from './schema.ts';
-import { sliceBatch, takeRows, wordsOf } from './vectors.ts';
+import { orderByKey, RowKeys } from './sort-rows.ts';
+import { sliceBatch, takeRows } from './vectors.ts';
 
-class Keys {
-  readonly devices: Int32Array;
-  readonly times: Int32Array;
+/** The device number and the time. */
+const KEY_TYPES: readonly DataType[] = ['int32', 'timestamp'];
+const NULLS: Vector = { kind: 'constant', value: null };
 
-  constructor({ length, vectors }: Batch) {
-    const values = (vector: Vector, type: DataType) => flatten(vector, type, length) as { readonly values: Int32Array };
-    this.devices = values(vectors[0], 'int32').values.subarray(0, length);
-    this.times = wordsOf(values(vectors[1], 'timestamp').values);
-  }
-
-  compare(row: number, other: Keys, otherRow: number): number {
-    return this.devices[row] - other.devices[otherRow] || compareTimes(this.times, row, other.times, otherRow);
-  }
+/** A stream of keyed batches whose keys ascend strictly. */
+export interface SortedRun {
+  readonly batches: AsyncIterable<Batch>;
+  /**
+   * For a run that has only some of the output's columns, the output position of each vector after the two keys. The run
+   * leaves the other columns as they are, under every rule.
+   */
+  readonly columns?: readonly number[] | undefined;
 }
 
-function compareTimes(a: Int32Array, i: number, b: Int32Array, j: number): number {
-  return a[2 * i + 1] - b[2 * j + 1] || (a[2 * i] >>> 0) - (b[2 * j] >>> 0);
-}
-
-interface KeyOrder {
-  readonly order: Int32Array;
-  /** True if it is known that no two rows share a key. */
-  readonly distinct: boolean;
-  same(a: number, b: number): boolean;
-}
-
-/** The rows' numbers in the order of their keys, equal keys in the order given. Undefined if the keys ascend already. */
-export function orderByKey(batch: Batch): KeyOrder | undefined {
-  const keys = new Keys(batch);
-  let row = 1;
-  while (row < batch.length && keys.compare(row - 1, keys, row) < 0) row++;
-  if (row >= batch.length) return undefined;
-
-  const { order, ends } = orderByDevice(keys.devices);
-  let spare: Int32Array | undefined;
-  for (let device = 0, from = 0; device < ends.length; from = ends[device++]) {
-    if (ascends(keys.times, order, from, ends[device])) continue;
-    spare ??= new Int32Array(order.length);
-    sortByTime(keys.times, order, spare, from, ends[device]);
-  }
-  return { order, distinct: spare === undefined, same: (a, b) => keys.compare(a, keys, b) === 0 };
-}
-
-function ascends(times: Int32Array, order: Int32Array, from: number, to: number): boolean {
-  for (let i = from + 1; i < to; i++) if (compareTimes(times, order[i - 1], times, order[i]) >= 0) return false;
-  return true;
-}
-
-function orderByDevice(devices: Int32Array): { order: Int32Array; ends: Int32Array } {
-  let least = devices[0];
-  let greatest = least;
-  for (let row = 1; row < devices.length; row++) {
-    least = Math.min(least, devices[row]);
-    greatest = Math.max(greatest, devices[row]);
-  }
-  const next = new Int32Array(greatest - least + 2);
-  for (let row = 0; row < devices.length; row++) next[devices[row] - least + 1]++;
-  for (let device = 1; device < next.length; device++) next[device] += next[device - 1];
-  const order = new Int32Array(devices.length);
-  for (let row = 0; row < devices.length; row++) order[next[devices[row] - least]++] = row;
-  return { order, ends: next };
-}
-
-/** A merge sort that costs one comparison for halves that are in order, as times mostly are. */
-function sortByTime(times: Int32Array, order: Int32Array, spare: Int32Array, from: number, to: number): void {
-  if (to - from < 2) return;
-  const middle = (from + to) >> 1;
-  sortByTime(times, order, spare, from, middle);
-  sortByTime(times, order, spare, middle, to);
-  if (compareTimes(times, order[middle - 1], times, order[middle]) <= 0) return;
-  for (let i = from; i < middle; i++) spare[i] = order[i];
-  for (let left = from, right = middle, at = from; left < middle; at++) {
-    order[at] =
-      right < to && compareTimes(times, order[right], times, spare[left]) < 0 ? order[right++] : spare[left++];
-  }
-}
-
-/** A later row overwrites an earlier one of its key column by column, and NULL erases nothing. */
-export function mergeRows(batch: Batch): Batch {
-  const sorted = orderByKey(batch);
+/** Sorts a keyed batch whose rows are in any order, oldest first, and resolves its duplicates. */
+export function mergeRows(types: readonly DataType[], batch: Batch, rule: DuplicateRule = 'merge'): Batch {
+  const keys = new RowKeys(batch);
+  const sorted = orderByKey(keys);
   if (sorted === undefined) return batch;
-  const { order, distinct, same } = sorted;
-  if (distinct) return takeRows(batch, order);
-  const lasts = new Int32Array(order.length);
-  let count = 0;
-  for (let i = 0; i < order.length; i++)
-    if (i + 1 === order.length || !same(order[i], order[i + 1])) lasts[count++] = i;
-  if (count === order.length) return takeRows(batch, order);
-
-  const vectors = batch.vectors.map((vector) => {
-    const valid = vector.kind !== 'constant' ? vector.valid : null;
-    const rows = new Int32Array(count);
-    for (let key = 0; key < count; key++) {
-      const first = key === 0 ? 0 : lasts[key - 1] + 1;
-      let at = lasts[key];
-      while (valid !== null && at > first && valid[order[at]] === 0) at--;
-      rows[key] = order[at];
-    }
-    return takeRows({ length: batch.length, vectors: [vector] }, rows).vectors[0];
-  });
-  return { length: count, vectors };
+  if (sorted.distinct) return takeRows(batch, sorted.order);
+  return resolveDuplicates(types, batch, sorted.order, (a, b) => keys.compare(a, keys, b), rule);
 }
 
-interface Head {
-  readonly run: AsyncIterator<Batch>;
+/** Does what `mergeRows` does for a batch with any other key, which `compare` defines on row numbers. */
+export function mergeRowsBy(
+  types: readonly DataType[],
+  batch: Batch,
+  compare: (a: number, b: number) => number,
+  rule: DuplicateRule,
+): Batch {
+  let sorted = 1;
+  while (sorted < batch.length && compare(sorted - 1, sorted) < 0) sorted++;
+  if (sorted >= batch.length) return batch;
+  return resolveDuplicates(
+    types,
+    batch,
+    Int32Array.from(Array.from(allRows(batch.length)).sort(compare)),
+    compare,
+    rule,
+  );
+}
+
+function resolveDuplicates(
+  types: readonly DataType[],
+  batch: Batch,
+  order: Int32Array,
+  compare: (a: number, b: number) => number,
+  rule: DuplicateRule,
+): Batch {
+  const { length, positions } = numberRows(order, compare, rule);
+  if (length === batch.length) return takeRows(batch, order);
+  const rows = allRows(batch.length);
+  const vectors = batch.vectors.map((vector, column) =>
+    vector.kind === 'constant' ? vector : mergeColumn(types[column], length, [{ vector, rows, positions }], rule),
+  );
+  return { length, vectors };
+}
+
+/** Gives each row its position in the output. Rows with equal keys share a position, unless the rule keeps them all. */
+function numberRows(
+  order: Int32Array,
+  compare: (a: number, b: number) => number,
+  rule: DuplicateRule,
+): { length: number; positions: Int32Array } {
+  const positions = new Int32Array(order.length);
+  let length = 0;
+  for (let i = 0; i < order.length; i++) {
+    if (i === 0 || rule === 'keep' || compare(order[i - 1], order[i]) !== 0) length++;
+    positions[order[i]] = length - 1;
+  }
+  return { length, positions };
+}
+
+/** The current batch of a run. Its rows before `row` have been merged already. */
+interface RunCursor {
+  readonly iterator: AsyncIterator<Batch>;
+  readonly columns: SortedRun['columns'];
   readonly batch: Batch;
-  readonly keys: Keys;
+  readonly keys: RowKeys;
   row: number;
 }
 
-/** Merges runs whose keys each ascend strictly, holding one batch of each. Later runs overwrite earlier ones. */
+/** The rows that one run contributes to one output batch. */
+interface RunSlice {
+  readonly batch: Batch;
+  readonly columns: SortedRun['columns'];
+}
+
+/** Merges sorted runs, which are listed oldest first. It holds one batch of each run in memory. */
 export async function* mergeRuns(
   types: readonly DataType[],
-  runs: readonly AsyncIterable<Batch>[],
+  runs: readonly SortedRun[],
+  rule: DuplicateRule = 'merge',
 ): AsyncGenerator<Batch> {
-  let heads: Head[] = [];
-  for (const run of runs) heads.push(...(await nextHead(run[Symbol.asyncIterator]())));
-  while (heads.length > 0) {
-    // No run can still bring a key below the least of the batches' last keys.
-    const limit = heads.reduce((a, b) => (a.keys.compare(a.batch.length - 1, b.keys, b.batch.length - 1) <= 0 ? a : b));
-    const parts: Batch[] = [];
-    const left: Head[] = [];
-    for (const head of heads) {
-      const to = firstRowAfter(head, limit);
-      if (to > head.row) parts.push(sliceBatch(head.batch, head.row, to));
-      head.row = to;
-      if (to < head.batch.length) left.push(head);
-      else left.push(...(await nextHead(head.run)));
+  const opened = runs.map(({ batches, columns }) => nextCursor(batches[Symbol.asyncIterator](), columns));
+  let cursors = (await Promise.all(opened)).flat();
+  while (cursors.length > 0) {
+    // All rows up to the smallest of the batches' last keys are in memory, so they can be merged now.
+    const limit = cursors.reduce((a, b) =>
+      a.keys.compare(a.batch.length - 1, b.keys, b.batch.length - 1) <= 0 ? a : b,
+    );
+    const slices: RunSlice[] = [];
+    for (const cursor of cursors) {
+      const to = cursor === limit ? cursor.batch.length : firstRowAfter(cursor, limit);
+      if (to > cursor.row) slices.push({ batch: sliceBatch(cursor.batch, cursor.row, to), columns: cursor.columns });
+      cursor.row = to;
     }
-    heads = left;
-    yield parts.length === 1 ? parts[0] : mergeRows(concatBatches(types, parts));
+    yield mergeSlices(types, slices, rule);
+    const remaining: RunCursor[] = [];
+    for (const cursor of cursors) {
+      if (cursor.row < cursor.batch.length) remaining.push(cursor);
+      else remaining.push(...(await nextCursor(cursor.iterator, cursor.columns)));
+    }
+    cursors = remaining;
   }
 }
 
-async function nextHead(run: AsyncIterator<Batch>): Promise<Head[]> {
-  for (let next = await run.next(); !next.done; next = await run.next()) {
-    if (next.value.length > 0) return [{ run, batch: next.value, keys: new Keys(next.value), row: 0 }];
+/** A cursor on the run's next batch that has rows, or an empty list at the end of the run. */
+async function nextCursor(iterator: AsyncIterator<Batch>, columns: SortedRun['columns']): Promise<RunCursor[]> {
+  for (let next = await iterator.next(); !next.done; next = await iterator.next()) {
+    const batch = next.value;
+    if (batch.length > 0) return [{ iterator, columns, batch, keys: new RowKeys(batch), row: 0 }];
   }
   return [];
 }
 
-function firstRowAfter(head: Head, limit: Head): number {
-  let low = head.row;
-  for (let high = head.batch.length; low < high; ) {
+function firstRowAfter(cursor: RunCursor, limit: RunCursor): number {
+  let low = cursor.row;
+  for (let high = cursor.batch.length; low < high; ) {
     const middle = (low + high) >> 1;
-    if (head.keys.compare(middle, limit.keys, limit.batch.length - 1) <= 0) low = middle + 1;
+    if (cursor.keys.compare(middle, limit.keys, limit.batch.length - 1) <= 0) low = middle + 1;
     else high = middle;
   }
   return low;
+}
+
+function mergeSlices(types: readonly DataType[], slices: readonly RunSlice[], rule: DuplicateRule): Batch {
+  if (slices.length === 1 && slices[0].columns === undefined) return slices[0].batch;
+  const batches = slices.map(({ batch }) => batch);
+  const { keys, placements } = (rule !== 'keep' && alignOneDevice(batches)) || alignByKey(batches, rule);
+  const inputs = types.map((): ColumnInput[] => []);
+  for (const [n, { batch, columns }] of slices.entries()) {
+    for (let i = KEY_TYPES.length; i < batch.vectors.length; i++) {
+      inputs[columns?.[i - KEY_TYPES.length] ?? i].push({ ...placements[n], vector: batch.vectors[i] });
+    }
+  }
+  const vectors = types.map((type, column) => {
+    if (column < KEY_TYPES.length) return keys.vectors[column];
+    const [first, second] = inputs[column];
+    if (first === undefined) return NULLS;
+    // A column's only input is passed on without a copy if it has a row for every key.
+    if (second === undefined && first.rows.length === keys.length) return first.vector;
+    return mergeColumn(type, keys.length, inputs[column], rule);
+  });
+  return { length: keys.length, vectors };
+}
+
+/** The keys of the merged rows, and where the rows of each input batch go among them. */
+interface Alignment {
+  readonly keys: Batch;
+  readonly placements: readonly Placement[];
+}
+
+/** Aligns batches by time alone, which needs no sort. Returns undefined unless all their rows are of one device. */
+function alignOneDevice(batches: readonly Batch[]): Alignment | undefined {
+  const [device] = batches[0].vectors;
+  if (device.kind !== 'constant') return undefined;
+  if (!batches.every(({ vectors: [other] }) => other.kind === 'constant' && other.value === device.value)) {
+    return undefined;
+  }
+  const lists = batches.map(
+    ({ length, vectors }) =>
+      (flatten(vectors[1], 'timestamp', length) as FixedVector).values.subarray(0, length) as BigInt64Array,
+  );
+  const union = unionOfTimes(lists);
+  return {
+    keys: { length: union.length, vectors: [device, { kind: 'fixed', values: union, valid: null }] },
+    placements: lists.map((times) => placeByTime(union, times, allRows(times.length))),
+  };
+}
+
+function alignByKey(batches: readonly Batch[], rule: DuplicateRule): Alignment {
+  const keyBatches = batches.map(({ length, vectors }) => ({ length, vectors: vectors.slice(0, KEY_TYPES.length) }));
+  const all = concatBatches(KEY_TYPES, keyBatches);
+  const keys = new RowKeys(all);
+  const sorted = orderByKey(keys);
+  const { length, positions } = numberRows(
+    sorted?.order ?? allRows(all.length),
+    (a, b) => keys.compare(a, keys, b),
+    sorted?.distinct === false ? rule : 'keep',
+  );
+  const keyRows = new Int32Array(length);
+  for (let row = 0; row < positions.length; row++) keyRows[positions[row]] = row;
+  let end = 0;
+  const placements = batches.map((batch) => {
+    end += batch.length;
+    return { rows: allRows(batch.length), positions: positions.subarray(end - batch.length, end) };
+  });
+  return { keys: takeRows(all, keyRows), placements };
 }

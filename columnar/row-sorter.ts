@@ -3,54 +3,88 @@ import type { Batch, Value, Vector } from './batch.ts';
 import { BatchFile, type StoredBatch } from './batch-file.ts';
 import { batchBytes, concatBatches } from './concat.ts';
 import { GroupTable } from './group-table.ts';
+import type { DuplicateRule } from './merge-columns.ts';
 import { mergeRows, mergeRuns } from './merge-rows.ts';
+import { applyMarks, withMarks } from './null-marks.ts';
 import type { DataType } from './schema.ts';
 import { sliceBatch } from './vectors.ts';
 
+/** Rows are sorted and spilled to disk as a run once they take this much memory. */
 const RUN_BYTES = 16 << 20;
-/** A run is read back in blocks of this size for each column, so merging holds twice that of every run. */
+/** A spilled run is read back in blocks of this many bytes per column. The merge holds two blocks of every run. */
 const BLOCK_BYTES_PER_COLUMN = 32 << 10;
 const MOST_BLOCK_BYTES = 2 << 20;
-/** The cost of a vector's objects, which outweighs the values where batches have one row. */
+/** The memory that a vector's JavaScript objects take. It outweighs the values when batches have a single row. */
 const VECTOR_BYTES = 200;
+const NULLS: Vector = { kind: 'constant', value: null };
 
-/** Takes rows in any order and gives one for each device and time. What memory cannot hold goes to a temporary file. */
+/**
+ * An external merge sort by device and time. It takes rows in any order, spills sorted runs to a temporary file when
+ * memory is full, and resolves rows of the same device and time by a `DuplicateRule`.
+ */
 export class RowSorter {
   readonly #devices: GroupTable;
   readonly #types: readonly DataType[];
+  readonly #fields: readonly DataType[];
+  /** Whether NULLs erase earlier values. The rule `replace` is carried out as `merge` with marker columns. */
+  readonly #replaces: boolean;
+  readonly #rule: DuplicateRule;
   readonly #runBytes: number;
   readonly #file = new BatchFile();
   readonly #runs: StoredBatch[][] = [];
   #held: Batch[] = [];
   #heldBytes = 0;
 
-  constructor(tags: readonly DataType[], fields: readonly DataType[], runBytes = RUN_BYTES) {
+  constructor(
+    tags: readonly DataType[],
+    fields: readonly DataType[],
+    runBytes = RUN_BYTES,
+    rule: DuplicateRule = 'merge',
+  ) {
     this.#devices = new GroupTable(tags);
-    this.#types = ['int32', 'timestamp', ...fields];
+    this.#fields = fields;
+    this.#replaces = rule === 'replace';
+    this.#rule = this.#replaces ? 'merge' : rule;
+    const marks = this.#replaces ? fields.map((): DataType => 'boolean') : [];
+    this.#types = ['int32', 'timestamp', ...fields, ...marks];
     this.#runBytes = runBytes;
   }
 
-  /** Later rows overwrite earlier ones. */
-  async add(length: number, time: Vector, tags: readonly Vector[], fields: readonly Vector[]): Promise<void> {
+  /** Adds rows, which are newer than all rows added before. A field is undefined if the rows were written without it. */
+  async add(
+    length: number,
+    time: Vector,
+    tags: readonly Vector[],
+    fields: readonly (Vector | undefined)[],
+  ): Promise<void> {
     if (length === 0) return;
     const devices: Vector = tags.every((tag) => tag.kind === 'constant')
       ? { kind: 'constant', value: this.#devices.assign(tags, 1)[0] }
       : { kind: 'fixed', values: this.#devices.assign(tags, length), valid: null };
-    const batch = { length, vectors: [devices, time, ...fields] };
+    const values = this.#replaces ? withMarks(fields) : fields.map((field) => field ?? NULLS);
+    const batch = { length, vectors: [devices, time, ...values] };
     this.#held.push(batch);
     this.#heldBytes += batchBytes(batch) + VECTOR_BYTES * batch.vectors.length;
     if (this.#heldBytes >= this.#runBytes) await this.#spill();
   }
 
-  /** The tags of a device number. Text is given as its bytes. */
+  /** The tag values of the device with this number. Text is returned as its UTF-8 bytes. */
   tagsOf(device: number): (Value | null)[] {
     return this.#devices.keys.map((values) => values[device]);
   }
 
-  /** Batches of device numbers, times and fields, in that order of keys. Devices are numbered as they first came. */
-  sorted(): AsyncIterable<Batch> {
-    const runs = this.#runs.map((run) => this.#file.readAll(run));
-    return mergeRuns(this.#types, [...runs, this.#takeHeld()]);
+  /** Yields batches of device numbers, times and fields, sorted by device and time. Devices are numbered as first seen. */
+  async *sorted(): AsyncGenerator<Batch> {
+    const runs = [...this.#runs.map((run) => this.#file.readAll(run)), this.#takeHeld()].map((batches) => ({
+      batches,
+    }));
+    for await (const { length, vectors } of mergeRuns(this.#types, runs, this.#rule)) {
+      const [devices, times, ...fields] = vectors;
+      yield {
+        length,
+        vectors: this.#replaces ? [devices, times, ...applyMarks(fields, this.#fields, length)] : vectors,
+      };
+    }
   }
 
   close(): Promise<void> {
@@ -65,13 +99,13 @@ export class RowSorter {
 
   async *#takeHeld(): AsyncGenerator<Batch> {
     if (this.#held.length === 0) return;
-    const rows = mergeRows(concatBatches(this.#types, this.#held));
+    const rows = mergeRows(this.#types, concatBatches(this.#types, this.#held), this.#rule);
     this.#held = [];
     this.#heldBytes = 0;
     const blockBytes = Math.min(BLOCK_BYTES_PER_COLUMN * this.#types.length, MOST_BLOCK_BYTES, this.#runBytes / 4);
     const step = Math.ceil((rows.length * blockBytes) / batchBytes(rows));
     for (let from = 0; from < rows.length; from += step) {
-      // Other clients get their turn between blocks.
+      // Yielding to the event loop between blocks keeps other clients responsive.
       if (from > 0) await setImmediate();
       yield sliceBatch(rows, from, Math.min(rows.length, from + step));
     }

@@ -1,27 +1,25 @@
-/** Single values in and out of vectors, by the format's own type names. */
+/** Converts between JavaScript values and vectors for the library's users, who name types as the TsFile format does. */
 import {
   type Batch,
-  valueAt as cellAt,
   type DataType,
   SqlError,
   SqlState,
   type Value,
   type Vector,
+  valueAt,
   vectorOf,
 } from '../../../columnar/index.ts';
 import type { TsType } from '../format/index.ts';
-import { FIELD_TYPES, type Field, resolveField } from '../format/writer/fields.ts';
+import { type Field, resolveField } from '../format/writer/fields.ts';
+import { DATA_TYPES } from '../table/columns.ts';
 
-export function dataTypeOf(type: TsType): DataType {
-  return type === 'VECTOR' ? 'int64' : type === 'OBJECT' ? 'bytes' : FIELD_TYPES[type].vector;
+/** Reads one value of a vector. The library exports this function as `valueAt`. */
+export function fieldValueAt(vector: Vector, type: TsType, row: number): Value | null {
+  return valueAt(vector, DATA_TYPES[type], row);
 }
 
-export function valueAt(vector: Vector, type: TsType, row: number): Value | null {
-  return cellAt(vector, dataTypeOf(type), row);
-}
-
-/** Undefined for a value that the type would change, other than by rounding a FLOAT. */
-function fitted(type: DataType, value: unknown): Value | undefined {
+/** Returns the value in the form that the type stores, or undefined if storing would change it. A FLOAT may be rounded. */
+function convertExactly(type: DataType, value: unknown): Value | undefined {
   switch (type) {
     case 'boolean':
       return typeof value === 'boolean' ? value : undefined;
@@ -43,8 +41,8 @@ function fitted(type: DataType, value: unknown): Value | undefined {
   }
 }
 
-/** A batch for the writer, from rows of a time and a value for each field. */
-export function batchOf(fields: readonly Field[], rows: readonly (readonly (Value | null)[])[]): Batch {
+/** Builds a batch for the writer from rows of a time and one value per field. The library exports it as `batchOf`. */
+export function rowsToBatch(fields: readonly Field[], rows: readonly (readonly (Value | null)[])[]): Batch {
   const columns = [{ name: 'time', type: 'TIMESTAMP' } as const, ...fields.map(resolveField)];
   const uneven = rows.findIndex((row) => row.length !== columns.length);
   if (uneven >= 0) {
@@ -52,9 +50,9 @@ export function batchOf(fields: readonly Field[], rows: readonly (readonly (Valu
     throw new SqlError(SqlState.datatypeMismatch, message);
   }
   const vectors = columns.map(({ name, type }, column) => {
-    const dataType = dataTypeOf(type);
+    const dataType = DATA_TYPES[type];
     const values = rows.map(({ [column]: given }, row) => {
-      const value = given === null ? null : fitted(dataType, given);
+      const value = given === null ? null : convertExactly(dataType, given);
       if (value !== undefined) return value;
       const shown = `${typeof given} ${String(given).slice(0, 80)}`;
       throw new SqlError(SqlState.datatypeMismatch, `column "${name}" is ${type}, but row ${row} has the ${shown}`);

@@ -2,7 +2,7 @@ import { type ByteSource, type DeviceId, type DeviceSeries, type FileIndex, read
 
 const DEVICES_PER_READ = 256;
 
-/** Goes through some devices' series, holding the metadata of only a few at a time. */
+/** Yields each of the given devices with its series. It holds the metadata of only a few devices at a time. */
 export async function* eachDevice(
   source: ByteSource,
   file: FileIndex,

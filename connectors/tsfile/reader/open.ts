@@ -5,13 +5,13 @@ import { type ByteSource, type Encoding, readIndex } from '../format/index.ts';
 import { TsFileReader } from './reader.ts';
 
 export interface ReaderOptions {
-  /** Of the times of series that are not aligned, if the writer changed it from TS_2DIFF. Files do not record it. */
+  /** The encoding of the times of non-aligned series. Files do not record it, so set it if the writer did not use TS_2DIFF. */
   readonly timeEncoding?: Encoding;
-  /** What errors call a file that is given as bytes or as a `ByteSource`. */
+  /** The file name to show in error messages, for a file that is given as bytes or as a `ByteSource`. */
   readonly name?: string;
 }
 
-/** The storage for a path or URL that a local user gave, with credentials from the environment. */
+/** Opens the storage for a path or URL that a local user gave. Any path is allowed, and credentials come from the environment. */
 export function userStorage(path: string): { storage: Storage; location: string } {
   const location = /^[a-z][a-z0-9+.-]+:\/\//i.test(path) ? path : resolve(path);
   const server = { options: {}, credentials: { user: undefined, password: undefined } };
@@ -22,7 +22,7 @@ export function sourceOf(bytes: Uint8Array): ByteSource {
   return { size: bytes.length, read: async (offset, length) => bytes.subarray(offset, offset + length) };
 }
 
-/** Opens a path, a URL, bytes in memory, or anything else that can be read by ranges. */
+/** Opens a TsFile from a path, a URL, bytes in memory, or anything else that can be read by ranges. */
 export async function openTsFile(
   input: string | Uint8Array | ByteSource,
   options: ReaderOptions = {},

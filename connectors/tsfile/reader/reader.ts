@@ -1,16 +1,17 @@
 import { SqlError, SqlState, type Value } from '../../../columnar/index.ts';
 import { type ByteSource, type DeviceId, type FileIndex, readSeries, type TableLayout } from '../format/index.ts';
-import { valueAt } from './cells.ts';
-import { type DeviceBatch, deviceBatches, type Measurement } from './device-batches.ts';
+import { fieldValueAt } from './cells.ts';
+import { type DeviceBatch, deviceBatches } from './device-batches.ts';
+import type { Measurement } from './device-rows.ts';
 import { eachDevice } from './each-device.ts';
 
 export interface Selection {
-  /** One table's devices, or with null the tree model's. By default, all. */
+  /** Reads only this table's devices, or with null only the tree model's devices. By default all devices are read. */
   readonly table?: string | null;
   readonly devices?: (device: DeviceId) => boolean;
-  /** By default, all that each device has. */
+  /** The measurements to read. By default every measurement of each device is read. */
   readonly measurements?: readonly string[];
-  /** Raw times, both inclusive. */
+  /** The time range to read, in the file's own time units. Both ends are included. */
   readonly from?: bigint | number;
   readonly to?: bigint | number;
 }
@@ -18,21 +19,21 @@ export interface Selection {
 export interface Row {
   readonly device: DeviceId;
   readonly time: bigint;
-  /** By name: a table's tags, and the measurements that the device has. */
+  /** The row's values by column name: the table's tags, and the measurements that the device has. */
   readonly values: Record<string, Value | null>;
 }
 
 export interface SeriesInfo extends Measurement {
-  /** Values that are not NULL, and the times of the first and the last of them. */
+  /** The number of values that are not NULL. `start` and `end` are the times of the first and the last such value. */
   readonly count: number;
   readonly start: bigint | null;
   readonly end: bigint | null;
 }
 
 export class TsFileReader {
-  /** `4`, `3`, `000002`, or a release such as `0.7.0`. */
+  /** The file's format version: `4`, `3`, `000002`, or for the oldest formats a release number such as `0.7.0`. */
   readonly version: string;
-  /** A file that is not sealed gives its whole chunk groups, and has no `tables`. */
+  /** False if the file has no footer yet. Its complete chunk groups can still be read, but `tables` is empty. */
   readonly sealed: boolean;
   readonly tables: readonly TableLayout[];
   readonly devices: readonly DeviceId[];
@@ -53,7 +54,7 @@ export class TsFileReader {
     this.#file = file;
   }
 
-  /** A device's measurements, from the index alone. None if the file lacks the device. */
+  /** Lists a device's measurements, reading only the index. The list is empty if the file lacks the device. */
   async series(device: DeviceId): Promise<SeriesInfo[]> {
     this.#positions ??= new Map(this.devices.map(({ key }, position) => [key, position]));
     const position = this.#positions.get(device.key);
@@ -64,7 +65,7 @@ export class TsFileReader {
     });
   }
 
-  /** Device by device, each in time order. */
+  /** Yields the selected rows as column batches, one device after another, and each device's rows in time order. */
   async *batches(selection: Selection = {}): AsyncGenerator<DeviceBatch> {
     const { table, devices, measurements, from = -(2n ** 63n), to = 2n ** 63n - 1n } = selection;
     if (typeof table === 'string' && this.sealed && !this.tables.some(({ name }) => name === table)) {
@@ -81,15 +82,12 @@ export class TsFileReader {
       positions,
       measurements && new Set(measurements),
     )) {
-      yield* deviceBatches(
-        { source: this.#source, file: this.#file, from: BigInt(from), to: BigInt(to) },
-        device,
-        series,
-      );
+      const stored = { ...series, source: this.#source, file: this.#file };
+      yield* deviceBatches(device, stored, { start: BigInt(from), end: BigInt(to) });
     }
   }
 
-  /** The rows of `batches`, as objects: simpler, and far slower. */
+  /** Yields the same rows as `batches`, one object per row. This is simpler to use, and far slower. */
   async *rows(selection: Selection = {}): AsyncGenerator<Row> {
     for await (const { device, times, measurements, vectors } of this.batches(selection)) {
       const columns = this.tables.find(({ name }) => name === device.table)?.columns ?? [];
@@ -97,7 +95,7 @@ export class TsFileReader {
         .filter(({ category }) => category === 'tag')
         .map(({ name }, i) => [name, device.tags[i] ?? null]);
       for (let row = 0; row < times.length; row++) {
-        const fields = measurements.map(({ name, type }, i) => [name, valueAt(vectors[i], type, row)]);
+        const fields = measurements.map(({ name, type }, i) => [name, fieldValueAt(vectors[i], type, row)]);
         yield { device, time: times[row], values: Object.fromEntries([...tags, ...fields]) };
       }
     }

@@ -1,15 +1,14 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Batch } from '../../../columnar/index.ts';
-import { mergeRuns } from '../../../columnar/merge-rows.ts';
-import type { DeviceSeries, TableColumn, TsType } from '../format/index.ts';
+import type { TableColumn, TsType } from '../format/index.ts';
 import { treeDevice } from '../format/writer/device-id.ts';
 import { FIELD_TYPES } from '../format/writer/fields.ts';
 import type { DeviceWriter, Field, FieldType, TableWriter, TsFileWriter } from '../format/writer/index.ts';
-import { groupBy } from '../scan/spans.ts';
+import { type DeviceInFile, readDeviceRows } from '../reader/device-rows.ts';
+import { groupBy } from '../table/spans.ts';
 import type { MergeInput } from './merge-input.ts';
 import { fieldKey, type OwnRecord } from './own-files.ts';
 
-/** This file cannot share one with the inputs before it: it gives a column another type, say. */
+/** Thrown when an input cannot be merged with the inputs before it, for example because it gives a column another type. */
 export class Mismatch extends Error {
   readonly location: string;
 
@@ -23,11 +22,11 @@ export interface MergeWork {
   readonly writer: TsFileWriter;
   readonly encodings: OwnRecord['encodings'];
   readonly signal: AbortSignal;
-  /** Gets the share that is done, up to 1. */
+  /** Receives the fraction of the devices that have been written, from 0 to 1. */
   onProgress(share: number): void;
 }
 
-/** A device, with its position in each input that has it. */
+/** A device of the output file. `parts` gives its position in the index of each input that contains it. */
 interface Device {
   readonly table: MergedTable | undefined;
   readonly path: string;
@@ -41,12 +40,13 @@ interface MergedTable {
   readonly writer: TableWriter;
 }
 
-type Part = { readonly input: MergeInput; readonly series: DeviceSeries };
+type Part = { readonly input: MergeInput; readonly stored: DeviceInFile };
 
 const DEVICES_AT_ONCE = 256;
+/** Compaction runs on the main thread, so it yields to the event loop after this many milliseconds of work. */
 const TURN_MS = 5;
 
-/** Writes the rows of several files, oldest first, as one. It holds one chunk group of each at a time. */
+/** Merges several files, listed oldest first, into one file. It holds one chunk group of each input at a time. */
 export async function mergeFiles(inputs: readonly MergeInput[], work: MergeWork): Promise<void> {
   const devices = listDevices(inputs, mergeTables(inputs, work));
   let turnEnd = 0;
@@ -58,16 +58,16 @@ export async function mergeFiles(inputs: readonly MergeInput[], work: MergeWork)
   };
   for (let from = 0; from < devices.length; from += DEVICES_AT_ONCE) {
     const some = devices.slice(from, from + DEVICES_AT_ONCE);
-    const found = new Map<object, DeviceSeries>();
+    const found = new Map<object, DeviceInFile>();
     for (const [input, parts] of groupBy(
       some.flatMap((device) => device.parts),
       (part) => part.input,
     )) {
-      const series = await input.series(parts.map((part) => part.position));
-      for (const [i, part] of parts.entries()) found.set(part, series[i]);
+      const stored = await input.devices(parts.map((part) => part.position));
+      for (const [i, part] of parts.entries()) found.set(part, stored[i]);
     }
     for (const [i, device] of some.entries()) {
-      const parts = device.parts.map((part) => ({ input: part.input, series: found.get(part) as DeviceSeries }));
+      const parts = device.parts.map((part) => ({ input: part.input, stored: found.get(part) as DeviceInFile }));
       await mergeDevice(device, parts, work, pause);
       work.onProgress((from + i + 1) / devices.length);
     }
@@ -129,33 +129,32 @@ function listDevices(inputs: readonly MergeInput[], tables: ReadonlyMap<string, 
 }
 
 async function mergeDevice(device: Device, parts: readonly Part[], work: MergeWork, pause: () => Promise<void>) {
-  const copy = async (fields: readonly Field[], runs: AsyncIterable<Batch>[], writer: DeviceWriter) => {
-    const types = fields.map((field) => FIELD_TYPES[field.type].vector);
-    for await (const { length, vectors } of mergeRuns(['int32', 'timestamp', ...types], runs)) {
-      await writer.write({ length, vectors: vectors.slice(1) });
+  const copy = async (files: readonly DeviceInFile[], fields: readonly Field[], writer: DeviceWriter) => {
+    for await (const batch of readDeviceRows(files, fields, { wholeChunks: true })) {
+      await writer.write(batch);
       await pause();
     }
     await writer.end();
   };
+  const files = parts.map(({ stored }) => stored);
   const fields = device.table?.fields ?? treeFields(parts, work);
-  if (parts.some((part) => part.series.time !== null)) {
-    const names = fields.map((field) => field.name);
-    const runs = parts.flatMap((part) => part.input.runs(part.series, names));
+  if (files.some(({ time }) => time !== null)) {
     const writer =
       device.table?.writer.device(device.tags) ?? work.writer.device(device.path, fields, { aligned: true });
-    return copy(fields, runs, writer);
+    return copy(files, fields, writer);
   }
-  const all = parts.flatMap(({ input, series }) => series.series.map((one) => ({ input, one })));
-  const byName = groupBy(all, ({ one }) => one.name);
+  // No input is aligned, so each series is copied by itself and keeps its own times.
+  const singles = files.flatMap((file) => file.series.map((series) => ({ ...file, series: [series] })));
+  const byName = groupBy(singles, ({ series }) => series[0].name);
   for (const [i, writer] of work.writer.series(device.path, fields).entries()) {
-    await copy([fields[i]], byName.get(fields[i].name)?.map(({ input, one }) => input.pointRun(one)) ?? [], writer);
+    await copy(byName.get(fields[i].name) ?? [], [fields[i]], writer);
   }
 }
 
 function treeFields(parts: readonly Part[], work: MergeWork): Field[] {
   const fields = new Map<string, Field>();
-  for (const { input, series } of parts) {
-    for (const one of series.series) {
+  for (const { input, stored } of parts) {
+    for (const one of stored.series) {
       const known = fields.get(one.name) ?? fieldOf(null, one, work);
       if (known.type !== one.type) throw new Mismatch(input);
       fields.set(one.name, known);

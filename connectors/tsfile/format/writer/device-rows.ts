@@ -19,14 +19,14 @@ import { pointPage, timePage, valuePage } from './pages.ts';
 import { SeriesWriter } from './series-writer.ts';
 
 const PAGE_ROWS = 10_000;
-/** Long texts and blobs end a page sooner. */
+/** A page ends before `PAGE_ROWS` rows once one column's texts or blobs reach this many bytes. */
 const PAGE_BINARY_BYTES = 1 << 20;
 const CHUNK_GROUP_BYTES = 4 << 20;
-/** A rough cost of the objects around a waiting vector or page. */
+/** An estimate of the memory that the JavaScript objects of one buffered vector or page take. */
 const OVERHEAD_BYTES = 200;
 const CHUNK_GROUP_MARKER = 0;
 
-/** A device's rows on their way from batches to pages to chunk groups. */
+/** Buffers one device's rows, which must arrive in time order, encodes them into pages, and writes those as chunk groups. */
 export class DeviceRows {
   readonly id: Segments;
   readonly #fields: readonly ResolvedField[];
@@ -51,12 +51,15 @@ export class DeviceRows {
     return this.#waitingBytes + this.#pageBytes;
   }
 
-  /** Java's query reads a field as NULL throughout if it is so in the first group, so that group waits for a value. */
+  /**
+   * Whether enough pages are buffered to write a chunk group. If a field is all NULL in a device's first chunk group, the
+   * official Java reader returns NULL for it in the later groups too. So the first group waits until each field has a value.
+   */
   get hasFullGroup(): boolean {
     return this.#pageBytes >= CHUNK_GROUP_BYTES && !this.#columns.some((series) => series.isBlank);
   }
 
-  /** Takes rows of the time and each field. With `last` it keeps none back for a fuller page. */
+  /** Adds a batch of the time and each field. Rows that do not fill a page stay buffered, unless `last` is set. */
   add(batch: Batch, compress: Compressor, last: boolean): void {
     if (batch.length === 0 && !last) return;
     if (batch.length > 0) {
@@ -83,7 +86,7 @@ export class DeviceRows {
     return this.#time === undefined ? this.#columns : [this.#time, ...this.#columns];
   }
 
-  /** Gives the rows that are too few for another page. */
+  /** Encodes the buffered rows into pages, and returns the remaining rows, which are too few to fill a page. */
   #makePages(compress: Compressor, all: boolean): Batch | undefined {
     if (this.#waitingRows === 0) return undefined;
     const rows = concatBatches(this.#types, this.#waiting);

@@ -34,7 +34,9 @@ async function shapes(on, off) {
   printTable('BI shapes on 10 million rows', head, table, 'The answers agree.');
 }
 
-/** None reads a source, so PostgreSQL alone can run them too. `N` differs at each run. */
+/**
+ * These statements read no source, so plain PostgreSQL can run them too. `N` stands for a number that changes each run.
+ */
 const STATEMENTS = [
   ['`SELECT 1`', 'SELECT 1'],
   ['A look-up, new text each time', 'SELECT owner FROM owners WHERE id = N'],

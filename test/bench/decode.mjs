@@ -83,7 +83,7 @@ async function pass(paths, workers) {
   return { seconds, values, checksum: BigInt.asUintN(64, sum).toString(16).padStart(16, '0') };
 }
 
-/** The best pass on one thread and on two. They take turns, so that a busy moment slows both. */
+/** Returns the best time on one thread and on two. The runs alternate, so that other load affects both alike. */
 async function ours(paths) {
   const workers = [0, 1].map(() => new Worker(new URL(import.meta.url)));
   const passes = [[], []];

@@ -42,7 +42,9 @@ async function withGateway(use) {
 const load = ({ client }, table, csv) =>
   timed(() => pipeline(csv, client.query(copyFrom(`COPY ${table} FROM STDIN CSV`))));
 
-/** The least time of each piece of work. They take turns, so that all meet a server that is equally warm. */
+/**
+ * Returns the best time of each function. The functions run in alternation, so that each meets an equally warm server.
+ */
 async function race(rounds, ...works) {
   const best = works.map(() => Infinity);
   for (let round = 0; round < rounds; round++) {
@@ -99,7 +101,7 @@ async function speed(gateway, peer, csv) {
     ['device', DEVICES * HOURS],
   ]) {
     const hourly = (hour, more = '') => `SELECT ${hour}, ${tag}, ${MEASURES} FROM ours_0 GROUP BY 1, 2${more}`;
-    // IoTDB may do better when every tag is a key, which changes nothing for a device.
+    // IoTDB may be faster when grouping by every tag, which gives the same groups as the device alone, so try both.
     const theirs = (tag === 'device' ? ['', ', site'] : ['']).map((more) => hourly('date_bin(1h, time)', more));
     const times = await race(
       12,
@@ -136,7 +138,7 @@ async function threeSources(gateway) {
   );
 }
 
-/** Each figure is the peak of a gateway that did nothing else. */
+/** Measures peak memory. Each figure comes from a new gateway that did nothing else. */
 async function memory(csv) {
   const peak = (use) => withGateway((gateway) => use(gateway).then(() => figure(gateway.peak())));
   const [writes, reads] = [['Bulk write'], ['Full read']];

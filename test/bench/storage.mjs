@@ -23,7 +23,7 @@ if (process.argv[2] === undefined) {
 const small = temporaryFolder();
 await writeSmallFiles(small, SMALL_FILES.days, SMALL_FILES.aDay);
 
-/** Each on a new connection, which has planned nothing yet. */
+/** Counts a query's requests on a new connection, so that no earlier planning has been cached. */
 async function measure(gateway, { proxy }, sql) {
   const client = await gateway.connect();
   proxy.requests.length = 0;

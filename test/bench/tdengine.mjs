@@ -42,7 +42,10 @@ function startPython() {
   };
 }
 
-/** The contenders take turns, so that other load falls on all alike. Gives the table's cells, from each side's best. */
+/**
+ * Times the gateway and the official client in alternation, so that other load affects both alike. Returns the cells of
+ * a table row, from each side's best run.
+ */
 async function race(name, rounds, ours, theirs) {
   progress(name);
   const best = [Infinity, Infinity];

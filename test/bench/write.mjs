@@ -34,7 +34,9 @@ async function seconds(run) {
   return (performance.now() - start) / 1000;
 }
 
-/** Each use gets a gateway of its own, so that the peak memory is that use's. Both servers have a table `meters`. */
+/**
+ * Runs `use` with a new gateway, so that peak memory is its own, and a plain PostgreSQL. Both have a table `meters`.
+ */
 function withServers(use) {
   const folder = mkdtempSync(join(work, 'tables-'));
   const create = (name) => `CREATE FOREIGN TABLE ${name} (${COLUMNS}) SERVER tsfile OPTIONS (path '${folder}/${name}')`;
@@ -47,7 +49,7 @@ function withServers(use) {
   );
 }
 
-/** Gives the gateway's peak memory. */
+/** Times the same load on plain PostgreSQL and on the gateway, and returns the gateway's peak memory. */
 async function compare(what, gateway, postgres, load) {
   const theirs = await seconds(() => load(postgres.client));
   report(what, await seconds(() => load(gateway.client)), 'heap table without indexes', theirs, 's');
@@ -99,7 +101,7 @@ async function library(official) {
   report('Library: their size', megabytesIn('ours'), 'official Java writer', megabytesIn('official'), 'MB');
 }
 
-/** The devices take turns row by row, as in a log. */
+/** Writes the rows as CSV with the devices interleaved row by row, as in a log. */
 function writeCsv(path, { files }) {
   for (const batches of files) {
     const cursors = new Map();

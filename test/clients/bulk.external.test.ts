@@ -1,4 +1,4 @@
-/** A large result goes from the connector straight to the client, so its bytes are ours and not PostgreSQL's. */
+/** With direct output the gateway, not PostgreSQL, encodes a large result. Each driver must read the same values. */
 import { afterAll, expect, test } from 'vitest';
 import { removeFolders, scansOf, startTestGateway, temporaryFolder } from '../support/gateway.ts';
 import { addressOf, runJava, runPython } from './tools.ts';
@@ -30,6 +30,6 @@ test('the drivers read a large table of every type as they read its heap copy', 
   const expected = await digestsOf('heap');
   expect(Object.values(expected).map(([rows]) => rows)).toEqual(Array(8).fill(ROWS));
   const scans = await scansOf(client, async () => expect(await digestsOf('big')).toEqual(expected));
-  // Only the old forms and the other encoding are left to PostgreSQL.
+  // Only the reads that ask for legacy output formats or another client encoding go through PostgreSQL.
   expect(scans.filter(({ route }) => route === 'direct').length).toBeGreaterThanOrEqual(6);
 });

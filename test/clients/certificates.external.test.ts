@@ -4,7 +4,7 @@ import { addressOf, makeCertificate, psql } from './tools.ts';
 
 afterAll(removeFolders);
 
-// The hash that binds the channel follows from how the certificate was signed.
+// SCRAM channel binding hashes the certificate with a function that depends on its signature algorithm.
 test.each([
   ['-newkey ec -pkeyopt ec_paramgen_curve:P-384 -sha384', true],
   ['-newkey rsa:2048 -sigopt rsa_padding_mode:pss -sha512', true],

@@ -27,7 +27,7 @@ describe.each(['in the clear', 'over TLS with verify-full'])('%s', { timeout: 18
   afterAll(() => gateway?.stop());
   beforeEach(() => resetMeters(client, folder));
 
-  /** Checks what every client reports, and gives the report. */
+  /** Checks the parts of a client's JSON report that are the same for all clients, and returns the report. */
   async function check(output: string, tables = ['meters']) {
     const report = JSON.parse(output);
     expect(report.tables).toEqual(tables);
@@ -99,7 +99,7 @@ describe.each(['in the clear', 'over TLS with verify-full'])('%s', { timeout: 18
 
   if (!transport.includes('TLS')) return;
 
-  // asyncpg has no channel binding, and the ORMs have their driver's.
+  // asyncpg does not support channel binding, and the ORMs rely on drivers that are tested here.
   test.each([
     ['psqlODBC', (bound) => runPython('with_odbc.py', bound)],
     ['psycopg', (bound) => runPython('with_psycopg.py', bound)],

@@ -58,7 +58,7 @@ async function dump(from, ...args: string[]) {
   return run(await postgres18('pg_dump'), args, { env: addressOf(from).env });
 }
 
-/** Without the stamp `pg_attver`, which PostgreSQL itself puts on each column as it is made. */
+/** Dumps the definitions, leaving out the `pg_attver` stamp that PostgreSQL puts on each column when it is created. */
 async function definitionsOf(from) {
   return (await dump(from, '--restrict-key=same')).replaceAll(/pg_attver=\d+/g, '');
 }

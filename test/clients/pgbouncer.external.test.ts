@@ -8,7 +8,7 @@ import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from 'v
 import { removeFolders, startTestGateway, temporaryFolder } from '../support/gateway.ts';
 import { added, all, contents, resetMeters } from './scenario.ts';
 
-/** It only names a Unix socket in the test's own folder. */
+/** PgBouncer opens no TCP port here. This number only names its Unix socket in the test's own folder. */
 const PORT = 6432;
 
 const folder = temporaryFolder();

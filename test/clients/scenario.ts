@@ -1,4 +1,4 @@
-/** What each client does: it lists the table `meters`, reads its rows from `since` on, and adds some. */
+/** The scenario that each client runs: list the table `meters`, read its rows from `since` on, and insert new rows. */
 import { mkdtemp } from 'node:fs/promises';
 import { join } from 'node:path';
 import pg from 'pg';
@@ -37,7 +37,7 @@ export async function resetMeters(client: pg.Client, parent: string) {
   ]);
 }
 
-/** Each language spells a time in its own way. */
+/** Converts the rows' times to one format, because each language prints times in its own way. */
 export function normalized(rows) {
   return rows.map((row) => ({ ...row, time: new Date(row.time).toISOString() }));
 }

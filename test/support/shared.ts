@@ -3,7 +3,7 @@ import { join, resolve } from 'node:path';
 
 export const projectRoot = resolve(import.meta.dirname, '../..');
 
-/** A path in the folder of reference data and launchers that lies beside the clone. Throws if it is not there. */
+/** Resolves a path in the `shared` folder of reference data and launchers beside the clone. Throws if it is missing. */
 export function sharedPath(...parts: string[]) {
   const path = join(process.env.TSGATE_TEST_SHARED ?? resolve(projectRoot, '../shared'), ...parts);
   if (!existsSync(path)) throw new Error(`the external suites need ${path}`);

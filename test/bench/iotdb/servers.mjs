@@ -12,13 +12,15 @@ function launcher(...args) {
   return execFileSync('bash', [join(shared, 'iotdb/run'), ...args], { env, encoding: 'utf8' }).trim();
 }
 
-/** Gives the function that stops it. */
+/** Starts an IoTDB server, and returns a function that stops it. */
 export function startIotdb(folder, port) {
   launcher('start', folder, port);
   return () => launcher('stop', folder);
 }
 
-/** `ask` takes a line as Peer.java describes it. */
+/**
+ * Starts IoTDB's official Java client. Its `ask` method takes a command line in the format that Peer.java describes.
+ */
 export function startPeer(urls) {
   const source = fileURLToPath(new URL('Peer.java', import.meta.url));
   const child = spawn('java', ['-cp', `${launcher('lib')}/*`, source, urls], { stdio: ['pipe', 'pipe', 'inherit'] });

@@ -1,4 +1,4 @@
-/** Reads of every row, and what they do to another client. */
+/** Measures full-table reads, and how much they slow another client's queries. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MAIN_SET } from './data.mjs';
 import { drain } from './drain.mjs';
@@ -21,7 +21,7 @@ async function drainAll(server, runs) {
   return Object.assign(results, { peak: server.peak?.() });
 }
 
-/** It stops for two seconds at the start, and then takes 60 MB a second. */
+/** Reads a result as a slow client would: it waits two seconds, and then reads 60 MB per second. */
 export async function drainSlowly(gateway) {
   const start = performance.now() + 2000;
   const { rows } = await drain(gateway, STATEMENTS[0], (bytes) => {
@@ -52,7 +52,7 @@ export async function bulk(data) {
   );
 }
 
-/** Each look-up is of another device, with a pause as a dashboard would make. */
+/** Runs short queries as a dashboard would, each for a different device and with a pause between them. */
 async function lookUps(gateway) {
   const { sql } = readQueries('queries.sql').find(({ name }) => name === 'one_device_hour');
   const times = [];

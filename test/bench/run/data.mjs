@@ -1,4 +1,4 @@
-/** The benchmark's rows in each of their forms. Each is made when it is first asked for, unless the folder has it. */
+/** The benchmark's data as TsFiles, Parquet and a heap table. Each form is generated on first use, unless it exists. */
 import { execFileSync, spawnSync } from 'node:child_process';
 import { createWriteStream, existsSync, mkdirSync, renameSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
@@ -30,7 +30,7 @@ export class Data {
     this.#root = root;
   }
 
-  /** From the official writer where there is Java. */
+  /** Writes the TsFiles with the official library if Java is installed, and otherwise with our own writer. */
   tsfiles() {
     const { devices, rows, files } = MAIN_SET;
     return this.#made('meters', (folder) =>

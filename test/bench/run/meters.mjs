@@ -60,7 +60,7 @@ class Meter {
   }
 }
 
-/** Each file holds one stretch of time of every device. */
+/** Writes the meters' readings so that each file holds one time range of every device. */
 export async function writeMeters(folder, { devices, rows, files }) {
   const meters = Array.from({ length: devices }, (_, number) => new Meter(number));
   const length = rows / devices / files;

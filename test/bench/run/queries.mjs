@@ -1,11 +1,11 @@
-/** Queries through `pg`, beside DuckDB and the heap table. */
+/** Times queries on the gateway through `pg`, and compares them with DuckDB and with a PostgreSQL heap table. */
 import { readFileSync } from 'node:fs';
 import { fastest, figure, geometricMean, printTable } from './report.mjs';
 import { startGateway, using } from './servers.mjs';
 
 const WARM_RUNS = 7;
 const COLD_RUNS = 2;
-/** Sums of floats depend on the order of their terms. */
+/** Results are compared with this relative tolerance, because a sum of floats depends on the order of its terms. */
 const TOLERANCE = 1e-9;
 
 export function readQueries(file) {

@@ -4,7 +4,7 @@ export function printTable(title, head, rows, note) {
   console.log([`## ${title}`, '', ...[head, rule, ...rows].map(line), ...(note ? ['', note] : []), ''].join('\n'));
 }
 
-/** Two or three significant digits. */
+/** Formats a number with about two or three significant digits. */
 export function figure(value) {
   return value.toLocaleString('en', { maximumFractionDigits: value < 1 ? 2 : value < 20 ? 1 : 0 });
 }
@@ -21,14 +21,16 @@ export function progress(text) {
   console.error(`[${Math.round(performance.now() / 1000)} s] ${text}`);
 }
 
-/** What the work gives, with `ms` added. */
+/** Runs the work, and returns its result with the elapsed time added as `ms`. */
 export async function timed(work) {
   const start = performance.now();
   const result = await work();
   return { ...result, ms: performance.now() - start };
 }
 
-/** The fastest of some runs of work that gives `ms`. After the third, it stops once they have taken two seconds. */
+/**
+ * Repeats work that returns `ms`, and returns the fastest run. After three runs it stops once two seconds are spent.
+ */
 export async function fastest(runs, work) {
   let best;
   for (let run = 0, spent = 0; run < runs && (run < 3 || spent < 2000); run++) {

@@ -1,4 +1,4 @@
-/** Each of three measures grows tenfold, and with it the rows. */
+/** Measures scaling: the data grows tenfold in each of three dimensions in turn. */
 import { readQueries } from './queries.mjs';
 import { fastest, figure, printTable } from './report.mjs';
 import { startGateway, using } from './servers.mjs';

@@ -14,7 +14,7 @@ const CLI = fileURLToPath(new URL('../../../dist/server/cli/main.js', import.met
 const LOGIN = { user: 'tsgate', password: 'benchmark', database: 'tsgate' };
 const DUCKDB = 'duckdb==2.0.1';
 
-/** The most memory that a process has had, in MB. Only Linux tells. */
+/** Returns a process's peak memory in MB. The figure is available only on Linux. */
 function peakOf(pid) {
   const status = `/proc/${pid}/status`;
   return existsSync(status) ? Number(/VmHWM:\s*(\d+)/.exec(readFileSync(status, 'utf8'))[1]) / 1024 : Number.NaN;

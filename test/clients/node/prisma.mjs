@@ -27,7 +27,7 @@ const pulled = await engine.introspect({
 });
 const relations = [...pulled.schema.files[0].content.matchAll(/^(?:model|view) (\w+) \{([^}]*)@@schema\("(\w+)"/gm)];
 
-// `generate` needs no schema engine, but would download one unless it is told of some file. Nor may it look for updates.
+// `prisma generate` needs no schema engine, but downloads one unless given a path. Its update check is disabled too.
 const env = { ...process.env, PRISMA_SCHEMA_ENGINE_BINARY: '/bin/false', CHECKPOINT_DISABLE: '1' };
 execFileSync(process.execPath, ['node_modules/prisma/build/index.js', 'generate', '--no-hints'], { env });
 const { PrismaClient } = await import('./generated/index.js');

@@ -1,4 +1,4 @@
-// What test/clients/scenario.ts asks of each client. The connection comes from the PG* variables.
+// The scenario that test/clients/scenario.ts passes to each Node client. The PG* variables give the connection.
 const given = JSON.parse(process.env.SCENARIO);
 
 export const url = given.url;

@@ -3,7 +3,7 @@ from datetime import timezone
 from odbc import connect
 from scenario import added, report, since
 
-# ODBC has no times with a zone, so the driver reads and writes them in the session's.
+# ODBC has no timestamp with time zone, so the driver reads and writes such values in the session's time zone.
 connection = connect("UseDeclareFetch=1;Fetch=1;ConnSettings=SET TIME ZONE 'UTC'")
 cursor = connection.cursor()
 tables = [table.table_name for table in cursor.tables(schema="public").fetchall()]

@@ -5,7 +5,7 @@ export const WIDE = 'org.apache.iotdb.spark.tsfile';
 export const DELTA = 'cn.edu.tsinghua.tsfile';
 export const IOTDB = 'org.apache.iotdb.spark.table.db.IoTDBTableProvider';
 
-/** A connection whose results read as psql's do. In SQL, `~/` stands for the folder. */
+/** A connection that returns results as text, like psql. In its SQL, `~/` stands for the test's folder. */
 export class Connection {
   readonly notices: string[] = [];
 
@@ -16,7 +16,7 @@ export class Connection {
     client.on('notice', ({ message }) => this.notices.push(message));
   }
 
-  /** The results of a message's statements. With `values` it goes by the extended protocol. */
+  /** Returns the result of each statement in the SQL. If `values` is given, the extended protocol is used. */
   async run(sql: string, values?: unknown[]) {
     const text = sql.replaceAll('~/', `${this.folder}/`);
     const queryMode = values && 'extended';

@@ -137,7 +137,7 @@ test('names over 63 bytes stay whole and apart, in backticks and in a copy', asy
 test('a mutated statement runs or fails with a SQLSTATE, and the connection goes on', { timeout: 0 }, async () => {
   const db = await connect();
   await db.run(viewOfNewFolder('v'));
-  // Files only, so that no mutation can name a host.
+  // The seed statements use only files, so that no mutation of them can connect to a host.
   const seeds = [
     `CREATE TEMP VIEW \`b\` (time LONG, \`root.car.a.gear\` INT) USING ${WIDE} OPTIONS(path "~/cars"); DROP VIEW b`,
     `CREATE TEMP TABLE t USING ${DELTA} LOCATION '~/fuzzed' AS SELECT * FROM \`v\`; COPY t (a) TO STDOUT`,

@@ -1,4 +1,4 @@
-/** Where the login of a Spark view goes. The source is a stand-in for taosAdapter. */
+/** Checks where a Spark view's login is stored and who may use it. The source is a mock of taosAdapter. */
 import { afterAll, expect, test } from 'vitest';
 import { startStandIn } from '../../connectors/tdengine/stand-in.ts';
 import { setUp } from './setup.ts';
@@ -11,7 +11,7 @@ const using = (user: string, password = `secret-of-${user}`) => `USING jdbc OPTI
   url "jdbc:TAOS-WS://127.0.0.1:${source.port}/?user=${user}&password=${password}",
   driver "com.taosdata.jdbc.ws.WebSocketDriver", dbtable "test.readings")`;
 
-/** The users as whom the source was asked for rows. */
+/** Returns the users under whom the source received queries for the view's rows. */
 async function readersOf(db, view: string) {
   source.requests.length = 0;
   expect(await db.rows(`SELECT v FROM ${view}`)).toEqual(['1', '2', '3', '4', '5', '6']);

@@ -1,7 +1,7 @@
 import { rewriteDialect } from '../../../server/dialect/index.ts';
 import { parseSql } from '../../../server/sql/parse.ts';
 
-/** Rewrites with no PostgreSQL behind it: each question to the catalog is recorded, and given `answer`. */
+/** Runs the dialect rewriter without PostgreSQL. Each catalog lookup is recorded, and gets its rows from `answer`. */
 export async function rewriteAlone(sql, { settings = {}, answer = () => [[null]] } = {}) {
   const asked = [];
   const logins = [];
@@ -17,7 +17,7 @@ export async function rewriteAlone(sql, { settings = {}, answer = () => [[null]]
   return { sql: result?.sql, asked, logins };
 }
 
-/** What a Spark statement asks of the catalog, as PostgreSQL's parser reads the call that it becomes. */
+/** Rewrites a Spark statement, and returns the arguments of the resulting call as PostgreSQL's parser reads them. */
 export async function mappingOf(statement) {
   const { sql, logins } = await rewriteAlone(statement);
   const [{ node }] = await parseSql(sql);

@@ -61,7 +61,7 @@ final class Meters {
       return random.nextInt(100) > 0;
     }
 
-    /** The fields are the tablet's first four columns. */
+    /** Fills one row of the tablet, whose first four columns are the fields. */
     void fill(Tablet tablet, int row, long tick) {
       load += 0.05 * noise() + 0.0005 * (usual - load);
       phase += 0.002 * noise() + 0.001 * (0.5 - phase);

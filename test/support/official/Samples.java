@@ -24,7 +24,7 @@ final class Samples {
     {"BLOB", "PLAIN"}, {"DATE", "PLAIN TS_2DIFF"}, {"TIMESTAMP", "PLAIN TS_2DIFF"},
   };
   private static final String[] COMPRESSIONS = {"UNCOMPRESSED", "SNAPPY", "GZIP", "LZ4", "ZSTD", "LZMA2"};
-  /** The other encodings round or damage the ends of a type's range. */
+  /** The encodings that keep extreme values exactly. The others round or corrupt them. */
   private static final List<String> EXACT = List.of("PLAIN", "GORILLA", "CHIMP");
   private static final double[] ODD_FLOATS = {Double.NaN, -0.0, 1 / 0.0, -1 / 0.0, 1e-40, 3e38};
   private static final String[] TEXTS = {"", "on", "off", "a,\"b\"\nc", "温度 🌡", "x".repeat(70)};
@@ -33,9 +33,10 @@ final class Samples {
   private final SplittableRandom random = new SplittableRandom(1);
   private final StringBuilder csv = new StringBuilder();
 
-  /** Every type in every encoding but `without`; the compressions take turns. */
+  /** Defines a column for each type and encoding not in `without`, rotating the compressions. */
   Samples(String keyColumns, String... without) {
-    // One more than a block of TS_2DIFF, and small index nodes so that the index has levels.
+    // A page holds one point more than a TS_2DIFF block.
+    // Small index nodes give the index several levels.
     TSFileDescriptor.getInstance().getConfig().setMaxNumberOfPointsInPage(130);
     TSFileDescriptor.getInstance().getConfig().setMaxDegreeOfIndexNode(4);
     for (String[] codecs : CODECS) {
@@ -54,7 +55,7 @@ final class Samples {
     return 1_700_000_000_000L + tick * 1000L + tick * tick % 7;
   }
 
-  /** Makes up a row and records it. A column is NULL now and then, and with `sparse` most are. */
+  /** Generates and records a row. Some values are NULL, and with `sparse` most are. */
   List<Object> row(int tick, boolean sparse, String... key) {
     List<Object> values = new ArrayList<>();
     for (MeasurementSchema column : columns) {
@@ -70,7 +71,7 @@ final class Samples {
 
   private Object value(MeasurementSchema column, int tick) {
     boolean odd = tick % 10 == 5 && EXACT.contains(column.getEncodingType().name());
-    // Runs first, then noise.
+    // The first rows repeat values, to exercise run-length encoding; the rest are random.
     int small = tick < 24 ? tick / 12 : random.nextInt(300);
     double floating = odd ? ODD_FLOATS[tick / 10 % ODD_FLOATS.length] : 8 + small / 4.0;
     return switch (column.getType()) {
@@ -92,7 +93,7 @@ final class Samples {
     return value instanceof String string ? '"' + string.replace("\"", "\"\"") + '"' : value.toString();
   }
 
-  /** Gives the place of the case's TsFile, cleared. */
+  /** Returns the path for a fixture's TsFile, after deleting any file that is there. */
   static Path start(Path folder) throws IOException {
     Path file = Files.createDirectories(folder).resolve("data.tsfile");
     Files.deleteIfExists(file);

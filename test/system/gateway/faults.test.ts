@@ -21,7 +21,7 @@ beforeAll(async () => {
   expect(await gateway.stop('SIGINT')).toMatchObject({ code: 0, stderr: '' });
 });
 
-/** PostgreSQL notes its process and the folder of its socket. */
+/** Reads the embedded PostgreSQL's process id and socket folder from its `postmaster.pid`. */
 function postmaster() {
   const lines = readFileSync(join(dataDir, 'postgres', 'postmaster.pid'), 'utf8').split('\n');
   return { pid: Number(lines[0]), runtime: dirname(lines[4]) };

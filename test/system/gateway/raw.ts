@@ -1,4 +1,4 @@
-/** The protocol by hand, for exchanges that drivers hide. */
+/** A minimal client that sends raw protocol messages, for exchanges that drivers do not expose. */
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { backend, Connection, frontend, int32, message } from '../../../server/protocol/wire/index.ts';
@@ -17,7 +17,7 @@ export const startup = (parameters: Record<string, string>, version = 3 << 16) =
 
 export const fieldOf = (frame, code: string) => backend.readReport(frame.body).get(code)?.toString();
 
-/** One word a message: its type, or the tag, SQLSTATE or status that it carries. Runs of rows are counted. */
+/** Summarises each message in one word: its type, command tag, SQLSTATE or status. Consecutive rows become a count. */
 export function outline(frames) {
   const words = frames.map((frame) => {
     if (frame.type === 'C') return `C:${backend.readCommandTag(frame.body)}`;
@@ -54,7 +54,7 @@ export async function dial(port: number) {
   return talkOn(socket);
 }
 
-/** Lets the driver log in, then takes its socket. */
+/** Logs in with the `pg` driver, and then takes over its socket for raw messages. */
 export async function logIn(gateway, overrides = {}) {
   const client = await gateway.connect(overrides);
   const key = Buffer.concat([int32(client.processID), int32(client.secretKey)]);

@@ -1,4 +1,4 @@
-/** The direct route prints values itself. Here PostgreSQL prints the same ones from a heap copy. */
+/** With direct output the gateway formats values itself. These tests compare that with PostgreSQL on a heap copy. */
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { afterAll, beforeAll, expect, test } from 'vitest';

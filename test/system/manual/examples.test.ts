@@ -10,7 +10,7 @@ const runnable = (page: string) =>
 test.each(PAGES.filter(runnable))('the examples of %s run', { timeout: 120_000 }, async (page) => {
   const results = await runExamples(page);
   expect(results.length).toBeGreaterThan(0);
-  // A query that finds nothing shows nothing: its names or dates no longer fit the data.
+  // An example query that returns no rows is out of date: its names or dates no longer match the data.
   const fruitless = results.filter(({ code, rows }) => /^(SELECT|WITH|TABLE)\b/i.test(code) && rows?.length === 0);
   expect(fruitless.map(({ code }) => code)).toEqual([]);
 });

@@ -38,11 +38,11 @@ export function exampleFolder() {
 }
 
 interface Setting {
-  /** Runs the blocks that need one of these, in place of those that need nothing. List `undefined` to run those too. */
+  /** Selects the blocks marked with one of these `needs`. Include `undefined` to run unmarked blocks too. */
   needs?: (string | undefined)[];
-  /** Pairs of what the page says and what to run, such as an address and that of the test's server. */
+  /** Text to replace before running, such as the address in the page by the address of the test's server. */
   replace?: Record<string, string>;
-  /** By default one is started on the demo set, in `cwd`. */
+  /** The gateway to run the examples on. By default a new gateway is started on the demo set, in `cwd`. */
   gateway?: TestGateway;
   cwd?: string;
   env?: Record<string, string>;

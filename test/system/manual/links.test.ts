@@ -6,7 +6,7 @@ import { PAGES } from './examples.ts';
 
 const proseOf = (path: string) => readFileSync(path, 'utf8').replaceAll(/^```.*?^```$/gms, '');
 
-/** As GitHub makes them of headings. */
+/** Lists the anchors that GitHub generates for a page's headings. */
 const anchorsOf = (path: string) =>
   [...proseOf(path).matchAll(/^#+ (.*)/gm)].map(([, title]) =>
     title

@@ -28,7 +28,7 @@ async function projectWith(name: string, ...args: string[]) {
   return folder;
 }
 
-/** Starts a command that serves, asks it one question, and interrupts it as Ctrl-C would. */
+/** Starts a gateway by a command, runs one query on it, and interrupts it as Ctrl-C would. */
 async function ask(sql: string, [command, ...args]: string[], options: object) {
   const env = { PATH: process.env.PATH, TSGATE_PASSWORD: PASSWORD, TSGATE_PORT: '0' };
   const child = spawn(command, args, { ...options, env, detached: true });
@@ -82,7 +82,7 @@ test('from npm pack, with install scripts off, it serves as an unprivileged user
   await run(clone, 'npm', 'pack', '--pack-destination', root);
   const archive = readdirSync(root).find((name) => name.endsWith('.tgz'));
   const folder = await projectWith('packed', '--ignore-scripts', join(root, archive));
-  // First the user who cannot write there, and so cannot make up for the scripts in place.
+  // The unprivileged user goes first, because root would create the links that the skipped install scripts make.
   await expectServes(folder, NOBODY);
   await expectServes(folder);
 
@@ -91,7 +91,7 @@ test('from npm pack, with install scripts off, it serves as an unprivileged user
   expect(await run(folder, process.execPath, '--input-type=module', '-e', script)).toBe('function 4\n');
 });
 
-// With scripts off, npm would not build it.
+// Install scripts stay enabled here, because npm builds a package from git with its `prepare` script.
 test('from a git URL, it serves as an unprivileged user and as root', async () => {
   const folder = await projectWith('from git', `git+file://${clone}`);
   await expectServes(folder, NOBODY);

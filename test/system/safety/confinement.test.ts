@@ -20,7 +20,7 @@ beforeAll(async () => {
   writeFileSync(`${inside}/private.txt`, 'the words of a private file');
   symlinkSync(outside, `${inside}/door`);
   mkdirSync(temporary);
-  // So that nothing but the gateway's own care keeps others out.
+  // The folders are open to everyone, so that only the gateway's own permissions keep other users out.
   for (const folder of [top, temporary, outside]) chmodSync(folder, 0o777);
   gateway = await start();
   owner = await gateway.connect();
@@ -158,7 +158,7 @@ test('no option points the embedded PostgreSQL at another address', async () => 
       CREATE FOREIGN TABLE t${i} () SERVER "${text}" OPTIONS (path '${inside}/meters')`);
     expect((await owner.query(`TABLE t${i} LIMIT 1`)).rowCount).toBe(1);
   }
-  // The host of a source is for the connector, which dials no socket file.
+  // A source's `host` option goes to the connector, which never treats it as the path of a Unix socket.
   await owner.query(`CREATE SERVER plant FOREIGN DATA WRAPPER iotdb OPTIONS (host '${outside}', port '5433');
     CREATE USER MAPPING FOR CURRENT_USER SERVER plant OPTIONS (user 'u', password 'p')`);
   await expect(owner.query('IMPORT FOREIGN SCHEMA d FROM SERVER plant INTO public')).rejects.toMatchObject({
@@ -211,7 +211,7 @@ test("another local user reaches neither the sockets nor the catalog's files", (
     expect(statSync(path).mode & 0o077, path).toBe(0);
   }
   expect(statSync(join(temporary, runtime)).mode & 0o067).toBe(0);
-  // Only root can be another user for a moment.
+  // Only root can run a process as another user.
   if (process.getuid() !== 0) return;
   const script = `
     process.setgroups([]); process.setgid(65534); process.setuid(65534);

@@ -1,4 +1,4 @@
-/** GRANT decides who reads, who writes and who maps. */
+/** Privileges decide which roles may read, write and create foreign tables. */
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { writeDemoSet } from '../../../connectors/tsfile/demo.ts';
 import { rowsOf, scansOf, startTestGateway, type TestGateway, temporaryFolder } from '../../support/gateway.ts';
@@ -178,7 +178,7 @@ describe('mapping', () => {
       `CREATE TEMP VIEW t USING org.apache.iotdb.spark.table.db.IoTDBTableProvider ${iotdb}`,
       `CREATE VIEW flo.t USING org.apache.iotdb.spark.table.db.IoTDBTableProvider ${iotdb}`,
       `CREATE TEMP VIEW t USING jdbc OPTIONS (url "jdbc:TAOS-WS://${address}/?user=u&password=p", dbtable "d.t")`,
-      // The ready-made servers behind temporary views.
+      // These statements try to use the built-in servers that back temporary Spark views.
       `CREATE FOREIGN TABLE pg_temp.t (time timestamptz) SERVER tsgate_iotdb OPTIONS (urls '${address}', query 'SELECT 1')`,
       `SELECT * FROM tsgate.list_tables('tsgate_tdengine', 'd', '{"url": "ws://${address}"}')`,
       `DO $$ BEGIN EXECUTE 'IMPORT FOREIGN SCHEMA d FROM SERVER plant INTO flo'; END $$`,
@@ -203,7 +203,7 @@ describe('mapping', () => {
     );
     const changes = [
       `ALTER FOREIGN TABLE gus.t OPTIONS (SET path '${lake}/meters')`,
-      // With the derived option changed to match, the table once looked as if it had not moved.
+      // Changing the derived option `table_name` to match once hid the change of path from the checks.
       `ALTER FOREIGN TABLE gus.t OPTIONS (SET path '${lake}/meters', SET table_name ${descriptor})`,
       `ALTER FOREIGN TABLE gus.t OPTIONS (ADD probe '{"kind": "tables", "schema": "${lake}/meters", "options": {}}')`,
     ];

@@ -1,4 +1,4 @@
-/** A login at a source serves the role that it was mapped for, and no other. */
+/** The login in a user mapping is used only for the role that the mapping belongs to. */
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { startStandIn } from '../../connectors/tdengine/stand-in.ts';
 import { rowsOf, startTestGateway, type TestGateway } from '../../support/gateway.ts';
@@ -29,7 +29,7 @@ beforeAll(async () => {
 });
 afterAll(() => Promise.all([gateway?.stop(), source?.close()]));
 
-/** As whom the source was asked, apart from logins. */
+/** Returns the users under whom the source received requests during the work, not counting login requests. */
 async function usersDuring(work) {
   const before = source.requests.length;
   await work();
@@ -109,7 +109,7 @@ test("no role reads another's password, and the log holds none", async () => {
     const names = [];
     for (const [name] of relations) {
       const sql = `SELECT FROM ${name} AS t WHERE t::text LIKE '%secret' || '-of-%' LIMIT 1`;
-      // A few views call functions that are closed to the role.
+      // Errors are expected here, because a few system views call functions that the role may not execute.
       const { rowCount } = await client
         .query(sql)
         .catch((error) => (error.code === '42501' ? {} : Promise.reject(error)));

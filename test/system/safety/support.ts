@@ -30,7 +30,7 @@ export async function outcomes(client, statements: string[]) {
   return found;
 }
 
-/** What `outcomes` gives if all end alike. */
+/** The result that `outcomes` returns if every statement ends with the same code. */
 export const all = (statements: string[], code: string) => Object.fromEntries(statements.map((sql) => [sql, code]));
 
 /** A listener on a free loopback port, or on a socket's path, that counts its callers and hangs up on them. */

@@ -1,19 +1,19 @@
-/** What a client does. Each action checks its own answer, and throws if that is wrong. */
+/** The actions that the soak test's clients perform. Each action checks its own result, and throws if it is wrong. */
 import { deepStrictEqual } from 'node:assert';
 import { once } from 'node:events';
 import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type pg from 'pg';
-import type { Ledger } from './ledger.ts';
+import type { WriteHistory } from './write-history.ts';
 
-export interface Turn {
+export interface ActionContext {
   client: pg.Client;
-  /** The client's name, and the device of its rows. */
+  /** The client's name, which is also the device name in the rows that the client writes. */
   name: string;
-  /** The source's name. */
+  /** The schema of the source that this action uses, which is named after the source. */
   schema: string;
-  ledger: Ledger;
-  /** A whole number from 0 to below this one. */
+  history: WriteHistory;
+  /** Returns a random integer from 0 up to but excluding `limit`. */
   below(limit: number): number;
 }
 
@@ -30,16 +30,16 @@ async function numbers(client: pg.Client, text: string, values?: unknown[]) {
   return (await client.query({ text, values, rowMode: 'array' })).rows.map((row) => row.map(Number));
 }
 
-async function readRange({ client, schema, below }: Turn, length: number) {
+async function readRange({ client, schema, below }: ActionContext, length: number) {
   const [device, from] = [below(DEVICES), below(ROWS - length)];
-  // The two lengths differ in their text, since the front remembers which statements gave few rows.
+  // Short and long reads use different SQL text, because the front remembers which statements returned few rows.
   const sql = `SELECT time, value AS v${length} FROM ${schema}.fixed
     WHERE device = $1 AND time >= to_timestamp($2) AND time < to_timestamp($3) ORDER BY time`;
   const expected = Array.from({ length }, (_, i) => [1000 * (from + i), valueAt(device, from + i)]);
   deepStrictEqual(await numbers(client, sql, [`d${device}`, from, from + length]), expected);
 }
 
-async function aggregate({ client, schema, below }: Turn) {
+async function aggregate({ client, schema, below }: ActionContext) {
   const [device, least] = [below(DEVICES), below(900)];
   // The source takes the first two conditions, and the evaluator the third.
   const sql = `SELECT date_trunc('hour', time, 'UTC'), count(*), sum(value) FROM ${schema}.fixed
@@ -52,43 +52,44 @@ async function aggregate({ client, schema, below }: Turn) {
   deepStrictEqual(await numbers(client, sql), expected);
 }
 
-export async function readOwn({ client, name, schema, ledger }: Turn) {
+export async function readOwn({ client, name, schema, history }: ActionContext) {
   const rows = await numbers(client, `SELECT time, value FROM ${schema}.log WHERE device = $1`, [name]);
   for (const [time, value] of rows) deepStrictEqual(time, 1000 * value);
-  ledger.check(rows.map(([, value]) => value));
+  history.check(rows.map(([, value]) => value));
 }
 
-async function beginWriting({ client, name, schema, ledger, below }: Turn) {
-  const values = ledger.take(1 + below(20));
+async function beginWriting({ client, name, schema, history, below }: ActionContext) {
+  const values = history.take(1 + below(20));
   await client.query('BEGIN');
   const sql = `INSERT INTO ${schema}.log SELECT to_timestamp(v), $1, v FROM unnest($2::bigint[]) AS v`;
   await client.query(sql, [name, values]);
   return values;
 }
 
-async function commit(turn: Turn) {
-  await turn.ledger.commit(await beginWriting(turn), () => turn.client.query('COMMIT'));
+async function commit(context: ActionContext) {
+  await context.history.commit(await beginWriting(context), () => context.client.query('COMMIT'));
 }
 
-async function rollBack(turn: Turn) {
-  await beginWriting(turn);
-  await turn.client.query('ROLLBACK');
+async function rollBack(context: ActionContext) {
+  await beginWriting(context);
+  await context.client.query('ROLLBACK');
 }
 
-/** It would run for 8 minutes, with its scan open. */
-const endless = ({ client, schema }: Turn) => client.query(`SELECT value, pg_sleep(0.01) FROM ${schema}.fixed`);
+/** Starts a query that would keep its scan open for 8 minutes. */
+const endless = ({ client, schema }: ActionContext) =>
+  client.query(`SELECT value, pg_sleep(0.01) FROM ${schema}.fixed`);
 
-async function cancel(turn: Turn) {
-  const { host, port, processID, secretKey } = turn.client;
+async function cancel(context: ActionContext) {
+  const { host, port, processID, secretKey } = context.client;
   const request = Buffer.alloc(16);
   for (const [i, word] of [16, CANCEL_REQUEST, processID, secretKey].entries()) request.writeInt32BE(word, 4 * i);
   let failure: { code?: string } | undefined;
-  const ended = endless(turn).catch((error) => {
+  const ended = endless(context).catch((error) => {
     failure = error;
   });
-  // A request that overtakes its statement is lost, as in PostgreSQL.
+  // As in PostgreSQL, a cancel request that arrives before its statement has no effect, so it is repeated.
   for (let tries = 0; tries < 100; tries++) {
-    await Promise.race([ended, sleep(turn.below(300) + 100 * tries)]);
+    await Promise.race([ended, sleep(context.below(300) + 100 * tries)]);
     if (failure !== undefined) break;
     await once(connect(port, host).end(request).resume(), 'close');
     await Promise.race([ended, sleep(1000)]);
@@ -96,23 +97,23 @@ async function cancel(turn: Turn) {
   if (failure?.code !== '57014') throw failure ?? new Error('a statement could not be cancelled');
 }
 
-/** Goes away without a word, in the middle of a scan and of a transaction that has written. */
-async function vanish(turn: Turn) {
-  await beginWriting(turn);
-  const ended = endless(turn).catch(() => {});
-  await sleep(turn.below(300));
-  turn.client.connection.stream.destroy();
+/** Drops the connection abruptly, in the middle of a scan and of a transaction that has written rows. */
+async function disconnect(context: ActionContext) {
+  await beginWriting(context);
+  const ended = endless(context).catch(() => {});
+  await sleep(context.below(300));
+  context.client.connection.stream.destroy();
   await ended;
 }
 
-/** With how often in 20 turns each is chosen. */
-export const ACTIONS: Record<string, [number, (turn: Turn) => Promise<void>]> = {
-  'Short reads': [5, (turn) => readRange(turn, 100)],
-  'Long reads': [1, (turn) => readRange(turn, 3000)],
+/** The actions by name, each with its weight: how many of 20 random choices pick it on average. */
+export const ACTIONS: Record<string, [number, (context: ActionContext) => Promise<void>]> = {
+  'Short reads': [5, (context) => readRange(context, 100)],
+  'Long reads': [1, (context) => readRange(context, 3000)],
   Aggregates: [3, aggregate],
   'Reads of own writes': [3, readOwn],
   Commits: [4, commit],
   Rollbacks: [1, rollBack],
   Cancels: [2, cancel],
-  'Dropped connections': [1, vanish],
+  'Dropped connections': [1, disconnect],
 };

@@ -2,7 +2,9 @@
 import { parseArgs } from 'node:util';
 import { soak } from './soak.ts';
 
-/** How much more the last quarter may hold than the second. The first warms the caches up. */
+/**
+ * The factor by which resource use may grow from the run's second quarter to its last. The first quarter fills caches.
+ */
 const MOST_GROWTH = 1.2;
 
 const defaults = { clients: '100', pause: '2000', sources: 'disk,iotdb', restarts: '2' };

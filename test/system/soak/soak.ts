@@ -1,20 +1,20 @@
-/** Many clients read, write, cancel and vanish on one gateway, while its sources are restarted. */
+/** The soak test: many clients read, write, cancel and disconnect on one gateway, while its sources are restarted. */
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { startTestGateway, type TestGateway } from '../../support/gateway.ts';
 import { ACTIONS, fillFixed, readOwn } from './actions.ts';
-import { Ledger } from './ledger.ts';
 import { SOURCES, type Source } from './sources.ts';
 import { byQuarter, type Usage, usageOf } from './usage.ts';
+import { WriteHistory } from './write-history.ts';
 
 export interface Settings {
   seconds: number;
   clients: number;
-  /** A client's mean rest between two actions. */
+  /** The mean pause between two actions of a client. */
   pauseMs: number;
-  /** Of `SOURCES`. */
+  /** The names of the sources to use, which are keys of `SOURCES`. */
   sources: string[];
-  /** How often each source that can be is restarted. */
+  /** How many times each restartable source is restarted. */
   restarts: number;
 }
 
@@ -46,11 +46,11 @@ class Soak {
     restarts: 0,
     committedRows: 0,
     quarters: [] as Usage[],
-    /** Before the first client came, and after the last has gone. */
+    /** The gateway's resource use before the first client connected, and after the last client left. */
     idle: [] as Usage[],
   };
-  /** By source: until when its errors are to be expected. */
-  readonly #troubledUntil = new Map<string, number>();
+  /** For each source, the time until which errors are expected because of a restart. */
+  readonly #outageUntil = new Map<string, number>();
   #end = 0;
 
   constructor(
@@ -93,7 +93,7 @@ class Soak {
     this.report.quarters = byQuarter(samples);
   }
 
-  /** One source after the other, spread over the run. */
+  /** Restarts the sources one after another, at even intervals over the run. */
   async #restart() {
     const names = [...this.sources.keys()].filter((name) => this.sources.get(name).restart);
     const turns = Array(this.settings.restarts).fill(names).flat();
@@ -101,29 +101,29 @@ class Soak {
       const due = this.#end - (1000 * this.settings.seconds * (turns.length - i)) / (turns.length + 1);
       await sleep(Math.max(0, due - Date.now()));
       if (Date.now() > this.#end) return;
-      this.#troubledUntil.set(name, Infinity);
+      this.#outageUntil.set(name, Infinity);
       await this.sources.get(name).restart();
-      this.#troubledUntil.set(name, Date.now() + RECOVERY_MS);
+      this.#outageUntil.set(name, Date.now() + RECOVERY_MS);
       this.report.restarts++;
     }
   }
 
   async #serve(id: number, restarts: Promise<void>) {
     const below = seeded(id);
-    const ledgers = [...this.sources].map(([schema, { atomic }]) => ({ schema, ledger: new Ledger(atomic) }));
+    const histories = [...this.sources].map(([schema, { atomic }]) => ({ schema, history: new WriteHistory(atomic) }));
     let client: pg.Client | undefined;
-    const act = async (title: string, action, { schema, ledger }, mayFail: boolean) => {
+    const act = async (title: string, action, { schema, history }, mayFail: boolean) => {
       const started = Date.now();
       try {
         if (client === undefined || client.connection.stream.destroyed) {
           client = new pg.Client(this.gateway.login).on('error', () => {});
           await within(LONGEST_ACTION_MS, client.connect());
         }
-        await within(LONGEST_ACTION_MS, action({ client, name: `client ${id}`, schema, ledger, below }));
+        await within(LONGEST_ACTION_MS, action({ client, name: `client ${id}`, schema, history, below }));
         this.report.actions[title]++;
       } catch (error) {
         const { outageErrors, faults } = this.report;
-        const expected = mayFail && error instanceof pg.DatabaseError && started < this.#troubledUntil.get(schema);
+        const expected = mayFail && error instanceof pg.DatabaseError && started < this.#outageUntil.get(schema);
         if (expected) outageErrors[error.code] = (outageErrors[error.code] ?? 0) + 1;
         else faults.push(`${title} on ${schema}: ${error.code ?? ''} ${error.message.slice(0, 500)}`);
         if (expected) await client.query('ROLLBACK');
@@ -134,12 +134,12 @@ class Soak {
       await sleep(Math.min(below(2 * this.settings.pauseMs), Math.max(0, this.#end - Date.now())));
       if (Date.now() >= this.#end) break;
       const title = CHOICES[below(CHOICES.length)];
-      await act(title, ACTIONS[title][1], ledgers[below(ledgers.length)], true);
+      await act(title, ACTIONS[title][1], histories[below(histories.length)], true);
     }
     await restarts;
-    for (const own of ledgers) {
+    for (const own of histories) {
       await act('Reads of own writes', readOwn, own, false);
-      this.report.committedRows += own.ledger.committedRows;
+      this.report.committedRows += own.history.committedRows;
     }
     await client.end();
   }

@@ -1,4 +1,4 @@
-/** What a soak runs against. Each source takes two tables, `fixed` and `log`, and may be restarted. */
+/** The sources of the soak test. Each source holds two tables, `fixed` and `log`, and may support being restarted. */
 import { execFile } from 'node:child_process';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { promisify } from 'node:util';
@@ -9,7 +9,7 @@ import { temporaryFolder } from '../../support/gateway.ts';
 import { sharedPath } from '../../support/shared.ts';
 
 export interface Source {
-  /** Makes the foreign server that has the source's name. */
+  /** The SQL that creates the source's foreign server, which is named after the source. */
   server: string;
   optionsOf(table: string): string;
   allow?: string[];
@@ -38,7 +38,7 @@ export const SOURCES: Record<string, () => Promise<Source>> = {
     return folderSource('hdfs', root, { env: { TSGATE_WEBHDFS_URLS: webUrl }, restart, stop });
   },
 
-  /** moto forgets everything when it ends, so the proxy before it loses its answers for a while. */
+  /** moto, the S3 server, would lose its data in a restart, so its proxy drops responses for a while instead. */
   async s3() {
     const { root, env, proxy, stop } = await startS3();
     const restart = async () => {

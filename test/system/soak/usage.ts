@@ -1,4 +1,4 @@
-/** What a gateway and the processes below it hold, from Linux's /proc. */
+/** Measures the resources that a gateway and its child processes use, from Linux's /proc. */
 import { readdirSync, readFileSync } from 'node:fs';
 
 export interface Usage {
@@ -16,7 +16,7 @@ function read(pid: number, name: string): string {
   }
 }
 
-/** Without the pages that processes share. */
+/** Returns a process's private memory in megabytes, not counting shared pages. */
 const megabytesOf = (pid: number) => Number(/RssAnon:\s*(\d+)/.exec(read(pid, 'status'))?.[1] ?? 0) / 1024;
 
 export function usageOf(gateway: number): Usage {

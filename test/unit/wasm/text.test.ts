@@ -1,4 +1,7 @@
-/** The loop that prints rows, against the plain writers, which `test/system/gateway/values.test.ts` holds to PostgreSQL. */
+/**
+ * Compares the WebAssembly row encoder with the JavaScript one, which `test/system/gateway/values.test.ts` compares
+ * with PostgreSQL.
+ */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { batchOf } from '../../../columnar/index.ts';
@@ -12,14 +15,14 @@ import { ByteSink } from '../../../server/protocol/wire/index.ts';
 const decimals = fc.tuple(fc.integer(), fc.integer({ min: -12, max: 3 })).map(([n, e]) => Number(`${n}e${e}`));
 const edges = fc.constantFrom(0, -0, 1e-4, 0.5, 1, 1024, 999_999.94, 1e6, 1e9, 1e15, Number.NaN, -Infinity);
 const floats = fc.oneof(decimals, fc.float({ min: -1e6, max: 1e6 }), fc.double(), edges);
-/** A little beyond the years 1 to 9999, on whole days and seconds too. */
+/** Generates times from slightly before year 1 to slightly after 9999, including whole seconds and whole days. */
 const millis = fc
   .tuple(fc.bigInt(-63n * 10n ** 12n, 255n * 10n ** 12n), fc.constantFrom(1n, 10n, 1000n, 86_400_000n))
   .map(([time, unit]) => (time / unit) * unit);
 const ZONED = 'timestamp with time zone';
 const CSV = { csv: true, delimiter: ',', nullText: '' };
 
-/** The messages, and whether the loop printed them itself. */
+/** Encodes a batch. Returns the messages, and whether WebAssembly encoded them without falling back to JavaScript. */
 function encode({ head, cells, batch }, plainly: boolean) {
   const declined = new Set(plainly ? cells.map((_, i) => i + 1) : []);
   const sink = new ByteSink(64);
@@ -39,7 +42,7 @@ test.each([
 ])('%s as %s (%s)', (from, to, precision, values) => {
   const column = { name: 'c', from, to, precision };
   let fast = 0;
-  // Few rows at a time, since one hard value leaves a whole column to the plain writer.
+  // Batches are small, because one unsupported value makes its whole column fall back to JavaScript.
   const property = fc.property(
     fc.array(fc.option(values), { minLength: 2, maxLength: 2 }),
     fc.boolean(),

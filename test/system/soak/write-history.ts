@@ -1,9 +1,9 @@
-/** What one client has written to one source's `log`, and so what a read of its rows may give. */
-export class Ledger {
+/** Records what one client has written to one source's table `log`, to check what a read of that table returns. */
+export class WriteHistory {
   readonly #atomic: boolean;
   readonly #committed = new Set<number>();
   /** The transactions whose COMMIT failed, and which may have been stored all the same. */
-  readonly #doubtful: number[][] = [];
+  readonly #uncertain: number[][] = [];
   #next = 0;
 
   constructor(atomic: boolean) {
@@ -14,15 +14,15 @@ export class Ledger {
     return this.#committed.size;
   }
 
-  /** Values that have never been used. */
+  /** Returns values that this client has never written before. */
   take(count: number): number[] {
     return Array.from({ length: count }, () => this.#next++);
   }
 
   async commit(values: number[], work: () => Promise<unknown>): Promise<void> {
-    this.#doubtful.push(values);
+    this.#uncertain.push(values);
     await work();
-    this.#doubtful.pop();
+    this.#uncertain.pop();
     for (const value of values) this.#committed.add(value);
   }
 
@@ -32,7 +32,7 @@ export class Ledger {
     if (found.size < values.length) throw new Error('wrong rows: one came twice');
     const lost = [...this.#committed].filter((value) => !found.delete(value));
     if (lost.length > 0) throw new Error(`lost commit: the rows ${lost} are missing`);
-    for (const transaction of this.#doubtful) {
+    for (const transaction of this.#uncertain) {
       const stored = transaction.filter((value) => found.delete(value)).length;
       if (this.#atomic && stored % transaction.length > 0) throw new Error(`wrong rows: a part of ${transaction}`);
     }

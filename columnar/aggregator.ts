@@ -1,45 +1,25 @@
 import { isDeepStrictEqual } from 'node:util';
 import { type Accumulator, counter, decimalSum, extreme, floatSum, integerSum } from './accumulators.ts';
 import type { Batch, Vector } from './batch.ts';
-import { bucketTimes } from './buckets.ts';
-import { filterColumns } from './filter.ts';
+import { compileExpression, compileFilter, type Matcher } from './evaluate.ts';
+import { typeOf } from './expression.ts';
 import { GroupTable } from './group-table.ts';
-import { compileFilter, type Layout, type Matcher, positionIn } from './match.ts';
-import { type Aggregate, aggregateType, type GroupKey } from './request.ts';
-import { type DataType, type TableSchema, timeColumn } from './schema.ts';
+import type { BatchEvaluator } from './operators.ts';
+import { type Aggregate, type Aggregation, aggregateType } from './request.ts';
+import type { DataType, Layout } from './schema.ts';
 import { vectorOf } from './vectors.ts';
-
-type Shape = { readonly groups: readonly GroupKey[]; readonly aggregates: readonly Aggregate[] };
 
 interface Slot {
   readonly accumulator: Accumulator;
-  /** Positions in the input; -1 where there is none. */
-  readonly values: number;
-  readonly times: number;
+  readonly args: readonly BatchEvaluator[];
   readonly filter?: Matcher | undefined;
 }
 
 const PRESENT: Vector = { kind: 'constant', value: true };
 
-function typeOf(layout: Layout, column: string): DataType {
-  return layout[positionIn(layout, column)].type;
-}
-
 /** The types of the vectors that answer a request. */
-export function resultTypes({ groups, aggregates }: Shape, layout: Layout): DataType[] {
-  return [
-    ...groups.map(({ column }) => typeOf(layout, column)),
-    ...aggregates.map(({ fn, column }) => aggregateType(fn, column === undefined ? undefined : typeOf(layout, column))),
-  ];
-}
-
-/** The columns that a scan must give so that `Aggregator.ofRows` can answer a request. */
-export function inputColumns({ groups, aggregates }: Shape): string[] {
-  const ofAggregates = aggregates.flatMap(({ column, filter }) => [
-    ...(column === undefined ? [] : [column]),
-    ...(filter === undefined ? [] : filterColumns(filter)),
-  ]);
-  return [...new Set([...groups.map(({ column }) => column), ...ofAggregates])];
+export function resultTypes({ groups, aggregates }: Aggregation): DataType[] {
+  return [...groups.map(typeOf), ...aggregates.map(({ fn, args }) => aggregateType(fn, args.map(typeOf)[0]))];
 }
 
 function accumulatorFor(fn: Aggregate['fn'], input: DataType, result: DataType): Accumulator {
@@ -73,30 +53,30 @@ export class Aggregator {
   }
 
   /** For batches of a table's rows, whose vectors are as `layout` says. */
-  static ofRows(request: Shape, schema: TableSchema, layout: Layout): Aggregator {
-    const types = resultTypes(request, layout);
-    const keys = request.groups.map(({ column, bucket }) => ({ position: positionIn(layout, column), bucket }));
-    const times = layout.findIndex(({ name }) => name === timeColumn(schema)?.name);
-    const slots = request.aggregates.map(({ fn, column, filter }, i): Slot => {
-      const values = column === undefined ? -1 : positionIn(layout, column);
-      const accumulator = accumulatorFor(fn, layout[values]?.type ?? 'boolean', types[keys.length + i]);
-      return { accumulator, values, times, filter: filter && compileFilter(filter, layout) };
-    });
-    const keysOf = (batch: Batch): Vector[] =>
-      keys.map(({ position, bucket }) =>
-        bucket === undefined ? batch.vectors[position] : bucketTimes(batch.vectors[position], batch.length, bucket),
-      );
-    return new Aggregator(types.slice(0, keys.length), keysOf, slots);
+  static ofRows(request: Aggregation, layout: Layout): Aggregator {
+    const types = resultTypes(request);
+    const keys = request.groups.map((key) => compileExpression(key, layout));
+    const slots = request.aggregates.map(
+      ({ fn, args, filter }, i): Slot => ({
+        accumulator: accumulatorFor(fn, args.map(typeOf)[0], types[keys.length + i]),
+        args: args.map((argument) => compileExpression(argument, layout)),
+        filter: filter && compileFilter(filter, layout),
+      }),
+    );
+    return new Aggregator(types.slice(0, keys.length), (batch) => keys.map((key) => key(batch)), slots);
   }
 
   /** For batches of partial aggregates, as `Table.aggregate` gives them. */
-  static ofPartials(request: Shape, schema: TableSchema): Aggregator {
-    const types = resultTypes(request, schema.columns);
+  static ofPartials(request: Aggregation): Aggregator {
+    const types = resultTypes(request);
     const keyCount = request.groups.length;
     const slots = request.aggregates.map((aggregate, i): Slot => {
       const type = types[keyCount + i];
       const accumulator = aggregate.fn === 'count' ? integerSum(type, 0n) : accumulatorFor(aggregate.fn, type, type);
-      return { accumulator, values: keyCount + i, times: keyCount + timePartner(request, schema, aggregate) };
+      return {
+        accumulator,
+        args: [i, timePartner(request, aggregate)].map((at) => (batch) => batch.vectors[keyCount + at]),
+      };
     });
     return new Aggregator(types.slice(0, keyCount), (batch) => batch.vectors.slice(0, keyCount), slots);
   }
@@ -107,13 +87,13 @@ export class Aggregator {
 
   add(batch: Batch): void {
     const all = this.#table.assign(this.#keysOf(batch), batch.length);
-    for (const { accumulator, values, times, filter } of this.#slots) {
+    for (const { accumulator, args, filter } of this.#slots) {
       const mask = filter?.(batch);
       accumulator.add({
         groups: mask === undefined ? all : all.map((group, row) => (mask[row] === 1 ? group : -1)),
         groupCount: this.#table.size,
-        values: batch.vectors[values] ?? PRESENT,
-        times: batch.vectors[times] ?? PRESENT,
+        values: args[0]?.(batch) ?? PRESENT,
+        times: args[1]?.(batch) ?? PRESENT,
       });
     }
   }
@@ -127,10 +107,12 @@ export class Aggregator {
 }
 
 /** For `first` or `last`, the index of the aggregate that tells the time of its row. */
-export function timePartner({ aggregates }: Shape, schema: TableSchema, aggregate: Aggregate): number {
+function timePartner({ aggregates }: Aggregation, aggregate: Aggregate): number {
   const fn = aggregate.fn === 'first' ? 'min' : 'max';
-  const time = timeColumn(schema)?.name;
   return aggregates.findIndex(
-    (other) => other.fn === fn && other.column === time && isDeepStrictEqual(other.filter, aggregate.filter),
+    (other) =>
+      other.fn === fn &&
+      isDeepStrictEqual(other.args, aggregate.args.slice(1)) &&
+      isDeepStrictEqual(other.filter, aggregate.filter),
   );
 }

@@ -1,4 +1,4 @@
-import type { PatternPart } from './filter.ts';
+import type { PatternPart } from './expression.ts';
 
 const ANY = -1;
 const ONE = -2;

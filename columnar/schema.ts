@@ -52,3 +52,12 @@ export function isBinaryType(type: DataType): type is 'text' | 'json' | 'decimal
 export function timeColumn(schema: TableSchema): Column | undefined {
   return schema.columns.find((column) => column.category === 'time');
 }
+
+/** The names and types of a batch's vectors. */
+export type Layout = readonly Pick<Column, 'name' | 'type'>[];
+
+export function positionIn(layout: Layout, column: string): number {
+  const position = layout.findIndex(({ name }) => name === column);
+  if (position < 0) throw new Error(`the batch has no column "${column}"`);
+  return position;
+}

@@ -1,7 +1,7 @@
 import type { Batch, Value } from './batch.ts';
 import { comparerTo, compareValues, isNullAt, keepValue, rowComparer } from './compare.ts';
-import { type Layout, positionIn } from './match.ts';
-import type { SortKey } from './request.ts';
+import type { ColumnSortKey, SortKey } from './request.ts';
+import { type Layout, positionIn } from './schema.ts';
 import { batchOf } from './vectors.ts';
 
 type Row = readonly (Value | null)[];
@@ -23,9 +23,9 @@ export class TopRows {
   /** Once `count` rows are known, the last of them: only a row before it can matter. */
   #bar: Row | undefined;
 
-  constructor(layout: Layout, order: readonly SortKey[], count: number) {
+  constructor(layout: Layout, order: readonly ColumnSortKey[], count: number) {
     this.#layout = layout;
-    this.#keys = order.map((key) => ({ ...key, position: positionIn(layout, key.column) }));
+    this.#keys = order.map((key) => ({ ...key, position: positionIn(layout, key.expression.name) }));
     this.#count = count;
   }
 

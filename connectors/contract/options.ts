@@ -6,6 +6,8 @@ export interface OptionSpec {
   readonly name: string;
   /** The values that it takes, where they can be listed. Case does not matter; read it with `choice`. */
   readonly values?: readonly string[];
+  /** True if a table that has this option is a consuming table: reading its rows uses them up. */
+  readonly consuming?: boolean;
 }
 
 /** The options that DDL may set. The catalog refuses others, and adds `time_type` and `column_name` itself. */

@@ -1,15 +1,15 @@
-import type { Aggregate, Filter, GroupKey, LimitClause } from '../../columnar/index.ts';
+import type { Aggregation, ColumnReference, Expression, Filter, LimitClause } from '../../columnar/index.ts';
 
 /** `inexact` may let extra rows through but loses none; the gateway checks them again. */
 export type FilterSupport = 'exact' | 'inexact' | 'unsupported';
 
-export interface ScanRequest {
+export interface ScanRequest<Operand = Expression> {
   /** The batches' vectors, in this order, each once. It may be empty, and then only the lengths count. */
   readonly columns: readonly string[];
   /** Conjuncts that the table did not call `unsupported`. They may name columns that are not in `columns`. */
-  readonly filters: readonly Filter[];
-  /** Given only when every condition of the query is an exact filter. Its keys are among `columns`. */
-  readonly limitClause?: LimitClause;
+  readonly filters: readonly Filter<Operand>[];
+  /** Given only when every condition of the query is an exact filter. Its keys read only `columns`. */
+  readonly limitClause?: LimitClause<Operand>;
 }
 
 /**
@@ -17,9 +17,10 @@ export interface ScanRequest {
  * `aggregateType` gives. A group may come in any number of rows, which the gateway merges, so a source can group more
  * finely than it was asked. A group without rows must not appear. With no aggregates this lists distinct keys.
  */
-export interface AggregateRequest {
+export interface AggregateRequest<Operand = Expression> extends Aggregation<Operand> {
   /** Conjuncts, all of which the table called `exact`. */
-  readonly filters: readonly Filter[];
-  readonly groups: readonly GroupKey[];
-  readonly aggregates: readonly Aggregate[];
+  readonly filters: readonly Filter<Operand>[];
 }
+
+export type ColumnScanRequest = ScanRequest<ColumnReference>;
+export type ColumnAggregateRequest = AggregateRequest<ColumnReference>;

@@ -1,4 +1,4 @@
-import type { Batch, Column, Filter, TableSchema } from '../../columnar/index.ts';
+import type { Batch, Column, ColumnReference, Expression, Filter, TableSchema } from '../../columnar/index.ts';
 import type { Context, ScanContext } from './context.ts';
 import type { AggregateRequest, FilterSupport, ScanRequest } from './request.ts';
 
@@ -39,7 +39,7 @@ export interface WriteTarget {
 }
 
 /** One state of a source's table. The gateway opens it anew for each scan, and keeps one for planning. */
-export interface Table {
+export interface Table<Operand = Expression> {
   readonly schema: TableSchema;
   /**
    * What a mapped column that the schema lacks means. By default it is an error. With `null` it is refused when the
@@ -53,10 +53,10 @@ export interface Table {
    * it, asks for no aggregates or order, and refuses ANALYZE.
    */
   readonly consuming?: boolean;
-  classify(filter: Filter): FilterSupport;
-  scan(request: ScanRequest): ScanPlan;
+  readonly classify: (filter: Filter<Operand>) => FilterSupport;
+  readonly scan: (request: ScanRequest<Operand>) => ScanPlan;
   /** Undefined declines, and the gateway aggregates a scan itself. */
-  aggregate(request: AggregateRequest): Plan | undefined;
+  readonly aggregate: (request: AggregateRequest<Operand>) => Plan | undefined;
   /**
    * Throws, with the way out, if the table cannot take these columns. They are the mapped ones: each has the schema's
    * type, or where the schema lacks it the declared one.
@@ -65,3 +65,6 @@ export interface Table {
   /** Whether rows written to a target of another identity may show here once they are committed. Readers are warned. */
   mayShow?(target: WriteTarget): boolean;
 }
+
+/** A table that is only asked about bare columns and time buckets. `columnsOnly` makes a `Table` of it. */
+export type ColumnTable = Table<ColumnReference>;

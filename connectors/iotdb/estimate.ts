@@ -1,10 +1,10 @@
-import type { ScanRequest } from '../contract/index.ts';
+import type { ColumnScanRequest } from '../contract/index.ts';
 import { isImpossible } from './sql/conditions.ts';
 
 /** IoTDB keeps no row counts. Taking every table for a large one makes the planner ship what it can. */
 const ASSUMED_ROWS = 1_000_000;
 
-export function estimateRows({ filters, limitClause }: ScanRequest): number {
+export function estimateRows({ filters, limitClause }: ColumnScanRequest): number {
   if (isImpossible(filters)) return 0;
   const share = filters.reduce((kept, filter) => {
     if (filter.kind === 'in' && !filter.negated) return kept * Math.min(0.5, filter.values.length / 100);

@@ -1,3 +1,4 @@
+import { columnsOnly } from '../common/columns-only.ts';
 import { type Connector, type Logger, required, type Server } from '../contract/index.ts';
 import { mappingKind, optionSpecs, parseSource, readServer } from './options.ts';
 import { QueryTables } from './query/table.ts';
@@ -26,13 +27,13 @@ export function createIotdbConnector({ log }: { readonly log: Logger }): Connect
       const { server, options } = definition;
       switch (mappingKind(options)) {
         case 'query':
-          return queries.open(clientOf(server, 'table'), definition, context);
+          return columnsOnly(await queries.open(clientOf(server, 'table'), definition, context));
         case 'devices':
-          return openTree(clientOf(server, 'tree'), options, context);
+          return columnsOnly(await openTree(clientOf(server, 'tree'), options, context));
         case 'table': {
           const hint = "Write OPTIONS (database 'factory', table 'pumps').";
           const [database, table] = ['database', 'table'].map((name) => required(options, name, hint).toLowerCase());
-          return openTable(clientOf(server, 'table'), { database, table }, context);
+          return columnsOnly(await openTable(clientOf(server, 'table'), { database, table }, context));
         }
       }
     },

@@ -1,10 +1,11 @@
+import { columnsOnly } from '../common/columns-only.ts';
 import {
+  type ColumnTable,
   type Connector,
   type Context,
   type Logger,
   required,
   type Server,
-  type Table,
   type TableDefinition,
 } from '../contract/index.ts';
 import { ConnectionPool } from '../remote/pool.ts';
@@ -33,7 +34,7 @@ export function createTdengineConnector({ log }: { readonly log: Logger }): Conn
   const clientFor = (server: Server, database?: string): Client =>
     new Client(pool, { ...endpointOf(server), database }, queryTimeout(server), log);
 
-  async function openStored({ server, options }: TableDefinition, context: Context): Promise<Table> {
+  async function openStored({ server, options }: TableDefinition, context: Context): Promise<ColumnTable> {
     const database = required(options, 'database', 'Name the TDengine database that holds the table.');
     const table = required(options, 'table', 'Name a super, child or plain table.');
     const client = clientFor(server);
@@ -47,7 +48,7 @@ export function createTdengineConnector({ log }: { readonly log: Logger }): Conn
     };
   }
 
-  async function openTopic({ server, options }: TableDefinition, context: Context): Promise<Table> {
+  async function openTopic({ server, options }: TableDefinition, context: Context): Promise<ColumnTable> {
     const [subscription, caps] = [subscriptionOf(options), capsOf(options)];
     const client = clientFor(server);
     const topic = await describeTopic(client, subscription.topic, context);
@@ -70,8 +71,10 @@ export function createTdengineConnector({ log }: { readonly log: Logger }): Conn
       const { server, options } = definition;
       const kind = mappingKind(options);
       if (kind === 'query')
-        return openQuery(clientFor(server, options.database || undefined), options.query ?? '', context);
-      return kind === 'topic' ? openTopic(definition, context) : openStored(definition, context);
+        return columnsOnly(
+          await openQuery(clientFor(server, options.database || undefined), options.query ?? '', context),
+        );
+      return columnsOnly(await (kind === 'topic' ? openTopic : openStored)(definition, context));
     },
     commit: commitWrites,
     async close() {

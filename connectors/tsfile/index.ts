@@ -1,4 +1,5 @@
 import { resolve } from 'node:path';
+import { columnsOnly } from '../common/columns-only.ts';
 import type { Connector, Logger, Server } from '../contract/index.ts';
 import { optionSpecs } from './options.ts';
 import { Pool } from './scan/workers/pool.ts';
@@ -73,7 +74,7 @@ export function createTsFileConnector({ allow, workers, log }: TsFileConnectorOp
     async open(definition, context) {
       const table = await openTable(services, definition, context);
       if (table.rows >= ROWS_WORTH_THREADS) services.pool.warm();
-      return table;
+      return columnsOnly(table);
     },
 
     commit: (writes, context) => services.store.commit(writes, context),

@@ -1,14 +1,14 @@
 import type { Batch, Column, TableSchema } from '../../columnar/index.ts';
 import {
-  type AggregateRequest,
+  type ColumnAggregateRequest,
+  type ColumnScanRequest,
+  type ColumnTable,
   type Context,
   type FilterSupport,
   type Plan,
   required,
   type ScanContext,
   type ScanPlan,
-  type ScanRequest,
-  type Table,
   type TableDefinition,
   type WriteTarget,
 } from '../contract/index.ts';
@@ -68,7 +68,7 @@ function plain({ name, type, category }: Column): Column {
 }
 
 /** The files at a path, as they were when it was opened. It does every filter exactly, and every aggregate. */
-class TsFileTable implements Table {
+class TsFileTable implements ColumnTable {
   readonly schema: TableSchema;
   readonly missingColumns: 'null' | 'new';
   readonly exists: boolean;
@@ -101,11 +101,11 @@ class TsFileTable implements Table {
     return 'exact';
   }
 
-  scan(request: ScanRequest): ScanPlan {
+  scan(request: ColumnScanRequest): ScanPlan {
     return { ...this.#plan(shapeOfScan(this.#columns, request)), limited: false };
   }
 
-  aggregate(request: AggregateRequest): Plan {
+  aggregate(request: ColumnAggregateRequest): Plan {
     return this.#plan(shapeOfAggregate(this.#columns, request));
   }
 

@@ -3,7 +3,15 @@
  * plans the max of floats below zero and the first or last string. Each fault leaves a sign in other aggregates of the
  * same group, so those are fetched too, and a group that shows one is computed again from its rows.
  */
-import { type Column, type GroupKey, isBinaryType, isNullAt, type Vector, valueAt } from '../../../columnar/index.ts';
+import {
+  bucketWidth,
+  type Column,
+  type ColumnGroupKey,
+  isBinaryType,
+  isNullAt,
+  type Vector,
+  valueAt,
+} from '../../../columnar/index.ts';
 import { isFloat } from '../types.ts';
 import { columnNamed, type Measure, measureType } from './source.ts';
 
@@ -11,8 +19,12 @@ import { columnNamed, type Measure, measureType } from './source.ts';
 const SMALL_GROUP = 2 ** 22;
 
 /** The measures that answer `wanted` and show whether they can be trusted, each once, in the order first named. */
-export function withEvidence(wanted: readonly Measure[], groups: readonly GroupKey[], columns: readonly Column[]) {
-  const smallGroups = groups.some(({ bucket }) => bucket !== undefined && bucket <= SMALL_GROUP);
+export function withEvidence(
+  wanted: readonly Measure[],
+  groups: readonly ColumnGroupKey[],
+  columns: readonly Column[],
+) {
+  const smallGroups = groups.some((key) => (bucketWidth(key) ?? Infinity) <= SMALL_GROUP);
   const evidence = wanted.flatMap(({ fn, column }) => {
     if (column === undefined) return [];
     const { type } = columnNamed(columns, column);

@@ -1,37 +1,38 @@
 import { isDeepStrictEqual } from 'node:util';
 import {
-  type Aggregate,
   type Batch,
+  type ColumnAggregate,
+  type ColumnFilter,
+  type ColumnGroupKey,
   type DataType,
-  type Filter,
-  type GroupKey,
   GroupTable,
   keepRows,
   resultTypes,
   SqlError,
   SqlState,
+  typeOf,
   type Vector,
   valueAt,
   vectorOf,
 } from '../../../columnar/index.ts';
-import type { AggregateRequest, Plan, ScanContext } from '../../contract/index.ts';
+import type { ColumnAggregateRequest, Plan, ScanContext } from '../../contract/index.ts';
 import { isImpossible } from '../sql/conditions.ts';
 import { doubtsOf, indexOfMeasure, withEvidence } from './evidence.ts';
 import { aggregateRows } from './from-rows.ts';
-import { type AggregateSource, columnNamed, type Measure } from './source.ts';
+import { type AggregateSource, type Measure, measureOf } from './source.ts';
 
 /** The aggregates that one query answers. Their own filter has joined the request's. */
-interface Part extends AggregateRequest {
+interface Part extends ColumnAggregateRequest {
   /** Where each aggregate stands in the whole request. */
   readonly places: readonly number[];
-  readonly keys: readonly GroupKey[];
+  readonly keys: readonly ColumnGroupKey[];
   readonly measures: readonly Measure[];
 }
 
 const MAX_PARTS = 32;
 
 /** Answers a request with a query for each distinct FILTER. The gateway merges their rows, as it does any partials. */
-export function planAggregate(source: AggregateSource, request: AggregateRequest): Plan | undefined {
+export function planAggregate(source: AggregateSource, request: ColumnAggregateRequest): Plan | undefined {
   const parts = splitRequest(source, request);
   if (parts === undefined || parts.length > MAX_PARTS) return undefined;
   const keyCount = request.groups.length;
@@ -52,11 +53,14 @@ export function planAggregate(source: AggregateSource, request: AggregateRequest
   };
 }
 
-function splitRequest(source: AggregateSource, { filters, groups, aggregates }: AggregateRequest): Part[] | undefined {
-  const sets: { filter: Filter | undefined; label: string; places: number[] }[] = [];
+function splitRequest(
+  source: AggregateSource,
+  { filters, groups, aggregates }: ColumnAggregateRequest,
+): Part[] | undefined {
+  const sets: { filter: ColumnFilter | undefined; label: string; places: number[] }[] = [];
   for (const [place, aggregate] of aggregates.entries()) {
     const { filter } = aggregate;
-    const label = source.label(aggregate);
+    const label = source.label(measureOf(aggregate));
     if (label === undefined || (filter !== undefined && source.classify(filter) !== 'exact')) return undefined;
     const set = sets.find((other) => other.label === label && isDeepStrictEqual(other.filter, filter));
     if (set === undefined) sets.push({ filter, label, places: [place] });
@@ -66,8 +70,8 @@ function splitRequest(source: AggregateSource, { filters, groups, aggregates }: 
   if (sets.every(({ filter }) => filter !== undefined)) sets.push({ filter: undefined, label: '', places: [] });
   const parts: Part[] = [];
   for (const { filter, places } of sets) {
-    const own = places.map((place): Aggregate => ({ fn: aggregates[place].fn, column: aggregates[place].column }));
-    const measures = withEvidence(own, groups, source.schema.columns);
+    const own = places.map((place): ColumnAggregate => ({ fn: aggregates[place].fn, args: aggregates[place].args }));
+    const measures = withEvidence(own.map(measureOf), groups, source.schema.columns);
     const all = filter ? [...filters, filter] : filters;
     const keys = source.keys({ filters: all, keys: groups, measures });
     if (keys === undefined) return undefined;
@@ -103,9 +107,9 @@ async function* checkedGroups(
 ): AsyncGenerator<Batch> {
   const { keys, groups, measures, aggregates } = part;
   const { columns } = source.schema;
-  const types = resultTypes(part, columns).slice(groups.length);
-  const doubts = doubtsOf(aggregates, measures, columns);
-  const doubted = new GroupTable(keys.map(({ column }) => columnNamed(columns, column).type));
+  const types = resultTypes(part).slice(groups.length);
+  const doubts = doubtsOf(aggregates.map(measureOf), measures, columns);
+  const doubted = new GroupTable(keys.map(typeOf));
   for await (const batch of batches) {
     const measured = batch.vectors.slice(keys.length);
     const trusted = new Uint8Array(batch.length).map((_, row) => Number(!doubts.some((doubt) => doubt(measured, row))));
@@ -118,7 +122,7 @@ async function* checkedGroups(
     }
     const { length, vectors } = keepRows(batch, trusted);
     const results = aggregates.map((aggregate, i) => {
-      const vector = vectors[keys.length + indexOfMeasure(measures, aggregate)];
+      const vector = vectors[keys.length + indexOfMeasure(measures, measureOf(aggregate))];
       return aggregate.fn === 'sum' && types[i] !== 'float64' ? integerSums(vector, types[i], length) : vector;
     });
     yield { length, vectors: [...vectors.slice(0, groups.length), ...results] };

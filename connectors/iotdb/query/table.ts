@@ -1,5 +1,5 @@
 import { type Column, SqlError, SqlState, type TableSchema } from '../../../columnar/index.ts';
-import { type Context, choice, type Table, type TableDefinition } from '../../contract/index.ts';
+import { type ColumnTable, type Context, choice, type TableDefinition } from '../../contract/index.ts';
 import { estimateRows } from '../estimate.ts';
 import { DIALECTS } from '../options.ts';
 import type { Client } from '../rpc/client.ts';
@@ -15,7 +15,7 @@ const MAX_REMEMBERED = 256;
 export class QueryTables {
   readonly #schemas = new Map<string, TableSchema>();
 
-  async open(base: Client, { options, columns: declared }: TableDefinition, context: Context): Promise<Table> {
+  async open(base: Client, { options, columns: declared }: TableDefinition, context: Context): Promise<ColumnTable> {
     const sql = readOnlyStatement(options.query ?? '');
     const database = options.database?.toLowerCase();
     const guess = database === undefined && namesTreePath(sql) ? 'tree' : 'table';

@@ -1,6 +1,6 @@
 /** Turns filters into WHERE conditions. */
-import type { Filter, Value } from '../../../columnar/index.ts';
-import { filterColumns } from '../../../columnar/index.ts';
+import type { ColumnFilter, Value } from '../../../columnar/index.ts';
+import { columnsOf } from '../../../columnar/index.ts';
 import type { FilterSupport } from '../../contract/index.ts';
 import type { Dialect } from '../rpc/session.ts';
 import { type Leaf, leafSql, MAX_OPERANDS, type SqlColumn } from './leaves.ts';
@@ -28,7 +28,7 @@ const EXACT_LIMIT = 2n ** 53n;
  */
 const MAX_LOOK_UPS = 10_000;
 
-export function support(filter: Filter, scope: Scope): FilterSupport {
+export function support(filter: ColumnFilter, scope: Scope): FilterSupport {
   if (filter.kind === 'constant') return 'exact';
   const condition = conjunct(filter, scope);
   if (condition === undefined) return 'unsupported';
@@ -36,15 +36,15 @@ export function support(filter: Filter, scope: Scope): FilterSupport {
 }
 
 /** True if the conjuncts can match no row, which IoTDB's SQL cannot say. */
-export function isImpossible(filters: readonly Filter[]): boolean {
+export function isImpossible(filters: readonly ColumnFilter[]): boolean {
   return filters.some((filter) => filter.kind === 'constant' && !filter.value);
 }
 
 /** A WHERE clause with a blank in front, or nothing. What `support` calls unsupported is left out. */
-export function whereClause(filters: readonly Filter[], scope: Scope): string {
+export function whereClause(filters: readonly ColumnFilter[], scope: Scope): string {
   let lookUps = 1;
   const conditions = filters.flatMap((filter) => {
-    const onTags = filterColumns(filter).every((name) => scope.column(name)?.category === 'tag');
+    const onTags = columnsOf(filter).every((name) => scope.column(name)?.category === 'tag');
     const more = onTags ? lookUps * choicesOf(filter) : lookUps;
     if (more <= MAX_LOOK_UPS) lookUps = more;
     return conjunct(filter, { ...scope, testsDevices: more > MAX_LOOK_UPS })?.sql ?? [];
@@ -53,29 +53,29 @@ export function whereClause(filters: readonly Filter[], scope: Scope): string {
 }
 
 /** In how many ways a filter chooses values. */
-function choicesOf(filter: Filter): number {
+function choicesOf(filter: ColumnFilter): number {
   if (filter.kind === 'in' && !filter.negated) return filter.values.length;
   if (!('operands' in filter)) return 1;
   return filter.operands.map(choicesOf).reduce((all, own) => (filter.kind === 'or' ? all + own : all * own));
 }
 
-function conjunct(filter: Filter, scope: Scope): Condition | undefined {
+function conjunct(filter: ColumnFilter, scope: Scope): Condition | undefined {
   // A condition on time alone becomes a range of the scan, and is never compared as doubles.
-  const onlyTime = filterColumns(filter).every((name) => scope.column(name)?.category === 'time');
+  const onlyTime = columnsOf(filter).every((name) => scope.column(name)?.category === 'time');
   return leafCount(filter) > MAX_OPERANDS ? undefined : translate(filter, scope, onlyTime);
 }
 
-function leafCount(filter: Filter): number {
+function leafCount(filter: ColumnFilter): number {
   return 'operands' in filter ? filter.operands.reduce((sum, operand) => sum + leafCount(operand), 0) : 1;
 }
 
-function translate(filter: Filter, scope: Scope, onlyTime: boolean): Condition | undefined {
+function translate(filter: ColumnFilter, scope: Scope, onlyTime: boolean): Condition | undefined {
   if (filter.kind === 'constant') return undefined;
   if ('operands' in filter) {
     const operands = filter.operands.map((operand) => translate(operand, scope, onlyTime));
     return join(filter.kind, filter.kind === 'or' ? [...operands, ...keptOutOfScan(filter, scope)] : operands);
   }
-  const column = scope.column(filter.column);
+  const column = scope.column(filter.operand.name);
   if (column === undefined) return undefined;
   const chooses = filter.kind === 'in' ? !filter.negated : filter.kind === 'compare' && filter.op === '=';
   const hidden = scope.testsDevices && chooses && column.category === 'tag';
@@ -94,8 +94,8 @@ function asExpression(tag: SqlColumn): SqlColumn {
  * The tree model takes `time < 5 OR v = 1` for a condition on the series v, and loses the rows that lack it. This gives
  * a further operand, never true, that its scans cannot evaluate.
  */
-function keptOutOfScan(filter: Filter, scope: Scope): Condition[] {
-  const columns = filterColumns(filter).flatMap((name) => scope.column(name) ?? []);
+function keptOutOfScan(filter: ColumnFilter, scope: Scope): Condition[] {
+  const columns = columnsOf(filter).flatMap((name) => scope.column(name) ?? []);
   const series = columns.find(({ category }) => category !== 'time');
   if (scope.dialect !== 'tree' || !series || !columns.some(({ category }) => category === 'time')) return [];
   return [{ sql: `(${series.sql} IS NULL AND ${series.sql} IS NOT NULL)`, exact: true }];

@@ -2,7 +2,7 @@
  * Spells a condition on one column. IoTDB evaluates it in its scan or in an operator above, as it sees fit, and the
  * two disagree; each spelling here is one that both get right. Undefined where there is none.
  */
-import type { Column, Comparison, Filter, PatternPart, Value } from '../../../columnar/index.ts';
+import type { Column, ColumnReference, Comparison, FilterLeaf, PatternPart, Value } from '../../../columnar/index.ts';
 import type { Dialect } from '../rpc/session.ts';
 import { isFloat } from '../types.ts';
 import { literal, quoteText } from './literals.ts';
@@ -11,7 +11,7 @@ export interface SqlColumn extends Column {
   readonly sql: string;
 }
 
-export type Leaf = Extract<Filter, { column: string }>;
+export type Leaf = FilterLeaf<ColumnReference>;
 type Likeness = { readonly pattern: readonly PatternPart[]; readonly negated: boolean };
 type ValueLeaf = Extract<Leaf, { kind: 'compare' | 'in' }>;
 
@@ -92,7 +92,7 @@ function compareText(leaf: ValueLeaf, column: SqlColumn, dialect: Dialect): stri
   if (dialect === 'tree') {
     // Outside a list, operators read 'null' as NULL, and strip quotes from within a constant.
     if (leaf.kind === 'in' || !/^'(null'$|["'])/i.test(texts[0])) return plain(leaf, column);
-    const list = { kind: 'in', column: leaf.column, values: [leaf.value], negated: leaf.op === '<>' } as const;
+    const list = { kind: 'in', operand: leaf.operand, values: [leaf.value], negated: leaf.op === '<>' } as const;
     return ranged ? undefined : plain(list, column);
   }
   // Tags are compared as UTF-16, which orders as UTF-8 does against any bound below the surrogates.

@@ -2,7 +2,14 @@
  * The table model aggregates in two places: inside its scan, which is fast and right, or in operators above it, which
  * have faults of their own. This steers a query into the scan where it can, and around those faults where it cannot.
  */
-import { type Filter, filterColumns, type GroupKey } from '../../../columnar/index.ts';
+import {
+  bucketWidth,
+  type ColumnFilter,
+  type ColumnGroupKey,
+  columnsOf,
+  keyColumn,
+  reference,
+} from '../../../columnar/index.ts';
 import { columnNamed, type Measure, type MeasureQuery } from '../aggregate/source.ts';
 import { isFloat } from '../types.ts';
 import type { SourceColumn, SourceSchema } from './schema.ts';
@@ -14,7 +21,7 @@ import type { SourceColumn, SourceSchema } from './schema.ts';
 export function groupingKeys(
   { columns }: SourceSchema,
   { filters, keys: groups, measures }: MeasureQuery,
-): readonly GroupKey[] {
+): readonly ColumnGroupKey[] {
   const needsDevices = measures.some(
     ({ fn, column }) =>
       fn === 'first' ||
@@ -22,16 +29,19 @@ export function groupingKeys(
       (fn === 'max' && column !== undefined && isFloat(columnNamed(columns, column).type)),
   );
   if (groups.length === 0 || !(needsDevices || suitsScan(columns, filters, groups))) return groups;
-  const others = columns.filter(({ name, category }) => category === 'tag' && !groups.some((g) => g.column === name));
-  return [...groups, ...others.map(({ name }) => ({ column: name }))];
+  const others = columns.filter(
+    ({ name, category }) => category === 'tag' && !groups.some((g) => keyColumn(g) === name),
+  );
+  return [...groups, ...others.map(reference)];
 }
 
 /** An expression for each key, and then for each measure. */
 export function selectList({ columns, precision }: SourceSchema, { filters, keys, measures }: MeasureQuery): string[] {
   const time = columns.find(({ category }) => category === 'time')?.sql;
   const inScan = keys.length === 0 || suitsScan(columns, filters, keys);
-  const keySql = ({ column: name, bucket = 1n }: GroupKey) => {
-    const column = columnNamed(columns, name);
+  const keySql = (key: ColumnGroupKey) => {
+    const column = columnNamed(columns, keyColumn(key));
+    const bucket = bucketWidth(key) ?? 1n;
     if (bucket > 1n) return `date_bin(${bucket}${precision}, ${column.sql})`;
     // A bare tag makes the operator stream. When a filter hands it an empty block, it then fails or invents a group.
     return isOfDevice(column) && !inScan ? `CAST(${column.sql} AS TEXT)` : column.sql;
@@ -52,18 +62,22 @@ export function selectList({ columns, precision }: SourceSchema, { filters, keys
  * scan loses rows or puts them in the wrong bucket. So a query that names any field there names them all.
  */
 export function fillers({ columns }: SourceSchema, { filters, keys, measures }: MeasureQuery): string[] {
-  if (!keys.some(({ bucket = 1n }) => bucket > 1n) || !suitsScan(columns, filters, keys)) return [];
+  if (!keys.some((key) => (bucketWidth(key) ?? 1n) > 1n) || !suitsScan(columns, filters, keys)) return [];
   const measured = measures.map(({ column }) => column);
-  const named = [...measured, ...filters.flatMap(filterColumns)];
+  const named = [...measured, ...filters.flatMap(columnsOf)];
   const fields = columns.filter(({ category }) => category === 'field');
   if (!fields.some(({ name }) => named.includes(name))) return [];
   return fields.filter(({ name }) => !measured.includes(name)).map(({ sql }) => `count(${sql})`);
 }
 
-function suitsScan(columns: readonly SourceColumn[], filters: readonly Filter[], keys: readonly GroupKey[]): boolean {
+function suitsScan(
+  columns: readonly SourceColumn[],
+  filters: readonly ColumnFilter[],
+  keys: readonly ColumnGroupKey[],
+): boolean {
   return (
     filters.every((filter) => runsInScan(filter, columns)) &&
-    keys.every(({ column, bucket = 1n }) => bucket > 1n || isOfDevice(columnNamed(columns, column)))
+    keys.every((key) => (bucketWidth(key) ?? 1n) > 1n || isOfDevice(columnNamed(columns, keyColumn(key))))
   );
 }
 
@@ -72,12 +86,12 @@ function isOfDevice({ category }: SourceColumn): boolean {
 }
 
 /** True only where the server is sure to apply a conjunct, as we spell it, while it chooses devices or reads pages. */
-function runsInScan(filter: Filter, columns: readonly SourceColumn[]): boolean {
-  const named = filterColumns(filter).map((name) => columnNamed(columns, name));
-  const isPlain = (part: Filter): boolean => {
+function runsInScan(filter: ColumnFilter, columns: readonly SourceColumn[]): boolean {
+  const named = columnsOf(filter).map((name) => columnNamed(columns, name));
+  const isPlain = (part: ColumnFilter): boolean => {
     if ('operands' in part) return part.operands.every(isPlain);
     if (part.kind === 'constant') return true;
-    const { type, category } = columnNamed(columns, part.column);
+    const { type, category } = columnNamed(columns, part.operand.name);
     if (part.kind === 'null') return part.negated && category === 'field';
     return !isFloat(type) && type !== 'date' && (part.kind === 'compare' || !part.negated);
   };

@@ -1,15 +1,21 @@
 import {
-  type Aggregate,
   type Batch,
+  type ColumnGroupKey,
+  columnsOf,
   type DataType,
-  filterColumns,
-  type GroupKey,
   keepRows,
+  typeOf,
   valueAt,
 } from '../../../columnar/index.ts';
-import type { Context, ScanContext, ScanRequest, Table } from '../../contract/index.ts';
+import type { ColumnScanRequest, ColumnTable, Context, ScanContext } from '../../contract/index.ts';
 import { planAggregate } from '../aggregate/plan.ts';
-import { type AggregateSource, columnNamed, type MeasureQuery, measureType } from '../aggregate/source.ts';
+import {
+  type AggregateSource,
+  columnNamed,
+  type Measure,
+  type MeasureQuery,
+  measureType,
+} from '../aggregate/source.ts';
 import { estimateRows } from '../estimate.ts';
 import type { Client } from '../rpc/client.ts';
 import { isImpossible, type Scope, support, whereClause } from '../sql/conditions.ts';
@@ -19,7 +25,7 @@ import { fillers, groupingKeys, selectList } from './grouping.ts';
 import { describeTable, qualified, type SourceColumn, type SourceSchema, type TableName } from './schema.ts';
 import { TableTarget } from './target.ts';
 
-export async function openTable(client: Client, name: TableName, context: Context): Promise<Table> {
+export async function openTable(client: Client, name: TableName, context: Context): Promise<ColumnTable> {
   const schema = await describeTable(client, name, context);
   const reader = new TableReader(client, name, schema);
   return {
@@ -46,14 +52,14 @@ class TableReader implements AggregateSource {
 
   readonly #column = (name: string): SourceColumn => columnNamed(this.schema.columns, name);
 
-  readonly classify: Table['classify'] = (filter) => support(filter, this.#scope);
+  readonly classify: ColumnTable['classify'] = (filter) => support(filter, this.#scope);
 
-  scan(request: ScanRequest) {
+  scan(request: ColumnScanRequest) {
     const { filters, limitClause } = request;
     const columns = request.columns.map(this.#column);
     // Under a filter on fields, the server garbles a float that a key such as `0 + v` sorts by.
-    const computesKey = limitClause?.order.slice(0, -1).some(({ column }) => isFloat(this.#column(column).type));
-    const filtersFields = filters.flatMap(filterColumns).some((name) => this.#column(name).category === 'field');
+    const computesKey = limitClause?.order.slice(0, -1).some(({ expression }) => isFloat(expression.type));
+    const filtersFields = filters.flatMap(columnsOf).some((name) => this.#column(name).category === 'field');
     const limited = limitClause !== undefined && isSendable(limitClause) && !(computesKey && filtersFields);
     const time = this.schema.columns.filter(({ category }) => category === 'time');
     const list = (columns.length > 0 ? columns : time).map(({ sql }) => sql);
@@ -68,22 +74,19 @@ class TableReader implements AggregateSource {
   }
 
   /** Where it uses statistics, the server takes a TIMESTAMP field for the time. */
-  label({ column }: Aggregate): string | undefined {
+  label({ column }: Measure): string | undefined {
     const measured = column === undefined ? undefined : this.#column(column);
     return measured?.type === 'timestamp' && measured.category === 'field' ? undefined : '';
   }
 
-  keys(query: MeasureQuery): readonly GroupKey[] {
+  keys(query: MeasureQuery): readonly ColumnGroupKey[] {
     return groupingKeys(this.schema, query);
   }
 
   async measure(query: MeasureQuery, context: ScanContext): Promise<AsyncIterable<Batch>> {
     const { filters, keys, measures } = query;
     const list = selectList(this.schema, query);
-    const types = [
-      ...keys.map(({ column }) => this.#column(column).type),
-      ...measures.map((measure) => measureType(measure, this.schema.columns)),
-    ];
+    const types = [...keys.map(typeOf), ...measures.map((measure) => measureType(measure, this.schema.columns))];
     const from = `FROM ${this.#from}${whereClause(filters, this.#scope)}`;
     const grouping = keys.length > 0 ? ` GROUP BY ${keys.map((_, i) => i + 1).join(', ')}` : '';
     const select = (items: string[], wanted: DataType[]) =>

@@ -1,13 +1,17 @@
 import {
   type Batch,
   batchOf,
+  bucketWidth,
+  columnsOf,
   type DataType,
-  filterColumns,
   floorDivide,
+  keyColumn,
+  reference,
   rowsOf,
+  typeOf,
   valueAt,
 } from '../../../columnar/index.ts';
-import type { ScanContext, Table } from '../../contract/index.ts';
+import type { ColumnTable, ScanContext } from '../../contract/index.ts';
 import { type AggregateSource, columnNamed, type MeasureQuery, measureType } from '../aggregate/source.ts';
 import type { BlockColumn } from '../rpc/block.ts';
 import type { Client } from '../rpc/client.ts';
@@ -29,7 +33,11 @@ interface Result {
 }
 
 /** Groups by device, and by time window where asked. */
-export function treeAggregates(client: Client, tree: Tree, table: Pick<Table, 'classify' | 'scan'>): AggregateSource {
+export function treeAggregates(
+  client: Client,
+  tree: Tree,
+  table: Pick<ColumnTable, 'classify' | 'scan'>,
+): AggregateSource {
   const { schema, form } = tree;
   const { columns } = schema;
   const time = columns[0].name;
@@ -56,7 +64,7 @@ export function treeAggregates(client: Client, tree: Tree, table: Pick<Table, 'c
 
   /** The GROUP BY clause for a read: empty if it has no rows, undefined if its windows would far outnumber them. */
   async function windowsOf(read: Read, width: bigint, context: ScanContext): Promise<string | undefined> {
-    const filters = read.filters.filter((filter) => filterColumns(filter).every((name) => name === time));
+    const filters = read.filters.filter((filter) => columnsOf(filter).every((name) => name === time));
     const list = new SelectList(tree, read);
     const [firstOf, lastOf, { total }] = [list.edge('min'), list.edge('max'), list.presence(false)];
     let [first, last, points] = [SAFE_TIME, -SAFE_TIME, 0n];
@@ -78,11 +86,8 @@ export function treeAggregates(client: Client, tree: Tree, table: Pick<Table, 'c
     const list = new SelectList(tree, read);
     const formulas = measures.map((measure) => list.formula(measure));
     const presence = list.presence(measures.some((measure) => countsRows(tree, measure)));
-    const types = [
-      ...keys.map(({ column }) => columnNamed(columns, column).type),
-      ...measures.map((measure) => measureType(measure, columns)),
-    ];
-    const tagOfKey = keys.map(({ column }) => form.tags.indexOf(column));
+    const types = [...keys.map(typeOf), ...measures.map((measure) => measureType(measure, columns))];
+    const tagOfKey = keys.map((key) => form.tags.indexOf(keyColumn(key)));
     for await (const results of select(read, list, windows, context)) {
       const rows = results
         .filter(({ row }) => presence.total(row) > 0n)
@@ -106,14 +111,14 @@ export function treeAggregates(client: Client, tree: Tree, table: Pick<Table, 'c
       return 'series';
     },
     keys({ keys: groups }) {
-      const others = groups.filter(({ column }) => !form.tags.includes(column));
-      if (others.length > 1 || others.some(({ column, bucket }) => column !== time || bucket === undefined))
+      const others = groups.filter((key) => !form.tags.includes(keyColumn(key)));
+      if (others.length > 1 || others.some((key) => keyColumn(key) !== time || bucketWidth(key) === undefined))
         return undefined;
-      const missing = form.tags.filter((tag) => !groups.some(({ column }) => column === tag));
-      return [...groups, ...missing.map((column) => ({ column }))];
+      const missing = form.tags.filter((tag) => !groups.some((key) => keyColumn(key) === tag));
+      return [...groups, ...missing.map((name) => reference({ name, type: 'text' }))];
     },
     async measure(query, context) {
-      const width = query.keys.find(({ column }) => column === time)?.bucket;
+      const width = query.keys.map(bucketWidth).find((found) => found !== undefined);
       const planned: [Read, string][] = [];
       for (const read of readsOf(tree, query.filters)) {
         const windows = width === undefined ? '' : await windowsOf(read, width, context);

@@ -6,8 +6,8 @@
 import {
   type Batch,
   batchOf,
+  type ColumnFilter,
   compileRowFilter,
-  type Filter,
   keyOf,
   keyReader,
   SqlError,
@@ -27,15 +27,15 @@ export interface Read {
   readonly devices: readonly Device[];
   readonly series: ReadonlyMap<string, Series>;
   /** Conjuncts on time and on `series`. */
-  readonly filters: readonly Filter[];
+  readonly filters: readonly ColumnFilter[];
 }
 
 const MAX_DEVICES_PER_READ = 1000;
 
-export function readsOf(tree: Tree, filters: readonly Filter[]): Read[] {
+export function readsOf(tree: Tree, filters: readonly ColumnFilter[]): Read[] {
   const specialise = filters.map((filter) => specialiser(filter, tree));
   const open = new Map<string, Read & { devices: Device[] }>();
-  const ids = new Map<Filter, number>();
+  const ids = new Map<ColumnFilter, number>();
   const reads: Read[] = [];
   for (const device of tree.devices) {
     const own = specialise.map((forDevice) => forDevice(device));
@@ -55,13 +55,13 @@ export function readsOf(tree: Tree, filters: readonly Filter[]): Read[] {
 }
 
 /** A filter's shape, with a number for each leaf. */
-function outline(filter: Filter, ids: Map<Filter, number>): unknown {
+function outline(filter: ColumnFilter, ids: Map<ColumnFilter, number>): unknown {
   if ('operands' in filter) return [filter.kind, filter.operands.map((operand) => outline(operand, ids))];
   if (!ids.has(filter)) ids.set(filter, ids.size);
   return ids.get(filter);
 }
 
-function specialiser(filter: Filter, tree: Tree): (device: Device) => Filter | boolean {
+function specialiser(filter: ColumnFilter, tree: Tree): (device: Device) => ColumnFilter | boolean {
   if (filter.kind === 'constant') return () => filter.value;
   if ('operands' in filter) {
     const operands = filter.operands.map((operand) => specialiser(operand, tree));
@@ -74,32 +74,33 @@ function specialiser(filter: Filter, tree: Tree): (device: Device) => Filter | b
     };
   }
   const { tags } = tree.form;
-  if (tags.includes(filter.column)) {
+  if (tags.includes(filter.operand.name)) {
     const test = compileRowFilter(
       filter,
       tags.map((name) => ({ name, type: 'text' })),
     );
     return (device) => test(device.tags);
   }
-  if (filter.column === tree.schema.columns[0].name) return () => (filter.kind === 'null' ? filter.negated : filter);
-  return (device) => (device.series.has(filter.column) ? filter : filter.kind === 'null' && !filter.negated);
+  if (filter.operand.name === tree.schema.columns[0].name)
+    return () => (filter.kind === 'null' ? filter.negated : filter);
+  return (device) => (device.series.has(filter.operand.name) ? filter : filter.kind === 'null' && !filter.negated);
 }
 
 /** Series of which every wanted row has one. IoTDB gives a row only where a selected series has a value. */
 export function witnessesOf({ filters, series }: Read): string[] {
-  const ofAll = (operands: readonly Filter[]) =>
+  const ofAll = (operands: readonly ColumnFilter[]) =>
     operands
       .map(of)
       .filter((columns) => columns !== undefined)
       .sort((a, b) => a.length - b.length)[0];
-  function of(filter: Filter): string[] | undefined {
+  function of(filter: ColumnFilter): string[] | undefined {
     if (filter.kind === 'and') return ofAll(filter.operands);
     if ('operands' in filter) {
       const each = filter.operands.map(of);
       return each.includes(undefined) ? undefined : each.flatMap((columns) => columns ?? []);
     }
-    if (filter.kind === 'constant' || !series.has(filter.column)) return undefined;
-    return filter.kind === 'null' && !filter.negated ? undefined : [filter.column];
+    if (filter.kind === 'constant' || !series.has(filter.operand.name)) return undefined;
+    return filter.kind === 'null' && !filter.negated ? undefined : [filter.operand.name];
   }
   return [...new Set(ofAll(filters) ?? series.keys())];
 }

@@ -1,5 +1,5 @@
-import type { Batch, Column, LimitClause, Vector } from '../../../columnar/index.ts';
-import type { ScanContext, ScanPlan, ScanRequest } from '../../contract/index.ts';
+import type { Batch, Column, ColumnLimitClause, Vector } from '../../../columnar/index.ts';
+import type { ColumnScanRequest, ScanContext, ScanPlan } from '../../contract/index.ts';
 import { columnNamed } from '../aggregate/source.ts';
 import { estimateRows } from '../estimate.ts';
 import type { BlockColumn } from '../rpc/block.ts';
@@ -13,11 +13,11 @@ import type { Series, Tree } from './schema.ts';
 /** For an order that the server cannot take across devices, up to this many are each asked for their own first rows. */
 const MAX_SINGLE_READS = 256;
 
-export function planScan(client: Client, tree: Tree, request: ScanRequest): ScanPlan {
+export function planScan(client: Client, tree: Tree, request: ColumnScanRequest): ScanPlan {
   let reads = readsOf(tree, request.filters);
   let limitClause =
     request.limitClause !== undefined && isSendable(request.limitClause) ? request.limitClause : undefined;
-  const keys = limitClause?.order.map(({ column }) => columnNamed(tree.schema.columns, column)) ?? [];
+  const keys = limitClause?.order.map(({ expression }) => columnNamed(tree.schema.columns, expression.name)) ?? [];
   // Under a WHERE, the server cuts each device to the limit in time order, and only then sorts.
   const cutsEarly = keys[0]?.category === 'field' && reads.some(({ filters }) => filters.length > 0);
   if (!keys.every(isSortable)) limitClause = undefined;
@@ -54,7 +54,7 @@ async function* scanRead(
   tree: Tree,
   read: Read,
   names: readonly string[],
-  limitClause: LimitClause | undefined,
+  limitClause: ColumnLimitClause | undefined,
   context: ScanContext,
 ): AsyncGenerator<Batch> {
   const columns = names.map((name) => columnNamed(tree.schema.columns, name));
@@ -63,7 +63,7 @@ async function* scanRead(
   for (const column of fields) checkFits(seriesOf(column.name), column);
   const selected = [...new Set([...fields.map(({ name }) => name), ...witnessesOf(read)])];
   const order = limitClause?.order.filter(
-    ({ column }) => read.series.has(column) || column === tree.schema.columns[0].name,
+    ({ expression: { name } }) => read.series.has(name) || name === tree.schema.columns[0].name,
   );
   const tail =
     limitClause && order ? orderAndLimitSql({ ...limitClause, order }, (name) => sqlColumn(tree, read, name)) : '';

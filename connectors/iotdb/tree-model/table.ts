@@ -1,4 +1,4 @@
-import type { Context, Options, Table, TableListing } from '../../contract/index.ts';
+import type { ColumnTable, Context, Options, TableListing } from '../../contract/index.ts';
 import { compilePathPattern, readDevicePattern, readTreeForm, splitPath, unquoteNode } from '../../tree/index.ts';
 import { planAggregate } from '../aggregate/plan.ts';
 import type { Client } from '../rpc/client.ts';
@@ -17,7 +17,7 @@ function describe(client: Client, options: Options, context: Context) {
   );
 }
 
-export async function openTree(client: Client, options: Options, context: Context): Promise<Table> {
+export async function openTree(client: Client, options: Options, context: Context): Promise<ColumnTable> {
   const tree = await describe(client, options, context);
   // Conditions on the device are worked out here, so they have none of the faults of the table model's tags.
   const columns = new Map(tree.schema.columns.filter(({ name }) => !tree.mixed.has(name)).map((c) => [c.name, c]));
@@ -28,7 +28,7 @@ export async function openTree(client: Client, options: Options, context: Contex
       return column && { ...column, sql: name, category: column.category === 'time' ? 'time' : 'field' };
     },
   };
-  const reader: Pick<Table, 'classify' | 'scan'> = {
+  const reader: Pick<ColumnTable, 'classify' | 'scan'> = {
     classify: (filter) => support(filter, scope),
     scan: (request) => planScan(client, tree, request),
   };

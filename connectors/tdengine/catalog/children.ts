@@ -1,4 +1,4 @@
-import type { Filter, Value } from '../../../columnar/index.ts';
+import { type ColumnFilter, reference, type Value } from '../../../columnar/index.ts';
 import type { Caller, Client } from '../client/client.ts';
 import { whereOf } from '../sql/where.ts';
 import { type Layout, TBNAME } from './layout.ts';
@@ -17,7 +17,7 @@ export function* chunksOf<T>(items: readonly T[], size: number): Generator<T[]> 
 export async function findChildren(
   client: Client,
   layout: Layout,
-  filters: readonly Filter[],
+  filters: readonly ColumnFilter[],
   caller: Caller,
 ): Promise<Map<string, Tags>> {
   const { clause } = whereOf(filters, layout);
@@ -39,7 +39,7 @@ export async function childrenNamed(
     const found = await findChildren(
       client,
       layout,
-      [{ kind: 'in', column: TBNAME.name, values, negated: false }],
+      [{ kind: 'in', operand: reference({ name: TBNAME.name, type: 'text' }), values, negated: false }],
       caller,
     );
     for (const name of values) children.set(name, found.get(name));

@@ -1,6 +1,15 @@
-import type { Batch, DataType, Vector } from '../../../columnar/index.ts';
-import { bucketTimes, compileFilter, keepRows, keyReader } from '../../../columnar/index.ts';
-import type { AggregateRequest, Plan } from '../../contract/index.ts';
+import {
+  type Batch,
+  bucketTimes,
+  bucketWidth,
+  compileFilter,
+  type DataType,
+  keepRows,
+  keyColumn,
+  keyReader,
+  type Vector,
+} from '../../../columnar/index.ts';
+import type { ColumnAggregateRequest, Plan } from '../../contract/index.ts';
 import { changedMeanwhile, type Layout } from '../catalog/layout.ts';
 import type { Caller, Client } from '../client/client.ts';
 import { estimateRows } from './estimate.ts';
@@ -8,7 +17,7 @@ import { type PassStatement, passStatement } from './pass-sql.ts';
 import { type Pass, planPasses } from './passes.ts';
 import { SpoiltGroups } from './spoilt-groups.ts';
 
-export function planAggregate(client: Client, layout: Layout, request: AggregateRequest): Plan | undefined {
+export function planAggregate(client: Client, layout: Layout, request: ColumnAggregateRequest): Plan | undefined {
   const passes = planPasses(request, layout);
   if (passes === undefined) return undefined;
   return {
@@ -26,7 +35,7 @@ function storageOf(type: DataType | undefined): DataType | undefined {
   return type === 'timestamp' ? 'int64' : type;
 }
 
-async function* runPass(client: Client, layout: Layout, request: AggregateRequest, pass: Pass, caller: Caller) {
+async function* runPass(client: Client, layout: Layout, request: ColumnAggregateRequest, pass: Pass, caller: Caller) {
   const statement = passStatement(pass, layout);
   const keyTypes = pass.keys.map(({ name, source }) => ({ name, type: source.type }));
   const match = compileFilter({ kind: 'and', operands: pass.where.residual }, keyTypes);
@@ -75,11 +84,12 @@ function asRequested(
   batch: Batch,
   results: readonly number[],
   layout: Layout,
-  request: AggregateRequest,
+  request: ColumnAggregateRequest,
   pass: Pass,
 ): Batch {
   const { length, vectors } = batch;
-  const keys = request.groups.map(({ column, bucket = 1n }) => {
+  const keys = request.groups.map((key) => {
+    const [column, bucket] = [keyColumn(key), bucketWidth(key) ?? 1n];
     if (column !== layout.time.name) return vectors[pass.keys.findIndex(({ name }) => name === column)];
     return bucketTimes(vectors[pass.keys.length], length, bucket === pass.width ? 1n : bucket);
   });

@@ -1,10 +1,10 @@
-import type { Filter } from '../../../columnar/index.ts';
+import type { ColumnFilter } from '../../../columnar/index.ts';
 
 /** TDengine keeps no row count that is cheap to ask for. */
 export const ASSUMED_ROWS = 1_000_000;
 
-export function estimateRows(filters: readonly Filter[]): number {
-  const shareOf = (filter: Filter): number => {
+export function estimateRows(filters: readonly ColumnFilter[]): number {
+  const shareOf = (filter: ColumnFilter): number => {
     if (filter.kind === 'in' && !filter.negated) return Math.min(0.5, filter.values.length / 1000);
     return filter.kind === 'compare' && filter.op === '=' ? 0.001 : 0.3;
   };

@@ -1,4 +1,4 @@
-import { type Aggregate, aggregateType, type DataType } from '../../../columnar/index.ts';
+import { aggregateType, type ColumnAggregate, type DataType } from '../../../columnar/index.ts';
 import { canScanBackwards, columnIn, isPerTable, type Layout, type StoredColumn, TBNAME } from '../catalog/layout.ts';
 import { Types } from '../protocol/types.ts';
 import { isAnsweredByKey, isSpoilable, type Pass } from './passes.ts';
@@ -23,7 +23,7 @@ function sumOf({ source, sql }: StoredColumn): string {
   return source === Types.utinyint || source === Types.usmallint ? `CAST(sum(${sql}) AS BIGINT)` : `sum(${sql})`;
 }
 
-function expressionOf(aggregate: Aggregate, column: StoredColumn, pass: Pass, layout: Layout): string {
+function expressionOf(aggregate: ColumnAggregate, column: StoredColumn, pass: Pass, layout: Layout): string {
   const { fn } = aggregate;
   const { sql, source, category } = column;
   if (isAnsweredByKey(aggregate, column)) return sql;
@@ -50,7 +50,7 @@ export function passStatement(pass: Pass, layout: Layout): PassStatement {
   };
   for (const key of keys) select(key.sql, key.source.type);
   if (width !== undefined) select('_wstart', 'timestamp');
-  const columns = aggregates.map(({ column }) => (column === undefined ? layout.time : columnIn(layout, column)));
+  const columns = aggregates.map(({ args }) => (args.length === 0 ? layout.time : columnIn(layout, args[0].name)));
   const results = aggregates.map((aggregate, i) =>
     select(expressionOf(aggregate, columns[i], pass, layout), aggregateType(aggregate.fn, columns[i].source.type)),
   );

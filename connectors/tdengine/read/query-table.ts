@@ -1,5 +1,5 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
-import type { Table } from '../../contract/index.ts';
+import type { ColumnTable } from '../../contract/index.ts';
 import { changedMeanwhile } from '../catalog/layout.ts';
 import type { Caller, Client } from '../client/client.ts';
 import { SourceError } from '../client/errors.ts';
@@ -33,7 +33,7 @@ export function refuseWrites(option: string): never {
 }
 
 /** The user's own SQL, sent as it is written. Conditions on its result are left to the gateway. */
-export async function openQuery(client: Client, query: string, caller: Caller): Promise<Table> {
+export async function openQuery(client: Client, query: string, caller: Caller): Promise<ColumnTable> {
   const sql = readOnlyStatement(query);
   const header = await describe(client, sql, caller);
   const fields = withUniqueNames(header.fields);

@@ -1,5 +1,5 @@
-import { type Batch, compileFilter, filterColumns, keepRows, type LimitClause } from '../../../columnar/index.ts';
-import type { ScanPlan, ScanRequest } from '../../contract/index.ts';
+import { type Batch, type ColumnLimitClause, columnsOf, compileFilter, keepRows } from '../../../columnar/index.ts';
+import type { ColumnScanRequest, ScanPlan } from '../../contract/index.ts';
 import {
   canScanBackwards,
   changedMeanwhile,
@@ -16,12 +16,12 @@ import { estimateRows } from './estimate.ts';
 /** TDengine sorts floats with a tolerance, so they are not among these. */
 const SORTABLE = ['boolean', 'int16', 'int32', 'int64', 'timestamp', 'text'];
 
-function orderAndLimitSql({ order, offset, limit }: LimitClause, layout: Layout): string | undefined {
-  if (!order.every(({ column }) => SORTABLE.includes(columnIn(layout, column).source.type))) return undefined;
+function orderAndLimitSql({ order, offset, limit }: ColumnLimitClause, layout: Layout): string | undefined {
+  if (!order.every(({ expression }) => SORTABLE.includes(expression.type))) return undefined;
   // TDengine adds the two, and sizes its sort by their sum.
   if (offset + limit >= 2 ** 31) return undefined;
-  const keys = order.map(({ column, descending, nullsFirst }) => {
-    const { sql, category } = columnIn(layout, column);
+  const keys = order.map(({ expression, descending, nullsFirst }) => {
+    const { sql, category } = columnIn(layout, expression.name);
     const key = descending && category === 'time' && !canScanBackwards(layout) ? `CAST(${sql} AS BIGINT)` : sql;
     return `${key} ${descending ? 'DESC' : 'ASC'} NULLS ${nullsFirst ? 'FIRST' : 'LAST'}`;
   });
@@ -32,9 +32,9 @@ export interface StoredScan extends ScanPlan {
   run(caller: Caller): AsyncIterable<Batch>;
 }
 
-export function planScan(client: Client, layout: Layout, request: ScanRequest): StoredScan {
+export function planScan(client: Client, layout: Layout, request: ColumnScanRequest): StoredScan {
   const { clause, residual } = whereOf(request.filters, layout);
-  const names = new Set([...request.columns, ...residual.flatMap(filterColumns)]);
+  const names = new Set([...request.columns, ...residual.flatMap(columnsOf)]);
   const columns: StoredColumn[] = [...names].map((name) => columnIn(layout, name));
   // Asked for tags alone, some releases give a row for each child table.
   if (columns.every(isPerTable)) columns.push(layout.time);

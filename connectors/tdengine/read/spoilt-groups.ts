@@ -1,5 +1,16 @@
-import type { Batch, DataType, Filter, GroupKey } from '../../../columnar/index.ts';
-import { Aggregator, bucketTimes, GroupTable, inputColumns, keepRows } from '../../../columnar/index.ts';
+import {
+  Aggregator,
+  type Batch,
+  type ColumnFilter,
+  type ColumnGroupKey,
+  compileExpression,
+  GroupTable,
+  inputColumns,
+  keepRows,
+  reference,
+  timeBucket,
+  typeOf,
+} from '../../../columnar/index.ts';
 import { columnIn, type Layout, TBNAME } from '../catalog/layout.ts';
 import type { Caller, Client } from '../client/client.ts';
 import { hull } from '../sql/ranges.ts';
@@ -10,15 +21,18 @@ import { planScan } from './scan.ts';
 export class SpoiltGroups {
   readonly #pass: Pass;
   readonly #layout: Layout;
-  readonly #groups: readonly GroupKey[];
+  readonly #groups: readonly ColumnGroupKey[];
   readonly #table: GroupTable;
 
   constructor(pass: Pass, layout: Layout) {
     this.#pass = pass;
     this.#layout = layout;
-    const time = pass.width === undefined ? [] : [{ column: layout.time.name, bucket: pass.width }];
-    this.#groups = [...pass.keys.map(({ name }) => ({ column: name })), ...time];
-    this.#table = new GroupTable(this.#groups.map(({ column }): DataType => columnIn(layout, column).source.type));
+    const time =
+      pass.width === undefined
+        ? []
+        : [timeBucket(reference({ name: layout.time.name, type: 'timestamp' }), pass.width)];
+    this.#groups = [...pass.keys.map(({ name, source }) => reference({ name, type: source.type })), ...time];
+    this.#table = new GroupTable(this.#groups.map(typeOf));
   }
 
   /** Takes rows of the pass's result. */
@@ -34,10 +48,10 @@ export class SpoiltGroups {
     const shape = { groups: this.#groups, aggregates: this.#pass.aggregates.map(({ filter: _, ...rest }) => rest) };
     const columns = [...new Set([...inputColumns(shape), layout.time.name])];
     const types = columns.map((name) => ({ name, type: columnIn(layout, name).source.type }));
-    const aggregator = Aggregator.ofRows(shape, layout.schema, types);
+    const aggregator = Aggregator.ofRows(shape, types);
     const scan = planScan(client, layout, { columns, filters: [...this.#pass.filters, ...this.#narrowing()] });
     for await (const batch of scan.run(caller)) {
-      const keys = this.#groups.map(({ bucket }, i) => bucketTimes(batch.vectors[i], batch.length, bucket ?? 1n));
+      const keys = this.#groups.map((key) => compileExpression(key, types)(batch));
       const mask = Uint8Array.from(this.#table.assign(keys, batch.length), (group) => Number(group < spoilt));
       aggregator.add(keepRows(batch, mask));
     }
@@ -45,20 +59,25 @@ export class SpoiltGroups {
   }
 
   /** Filters that spare TDengine the times and child tables that hold no spoilt group. */
-  #narrowing(): Filter[] {
+  #narrowing(): ColumnFilter[] {
     const { keys, width } = this.#pass;
-    const filters: Filter[] = [];
+    const filters: ColumnFilter[] = [];
     if (keys.includes(TBNAME)) {
       const names = this.#table.keys[keys.indexOf(TBNAME)].map((name) => Buffer.from(name as Uint8Array).toString());
-      filters.push({ kind: 'in', column: TBNAME.name, values: [...new Set(names)], negated: false });
+      filters.push({
+        kind: 'in',
+        operand: reference({ name: TBNAME.name, type: 'text' }),
+        values: [...new Set(names)],
+        negated: false,
+      });
     }
     if (width !== undefined) {
       const starts = this.#table.keys[keys.length] as bigint[];
       const [first, last] = hull(starts.map((start) => [start, start]));
-      const column = this.#layout.time.name;
+      const operand = reference({ name: this.#layout.time.name, type: 'timestamp' });
       filters.push(
-        { kind: 'compare', column, op: '>=', value: first },
-        { kind: 'compare', column, op: '<', value: last + width },
+        { kind: 'compare', operand, op: '>=', value: first },
+        { kind: 'compare', operand, op: '<', value: last + width },
       );
     }
     return filters;

@@ -1,7 +1,12 @@
 /** Turns filters into the few forms of condition on which TDengine neither adds nor loses rows. */
 
-import type { Filter, Value } from '../../../columnar/index.ts';
-import { compileRowFilter } from '../../../columnar/index.ts';
+import {
+  type ColumnFilter,
+  type ColumnReference,
+  compileRowFilter,
+  type FilterLeaf,
+  type Value,
+} from '../../../columnar/index.ts';
 import { columnIn, isPerTable, isTableName, type Layout, type StoredColumn, TBNAME } from '../catalog/layout.ts';
 import { isFloat, Types } from '../protocol/types.ts';
 import { literal, quoteText } from './quote.ts';
@@ -16,7 +21,7 @@ export interface Condition {
   readonly exact: boolean;
 }
 
-type Leaf = Extract<Filter, { column: string }>;
+type Leaf = FilterLeaf<ColumnReference>;
 
 const UNKNOWN: Condition = { predicate: true, exact: false };
 /** As NCHAR a literal takes four bytes a character, and its length must fit 16 bits. */
@@ -34,14 +39,14 @@ export function combine(kind: 'and' | 'or', operands: readonly Predicate[]): Pre
   return parts.length === 1 ? parts[0] : `(${parts.join(` ${kind.toUpperCase()} `)})`;
 }
 
-export function conditionOf(filter: Filter, layout: Layout): Condition {
+export function conditionOf(filter: ColumnFilter, layout: Layout): Condition {
   if (filter.kind === 'constant') return exactly(filter.value);
   if ('operands' in filter) {
     const operands = filter.operands.map((operand) => conditionOf(operand, layout));
     const predicates = operands.map(({ predicate }) => predicate);
     return { predicate: combine(filter.kind, predicates), exact: operands.every(({ exact }) => exact) };
   }
-  const column = columnIn(layout, filter.column);
+  const column = columnIn(layout, filter.operand.name);
   const { source, sql } = column;
   if (filter.kind === 'null') {
     if (column.category === 'time' || column.category === 'tag') return exactly(filter.negated);

@@ -1,5 +1,5 @@
 import { type Batch, sliceBatch, type Vector } from '../../../columnar/index.ts';
-import type { ScanContext, Table } from '../../contract/index.ts';
+import type { ColumnTable, ScanContext } from '../../contract/index.ts';
 import type { Deadline } from '../../remote/deadline.ts';
 import { childrenNamed, type Tags } from '../catalog/children.ts';
 import { changedMeanwhile, columnIn, TBNAME } from '../catalog/layout.ts';
@@ -31,7 +31,7 @@ const UNASSIGNED = {
   hint: 'To read them here too, set another "group_id".',
 };
 
-export function topicTable(source: TopicSource): Table {
+export function topicTable(source: TopicSource): ColumnTable {
   const { topic } = source;
   return {
     schema:

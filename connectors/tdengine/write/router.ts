@@ -1,4 +1,4 @@
-import type { Filter, Value } from '../../../columnar/index.ts';
+import { type ColumnFilter, reference, type Value } from '../../../columnar/index.ts';
 import { childrenNamed, chunksOf, findChildren, type Tags } from '../catalog/children.ts';
 import type { Layout } from '../catalog/layout.ts';
 import type { Caller, Client } from '../client/client.ts';
@@ -57,11 +57,12 @@ export class Router {
   }
 
   async #findNames(destinations: readonly Destination[], caller: Caller): Promise<void> {
-    const filters = this.#mapped.map((i): Filter => {
-      const column = this.#layout.tags[i].name;
+    const filters = this.#mapped.map((i): ColumnFilter => {
+      const { name, source } = this.#layout.tags[i];
+      const operand = reference({ name, type: source.type });
       const given = new Set(destinations.map(({ tags }) => tags[i]));
-      const operands: Filter[] = given.delete(null) ? [{ kind: 'null', column, negated: false }] : [];
-      if (given.size > 0) operands.push({ kind: 'in', column, values: [...given] as Value[], negated: false });
+      const operands: ColumnFilter[] = given.delete(null) ? [{ kind: 'null', operand, negated: false }] : [];
+      if (given.size > 0) operands.push({ kind: 'in', operand, values: [...given] as Value[], negated: false });
       return { kind: 'or', operands };
     });
     const matches = new Map<string, string | undefined>();

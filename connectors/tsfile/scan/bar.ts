@@ -1,5 +1,13 @@
-import type { Column, Filter, SortKey, Value, Vector } from '../../../columnar/index.ts';
-import { keepValue, TopRows } from '../../../columnar/index.ts';
+import {
+  booleanConstant,
+  type Column,
+  type ColumnFilter,
+  type ColumnSortKey,
+  keepValue,
+  TopRows,
+  type Value,
+  type Vector,
+} from '../../../columnar/index.ts';
 import { ALL_NULL } from './facts.ts';
 import { compilePredicate, simplify } from './predicate.ts';
 import type { Query, RowsOutput } from './task.ts';
@@ -16,13 +24,13 @@ export class Bar {
   /** False where the query's filters let no NULL key through. */
   readonly #hasNulls: boolean;
   #seen = 0;
-  filter: Filter | undefined;
+  filter: ColumnFilter | undefined;
   /** Like `filter`, but it lets through the rows that set it. */
-  inclusive: Filter | undefined;
+  inclusive: ColumnFilter | undefined;
 
   constructor({ columns, filters }: Pick<Query, 'columns' | 'filters'>, top: NonNullable<RowsOutput['top']>) {
     this.#top = top;
-    this.column = columns.find(({ name }) => name === top.order[0]?.column);
+    this.column = columns.find(({ name }) => name === top.order[0]?.expression.name);
     const ofNull = (column: number) => (columns[column] === this.column ? ALL_NULL : undefined);
     this.#hasNulls = simplify(compilePredicate({ kind: 'and', operands: filters }, columns), ofNull) !== false;
     const ranked = this.column !== undefined && top.count <= MOST_RANKED;
@@ -33,7 +41,7 @@ export class Bar {
     const { order, count } = this.#top;
     this.#seen += length;
     if (this.column === undefined || keys === undefined) {
-      if (this.#seen >= count) this.filter = { kind: 'constant', value: false };
+      if (this.#seen >= count) this.filter = booleanConstant(false);
       return;
     }
     this.#ranking?.add({ length, vectors: [keys] });
@@ -45,12 +53,21 @@ export class Bar {
   }
 }
 
-function before({ column, descending, nullsFirst }: SortKey, value: Value | null, orEqual: boolean): Filter {
-  const isNull: Filter = { kind: 'null', column, negated: false };
+function before(
+  { expression: operand, descending, nullsFirst }: ColumnSortKey,
+  value: Value | null,
+  orEqual: boolean,
+): ColumnFilter {
+  const isNull: ColumnFilter = { kind: 'null', operand, negated: false };
   if (value === null) {
     if (nullsFirst === orEqual) return { ...isNull, negated: !orEqual };
-    return { kind: 'constant', value: orEqual };
+    return booleanConstant(orEqual);
   }
-  const compare: Filter = { kind: 'compare', column, op: `${descending ? '>' : '<'}${orEqual ? '=' : ''}`, value };
+  const compare: ColumnFilter = {
+    kind: 'compare',
+    operand,
+    op: `${descending ? '>' : '<'}${orEqual ? '=' : ''}`,
+    value,
+  };
   return nullsFirst ? { kind: 'or', operands: [isNull, compare] } : compare;
 }

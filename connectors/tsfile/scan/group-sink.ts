@@ -1,5 +1,5 @@
 import { serialize } from 'node:v8';
-import type { Aggregate, Batch, Vector } from '../../../columnar/index.ts';
+import type { Batch, ColumnAggregate, Vector } from '../../../columnar/index.ts';
 import { positionIn } from '../../../columnar/index.ts';
 import type { Span } from '../table/spans.ts';
 import { timesOf } from './blocks.ts';
@@ -17,7 +17,7 @@ const MOST_GROUPS = 32_768;
 const EVERY_ROW: Vector = { kind: 'constant', value: true };
 
 interface Slot {
-  readonly fn: Aggregate['fn'];
+  readonly fn: ColumnAggregate['fn'];
   /** Time, for a count of rows. */
   readonly column: number;
   readonly filter: Predicate;
@@ -36,12 +36,12 @@ export class GroupSink implements Sink {
     this.#columns = columns;
     this.#output = output;
     const compiled = new Map<string, Predicate>();
-    this.#slots = output.aggregates.map(({ fn, column, filter }) => {
+    this.#slots = output.aggregates.map(({ fn, args, filter }) => {
       // Aggregates under equal filters share one predicate, and so one pass over the rows.
       const key = filter === undefined ? '' : serialize(filter).toString('latin1');
       const predicate = compiled.get(key) ?? compilePredicate(filter, columns);
       compiled.set(key, predicate);
-      return { fn, column: column === undefined ? TIME : positionIn(columns, column), filter: predicate };
+      return { fn, column: args.length === 0 ? TIME : positionIn(columns, args[0].name), filter: predicate };
     });
     [this.#grouping, this.#reducers] = this.#fresh();
     const used = this.#slots.flatMap(({ column, filter }) => [column, ...predicateColumns(filter)]);

@@ -1,8 +1,10 @@
 import {
   bucketTimes,
+  bucketWidth,
+  type ColumnGroupKey,
   floorDivide,
-  type GroupKey,
   GroupTable,
+  keyColumn,
   positionIn,
   takeRows,
   type Value,
@@ -34,11 +36,11 @@ export class Grouping {
   /** The fields among the keys. */
   readonly fields: readonly number[];
 
-  constructor(columns: readonly QueryColumn[], groups: readonly GroupKey[]) {
+  constructor(columns: readonly QueryColumn[], groups: readonly ColumnGroupKey[]) {
     this.#columns = columns;
-    this.#keys = groups.map(({ column: name, bucket }) => {
-      const column = positionIn(columns, name);
-      return { column, width: column === TIME ? (bucket ?? 1n) : undefined };
+    this.#keys = groups.map((key) => {
+      const column = positionIn(columns, keyColumn(key));
+      return { column, width: column === TIME ? (bucketWidth(key) ?? 1n) : undefined };
     });
     const widths = this.#keys.flatMap(({ width }) => width ?? []);
     this.#width = widths.length === 0 ? undefined : widths.reduce(commonDivisor);

@@ -2,12 +2,13 @@
 import {
   type BinaryVector,
   bytesOf,
+  type ColumnReference,
   type Comparison,
   compareValues,
   compileFilter,
   compileLike,
   type DataType,
-  type Filter,
+  type FilterLeaf,
   type FixedVector,
   isBinaryType,
   type Layout,
@@ -19,7 +20,7 @@ import { ALL_TIME, type Span } from '../table/spans.ts';
 import { selectListed, selectLongs, selectMasked, selectNumbers, selectTexts } from './kernels.ts';
 import { NO_ROWS, type Selection } from './selection.ts';
 
-type LeafFilter = Extract<Filter, { column: string }>;
+type LeafFilter = FilterLeaf<ColumnReference>;
 
 /** The outcome for every value from `min` to `max`, if it is the same for all. */
 type Proof = (min: Value, max: Value) => boolean | undefined;
@@ -36,7 +37,7 @@ export interface Leaf {
 }
 
 export function compileLeaf(filter: LeafFilter, layout: Layout): Leaf {
-  const column = positionIn(layout, filter.column);
+  const column = positionIn(layout, filter.operand.name);
   const ofNull = filter.kind === 'null' && !filter.negated;
   const prove = proofOf(filter, layout[column].type);
   let kernel: Kernel | undefined;

@@ -1,4 +1,4 @@
-import type { Filter, Layout, Vector } from '../../../columnar/index.ts';
+import type { ColumnFilter, Layout, Vector } from '../../../columnar/index.ts';
 import type { FactFinder } from './facts.ts';
 import { selectMasked } from './kernels.ts';
 import { compileLeaf, type Leaf } from './leaf.ts';
@@ -13,7 +13,7 @@ export interface Rows {
   column(column: number): Promise<Vector>;
 }
 
-export function compilePredicate(filter: Filter | undefined, layout: Layout): Predicate {
+export function compilePredicate(filter: ColumnFilter | undefined, layout: Layout): Predicate {
   if (filter === undefined) return true;
   if (filter.kind === 'constant') return filter.value;
   if (!('operands' in filter)) return compileLeaf(filter, layout);

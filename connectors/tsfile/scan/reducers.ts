@@ -1,6 +1,6 @@
 /** One aggregate's state for every group. It takes stretches of rows, or the statistics that stand for them. */
 import {
-  type Aggregate,
+  type ColumnAggregate,
   compareValues,
   type DataType,
   type FixedVector,
@@ -144,7 +144,7 @@ function edge(type: DataType, last: boolean): Reducer {
 const NUMBER_TYPES: ReadonlySet<DataType> = new Set(['boolean', 'int32', 'date', 'float32', 'float64']);
 
 /** `ascending` says that the column is time, whose values rise within a stretch. */
-export function reducerFor(fn: Aggregate['fn'], type: DataType, ascending: boolean): Reducer {
+export function reducerFor(fn: ColumnAggregate['fn'], type: DataType, ascending: boolean): Reducer {
   switch (fn) {
     case 'count':
       return counter();

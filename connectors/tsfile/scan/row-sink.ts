@@ -1,8 +1,8 @@
 import { batchBytes, concatBatches } from '../../../columnar/concat.ts';
 import {
   type Batch,
+  type ColumnFilter,
   type DataType,
-  type Filter,
   positionIn,
   sliceBatch,
   takeRows,
@@ -43,7 +43,7 @@ export class RowSink implements Sink {
   #bytes = 0;
   bar: Predicate;
 
-  constructor(query: Query, output: RowsOutput, bar: Filter | undefined) {
+  constructor(query: Query, output: RowsOutput, bar: ColumnFilter | undefined) {
     this.#query = query;
     this.#columns = output.columns.map((name) => positionIn(query.columns, name));
     this.#types = this.#columns.map((column) => query.columns[column].type);

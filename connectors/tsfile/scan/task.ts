@@ -1,5 +1,5 @@
 /** What the planner hands to a thread. It is all plain data. */
-import type { Aggregate, Filter, GroupKey, SortKey } from '../../../columnar/index.ts';
+import type { ColumnAggregate, ColumnFilter, ColumnGroupKey, ColumnSortKey } from '../../../columnar/index.ts';
 import type { FileEntry, StorageSettings } from '../../storage/index.ts';
 import type { FileIndex } from '../format/index.ts';
 import type { QueryColumn } from '../table/columns.ts';
@@ -14,13 +14,13 @@ export interface RowsOutput {
   readonly kind: 'rows';
   readonly columns: readonly string[];
   /** Only the first `count` rows under this order are wanted. */
-  readonly top?: { readonly order: readonly SortKey[]; readonly count: number };
+  readonly top?: { readonly order: readonly ColumnSortKey[]; readonly count: number };
 }
 
 export interface GroupsOutput {
   readonly kind: 'groups';
-  readonly groups: readonly GroupKey[];
-  readonly aggregates: readonly Aggregate[];
+  readonly groups: readonly ColumnGroupKey[];
+  readonly aggregates: readonly ColumnAggregate[];
 }
 
 export interface Query {
@@ -31,7 +31,7 @@ export interface Query {
   readonly model: 'table' | 'tree' | 'wide';
   /** Time, and the other columns that the query mentions. */
   readonly columns: readonly QueryColumn[];
-  readonly filters: readonly Filter[];
+  readonly filters: readonly ColumnFilter[];
   readonly output: RowsOutput | GroupsOutput;
   /** Whether decoded pages are kept for later queries. A bulk read keeps none. */
   readonly keepPages: boolean;
@@ -58,7 +58,7 @@ export interface Slice extends Span {
 export interface Task {
   readonly query: Query;
   /** For a top-N: what a row must meet to beat those that earlier tasks found. */
-  readonly bar: Filter | undefined;
+  readonly bar: ColumnFilter | undefined;
   readonly files: readonly TaskFile[];
   readonly slices: readonly Slice[];
 }

@@ -1,5 +1,5 @@
 /** What a query's shape says about which rows need not be looked at. The planner and the threads both go by it. */
-import type { Aggregate } from '../../../columnar/index.ts';
+import { type ColumnAggregate, keyColumn } from '../../../columnar/index.ts';
 import { type Query, type QueryColumn, TIME } from './task.ts';
 
 /** A walk through each device's rows, which ends once `quota` of them have met the filters. */
@@ -21,11 +21,11 @@ export function passesOf(query: Shape): Pass[] {
   if (output.kind === 'rows') {
     if (output.top === undefined) return [EVERY_ROW];
     // Within a device the tags are constant, so the first other key orders its rows.
-    const key = output.top.order.find(({ column }) => columnOf(query, column)?.category !== 'tag');
-    if (key !== undefined && key.column !== query.columns[TIME].name) return [EVERY_ROW];
+    const key = output.top.order.find(({ expression }) => columnOf(query, expression.name)?.category !== 'tag');
+    if (key !== undefined && key.expression.name !== query.columns[TIME].name) return [EVERY_ROW];
     return [{ descending: key?.descending ?? false, quota: output.top.count }];
   }
-  if (output.groups.some(({ column }) => columnOf(query, column)?.category !== 'tag')) return [EVERY_ROW];
+  if (output.groups.some((key) => columnOf(query, keyColumn(key))?.category !== 'tag')) return [EVERY_ROW];
   const edges = new Set(output.aggregates.map((aggregate) => edgeOf(query, aggregate)));
   if (edges.has(undefined)) return [EVERY_ROW];
   const passes: Pass[] = edges.has('last') ? [{ descending: true, quota: 1 }] : [];
@@ -33,7 +33,8 @@ export function passesOf(query: Shape): Pass[] {
 }
 
 /** The one row of a device that decides an aggregate, if one does. */
-function edgeOf(query: Shape, { fn, column, filter }: Aggregate): 'first' | 'last' | 'any' | undefined {
+function edgeOf(query: Shape, { fn, args, filter }: ColumnAggregate): 'first' | 'last' | 'any' | undefined {
+  const column = args.at(0)?.name;
   if (filter !== undefined || fn === 'count' || fn === 'sum') return undefined;
   if (fn === 'first' || fn === 'last') return fn;
   const category = columnOf(query, column)?.category;
@@ -47,10 +48,11 @@ export function isSeparable(query: Shape): boolean {
   if (output.kind === 'rows') return false;
   const isField = (name: string | undefined) => columnOf(query, name)?.category === 'field';
   return (
-    !output.groups.some(({ column }) => isField(column)) &&
+    !output.groups.some((key) => isField(keyColumn(key))) &&
     output.aggregates.every(
-      ({ fn, column, filter }) =>
-        filter === undefined && (fn === 'min' || fn === 'max' || ((fn === 'count' || fn === 'sum') && isField(column))),
+      ({ fn, args, filter }) =>
+        filter === undefined &&
+        (fn === 'min' || fn === 'max' || ((fn === 'count' || fn === 'sum') && isField(args.at(0)?.name))),
     )
   );
 }

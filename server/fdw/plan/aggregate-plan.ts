@@ -1,5 +1,14 @@
 /** A fragment that aggregates one table. */
-import { Aggregator, type Batch, type Filter, inputColumns, timeColumn } from '../../../columnar/index.ts';
+import {
+  Aggregator,
+  type Batch,
+  type Filter,
+  inputColumns,
+  isTimeBucket,
+  reference,
+  timeBucket,
+  timeColumn,
+} from '../../../columnar/index.ts';
 import type { AggregateRequest, Plan, Table } from '../../../connectors/contract/index.ts';
 import { textColumns } from '../evaluator/evaluator.ts';
 import type { Select } from '../fragment/select.ts';
@@ -24,10 +33,9 @@ export function planAggregate(
   if (shape === undefined) return undefined;
   const request: AggregateRequest = {
     filters: conditions.filters,
-    groups: shape.keys.map(({ column, width = 1n }) => ({
-      column: column.source.name,
-      ...(width > 1n && { bucket: width }),
-    })),
+    groups: shape.keys.map(({ column, width = 1n }) =>
+      width > 1n ? timeBucket(reference(column.source), width) : reference(column.source),
+    ),
     aggregates: shape.partials.aggregates,
   };
   return {
@@ -51,13 +59,16 @@ function pushed(table: Table, request: AggregateRequest): Plan | undefined {
 }
 
 function requestsFor(table: Table, request: AggregateRequest, { fromEpochOn }: AggregateShape): AggregateRequest[] {
-  const column = timeColumn(table.schema)?.name;
+  const time = timeColumn(table.schema);
   if (keepsNothing(request.filters)) return [];
-  if (!fromEpochOn || column === undefined) return [request];
-  const within = (op: '<' | '>='): Filter[] => [...request.filters, { kind: 'compare', column, op, value: 0n }];
+  if (!fromEpochOn || time === undefined) return [request];
+  const within = (op: '<' | '>='): Filter[] => [
+    ...request.filters,
+    { kind: 'compare', operand: reference(time), op, value: 0n },
+  ];
   return [
     { ...request, filters: within('>=') },
-    { ...request, filters: within('<'), groups: request.groups.map((key) => ({ column: key.column })) },
+    { ...request, filters: within('<'), groups: request.groups.map((key) => (isTimeBucket(key) ? key.args[0] : key)) },
   ];
 }
 
@@ -72,9 +83,7 @@ async function* groupsOf(
     const plan = pushed(table, request);
     const columns = inputColumns(request);
     const start = (): Aggregator =>
-      plan === undefined
-        ? Aggregator.ofRows(request, table.schema, layoutOf(table, columns))
-        : Aggregator.ofPartials(request, table.schema);
+      plan === undefined ? Aggregator.ofRows(request, layoutOf(table, columns)) : Aggregator.ofPartials(request);
     const batches =
       plan === undefined
         ? readRows(mapped, columns, request.filters, undefined, context)

@@ -1,5 +1,5 @@
 /** Turns a fragment's conditions into filters, where we know exactly what PostgreSQL means by them. */
-import type { Comparison, Filter, PatternPart } from '../../../columnar/index.ts';
+import { type Comparison, type Filter, type PatternPart, reference } from '../../../columnar/index.ts';
 import { type Expression, elementsOf, type Literal, readExpression } from '../fragment/expression.ts';
 import type { Tokens } from '../fragment/tokens.ts';
 import { baseType, isTimestamp } from '../mapping/column-types.ts';
@@ -89,7 +89,7 @@ class Translator {
         // An array that is not known yet may be long, so it is not costed as one value.
         const unknown = expression.right.kind === 'literal' && expression.right.text === undefined;
         if (!unknown || filter?.kind !== 'compare' || filter.op !== '=') return filter;
-        return { kind: 'in', column: filter.column, values: [filter.value], negated: false };
+        return { kind: 'in', operand: filter.operand, values: [filter.value], negated: false };
       }
       default:
         return undefined;
@@ -137,7 +137,7 @@ class Translator {
     const pattern = patternOf(op, text ?? '');
     if (pattern === undefined) return undefined;
     if (text === null) return constant(false);
-    return { kind: 'like', column: column.source.name, pattern, negated: negated !== (op === '!~~') };
+    return { kind: 'like', operand: reference(column.source), pattern, negated: negated !== (op === '!~~') };
   }
 }
 

@@ -1,5 +1,5 @@
 /** Costs are in PostgreSQL's units, in which it takes 0.2 to receive a row from us: so a unit is about 5 microseconds. */
-import { type Filter, filterColumns } from '../../../columnar/index.ts';
+import { columnsOf, type Filter, isColumn } from '../../../columnar/index.ts';
 import type { Table } from '../../../connectors/contract/index.ts';
 import type { Conditions } from './conditions.ts';
 import type { Cost } from './planned.ts';
@@ -21,9 +21,10 @@ export interface Estimate {
 function selectivity(filter: Filter, table: Table): number {
   if (filter.kind === 'constant') return Number(filter.value);
   if (filter.kind !== 'compare' || filter.op !== '=') return 1 / 3;
-  const category = table.schema.columns.find(({ name }) => name === filter.column)?.category;
+  const { operand } = filter;
+  const category = table.schema.columns.find(({ name }) => isColumn(operand) && name === operand.name)?.category;
   if (category !== 'tag') return category === 'time' ? 1e-4 : 1e-2;
-  const values = table.aggregate({ filters: [], groups: [{ column: filter.column }], aggregates: [] })?.estimatedRows;
+  const values = table.aggregate({ filters: [], groups: [operand], aggregates: [] })?.estimatedRows;
   return 1 / Math.max(values ?? 100, 2);
 }
 
@@ -36,7 +37,7 @@ export function estimateRows(table: Table, { filters, guesses, residual }: Condi
   const fields = new Set(table.schema.columns.filter(({ category }) => category === 'field').map(({ name }) => name));
   for (const guess of guesses) {
     // A source finds a device or a time without reading the rest, but not a value.
-    const seeks = table.classify(guess) !== 'unsupported' && !filterColumns(guess).some((name) => fields.has(name));
+    const seeks = table.classify(guess) !== 'unsupported' && !columnsOf(guess).some((name) => fields.has(name));
     if (seeks) read *= selectivity(guess, table);
     else share *= selectivity(guess, table);
   }

@@ -1,5 +1,5 @@
 /** Requests as a person reads them in `tsgate.scans`. */
-import type { Aggregate, Filter, PatternPart, Value } from '../../../columnar/index.ts';
+import type { Aggregate, Expression, PatternPart, Value } from '../../../columnar/index.ts';
 import type { AggregateRequest, ScanRequest } from '../../../connectors/contract/index.ts';
 
 const LISTED_VALUES = 20;
@@ -13,21 +13,25 @@ function patternText(part: PatternPart): string {
   return part.kind === 'text' ? part.text.replaceAll(/[%_\\]/g, '\\$&') : part.kind === 'any' ? '%' : '_';
 }
 
-function condition(filter: Filter): string {
+function condition(filter: Expression): string {
   const not = 'negated' in filter && filter.negated ? 'NOT ' : '';
   switch (filter.kind) {
+    case 'column':
+      return filter.name;
+    case 'call':
+      return `${filter.operator}(${filter.args.map(condition).join(', ')})`;
     case 'constant':
-      return String(filter.value);
+      return filter.value === null ? 'NULL' : value(filter.value);
     case 'compare':
-      return `${filter.column} ${filter.op} ${value(filter.value)}`;
+      return `${condition(filter.operand)} ${filter.op} ${value(filter.value)}`;
     case 'in': {
       const more = filter.values.length > LISTED_VALUES ? `, … ${filter.values.length} in all` : '';
-      return `${filter.column} ${not}IN (${filter.values.slice(0, LISTED_VALUES).map(value).join(', ')}${more})`;
+      return `${condition(filter.operand)} ${not}IN (${filter.values.slice(0, LISTED_VALUES).map(value).join(', ')}${more})`;
     }
     case 'null':
-      return `${filter.column} IS ${not}NULL`;
+      return `${condition(filter.operand)} IS ${not}NULL`;
     case 'like':
-      return `${filter.column} ${not}LIKE ${value(filter.pattern.map(patternText).join(''))}`;
+      return `${condition(filter.operand)} ${not}LIKE ${value(filter.pattern.map(patternText).join(''))}`;
     default:
       return `(${filter.operands.map(condition).join(` ${filter.kind.toUpperCase()} `)})`;
   }
@@ -38,7 +42,7 @@ function clause(keyword: string, items: readonly string[], separator = ', '): st
 }
 
 export function describeScan({ columns, filters, limitClause }: ScanRequest): string {
-  const order = (limitClause?.order ?? []).map(({ column, descending }) => (descending ? `${column} DESC` : column));
+  const order = (limitClause?.order ?? []).map((key) => condition(key.expression) + (key.descending ? ' DESC' : ''));
   const limit =
     limitClause === undefined
       ? ''
@@ -47,8 +51,8 @@ export function describeScan({ columns, filters, limitClause }: ScanRequest): st
 }
 
 export function describeAggregate({ filters, groups, aggregates }: AggregateRequest): string {
-  const call = ({ fn, column, filter }: Aggregate): string =>
-    `${fn}(${column ?? '*'})${filter === undefined ? '' : ` FILTER (WHERE ${condition(filter)})`}`;
-  const keys = groups.map(({ column, bucket }) => (bucket === undefined ? column : `bucket(${column}, ${bucket})`));
+  const call = ({ fn, args, filter }: Aggregate): string =>
+    `${fn}(${args.length === 0 ? '*' : condition(args[0])})${filter === undefined ? '' : ` FILTER (WHERE ${condition(filter)})`}`;
+  const keys = groups.map(condition);
   return `AGGREGATE ${aggregates.map(call).join(', ') || '()'}${clause('WHERE', filters.map(condition), ' AND ')}${clause('GROUP BY', keys)}`;
 }

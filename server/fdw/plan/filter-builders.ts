@@ -1,17 +1,27 @@
 /** Builds filters in the normal form that the connector contract promises. */
 
-import type { Column, Comparison, Filter, PatternPart, Value } from '../../../columnar/index.ts';
-import { compareValues } from '../../../columnar/index.ts';
+import {
+  booleanConstant,
+  type Column,
+  type ColumnReference,
+  type Comparison,
+  compareValues,
+  type Filter,
+  isColumn,
+  type PatternPart,
+  reference,
+  type Value,
+} from '../../../columnar/index.ts';
 import type { Bounds } from './bounds.ts';
 
-export const constant = (value: boolean): Filter => ({ kind: 'constant', value });
+export const constant = (value: boolean): Filter => booleanConstant(value);
 
 export function nullTest(column: Column, negated: boolean): Filter {
-  return column.category === 'time' ? constant(negated) : { kind: 'null', column: column.name, negated };
+  return column.category === 'time' ? constant(negated) : { kind: 'null', operand: reference(column), negated };
 }
 
 export function comparison(column: Column, op: Comparison, { atOrAbove, atOrBelow }: Bounds): Filter {
-  const leaf = (op: Comparison, value: Value): Filter => ({ kind: 'compare', column: column.name, op, value });
+  const leaf = (op: Comparison, value: Value): Filter => ({ kind: 'compare', operand: reference(column), op, value });
   const always = nullTest(column, true);
   if (atOrAbove === undefined) return op === '<' || op === '<=' || op === '<>' ? always : constant(false);
   if (atOrBelow === undefined) return op === '>' || op === '>=' || op === '<>' ? always : constant(false);
@@ -29,23 +39,24 @@ export function comparison(column: Column, op: Comparison, { atOrAbove, atOrBelo
 export function combine(kind: 'and' | 'or', filters: readonly Filter[]): Filter {
   const negated = kind === 'and';
   const operands: Filter[] = [];
-  const lists = new Map<string, Value[]>();
+  const lists = new Map<string, { operand: ColumnReference; all: Value[] }>();
   for (const filter of filters.flatMap((filter) => (filter.kind === kind ? filter.operands : filter))) {
     if (filter.kind === 'constant') {
       if (filter.value !== negated) return filter;
-    } else if (filter.kind === 'compare' && filter.op === (negated ? '<>' : '=')) {
-      if (!lists.has(filter.column)) lists.set(filter.column, []);
-      lists.get(filter.column)?.push(filter.value);
+    } else if (filter.kind === 'compare' && filter.op === (negated ? '<>' : '=') && isColumn(filter.operand)) {
+      const { operand } = filter;
+      if (!lists.has(operand.name)) lists.set(operand.name, { operand, all: [] });
+      lists.get(operand.name)?.all.push(filter.value);
     } else {
       operands.push(filter);
     }
   }
-  for (const [column, all] of lists) {
+  for (const { operand, all } of lists.values()) {
     const values = [...new Set(all)];
     operands.push(
       values.length > 1
-        ? { kind: 'in', column, values, negated }
-        : { kind: 'compare', column, op: negated ? '<>' : '=', value: values[0] },
+        ? { kind: 'in', operand, values, negated }
+        : { kind: 'compare', operand, op: negated ? '<>' : '=', value: values[0] },
     );
   }
   return operands.length > 1 ? { kind, operands } : (operands[0] ?? constant(negated));

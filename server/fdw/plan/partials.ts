@@ -1,6 +1,6 @@
 /** For each of SQL's aggregates, the partial aggregates that a source gives and the SQL that finishes them. */
 import { isDeepStrictEqual } from 'node:util';
-import { type Aggregate, aggregateType, type Filter } from '../../../columnar/index.ts';
+import { type Aggregate, aggregateType, type Filter, reference, timeColumn } from '../../../columnar/index.ts';
 import type { Expression } from '../fragment/expression.ts';
 import { quoteName } from '../fragment/tokens.ts';
 import { type Conversion, type PgType, SHOWN_AS } from '../mapping/column-types.ts';
@@ -78,7 +78,9 @@ export class Partials {
   }
 
   #add(fn: Aggregate['fn'], column: SourceColumn | undefined, filter: Filter | undefined): number {
-    const aggregate = { fn, ...(column && { column: column.source.name }), ...(filter && { filter }) };
+    const time = fn === 'first' || fn === 'last' ? timeColumn(this.#table.table.schema) : undefined;
+    const args = [column?.source, time].flatMap((each) => (each ? [reference(each)] : []));
+    const aggregate = { fn, args, ...(filter && { filter }) };
     const from = aggregateType(fn, column?.from);
     const to = column === undefined || fn === 'count' || fn === 'sum' ? SHOWN_AS[from][0] : column.to;
     const known = this.aggregates.findIndex(

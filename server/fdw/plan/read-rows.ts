@@ -1,14 +1,19 @@
 /** Reads a table's rows under filters: the source does what it can, and the rest is done here. */
 import {
   type Batch,
+  type BatchEvaluator,
+  columnsOf,
+  compileExpression,
   compileFilter,
   type Filter,
-  filterColumns,
+  isColumn,
   keepRows,
   type Layout,
   type LimitClause,
+  reference,
   sliceBatch,
   TopRows,
+  typeOf,
 } from '../../../columnar/index.ts';
 import type { Plan, Table } from '../../../connectors/contract/index.ts';
 import type { MappedTable } from '../mapping/mapped-table.ts';
@@ -55,7 +60,7 @@ export async function* readRows(
   const support = filters.map((filter) => table.classify(filter));
   const rechecked = filters.filter((_, i) => support[i] !== 'exact');
   const request = {
-    columns: [...new Set([...columns, ...rechecked.flatMap(filterColumns)])],
+    columns: [...new Set([...columns, ...rechecked.flatMap(columnsOf)])],
     filters: filters.filter((_, i) => support[i] !== 'unsupported'),
     limitClause: rechecked.length > 0 || (table.consuming && limitClause?.order.length) ? undefined : limitClause,
   };
@@ -83,9 +88,23 @@ export async function* applyLimit(
   const end = limitClause.offset + limitClause.limit;
   if (limitClause.limit === 0) return;
   if (limitClause.order.length > 0) {
-    const top = new TopRows(layout, limitClause.order, end);
-    for await (const batch of batches) top.add(batch);
-    const rows = top.finish();
+    // Each sort key that is not a bare column is computed into an extra vector, which is dropped again afterwards.
+    const extended = [...layout];
+    const computed: BatchEvaluator[] = [];
+    const order = limitClause.order.map(({ expression, ...direction }) => {
+      if (isColumn(expression)) return { expression, ...direction };
+      const column = reference({ name: `\0sort key ${computed.length}`, type: typeOf(expression) });
+      computed.push(compileExpression(expression, layout));
+      extended.push(column);
+      return { expression: column, ...direction };
+    });
+    const top = new TopRows(extended, order, end);
+    for await (const batch of batches) {
+      const keys = computed.map((evaluate) => evaluate(batch));
+      top.add({ length: batch.length, vectors: [...batch.vectors.slice(0, layout.length), ...keys] });
+    }
+    const sorted = top.finish();
+    const rows = { length: sorted.length, vectors: sorted.vectors.slice(0, layout.length) };
     if (rows.length > limitClause.offset) yield sliceBatch(rows, limitClause.offset, rows.length);
     return;
   }

@@ -1,8 +1,10 @@
 /** A fragment that selects plain columns of one table, with any conditions and perhaps a page. */
 import {
   type Batch,
+  columnsOf,
   keyOf,
   type LimitClause,
+  reference,
   type SortKey,
   takeRows,
   timeColumn,
@@ -93,7 +95,11 @@ function sortKey(tokens: Tokens, mapped: MappedTable, isLast: boolean): SortKey 
   // Nanoseconds would decide between rows that PostgreSQL sees as tied, and leaves to the next key.
   if (!isLast && isTimestamp(column.to) && column.precision === 'ns') return undefined;
   const isTime = column.source === timeColumn(mapped.table.schema);
-  return { column: column.source.name, descending, nullsFirst: isTime ? descending : is(tokens.at(-1), 'FIRST') };
+  return {
+    expression: reference(column.source),
+    descending,
+    nullsFirst: isTime ? descending : is(tokens.at(-1), 'FIRST'),
+  };
 }
 
 /** Batches of just these columns. */
@@ -106,7 +112,9 @@ export async function* scanColumns(
 ): AsyncGenerator<Batch> {
   const tested = mapped.columnsNamed(residual.flatMap(namesIn));
   const needed = [...columns, ...tested].flatMap(({ source }) => source?.name ?? []);
-  const names = [...new Set([...needed, ...(limitClause?.order ?? []).map(({ column }) => column)])];
+  const names = [
+    ...new Set([...needed, ...(limitClause?.order ?? []).flatMap(({ expression }) => columnsOf(expression))]),
+  ];
   let batches = readRows(mapped, names, filters, residual.length > 0 ? undefined : limitClause, context);
   if (residual.length > 0) {
     batches = evaluate(batches, residual, tested, picker(tested, names), context);

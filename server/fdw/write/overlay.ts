@@ -6,12 +6,13 @@ import {
   type Batch,
   batchOf,
   type Column,
+  columnsOf,
   type DataType,
   type Filter,
   type FixedVector,
-  filterColumns,
   inputColumns,
   type Layout,
+  reference,
   SqlError,
   SqlState,
   type TableSchema,
@@ -64,7 +65,8 @@ export class Overlay implements Table {
     const key = [...targets.flatMap(({ key }) => key), ...this.#unwrittenTags()];
     this.#tags = [...new Set(key)].filter((name) => name !== column);
     const [earliest, latest] = spanOf(writes.pieces);
-    const compare = (op: '<' | '<=' | '>' | '>=', value: bigint): Filter => ({ kind: 'compare', column, op, value });
+    const operand = reference({ name: column, type: 'timestamp' });
+    const compare = (op: '<' | '<=' | '>' | '>=', value: bigint): Filter => ({ kind: 'compare', operand, op, value });
     this.#inside = [compare('>=', earliest), compare('<=', latest)];
     this.#outside = [compare('<', earliest), compare('>', latest)];
   }
@@ -96,10 +98,9 @@ export class Overlay implements Table {
       this.#stored.aggregate({ ...request, filters: [...request.filters, side] }),
     );
     if (!parts.every((part) => part !== undefined)) return undefined;
-    const { schema } = this;
     const layout = layoutOf(this, columns);
     const span = mapPlan(this.#scanSpan(columns, request.filters), (batch) => {
-      const aggregator = Aggregator.ofRows(request, schema, layout);
+      const aggregator = Aggregator.ofRows(request, layout);
       aggregator.add(batch);
       return aggregator.finish();
     });
@@ -121,7 +122,7 @@ export class Overlay implements Table {
   }
 
   #support(filter: Filter): ReturnType<Table['classify']> {
-    const known = filter.kind !== 'constant' && filterColumns(filter).every((name) => this.#isStored(name));
+    const known = filter.kind !== 'constant' && columnsOf(filter).every((name) => this.#isStored(name));
     return known ? this.#stored.classify(filter) : 'unsupported';
   }
 
@@ -129,7 +130,7 @@ export class Overlay implements Table {
   #scanStored({ columns, filters, limitClause }: ScanRequest): Plan {
     if (this.#stored.exists === false) return inTurn([]);
     const rechecked = filters.filter((filter) => this.#support(filter) !== 'exact');
-    const names = [...new Set([...columns, ...rechecked.flatMap(filterColumns)])];
+    const names = [...new Set([...columns, ...rechecked.flatMap(columnsOf)])];
     const asked = names.filter((name) => this.#isStored(name));
     const plan = this.#stored.scan({
       columns: asked,
@@ -142,9 +143,9 @@ export class Overlay implements Table {
 
   #scanSpan(columns: readonly string[], filters: readonly Filter[]): Plan {
     const key = [this.#time, ...this.#tags];
-    const names = [...new Set([...key, ...columns, ...filters.flatMap(filterColumns)])];
+    const names = [...new Set([...key, ...columns, ...filters.flatMap(columnsOf)])];
     // A condition on any other column can be judged only once the rows are merged.
-    const onKey = filters.filter((filter) => filterColumns(filter).every((name) => key.includes(name)));
+    const onKey = filters.filter((filter) => columnsOf(filter).every((name) => key.includes(name)));
     const stored = this.#scanStored({ columns: names, filters: [...onKey, ...this.#inside] });
     const layout = layoutOf(this, names);
     const merged: Plan = {

@@ -1,15 +1,18 @@
 /** Each runs one request, and holds the answer against what the gateway's own kernels make of the same rows. */
+
 import { expect } from 'vitest';
 import {
   Aggregator,
   batchOf,
+  columnsOf,
   compileFilter,
-  filterColumns,
   keepRows,
+  keyColumn,
   resultTypes,
   rowsOf,
   TopRows,
 } from '../../../columnar/index.ts';
+import { typed } from '../../support/requests.ts';
 import { scan, typesOf } from './connector.ts';
 
 function show(value, zero = '-0') {
@@ -39,17 +42,19 @@ function project(table, rows, filters, names) {
 
 const exactOnes = (table, filters) => filters.filter((filter) => table.classify(filter) === 'exact');
 
-export async function checkScan(table, rows, request, context) {
+export async function checkScan(table, rows, given, context) {
+  const request = typed(given, table.schema.columns);
   const filters = request.filters.filter((filter) => table.classify(filter) !== 'unsupported');
   const inexact = filters.filter((filter) => table.classify(filter) === 'inexact');
-  const columns = [...new Set([...request.columns, ...inexact.flatMap(filterColumns)])];
+  const columns = [...new Set([...request.columns, ...inexact.flatMap(columnsOf)])];
   const read = matching(layoutOf(table, columns), await scan(table, { columns, filters }, context), inexact);
   expect(asSet(rowsOf(typesOf(table, columns), read))).toEqual(asSet(project(table, rows, filters, columns)));
 }
 
-export async function checkPage(table, rows, { limitClause, ...request }, context) {
+export async function checkPage(table, rows, given, context) {
+  const { limitClause, ...request } = typed(given, table.schema.columns);
   const filters = exactOnes(table, request.filters);
-  const columns = [...new Set([...limitClause.order.map(({ column }) => column), ...request.columns])];
+  const columns = [...new Set([...limitClause.order.map(({ expression }) => expression.name), ...request.columns])];
   const types = typesOf(table, columns);
   const applyLimit = (all) => {
     const top = new TopRows(layoutOf(table, columns), limitClause.order, limitClause.offset + limitClause.limit);
@@ -66,14 +71,14 @@ export async function checkPage(table, rows, { limitClause, ...request }, contex
 
 export async function checkAggregate(table, rows, given, context) {
   const { schema } = table;
-  const request = { ...given, filters: exactOnes(table, given.filters) };
+  const request = { ...typed(given, schema.columns), filters: exactOnes(table, typed(given.filters, schema.columns)) };
   const plan = table.aggregate(request);
   if (plan === undefined) return;
-  const merged = Aggregator.ofPartials(request, schema);
+  const merged = Aggregator.ofPartials(request);
   for await (const batch of plan.run(context)) merged.add(batch);
-  const direct = Aggregator.ofRows(request, schema, schema.columns);
+  const direct = Aggregator.ofRows(request, schema.columns);
   direct.add(matching(schema.columns, rows, request.filters));
-  const types = resultTypes(request, schema.columns);
+  const types = resultTypes(request);
   const linesOf = (aggregator) => {
     const cells = rowsOf(types, aggregator.finish()).map((row) =>
       row.map((value, i) => {
@@ -89,5 +94,5 @@ export async function checkAggregate(table, rows, given, context) {
 }
 
 function isByDevice({ columns }, { groups }) {
-  return columns.every(({ name, category }) => category !== 'tag' || groups.some(({ column }) => column === name));
+  return columns.every(({ name, category }) => category !== 'tag' || groups.some((key) => keyColumn(key) === name));
 }

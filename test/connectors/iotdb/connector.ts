@@ -1,6 +1,8 @@
 /** Drives the connector as the gateway does, without PostgreSQL. */
+
 import { batchOf, rowsOf } from '../../../columnar/index.ts';
 import { createIotdbConnector } from '../../../connectors/iotdb/index.ts';
+import { typed } from '../../support/requests.ts';
 
 export const silent = { debug() {}, info() {}, warn() {}, error() {} };
 
@@ -21,7 +23,11 @@ export async function collect(types, batches) {
 }
 
 export function scan(table, request = {}, context = contextOf()) {
-  const { columns = table.schema.columns.map(({ name }) => name), filters = [], limitClause } = request;
+  const {
+    columns = table.schema.columns.map(({ name }) => name),
+    filters = [],
+    limitClause,
+  } = typed(request, table.schema.columns);
   return collect(typesOf(table, columns), table.scan({ columns, filters, limitClause }).run(context));
 }
 

@@ -1,10 +1,12 @@
 /** Drives the connector through its contract, as the gateway does. */
+
 import { batchOf, rowsOf } from '../../../columnar/index.ts';
 import { ConnectionPool } from '../../../connectors/remote/pool.ts';
 import { endpointOf, parseSource } from '../../../connectors/tdengine/address.ts';
 import { Client } from '../../../connectors/tdengine/client/client.ts';
 import { createTdengineConnector } from '../../../connectors/tdengine/index.ts';
 import { queryRequest } from '../../../connectors/tdengine/protocol/frames.ts';
+import { typed } from '../../support/requests.ts';
 
 export const silentLog = { debug() {}, info() {}, warn() {}, error() {} };
 
@@ -52,7 +54,11 @@ export function connect(server) {
     },
     async read(options, request = {}, context = scanContext()) {
       const table = await open(options, context);
-      const { columns = table.schema.columns.map(({ name }) => name), filters = [], limitClause } = request;
+      const {
+        columns = table.schema.columns.map(({ name }) => name),
+        filters = [],
+        limitClause,
+      } = typed(request, table.schema.columns);
       const types = columns.map((name) => table.schema.columns.find((column) => column.name === name).type);
       return collect(types, table.scan({ columns, filters, limitClause }).run(context));
     },

@@ -1,4 +1,5 @@
 /** Random filters, pages and aggregates on a real server, against the gateway's own kernels on the same rows. */
+
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import {
@@ -14,6 +15,7 @@ import {
   rowsOf,
 } from '../../../columnar/index.ts';
 import type { Table } from '../../../connectors/contract/index.ts';
+import { typed } from '../../support/requests.ts';
 import { connect, liveServer, scanContext } from './harness.ts';
 
 const RUNS = Number(process.env.TSGATE_TEST_RUNS ?? 150);
@@ -180,7 +182,7 @@ describe.each(['in memory', 'on disk'])('%s', (place) => {
         columns.map(({ type }) => type),
         rowsFor(name),
       );
-      filter = filtersOn(name, columns);
+      filter = filtersOn(name, columns).map((one) => typed(one, columns));
     });
 
     test('what was written reads back', async () => {
@@ -215,7 +217,11 @@ describe.each(['in memory', 'on disk'])('%s', (place) => {
       });
       return check(fc.tuple(fc.array(filter, { maxLength: 1 }), limitClause), async ([given, limitClause], context) => {
         const filters = given.filter((one) => table.classify(one) === 'exact');
-        const request = { columns: limitClause.order.map(({ column }) => column), filters, limitClause };
+        const request = {
+          columns: limitClause.order.map(({ column }) => column),
+          filters,
+          limitClause: typed(limitClause, columns),
+        };
         if (!table.scan(request).limited) return;
         const positions = request.columns.map((column) => columns.findIndex((other) => other.name === column));
         const expected = rowsOf(
@@ -260,15 +266,18 @@ describe.each(['in memory', 'on disk'])('%s', (place) => {
           const partner = { first: 'min', last: 'max' }[fn];
           return [{ fn, column, filter }, ...(partner ? [{ fn: partner, column: 'ts', filter }] : [])];
         });
-        const request = { filters: given.filter((one) => table.classify(one) === 'exact'), groups, aggregates };
+        const request = typed(
+          { filters: given.filter((one) => table.classify(one) === 'exact'), groups, aggregates },
+          columns,
+        );
         const plan = table.aggregate(request);
         if (plan === undefined) return;
-        const merged = Aggregator.ofPartials(request, table.schema);
+        const merged = Aggregator.ofPartials(request);
         for await (const batch of plan.run(context)) merged.add(batch);
         const rows = passing(request.filters);
-        const direct = Aggregator.ofRows(request, table.schema, columns);
+        const direct = Aggregator.ofRows(request, columns);
         direct.add(rows);
-        const types = resultTypes(request, columns);
+        const types = resultTypes(request);
         // Rows of different tables share times, and then any of them is a right first or last.
         const untied = name !== 'keyed' && groups.some((key) => key.column === 'tbname');
         const comparable = (value, i) => {

@@ -1,4 +1,5 @@
 /** The SQL that we generate. Each form was checked on a real server by `pushdown.live.test.ts`. */
+
 import { describe, expect, test } from 'vitest';
 import { endpointOf, parseSource } from '../../../connectors/tdengine/address.ts';
 import { layoutOf } from '../../../connectors/tdengine/catalog/layout.ts';
@@ -9,6 +10,7 @@ import { readOnlyStatement } from '../../../connectors/tdengine/sql/read-only.ts
 import { classify, whereOf } from '../../../connectors/tdengine/sql/where.ts';
 import { superTableIn } from '../../../connectors/tdengine/topic/describe.ts';
 import { derivedName } from '../../../connectors/tdengine/write/tags.ts';
+import { typed } from '../../support/requests.ts';
 import { collect } from './harness.ts';
 
 function table(name, types, notes = {}, precision = 'ms') {
@@ -36,7 +38,7 @@ const like = (parts, negated = false) => ({
 async function sent(plan, layout, request, quoted = false) {
   const statements = [];
   const client = { query: (sql) => statements.push(quoted ? sql : sql.replaceAll('`', '')) && [] };
-  const planned = plan(client, layout, { filters: [], ...request });
+  const planned = plan(client, layout, typed({ filters: [], ...request }, layout.schema.columns));
   return planned && (await collect([], planned.run({}))) && statements;
 }
 
@@ -64,7 +66,8 @@ test.each([
   ['NOT LIKE', like(['%', 'a'], true), 'unsupported', ''],
   ['quotes and backslashes stay text', compare('site', '=', "\\' OR 1=1 --"), 'exact', "site = '\\\\'' OR 1=1 --'"],
   ['a NUL would end the statement', compare('s', '=', 'a\0b'), 'unsupported', ''],
-])('%s', (_, filter, support, condition) => {
+])('%s', (_, given, support, condition) => {
+  const filter = typed(given, meters.schema.columns);
   expect(classify(filter, meters)).toBe(support);
   expect(whereOf([filter], meters).clause.replaceAll('`', '')).toBe(condition && ` WHERE ${condition}`);
 });
@@ -101,7 +104,7 @@ describe('scans', () => {
   test('a list too long for a statement is applied by the connector', () => {
     const filter = {
       kind: 'in',
-      column: 'l',
+      operand: { kind: 'column', name: 'l', type: 'int64' },
       values: Array.from({ length: 100_000 }, (_, i) => BigInt(i)),
       negated: false,
     };

@@ -1,5 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Batch, Filter } from '../../../../columnar/index.ts';
+import type { Batch, ColumnFilter } from '../../../../columnar/index.ts';
 import type { ScanContext } from '../../../contract/index.ts';
 import { untilAborted } from '../../table/dataset.ts';
 import type { Query } from '../task.ts';
@@ -31,7 +31,7 @@ export interface Dispatch {
   readonly costs: Costs;
   readonly portions: Iterable<Portion | undefined>;
   /** For a top-N, as it stands when a task starts. */
-  bar(): Filter | undefined;
+  bar(): ColumnFilter | undefined;
 }
 
 /** Bundles portions as they are asked for. Undefined stands for a moment in which to let other work run. */

@@ -1,5 +1,5 @@
 /** Packs portions into tasks. Costs are in values to decode. */
-import type { Filter } from '../../../../columnar/index.ts';
+import { type ColumnFilter, keyColumn } from '../../../../columnar/index.ts';
 import { pickDevices } from '../../format/index.ts';
 import type { DataFile } from '../../table/data-file.ts';
 import { shareWithin } from '../../table/spans.ts';
@@ -38,7 +38,7 @@ export class Costs {
     const isTag = (name: string) => columns.some((column) => column.name === name && column.category === 'tag');
     // A scan's task should end within one step. Statistics answer most of an aggregate that only tags divide.
     if (output.kind === 'rows') this.ofTask = query.keepPages ? 1_000_000 : 400_000;
-    else this.ofTask = !filtersFields && output.groups.every(({ column }) => isTag(column)) ? 4_000_000 : 1_500_000;
+    else this.ofTask = !filtersFields && output.groups.every((key) => isTag(keyColumn(key))) ? 4_000_000 : 1_500_000;
   }
 
   /** Whether a task of this cost over this many files should take no more. */
@@ -86,7 +86,7 @@ export class Costs {
   }
 }
 
-export function taskOf(query: Query, bar: Filter | undefined, portions: readonly Portion[]): Task {
+export function taskOf(query: Query, bar: ColumnFilter | undefined, portions: readonly Portion[]): Task {
   const used = new Map<DataFile, { place: number; positions: number[] }>();
   const slices = portions.map(({ start, end, tags, holdings }): Slice => {
     const parts: number[] = [];

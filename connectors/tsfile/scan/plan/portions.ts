@@ -71,7 +71,7 @@ export class Portions {
 
   *[Symbol.iterator](): Generator<Portion | undefined> {
     const { output, columns } = this.#shape;
-    const byTime = output.kind === 'rows' && output.top?.order[0]?.column === columns[TIME].name;
+    const byTime = output.kind === 'rows' && output.top?.order[0]?.expression.name === columns[TIME].name;
     let steps = 0;
     for (const set of this.#descending ? this.#view.sets.toReversed() : this.#view.sets) {
       const files = set.filter((file) => this.#mayMatter(file));

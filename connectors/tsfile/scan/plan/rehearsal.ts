@@ -2,7 +2,14 @@
  * Compiling the engine takes a new thread longer than scanning 10 million rows does. So while the gateway starts, every
  * thread runs the common kinds of query over a few pages of the table. It keeps indexes, but no page or result.
  */
-import { type Aggregate, type Filter, valueAt } from '../../../../columnar/index.ts';
+import {
+  booleanConstant,
+  type ColumnAggregate,
+  type ColumnFilter,
+  reference,
+  timeBucket,
+  valueAt,
+} from '../../../../columnar/index.ts';
 import type { ScanContext } from '../../../contract/index.ts';
 import { groupBy } from '../../table/spans.ts';
 import { type QueryColumn, TIME } from '../task.ts';
@@ -47,7 +54,7 @@ async function loadIndexes(setting: Setting, context: ScanContext): Promise<void
   if (view.sets.flat().reduce((sum, { positions }) => sum + positions.length, 0) > MOST_INDEXED) return;
   const query = queryOf(setting, shapeOfScan(view.columns, { columns: [], filters: [] }), true);
   const plan = { query, pool, costs: new Costs(query, false, false), portions: allPortions(setting) };
-  await dispatch({ ...plan, bar: () => ({ kind: 'constant', value: false }) }, context).next();
+  await dispatch({ ...plan, bar: () => booleanConstant(false) }, context).next();
 }
 
 function allPortions({ view, overlap }: Setting): Portions {
@@ -61,14 +68,16 @@ function confined(
   { columns, filters, output }: Shape,
   { tags, start, end }: Portion,
 ): Shape {
-  const time = all[TIME].name;
-  const ofDevice = all.flatMap(({ name, tag }): Filter[] => {
+  const time = reference(all[TIME]);
+  const ofDevice = all.flatMap(({ name, tag }): ColumnFilter[] => {
     const value = tag === undefined ? undefined : tags[tag];
-    return typeof value === 'string' ? [{ kind: 'compare', column: name, op: '=', value }] : [];
+    return typeof value === 'string'
+      ? [{ kind: 'compare', operand: reference({ name, type: 'text' }), op: '=', value }]
+      : [];
   });
-  const span: Filter[] = [
-    { kind: 'compare', column: time, op: '>', value: start },
-    { kind: 'compare', column: time, op: '<', value: end },
+  const span: ColumnFilter[] = [
+    { kind: 'compare', operand: time, op: '>', value: start },
+    { kind: 'compare', operand: time, op: '<', value: end },
   ];
   return {
     columns: all.filter((column) => column.category === 'tag' || columns.includes(column)),
@@ -96,40 +105,40 @@ function firstPortions(setting: Setting): Portion[] {
 
 async function commonShapes(setting: Setting, first: Portion, context: ScanContext): Promise<Shape[]> {
   const { columns } = setting.view;
-  const time = columns[TIME].name;
-  const tags = columns.filter(({ category }) => category === 'tag').map(({ name }) => ({ column: name }));
+  const time = reference(columns[TIME]);
+  const tags = columns.filter(({ category }) => category === 'tag').map(reference);
   const allFields = columns.filter(({ category }) => category === 'field');
   const fields = [...groupBy(allFields, ({ type }) => type).values()].map(([first]) => first);
   const names = fields.map(({ name }) => name);
 
   // Statistics cannot decide a comparison with a value that occurs.
-  const filters: Filter[] = [];
+  const filters: ColumnFilter[] = [];
   const sample = shapeOfScan(columns, { columns: names, filters: [], limitClause: { order: [], offset: 0, limit: 1 } });
   for await (const { vectors } of runQuery(setting, confined(columns, sample, first), context, false)) {
     for (const [i, { name, type }] of fields.entries()) {
       const value = valueAt(vectors[i], type, 0);
-      if (value !== null) filters.push({ kind: 'compare', column: name, op: '>=', value });
+      if (value !== null) filters.push({ kind: 'compare', operand: reference({ name, type }), op: '>=', value });
     }
   }
 
-  const aggregates = fields.flatMap(({ name, type }): Aggregate[] =>
+  const aggregates = fields.flatMap(({ name, type }): ColumnAggregate[] =>
     (/^(int|float)/.test(type) ? (['count', 'sum', 'min', 'max'] as const) : (['count'] as const)).map((fn) => ({
       fn,
-      column: name,
+      args: [reference({ name, type })],
     })),
   );
-  const latest: Aggregate[] = [
-    { fn: 'max', column: time },
-    ...names.map((column): Aggregate => ({ fn: 'last', column })),
+  const latest: ColumnAggregate[] = [
+    { fn: 'max', args: [time] },
+    ...fields.map((field): ColumnAggregate => ({ fn: 'last', args: [reference(field), time] })),
   ];
-  const newest = { order: [{ column: time, descending: true, nullsFirst: true }], offset: 0, limit: 100 };
-  const bucket = { column: time, bucket: (first.end - first.start) / BUCKETS + 1n };
+  const newest = { order: [{ expression: time, descending: true, nullsFirst: true }], offset: 0, limit: 100 };
+  const bucket = timeBucket(time, (first.end - first.start) / BUCKETS + 1n);
   return [
     shapeOfAggregate(columns, { filters: [], groups: [...tags, bucket], aggregates }),
-    shapeOfAggregate(columns, { filters, groups: tags, aggregates: [{ fn: 'count' }, ...aggregates] }),
+    shapeOfAggregate(columns, { filters, groups: tags, aggregates: [{ fn: 'count', args: [] }, ...aggregates] }),
     shapeOfAggregate(columns, { filters: [], groups: tags, aggregates }),
     shapeOfAggregate(columns, { filters: [], groups: tags, aggregates: latest }),
-    shapeOfScan(columns, { columns: [time, ...names], filters }),
-    shapeOfScan(columns, { columns: [time, ...names], filters: [], limitClause: newest }),
+    shapeOfScan(columns, { columns: [time.name, ...names], filters }),
+    shapeOfScan(columns, { columns: [time.name, ...names], filters: [], limitClause: newest }),
   ];
 }

@@ -1,5 +1,5 @@
 /** What a query's filters leave of a table, as far as can be told without opening a file. */
-import { type Filter, filterColumns } from '../../../../columnar/index.ts';
+import { type ColumnFilter, columnsOf } from '../../../../columnar/index.ts';
 import type { MappedTable, Tags } from '../../table/mapped-table.ts';
 import { ALL_TIME, groupBy, hull, intersect, type Span, shareWithin } from '../../table/spans.ts';
 import { constantFacts, type FactFinder } from '../facts.ts';
@@ -14,13 +14,13 @@ const SAMPLED_DEVICES = 128;
 const FIELD_SELECTIVITY = 0.3;
 
 /** The least span outside which the filter holds for no row. */
-function timeBounds(filter: Filter, time: string): Span {
+function timeBounds(filter: ColumnFilter, time: string): Span {
   if (filter.kind === 'constant') return filter.value ? ALL_TIME : NO_TIME;
   if ('operands' in filter) {
     const spans = filter.operands.map((operand) => timeBounds(operand, time));
     return filter.kind === 'and' ? spans.reduce(intersect, ALL_TIME) : hull([NO_TIME, ...spans]);
   }
-  if (filter.column !== time) return ALL_TIME;
+  if (filter.operand.name !== time) return ALL_TIME;
   if (filter.kind === 'in' && !filter.negated) {
     return hull(filter.values.map((value) => ({ start: value as bigint, end: value as bigint })));
   }
@@ -49,7 +49,7 @@ export class Scope {
   readonly candidates: readonly number[] | undefined;
 
   constructor(view: MappedTable, shape: Shape) {
-    const all: Filter = { kind: 'and', operands: shape.filters };
+    const all: ColumnFilter = { kind: 'and', operands: shape.filters };
     this.window = timeBounds(all, shape.columns[TIME].name);
     this.predicate = compilePredicate(all, shape.columns);
     this.#view = view;
@@ -88,15 +88,15 @@ export class Scope {
     return Math.ceil(view.rows * shareWithin(view, this.window) * share);
   }
 
-  #isOnField(filter: Filter): boolean {
-    const names = filterColumns(filter);
+  #isOnField(filter: ColumnFilter): boolean {
+    const names = columnsOf(filter);
     return this.#shape.columns.some(({ name, category }) => category === 'field' && names.includes(name));
   }
 
-  #listedDevices(filter: Filter): number[] | undefined {
+  #listedDevices(filter: ColumnFilter): number[] | undefined {
     if (!(filter.kind === 'in' && !filter.negated) && !(filter.kind === 'compare' && filter.op === '='))
       return undefined;
-    const tag = this.#shape.columns.find(({ name }) => name === filter.column)?.tag;
+    const tag = this.#shape.columns.find(({ name }) => name === filter.operand.name)?.tag;
     const values = filter.kind === 'in' ? filter.values : [filter.value];
     if (tag === undefined || !values.every((value) => typeof value === 'string')) return undefined;
     const { devices, byTag } = this.#view;

@@ -1,5 +1,5 @@
-import { filterColumns, inputColumns } from '../../../../columnar/index.ts';
-import type { AggregateRequest, ScanRequest } from '../../../contract/index.ts';
+import { bucketWidth, columnsOf, inputColumns, keyColumn } from '../../../../columnar/index.ts';
+import type { ColumnAggregateRequest, ColumnScanRequest } from '../../../contract/index.ts';
 import type { MappedTable } from '../../table/mapped-table.ts';
 import { intersect } from '../../table/spans.ts';
 import { type QueryColumn, TIME } from '../task.ts';
@@ -11,18 +11,18 @@ function pick(all: readonly QueryColumn[], names: readonly string[]): QueryColum
   return all.filter(({ name }, i) => i === TIME || wanted.has(name));
 }
 
-export function shapeOfScan(all: readonly QueryColumn[], { columns, filters, limitClause }: ScanRequest): Shape {
+export function shapeOfScan(all: readonly QueryColumn[], { columns, filters, limitClause }: ColumnScanRequest): Shape {
   const top = limitClause && { order: limitClause.order, count: limitClause.offset + limitClause.limit };
   return {
-    columns: pick(all, [...columns, ...filters.flatMap(filterColumns)]),
+    columns: pick(all, [...columns, ...filters.flatMap(columnsOf)]),
     filters,
     output: { kind: 'rows', columns, top },
   };
 }
 
-export function shapeOfAggregate(all: readonly QueryColumn[], request: AggregateRequest): Shape {
+export function shapeOfAggregate(all: readonly QueryColumn[], request: ColumnAggregateRequest): Shape {
   const { filters, groups, aggregates } = request;
-  const columns = pick(all, [...inputColumns(request), ...filters.flatMap(filterColumns)]);
+  const columns = pick(all, [...inputColumns(request), ...filters.flatMap(columnsOf)]);
   return { columns, filters, output: { kind: 'groups', groups, aggregates } };
 }
 
@@ -44,7 +44,8 @@ export function estimateResult(view: MappedTable, { columns, output }: Shape, sc
   const { start, end } = intersect(view, scope.window);
   let groups = 1;
   let byTag = false;
-  for (const { column, bucket } of output.groups) {
+  for (const key of output.groups) {
+    const [column, bucket] = [keyColumn(key), bucketWidth(key)];
     const category = columns.find(({ name }) => name === column)?.category;
     if (category === 'tag') byTag = true;
     else groups *= category === 'time' ? Math.max(0, Number((end - start) / (bucket ?? 1n))) + 1 : FIELD_VALUES;

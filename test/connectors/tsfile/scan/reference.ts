@@ -1,4 +1,5 @@
 /** Checks a table's answers against the gateway's plain kernels, run over all its rows. */
+
 import { inspect } from 'node:util';
 import { expect } from 'vitest';
 import {
@@ -10,6 +11,7 @@ import {
   rowsOf,
   TopRows,
 } from '../../../../columnar/index.ts';
+import { typed } from '../../../support/requests.ts';
 import { collect, scanRows, typesOf } from './support.ts';
 
 /** SQL cannot tell -0 from 0 in a group's key, a minimum or an order. */
@@ -22,7 +24,8 @@ function filtered({ columns }, all, filters) {
   return keepRows(all, compileFilter({ kind: 'and', operands: filters }, columns)(all));
 }
 
-export async function checkScan(table, all, request) {
+export async function checkScan(table, all, given) {
+  const request = typed(given, table.schema.columns);
   const about = inspect(request, { depth: 9 });
   const { columns, limitClause } = request;
   const types = typesOf(table, columns);
@@ -47,31 +50,37 @@ export async function checkScan(table, all, request) {
     );
     top.add(batchOf(types, rows));
     return lines(
-      rowsOf(types, top.finish()).map((row) => limitClause.order.map(({ column }) => row[columns.indexOf(column)])),
+      rowsOf(types, top.finish()).map((row) =>
+        limitClause.order.map(({ expression }) => row[columns.indexOf(expression.name)]),
+      ),
     );
   };
   expect(bestKeys(found), about).toEqual(bestKeys(wanted));
 }
 
-export async function checkAggregate(table, all, request) {
+export async function checkAggregate(table, all, given) {
+  const request = typed(given, table.schema.columns);
   const { schema } = table;
-  const types = resultTypes(request, schema.columns);
-  const merged = Aggregator.ofPartials(request, schema);
+  const types = resultTypes(request);
+  const merged = Aggregator.ofPartials(request);
   for (const batch of await collect(table.aggregate(request))) merged.add(batch);
   const found = rowsOf(types, merged.finish());
 
   const kept = filtered(schema, all, request.filters);
-  const plain = Aggregator.ofRows(request, schema, schema.columns);
+  const plain = Aggregator.ofRows(request, schema.columns);
   plain.add(kept);
   const wanted = rowsOf(types, plain.finish());
 
   // Where rows tie in time, `first` and `last` may be those of any. A group with such a tie is told by its rows' count.
   const tied = new Set();
   const keyCount = request.groups.length;
-  const ties = { groups: [...request.groups, { column: 'time' }], aggregates: [{ fn: 'count' }] };
-  const counter = Aggregator.ofRows(ties, schema, schema.columns);
+  const ties = typed(
+    { groups: [...request.groups, { column: 'time' }], aggregates: [{ fn: 'count' }] },
+    schema.columns,
+  );
+  const counter = Aggregator.ofRows(ties, schema.columns);
   counter.add(kept);
-  for (const row of rowsOf(resultTypes(ties, schema.columns), counter.finish())) {
+  for (const row of rowsOf(resultTypes(ties), counter.finish())) {
     if (row.at(-1) > 1n) tied.add(lines([row.slice(0, keyCount)])[0]);
   }
   const isEdge = (i) => ['first', 'last'].includes(request.aggregates[i - keyCount]?.fn);

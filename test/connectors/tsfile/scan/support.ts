@@ -6,6 +6,7 @@ import { batchOf, rowsOf } from '../../../../columnar/index.ts';
 import { writeTsFile } from '../../../../connectors/tsfile/format/writer/index.ts';
 import { createTsFileConnector } from '../../../../connectors/tsfile/index.ts';
 import { DATA_TYPES } from '../../../../connectors/tsfile/scan/types.ts';
+import { typed } from '../../../support/requests.ts';
 
 export const server = { options: {}, credentials: { user: undefined, password: undefined } };
 export const silent = { debug() {}, info() {}, warn() {}, error() {} };
@@ -41,7 +42,7 @@ export function typesOf(table, names) {
 
 export async function scanRows(table, request = {}, context = newContext()) {
   const columns = request.columns ?? table.schema.columns.map(({ name }) => name);
-  const batches = await collect(table.scan({ filters: [], ...request, columns }), context);
+  const batches = await collect(table.scan({ filters: [], ...typed(request, table.schema.columns), columns }), context);
   return batches.flatMap((batch) => rowsOf(typesOf(table, columns), batch));
 }
 

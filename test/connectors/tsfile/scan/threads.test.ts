@@ -1,4 +1,5 @@
 /** Tables that are large enough for threads, for tasks cut by time, and for the caches. */
+
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
@@ -8,6 +9,7 @@ import { createStore } from '../../../../connectors/tsfile/store/index.ts';
 import { DatasetCache } from '../../../../connectors/tsfile/table/dataset-cache.ts';
 import { openTable } from '../../../../connectors/tsfile/tsfile-table.ts';
 import { temporaryFolder } from '../../../support/gateway.ts';
+import { typed } from '../../../support/requests.ts';
 import { randomOf } from './random-lake.ts';
 import { collect, newContext, scanRows, server, silent, writeFile } from './support.ts';
 
@@ -59,9 +61,9 @@ beforeAll(async () => {
 afterAll(() => Promise.all([services.pool.close(), services.store.close()]));
 
 async function answer(from, request, context = newContext()) {
-  const merged = Aggregator.ofPartials(request, from.schema);
+  const merged = Aggregator.ofPartials(request);
   for (const batch of await collect(from.aggregate(request), context)) merged.add(batch);
-  return rowsOf(resultTypes(request, from.schema.columns), merged.finish()).map(String).sort();
+  return rowsOf(resultTypes(request), merged.finish()).map(String).sort();
 }
 
 const compare = (column, op, value) => ({ kind: 'compare', column, op, value });
@@ -73,19 +75,22 @@ test.each([
   ['a field', [{ column: 'level' }], [compare('load', '>=', 500), compare('time', '>', START + 10n ** 12n)]],
   ['a field and buckets', [{ column: 'level' }, { column: 'time', bucket: 10n ** 11n }], []],
 ])('groups by %s equal those of a plain pass, also from the caches', async (_, groups, filters) => {
-  const request = { groups, filters, aggregates };
+  const request = typed({ groups, filters, aggregates }, table.schema.columns);
   const { schema } = table;
-  const plain = Aggregator.ofRows(request, schema, schema.columns);
+  const plain = Aggregator.ofRows(request, schema.columns);
   for (const [unit, { length, vectors }] of Object.entries(devices)) {
     const batch = { length, vectors: vectors.toSpliced(1, 0, { kind: 'constant', value: unit }) };
-    plain.add(keepRows(batch, compileFilter({ kind: 'and', operands: filters }, schema.columns)(batch)));
+    plain.add(keepRows(batch, compileFilter({ kind: 'and', operands: request.filters }, schema.columns)(batch)));
   }
-  const wanted = rowsOf(resultTypes(request, schema.columns), plain.finish()).map(String).sort().join('\n');
+  const wanted = rowsOf(resultTypes(request), plain.finish()).map(String).sort().join('\n');
   for (let run = 0; run < 2; run++) expect((await answer(table, request)).join('\n')).toBe(wanted);
 });
 
 test('a file that is replaced is not answered from the caches', async () => {
-  const request = { groups: [], filters: [compare('level', '<', 100)], aggregates: [{ fn: 'count' }] };
+  const request = typed(
+    { groups: [], filters: [compare('level', '<', 100)], aggregates: [{ fn: 'count' }] },
+    table.schema.columns,
+  );
   for (const seed of [3, 4]) {
     const rows = rowsFor(seed, 200_000);
     rmSync(join(root, 'changing'), { recursive: true, force: true });
@@ -107,7 +112,10 @@ test('a rehearsal keeps no page', async () => {
   const rehearsed = await open('rehearsed');
   await rehearsed.rehearse(newContext());
   const context = newContext();
-  const request = { groups: [], filters: [compare('level', '<', 100)], aggregates: [{ fn: 'count' }] };
+  const request = typed(
+    { groups: [], filters: [compare('level', '<', 100)], aggregates: [{ fn: 'count' }] },
+    table.schema.columns,
+  );
   const wanted = 2 * devices.b.vectors[1].values.filter((level) => level < 100).length;
   expect(await answer(rehearsed, request, context)).toEqual([String(wanted)]);
   expect(context.work.bytes).toBeGreaterThan(60_000);

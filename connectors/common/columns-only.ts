@@ -1,0 +1,28 @@
+import { isColumnAggregation, isColumnFilter, isColumnLimitClause } from '../../columnar/index.ts';
+import type { ColumnTable, Table } from '../contract/index.ts';
+
+/**
+ * Adapts a table whose source is only asked about bare columns and time buckets. Every other expression is declined, and
+ * the endpoint then evaluates it on the table's rows.
+ */
+export function columnsOnly(table: ColumnTable): Table {
+  const { schema, missingColumns, exists, consuming } = table;
+  return {
+    schema,
+    missingColumns,
+    exists,
+    consuming,
+    classify: (filter) => (isColumnFilter(filter) ? table.classify(filter) : 'unsupported'),
+    scan({ columns, filters, limitClause }) {
+      if (!filters.every(isColumnFilter)) throw new Error('a scan was given a filter that its table does not support');
+      const supported = limitClause !== undefined && isColumnLimitClause(limitClause);
+      return table.scan({ columns, filters, limitClause: supported ? limitClause : undefined });
+    },
+    aggregate({ filters, ...aggregation }) {
+      const supported = filters.every(isColumnFilter) && isColumnAggregation(aggregation);
+      return supported ? table.aggregate({ filters, ...aggregation }) : undefined;
+    },
+    writeTarget: (columns, context) => table.writeTarget(columns, context),
+    mayShow: table.mayShow?.bind(table),
+  };
+}

@@ -1,12 +1,12 @@
 import { resolve } from 'node:path';
 import { SqlError, SqlState } from '../../columnar/index.ts';
 
-/** A path or URL, taken apart. */
+/** A local path or a storage URL, split into its parts. */
 export interface Address {
   readonly scheme: 'file' | 'hdfs' | 's3';
-  /** `host:port` of a NameNode, a name service or a bucket. Empty for a local path. */
+  /** The `host:port` of a NameNode, an HDFS name service, or an S3 bucket. It is empty for a local path. */
   readonly authority: string;
-  /** The names from the root downwards. None is `.` or `..`. */
+  /** The components of the path, from the root downwards. No component is `.` or `..`. */
   readonly names: readonly string[];
 }
 
@@ -17,7 +17,10 @@ const authorities = {
 };
 const urlHint = 'Use a local path, hdfs://host:port/path or s3://bucket/path.';
 
-/** Parses what a user typed. Only `file:` URLs are percent-decoded: Hadoop's and Amazon's tools take `%` as it stands. */
+/**
+ * Parses a path or URL as a user typed it. Only `file:` URLs are percent-decoded, because Hadoop's and Amazon's tools
+ * treat `%` as an ordinary character.
+ */
 export function parseAddress(path: string): Address {
   if (path.length > maxPathLength) {
     throw new SqlError(SqlState.programLimitExceeded, `path is longer than ${maxPathLength} characters`);
@@ -56,7 +59,10 @@ function namesOf(path: string): string[] {
   return resolve(path).split('/').filter(Boolean);
 }
 
-/** Unlike `fileURLToPath`, it keeps `?` and `#`, which belong to globs and names here. */
+/**
+ * Converts a `file:` URL to a path. Unlike Node's `fileURLToPath`, this keeps `?` and `#`, which can be part of a glob
+ * or a file name.
+ */
 function decodeFileUrl(url: string): string {
   const path = /^file:(?:\/\/(?:localhost)?(?=\/)|(?!\/\/))(.*)$/is.exec(url)?.[1];
   if (path === undefined) throw invalidPath(url, 'A file URL cannot name a host.', 'Write it as file:///path.');

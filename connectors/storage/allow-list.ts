@@ -3,18 +3,21 @@ import { Glob, splitGlob } from './glob.ts';
 import { realAddress, splitLocalGlob } from './local/paths.ts';
 import type { StorageSettings } from './storage.ts';
 
-/** All that matches `glob` below `base`. */
+/** One entry of the allow list, which grants access to every path under `base` that matches `glob`. */
 interface Grant {
   readonly base: Address;
   readonly glob: Glob;
 }
 
-/** What `--allow` and the SOURCE arguments let a path or a server option reach. */
+/**
+ * The paths and HTTP endpoints that table and server options may refer to, as the operator named them in `--allow` and
+ * the SOURCE arguments.
+ */
 export class AllowList {
   readonly #grants: Grant[] | 'all';
   readonly #endpoints = new Set<string>();
 
-  /** Throws for an entry that is no valid path or URL. */
+  /** Builds the allow list, and throws if an entry is not a valid path or URL. */
   constructor(entries: StorageSettings['allow']) {
     this.#grants = entries === 'all' ? 'all' : [];
     if (this.#grants === 'all') return;
@@ -24,7 +27,10 @@ export class AllowList {
     }
   }
 
-  /** Whether all that `glob` can match below `base` may be reached. A local `base` must be free of symbolic links. */
+  /**
+   * Returns true if every path that `glob` can match under `base` is allowed. For a local `base`, the caller must
+   * already have resolved symbolic links.
+   */
   permits(base: Address, glob = Glob.everything): boolean {
     if (this.#grants === 'all') return true;
     return this.#grants.some((grant) => {
@@ -46,7 +52,8 @@ function grantsOf(address: Address): Grant[] {
     const { base, glob = Glob.everything } = splitLocalGlob(address);
     return [{ base: realAddress(base), glob }];
   }
-  // No server is asked whether the name exists as it is written, so both readings are granted.
+  // A remote name such as `a[1]` could be a literal name or a glob. Deciding would take a request to the server, so
+  // both interpretations are granted.
   const { base, glob = Glob.everything } = splitGlob(address);
   return [
     { base: address, glob: Glob.everything },

@@ -1,9 +1,9 @@
 import { messageOf, SqlError, SqlState } from '../../columnar/index.ts';
 
-/** PostgreSQL's `duplicate_file`. */
+/** The SQLSTATE of PostgreSQL's `duplicate_file` error. */
 export const duplicateFile = '58P02';
 
-/** Says the same whether or not anything is there. */
+/** The error for a path outside the allow list. Its text does not reveal whether the path exists. */
 export function notAllowed(path: string): SqlError {
   return new SqlError(SqlState.insufficientPrivilege, `permission denied for path "${path}"`, {
     detail: 'It is, or leads, outside what the gateway may reach.',

@@ -5,7 +5,7 @@ import { matches, type Token, tokenize } from './name-pattern.ts';
 const maxAlternatives = 1024;
 const wildcard = /[*?[{\\]/;
 
-/** One level of a pattern, and the levels after it. `undefined` stands for the end of a pattern. */
+/** One path component of a glob, linked to the components after it. A `next` of undefined marks the end of the glob. */
 interface Level {
   readonly id: number;
   readonly text: string;
@@ -17,7 +17,7 @@ export function hasWildcard(text: string): boolean {
   return wildcard.test(text);
 }
 
-/** Splits a path before the first name that `isPattern` picks. */
+/** Splits a path into a literal base and a glob, which starts at the first component for which `isPattern` is true. */
 export function splitGlob(
   address: Address,
   isPattern: (name: string, index: number) => boolean = hasWildcard,
@@ -28,9 +28,13 @@ export function splitGlob(
   return { base: { ...address, names: names.slice(0, first) }, glob: Glob.parse(names.slice(first).join('/')) };
 }
 
-/** Hadoop's globs (`*`, `?`, `[a-z]`, `[^a]`, `{a,b}`, `\`) and `**`, matched one folder level at a time. */
+/**
+ * A glob in Hadoop's syntax (`*`, `?`, `[a-z]`, `[^a]`, `{a,b}`, `\`) plus `**`. It is matched one path component at a
+ * time, so that a listing can skip folders that cannot match. For example, `202?/{a,b}.tsfile` becomes `{a,b}.tsfile`
+ * after `enter('2024')`, and `enter('logs')` returns undefined.
+ */
 export class Glob {
-  /** Matches every path. */
+  /** The glob that matches every path. */
   static readonly everything = new Glob(new Set([undefined]));
 
   readonly #levels: ReadonlySet<Level | undefined>;
@@ -47,29 +51,32 @@ export class Glob {
     return new Glob(new Set(alternatives.map((names) => names.reduceRight(chain, undefined))));
   }
 
-  /** True once the path so far matches. What lies in a matching folder matches too. */
+  /** True if the components entered so far match the whole glob. Everything inside a matching folder matches too. */
   get matched(): boolean {
     return this.#levels.has(undefined);
   }
 
-  /** Equal for equal positions in one pattern. */
+  /**
+   * Identifies how far matching has advanced within one glob, so that a listing can detect a folder that it has visited
+   * in the same state.
+   */
   get key(): string {
     return this.matched ? '' : [...this.#levels].map((level) => level?.id).join();
   }
 
-  /** True if files at any depth can match. */
+  /** True if the glob can match files at any depth below the current folder. */
   get deep(): boolean {
     return [...this.#levels].some((level) => level === undefined || level.text === '**');
   }
 
-  /** Text that every matching name at this level starts with. */
+  /** The literal prefix that every matching name in the current folder starts with. It narrows an S3 listing. */
   get prefix(): string {
     const [first, ...others] = [...this.#levels].map((level) => [...(level?.text.split(wildcard)[0] ?? '')]);
     const end = first.findIndex((character, index) => others.some((other) => other[index] !== character));
     return first.slice(0, end < 0 ? undefined : end).join('');
   }
 
-  /** What remains to be matched below `name`, or undefined if nothing there can match. */
+  /** Returns the rest of the glob that applies inside the entry `name`, or undefined if nothing there can match. */
   enter(name: string): Glob | undefined {
     if (this.matched) return this;
     const characters = [...name];
@@ -80,7 +87,9 @@ export class Glob {
     return names.reduce<Glob | undefined>((glob, name) => glob?.enter(name), this);
   }
 
-  /** True only if all that `other` can match is sure to match here too. */
+  /**
+   * Returns true only if this glob is certain to match every path that `other` matches. When unsure, it returns false.
+   */
   covers(other: Glob): boolean {
     return this.matched || [...other.#levels].every((level) => this.coversFrom(level));
   }
@@ -121,7 +130,10 @@ function expandBraces(pattern: string): string[] {
   return expanded;
 }
 
-/** Expands the outermost group that closes first. A brace without a partner is an ordinary character. */
+/**
+ * Expands the first top-level brace group of a glob: `x{a,b}` gives `xa` and `xb`. An unmatched brace is an ordinary
+ * character.
+ */
 function expandOneGroup(text: string): string[] | undefined {
   const cuts: number[] = [];
   let depth = 0;

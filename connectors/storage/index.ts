@@ -8,7 +8,10 @@ export { duplicateFile } from './errors.ts';
 export { storageServerOptions } from './options.ts';
 export type * from './storage.ts';
 
-/** The file system that `path` lies in. It reaches no server yet, and holds nothing that needs closing. */
+/**
+ * Returns the file system (local, HDFS or S3) that holds `path`. No server is contacted yet, and the result needs no
+ * closing.
+ */
 export function openStorage(path: string, settings: StorageSettings): Storage {
   const address = parseAddress(path);
   const allow = new AllowList(settings.allow);

@@ -1,7 +1,7 @@
-// Matching uses no regular expressions: patterns come from database users, and a few dozen stars in a backtracking
-// matcher would stall every connection.
+// Matches one file name against a wildcard pattern. Regular expressions are avoided because patterns come from database
+// users, and a few dozen stars in a backtracking matcher would stall every connection.
 
-/** `*`, or a test of one character. */
+/** One element of a wildcard pattern: `*`, or a predicate on a single character. */
 export type Token = '*' | ((character: string) => boolean);
 
 export function tokenize(text: string): Token[] {
@@ -35,7 +35,10 @@ function inClass(members: readonly string[], character: string): boolean {
   return false;
 }
 
-/** Only the latest star is ever retried, so the time is at most the product of the two lengths. */
+/**
+ * Tests a name against a wildcard pattern. After a mismatch only the most recent `*` is extended, so the time is at
+ * most the pattern's length times the name's length.
+ */
 export function matches(tokens: readonly Token[], characters: readonly string[]): boolean {
   let next = 0;
   let afterStar = -1;

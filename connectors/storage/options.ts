@@ -17,7 +17,10 @@ export function flag(options: Options, name: string): boolean | undefined {
   return value === undefined ? undefined : value === 'true';
 }
 
-/** Reads `[scheme://]host[:port]`. The value is never quoted back, since a faulty one may hold a password. */
+/**
+ * Parses `[scheme://]host[:port]` into an HTTP origin. The error does not quote the value, since an invalid value may
+ * contain a password.
+ */
 export function parseOrigin(text: string, setting: string, defaultScheme: 'http' | 'https'): string {
   const whole = text.includes('://') ? text.trim() : `${defaultScheme}://${text.trim()}`;
   const url = URL.canParse(whole) ? new URL(whole) : undefined;
@@ -28,8 +31,9 @@ export function parseOrigin(text: string, setting: string, defaultScheme: 'http'
 }
 
 /**
- * Database users set server options. Left free, an address would aim the gateway's requests, and its own keys, at any
- * host, and make an allowed URL stand for another store's data. So it must be one that the operator has named.
+ * Throws unless the operator has named this HTTP origin. Database users set server options, and an unrestricted address
+ * would let them send the gateway's requests and credentials to any host, or make an allowed URL refer to another
+ * store's data.
  */
 export function requireAllowedOrigin(
   origin: string,

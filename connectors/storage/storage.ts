@@ -4,13 +4,19 @@ export interface FileEntry {
   /** An absolute local path or a URL, with `/` between its parts. */
   readonly location: string;
   readonly size: number;
-  /** Milliseconds since 1970. */
+  /** The time of the last modification, in milliseconds since 1970. */
   readonly modified: number;
-  /** Changes whenever the content does: from the size and modification time, or the ETag. */
+  /**
+   * A token that changes whenever the file's content does. It is built from the size and modification time, or is the
+   * S3 ETag.
+   */
   readonly version: string;
 }
 
-/** Is added to for what is really fetched, which may be more than a read asks for, or nothing. */
+/**
+ * Counts the bytes and requests that reads really fetch. A read may fetch more than it returns, or be served from
+ * memory.
+ */
 export interface ReadCounter {
   bytes: number;
   requests: number;
@@ -18,52 +24,68 @@ export interface ReadCounter {
 
 export interface RangeReader {
   readonly size: number;
-  /** Exactly these bytes of the version that was opened, or an error. */
+  /** Returns exactly this byte range of the file version that was opened, or throws. */
   read(offset: number, length: number, counter?: ReadCounter): Promise<Uint8Array>;
   close(): Promise<void>;
 }
 
-/** A file that appears, whole and durable, at `commit`, or never. It replaces no existing file: that is 58P02. */
+/**
+ * Writes a file that becomes visible, complete and durable at `commit`, or not at all. If the name is taken, `commit`
+ * fails with SQLSTATE 58P02.
+ */
 export interface AtomicWriter {
   write(bytes: Uint8Array): Promise<void>;
   commit(): Promise<void>;
-  /** Leaves nothing behind, and never throws. After a commit it does nothing. */
+  /** Discards everything written, and never throws. After a successful commit it has no effect. */
   abort(): Promise<void>;
 }
 
 export interface Found {
   readonly kind: 'file' | 'folder' | 'glob' | 'missing';
-  /** The file or folder itself; for a glob, the folder before its first wildcard. */
+  /** The location of the file or folder. For a glob, this is the folder before the first wildcard. */
   readonly root: string;
-  /** Every file there, at any depth and under any name, sorted by location. */
+  /** All files at the path, at any depth and whatever their names, sorted by location. */
   readonly files: readonly FileEntry[];
-  /** The others that are named as one of `files` and an extension, where the same listing showed them all. */
+  /**
+   * The files named like one of `files` plus an extension, such as `x.tsfile.mods`. This is set only if the listing was
+   * certain to show them all.
+   */
   readonly sidecars?: readonly FileEntry[] | undefined;
 }
 
-/** One file system. Every method keeps to the allow list, and throws `SqlError`s; a file that is gone is 58P01. */
+/**
+ * A file system: local, HDFS or S3. Every method enforces the allow list and throws `SqlError`s. A missing file has
+ * SQLSTATE 58P01.
+ */
 export interface Storage {
-  /** True where round trips are the cost, so that wider and concurrent reads pay. */
+  /** True for HDFS and S3, where round trips dominate the cost, so that larger and concurrent reads pay off. */
   readonly remote: boolean;
-  /** Resolves a `path` option: a file, a folder or a glob. */
+  /** Lists the files that a table's `path` option refers to. The path may be a file, a folder or a glob. */
   find(path: string, signal?: AbortSignal): Promise<Found>;
   /**
-   * A file that has changed since `find` is 40001, here or at a read. With `mayGrow`, for a file that is still being
-   * appended to, growth is no change, and the reader shows the first `file.size` bytes.
+   * Opens a file for range reads. If the file has changed since `find`, the open or a later read fails with SQLSTATE
+   * 40001. With `mayGrow`, appended bytes do not count as a change, and the reader sees only the first `file.size`
+   * bytes.
    */
   open(file: FileEntry, signal?: AbortSignal, mayGrow?: boolean): Promise<RangeReader>;
-  /** Makes missing folders. Until the commit, anything that it leaves has a name that starts with `.` or `_`. */
+  /**
+   * Starts writing a new file, creating missing folders. Until the commit, any temporary file has a name that starts
+   * with `.` or `_`.
+   */
   create(location: string, signal?: AbortSignal): Promise<AtomicWriter>;
-  /** A file that is gone already is no error. */
+  /** Removes a file. Removing a file that does not exist is not an error. */
   remove(location: string): Promise<void>;
 }
 
-/** Plain data, so that a worker thread can make the same storage from it. */
+/** The settings that `openStorage` needs. They are plain data, so that a worker thread can open the same storage. */
 export interface StorageSettings {
-  /** The paths, globs and URLs that may be reached; `all` for the commands that a local user runs on a path. */
+  /** The paths, globs and URLs that may be accessed. Command-line tools that a local user runs on a path pass `all`. */
   readonly allow: readonly string[] | 'all';
   readonly server: Server;
-  /** For a thread that has nothing else to do: local reads then block it, which costs a fraction of waiting for them. */
+  /**
+   * Makes local reads synchronous. That is much cheaper than an asynchronous read, and suits a worker thread that has
+   * nothing else to do.
+   */
   readonly blocking?: boolean;
 }
 

@@ -1,13 +1,16 @@
 import { randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 
-/** A temporary that nobody has written to for this long has lost its writer, wherever that ran. */
+/**
+ * A temporary file that has not been written to for this long is treated as abandoned, whichever machine its writer ran
+ * on.
+ */
 export const abandonedAfterMs = 24 * 60 * 60 * 1000;
 
 const cleanupIntervalMs = 60_000;
 const recentlyCleaned = new LRUCache<string, true>({ max: 10_000, ttl: cleanupIntervalMs });
 
-/** The name that a file has until its commit. Listings leave such files out. */
+/** Returns a unique name for a file that is not yet committed. Listings skip files with such names. */
 export function temporaryName(owner: string): string {
   return `.tsgate-${owner}-${randomBytes(8).toString('hex')}.tmp`;
 }
@@ -16,7 +19,10 @@ export function isTemporary(name: string): boolean {
   return name.startsWith('.tsgate-') && name.endsWith('.tmp');
 }
 
-/** True at most once a minute for each folder, so that row-by-row commits do not each look for leftovers. */
+/**
+ * Returns true at most once a minute for each folder, so that frequent small commits do not each search for abandoned
+ * temporary files.
+ */
 export function isDueForCleanup(folder: string): boolean {
   if (recentlyCleaned.has(folder)) return false;
   recentlyCleaned.set(folder, true);

@@ -27,7 +27,7 @@ export function connect(authority: string, server: Server, allow: AllowList): Re
   const list = async (names: Names, wanted: Glob, signal?: AbortSignal): Promise<Listing> => {
     const statuses = await web.list(names, `could not list "${locationOf(names)}"`, signal);
     if (statuses === undefined) return { kind: 'missing' };
-    // A file lists as itself, with no name.
+    // When the listed path is a file, WebHDFS returns a single entry with an empty name.
     if (statuses[0]?.pathSuffix === '') return { kind: 'file', file: entryOf(names, statuses[0]) };
     const files: [Names, FileEntry][] = [];
     const folders: string[] = [];

@@ -5,16 +5,18 @@ import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { badResponse, connectTimeoutMs, httpAgent, httpsAgent, idleTimeoutMs } from '../remote/requests.ts';
 import type { Spool } from '../remote/spool.ts';
 
-/** Room for the listing of a folder of a million files, which is HDFS's own limit. */
+/**
+ * The size limit for a text response. It fits the listing of a million files, the most that an HDFS folder can hold.
+ */
 const maxTextBytes = 400 << 20;
 const uploadChunkBytes = 1 << 20;
 
-/** Resolves once the head of the response is there. The caller must read its body or destroy it. */
+/** Sends an HTTP request and resolves when the response headers arrive. The caller must read or destroy the body. */
 export function exchange(method: string, url: URL, signal?: AbortSignal, content?: Spool): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
     const secure = url.protocol === 'https:';
     const headers = {
-      // Passes the NameNode's filter against cross-site requests, where that is on.
+      // A NameNode with CSRF protection switched on rejects requests that lack this header.
       'x-xsrf-header': 'tsgate',
       ...(content && { 'content-type': 'application/octet-stream', 'content-length': content.size }),
     };
@@ -44,7 +46,7 @@ export async function readText(response: IncomingMessage, failure: string): Prom
   return Buffer.concat(chunks).toString();
 }
 
-/** An empty body gives an empty object. */
+/** Reads a response body as JSON. An empty body is returned as an empty object. */
 export async function readJson<T extends object>(response: IncomingMessage, failure: string): Promise<Partial<T>> {
   const text = await readText(response, failure);
   try {

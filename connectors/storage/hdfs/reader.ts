@@ -5,7 +5,10 @@ import type { Names } from '../remote/store.ts';
 import type { FileEntry, RangeReader } from '../storage.ts';
 import { type Call, type FileStatus, isNotFound, isRedirect, redirectOf, type WebHdfs } from './webhdfs.ts';
 
-/** Any DataNode serves any range, but from its own disk only within a block. This is the default size of one. */
+/**
+ * The default HDFS block size. DataNode addresses are remembered per block, because a DataNode serves any byte range
+ * but has only certain blocks on its own disk.
+ */
 const blockBytes = 128 << 20;
 
 export function versionOf(status: FileStatus): string {
@@ -27,7 +30,7 @@ export function hdfsReader(
     const consume = (response: IncomingMessage) => readExactly(response, length, failure);
     const block = Math.floor(offset / blockBytes);
     const known = attempt === 1 ? dataNodes.get(block) : undefined;
-    // HttpFS answers with the bytes themselves.
+    // A NameNode redirects the read to a DataNode, whereas an HttpFS proxy returns the bytes directly.
     const answer =
       known ??
       (await web.askNameNode<URL | Uint8Array>(call, (response) =>
@@ -43,7 +46,8 @@ export function hdfsReader(
     return web.askDataNode(call, url, consume);
   };
 
-  // WebHDFS has no conditional read, so the file is looked at afterwards. Reads that end together share one look.
+  // WebHDFS has no conditional read, so the file's status is checked after each read to detect a change. Reads that
+  // finish together share one status request.
   const checkVersion = coalesced(async () => {
     const now = await web.status(names, failure, signal);
     if (now === undefined) throw fileGone(file.location);
@@ -56,7 +60,7 @@ export function hdfsReader(
       .retry(signal, (attempt) => readRange(offset, length, attempt))
       .catch(async (error) => {
         if (isNotFound(error)) throw fileGone(file.location);
-        // A shorter file in its place is the likelier cause of a range that cannot be had.
+        // An out-of-range error most likely means that a shorter file has replaced this one, so check for that first.
         if (/cut short|Offset=|after EOF/.test(error.message)) await checkVersion();
         throw error;
       });
@@ -65,7 +69,10 @@ export function hdfsReader(
   };
 }
 
-/** Each call waits for a run of `work` that starts after it; calls that come during one run share the next. */
+/**
+ * Wraps `work` so that concurrent callers share a run. Each call waits for a run that starts after the call, so all
+ * calls made during one run share the next run.
+ */
 function coalesced(work: () => Promise<void>): () => Promise<void> {
   let running: Promise<unknown> = Promise.resolve();
   let next: Promise<void> | undefined;

@@ -9,7 +9,10 @@ export const addressHint =
   'server option "webhdfs_urls" or the variable TSGATE_WEBHDFS_URLS.';
 const userHint = 'The user comes from the user mapping, or else from HADOOP_USER_NAME.';
 
-/** The Java exceptions that mean something lasting. WebHDFS answers 403 for every `IOException`, so the name decides. */
+/**
+ * The Java exceptions for which a retry is useless, with their SQLSTATEs. WebHDFS answers 403 for every `IOException`,
+ * so errors are classified by exception name and not by HTTP status.
+ */
 const permanentErrors: readonly (readonly [exception: RegExp, code: string, hint?: string])[] = [
   [/^FileNotFound/, SqlState.undefinedFile],
   [/^FileAlreadyExists/, duplicateFile],
@@ -19,7 +22,7 @@ const permanentErrors: readonly (readonly [exception: RegExp, code: string, hint
   [/^(InvalidPath|PathComponentTooLong|IllegalArgument)/, SqlState.invalidName],
 ];
 
-/** The error that a response other than a success stands for. */
+/** Converts an unsuccessful WebHDFS response to a `SqlError`, which is a `TransientError` if a retry may succeed. */
 export async function errorFromResponse(response: IncomingMessage, failure: string, server: string): Promise<SqlError> {
   const status = response.statusCode ?? 0;
   const { exception, message } = remoteException(await readText(response, failure));
@@ -49,7 +52,7 @@ export async function errorFromResponse(response: IncomingMessage, failure: stri
   }
   const text = `${failure}: ${message.split('\n')[0].slice(0, 500)}`;
   const [, code, hint] = permanentErrors.find(([name]) => name.test(exception)) ?? [];
-  // The rest include safe mode, a lost DataNode and a NameNode that is starting.
+  // Unlisted exceptions are retried. They include safe mode, a lost DataNode and a NameNode that is still starting.
   return code ? new SqlError(code, text, { detail, hint }) : new TransientError(SqlState.ioError, text, { detail });
 }
 

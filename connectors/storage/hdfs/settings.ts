@@ -3,16 +3,19 @@ import type { Server } from '../../contract/index.ts';
 import type { AllowList } from '../allow-list.ts';
 import { parseOrigin, requireAllowedOrigin } from '../options.ts';
 
-/** The default of `dfs.namenode.http-address` since Hadoop 3. */
+/** The NameNode's default HTTP port (`dfs.namenode.http-address`) since Hadoop 3. */
 const webPort = 9870;
 
 export interface HdfsSettings {
-  /** The WebHDFS origins of the NameNodes, of which one is active. */
+  /** The HTTP origins of the cluster's NameNodes. One NameNode is active, and any others are on standby. */
   readonly nameNodes: readonly string[];
   readonly user: string;
 }
 
-/** `authority` is what the URL names: the NameNode's RPC address, or a name service. */
+/**
+ * Works out the NameNode addresses and user name for a cluster. `authority` is the host part of the `hdfs://` URL: the
+ * NameNode's RPC address, or a name service.
+ */
 export function hdfsSettings(authority: string, server: Server, allow: AllowList, env = process.env): HdfsSettings {
   const origins = (list: string, setting: string) => list.split(',').map((item) => parseOrigin(item, setting, 'http'));
   const own = origins(env.TSGATE_WEBHDFS_URLS || `${authority.replace(/:\d+$/, '')}:${webPort}`, 'TSGATE_WEBHDFS_URLS');
@@ -24,7 +27,10 @@ export function hdfsSettings(authority: string, server: Server, allow: AllowList
   };
 }
 
-/** What Hadoop's own client falls back on. A container's user may have no name. */
+/**
+ * Returns the operating system's user name, which Hadoop's own client also defaults to. In a container the user may
+ * have no name.
+ */
 function loginName(): string {
   try {
     return userInfo().username;

@@ -9,7 +9,9 @@ import { type Call, redirectOf, type WebHdfs } from './webhdfs.ts';
 
 const ignore = (): void => {};
 
-/** Writes a temporary file and renames it: the NameNode does that atomically, and replaces nothing. */
+/**
+ * Creates an HDFS file atomically, by writing a temporary file and renaming it. The rename fails if the target exists.
+ */
 export async function upload(
   web: WebHdfs,
   names: Names,
@@ -19,7 +21,7 @@ export async function upload(
 ): Promise<void> {
   const failure = `could not write file "${location}"`;
   const folder = names.slice(0, -1);
-  // Each try has a name of its own, since a DataNode may still be writing to that of an earlier one.
+  // Each attempt uses a new temporary name, since a DataNode may still be writing the file of an earlier attempt.
   const temporaries: Names[] = [];
   try {
     await web.retry(signal, async () => {
@@ -42,10 +44,14 @@ export async function upload(
     await removeAbandonedFiles(web, folder, failure).catch(ignore);
 }
 
-/** It is not cancelled, since its outcome must be known. */
+/**
+ * Renames the temporary file to its final name. The request cannot be cancelled, because the caller must learn whether
+ * the file was committed.
+ */
 async function rename(web: WebHdfs, from: Names, to: Names, location: string): Promise<void> {
   const failure = `could not write file "${location}"`;
-  // With an option given, the NameNode reports why it refuses, and does not move the file into a folder of that name.
+  // When `renameoptions` is present, the NameNode reports why a rename fails, and does not move the file into an
+  // existing folder that has the target's name.
   const query = { op: 'RENAME', destination: `/${to.join('/')}`, renameoptions: 'NONE' };
   let error: unknown;
   try {
@@ -60,7 +66,8 @@ async function rename(web: WebHdfs, from: Names, to: Names, location: string): P
     error = thrown;
   }
 
-  // A try whose answer was lost may have done it. Nothing else takes a fresh temporary away but the loss of its folder.
+  // An attempt whose response was lost may still have renamed the file, so check both names. A recent temporary file
+  // disappears only through the rename or through the removal of its folder.
   const [left, arrived] = await Promise.all([web.status(from, failure), web.status(to, failure)]).catch((cause) => {
     throw commitUnknown(location, cause);
   });
@@ -72,7 +79,7 @@ async function rename(web: WebHdfs, from: Names, to: Names, location: string): P
   throw error ?? new SqlError(SqlState.ioError, `${failure}: the NameNode refused to rename it`);
 }
 
-/** Removes the temporaries of writers that have died. */
+/** Removes the temporary files that crashed writers left in an HDFS folder. */
 async function removeAbandonedFiles(web: WebHdfs, folder: Names, failure: string): Promise<void> {
   for (const { pathSuffix, modificationTime } of (await web.list(folder, failure)) ?? []) {
     const abandoned = isTemporary(pathSuffix) && Date.now() - modificationTime > abandonedAfterMs;

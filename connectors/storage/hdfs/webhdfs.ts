@@ -12,7 +12,7 @@ export interface Call {
   readonly method: 'GET' | 'PUT' | 'DELETE';
   readonly names: Names;
   readonly query: Readonly<Record<string, string | number>>;
-  /** What could not be done, should it fail. */
+  /** The start of the error message if the call fails, such as `could not read file "x"`. */
   readonly failure: string;
   readonly signal?: AbortSignal | undefined;
 }
@@ -29,7 +29,7 @@ type Consumer<T> = (response: IncomingMessage) => Promise<T>;
 
 const dataNodeHint = 'The gateway must be able to reach each DataNode under the name that the NameNode gives for it.';
 
-/** The NameNodes whose last answer was a passing fault, as a standby's is. They are asked last. */
+/** The NameNodes whose last response was a transient error, which is how a standby responds. They are tried last. */
 const failing = new Set<string>();
 
 export class WebHdfs {
@@ -40,7 +40,7 @@ export class WebHdfs {
     this.#settings = settings;
   }
 
-  /** One try, which goes round the NameNodes until one is active. */
+  /** Makes one attempt at a call, trying each NameNode in turn until the active one answers. */
   async askNameNode<T>(call: Call, consume: Consumer<T>): Promise<T> {
     const { nameNodes, user } = this.#settings;
     const path = call.names.map(encodeURIComponent).join('/');
@@ -56,14 +56,14 @@ export class WebHdfs {
       } catch (error) {
         if (!(error instanceof TransientError) || call.signal?.aborted) throw error;
         failing.add(origin);
-        // What the active one said tells more than that another is down or on standby.
+        // Prefer the active NameNode's error, which says more than another NameNode being down or on standby.
         if (fault === undefined || fault.code === SqlState.unableToConnect) fault = error;
       }
     }
     throw fault;
   }
 
-  /** One try, at an address that a NameNode gave. */
+  /** Makes one attempt at a call, at the DataNode URL to which a NameNode redirected. */
   askDataNode<T>(call: Call, url: URL, consume: Consumer<T>, content?: Spool): Promise<T> {
     const direct: Consumer<T> = async (response) => {
       if (isRedirect(response)) throw badResponse(call.failure, 'the DataNode points elsewhere');
@@ -72,7 +72,10 @@ export class WebHdfs {
     return send(call, url, dataNodeHint, direct, content);
   }
 
-  /** Retries until `pick` finds its part in the answer. Undefined means that the path does not exist. */
+  /**
+   * Runs a call with retries and returns what `pick` extracts from the JSON response. A response that lacks that part
+   * is retried. Returns undefined if the path does not exist.
+   */
   async get<J extends object, T>(call: Call, pick: (json: Partial<J>) => T | undefined): Promise<T | undefined> {
     const consume: Consumer<T> = async (response) => {
       const part = pick(await readJson<J>(response, call.failure));
@@ -92,7 +95,9 @@ export class WebHdfs {
     return this.get(call, (json: { FileStatus?: FileStatus }) => json.FileStatus);
   }
 
-  /** The NameNode pages through a large folder itself, and streams the pages as one answer. */
+  /**
+   * Lists a folder in one request. The NameNode pages through a large folder internally and streams a single response.
+   */
   list(names: Names, failure: string, signal?: AbortSignal): Promise<FileStatus[] | undefined> {
     const call: Call = { method: 'GET', names, query: { op: 'LISTSTATUS' }, failure, signal };
     return this.get(call, (json: { FileStatuses?: { FileStatus?: FileStatus[] } }) => json.FileStatuses?.FileStatus);
@@ -112,7 +117,7 @@ export function isRedirect(response: IncomingMessage): boolean {
   return response.statusCode === 307;
 }
 
-/** The DataNode that a NameNode's answer sends the client to. */
+/** Returns the DataNode URL from a NameNode's redirect response. */
 export async function redirectOf(response: IncomingMessage, failure: string): Promise<URL> {
   await readJson(response, failure).catch(() => {});
   const { location = '' } = response.headers;

@@ -67,14 +67,19 @@ export class LocalStorage implements Storage {
     }
   }
 
-  /** The real path, if it may be reached. */
+  /**
+   * Resolves the symbolic links in a path and returns the result, or throws if the result is outside the allow list.
+   */
   #requireAllowed(path: string, address: Address = parseAddress(path), glob?: Glob): string {
     const real = realAddress(address);
     if (address.scheme !== 'file' || !this.#allow.permits(real, glob)) throw notAllowed(path);
     return formatAddress(real);
   }
 
-  /** The same for a name in a folder, where a link stands for itself and not for its target. */
+  /**
+   * Checks the path of a file to be created or removed against the allow list. Links are resolved in the folder part
+   * only, because removing a link affects the link and not its target.
+   */
   #requireAllowedName(location: string): string {
     const path = formatAddress(parseAddress(location));
     const named = join(formatAddress(realAddress(parseAddress(dirname(path)))), basename(path));

@@ -2,12 +2,12 @@ import { lstatSync, readlinkSync, realpathSync } from 'node:fs';
 import { type Address, formatAddress, localAddress } from '../address.ts';
 import { hasWildcard, splitGlob } from '../glob.ts';
 
-/** Linux gives up after as many. */
+/** The most symbolic links that are followed in one path, which is also Linux's limit. */
 const maxLinks = 40;
 
 /**
- * Where a path leads once its symbolic links are followed, dangling ones too. What is missing or cannot be looked at
- * is taken by name, so the answer never depends on an error that would tell what exists.
+ * Resolves the symbolic links in a local path, including dangling links. A component that is missing or unreadable is
+ * kept as written, so that the allow-list check raises no error that would reveal which files exist.
  */
 export function realAddress(address: Address): Address {
   const whole = attempt(() => realpathSync.native(formatAddress(address)));
@@ -30,7 +30,10 @@ export function realAddress(address: Address): Address {
   return { ...address, names };
 }
 
-/** Splits a path before its first wildcard. A name that exists as it is written is no wildcard. */
+/**
+ * Splits a local path into a literal base and a glob. A component with wildcard characters counts as literal if a file
+ * or folder has exactly that name.
+ */
 export function splitLocalGlob(address: Address): ReturnType<typeof splitGlob> {
   const exists = (end: number) => attempt(() => lstatSync(`/${address.names.slice(0, end).join('/')}`)) !== undefined;
   return splitGlob(address, (name, index) => hasWildcard(name) && !exists(index + 1));

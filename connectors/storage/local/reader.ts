@@ -4,7 +4,7 @@ import { checkRange, fileChanged, fileGone } from '../errors.ts';
 import type { FileEntry, RangeReader } from '../storage.ts';
 import { isMissing, systemError } from './system-error.ts';
 
-/** One system call moves less than 2 GiB. */
+/** The most bytes requested in one read, since a single system call transfers less than 2 GiB. */
 const maxReadBytes = 1 << 30;
 
 export function entryOf(location: string, stats: Stats): FileEntry {
@@ -25,7 +25,8 @@ export async function openLocalFile(
   const { location, size } = file;
   let handle: FileHandle;
   try {
-    // A link or a pipe that has taken the file's place since it was checked is neither followed nor waited for.
+    // The file may have been replaced since the allow-list check. These flags keep `open` from following a symbolic
+    // link or blocking on a named pipe.
     handle = await open(realPath, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
   } catch (error) {
     throw isMissing(error) ? fileGone(location) : systemError(error, 'open file', location);
@@ -52,7 +53,8 @@ export async function openLocalFile(
         counter.bytes += length;
         counter.requests++;
       }
-      // Not from the shared pool, so that the bytes are aligned and can be handed to another thread.
+      // The buffer is allocated outside Node's shared pool, so that it is aligned and can be transferred to another
+      // thread.
       const bytes = new Uint8Array(Buffer.allocUnsafeSlow(length).buffer, 0, length);
       try {
         for (let done = 0; done < length; ) {

@@ -6,7 +6,7 @@ const rights = [SqlState.insufficientPrivilege, 'Check the rights of the user th
 const handles = [SqlState.insufficientResources, 'Raise the limit on open files (ulimit -n).'] as const;
 const notFolder = [SqlState.wrongObjectType, 'A part of the path is a file, where a folder is needed.'] as const;
 
-/** The SQLSTATE, as in PostgreSQL's `errcode_for_file_access`, and the hint for each `errno`. */
+/** Maps each `errno` to a hint and a SQLSTATE, following PostgreSQL's `errcode_for_file_access`. */
 const meanings: Readonly<Record<string, readonly [code: string, hint?: string]>> = {
   ENOSPC: space,
   EDQUOT: space,
@@ -31,7 +31,10 @@ export function isMissing(error: unknown): boolean {
   return errnoOf(error) === 'ENOENT' || errnoOf(error) === 'ENOTDIR';
 }
 
-/** Turns a failed system call into "could not `action` "`path`": cause". Other errors pass through. */
+/**
+ * Converts a failed system call to a `SqlError` such as `could not open file "x": permission denied`. Any other error
+ * is returned unchanged.
+ */
 export function systemError(error: unknown, action: string, path: string): unknown {
   const { errno, code = '', message } = error as NodeJS.ErrnoException;
   if (errno === undefined) return error;

@@ -12,7 +12,10 @@ import { realAddress } from './paths.ts';
 import { entryOf } from './reader.ts';
 import { errnoOf, isMissing, systemError } from './system-error.ts';
 
-/** A file or folder: how it was reached, where it really is, and what is left of the glob there. */
+/**
+ * A file or folder met during a listing: the path by which it was reached, its path with links resolved, and the part
+ * of the glob that remains to be matched.
+ */
 export interface WalkEntry {
   readonly location: string;
   readonly real: string;
@@ -20,14 +23,21 @@ export interface WalkEntry {
 }
 
 const maxPasses = 50;
-/** File times come from a coarse clock: a folder that changed this recently may change again and keep its time. */
+/**
+ * The resolution of file timestamps. A folder modified within this time can change again without its timestamp
+ * changing.
+ */
 const clockTickMs = 20;
-/** Synchronous calls list several times faster than the thread pool does, so they run in slices of this length. */
+/**
+ * Listing uses synchronous calls, which are several times faster than Node's thread pool. It yields to the event loop
+ * at this interval.
+ */
 const sliceMs = 4;
 
 /**
- * Lists the matching files below a folder, each once. A compaction adds a file and then removes those that it merged,
- * and a single pass could miss both; so after any change the folder is listed again, until a pass has lost no file.
+ * Lists the matching files under a local folder, each once. A concurrent compaction adds a merged file and then removes
+ * its inputs, and a single pass could miss both. So if the folder changed, it is listed again until a pass finds every
+ * file of the pass before.
  */
 export async function listFiles(
   root: WalkEntry,
@@ -48,7 +58,7 @@ export async function listFiles(
 }
 
 class ListingPass {
-  /** By real path. */
+  /** The files found in this pass, keyed by their path with links resolved. */
   readonly files = new Map<string, FileEntry>();
   sawRemoval = false;
   readonly #allow: AllowList;
@@ -67,7 +77,8 @@ class ListingPass {
 
   async run(root: WalkEntry): Promise<void> {
     await this.#visitFolder(root);
-    // Links come last, so that a file which is reached both ways keeps its own name.
+    // Symbolic links are visited last, so that a file reachable both directly and through a link is listed under its
+    // own name.
     for (const link of this.#links) await this.#visitLink(link, root);
   }
 
@@ -120,7 +131,8 @@ class ListingPass {
   }
 
   async #visitLink(link: WalkEntry, root: WalkEntry): Promise<void> {
-    // Editors and tools keep odd links under hidden names, where no data is looked for.
+    // Editors and other tools keep dangling or outside links under hidden names. Hidden names hold no data, so such
+    // links are skipped without an error.
     const hidden = /\/[._]/.test(link.location.slice(root.location.length));
     const target = realAddress(localAddress(link.real));
     if (!this.#allow.permits(target, link.glob)) {
@@ -131,7 +143,7 @@ class ListingPass {
     const stats = lstatIfExists(entry);
     if (stats?.isDirectory()) await this.#visitFolder(entry);
     else if (stats?.isSymbolicLink())
-      return; // Links in a circle lead to no file.
+      return; // A loop of symbolic links leads to no file.
     else if (stats !== undefined) this.#addFile(entry, stats);
     else if (lstatIfExists(link) === undefined) this.sawRemoval = true;
     else if (!hidden) {
@@ -150,7 +162,7 @@ function child(folder: string, name: string): string {
   return folder === '/' ? `/${name}` : `${folder}/${name}`;
 }
 
-/** Undefined if nothing is there. */
+/** Returns the `lstat` of a listed entry, or undefined if the entry no longer exists. */
 function lstatIfExists({ location, real }: WalkEntry): Stats | undefined {
   try {
     return lstatSync(real);

@@ -8,7 +8,10 @@ import type { AtomicWriter } from '../storage.ts';
 import { abandonedAfterMs, isDueForCleanup, isTemporary, temporaryName } from '../temporary.ts';
 import { errnoOf, systemError } from './system-error.ts';
 
-/** Equal for processes that can see each other's ids: containers may share a host name, but not their processes. */
+/**
+ * Identifies the host and its PID namespace. It is part of temporary file names, so that cleanup checks a writer's
+ * process id only where that id is meaningful: containers can share a host name but not their processes.
+ */
 const machine = createHash('sha256')
   .update(hostname() + (existsSync('/proc/self/ns/pid') ? readlinkSync('/proc/self/ns/pid') : ''))
   .digest('hex')
@@ -19,7 +22,7 @@ const ignore = (): void => {};
 export async function createLocalFile(real: string, location: string, signal?: AbortSignal): Promise<AtomicWriter> {
   const folder = dirname(real);
   const temporary = join(folder, temporaryName(`${machine}-${process.pid}`));
-  /** The folders that were made for this file, deepest first. */
+  /** The folders created for this file, deepest first. An abort removes them again. */
   const made: string[] = [];
   let handle: FileHandle | undefined;
   let published = false;
@@ -62,7 +65,7 @@ export async function createLocalFile(real: string, location: string, signal?: A
 }
 
 async function openInNewFolder(path: string, made: string[]): Promise<FileHandle> {
-  // More than one try is needed when another writer gives up and removes the folder that it had made.
+  // The open is retried because another writer that aborts may remove the folder just after it was created.
   for (let tries = 0; ; tries++) {
     try {
       if (tries > 0) await makeFolders(dirname(path), made);
@@ -73,7 +76,10 @@ async function openInNewFolder(path: string, made: string[]): Promise<FileHandle
   }
 }
 
-/** Node's recursive `mkdir` reports a read-only or full disk as a missing folder. */
+/**
+ * Creates a folder and its missing parents. Node's recursive `mkdir` is not used because it reports a read-only or full
+ * disk as a missing folder.
+ */
 async function makeFolders(folder: string, made: string[]): Promise<void> {
   if (!existsSync(dirname(folder))) await makeFolders(dirname(folder), made);
   try {
@@ -84,14 +90,17 @@ async function makeFolders(folder: string, made: string[]): Promise<void> {
   }
 }
 
-/** `rename` would replace a file of that name; `link` refuses to. */
+/**
+ * Renames a file, or returns false if the target exists. It uses `link` and `unlink`, because `rename` would overwrite
+ * the target.
+ */
 async function renameUnlessTaken(from: string, to: string): Promise<boolean> {
   try {
     await link(from, to);
   } catch (error) {
     if (errnoOf(error) === 'EEXIST') return false;
     if (!['EPERM', 'ENOTSUP', 'ENOSYS'].includes(errnoOf(error) ?? '')) throw error;
-    // FAT and some network mounts have no hard links.
+    // FAT and some network mounts have no hard links, so fall back to a check followed by a rename.
     if (existsSync(to)) return false;
     await rename(from, to);
     return true;
@@ -112,7 +121,7 @@ async function syncFolder(path: string): Promise<void> {
   }
 }
 
-/** Removes the temporaries of writers that have died. */
+/** Removes the temporary files that crashed writers left in a local folder. */
 async function removeAbandonedFiles(folder: string): Promise<void> {
   for (const name of (await readdir(folder)).filter(isTemporary)) {
     const [, owner, pid] = name.split('-');

@@ -14,16 +14,19 @@ import { isTemporary } from '../temporary.ts';
 import { Spool } from './spool.ts';
 import type { Listing, Names, RemoteStore } from './store.ts';
 
-/** This much of a file's end, where the index takes several reads in a row, is fetched by the first of them. */
+/**
+ * How many bytes at the end of a remote file are fetched at once and kept. Reading a TsFile's footer and metadata index
+ * takes several dependent reads there, which then cost one request.
+ */
 const tailBytes = 64 << 10;
 
-/** The files that match, and the others that the listings showed. */
+/** The result of a recursive listing: the files that match the glob, and the other files that were seen on the way. */
 interface WalkResult {
   readonly files: FileEntry[];
   readonly others: FileEntry[];
 }
 
-/** Paths, globs and the allow list, over HDFS or S3. */
+/** Implements `Storage` over HDFS or S3, adding the path parsing, globs and allow-list checks that both share. */
 export class RemoteStorage implements Storage {
   readonly remote = true;
   readonly #root: Address;
@@ -41,7 +44,8 @@ export class RemoteStorage implements Storage {
     const address = parseAddress(path);
     const { base, glob } = splitGlob(address);
     if (glob === undefined) return this.#findLiteral(address, path, signal);
-    // A name that exists wins over the glob that it spells. Most globs match their own text, and so would find it.
+    // A file whose name contains wildcard characters takes precedence over the glob with the same text. Most globs
+    // match their own text, so their listing reveals such a file and no separate request is needed.
     const permitted = this.#permits(base, glob);
     const findsItself = permitted && glob.follow(address.names.slice(base.names.length))?.matched === true;
     if (!findsItself && this.#permits(address)) {
@@ -82,7 +86,10 @@ export class RemoteStorage implements Storage {
     };
   }
 
-  /** Nothing is sent before the commit, so that every request can be repeated and an abort has nothing to undo. */
+  /**
+   * Creates a file whose content is spooled locally and uploaded at commit, so that every request can be retried and an
+   * abort has nothing to undo.
+   */
   async create(location: string, signal?: AbortSignal): Promise<AtomicWriter> {
     const names = this.#requireAllowed(location);
     const store = await this.#store();
@@ -151,7 +158,10 @@ export class RemoteStorage implements Storage {
     return here && !address.names.some(mayMeanParent) && this.#allow.permits(address, glob);
   }
 
-  /** The names of a file's location. They are taken exactly, since an S3 key may hold `//`. */
+  /**
+   * Checks a file's location against the allow list and returns its path components. The components are not normalised,
+   * since an S3 key may contain `//`.
+   */
   #requireAllowed(location: string): Names {
     const prefix = `${formatAddress(this.#root)}/`;
     const names = location.startsWith(prefix) ? location.slice(prefix.length).split('/') : undefined;
@@ -162,7 +172,10 @@ export class RemoteStorage implements Storage {
   }
 }
 
-/** True for `..`, and for a name in which a server or proxy that decodes once too often, or takes `\` for `/`, sees it. */
+/**
+ * Returns true if a path component is `..`, or would contain `..` for a server or proxy that percent-decodes twice or
+ * treats `\` as `/`.
+ */
 function mayMeanParent(name: string): boolean {
   const decoded = name.replace(/%(25)*2e/gi, '.').replace(/%(25)*(2f|5c)|\\/gi, '/');
   return decoded.split('/').includes('..');

@@ -5,26 +5,26 @@ import { setTimeout } from 'node:timers/promises';
 import pLimit from 'p-limit';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 
-/** A server that sends nothing for this long has failed. */
+/** A request fails if the server sends nothing for this long. */
 export const idleTimeoutMs = 30_000;
 export const connectTimeoutMs = 10_000;
 
 const maxConcurrency = 16;
 const maxAttempts = 6;
 const firstPauseMs = 100;
-/** After this long a request is not tried a third time. */
+/** Once a request has been failing for this long, it is not retried again. The first retry always happens. */
 const retryTimeoutMs = 60_000;
 
 export const httpAgent = new HttpAgent({ keepAlive: true });
 export const httpsAgent = new HttpsAgent({ keepAlive: true });
 
-/** A failure that a later try may not meet. */
+/** An error, such as a timeout or an HTTP 503, after which the request is retried. */
 export class TransientError extends SqlError {}
 
-/** Runs a request until it succeeds, fails for good or runs out of tries. `attempt` counts from 1. */
+/** Runs a request, retrying transient errors with exponential backoff up to a limit. `attempt` counts from 1. */
 export type Requester = <T>(signal: AbortSignal | undefined, work: (attempt: number) => Promise<T>) => Promise<T>;
 
-/** Each requester bounds its own concurrency, so that one stalled query holds up no other. */
+/** Creates a `Requester` with its own limit on concurrent requests, so that one stalled query does not block others. */
 export function createRequester(): Requester {
   const limit = pLimit(maxConcurrency);
   return (signal, work) =>
@@ -50,7 +50,9 @@ export function isTransientStatus(status: number): boolean {
   return [408, 429, 500, 502, 503, 504].includes(status);
 }
 
-/** For an error of the connection itself. `failure` says what could not be done. */
+/**
+ * Converts a socket, DNS or TLS error to a `SqlError`. `failure` starts the message, as in `could not read file "x"`.
+ */
 export function networkError(failure: string, server: string, error: unknown, hint: string): SqlError {
   const { code, message } = error as NodeJS.ErrnoException;
   const more = { detail: `The server is ${server}.`, hint, cause: error };
@@ -64,7 +66,7 @@ export function badResponse(failure: string, cause: string, detail?: string): Tr
   return new TransientError(SqlState.connectionFailure, `${failure}: ${cause}`, { detail });
 }
 
-/** Reads a body that must hold exactly `length` bytes. */
+/** Reads an HTTP response body, and throws a transient error unless it has exactly `length` bytes. */
 export async function readExactly(
   body: AsyncIterable<Uint8Array>,
   length: number,

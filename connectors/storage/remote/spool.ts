@@ -39,7 +39,7 @@ export class Spool {
     }
   }
 
-  /** Up to `length` bytes; fewer only at the end. */
+  /** Reads `length` bytes of the spooled content, or fewer if the content ends sooner. */
   async read(offset: number, length: number): Promise<Uint8Array> {
     const wanted = Math.min(length, this.size - offset);
     if (this.#file === undefined) return Buffer.concat(this.#chunks).subarray(offset, offset + wanted);

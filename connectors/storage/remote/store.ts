@@ -2,34 +2,37 @@ import type { Glob } from '../glob.ts';
 import type { FileEntry, RangeReader } from '../storage.ts';
 import type { Spool } from './spool.ts';
 
-/** The names of a path, from the root downwards. */
+/** The components of a path, from the root downwards. */
 export type Names = readonly string[];
 
 export interface FolderListing {
   readonly kind: 'folder';
-  /** Each with its names below the folder. */
+  /** The listed files, each with its path components relative to the folder. */
   readonly files: readonly (readonly [Names, FileEntry])[];
-  /** The subfolders whose files are not among `files`. */
+  /** The subfolders that still have to be listed, because their files are not included in `files`. */
   readonly folders: readonly string[];
 }
 
 interface FileListing {
   readonly kind: 'file';
   readonly file: FileEntry;
-  /** All files whose location starts with this one's, if they were seen. */
+  /** The files whose location starts with this file's location (such as `x.tsfile.mods`), if the lookup listed them. */
   readonly nearby?: readonly FileEntry[];
 }
 
 export type Listing = FolderListing | FileListing | { readonly kind: 'missing' };
 
-/** One bucket or one HDFS. The caller has checked the allow list; the store retries passing faults. */
+/**
+ * The operations on one S3 bucket or HDFS cluster. The caller checks the allow list, and the store retries transient
+ * errors.
+ */
 export interface RemoteStore {
-  /** What is at this path, whether a file or a folder. */
+  /** Finds out whether a path is a file, a folder or missing, and returns the file's entry or the folder's listing. */
   lookUp(names: Names, signal?: AbortSignal): Promise<Listing>;
-  /** A folder's content. It may leave out names that do not start as one that `wanted` can match. */
+  /** Lists a folder. The listing may omit names that do not start with the literal prefix of the glob `wanted`. */
   list(names: Names, wanted: Glob, signal?: AbortSignal): Promise<Listing>;
   reader(names: Names, file: FileEntry, signal: AbortSignal | undefined, mayGrow: boolean): RangeReader['read'];
-  /** Makes the file appear whole, unless the name is taken. */
+  /** Uploads a file atomically, and fails if a file of that name exists. */
   publish(names: Names, content: Spool, signal?: AbortSignal): Promise<void>;
   remove(names: Names): Promise<void>;
 }

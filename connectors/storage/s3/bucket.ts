@@ -4,7 +4,7 @@ import { badResponse, createRequester, isTransientStatus, networkError, Transien
 import { clientFor } from './client.ts';
 import type { S3Settings } from './settings.ts';
 
-/** What the SDK adds to the errors that it throws. */
+/** The fields that the AWS SDK adds to the errors that it throws. */
 interface SdkError extends Error {
   readonly code?: string;
   readonly $metadata?: { readonly httpStatusCode?: number; readonly clockSkewCorrected?: boolean };
@@ -35,7 +35,7 @@ export class Bucket {
     return `s3://${this.name}/${key}`;
   }
 
-  /** `failure` says what could not be done, should it fail. */
+  /** Runs an S3 request with retries. `failure` starts the error message, as in `could not read file "x"`. */
   send<T>(failure: string, signal: AbortSignal | undefined, work: (client: S3Client) => Promise<T>): Promise<T> {
     return this.#request(signal, async () => {
       try {
@@ -89,7 +89,7 @@ export class Bucket {
   }
 }
 
-/** The HTTP status behind an error of the SDK, or behind the `SqlError` that was made of one. */
+/** Returns the HTTP status of an AWS SDK error, or of the SDK error that a `SqlError` wraps. */
 export function statusOf(error: unknown): number | undefined {
   const sdk = (error instanceof SqlError ? error.cause : error) as SdkError | undefined;
   return sdk?.$metadata?.httpStatusCode ?? sdk?.$response?.statusCode;

@@ -6,10 +6,14 @@ import type { S3Settings } from './settings.ts';
 
 const clients = new LRUCache<string, S3Client>({ max: 64 });
 
-// The SDK's notice about its own future releases would be the one line of the log that is not structured.
+// The AWS SDK's warning about future Node support is switched off, because it would put an unstructured line in the
+// log.
 process.env.AWS_SDK_JS_NODE_VERSION_SUPPORT_WARNING_DISABLED ??= 'true';
 
-/** Clients are kept, since one takes milliseconds to make and holds the instance's credentials until they expire. */
+/**
+ * Returns a cached S3 client for these settings. Creating a client takes milliseconds, and a client keeps the
+ * instance's credentials until they expire.
+ */
 export function clientFor(settings: S3Settings): S3Client {
   const key = JSON.stringify(settings);
   const client = clients.get(key) ?? createClient(settings);
@@ -21,8 +25,8 @@ function createClient({ endpoint, region, pathStyle, keys }: S3Settings): S3Clie
   return new S3Client({
     endpoint,
     forcePathStyle: pathStyle,
-    // Left open, the region, the credentials and the defaults mode can each make the SDK ask the instance's metadata
-    // service, and the next four would let ~/.aws/config or a redirect choose another host.
+    // The region, credentials and defaults mode are set explicitly, because otherwise the SDK may query the instance
+    // metadata service. The four settings after them keep ~/.aws/config or a redirect from choosing another host.
     region,
     ...identityOf(keys, region),
     defaultsMode: 'standard',
@@ -30,10 +34,11 @@ function createClient({ endpoint, region, pathStyle, keys }: S3Settings): S3Clie
     useDualstackEndpoint: false,
     useFipsEndpoint: false,
     followRegionRedirects: false,
-    // The SDK would not retry a body that breaks off, so all retrying is ours.
+    // The SDK's retries are switched off in favour of ours, because the SDK does not retry a response body that breaks
+    // off.
     maxAttempts: 1,
     retryMode: 'standard',
-    // Many other S3 servers refuse the newer checksums. Uploads carry Content-MD5.
+    // Many S3-compatible servers reject the SDK's newer checksums, so uploads carry Content-MD5 instead.
     requestChecksumCalculation: 'WHEN_REQUIRED',
     responseChecksumValidation: 'WHEN_REQUIRED',
     expectContinueHeader: false,

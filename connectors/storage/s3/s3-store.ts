@@ -26,7 +26,10 @@ class S3Store implements RemoteStore {
     this.#bucket = bucket;
   }
 
-  /** A key and a prefix take a request each, so the likelier goes first. A right to list, or to read, is enough. */
+  /**
+   * Finds out whether a path is an object or a folder (a key prefix). Each check costs a request, so the likelier kind
+   * is tried first. Permission either to list or to read is enough.
+   */
   async lookUp(names: Names, signal?: AbortSignal): Promise<Listing> {
     const asFolder = () => this.list(names, Glob.everything, signal);
     const asFile = () => this.#head(names.join('/'), signal);
@@ -41,7 +44,8 @@ class S3Store implements RemoteStore {
         if (listing.kind !== 'missing') return listing;
       } catch (error) {
         if (statusOf(error) !== 403) throw error;
-        // The answer to a HEAD has no body, so the listing's says more.
+        // A denied HEAD request has no response body, so the error of a denied listing is more informative and is
+        // preferred.
         if (denial === undefined || probe !== asFile) denial = error;
       }
     }
@@ -97,7 +101,7 @@ class S3Store implements RemoteStore {
         });
         const body = Body as Readable;
         try {
-          // Not every server or cache heeds If-Match and Range.
+          // Some servers and caches ignore If-Match and Range, so the response is checked against both.
           if (ETag !== undefined && unquote(ETag) !== file.version) throw fileChanged(file.location);
           const whole = ContentRange === undefined && length === file.size;
           if (!whole && !ContentRange?.startsWith(`bytes ${range}/`)) {
@@ -125,7 +129,10 @@ class S3Store implements RemoteStore {
       });
   }
 
-  /** Unlike a HEAD, it also shows the deletion files beside a TsFile. */
+  /**
+   * Looks up an object by listing its key as a prefix. Unlike a HEAD request, this also finds the deletion files beside
+   * a TsFile.
+   */
   async #listFile(names: Names, signal: AbortSignal | undefined): Promise<Listing> {
     const name = names[names.length - 1];
     const listing = await this.list(names.slice(0, -1), { prefix: name, deep: false }, signal);

@@ -10,7 +10,7 @@ export interface Keys {
 }
 
 export interface S3Settings {
-  /** Undefined for Amazon's own. */
+  /** The URL of an S3-compatible server, or undefined for Amazon S3. */
   readonly endpoint: string | undefined;
   readonly region: string;
   readonly pathStyle: boolean;
@@ -26,7 +26,7 @@ export function s3Settings(server: Server, allow: AllowList, env = process.env):
       ? own.at(0)
       : requireAllowedOrigin(parseOrigin(options.endpoint, 'option "endpoint"', 'https'), 'endpoint', own, allow);
 
-  // With no endpoint the region becomes a part of the host name.
+  // Without an endpoint the region becomes part of the host name, so its syntax is checked strictly.
   const region = options.region ?? (env.AWS_REGION || env.AWS_DEFAULT_REGION || 'us-east-1');
   if (!(endpoint === undefined ? /^[a-z]{2,4}(-[a-z]+)+-\d+$/ : /^[a-z0-9]+(-[a-z0-9]+)*$/i).test(region)) {
     throw new SqlError(SqlState.fdwInvalidAttributeValue, `invalid value "${region}" for option "region"`, {

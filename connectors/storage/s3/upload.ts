@@ -16,16 +16,22 @@ import type { Spool } from '../remote/spool.ts';
 import { type Bucket, statusOf } from './bucket.ts';
 
 const minPartBytes = 16 << 20;
-/** S3's limit. */
+/** The most parts that S3 allows in a multipart upload. */
 const maxParts = 10_000;
-/** The metadata by which a writer that lost the answer to its last request knows the object for its own. */
+/**
+ * The object metadata key that holds a random id for the upload. If the final response is lost, the writer reads the id
+ * back to tell whether the stored object is its own.
+ */
 const uploadIdKey = 'tsgate-upload';
 const maxUploads = 3;
 
-/** After a conflicting operation on its key, a multipart upload cannot be completed: S3 wants it begun again. */
+/**
+ * Thrown when another operation on the same key has invalidated a multipart upload. S3 then requires the upload to
+ * start over.
+ */
 class Conflict extends SqlError {}
 
-/** Stores an object unless its key is taken. S3 shows an object only once it is whole. */
+/** Uploads an object, and fails if its key exists. The upload is atomic, because S3 shows only complete objects. */
 export async function upload(bucket: Bucket, key: string, content: Spool, signal?: AbortSignal): Promise<void> {
   for (let uploads = 1; ; uploads++) {
     try {
@@ -43,7 +49,10 @@ async function uploadOnce(bucket: Bucket, key: string, content: Spool, signal?: 
   const mark = randomUUID();
   const Metadata = { [uploadIdKey]: mark };
 
-  /** The request that makes the object appear. It is not cancelled, since its outcome must be known. */
+  /**
+   * Sends the final request, which makes the object visible. The request cannot be cancelled, because the caller must
+   * learn whether the file was committed.
+   */
   const finish = async (work: (client: S3Client) => Promise<unknown>): Promise<void> => {
     signal?.throwIfAborted();
     let tries = 0;
@@ -64,7 +73,7 @@ async function uploadOnce(bucket: Bucket, key: string, content: Spool, signal?: 
             if (statusOf(cause) !== 404) throw commitUnknown(location, error);
           });
         if (stored?.Metadata?.[uploadIdKey] === mark) return;
-        // A request whose connection broke may still be at work in the server.
+        // The server may still be processing a request whose connection broke, so the object could yet appear.
         const unanswered = error instanceof TransientError && statusOf(error) === undefined;
         if (stored === undefined && unanswered && error.code !== SqlState.unableToConnect) {
           throw commitUnknown(location, error);

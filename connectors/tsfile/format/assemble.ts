@@ -1,4 +1,7 @@
-/** Turns the series that an index or a scan lists for a device into the form that callers get. */
+/**
+ * Builds a device's `DeviceSeries` from the series and chunks found in the metadata index or recovered from an unsealed
+ * file.
+ */
 import type { TsType } from './codes.ts';
 import { FormatError } from './errors.ts';
 import { NO_VALUES, spanOf } from './statistics.ts';
@@ -6,7 +9,7 @@ import type { ChunkRef, DeviceSeries, Series } from './types.ts';
 
 export type Mutable<T> = { -readonly [K in keyof T]: T[K] };
 
-/** What is read at first of a chunk whose end is unknown. */
+/** How many bytes to read at first from a chunk whose length cannot be estimated. */
 const PROBE_BYTES = 2048;
 const HEADER_BYTES = 128;
 
@@ -22,8 +25,9 @@ const USUAL_BYTES: Partial<Record<TsType, number>> = {
 };
 
 /**
- * Chunks of a device mostly follow each other, so the next one's offset is a good guess at a chunk's end, unless it is
- * further off than the chunk can plausibly reach. `offsets` are those of all the device's chunks.
+ * Sets each chunk's `sizeHint`, since the metadata index records offsets but no lengths. A device's chunks are mostly
+ * contiguous, so the next chunk's offset is taken as the end, unless that is implausibly far for the number of values.
+ * `offsets` must include all of the device's chunks.
  */
 export function guessSizes(chunks: readonly Mutable<ChunkRef>[], offsets: number[]): void {
   offsets.sort((a, b) => a - b);
@@ -40,7 +44,10 @@ export function guessSizes(chunks: readonly Mutable<ChunkRef>[], offsets: number
   }
 }
 
-/** Groups chunks, in the order written, into series whose statistics are only a count and times. */
+/**
+ * Groups chunks into series by measurement name, keeping the order in which they were written. The series' statistics
+ * hold only a count and a time range.
+ */
 export function seriesOfChunks(chunks: Iterable<readonly [name: string, chunk: ChunkRef]>): Series[] {
   const byName = new Map<string, ChunkRef[]>();
   for (const [name, chunk] of chunks) {
@@ -52,7 +59,10 @@ export function seriesOfChunks(chunks: Iterable<readonly [name: string, chunk: C
   return Array.from(byName, ([name, list]) => ({ name, type: list[0].type, statistics: spanOf(list), chunks: list }));
 }
 
-/** Sets the time column apart, and gives every other series a chunk for each of its chunks. */
+/**
+ * Builds a `DeviceSeries`. For an aligned device it separates the time column, and pads every other series to one chunk
+ * per time chunk.
+ */
 export function deviceOf(all: readonly Series[]): DeviceSeries {
   if (new Set(all.map((series) => series.name)).size < all.length)
     throw new FormatError('it lists a measurement twice');
@@ -69,7 +79,8 @@ function alignWith(time: Series, series: Series): Series {
   if (series.type === 'VECTOR') throw new FormatError('a device has two time columns');
   const paired = (chunk: ChunkRef, i: number): boolean => chunk.statistics.count === 0 || within(chunk, time.chunks[i]);
   if (series.chunks.length === time.chunks.length && series.chunks.every(paired)) return series;
-  // A column that some chunk groups lack: each of its chunks goes with the latest time chunk before it that covers it.
+  // This column is missing from some chunk groups. Each of its chunks is paired with the nearest earlier time chunk
+  // that covers its time range, and empty chunks fill the other positions.
   const absent: ChunkRef = { offset: 0, sizeHint: 0, role: 'values', type: series.type, statistics: NO_VALUES };
   const chunks = time.chunks.map(() => absent);
   let slot = time.chunks.length - 1;

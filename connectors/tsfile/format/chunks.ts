@@ -13,8 +13,8 @@ import { FORMAT_READERS } from './versions.ts';
 const HEADER_GUESS = 192;
 
 /**
- * Parses each chunk that has values from the bytes at its offset. A chunk's length is known only from its header, so
- * where `parse` runs out of bytes, more are read and it runs again.
+ * Reads and parses each non-empty chunk. A chunk's length is known only from its header, so the first read uses a
+ * guess. If `parse` runs out of bytes, a longer range is read and parsed again.
  */
 async function parseChunks<T>(
   source: ByteSource,
@@ -56,7 +56,10 @@ export function emptyChunk(file: FileRef, ref: ChunkRef): Chunk {
   return { file, ref, encoding: 'PLAIN', compression: 'UNCOMPRESSED', pages: [], bytes: new Uint8Array(0) };
 }
 
-/** Reads chunks, neighbours together. Their pages can then be decoded on this thread. */
+/**
+ * Reads chunks into memory, combining adjacent chunks into one request. It also loads the decompressors that this
+ * thread needs to decode their pages.
+ */
 export async function readChunks(source: ByteSource, from: FileRef, refs: readonly ChunkRef[]): Promise<Chunk[]> {
   const file = fileRef(from);
   const parsed = await parseChunks(
@@ -78,7 +81,10 @@ export async function readChunks(source: ByteSource, from: FileRef, refs: readon
   return chunks;
 }
 
-/** Reads only the chunks' headers, for `provenStatistics`. A chunk without values counts as PLAIN. */
+/**
+ * Returns the encoding of each chunk, which `exactStatistics` needs, by reading only the chunk headers. An empty chunk
+ * is reported as PLAIN.
+ */
 export async function readEncodings(source: ByteSource, file: FileRef, refs: readonly ChunkRef[]): Promise<Encoding[]> {
   const headers = await parseChunks(
     source,

@@ -35,13 +35,16 @@ export const COMPRESSION_CODES = { UNCOMPRESSED: 0, SNAPPY: 1, GZIP: 2, LZ4: 7, 
 
 export const CATEGORY_CODES = { tag: 0, field: 1, attribute: 2, time: 3 } as const;
 
-/** `VECTOR` is the type of an aligned device's time column. The ENUMS of old files are read as `TEXT`. */
+/**
+ * A TsFile data type. `VECTOR` is the type of an aligned device's time column. The ENUMS type of old files is read as
+ * `TEXT`.
+ */
 export type TsType = keyof typeof TYPE_CODES;
 export type Encoding = keyof typeof ENCODING_CODES;
 export type Compression = keyof typeof COMPRESSION_CODES;
 export type ColumnCategory = keyof typeof CATEGORY_CODES;
 
-/** The encodings that a writer can be told to use for times. */
+/** The encodings that a TsFile writer can be configured to use for timestamps. */
 export const TIME_ENCODINGS: readonly Encoding[] = [
   'TS_2DIFF',
   'PLAIN',

@@ -1,9 +1,12 @@
 import { isUtf8 } from 'node:buffer';
 import { FormatError } from './errors.ts';
 
-/** A length that runs past the bytes at hand. In a file that is still being written, that is no damage. */
+/**
+ * Thrown when a read runs past the available bytes. The caller may fetch more and retry, and in a file that is still
+ * being written this does not mean damage.
+ */
 export class TruncatedInputError extends FormatError {
-  /** Where the bytes would have had to end. */
+  /** The buffer length that the failed read needed. */
   readonly needed: number;
 
   constructor(needed: number, end: number) {
@@ -12,7 +15,7 @@ export class TruncatedInputError extends FormatError {
   }
 }
 
-/** Reads the format's primitives, big-endian, and never past `end`. */
+/** Reads TsFile's big-endian numbers, varints and strings from a buffer, and throws rather than read past `end`. */
 export class Cursor {
   readonly bytes: Buffer;
   readonly view: DataView;
@@ -30,7 +33,7 @@ export class Cursor {
     return this.end - this.pos;
   }
 
-  /** Passes over some bytes, and gives where they start. */
+  /** Advances by `length` bytes, and returns the position at which the skipped bytes start. */
   skip(length: number): number {
     const at = this.pos;
     if (length < 0) throw new FormatError(`a length is negative (${length})`);
@@ -39,7 +42,7 @@ export class Cursor {
     return at;
   }
 
-  /** Confines the cursor to the next bytes, and gives the end that it had. */
+  /** Limits the cursor to the next `length` bytes, and returns the previous end for passing to `widen`. */
   narrow(length: number): number {
     const outer = this.end;
     this.pos = this.skip(length);
@@ -47,7 +50,7 @@ export class Cursor {
     return outer;
   }
 
-  /** Undoes `narrow`, and goes on after its bytes. */
+  /** Restores the end that `narrow` returned, and moves past the narrowed range. */
   widen(outer: number): void {
     this.pos = this.end;
     this.end = outer;
@@ -77,7 +80,9 @@ export class Cursor {
     return this.view.getFloat64(this.skip(8));
   }
 
-  /** An i64 that is a position or a count. */
+  /**
+   * Reads a 64-bit file offset or count as a JavaScript number, and throws if it is negative or too large to be exact.
+   */
   size64(): number {
     const at = this.skip(8);
     const high = this.view.getUint32(at);
@@ -85,7 +90,7 @@ export class Cursor {
     return high * 2 ** 32 + this.view.getUint32(at + 4);
   }
 
-  /** An unsigned LEB128 number of up to 32 bits. */
+  /** Reads an unsigned varint (LEB128) of up to 32 bits. */
   uvar(): number {
     let value = 0;
     for (let shift = 0; shift < 35; shift += 7) {
@@ -101,7 +106,10 @@ export class Cursor {
     return (value >>> 1) ^ -(value & 1);
   }
 
-  /** Checks a count of items that follow, each of at least one byte. */
+  /**
+   * Validates and returns an item count read from the file. Each item takes at least one byte, so the count cannot
+   * exceed the bytes left.
+   */
   items(count: number): number {
     if (count < 0) throw new FormatError(`a count is negative (${count})`);
     if (count > this.left) throw new TruncatedInputError(this.pos + count, this.end);
@@ -111,14 +119,14 @@ export class Cursor {
   text(length: number): string {
     const at = this.skip(length);
     const text = this.bytes.toString('utf8', at, at + length);
-    // Replacing bad bytes could make two names one.
+    // Invalid UTF-8 is an error, because substituting U+FFFD could make two different names equal.
     if (text.includes('\ufffd') && !isUtf8(this.bytes.subarray(at, at + length))) {
       throw new FormatError(`the name ${JSON.stringify(text.slice(0, 80))} is not UTF-8`);
     }
     return text;
   }
 
-  /** A string after a zigzag length. */
+  /** Reads a string whose length prefix is a zigzag varint. */
   string(): string {
     return this.text(this.zvar());
   }
@@ -128,13 +136,16 @@ export class Cursor {
     return length === -1 ? null : this.text(length);
   }
 
-  /** A string after an i32 length. */
+  /** Reads a string whose length prefix is a 32-bit integer. */
   longString(): string {
     return this.text(this.i32());
   }
 }
 
-/** Looks up a stored code. One that is unknown may be damage, or come from a later release. */
+/**
+ * Returns the name of a stored type, encoding or compression code. An unknown code is reported as unsupported, since it
+ * may come from damage or from a newer writer.
+ */
 export function named<Name>(names: readonly (Name | undefined)[], code: number, what: string): Name {
   const name = names[code];
   if (name !== undefined) return name;

@@ -4,7 +4,7 @@ const MONTH_LENGTHS = [0, 31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 const DAYS_BEFORE = [0, 0, 31, 59, 90, 120, 151, 181, 212, 243, 273, 304, 334];
 const DAYS_FROM_YEAR_1_TO_1970 = 719162;
 
-/** The days since 1970 of a date stored as the number yyyymmdd; undefined if it is no date. */
+/** Converts a date stored as the integer yyyymmdd to days since 1970. Returns undefined for an invalid date. */
 export function daysOf(stored: number): number | undefined {
   const year = (stored / 10000) | 0;
   const month = ((stored / 100) | 0) % 100;

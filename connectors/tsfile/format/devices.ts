@@ -1,6 +1,8 @@
 import type { DeviceId } from './types.ts';
 
-/** Thousands of files may hold the same devices; this lets their indexes share one object for each. */
+/**
+ * Interns device ids. Thousands of files may hold the same devices, and their indexes then share one object per device.
+ */
 const known = new Map<string, DeviceId>();
 const MAX_KNOWN = 2 ** 18;
 const MAX_KNOWN_KEY = 256;
@@ -25,12 +27,15 @@ export function tableDevice(table: string, allTags: readonly (string | null)[]):
   return found?.table === table ? found : remember({ table, tags, key });
 }
 
-/** Version 4 files a tree device under the first levels of its path, as if they were a table's name. */
+/**
+ * Returns true if a table name in a version 4 file is really the prefix of a tree-model path. That version stores a
+ * tree-model device with the first levels of its path in place of a table name.
+ */
 export function isTreePrefix(name: string): boolean {
   return name === 'root' || name.startsWith('root.');
 }
 
-/** The device that version 4 stores as these segments. */
+/** Builds a device id from its version 4 segments: a table name and tag values, or the parts of a tree-model path. */
 export function segmentedDevice(segments: readonly (string | null)[], inTable: boolean): DeviceId {
   if (inTable) return tableDevice(segments[0] ?? '', segments.slice(1));
   return treeDevice(segments.filter((segment) => segment !== null).join('.'));

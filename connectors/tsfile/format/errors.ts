@@ -18,7 +18,7 @@ const HINTS: Readonly<Record<TsFileErrorKind, string>> = {
   'too-large': 'If the file is sound, write it again with smaller pages and chunks.',
 };
 
-/** A fault of one file. Its `code` is the SQLSTATE of its `kind`. */
+/** The error for a file that cannot be read as a TsFile. Its `kind` determines its SQLSTATE. */
 export class TsFileError extends SqlError {
   readonly kind: TsFileErrorKind;
   readonly file: string;
@@ -31,7 +31,7 @@ export class TsFileError extends SqlError {
   }
 }
 
-/** Thrown by parsers and decoders, which do not know the file. `blame` turns it into a `TsFileError`. */
+/** Thrown by parsers and decoders, which do not know the file's name. `toTsFileError` adds the name. */
 export class FormatError extends Error {
   readonly kind: TsFileErrorKind;
   readonly advice: Advice;
@@ -43,7 +43,10 @@ export class FormatError extends Error {
   }
 }
 
-/** What to throw for an error caught while reading `part` of a file. Errors of the storage pass unchanged. */
+/**
+ * Converts a `FormatError` caught while reading `part` of a file to a `TsFileError`. Other errors, such as storage
+ * errors, are returned unchanged.
+ */
 export function toTsFileError(error: unknown, file: string, part: string, hint?: string): unknown {
   if (!(error instanceof FormatError)) return error;
   const reason = error.kind === 'damaged' ? `${part} is damaged: ${error.message}` : error.message;

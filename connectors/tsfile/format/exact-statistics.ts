@@ -4,15 +4,22 @@ import type { ExactStatistics, Statistics } from './types.ts';
 
 const NOTHING: ExactStatistics = { min: undefined, max: undefined, first: undefined, last: undefined, sum: undefined };
 
-/** The others round floats or may damage them, after the statistics were taken. */
+/**
+ * The encodings that are lossless for floats. The other encodings round or corrupt values after the writer has computed
+ * the statistics.
+ */
 const EXACT_FOR_FLOATS: ReadonlySet<Encoding | undefined> = new Set(['PLAIN', 'GORILLA', 'CHIMP', 'GORILLA_V1']);
 
-/** SPRINTZ damages integers after a step of a quarter of the type's range; its predictions can widen a step a little. */
+/**
+ * The range (max - min) below which SPRINTZ is lossless for integers. It corrupts values after a delta of a quarter of
+ * the type's range, and the limit is lower because prediction can enlarge a delta slightly.
+ */
 const SAFE_SPREAD = { 32: 2 ** 28, 64: 2 ** 60 };
 
 /**
- * What statistics prove of the decoded values. Some encodings change values after the statistics are taken, so without
- * `encoding` nothing is proven of floats, nor of integers that span much of their type's range.
+ * Returns only those stored statistics that are certain to match the decoded values. Some encodings alter values after
+ * the writer has computed the statistics. So if `encoding` is unknown, nothing is returned for floats, or for integers
+ * that span much of their type's range.
  */
 export function exactStatistics(type: TsType, statistics: Statistics, encoding?: Encoding): ExactStatistics {
   if (statistics.count === 0) return NOTHING;
@@ -58,7 +65,10 @@ function exactDates(stored: ExactStatistics): ExactStatistics {
   return min === undefined || max === undefined ? NOTHING : { min, max, first, last, sum: undefined };
 }
 
-/** A NaN after the first value shows only in the sum. */
+/**
+ * Returns the reliable statistics of floats. A NaN after the first value does not affect the stored min and max, so a
+ * NaN sum is the only sign that they are unreliable.
+ */
 function exactFloats({ min, max, first, last, sum }: Statistics): ExactStatistics {
   if (typeof sum !== 'number' || Number.isNaN(sum) || !(Number(min) <= Number(max))) return { ...NOTHING, first, last };
   return { min, max, first, last, sum: Number.isFinite(sum) ? sum : undefined };

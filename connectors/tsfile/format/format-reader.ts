@@ -7,29 +7,29 @@ export type IndexContents = Omit<FileIndex, keyof FileRef | 'version' | 'size'>;
 export interface ChunkHeader {
   readonly encoding: Encoding;
   readonly compression: Compression;
-  /** The bytes of pages that follow. */
+  /** The total length in bytes of the pages that follow the chunk header. */
   readonly size: number;
-  /** The one page of such a chunk has no statistics of its own. */
+  /** True if the chunk has one page, whose header then omits the statistics. */
   readonly singlePage: boolean;
 }
 
-/** What differs between the versions of the format. All of these throw `Fault`s. */
+/** The reading steps that differ between format versions. Each method throws a `FormatError` on invalid input. */
 export interface FormatReader {
   readIndexContents(source: ByteSource, file: FileRef, version: string): Promise<IndexContents>;
-  /** `devices` are distinct. */
+  /** Reads the timeseries metadata of the given devices, which must be distinct. */
   readSeries(
     source: ByteSource,
     directory: Float64Array,
     devices: readonly number[],
     wanted: ReadonlySet<string> | undefined,
   ): Promise<DeviceSeries[]>;
-  /** Checks the header against what the index says of the chunk. */
+  /** Reads a chunk header, and checks it against the chunk's entry in the metadata index. */
   readChunkHeader(input: Cursor, ref: ChunkRef): ChunkHeader;
-  /** Leaves the cursor at the page's body. */
+  /** Reads a page header, and leaves the cursor at the start of the page's body. */
   readPageHeader(input: Cursor, ref: ChunkRef, header: ChunkHeader): Page;
 }
 
-/** The pages that fill a chunk's bytes. */
+/** Parses all the page headers in a chunk's data, skipping the page bodies. */
 export function listPages(bytes: Uint8Array, readHeader: (input: Cursor) => Page): Page[] {
   const pages: Page[] = [];
   for (const input = new Cursor(bytes); input.left > 0; ) {

@@ -1,11 +1,14 @@
-/** The tree of index nodes that leads to devices, and from each device to runs of its series. */
+/**
+ * Reads the metadata index: a tree whose upper nodes lead to devices, and whose lower nodes lead to each device's
+ * timeseries metadata.
+ */
 import type { Cursor } from './cursor.ts';
 import { FormatError } from './errors.ts';
 import { LIMITS } from './limits.ts';
 import { parseRanges, type Range } from './ranges.ts';
 import type { ByteSource, DeviceId } from './types.ts';
 
-/** How one version of the format writes nodes. */
+/** The parts of a metadata index node whose encoding depends on the format version. */
 export interface NodeSyntax {
   count(input: Cursor): number;
   skipMeasurement(input: Cursor): void;
@@ -17,12 +20,15 @@ const [INTERNAL_DEVICE, LEAF_DEVICE, INTERNAL_MEASUREMENT, LEAF_MEASUREMENT] = [
 
 export interface IndexNode<Key> {
   readonly keys: Key[];
-  /** Entry `i` covers `bounds[i]` up to `bounds[i + 1]`. */
+  /** The file offsets of the node's children. Child `i` occupies the bytes from `bounds[i]` up to `bounds[i + 1]`. */
   readonly bounds: number[];
   readonly kind: number;
 }
 
-/** A range of the index that belongs to the `owner`-th device or tree that was asked for. */
+/**
+ * A byte range of the metadata index. `owner` is the position, in the caller's list, of the device or index tree that
+ * the range belongs to.
+ */
 export interface IndexRange extends Range {
   readonly owner: number;
 }
@@ -34,7 +40,7 @@ export function readNode<Key>(input: Cursor, syntax: NodeSyntax, readKey: (input
     keys.push(readKey(input));
     bounds.push(input.size64());
   }
-  // A node without entries has an end of -1.
+  // A node without entries stores -1 as its end offset, which is not a valid offset and is skipped.
   if (keys.length > 0) bounds.push(input.size64());
   else input.skip(8);
   for (let i = 1; i < bounds.length; i++) {
@@ -47,7 +53,10 @@ function childrenOf(node: IndexNode<unknown>, owner: number, into: IndexRange[])
   for (let i = 0; i < node.keys.length; i++) into.push({ start: node.bounds[i], end: node.bounds[i + 1], owner });
 }
 
-/** No two entries share bytes, which also keeps a damaged index from multiplying the work. */
+/**
+ * Sorts index ranges and throws if two overlap. This also keeps a damaged index from making the reader visit the same
+ * nodes many times.
+ */
 function checkDisjoint(ranges: IndexRange[]): IndexRange[] {
   ranges.sort((a, b) => a.start - b.start);
   for (let i = 1; i < ranges.length; i++) {
@@ -56,7 +65,10 @@ function checkDisjoint(ranges: IndexRange[]): IndexRange[] {
   return ranges;
 }
 
-/** Reads one level of nodes after another, until `visit` adds no more to `below`. */
+/**
+ * Walks the metadata index breadth first, with one batch of reads per level. `visit` parses a node and appends its
+ * children to `below`.
+ */
 async function descend(
   source: ByteSource,
   top: IndexRange[],
@@ -76,7 +88,10 @@ export interface DeviceTree {
   readonly readDevice: DeviceReader;
 }
 
-/** Every device, and the start and end of each one's top node. */
+/**
+ * Lists a file's devices. `directory` holds, for each device, the start and end offsets of the root node of its
+ * measurement index.
+ */
 export async function listDevices(
   source: ByteSource,
   syntax: NodeSyntax,
@@ -103,7 +118,7 @@ export async function listDevices(
   return { devices, directory: Float64Array.from(bounds) };
 }
 
-/** Where the series of some distinct devices lie, in the order of the file. */
+/** Returns the byte ranges that hold the timeseries metadata of the given distinct devices, in file order. */
 export async function findTimeseriesMetadata(
   source: ByteSource,
   syntax: NodeSyntax,

@@ -1,4 +1,7 @@
-/** The TsFile reader. Reading goes from a file's index to some devices' series, to their chunks, to single pages. */
+/**
+ * The TsFile reader. A caller reads a file's index, then the series of chosen devices, then their chunks, and finally
+ * decodes single pages.
+ */
 export { readChunks, readEncodings } from './chunks.ts';
 export * from './codes.ts';
 export { tableDevice, treeDevice } from './devices.ts';

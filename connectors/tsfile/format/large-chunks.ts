@@ -1,4 +1,4 @@
-/** For chunks too large to hold: their page headers first, then some pages at a time. */
+/** Reads chunks that are too large to hold in memory: first their page headers, and then a few pages at a time. */
 import { emptyChunk, readChunks } from './chunks.ts';
 import { prepareDecompression } from './compression/index.ts';
 import type { Cursor } from './cursor.ts';
@@ -10,12 +10,13 @@ import { checkPages } from './statistics.ts';
 import type { ByteSource, Chunk, ChunkRef, FileRef, Page, Statistics } from './types.ts';
 import { FORMAT_READERS } from './versions.ts';
 
-/** A chunk of more values is streamed, this many or so at a time. */
+/** A chunk with more values than this is streamed, in groups of pages with about this many values. */
 const STREAMED_VALUES = 2 ** 17;
 
 /**
- * A chunk with no bytes, whose pages' offsets are positions in the file. Headers lie between the bodies, and each read
- * takes `step` bytes: few where reads are cheap, a megabyte or more where they are round trips.
+ * Reads only a chunk's page headers. The result has no `bytes`, and its page offsets are file offsets. The headers are
+ * interleaved with the page bodies, so each read fetches `step` bytes ahead: use a small step for local files, and a
+ * megabyte or more for remote files.
  */
 export async function readPageHeaders(source: ByteSource, from: FileRef, ref: ChunkRef, step = 512): Promise<Chunk> {
   const file = fileRef(from);
@@ -44,7 +45,10 @@ export async function readPageHeaders(source: ByteSource, from: FileRef, ref: Ch
   }
 }
 
-/** A chunk of the outline's pages `from` up to `to`, with their bytes. */
+/**
+ * Loads pages `from` up to `to` of a chunk that `readPageHeaders` returned, and returns them as a chunk that can be
+ * decoded.
+ */
 export async function readPages(source: ByteSource, headers: Chunk, from: number, to: number): Promise<Chunk> {
   if (headers.pages.length === 0 || from >= to) return { ...headers, pages: [] };
   try {
@@ -61,8 +65,8 @@ export async function readPages(source: ByteSource, headers: Chunk, from: number
 }
 
 /**
- * Goes through chunks whose pages match, such as a time chunk and its columns, holding a bounded part of them. Pages that
- * are not `wanted`, by the first chunk's statistics, may be left out.
+ * Streams chunks whose pages cover the same rows, such as a time chunk and its value chunks, in bounded memory. A page
+ * may be skipped if `wanted` rejects its statistics in the first chunk.
  */
 export async function* streamPages(
   source: ByteSource,

@@ -1,14 +1,14 @@
 import { FormatError } from './errors.ts';
 
-/** Bounds on what a file may claim. Each is checked before anything of that size is allocated. */
+/** Upper limits on the sizes that a file may declare. Each limit is checked before memory of that size is allocated. */
 export const LIMITS = {
-  /** The footer, or one index node, or one run of series. */
+  /** The limit for the footer, for one metadata index node, and for the timeseries metadata under one index entry. */
   metadataBytes: 256 * 2 ** 20,
   chunkBytes: 2 ** 30,
-  /** After decompression. */
+  /** The limit for one page after decompression. */
   pageBytes: 128 * 2 ** 20,
   pageRows: 2 ** 22,
-  /** The decoded pages that give one row its values, together. */
+  /** The limit for the decoded pages of all columns that must be in memory together to produce one row. */
   openPageBytes: 2 ** 30,
   indexDepth: 64,
 } as const;

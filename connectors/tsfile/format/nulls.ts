@@ -2,26 +2,29 @@ import type { Cursor } from './cursor.ts';
 import { FormatError } from './errors.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 
-/** Which rows of an aligned page have a value. */
+/** Says which rows of an aligned device's value page have a value and which are NULL. */
 export interface NullBitmap {
   readonly rows: number;
   readonly count: number;
-  /** A byte for each row; null if all have a value. */
+  /** One byte per row, 1 for a value and 0 for NULL. The array is null if no row is NULL. */
   readonly valid: Uint8Array | null;
-  /** The rows without a value, ascending. Valid until the next page is read. */
+  /** The NULL rows, in ascending order. The array is shared, so it is valid only until the next page is read. */
   readonly nullRows: Int32Array;
 }
 
 const SHARED_ROWS = 2 ** 16;
 const sharedNullRows = new Int32Array(SHARED_ROWS);
-/** Below this many elements, a loop beats a call into the runtime. */
+/** Moves of fewer elements than this use a loop, which is faster for them than `copyWithin`. */
 const LONG_MOVE = 24;
 
 export function allPresent(rows: number): NullBitmap {
   return { rows, count: rows, valid: null, nullRows: sharedNullRows };
 }
 
-/** Reads a row count and a bitmap, high bit first. */
+/**
+ * Reads the start of an aligned value page: a row count, and a bitmap (highest bit first) of the rows that have a
+ * value.
+ */
 export function readNullBitmap(input: Cursor, expectedRows: number | undefined): NullBitmap {
   const rows = input.i32();
   if (rows < 0 || rows !== (expectedRows ?? rows))
@@ -46,7 +49,10 @@ export function readNullBitmap(input: Cursor, expectedRows: number | undefined):
   return { rows, count: rows - missing, valid, nullRows };
 }
 
-/** Moves the values at the front of an array, `width` elements each, out to their rows, and zeroes the rows between. */
+/**
+ * Moves densely decoded values to their row positions in place, and zeroes the NULL rows. Each value takes `width`
+ * elements. With NULLs in rows 1 and 3, [7, 8, 9, _, _] becomes [7, 0, 8, 0, 9].
+ */
 export function spread(array: Int32Array, width: number, { rows, count, nullRows }: NullBitmap): void {
   let end = rows * width;
   for (let missing = rows - count; missing > 0; missing--) {

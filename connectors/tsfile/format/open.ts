@@ -5,25 +5,31 @@ import { MAGIC } from './trailer.ts';
 import type { ByteSource, DeviceSeries, FileIndex, FileRef, FormatVersion } from './types.ts';
 import { FORMAT_READERS } from './versions.ts';
 
-/** The magic and the longest version. */
+/** The length of the longest file header: the magic string "TsFile" and a six-character version. */
 export const LONGEST_HEAD = 12;
-/** Enough for the footer of most files, and for the whole of a tiny one. */
+/**
+ * How many bytes are read at first from the end of a file. This covers the footer of most files, and all of a tiny
+ * file.
+ */
 const TAIL_BYTES = 8192;
-/** The lowest byte that text has. */
+/** Tab is the lowest byte value in ordinary text, so a lower byte shows that a file is binary. */
 const TAB = 9;
 
 function latin1(bytes: Uint8Array): string {
   return String.fromCharCode(...bytes.subarray(0, LONGEST_HEAD));
 }
 
-/** True if a file that starts with these bytes claims to be a TsFile, of any version, and is no note that opens with the word. */
+/**
+ * Returns true if these first bytes look like the header of a TsFile of any version, and not like a text file that
+ * begins with the word "TsFile".
+ */
 export function hasMagic(head: Uint8Array): boolean {
   const text = latin1(head);
   if (!text.startsWith(MAGIC)) return false;
   return /^(0000|v0\.|$)/.test(text.slice(MAGIC.length)) || head.subarray(0, LONGEST_HEAD).some((byte) => byte < TAB);
 }
 
-/** Undefined for a file that ends before it names a version. */
+/** Determines the format version from a file's header. Returns undefined if the file ends before the version. */
 function identify(head: string, name: string): { format: FormatVersion; version: string } | undefined {
   if (MAGIC.startsWith(head)) return undefined;
   if (!head.startsWith(MAGIC)) {
@@ -43,7 +49,10 @@ function identify(head: string, name: string): { format: FormatVersion; version:
   });
 }
 
-/** Reads the footer and the list of devices. A file with no data yet, even of no bytes, is unsealed and has no devices. */
+/**
+ * Reads a file's footer and its list of devices. A file that has no data yet, even an empty file, is reported as
+ * unsealed with no devices.
+ */
 export async function readIndex(
   source: ByteSource,
   name: string,
@@ -86,7 +95,10 @@ export function fileRef({ name, format, timeEncoding }: FileRef): FileRef {
   return { name, format, timeEncoding };
 }
 
-/** The index cut down to the devices at these positions, in that order, so that it is cheap to send to a thread. */
+/**
+ * Returns a copy of a file's index with only the devices at `positions`, in that order, so that it is cheap to send to
+ * a worker thread.
+ */
 export function pickDevices(file: FileIndex, positions: readonly number[]): FileIndex {
   const all = file.directory;
   const directory =
@@ -102,7 +114,10 @@ export function pickDevices(file: FileIndex, positions: readonly number[]): File
   };
 }
 
-/** The series of the devices at these positions, in few reads. `measurements` keeps only those, and the time column. */
+/**
+ * Reads the timeseries metadata of the devices at the given positions in `file.devices`, combining nearby reads. If
+ * `measurements` is given, only those series and the time column are returned.
+ */
 export async function readSeries(
   source: ByteSource,
   file: FileIndex,

@@ -36,7 +36,9 @@ function checkAscending(words: Int32Array, count: number): void {
   }
 }
 
-/** Runs `read` on the times of a page, and leaves the cursor after them. */
+/**
+ * Calls `read` to decode the times of a page, with the encoding that applies, and leaves the cursor after the times.
+ */
 function withTimes(input: Cursor, chunk: Chunk, read: (encoding: Encoding) => BigInt64Array): BigInt64Array {
   if (chunk.ref.role === 'times') return read(chunk.encoding);
   const outer = input.narrow(input.uvar());
@@ -66,7 +68,7 @@ function readTimes(input: Cursor, chunk: Chunk, { statistics }: Page): BigInt64A
   });
 }
 
-/** The strictly ascending times of a page of a `times` or `points` chunk. */
+/** Decodes the times of a page of a time chunk or a non-aligned chunk, and checks that they strictly ascend. */
 export function decodeTimes(chunk: Chunk, index: number): BigInt64Array {
   try {
     const page = pageOf(chunk, index);
@@ -77,8 +79,8 @@ export function decodeTimes(chunk: Chunk, index: number): BigInt64Array {
 }
 
 /**
- * The values of a page of a `values` or `points` chunk, a slot for each row; null if all are NULL. Give `rows`, the count
- * of the matching page of times, to have it checked.
+ * Decodes the values of a page to a vector with one element per row, or returns null if all are NULL. For an aligned
+ * page, pass the row count of the matching time page as `rows` to have it checked.
  */
 export function decodeValues(chunk: Chunk, index: number, rows?: number): PageVector | null {
   if (chunk.pages.length === 0) return null;
@@ -97,7 +99,7 @@ export function decodeValues(chunk: Chunk, index: number, rows?: number): PageVe
   }
 }
 
-/** Both halves of a page of a `points` chunk. */
+/** Decodes both the times and the values of a page of a non-aligned chunk. */
 export function decodePoints(chunk: Chunk, index: number): Points {
   try {
     const page = pageOf(chunk, index);
@@ -110,11 +112,15 @@ export function decodePoints(chunk: Chunk, index: number): Points {
   }
 }
 
-/** The times of a chunk's only page, where nothing says how many there are. Throws `Fault`s. */
+/**
+ * Decodes the times of a single-page chunk in an unsealed file, where no statistics give their count. Throws a
+ * `FormatError` on damage.
+ */
 export function recoverTimes(chunk: Chunk): BigInt64Array {
   const input = bodyOf(chunk, chunk.pages[0]);
   return withTimes(input, chunk, (encoding) => {
-    // Distinct times take a bit or more each, but for blocks of evenly spaced ones.
+    // Bound the number of times by the page's size: each distinct time takes at least one bit, except in the REGULAR
+    // encoding.
     const room = Math.min(encoding === 'REGULAR' ? 2 ** 20 : input.left * 8, LIMITS.pageRows);
     const words = new Int32Array(2 * room + 2);
     const count = decoderFor('VECTOR', encoding, chunk.file.format, chunk.ref.statistics)(input, words, room);
@@ -124,7 +130,7 @@ export function recoverTimes(chunk: Chunk): BigInt64Array {
   });
 }
 
-/** Which rows of a chunk's only page have values. Throws `Fault`s. */
+/** Reads the null bitmap of a single-page value chunk in an unsealed file. Throws a `FormatError` on damage. */
 export function recoverNullBitmap(chunk: Chunk, rows: number): NullBitmap {
   return readNullBitmap(bodyOf(chunk, chunk.pages[0]), rows);
 }

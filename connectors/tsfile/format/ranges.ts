@@ -8,18 +8,18 @@ export interface Range {
   readonly end: number;
 }
 
-/** Bytes of a file, from `start`. */
+/** A run of bytes that has been read from a file, beginning at the file offset `start`. */
 export interface Block {
   readonly start: number;
   readonly bytes: Uint8Array;
 }
 
-/** Reading over a gap of this size costs less than another request. */
+/** Ranges at most this far apart are read together, because reading the gap costs less than another request. */
 const MAX_GAP = { local: 4096, remote: 64 * 1024 };
 const MAX_JOINED = 8 * 2 ** 20;
 const CONCURRENT_READS = 16;
 
-/** Reads ranges, neighbours in one request. Gives, for each, the block that holds it. */
+/** Reads byte ranges, combining nearby ranges into one request. Returns, for each range, a block that contains it. */
 export async function readRanges(source: ByteSource, ranges: readonly Range[]): Promise<Block[]> {
   const gap = source.remote ? MAX_GAP.remote : MAX_GAP.local;
   const order = ranges.map((_, i) => i).sort((a, b) => ranges[a].start - ranges[b].start);
@@ -30,7 +30,8 @@ export async function readRanges(source: ByteSource, ranges: readonly Range[]): 
       throw new FormatError(`it points to bytes ${start} to ${end} of a file of ${source.size}`);
     }
     const last = groups.at(-1);
-    // Ranges that overlap much are joined at any size, so that what is held cannot grow far beyond the file.
+    // A range that mostly overlaps the current request is added to it regardless of the size limit. Otherwise the
+    // overlapping ranges of a damaged index could take far more memory than the file's size.
     const joins =
       last && start - last.end <= gap && (end - last.start <= MAX_JOINED || end - last.end < last.end - start);
     if (joins) {
@@ -45,7 +46,7 @@ export async function readRanges(source: ByteSource, ranges: readonly Range[]): 
       const { start, end, members } = groups[next++];
       checkLimit(end - start, LIMITS.chunkBytes, 'a range of the file');
       const block = { start, bytes: end > start ? await source.read(start, end - start) : new Uint8Array(0) };
-      // A block that is mostly gaps is not kept.
+      // If most of a block is gaps between the ranges, the ranges are copied out so that the block can be freed.
       const wanted = members.reduce((sum, i) => sum + ranges[i].end - ranges[i].start, 0);
       const sparse = source.remote && 2 * wanted < end - start;
       for (const i of members) blocks[i] = sparse ? copyOf(block, ranges[i]) : block;
@@ -80,7 +81,7 @@ export async function parseRanges<R extends Range>(
   });
 }
 
-/** A source that answers from a block at hand where it can. */
+/** Wraps a byte source so that reads within an already fetched block are served from memory. */
 export function withBlock(source: ByteSource, block: Block): ByteSource {
   return {
     size: source.size,

@@ -5,7 +5,7 @@ import type { ByteSource } from './types.ts';
 const READ_AHEAD_BYTES = 2 ** 20;
 const MIN_ZERO_RUN = 32;
 
-/** Walks a part of a file from front to back, holding a little of it at a time. */
+/** Reads a range of a file sequentially through a small buffer. */
 export class SequentialReader {
   private input = new Cursor(new Uint8Array(0));
   private start: number;
@@ -24,7 +24,7 @@ export class SequentialReader {
     return this.start + this.input.pos;
   }
 
-  /** Passes over bytes, without reading those that are not at hand. */
+  /** Advances by `length` bytes, without fetching any that are not already buffered. */
   skip(length: number): void {
     if (length <= this.input.left) this.input.skip(length);
     else {
@@ -33,7 +33,10 @@ export class SequentialReader {
     }
   }
 
-  /** Parses what comes next, reading more as needed. Undefined if the file ends within it. */
+  /**
+   * Calls `parse` at the current position, fetching more bytes and retrying if it runs out. Returns undefined if the
+   * file ends in the middle of the item.
+   */
   async next<T>(parse: (input: Cursor) => T): Promise<T | undefined> {
     for (;;) {
       const from = this.input.pos;
@@ -53,7 +56,10 @@ export class SequentialReader {
   }
 }
 
-/** Where a file's data ends. A crash can leave a file longer than what reached the disk, the rest being zeros. */
+/**
+ * Returns the length of a file without its trailing run of zeros. After a crash a file can be longer than the data that
+ * reached the disk, and the rest reads as zeros.
+ */
 export async function endOfData(source: ByteSource): Promise<number> {
   let end = source.size;
   for (let step = 4096; end > 0; step = READ_AHEAD_BYTES) {

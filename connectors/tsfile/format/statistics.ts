@@ -5,7 +5,7 @@ import { FormatError } from './errors.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 import type { Page, Statistics } from './types.ts';
 
-/** Longer first and last strings are not kept: metadata stays in memory. */
+/** String statistics (the first and last value) longer than this are dropped, because metadata is cached in memory. */
 const MAX_KEPT_TEXT = 64;
 
 export function statisticsOf(
@@ -24,7 +24,7 @@ export function statisticsOf(
 
 export const NO_VALUES = statisticsOf(0, 0n, 0n);
 
-/** The count and times of several parts together. */
+/** Returns the total count and the overall time range of several chunks or pages. */
 export function spanOf(parts: readonly { readonly statistics: Statistics }[]): Statistics {
   let { count, start, end } = NO_VALUES;
   for (const { statistics } of parts) {
@@ -36,7 +36,10 @@ export function spanOf(parts: readonly { readonly statistics: Statistics }[]): S
   return statisticsOf(count, start, end);
 }
 
-/** Checks that parts add up to their whole, so that a lost part is an error and not a short result. */
+/**
+ * Checks that the counts and time ranges of a series' chunks, or of a chunk's pages, add up to the parent's statistics.
+ * A lost chunk or page is then an error and not a short result.
+ */
 export function checkSpan(
   whole: Statistics,
   parts: readonly { readonly statistics: Statistics }[],
@@ -52,7 +55,7 @@ export function checkSpan(
   }
 }
 
-/** The same for a chunk's pages, which must also follow each other in time, and be of a size that can be decoded. */
+/** Checks that a chunk's pages add up to its statistics, ascend in time, and stay within the row limit. */
 export function checkPages(whole: Statistics, pages: readonly Page[]): void {
   checkSpan(whole, pages, 'pages');
   let end: bigint | undefined;
@@ -64,7 +67,10 @@ export function checkPages(whole: Statistics, pages: readonly Page[]): void {
   }
 }
 
-/** `early` is format 000002, whose count is an i64, whose sums are all doubles, and whose booleans have none. */
+/**
+ * Reads the statistics of a series, chunk or page. In format 000002 (`isV2`) the count has 64 bits, every sum is a
+ * double, and booleans have no sum.
+ */
 export function readStatistics(input: Cursor, type: TsType, isV2 = false): Statistics {
   const count = isV2 ? input.size64() : input.uvar();
   const start = input.i64();
@@ -89,7 +95,8 @@ export function readStatistics(input: Cursor, type: TsType, isV2 = false): Stati
     case 'TEXT':
     case 'STRING': {
       const [first, last] = [readText(input), readText(input)];
-      // Writers disagree on the order of bytes above 127, so the least and greatest strings bound nothing.
+      // The min and max of strings are skipped. Writers disagree on how bytes above 127 sort, so they are not reliable
+      // bounds.
       if (type === 'STRING') skipTexts(input, 2);
       return statisticsOf(count, start, end, undefined, undefined, first, last);
     }
@@ -108,7 +115,7 @@ const VALUE_BYTES: Partial<Record<TsType, number>> = {
   DOUBLE: 40,
 };
 
-/** Passes over statistics of version 3 or 4. */
+/** Skips one statistics record of format version 3 or 4. */
 export function skipStatistics(input: Cursor, type: TsType): void {
   input.uvar();
   input.skip(16 + (VALUE_BYTES[type] ?? 0));

@@ -5,7 +5,10 @@ import type { ByteSource } from './types.ts';
 
 export const MAGIC = 'TsFile';
 
-/** Every format closes a file with its footer, the footer's size as an i32, and a magic. Undefined if this one lacks it. */
+/**
+ * Reads a file's footer, or returns undefined if the file is unsealed. In every format version, a sealed file ends with
+ * the footer, its 32-bit length and the magic string.
+ */
 export async function readFooter(source: ByteSource, headSize: number, magic: string): Promise<Cursor | undefined> {
   const end = source.size - magic.length - 4;
   if (end < headSize) return undefined;

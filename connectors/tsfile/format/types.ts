@@ -1,24 +1,27 @@
-/** What the reader gives. All of it is plain data that is never changed, so it can be cached or sent to a thread. */
+/**
+ * The types that the TsFile reader returns. They are immutable plain data, so they can be cached or sent to a worker
+ * thread.
+ */
 import type { BinaryVector, FixedVector, Value } from '../../../columnar/index.ts';
 import type { ColumnCategory, Compression, Encoding, TsType } from './codes.ts';
 
-/** The part of a storage `RangeReader` that the format needs. */
+/** Random access to a file's bytes. This is the subset of the storage's `RangeReader` that the format reader needs. */
 export interface ByteSource {
   readonly size: number;
-  /** True where a request costs as much as many kilobytes do. */
+  /** True for remote storage, where one request costs as much as transferring many kilobytes. */
   readonly remote?: boolean;
   read(offset: number, length: number): Promise<Uint8Array>;
 }
 
-/** `thrift` stands for releases 0.4 to 0.7. */
+/** The TsFile format versions that can be read. `thrift` is the format of releases 0.4 to 0.7. */
 export type FormatVersion = 'v4' | 'v3' | 'v2' | 'thrift';
 
-/** All that reading chunks needs to know of a file. A `FileIndex` is one; `fileRef` gives just this part. */
+/** The facts about a file that are needed to read its chunks. `fileRef` extracts them from a `FileIndex`. */
 export interface FileRef {
-  /** The path or URL, for messages. */
+  /** The file's path or URL, for use in error messages. */
   readonly name: string;
   readonly format: FormatVersion;
-  /** Of the times in pages that are not aligned, which no file records. */
+  /** The encoding of timestamps in non-aligned pages. Files do not record it, so it comes from an option. */
   readonly timeEncoding: Encoding;
 }
 
@@ -30,42 +33,63 @@ export interface TableColumn {
 
 export interface TableLayout {
   readonly name: string;
-  /** In the file's order, less the nameless field that compaction leaves. The n-th tag is a device's `tags[n]`. */
+  /**
+   * The table's columns in file order, without the unnamed field that IoTDB's compaction leaves. The n-th tag column
+   * corresponds to a device's `tags[n]`.
+   */
   readonly columns: readonly TableColumn[];
 }
 
-/** Files that hold the same device usually share this object, but compare by `key`. */
+/**
+ * Identifies a device. Files that hold the same device usually share one object, but that is not guaranteed, so compare
+ * devices by `key`.
+ */
 export interface DeviceId {
-  /** Null in the tree model. */
+  /** The name of the device's table, or null in the tree model. */
   readonly table: string | null;
-  /** Table model: the tags, without trailing NULLs. Tree model: empty. */
+  /** The device's tag values without trailing NULLs. The list is empty in the tree model. */
   readonly tags: readonly (string | null)[];
-  /** Equal exactly for the same device, whoever wrote the file. In the tree model, its path as stored. */
+  /**
+   * A string that is equal exactly for the same device, whichever library wrote the file. In the tree model it is the
+   * device's path as stored.
+   */
   readonly key: string;
 }
 
 export interface FileIndex extends FileRef {
-  /** As people know it: `4`, `3`, `000002`, `0.7.0`. Empty for a file that ends before its version. */
+  /**
+   * The format version for display, such as `4`, `000002` or `0.7.0`. It is empty if the file ends before its version.
+   */
   readonly version: string;
   readonly size: number;
-  /** An unsealed file gives its whole chunk groups. It has no `tables`, though it may have their devices. */
+  /**
+   * True if the file has a footer. Of an unsealed file only the complete chunk groups are read, and `tables` is empty
+   * even if it holds table-model devices.
+   */
   readonly sealed: boolean;
-  /** How many bytes at the end of an unsealed file were left out, as a chunk group that may be incomplete. */
+  /** How many bytes at the end of an unsealed file were ignored, because their chunk group may be incomplete. */
   readonly tornBytes: number;
   readonly tables: readonly TableLayout[];
-  /** Each once, in no promised order. `readSeries` takes positions in this list. */
+  /**
+   * The file's distinct devices, in no particular order. `readSeries` identifies devices by their position in this
+   * list.
+   */
   readonly devices: readonly DeviceId[];
   readonly properties: Readonly<Record<string, string | null>>;
-  /** For `readSeries`: where each device's index starts and ends, or the series themselves where there is no index. */
+  /**
+   * Tells `readSeries` where to find each device: the start and end offsets of its index node, or, for an unsealed
+   * file, the recovered series themselves.
+   */
   readonly directory: Float64Array | readonly DeviceSeries[];
 }
 
 /**
- * `count`, `start` and `end` are exact. The times mean nothing when the count is 0. The rest is as the writer stored it
- * and can mislead: take it through `provenStatistics`.
+ * The statistics of a series, chunk or page. `count` and the time range (`start`, `end`) are exact, though the range is
+ * meaningless if `count` is 0. The value statistics are as stored and can be wrong, so read them through
+ * `exactStatistics`.
  */
 export interface Statistics {
-  /** Values that are not NULL; for a time column, rows. */
+  /** The number of non-NULL values. For a time column, this is the number of rows. */
   readonly count: number;
   readonly start: bigint;
   readonly end: bigint;
@@ -77,24 +101,29 @@ export interface Statistics {
 }
 
 /**
- * What is certainly true of the values that decoding gives; undefined where nothing is. Values are booleans, numbers
- * (DATE as days since 1970), bigints (INT64, TIMESTAMP) or bytes. Where `min` is given so is `max`, both occur, and no
- * value is NaN. `first` and `last` are the values at `start` and `end`. An integer sum is a bigint.
+ * The statistics that are certain to match the decoded values. Any other statistic is undefined. Values are booleans,
+ * numbers (DATE as days since 1970), bigints (INT64, TIMESTAMP, integer sums) or bytes. If `min` is defined then so is
+ * `max`, both occur in the data, and no value is NaN. `first` and `last` are the values at the times `start` and `end`.
  */
 export type ExactStatistics = Pick<Statistics, 'min' | 'max' | 'first' | 'last' | 'sum'>;
 
-/** `points` pages hold times and values. An aligned device keeps its `times` apart from each column's `values`. */
+/**
+ * What a chunk's pages hold. A non-aligned chunk (`points`) has both times and values. An aligned device has a chunk of
+ * `times`, and a chunk of `values` for each column.
+ */
 export type ChunkRole = 'points' | 'times' | 'values';
 
 export interface ChunkRef {
   readonly offset: number;
-  /** A guess at its length in bytes: only the chunk itself records that. */
+  /** An estimate of the chunk's length in bytes. The exact length is stored only in the chunk header. */
   readonly sizeHint: number;
   readonly role: ChunkRole;
   readonly type: TsType;
-  /** A chunk with a count of 0 is all NULL, and reading it costs nothing. */
+  /** The chunk's statistics. A count of 0 means that the chunk is all NULL, and reading it then needs no I/O. */
   readonly statistics: Statistics;
-  /** In the Thrift formats chunks have no header, and this stands for it. */
+  /**
+   * In the Thrift formats a chunk has no header, and this field carries the equivalent facts from the file's metadata.
+   */
   readonly header?: DetachedHeader;
 }
 
@@ -107,14 +136,17 @@ export interface Series {
   readonly name: string;
   readonly type: TsType;
   readonly statistics: Statistics;
-  /** In the order written. Writers keep them in time order, without overlap, but the format does not demand it. */
+  /**
+   * The series' chunks in the order written. Writers usually keep them in time order and without overlap, but the
+   * format does not require that.
+   */
   readonly chunks: readonly ChunkRef[];
 }
 
 export interface DeviceSeries {
   /**
-   * The time column of an aligned device, or null. Every series then has exactly as many chunks as it has, and their
-   * n-th chunks, and those chunks' n-th pages, hold the same rows.
+   * The time column of an aligned device, or null for a non-aligned device. In an aligned device every series has as
+   * many chunks as the time column, and chunks and pages at the same position hold the same rows.
    */
   readonly time: Series | null;
   readonly series: readonly Series[];
@@ -122,7 +154,7 @@ export interface DeviceSeries {
 
 export interface Page {
   readonly statistics: Statistics;
-  /** Where its stored body lies in the chunk's `bytes`. */
+  /** The offset of the page's compressed body in the chunk's `bytes`. */
   readonly offset: number;
   readonly storedSize: number;
   readonly plainSize: number;
@@ -134,19 +166,20 @@ export interface Chunk {
   readonly ref: ChunkRef;
   readonly encoding: Encoding;
   readonly compression: Compression;
-  /** Empty where the chunk's count is 0. */
+  /** The chunk's pages. The list is empty if the chunk has no values. */
   readonly pages: readonly Page[];
   readonly bytes: Uint8Array;
 }
 
 /**
- * BOOLEAN is a `Uint8Array`, INT32 and DATE (days since 1970) an `Int32Array`, INT64 and TIMESTAMP a `BigInt64Array`,
- * floats their own arrays, and the other types binary. The arrays are the caller's, and share memory with nothing else.
+ * The decoded values of a page. BOOLEAN uses a `Uint8Array`, INT32 and DATE (days since 1970) an `Int32Array`, INT64
+ * and TIMESTAMP a `BigInt64Array`, and FLOAT and DOUBLE their float arrays. Other types use a binary vector. The caller
+ * owns the arrays, which share no memory with other data.
  */
 export type PageVector = FixedVector | BinaryVector;
 
 export interface Points {
-  /** Strictly ascending. */
+  /** The timestamps of the values, in strictly ascending order. */
   readonly times: BigInt64Array;
   readonly values: PageVector;
 }

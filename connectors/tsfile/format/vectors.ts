@@ -1,4 +1,4 @@
-/** From a page's encoded values to a vector with a slot for each row. */
+/** Decodes a page's values into a vector that has one element per row, including the NULL rows. */
 import type { FixedArray } from '../../../columnar/index.ts';
 import type { TsType } from './codes.ts';
 import type { Cursor } from './cursor.ts';
@@ -23,7 +23,10 @@ export function isBinary(type: TsType): boolean {
   return type === 'TEXT' || type === 'STRING' || type === 'BLOB' || type === 'OBJECT';
 }
 
-/** Decodes exactly `count` values to the front of a new array with room for `rows`, and the one more that decoders need. */
+/**
+ * Decodes exactly `count` values into the start of a new array. The array has room for `rows` values, plus the one
+ * extra value that decoders need.
+ */
 export function decodeWords(decoder: Decoder, input: Cursor, width: number, count: number, rows: number): Int32Array {
   const words = new Int32Array((rows + 1) * width);
   const found = decoder(input, words, count);

@@ -10,17 +10,23 @@ import { decompressZstd, loadZstd } from './zstd.ts';
 
 const require = createRequire(import.meta.url);
 
-/** Decoders read whole words, and check their position afterwards, so this much after a page must be readable. */
+/**
+ * How many readable bytes follow a decompressed page. Decoders read whole 32-bit words and check their position
+ * afterwards, so they can overrun the page slightly.
+ */
 const SLACK = 64;
 const SHARED_BYTES = 2 ** 20;
 let shared: Cursor | undefined;
 
-/** Must have been awaited on this thread before `decompress` meets that compression. */
+/**
+ * Loads the decompressor for a compression. Each thread must await this before it calls `decompress` with that
+ * compression.
+ */
 export async function prepareDecompression(compression: Compression): Promise<void> {
   if (compression === 'ZSTD') await loadZstd();
 }
 
-/** A page's plain bytes, valid until the next call. */
+/** Decompresses a page. The result may use a shared buffer, so it is valid only until the next call. */
 export function decompress(compression: Compression, stored: Uint8Array, size: number): Cursor {
   checkLimit(size, LIMITS.pageBytes, 'a page');
   shared ??= new Cursor(new Uint8Array(SHARED_BYTES + SLACK));
@@ -35,14 +41,17 @@ export function decompress(compression: Compression, stored: Uint8Array, size: n
       throw new FormatError(`it claims ${size} bytes when decompressed, but holds ${plain.length}`);
     output.bytes.set(plain);
   }
-  // What an earlier page left must not decide how a damaged one is read.
+  // Zero the padding, so that bytes left by an earlier page cannot affect how a damaged page is decoded.
   for (let at = size; at < size + SLACK; at += 8) output.view.setFloat64(at, 0);
   return output;
 }
 
 type Decompressor = (stored: Uint8Array, size: number) => Uint8Array;
 
-/** Each is loaded at its first use, and gives at most `size` bytes. */
+/**
+ * Loaders for the decompressors that come from libraries, each called on first use. A decompressor returns at most
+ * `size` bytes.
+ */
 const LOADERS: Record<Exclude<Compression, 'LZ4' | 'SNAPPY' | 'UNCOMPRESSED'>, () => Decompressor> = {
   GZIP: () => {
     const zlib = require('node:zlib') as typeof import('node:zlib');

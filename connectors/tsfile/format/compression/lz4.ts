@@ -2,10 +2,19 @@ import type { Cursor } from '../cursor.ts';
 import { FormatError } from '../errors.ts';
 
 const MIN_MATCH = 4;
-/** Below this many bytes, a loop beats a call into the runtime. */
+/** Copies shorter than this use a loop, which is faster for them than `set` or `copyWithin`. */
 const LONG_COPY = 96;
 
-/** Decodes a raw LZ4 block, which must fill `output` exactly. It may write 8 bytes beyond that. */
+/**
+ * Decompresses a raw LZ4 block, which must fill `output` exactly. Up to 8 bytes past the end of `output` may be
+ * overwritten.
+ *
+ * A block is a list of sequences. Each has a token (4 bits of literal length, 4 bits of match length minus 4), the
+ * literals, and a 2-byte distance back to the bytes to repeat. A length of 15 continues in extra bytes, and the last
+ * sequence has only literals.
+ *
+ *   35 'a' 'b' 'c' 03 00   =>   "abc", then 5 + 4 bytes copied from 3 back   =>   "abcabcabcabc"
+ */
 export function decompressLz4(stored: Uint8Array, output: Cursor): void {
   const source = new DataView(stored.buffer, stored.byteOffset, stored.length);
   const { bytes, view, end } = output;
@@ -40,7 +49,8 @@ export function decompressLz4(stored: Uint8Array, output: Cursor): void {
     if (distance === 0 || distance > to || length > end - to) break;
     const match = to - distance;
     if (length >= LONG_COPY) {
-      // What has been copied repeats the pattern too, so each step can be twice the last.
+      // The match may overlap its own output. The bytes copied so far repeat the pattern, so each copy can be twice as
+      // long as the one before.
       for (let done = 0; done < length; done = 2 * done + distance) {
         bytes.copyWithin(to + done, match, match + Math.min(done + distance, length - done));
       }

@@ -1,12 +1,17 @@
 import { Cursor } from '../cursor.ts';
 import { FormatError } from '../errors.ts';
 
-/** A literal of up to this many bytes has its length in its tag. */
+/** The length of a Snappy literal of up to this many bytes is stored in the tag byte itself. */
 const SHORT_LITERAL = 60;
 
 /**
- * Decodes raw Snappy, which must fill `output` exactly. `snappyjs` is not used for this: a damaged length can make it
- * loop for ever, and it fills what a short stream leaves with zeros.
+ * Decompresses raw Snappy data, which must fill `output` exactly. After the uncompressed length, each element starts
+ * with a tag byte whose low two bits say whether it is a literal or a copy of earlier output.
+ *
+ *   0c | 08 'a' 'b' 'c' | 15 03   =>   12 bytes: "abc", then 9 bytes copied from 3 back   =>   "abcabcabcabc"
+ *
+ * `snappyjs` is not used here because a damaged length can make it loop for ever, and it pads a short stream with
+ * zeros.
  */
 export function decompressSnappy(stored: Uint8Array, { bytes, end }: Cursor): void {
   const input = new Cursor(stored);

@@ -4,7 +4,10 @@ import { FormatError } from '../errors.ts';
 const STREAM_HEADER = 12;
 const STREAM_FOOTER = 12;
 
-/** The library takes no limit, so the sizes that the stream's LZMA2 chunks declare are added up first. */
+/**
+ * Decompresses an xz (LZMA2) page. The library has no limit on its output, so the sizes declared in the stream are
+ * first checked against the page header.
+ */
 export function decompressXz(
   stored: Uint8Array,
   size: number,
@@ -15,7 +18,10 @@ export function decompressXz(
   return inflate(stored);
 }
 
-/** Walks the one stream of "The .xz File Format", section 2. */
+/**
+ * Returns the total uncompressed size that an xz stream's LZMA2 chunks declare. The layout is in "The .xz File Format",
+ * section 2.
+ */
 function declaredSize(input: Cursor): number {
   input.skip(STREAM_HEADER);
   const check = input.bytes[7] & 15;
@@ -31,7 +37,7 @@ function declaredSize(input: Cursor): number {
     }
     input.skip((-input.pos & 3) + checkSize);
   }
-  // The index, after which only the footer may come.
+  // Skip the xz index, which must be followed by the stream footer and nothing else.
   for (let fields = 2 * input.items(input.uvar()); fields > 0; fields--) input.uvar();
   input.skip((-input.pos & 3) + 4);
   if (input.left !== STREAM_FOOTER) throw new FormatError('its LZMA2 data is not valid');

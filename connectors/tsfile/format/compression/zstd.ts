@@ -8,7 +8,10 @@ const FRAME_MAGIC = 0x28b52ffd;
 let loading: Promise<Zstd> | undefined;
 let zstd: Zstd | undefined;
 
-/** The library, ready for use. Starting it a second time would replace its memory under the first user. */
+/**
+ * Loads and initialises the zstd library once per thread. A second initialisation would replace WebAssembly memory that
+ * is in use.
+ */
 export function loadZstd(): Promise<Zstd> {
   loading ??= import('@bokuweb/zstd-wasm').then(async (library) => {
     await library.init();
@@ -20,14 +23,17 @@ export function loadZstd(): Promise<Zstd> {
 
 export function decompressZstd(stored: Uint8Array, size: number): Uint8Array {
   if (!zstd) throw new FormatError('its ZSTD chunk was read by another thread', 'unsupported');
-  // The library allocates what the frame claims.
+  // The library allocates whatever size the frame header claims, so that size is first checked against the page header.
   const claimed = contentSize(new Cursor(stored));
   if (claimed !== undefined && claimed !== size)
     throw new FormatError(`it claims ${size} bytes, but its ZSTD data ${claimed}`);
   return zstd.decompress(stored, { defaultHeapSize: size });
 }
 
-/** From the frame header of RFC 8878, section 3.1.1.1. */
+/**
+ * Returns the uncompressed size from a zstd frame header (RFC 8878, section 3.1.1.1), or undefined if the header omits
+ * it.
+ */
 function contentSize(input: Cursor): number | undefined {
   if (input.i32() !== FRAME_MAGIC) throw new FormatError('its ZSTD data is not valid');
   const descriptor = input.u8();

@@ -5,7 +5,7 @@ import type { ChunkHeader } from '../format-reader.ts';
 import { NO_VALUES, readStatistics } from '../statistics.ts';
 import type { ChunkRef, ChunkRole, Page, Statistics } from '../types.ts';
 
-/** The magic and the version byte. */
+/** The length of the file header in versions 3 and 4: the magic string "TsFile" and a version byte. */
 export const HEAD_SIZE = 7;
 
 const ROLES: readonly (ChunkRole | undefined)[] = ['points', 'values', 'times', undefined];
@@ -41,7 +41,10 @@ export function readCheckedHeader(input: Cursor, ref: ChunkRef): ChunkHeader {
   return header;
 }
 
-/** `inherited` is given for the page of a chunk that has only one. */
+/**
+ * Reads a page header. The page of a single-page chunk stores no statistics, so the caller passes the chunk's as
+ * `inherited`.
+ */
 export function readPageHeader(input: Cursor, type: TsType, inherited: Statistics | undefined): Page {
   const plainSize = input.uvar();
   if (plainSize === 0) return { statistics: NO_VALUES, offset: input.pos, storedSize: 0, plainSize };

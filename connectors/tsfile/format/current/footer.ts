@@ -81,7 +81,8 @@ function readTable(input: Cursor): TableLayout {
 function readColumn(input: Cursor): TableColumn {
   const name = input.longString();
   const type = named(TYPE_NAMES, input.u8(), 'data type');
-  // The encoding, compression and properties are only defaults: each chunk names its own.
+  // Skip the column's encoding, compression and properties. They are only defaults, and each chunk header has the real
+  // ones.
   input.skip(2);
   for (let strings = 2 * input.items(input.i32()); strings > 0; strings--) input.skip(Math.max(input.i32(), 0));
   return { name, type, category: named(CATEGORY_NAMES, input.i32(), 'column category') };

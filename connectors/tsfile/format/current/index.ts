@@ -1,4 +1,4 @@
-/** Versions 3 and 4, which differ only in their footers and in how they name devices. */
+/** The reader for format versions 3 and 4, which differ only in their footers and in how they name devices. */
 import type { FormatReader } from '../format-reader.ts';
 import { readFooter } from '../trailer.ts';
 import { HEAD_SIZE, readCheckedHeader, readPageHeader } from './chunk.ts';

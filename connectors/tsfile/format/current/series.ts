@@ -11,7 +11,10 @@ import { NODES } from './footer.ts';
 interface DeviceMetadata {
   readonly series: Series[];
   readonly chunks: Mutable<ChunkRef>[];
-  /** Of every chunk, wanted or not. */
+  /**
+   * The offsets of all the device's chunks, including those of series that were not requested. They are used to
+   * estimate chunk lengths.
+   */
   readonly offsets: number[];
 }
 

@@ -1,4 +1,7 @@
-/** Rebuilds the index of a file that has no footer, from its chunk groups. */
+/**
+ * Recovers the devices and series of an unsealed file (one without a footer) of version 3 or 4, by scanning its chunk
+ * groups.
+ */
 import { deviceOf, seriesOfChunks } from '../assemble.ts';
 import { prepareDecompression } from '../compression/index.ts';
 import type { Cursor } from '../cursor.ts';
@@ -22,9 +25,12 @@ type Item =
 interface Group {
   readonly segments: (string | null)[];
   readonly chunks: [string, ChunkRef][];
-  /** For each time chunk so far, its times if it has one page. */
+  /** For each time chunk seen in this chunk group, the decoded times if the chunk has a single page. */
   readonly times: (BigInt64Array | undefined)[];
-  /** How many chunks each aligned column has had. */
+  /**
+   * How many chunks of each measurement this chunk group has had so far. The n-th value chunk pairs with the n-th time
+   * chunk.
+   */
   readonly seen: Map<string, number>;
 }
 
@@ -48,7 +54,10 @@ function readItem(input: Cursor, file: FileRef): Item {
   return { kind: 'chunk', header, bytes: input.bytes.subarray(input.skip(header.size), input.pos) };
 }
 
-/** A group has no end mark, so it counts only once something else has begun after it. */
+/**
+ * Scans an unsealed file from the start. A chunk group has no end marker, so it is known to be complete, and is
+ * included, only when the next marker follows it.
+ */
 export async function scanUnsealed(source: ByteSource, file: FileRef): Promise<IndexContents> {
   const reader = new SequentialReader(source, HEAD_SIZE, await endOfData(source));
   const found = new Map<string, { device: DeviceId; chunks: [string, ChunkRef][] }>();
@@ -90,7 +99,10 @@ export async function scanUnsealed(source: ByteSource, file: FileRef): Promise<I
   return { sealed: false, tornBytes: source.size - completeUpTo, tables: [], properties: {}, devices, directory };
 }
 
-/** Without a footer, only its form tells a table's device from a tree's. */
+/**
+ * Returns the device of a chunk group. An unsealed file has no table schemas, so a device is assigned to the table
+ * model if it is aligned and its name does not start with `root`.
+ */
 function deviceOfGroup({ segments, times }: Group, file: FileRef): DeviceId {
   const [first] = segments;
   if (typeof first !== 'string') throw new FormatError('a device has no name');
@@ -113,7 +125,8 @@ function recoverChunkMetadata(
   if (!singlePage || pages.every((page) => page.plainSize === 0)) return ref;
   if (pages.length > 1) throw new FormatError('a chunk of one page has several');
 
-  // Only the index would have held this page's statistics.
+  // A single-page chunk has its statistics only in the metadata index, which an unsealed file lacks, so the page is
+  // decoded to recompute them.
   const chunk: Chunk = { file, ref, encoding, compression, pages, bytes };
   if (role === 'values') return { ...ref, statistics: valueStatistics(chunk, group.times[ordinal]) };
   const times = recoverTimes(chunk);

@@ -1,4 +1,9 @@
-/** For the ENUMS of the Thrift formats: blocks of a length and a count, then each distinct value with a bit for each row. */
+/**
+ * Decodes BITMAP, which the Thrift formats use for ENUMS. A block has a byte length and a row count, and then each
+ * distinct value with a bitmap of the rows that hold it.
+ *
+ *   length 4, rows 3 | 1, 10100000 | 2, 01000000   =>   1, 2, 1
+ */
 import { checkRoom, type Decoder } from './decoder.ts';
 
 export const bitmap: Decoder = (input, out, count) => {

@@ -1,24 +1,27 @@
 import type { Cursor } from '../cursor.ts';
 import { FormatError } from '../errors.ts';
 
-/** The 32 bits from a bit position on, highest first. */
+/** Returns the 32 bits that start at a bit position, most significant bit first. */
 export function wordAt(view: DataView, position: number): number {
   const at = position >>> 3;
   const shift = position & 7;
   return (view.getInt32(at) << shift) | (view.getUint8(at + 4) >>> (8 - shift));
 }
 
-/** `width` bits, from 0 to 32, at a bit position. */
+/** Returns the `width` bits (0 to 32) that start at a bit position. */
 export function bitsAt(view: DataView, position: number, width: number): number {
   return width === 0 ? 0 : (wordAt(view, position) >>> (32 - width)) | 0;
 }
 
-/** Reads bits highest first, for the encodings whose speed matters less than their intricacy. */
+/**
+ * A bit reader, most significant bit first. The complex encodings use it, while GORILLA and TS_2DIFF read bits inline
+ * for speed.
+ */
 export class Bits {
   private readonly view: DataView;
   position: number;
   readonly end: number;
-  /** The upper word of what `wide` or `shifted` last read. */
+  /** The upper 32 bits of the value that `wide` or `shifted` read last. */
   high = 0;
 
   constructor(input: Cursor, length = input.left * 8) {
@@ -31,12 +34,12 @@ export class Bits {
     return this.position < this.end;
   }
 
-  /** The first byte that has not been touched. */
+  /** The offset of the first byte from which no bit has been read. */
   get nextByte(): number {
     return Math.ceil(this.position / 8);
   }
 
-  /** Up to 32 bits. */
+  /** Reads a value of up to 32 bits. */
   take(width: number): number {
     const at = this.position;
     this.position += width;
@@ -44,13 +47,15 @@ export class Bits {
     return bitsAt(this.view, at, width);
   }
 
-  /** Up to 64 bits: gives the lower word, and sets `high`. */
+  /** Reads a value of up to 64 bits. Returns its lower 32 bits, and leaves the upper 32 in `high`. */
   wide(width: number): number {
     this.high = width > 32 ? this.take(width - 32) : 0;
     return this.take(Math.min(width, 32));
   }
 
-  /** As `wide`, moved up by `shift` bits. */
+  /**
+   * Reads `width` bits and shifts them left by `shift`. Returns the lower 32 bits, and leaves the upper 32 in `high`.
+   */
   shifted(width: number, shift: number): number {
     if (width < 0 || shift < 0 || width + shift > 64) throw new FormatError('a value has more bits than its type');
     const low = this.wide(width);

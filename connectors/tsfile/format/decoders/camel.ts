@@ -1,6 +1,9 @@
 /**
- * Blocks of a bit count and a first double. Each later value is a sign, and either a step of its integer part with its
- * decimal digits, or GORILLA's XOR with the value before.
+ * Decodes CAMEL, an encoding for doubles with few decimal digits. A block has a bit count and a first double. Each
+ * later value has a sign bit, and then either the change in its integer part and its decimal digits, or an XOR with the
+ * previous value as in GORILLA.
+ *
+ *   after 21.5:  positive, decimal form, integer change +1, 2 digits, fraction 75   =>   22.75
  */
 import { FormatError } from '../errors.ts';
 import { Bits } from './bits.ts';
@@ -12,7 +15,10 @@ const workWords = new Int32Array(work.buffer);
 const integer = new BigInt64Array(1);
 const integerWords = new Int32Array(integer.buffer);
 
-/** A zigzag number in groups of seven bits and a flag. Gives the low word, and leaves the high one in `bits.high`. */
+/**
+ * Reads CAMEL's zigzag varint, in which each 7 bits are followed by a continuation bit. Returns the lower 32 bits, and
+ * leaves the upper 32 in `bits.high`.
+ */
 function varLong(bits: Bits): number {
   let low = 0;
   let high = 0;
@@ -27,7 +33,10 @@ function varLong(bits: Bits): number {
   return ((low >>> 1) | (high << 31)) ^ -(low & 1);
 }
 
-/** Java's cast to long, which saturates. */
+/**
+ * Sets the running integer part from a block's first value. Like Java's cast to long, the conversion saturates and
+ * turns NaN into 0.
+ */
 function startIntegerPart(value: number): void {
   if (Number.isNaN(value)) integer[0] = 0n;
   else integer[0] = value >= 2 ** 63 ? 2n ** 63n - 1n : BigInt(Math.trunc(Math.max(value, -(2 ** 63))));

@@ -2,13 +2,13 @@ import type { Cursor } from '../cursor.ts';
 import { FormatError } from '../errors.ts';
 
 /**
- * Decodes values until it has `count` or the input ends, and gives how many it has. Values are the words of `out`: one
- * each, or for a 64-bit type two, the low one first. `out` has room for one value more than `count`, and the bytes just
- * after the input can be read.
+ * Decodes a page's values until it has `count` of them or the input ends, and returns how many it decoded. Each value
+ * takes one 32-bit word of `out`, or two (low word first) for a 64-bit type. `out` must have room for `count + 1`
+ * values, and the bytes just past the input must be readable.
  */
 export type Decoder = (input: Cursor, out: Int32Array, count: number) => number;
 
-/** 1 for the 32-bit types, 2 for the 64-bit ones. */
+/** The number of 32-bit words per value: 1 for the 32-bit types, and 2 for the 64-bit types. */
 export type Words = 1 | 2;
 
 export function checkRoom(wanted: number, room: number): void {
@@ -19,7 +19,9 @@ export function checkWidth(width: number, words: Words): void {
   if (width < 0 || width > 32 * words) throw new FormatError(`it packs ${32 * words}-bit values in ${width} bits`);
 }
 
-/** Stores the previous value plus a 64-bit difference, wrapping. A 32-bit value ignores `high`. */
+/**
+ * Sets value `i` to value `i - 1` plus the delta `high:low`, wrapping on overflow. For 32-bit values `high` is ignored.
+ */
 export function storeSum(out: Int32Array, words: Words, i: number, low: number, high: number): void {
   if (words === 1) out[i] = out[i - 1] + low;
   else {
@@ -34,7 +36,7 @@ export function store(out: Int32Array, words: Words, i: number, low: number, hig
   if (words === 2) out[2 * i + 1] = high;
 }
 
-/** Stores a big-endian value from the input. */
+/** Reads one big-endian value from the input and stores it as value `i`. */
 export function storeNext(out: Int32Array, words: Words, i: number, input: Cursor): void {
   const high = words === 2 ? input.i32() : 0;
   store(out, words, i, input.i32(), high);

@@ -1,4 +1,9 @@
-/** The first GORILLA: a little-endian first value, and a window that is the previous value's own nonzero bits. */
+/**
+ * Decodes GORILLA_V1, the XOR encoding of early releases. It differs from GORILLA in two ways: the first value is
+ * little-endian, and the default window of XOR bits spans the previous value's highest to lowest set bit.
+ *
+ *   after 12.0f (0x41400000, a window of 9 bits):  1 0 000000001   =>   XOR 0x00400000   =>   8.0f
+ */
 import { Bits } from './bits.ts';
 import { type Decoder, store, type Words } from './decoder.ts';
 import { countBeforeSentinel } from './sentinel.ts';

@@ -1,7 +1,13 @@
 /**
- * The first value whole, then each XORed with the one before: 0 for no change, 10 and the bits of the current window,
- * or 11, a new window (leading zeros and length) and its bits. A window's bits are taken by reading a whole value that
- * starts `leading` bits early and masking it, which needs no shift.
+ * Decodes GORILLA. The first value is stored in full, and each later value as its XOR with the previous value. Only a
+ * window of the XOR's bits is stored, and the bits outside the window are zero. For 32-bit values:
+ *
+ *   12 in 32 bits       =>  12
+ *   0                   =>  12   (unchanged)
+ *   11 11101 00001 11   =>  10   (new window of 29 leading zeros and 1 + 1 bits; XOR 0b110)
+ *   10 01               =>   8   (same window; XOR 0b010)
+ *
+ * To avoid a shift, the decoder reads a full-width value that starts `leading` bits before the window, and masks it.
  */
 import type { Cursor } from '../cursor.ts';
 import { FormatError } from '../errors.ts';
@@ -11,12 +17,18 @@ import { countBeforeSentinel } from './sentinel.ts';
 
 const NEW_WINDOW = 1 << 30;
 
-/** A word with the bits from `from` on set, counted from the top. */
+/**
+ * Returns a 32-bit mask whose first `from` bits, counted from the most significant, are clear and whose other bits are
+ * set.
+ */
 function bitsFrom(from: number): number {
   return from <= 0 ? -1 : from >= 32 ? 0 : (-1 >>> from) | 0;
 }
 
-/** The writer always adds a last byte, even if it is empty. */
+/**
+ * Moves the cursor past a GORILLA stream that ends at bit `position`. The writer always flushes one last byte, even if
+ * no bit of it is used.
+ */
 function finish(input: Cursor, position: number): void {
   if (position > input.end * 8) throw new FormatError('it ends within a value');
   input.pos = Math.min((position >>> 3) + 1, input.end);

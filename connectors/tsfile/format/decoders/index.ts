@@ -86,7 +86,7 @@ export function unsupportedEncoding(type: TsType, encoding: Encoding): FormatErr
   );
 }
 
-/** For the types of a fixed width. Booleans come as words too. */
+/** Returns the decoder for a fixed-width type and an encoding. Booleans are decoded to 32-bit words like integers. */
 export function decoderFor(type: TsType, encoding: Encoding, format: FormatVersion, statistics: Statistics): Decoder {
   const words = wordsPerValue(type);
   if (encoding === 'PLAIN' && type !== 'BOOLEAN' && (format === 'v2' || format === 'thrift')) {

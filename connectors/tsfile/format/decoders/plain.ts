@@ -2,7 +2,10 @@ import type { Cursor } from '../cursor.ts';
 import { FormatError } from '../errors.ts';
 import type { Decoder, Words } from './decoder.ts';
 
-/** PLAIN has nothing after its values, so bytes left over mean that a length or the count is wrong. */
+/**
+ * Throws if bytes remain after a PLAIN page's values. PLAIN has no trailer, so leftover bytes mean that a length or the
+ * count is wrong.
+ */
 export function checkUsedUp(input: Cursor): void {
   if (input.left > 0) throw new FormatError(`${input.left} bytes are left over after its values`);
 }

@@ -1,4 +1,9 @@
-/** Evenly spaced values: a count, a step and a first value, after a bitmap (low bit first) if some are missing. */
+/**
+ * Decodes REGULAR, an encoding for evenly spaced values. A block has a slot count, a step and a first value. If some
+ * slots are missing, a bitmap of the present slots (lowest bit first) comes before them.
+ *
+ *   bitmap 0b1011, slots 4, step 10, first 10   =>   10, 20, 40
+ */
 import { FormatError } from '../errors.ts';
 import { checkRoom, type Decoder, store, type Words } from './decoder.ts';
 

@@ -1,4 +1,9 @@
-/** Blocks of a count, then runs of differences of equal width, with each run's length in Fibonacci code. */
+/**
+ * Decodes RLBE. A block has a value count, and then runs of deltas that share a bit width. A run's length is in
+ * Fibonacci code: its bits have the weights 1, 2, 3, 5 and so on, and an extra 1 ends it.
+ *
+ *   count 3 | width 3, length 0011 (= 3) | 101 100 110   =>   deltas 5, 4, 6   =>   5, 9, 15
+ */
 import type { Cursor } from '../cursor.ts';
 import { FormatError } from '../errors.ts';
 import type { Statistics } from '../types.ts';
@@ -20,7 +25,10 @@ function runLength(bits: Bits, room: number): number {
   return length;
 }
 
-/** With `floats`, a view of `out`, the differences are floats themselves. */
+/**
+ * Decodes RLBE blocks into `out`. If `floats`, a float view of `out`, is given, the deltas are added as floats and not
+ * as integers.
+ */
 function decodeBlocks(
   input: Cursor,
   out: Int32Array,
@@ -37,7 +45,7 @@ function decodeBlocks(
     while (i < stop) {
       const width = bits.take(5 + words);
       checkWidth(width, words);
-      // A difference of the full width has its top bit inverted.
+      // RLBE stores a delta that needs the type's full width with its top bit inverted.
       const flip = width === 32 * words ? 1 << 31 : 0;
       for (let left = runLength(bits, stop - i); left > 0; left--, i++) {
         const low = bits.wide(width) ^ (words === 1 ? flip : 0);
@@ -56,8 +64,9 @@ export function rlbe(words: Words): Decoder {
 }
 
 /**
- * Early releases stored differences of floats, later ones differences of their bits, and nothing flags which. The later
- * layout is lossless, so it is the right one exactly when it reproduces the statistics.
+ * Returns a decoder for RLBE floats. Early writers stored the differences of the floats, later writers store the
+ * differences of their bit patterns, and the file does not say which. The later form is lossless, so it is chosen
+ * exactly when its result reproduces the page's statistics.
  */
 export function floatRlbe(words: Words, statistics: Statistics, surelyEarly: boolean): Decoder {
   return (input, out, count) => {

@@ -1,4 +1,10 @@
-/** Packages of a length and a bit width, each a series of runs and of groups of eight packed values. */
+/**
+ * Decodes RLE, a hybrid of run-length encoding and bit packing. A block has a byte length and a bit width, followed by
+ * runs. An even header is twice a repeat count. An odd header counts groups of 8 bit-packed values, and the next byte
+ * says how many values the last group has.
+ *
+ *   length 8, width 3 | 0x14, 7 | 0x03, 3, bits 001 010 011 and padding   =>   ten times 7, then 1, 2, 3
+ */
 import type { Cursor } from '../cursor.ts';
 import { FormatError } from '../errors.ts';
 import { bitsAt } from './bits.ts';
@@ -34,7 +40,7 @@ export function rle(words: Words): Decoder {
 export const rle32 = rle(1);
 export const rle64 = rle(2);
 
-/** Stores `length` values of `width` bits, packed from a byte on, as values `first` and up. */
+/** Unpacks `length` values of `width` bits each, starting at byte `from`, into `out` from index `first` on. */
 export function unpack(
   view: DataView,
   from: number,
@@ -51,7 +57,10 @@ export function unpack(
   }
 }
 
-/** A run's value is little-endian for the 32-bit types, and big-endian for the 64-bit ones. */
+/**
+ * Reads the value of an RLE run and stores it `length` times. The value is little-endian for 32-bit types but
+ * big-endian for 64-bit types.
+ */
 function repeat(input: Cursor, width: number, words: Words, out: Int32Array, first: number, length: number): void {
   let low = 0;
   let high = 0;

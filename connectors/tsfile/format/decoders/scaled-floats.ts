@@ -1,4 +1,8 @@
-/** RLE and TS_2DIFF keep floats as integers, to be divided by a power of ten. Bitmaps mark those that would not fit. */
+/**
+ * Decodes floats in RLE and TS_2DIFF, which store them as integers scaled by a power of ten: with 2 digits, the integer
+ * 1234 means 12.34. If some values would overflow, the page starts with one of the markers below, and bitmaps say which
+ * values are unscaled integers or raw float bits.
+ */
 import type { Cursor } from '../cursor.ts';
 import { FormatError } from '../errors.ts';
 import type { Decoder, Words } from './decoder.ts';
@@ -6,7 +10,7 @@ import type { Decoder, Words } from './decoder.ts';
 const WITH_UNSCALED = 2 ** 31 - 1;
 const WITH_UNSCALED_AND_RAW = 2 ** 31 - 2;
 
-/** Parsed, since `10 ** n` is not always the nearest double. */
+/** The powers of ten are parsed from text, because `10 ** n` is not always the nearest double. */
 const POWERS = Array.from({ length: 310 }, (_, digits) => Number(`1e${digits}`));
 
 export function powerOfTen(digits: number): number {

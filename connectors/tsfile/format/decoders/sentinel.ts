@@ -3,7 +3,10 @@ import type { Words } from './decoder.ts';
 
 const LEAST = 1 << 31;
 
-/** The least integer, or the usual NaN of either sign. */
+/**
+ * Returns true if value `i` is the end marker of GORILLA and CHIMP: the minimum integer, or the canonical NaN of either
+ * sign.
+ */
 function isSentinel(out: Int32Array, words: Words, i: number): boolean {
   const top = out[words * i + words - 1];
   if (words === 2 && out[2 * i] !== 0) return false;
@@ -11,15 +14,17 @@ function isSentinel(out: Int32Array, words: Words, i: number): boolean {
 }
 
 /**
- * GORILLA and CHIMP end with a value that is also legal data, so they are decoded by count, and one further. Since each
- * value depends on earlier ones, finding the sentinel there is good evidence that all were right. Gives how many values
- * there are, where `decoded` were read before the input ended.
+ * Checks the end marker of a GORILLA or CHIMP page, and returns the number of values before it. The marker is also a
+ * legal value, so the page is decoded to its expected `count` plus one. Each value depends on earlier values, so
+ * finding the marker there is good evidence that all were decoded correctly. `decoded` is how many values were read
+ * before the input ended.
  */
 export function countBeforeSentinel(out: Int32Array, words: Words, decoded: number, count: number): number {
   if (decoded > count) {
     if (isSentinel(out, words, count)) return count;
   } else {
-    // The padding of the last byte reads as repeats.
+    // The input ended early. The zero bits that pad its last byte decode as repeats of the end marker, so drop those
+    // too.
     let end = decoded;
     while (end > 1 && isSentinel(out, words, end - 1)) end--;
     if (end < decoded) return end;

@@ -1,6 +1,11 @@
 /**
- * Blocks of a width, a first value and eight packed errors of the FIRE predictor. Fewer than nine values at the end are
- * written by another encoding. The predictor's arithmetic wraps as Java's does.
+ * Decodes SPRINTZ. A block has a bit width, a first value and eight bit-packed prediction errors. The FIRE predictor
+ * estimates each delta as a learned fraction of the previous delta, and its arithmetic wraps as Java's does. The
+ * fraction starts at zero, so small early deltas equal their errors:
+ *
+ *   first 100, codes 19, 19, 4, ...   =>   errors +10, +10, -2, ...   =>   100, 110, 120, 118, ...
+ *
+ * If fewer than nine values remain at the end of a page, they are stored in another encoding, which `tail` decodes.
  */
 import { FormatError } from '../errors.ts';
 import { checkRoom, checkWidth, type Decoder, storeNext, storeSum, type Words } from './decoder.ts';
@@ -34,7 +39,10 @@ export function sprintz(words: Words, tail: Decoder, varintFirst: boolean): Deco
   };
 }
 
-/** Replaces errors with values. An odd code is the positive error (code + 1) / 2, an even one the error -code / 2. */
+/**
+ * Replaces a block's eight error codes with the decoded values. An odd code means the error (code + 1) / 2, and an even
+ * code means -code / 2.
+ */
 function predict32(out: Int32Array, first: number): void {
   let accumulator = 0;
   let delta = 0;
@@ -52,14 +60,15 @@ function predict64(out: Int32Array, first: number): void {
   let deltaLow = 0;
   let deltaHigh = 0;
   for (let i = first; i < first + ERRORS; i++) {
-    // Negating is inverting and adding one, so both cases add one.
+    // Compute `code + 1` for an odd code and `-code` for an even code without a branch, using -code = ~code + 1.
     const invert = (out[2 * i] & 1) - 1;
     const twiceLow = ((out[2 * i] ^ invert) + 1) | 0;
     const twiceHigh = ((out[2 * i + 1] ^ invert) + (twiceLow === 0 ? 1 : 0)) | 0;
     const errorLow = (twiceLow >>> 1) | (twiceHigh << 31);
     const errorHigh = twiceHigh >> 1;
 
-    // alpha * delta >> 16. Alpha has 29 bits, so its products with 16 bits are exact as doubles.
+    // The predicted delta is (alpha * delta) >> 16, computed in 16-bit pieces. Alpha has 29 bits, so each partial
+    // product is exact as a double.
     const alpha = accumulator >> 3;
     const upper = alpha * (deltaLow >>> 16) + Math.floor((alpha * (deltaLow & 0xffff)) / 0x10000);
     const productHigh = (Math.floor(upper / 0x10000) + Math.imul(alpha, deltaHigh)) | 0;

@@ -2,7 +2,7 @@ import type { Cursor } from '../cursor.ts';
 import { FormatError } from '../errors.ts';
 import { checkUsedUp } from './plain.ts';
 
-/** String `i` is `bytes[starts[i]..ends[i]]`. */
+/** A list of strings in one buffer. String `i` runs from `starts[i]` up to `ends[i]` in `bytes`. */
 export interface Strings {
   readonly bytes: Uint8Array;
   readonly starts: Int32Array;
@@ -11,7 +11,10 @@ export interface Strings {
 
 export type LengthReader = (input: Cursor) => number;
 
-/** Reads `count` strings, each after its length, into arrays with `room` places. */
+/**
+ * Reads `count` length-prefixed strings. The offset arrays get `room` elements, which leaves space to insert NULL rows
+ * later.
+ */
 export function readStrings(input: Cursor, count: number, room: number, readLength: LengthReader): Strings {
   input.items(count);
   const base = input.pos;
@@ -30,7 +33,10 @@ export function plainStrings(input: Cursor, count: number, room: number, readLen
   return strings;
 }
 
-/** The entries that the first `count` codes name, where code `base` is the first entry. Reuses `codes`. */
+/**
+ * Resolves the first `count` dictionary codes to strings, overwriting `codes`. `base` is the code of the first entry.
+ * For example, the entries "on", "off" and the codes 0, 1, 0 give "on", "off", "on".
+ */
 export function lookUp(entries: Strings, codes: Int32Array, count: number, base: number): Strings {
   const ends = new Int32Array(codes.length);
   for (let i = 0; i < count; i++) {

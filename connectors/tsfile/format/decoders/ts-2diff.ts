@@ -1,8 +1,13 @@
-/** Blocks of a count, a width, the least difference and a first value, then what each difference exceeds the least by. */
+/**
+ * Decodes TS_2DIFF, a delta encoding. A block has a count of deltas, a bit width, the minimum delta and a first value.
+ * Each delta follows, bit-packed, as its excess over the minimum.
+ *
+ *   count 3, width 2, minimum 9, first 1000 | 01 10 00   =>   deltas 10, 11, 9   =>   1000, 1010, 1021, 1030
+ */
 import { bitsAt } from './bits.ts';
 import { checkRoom, checkWidth, type Decoder } from './decoder.ts';
 
-/** Up to this width, a value lies within the one word that starts at its first byte. */
+/** A packed value of up to this many bits can be extracted with a single 32-bit read, whatever its bit offset. */
 const NARROW = 25;
 
 export const ts2diff32: Decoder = (input, out, count) => {
@@ -50,7 +55,8 @@ export const ts2diff64: Decoder = (input, out, count) => {
     out[at++] = high;
     const stop = at + 2 * steps;
     if (width <= NARROW && leastHigh === 0 && leastLow >>> 30 === 0) {
-      // Rising by less than 2^31, as times do: the low word has carried when its top bit turns off.
+      // This is the fast path for deltas between 0 and 2^31, as timestamps have. The low word then carries into the
+      // high word exactly when its top bit changes from 1 to 0.
       const drop = 32 - width;
       const mask = width === 0 ? 0 : -1;
       for (; at < stop; position += width) {

@@ -1,4 +1,9 @@
-/** Blocks of a length and a count, then zigzag varints. */
+/**
+ * Decodes ZIGZAG. A block has a byte length and a value count, followed by varints in which 0, -1, 1, -2 are stored as
+ * 0, 1, 2, 3.
+ *
+ *   length 4, count 3 | 02 | 01 | 80 01   =>   2, 1, 128   =>   1, -1, 64
+ */
 import { FormatError } from '../errors.ts';
 import { checkRoom, type Decoder, store, type Words } from './decoder.ts';
 

@@ -1,11 +1,15 @@
 /**
- * Thrift's compact protocol, read without a schema. The `thrift` package would need generated classes, loads slowly, and
- * trusts the lengths that it reads.
+ * Reads Thrift's compact protocol without a schema. Each field starts with a byte that holds the increase in field id
+ * and the type, and a zero byte ends the struct: `15 0e 00` is a struct whose field 1 is the i32 7. The `thrift`
+ * package is not used because it needs generated classes, loads slowly, and trusts the lengths that it reads.
  */
 import type { Cursor } from '../cursor.ts';
 import { FormatError } from '../errors.ts';
 
-/** Numbers are i8 to i32 and doubles, bigints are i64. A map is a list of keys and values in turn. */
+/**
+ * A decoded Thrift value. An i64 is a bigint, and every other numeric type is a number. A map is a list of alternating
+ * keys and values.
+ */
 export type Field = boolean | number | bigint | Buffer | Field[] | Struct;
 
 const [TRUE, FALSE, I8, I16, I32, I64, DOUBLE, BINARY, LIST, SET, MAP, STRUCT] = [
@@ -13,7 +17,9 @@ const [TRUE, FALSE, I8, I16, I32, I64, DOUBLE, BINARY, LIST, SET, MAP, STRUCT] =
 ];
 const MAX_DEPTH = 16;
 
-/** Fields by their ids. Its getters throw if one is missing or of another type. */
+/**
+ * A decoded Thrift struct, with its fields keyed by id. The getters throw if a field is missing or has another type.
+ */
 export class Struct {
   readonly fields = new Map<number, Field>();
 
@@ -25,7 +31,7 @@ export class Struct {
     return expect(this.fields.get(id), (value) => typeof value === 'bigint');
   }
 
-  /** An i64 that is a position or a count. */
+  /** Returns an i64 field that holds a file offset or a count, as a number. */
   size(id: number): number {
     const value = Number(this.long(id));
     if (value < 0 || !Number.isSafeInteger(value)) throw new FormatError('a position or count is out of range');
@@ -36,7 +42,7 @@ export class Struct {
     return asStruct(this.fields.get(id));
   }
 
-  /** A list or map; empty if it is missing. */
+  /** Returns a list or map field, or an empty list if the field is missing. */
   list(id: number): Field[] {
     return expect(this.fields.get(id) ?? [], Array.isArray);
   }

@@ -1,6 +1,7 @@
 /**
- * Releases 0.4 to 0.7. The footer maps each device to a block of row groups, and chunks are bare runs of pages. Value
- * statistics are stored as text in some releases and as bytes in others, and are not read.
+ * The reader for the Thrift-based format of TsFile releases 0.4 to 0.7. The footer maps each device to a block of row
+ * group metadata, and a chunk is a sequence of pages with no chunk header. Value statistics are ignored, because some
+ * releases store them as text and others as bytes.
  */
 import { deviceOf, seriesOfChunks } from '../assemble.ts';
 import { type Cursor, named } from '../cursor.ts';

@@ -1,4 +1,4 @@
-/** The field ids and codes of the Thrift structs, under the names of the library's package `format`. */
+/** The field ids and enum codes of the Thrift structs, named as in the `format` package of the old Java library. */
 import type { Compression, Encoding, TsType } from '../codes.ts';
 
 export const FileMetaData = { deltaObjectMap: 2, properties: 6 } as const;
@@ -21,7 +21,10 @@ export const DataPageHeader = { values: 1, encoding: 3, maxTime: 6, minTime: 7 }
 
 export const ENUMS = 8;
 
-/** INT96, FIXED_LEN_BYTE_ARRAY and BIGDECIMAL have codes, but never had a working reader. */
+/**
+ * The data types, indexed by Thrift code. INT96, FIXED_LEN_BYTE_ARRAY and BIGDECIMAL are left out, because the official
+ * library never had a working reader for them.
+ */
 export const TYPES: readonly (TsType | undefined)[] = [
   'BOOLEAN',
   'INT32',

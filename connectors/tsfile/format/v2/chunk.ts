@@ -5,7 +5,7 @@ import type { ChunkHeader } from '../format-reader.ts';
 import { readStatistics } from '../statistics.ts';
 import type { Page } from '../types.ts';
 
-/** The magic and six digits. */
+/** The length of the file header in format 000002: the magic string "TsFile" and six version digits. */
 export const HEAD_SIZE = 12;
 export const CHUNK_MARKER = 1;
 
@@ -21,7 +21,7 @@ export function readChunkHeader(input: Cursor): ChunkHeader & { readonly name: s
   const name = input.longString();
   const size = input.i32();
   const type = readType(input);
-  // The number of pages, which the size implies.
+  // Skip the page count, which is not needed because pages are read until the chunk's size is used up.
   input.i32();
   const compression = named(COMPRESSION_NAMES, input.i16(), 'compression');
   return { name, type, size, compression, encoding: named(ENCODING_NAMES, input.i16(), 'encoding'), singlePage: false };

@@ -1,4 +1,7 @@
-/** Format 000002, of IoTDB 0.10 and 0.11: lengths are i32, codes i16, and chunk lists lie apart from their series. */
+/**
+ * The reader for format 000002, written by IoTDB 0.10 and 0.11. Lengths have 32 bits, codes have 16 bits, and chunk
+ * metadata is stored apart from its timeseries metadata.
+ */
 import { deviceOf, guessSizes, type Mutable } from '../assemble.ts';
 import { treeDevice } from '../devices.ts';
 import { FormatError } from '../errors.ts';

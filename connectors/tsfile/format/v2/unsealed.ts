@@ -1,4 +1,7 @@
-/** Rebuilds the index of a file that has no footer. In this format a chunk group ends with its device's name. */
+/**
+ * Recovers the devices and series of an unsealed file of format 000002. In this format the device's name comes in a
+ * footer after its chunk group.
+ */
 import { deviceOf, seriesOfChunks } from '../assemble.ts';
 import type { Cursor } from '../cursor.ts';
 import { treeDevice } from '../devices.ts';

@@ -1,12 +1,17 @@
 import type { ByteWriter } from './byte-writer.ts';
 import { murmur } from './murmur.ts';
 
-/** The official writer's settings: 5% false positives, which takes five hashes, with these seeds. */
+/**
+ * The bloom filter uses the official writer's settings: a 5% false positive rate, which needs five hash functions with
+ * these seeds.
+ */
 const BITS_PER_PATH = -Math.log(0.05) / Math.LN2 ** 2;
 const SEEDS = [5, 7, 11, 19, 31];
 const MIN_BITS = 256;
 
-/** Lets the official readers rule out a series by its full path. */
+/**
+ * The bloom filter in a file's footer, which the official readers use to test whether the file may hold a series path.
+ */
 export class BloomFilter {
   readonly #size: number;
   readonly #bits: Uint8Array;

@@ -1,11 +1,11 @@
 import { copyBytes } from '../../../../columnar/concat.ts';
 
-/** A growing buffer, with the format's ways to store numbers and strings. All of them are big-endian. */
+/** A growable buffer with methods that write TsFile's big-endian numbers, varints and strings. */
 export class ByteWriter {
   length = 0;
   #bytes: Buffer;
   #view: DataView;
-  /** Bits that wait for a whole word, at its high end. */
+  /** Collects the bits given to `bits`, from the most significant bit down, until they fill a 32-bit word. */
   #word = 0;
   #wordBits = 0;
 
@@ -14,7 +14,7 @@ export class ByteWriter {
     this.#view = new DataView(this.#bytes.buffer);
   }
 
-  /** Makes room for `more` bytes, and gives the whole buffer for callers that fill it themselves. */
+  /** Ensures room for `more` bytes, and returns the underlying buffer for callers that write to it directly. */
   reserve(more: number): Buffer {
     if (this.length + more > this.#bytes.length) {
       const grown = Buffer.allocUnsafeSlow(Math.max(this.length + more, 2 * this.#bytes.length));
@@ -25,12 +25,12 @@ export class ByteWriter {
     return this.#bytes;
   }
 
-  /** What was written, valid until the next write. */
+  /** Returns the written bytes without copying them. The result is valid until the next write. */
   view(): Uint8Array {
     return new Uint8Array(this.#bytes.buffer, 0, this.length);
   }
 
-  /** A copy of what was written, which leaves the writer empty. */
+  /** Returns a copy of the written bytes, and empties the writer. */
   take(): Uint8Array {
     const copy = Buffer.allocUnsafe(this.length);
     copyBytes(this.#bytes, 0, this.length, copy, 0);
@@ -58,7 +58,7 @@ export class ByteWriter {
     this.length += 8;
   }
 
-  /** A position in the file, as 64 bits. */
+  /** Writes a file offset as a 64-bit integer. */
   offset(value: number): void {
     this.int32(Math.floor(value / 2 ** 32));
     this.int32(value | 0);
@@ -76,7 +76,7 @@ export class ByteWriter {
     this.length += 8;
   }
 
-  /** LEB128 of 32 bits. */
+  /** Writes a 32-bit value as an unsigned varint (LEB128). */
   unsignedVarint(value: number): void {
     const bytes = this.reserve(5);
     let rest = value;
@@ -84,7 +84,7 @@ export class ByteWriter {
     bytes[this.length++] = rest;
   }
 
-  /** The same after zigzag. */
+  /** Writes a signed 32-bit value as a zigzag varint. */
   varint(value: number): void {
     this.unsignedVarint((value << 1) ^ (value >> 31));
   }
@@ -95,13 +95,16 @@ export class ByteWriter {
     if (text !== null) this.length += this.reserve(size).write(text, this.length);
   }
 
-  /** Bytes after a length of fixed width. */
+  /** Writes a byte string with a 32-bit length prefix. */
   sized(bytes: Uint8Array): void {
     this.int32(bytes.length);
     this.bytes(bytes);
   }
 
-  /** Appends 1 to 32 bits, high first. `value` has no higher bit set. The caller reserves the room, and 4 bytes more. */
+  /**
+   * Appends the low `count` bits (1 to 32) of `value`, most significant first. Higher bits of `value` must be zero. The
+   * caller must have reserved room for the bits plus 4 bytes.
+   */
   bits(value: number, count: number): void {
     const spill = this.#wordBits + count - 32;
     if (spill < 0) {
@@ -115,13 +118,13 @@ export class ByteWriter {
     this.#wordBits = spill;
   }
 
-  /** The same for up to 64 bits. */
+  /** Appends the low `count` bits (up to 64) of the value whose 32-bit halves are `high` and `low`. */
   wideBits(high: number, low: number, count: number): void {
     if (count > 32) this.bits(high, count - 32);
     this.bits(low, Math.min(count, 32));
   }
 
-  /** Fills the last byte of a run of bits with zeros. */
+  /** Flushes the pending bits, padding the last byte with zeros. */
   endBits(): void {
     this.#view.setInt32(this.length, this.#word);
     this.length += (this.#wordBits + 7) >> 3;

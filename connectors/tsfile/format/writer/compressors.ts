@@ -5,12 +5,15 @@ import { loadZstd } from '../compression/zstd.ts';
 import { ByteWriter } from './byte-writer.ts';
 import { compressLz4 } from './lz4.ts';
 
-/** LZMA2 is left out: the library that reads it can only store, not compress. */
+/**
+ * The compressions that the writer offers. LZMA2 is missing because the library that reads it can only store data, not
+ * compress it.
+ */
 export const COMPRESSIONS = ['LZ4', 'UNCOMPRESSED', 'SNAPPY', 'GZIP', 'ZSTD'] as const satisfies readonly Compression[];
 
 export type WrittenCompression = (typeof COMPRESSIONS)[number];
 
-/** Gives bytes that share no memory with its input. */
+/** Compresses a page. The result shares no memory with the input. */
 export type Compressor = (plain: Uint8Array) => Uint8Array;
 
 const require = createRequire(import.meta.url);
@@ -26,7 +29,7 @@ export async function loadCompressor(compression: WrittenCompression): Promise<C
         return scratch.take();
       };
     case 'GZIP':
-      // A copy, since zlib's result keeps a block of 16 kB alive.
+      // The result is copied because zlib returns a slice that would keep a 16 kB buffer alive.
       return (plain) => Buffer.from(gzipSync(plain));
     case 'SNAPPY':
       return (require('snappyjs') as { compress: Compressor }).compress;

@@ -1,7 +1,7 @@
 import { SqlError, SqlState } from '../../../../columnar/index.ts';
 
 const DAY_MS = 86_400_000;
-/** The official libraries take years of four digits. */
+/** Dates are limited to four-digit years, because the official libraries accept no others. */
 const FIRST_DAY = Date.UTC(1000, 0, 1) / DAY_MS;
 const LAST_DAY = Date.UTC(9999, 11, 31) / DAY_MS;
 
@@ -12,7 +12,7 @@ export function checkDate(days: number, column: string): void {
   });
 }
 
-/** Days since 1970 as the integers yyyymmdd. */
+/** Converts days since 1970 to TsFile's DATE representation, the integer yyyymmdd. */
 export function storedDates(days: Int32Array, count: number, column: string): Int32Array {
   const stored = new Int32Array(count);
   const date = new Date(0);

@@ -1,7 +1,10 @@
 import { splitPath } from '../../../tree/path.ts';
 import type { ByteWriter } from './byte-writer.ts';
 
-/** A table's name and a device's tags, without trailing NULLs. The tree model uses a prefix of the path as the name. */
+/**
+ * A device id as version 4 stores it: the table name, and then the tag values without trailing NULLs. A tree-model
+ * device has a prefix of its path in place of the table name.
+ */
 export type Segments = readonly [string, ...(string | null)[]];
 
 const PREFIX_LEVELS = 3;
@@ -16,7 +19,10 @@ export function treeDevice(path: string): Segments {
   return [nodes.slice(0, levels).join('.'), ...nodes.slice(levels)];
 }
 
-/** Java's order, which its binary search relies on: by UTF-16 unit, with NULL first. */
+/**
+ * Compares names as Java does, by UTF-16 code unit with NULL first. The official reader's binary search of the index
+ * relies on this order.
+ */
 export function compareNames(a: string | null, b: string | null): number {
   if (a === b) return 0;
   return a === null || (b !== null && a < b) ? -1 : 1;
@@ -30,7 +36,7 @@ export function compareDevices(a: Segments, b: Segments): number {
   return a.length - b.length;
 }
 
-/** As Java prints it, which is what the bloom filter hashes. */
+/** Formats a device id as the Java library does. The bloom filter hashes this text. */
 export function deviceText(device: Segments): string {
   return device.map(String).join('.');
 }

@@ -26,13 +26,17 @@ export interface ResolvedField extends Field {
 }
 
 const INTEGER: readonly WrittenEncoding[] = ['TS_2DIFF', 'PLAIN', 'RLE', 'GORILLA', 'CHIMP', 'ZIGZAG'];
-// RLE and TS_2DIFF would round floats to two digits.
+// The encodings offered for floats. RLE and TS_2DIFF are excluded because they would round values to two decimal
+// places.
 const FLOAT: readonly WrittenEncoding[] = ['GORILLA', 'PLAIN', 'CHIMP'];
 const TEXT: readonly WrittenEncoding[] = ['PLAIN', 'DICTIONARY'];
 
-/** For each type, the vectors that it is given as, and the encodings that lose nothing of it, the default first. */
+/**
+ * For each field type, the vector type in which its values are passed and its lossless encodings. The first encoding is
+ * the default.
+ */
 export const FIELD_TYPES: Readonly<Record<FieldType, { vector: DataType; encodings: readonly WrittenEncoding[] }>> = {
-  // The official default is RLE, which the C++ and Python readers cannot read for booleans.
+  // Booleans default to PLAIN. Java's default is RLE, but the official C++ and Python readers cannot read RLE booleans.
   BOOLEAN: { vector: 'boolean', encodings: ['PLAIN', 'RLE'] },
   INT32: { vector: 'int32', encodings: INTEGER },
   INT64: { vector: 'int64', encodings: INTEGER },
@@ -61,7 +65,7 @@ export function resolveField({ name, type, encoding }: Field): ResolvedField {
   });
 }
 
-/** The empty name belongs to the time column. */
+/** Rejects duplicate column names, and the empty name, which the format reserves for the time column. */
 export function checkNames(names: readonly string[]): void {
   const seen = new Set<string>();
   for (const name of names) {

@@ -1,25 +1,31 @@
-/** The index: each device's series, a tree of nodes over them, and for each table a tree over its devices. */
+/**
+ * Writes the metadata index: each device's timeseries metadata, a tree of index nodes over its measurements, and for
+ * each table a tree over its devices.
+ */
 import { ByteWriter } from './byte-writer.ts';
 import { compareDevices, compareNames, type Segments, writeDevice } from './device-id.ts';
 import type { Output } from './output.ts';
 import type { SeriesWriter } from './series-writer.ts';
 
-/** The most entries in a node, and the most series under one entry. */
+/** The most entries in an index node, and also the most series that one leaf entry covers. */
 const INDEX_DEGREE = 256;
 
 export interface IndexedDevice {
   readonly id: Segments;
-  /** Of its series, sorted. */
+  /** The measurement names of the device's series, sorted. */
   readonly names: readonly string[];
-  /** Their entries, one after another. */
+  /** The serialised timeseries metadata of the device's series, concatenated in the order of `names`. */
   readonly metadata: Uint8Array;
-  /** Where in `metadata` each run of `INDEX_DEGREE` series starts. */
+  /** The offset in `metadata` of every `INDEX_DEGREE`-th series. Each offset becomes a leaf entry of the index. */
   readonly entryStarts: readonly number[];
 }
 
 const KINDS = { internalDevice: 0, leafDevice: 1, internalMeasurement: 2, leafMeasurement: 3 } as const;
 
-/** An entry's bytes last until the next entry's offset, and the last one's until its node's end. */
+/**
+ * An entry of an index node. The child that it points to ends at the next entry's offset, or, for the last entry, at
+ * the node's `end`.
+ */
 interface Entry {
   readonly key: string | Segments;
   readonly offset: number;
@@ -33,7 +39,10 @@ export interface IndexNode {
 
 const scratch = new ByteWriter();
 
-/** What the index needs of a device whose chunks are all written. Undefined if it has none. */
+/**
+ * Serialises the timeseries metadata of a device whose chunks have all been written. Returns undefined if the device
+ * has no chunks.
+ */
 export function indexDevice(id: Segments, series: readonly SeriesWriter[]): IndexedDevice | undefined {
   const written = series.filter((one) => one.hasChunks).sort((a, b) => compareNames(a.name, b.name));
   if (written.length === 0) return undefined;
@@ -45,7 +54,7 @@ export function indexDevice(id: Segments, series: readonly SeriesWriter[]): Inde
   return { id, names: written.map((one) => one.name), metadata: scratch.take(), entryStarts };
 }
 
-/** Writes all but the root of each table, which belongs in the footer. */
+/** Writes the metadata index except for each table's root node, and returns those roots, which belong in the footer. */
 export async function writeIndex(output: Output, devices: IndexedDevice[]): Promise<Map<string, IndexNode>> {
   const tables = new Map<string, { key: Segments; node: IndexNode }[]>();
   for (const device of devices.sort((a, b) => compareDevices(a.id, b.id))) {
@@ -67,7 +76,10 @@ export async function writeIndex(output: Output, devices: IndexedDevice[]): Prom
   return roots;
 }
 
-/** Gives the root over entries whose bytes have just been written, and writes the levels below it. */
+/**
+ * Builds an index tree bottom-up over entries whose children have just been written. Writes the lower levels and
+ * returns the root. For example, 600 entries become three nodes of 256, 256 and 88 entries under one root.
+ */
 function writeTree(output: Output, entries: readonly Entry[], kind: number, innerKind: number): IndexNode {
   const end = output.position;
   if (entries.length <= INDEX_DEGREE) return { kind, entries, end };

@@ -10,9 +10,9 @@ import { MAGIC, type ResolvedTable, seal } from './footer.ts';
 import { type ByteSink, Output } from './output.ts';
 
 export interface WriterOptions {
-  /** LZ4 by default. */
+  /** The compression for all pages. The default is LZ4. */
   readonly compression?: WrittenCompression | undefined;
-  /** Stored in the footer. */
+  /** Key-value properties to store in the file's footer. */
   readonly properties?: Readonly<Record<string, string>>;
 }
 
@@ -23,23 +23,29 @@ export interface TableShape {
 }
 
 export interface TableWriter {
-  /** Starts a device, given its value for each tag. */
+  /** Starts writing the device that has these tag values, one for each of the table's tags. */
   device(tags: readonly (string | null)[]): DeviceWriter;
 }
 
-/** A batch has a vector of times, ascending across all the device's batches, and then one for each field. */
+/**
+ * Writes one device's rows. Each batch has a vector of times and then one vector per field. Times must ascend across
+ * all of the device's batches.
+ */
 export interface DeviceWriter {
   write(batch: Batch): Promise<void>;
-  /** Takes the last rows, if any, and frees what the device holds. Closing the file ends every device. */
+  /** Writes an optional last batch, and flushes the device's buffered rows. Closing the file ends every open device. */
   end(batch?: Batch): Promise<void>;
 }
 
 const VERSION = 4;
-/** Past this, every open device writes out what it holds. */
+/** When the open devices together buffer more than this many bytes, all of them are flushed. */
 const HELD_BYTES = 64 << 20;
 const NO_ROWS: Batch = { length: 0, vectors: [] };
 
-/** The official readers fold a table's names to lower case, and would then miss the data stored under another. */
+/**
+ * Validates a table's definition and fills in default encodings. Names must be lower case, because the official readers
+ * fold names to lower case and would not find data stored in another case.
+ */
 export function checkTableDefinition({ name, tags, fields }: TableShape): ResolvedTable {
   if (name === '' || name === 'root' || name.startsWith('root.')) {
     throw invalidDefinition(`cannot name a table "${name}"`, 'It needs a name, and root belongs to the tree model.');
@@ -51,7 +57,10 @@ export function checkTableDefinition({ name, tags, fields }: TableShape): Resolv
   return { tags, fields: fields.map(resolveField) };
 }
 
-/** Streams a sealed TsFile of version 4 to a sink. Devices may take turns; await each call before making the next. */
+/**
+ * Streams a sealed TsFile of version 4 to a sink. Writes to different devices may be interleaved, but each call must be
+ * awaited before the next.
+ */
 export class TsFileWriter {
   readonly #output: Output;
   readonly #compression: WrittenCompression;
@@ -59,7 +68,10 @@ export class TsFileWriter {
   readonly #tables = new Map<string, ResolvedTable>();
   readonly #treePrefixes = new Set<string>();
   readonly #started = new Set<string>();
-  /** Each with all the parts of its device: itself, or one for each series that is written on its own. */
+  /**
+   * Maps each open row buffer to all the buffers of its device. A device has one buffer, or one per series if it was
+   * started with `series`.
+   */
   readonly #open = new Map<DeviceRows, readonly DeviceRows[]>();
   readonly #ended: IndexedDevice[] = [];
   #compress: Compressor | undefined;
@@ -88,12 +100,12 @@ export class TsFileWriter {
     };
   }
 
-  /** Starts a device of the tree model. A row in which every field is NULL is no row there. */
+  /** Starts writing a device of the tree model. That model does not store a row in which every field is NULL. */
   device(path: string, fields: readonly Field[], options: { readonly aligned?: boolean } = {}): DeviceWriter {
     return this.#start(this.#treeDevice(path, fields), [fields.map(resolveField)], options.aligned ?? false)[0];
   }
 
-  /** The same for a device whose series each have their own times: it gives a writer for each field. */
+  /** Starts writing a tree-model device whose series have independent timestamps, and returns one writer per field. */
   series(path: string, fields: readonly Field[]): DeviceWriter[] {
     const parts = fields.map((field) => [resolveField(field)]);
     return this.#start(this.#treeDevice(path, fields), parts, false);
@@ -164,7 +176,10 @@ export class TsFileWriter {
     this.#heldBytes = 0;
   }
 
-  /** After a failure the file may lack rows, so it can never be sealed. */
+  /**
+   * Runs one write operation, and marks the writer as broken if it fails. The file may then lack rows, so it must never
+   * be sealed.
+   */
   async #step(work: () => Promise<void>): Promise<void> {
     if (this.#state !== 'ready') throw unusable(`the writer is ${this.#state}`);
     this.#state = 'busy';

@@ -9,7 +9,9 @@ import type { Output } from './output.ts';
 
 export const MAGIC = Buffer.from('TsFile');
 const INDEX_MARKER = 2;
-/** Hashing this many keeps other work waiting for a few milliseconds. */
+/**
+ * Building the bloom filter yields to the event loop after this many devices, which take a few milliseconds to hash.
+ */
 const DEVICES_PER_YIELD = 1000;
 
 const UNENCRYPTED = { encryptLevel: '0', encryptType: 'org.apache.tsfile.encrypt.UNENCRYPTED', encryptKey: '' };
@@ -26,7 +28,10 @@ export interface FileContents {
   readonly properties: Readonly<Record<string, string>>;
 }
 
-/** Writes all that follows the last chunk group. */
+/**
+ * Seals the file by writing everything after the last chunk group: the metadata index, the footer and the closing magic
+ * string.
+ */
 export async function seal(output: Output, { devices, tables, compression, properties }: FileContents): Promise<void> {
   const out = output.buffer;
   const indexOffset = output.position;
@@ -61,7 +66,7 @@ function writeColumn(out: ByteWriter, column: ResolvedField, compression: Compre
   out.byte(TYPE_CODES[column.type]);
   out.byte(ENCODING_CODES[column.encoding]);
   out.byte(COMPRESSION_CODES[compression]);
-  out.int32(0); // The number of its properties.
+  out.int32(0); // The column has no properties.
   out.int32(CATEGORY_CODES[category]);
 }
 

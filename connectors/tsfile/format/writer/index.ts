@@ -1,4 +1,4 @@
-/** The TsFile writer, as the library exports it. */
+/** The public interface of the TsFile writer, which `tsgate/tsfile` exports. */
 export type { WrittenCompression } from './compressors.ts';
 export type { Field, FieldType, WrittenEncoding } from './fields.ts';
 export {

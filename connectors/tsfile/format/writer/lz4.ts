@@ -2,15 +2,23 @@ import type { ByteWriter } from './byte-writer.ts';
 
 const MIN_MATCH = 4;
 const MAX_DISTANCE = 0xffff;
-/** The block format wants the last 5 bytes as literals, and no match to start in the last 12. */
+/** The LZ4 block format requires the last 5 bytes to be literals, and no match to start in the last 12 bytes. */
 const LAST_LITERALS = 5;
 const MATCH_MARGIN = 12;
 const HASH_BITS = 13;
 
-/** Where each hash of 4 bytes was last seen. Small blocks clear and use only the start of it. */
+/**
+ * A hash table from 4 input bytes to the position where they last occurred. A small input clears and uses only the
+ * start of the table.
+ */
 const positions = new Int32Array(1 << HASH_BITS);
 
-/** Appends one raw LZ4 block. */
+/**
+ * Compresses `input` as one raw LZ4 block and appends it to `out`. The search is greedy: when the 4 bytes at a position
+ * have occurred before, the match is extended in both directions, and written after the literals that precede it.
+ *
+ *   "abcabcabcabc..."   =>   35 'a' 'b' 'c' 03 00 ...   (3 literals, then 5 + 4 bytes from a distance of 3)
+ */
 export function compressLz4(input: Uint8Array, out: ByteWriter): void {
   const size = input.length;
   let anchor = 0;
@@ -18,7 +26,8 @@ export function compressLz4(input: Uint8Array, out: ByteWriter): void {
     const view = new DataView(input.buffer, input.byteOffset, size);
     const hashBits = Math.min(HASH_BITS, 32 - Math.clz32(size));
     positions.fill(0, 0, 1 << hashBits);
-    // The step grows while nothing matches, so encoded floats cost little time.
+    // The search step grows while nothing matches, so that incompressible data such as encoded floats costs little
+    // time.
     for (let at = 1, misses = 0; at <= size - MATCH_MARGIN; ) {
       const word = view.getInt32(at, true);
       const hash = Math.imul(word, 0x9e3779b1) >>> (32 - hashBits);

@@ -1,6 +1,7 @@
 /**
- * The low 32 bits of the official library's variant of MurmurHash3 (x64, 128 bits). It differs from the published hash
- * in taking the tail's bytes as signed, and in adding the two halves. Each 64-bit number is a pair of words.
+ * Computes the low 32 bits of the official library's variant of MurmurHash3 (x64, 128 bits), for the bloom filter. The
+ * variant differs from the published hash in treating the tail's bytes as signed, and in adding the two halves of the
+ * result. Each 64-bit number is held as two 32-bit words.
  */
 class Word64 {
   high = 0;
@@ -31,13 +32,13 @@ class Word64 {
     return this.set(carry + Math.imul(this.high, low) + Math.imul(this.low, high), Math.imul(this.low, low));
   }
 
-  /** By 1 to 31 bits. */
+  /** Rotates the 64-bit value left by 1 to 31 bits. */
   rotate(bits: number): this {
     const { high, low } = this;
     return this.set((high << bits) | (low >>> (32 - bits)), (low << bits) | (high >>> (32 - bits)));
   }
 
-  /** XORs in a signed byte at a byte position. */
+  /** XORs the value with a sign-extended byte that is shifted left by `position` bytes. */
   xorByte(byte: number, position: number): void {
     if (position < 4) this.xor(byte >> 31, byte << (8 * position));
     else this.xor(byte << (8 * (position - 4)), 0);
@@ -61,7 +62,7 @@ function mixFirst(): void {
 
 function mixSecond(): void {
   k.multiply(0x4cf5ad43, 0x2745937f);
-  // Swapping the words is a rotation by 32.
+  // Rotate left by 33 bits: swapping the two words rotates by 32, and `rotate(1)` adds the last bit.
   k.set(k.low, k.high).rotate(1).multiply(0x87c37b91, 0x114253d5);
   h2.xor(k.high, k.low);
 }

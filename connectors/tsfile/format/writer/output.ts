@@ -1,13 +1,13 @@
 import { ByteWriter } from './byte-writer.ts';
 
-/** Where a file's bytes go, in order. It may keep the arrays that it is given. */
+/** Receives a file's bytes in order. The writer never reuses an array that it has passed, so the sink may keep it. */
 export interface ByteSink {
   write(bytes: Uint8Array): Promise<void>;
 }
 
 const WRITE_BYTES = 1 << 20;
 
-/** Gathers small writes, and knows their place in the file. */
+/** Buffers small writes to a sink, and tracks the current file offset. */
 export class Output {
   readonly buffer = new ByteWriter();
   readonly #sink: ByteSink;

@@ -1,4 +1,7 @@
-/** The three kinds of page: an aligned device's times, one of its columns, and a series that has its own times. */
+/**
+ * Builds the three kinds of page: time pages and value pages for aligned devices, and pages with both times and values
+ * for non-aligned series.
+ */
 import { flatten } from '../../../../columnar/concat.ts';
 import { takeRows, type Vector } from '../../../../columnar/index.ts';
 import { ByteWriter } from './byte-writer.ts';
@@ -36,7 +39,7 @@ export function valuePage(field: ResolvedField, times: BigInt64Array, vector: Ve
   return seal(compress, { count, start: times[rows?.[0] ?? 0], end: times[rows?.[count - 1] ?? count - 1], values });
 }
 
-/** Holds only the rows that have a value. */
+/** Builds a page of a non-aligned series, which stores the times and values of the non-NULL rows only. */
 export function pointPage(field: ResolvedField, allTimes: BigInt64Array, vector: Vector, compress: Compressor): Page {
   const rows = presentRows(vector, allTimes.length);
   if (rows?.length === 0) return EMPTY_PAGE;
@@ -68,7 +71,7 @@ function writeValues({ name, type, encoding }: ResolvedField, vector: Vector, co
   return summarize(type, flat, count);
 }
 
-/** Null where every row has a value. */
+/** Returns the indexes of a vector's non-NULL rows, or null if no row is NULL. */
 function presentRows(vector: Vector, length: number): Int32Array | null {
   if (vector.kind === 'constant') return vector.value === null ? new Int32Array(0) : null;
   const { valid } = vector;

@@ -5,7 +5,10 @@ import type { Output } from './output.ts';
 import type { Page } from './pages.ts';
 import { mergeStatistics, NO_STATISTICS, type SeriesType, type Statistics, writeStatistics } from './statistics.ts';
 
-/** The bits that chunk markers and series flags have for each role. */
+/**
+ * The flag bits, in chunk headers and timeseries metadata, that mark a series as non-aligned, an aligned time column or
+ * an aligned value column.
+ */
 export const ROLE_BITS = { points: 0, times: 0x80, values: 0x40 } as const;
 
 const CHUNK_OF_PAGES = 1;
@@ -13,7 +16,10 @@ const CHUNK_OF_ONE_PAGE = 5;
 
 const scratch = new ByteWriter();
 
-/** One series of one device: the pages that wait for their chunk, and the chunks that the index will list. */
+/**
+ * Writes one series of one device. It buffers the pages of the current chunk, and remembers the written chunks for the
+ * metadata index.
+ */
 export class SeriesWriter {
   readonly name: string;
   readonly #type: SeriesType;
@@ -37,12 +43,16 @@ export class SeriesWriter {
     return this.#chunks.length > 0;
   }
 
-  /** True if its first chunk, were it written now, would be all NULL. */
+  /**
+   * True if the series has no chunk yet and all its buffered pages are NULL, so that its first chunk would be empty.
+   */
   get isBlank(): boolean {
     return !this.hasChunks && this.hasPages && this.#pages.every((page) => page.plainSize === 0);
   }
 
-  /** An empty page holds the place of an aligned column's NULLs; other series need none. */
+  /**
+   * Buffers a page. An all-NULL page is kept only for an aligned column, whose pages must line up with the time pages.
+   */
   add(page: Page): void {
     if (page.plainSize > 0 || this.#roleBits !== ROLE_BITS.points) this.#pages.push(page);
   }
@@ -74,7 +84,10 @@ export class SeriesWriter {
     }
   }
 
-  /** Its entry in the index. A single chunk's statistics are the series' own, and are not repeated. */
+  /**
+   * Writes the series' timeseries metadata. If there is only one chunk, its statistics equal the series' and are not
+   * repeated.
+   */
   writeMetadata(out: ByteWriter): void {
     const several = this.#chunks.length > 1;
     let whole = NO_STATISTICS;

@@ -5,7 +5,10 @@ import type { FieldType } from './fields.ts';
 
 export type SeriesType = FieldType | 'VECTOR';
 
-/** What a type stores of its values; the rest is filler. The least and greatest pass over NaN, which shows in the sum. */
+/**
+ * The value statistics of a page, chunk or series. Fields that a data type does not store hold placeholders. `min` and
+ * `max` ignore NaN, which shows only in `sum`.
+ */
 export interface Summary {
   readonly min: Value;
   readonly max: Value;
@@ -25,13 +28,14 @@ const NO_BYTES = new Uint8Array(0);
 export const NO_SUMMARY: Summary = { min: 0, max: 0, first: 0, last: 0, sum: 0 };
 export const NO_STATISTICS: Statistics = { count: 0, start: 2n ** 63n - 1n, end: -(2n ** 63n), values: NO_SUMMARY };
 
-/** Of a page's values: at least one, and none NULL. */
+/** Computes the value statistics of a page. There must be at least one value, and none may be NULL. */
 export function summarize(type: FieldType, vector: FlatVector, count: number): Summary {
   if (vector.kind === 'binary') return type === 'BLOB' ? NO_SUMMARY : summarizeText(vector, count, type === 'STRING');
   const { values } = vector;
   if (values instanceof BigInt64Array) return summarizeInt64(values, count);
   if (values instanceof Float64Array) return summarizeFloats(values, count);
-  // One kind of array keeps the loop fast, and doubles hold all of these, and a page's sum of integers, exactly.
+  // Booleans, INT32 and FLOAT are converted to doubles, so that the loop sees one array type and stays fast. A double
+  // represents each of these values, and a page's integer sum, exactly.
   const summary = summarizeFloats(new Float64Array(values.subarray(0, count)), count);
   return values instanceof Float32Array ? summary : { ...summary, sum: BigInt(summary.sum) };
 }
@@ -79,7 +83,7 @@ function summarizeText(vector: BinaryVector, count: number, ordered: boolean): S
   return { ...ends, min: copy(least), max: copy(greatest) };
 }
 
-/** `later` describes values that all come after those of `earlier`. */
+/** Combines the statistics of two pages or chunks. All values of `later` must come after those of `earlier` in time. */
 export function mergeStatistics(earlier: Statistics, later: Statistics): Statistics {
   if (earlier.count === 0 || later.count === 0) return earlier.count === 0 ? later : earlier;
   const a = earlier.values;

@@ -2,7 +2,10 @@ import { resolve } from 'node:path';
 import { type AtomicWriter, openStorage } from '../../../storage/index.ts';
 import { TsFileWriter, type WriterOptions } from './file-writer.ts';
 
-/** Has `fill` write the rows, then seals the file. It appears whole and durable, or not at all. */
+/**
+ * Writes a TsFile by calling `fill` for the rows, and then seals and commits it. The file appears complete and durable,
+ * or not at all.
+ */
 export async function writeAtomically(
   file: AtomicWriter,
   options: WriterOptions,
@@ -19,7 +22,10 @@ export async function writeAtomically(
   }
 }
 
-/** The same for a new local file, whose folders are made. An existing file is an error. */
+/**
+ * Writes a new local TsFile atomically, creating missing folders. `fill` writes the rows. It is an error if the file
+ * exists.
+ */
 export async function writeTsFile(
   path: string,
   fill: (writer: TsFileWriter) => Promise<void>,

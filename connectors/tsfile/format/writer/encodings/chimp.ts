@@ -1,4 +1,11 @@
-/** Chimp128: each value XORed with a recent one that ends in the same bits, or else with the one before. */
+/**
+ * Encodes CHIMP. Each value is XORed with a recent value that has the same low bits, or otherwise with its predecessor.
+ * The last 128 values (64 for 32-bit types) count as recent. For the 32-bit values 5, 6, 5:
+ *
+ *   5  =>  5 in 32 bits
+ *   6  =>  11 111 00000011   (no recent match: 24 leading zeros, and the rest of 6 XOR 5)
+ *   5  =>  00 000000         (equal to the value in ring slot 0)
+ */
 import type { ByteWriter } from '../byte-writer.ts';
 import { endXorStream } from './gorilla.ts';
 import { highAfterShift, leadingZeros64, lowAfterShift, trailingZeros64, type Words, withSentinel } from './words.ts';
@@ -7,7 +14,7 @@ import { highAfterShift, leadingZeros64, lowAfterShift, trailingZeros64, type Wo
 const LEADING = [0, 8, 12, 16, 18, 20, 22, 24];
 const LEADING_CODES = Uint8Array.from({ length: 65 }, (_, zeros) => LEADING.findLastIndex((n) => n <= zeros));
 
-/** For each ending of a value, the last position that had it. */
+/** Maps the low bits of a value to the index of the last value that had the same low bits. */
 const lastSeen = new Int32Array(1 << 14);
 
 export function encodeChimp(out: ByteWriter, values: Words): void {

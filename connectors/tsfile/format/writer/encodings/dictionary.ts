@@ -1,4 +1,7 @@
-/** The page's distinct values, then each value's number among them in RLE. */
+/**
+ * Encodes DICTIONARY: the page's distinct strings, followed by each row's dictionary code in RLE. For example, "on",
+ * "off", "on" becomes the entries "on", "off" and the codes 0, 1, 0.
+ */
 
 import type { BinaryVector } from '../../../../../columnar/index.ts';
 import { keyReader } from '../../../../../columnar/index.ts';

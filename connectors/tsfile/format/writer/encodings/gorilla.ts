@@ -1,4 +1,12 @@
-/** Each value XORed with the one before: a bit for no change, or the bits inside a window of leading and trailing zeros. */
+/**
+ * Encodes GORILLA. Each value is XORed with the previous value, and only a window between the XOR's leading and
+ * trailing zeros is stored. For the 32-bit values 12, 12, 10, 8:
+ *
+ *   12  =>  12 in 32 bits
+ *   12  =>  0                   (unchanged)
+ *   10  =>  11 11101 00001 11   (XOR 0b110: a new window of 29 leading zeros and 1 + 1 bits)
+ *    8  =>  10 01               (XOR 0b010 fits the same window)
+ */
 import type { ByteWriter } from '../byte-writer.ts';
 import {
   highAfterShift,
@@ -10,7 +18,10 @@ import {
   withSentinel,
 } from './words.ts';
 
-/** A window is kept while it wastes fewer bits than this on a value. Naming a new one costs 10 or 12. */
+/**
+ * The current XOR window is reused if it stores fewer needless zero bits than this. Describing a new window costs 10 or
+ * 12 bits.
+ */
 const MAX_WASTED_BITS = 16;
 
 export function encodeGorilla(out: ByteWriter, values: Words): void {
@@ -20,7 +31,10 @@ export function encodeGorilla(out: ByteWriter, values: Words): void {
   endXorStream(out);
 }
 
-/** The official decoders fetch the next byte as soon as they have used one up, so a bit must be left over. */
+/**
+ * Ends a GORILLA or CHIMP stream with one spare bit. The official decoders fetch the next byte as soon as they finish a
+ * byte, and would otherwise read past the end.
+ */
 export function endXorStream(out: ByteWriter): void {
   out.bits(0, 1);
   out.endBits();

@@ -17,7 +17,10 @@ const WORD_ENCODERS = {
   ZIGZAG: encodeZigzag,
 };
 
-/** Writes at least one value, none of them NULL, in an encoding that suits their type. */
+/**
+ * Encodes a page's values. There must be at least one value, none may be NULL, and the encoding must be valid for their
+ * type.
+ */
 export function encodeValues(out: ByteWriter, encoding: WrittenEncoding, vector: FlatVector, count: number): void {
   if (vector.kind === 'binary') (encoding === 'DICTIONARY' ? encodeDictionary : encodePlainBinary)(out, vector, count);
   else if (encoding === 'PLAIN' || encoding === 'DICTIONARY') encodePlain(out, vector.values, count);

@@ -1,4 +1,7 @@
-/** PLAIN, and ZIGZAG, which differs from it only in a header and in its 64-bit integers. */
+/**
+ * Encodes PLAIN and ZIGZAG. Both write 32-bit integers as zigzag varints, so 1, -1, 64 becomes the bytes 02, 01, 80 01.
+ * ZIGZAG also does so for 64-bit integers, and starts with a byte length and a count.
+ */
 import type { BinaryVector, FixedArray } from '../../../../../columnar/index.ts';
 import { ByteWriter } from '../byte-writer.ts';
 import { lowAfterShift, toWords, type Words } from './words.ts';

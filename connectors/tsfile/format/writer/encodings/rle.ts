@@ -1,4 +1,12 @@
-/** Runs of one value, and between them groups of 8 values packed to the width of the largest. */
+/**
+ * Encodes RLE. Eight or more equal values become a run, and the values between runs are bit-packed in groups of 8, at
+ * the bit width of the largest value.
+ *
+ *   ten times 7, then 1, 2, 3   =>   length 8, width 3 | 0x14, 7 | 0x03, 3, bits 001 010 011 and padding
+ *
+ * The header 0x14 is twice the repeat count. The header 0x03 means one packed group, and the 3 after it is the number
+ * of values in the last group.
+ */
 import { ByteWriter } from '../byte-writer.ts';
 import { leadingZeros64, lowAfterShift, type Words } from './words.ts';
 
@@ -47,7 +55,10 @@ function runLength(words: Int32Array, wide: boolean, from: number, limit: number
   return to - from;
 }
 
-/** The value takes whole bytes: little-endian for 32-bit types, but big-endian for 64-bit ones. */
+/**
+ * Writes an RLE run. Its value takes whole bytes, and is little-endian for 32-bit types but big-endian for 64-bit
+ * types.
+ */
 function writeRun({ words, wide }: Words, width: number, at: number, run: number): void {
   const size = (width + 7) >> 3;
   body.unsignedVarint(run << 1);

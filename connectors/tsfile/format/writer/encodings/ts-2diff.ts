@@ -1,4 +1,9 @@
-/** Blocks of a first value and up to 128 differences, each less the block's least and packed to one width. */
+/**
+ * Encodes TS_2DIFF. A block holds a first value and up to 128 deltas. The block's minimum delta is subtracted from each
+ * delta, and the results are bit-packed at one width.
+ *
+ *   1000, 1010, 1021, 1030   =>   deltas 10, 11, 9   =>   count 3, width 2, minimum 9, first 1000 | 01 10 00
+ */
 import type { ByteWriter } from '../byte-writer.ts';
 import { borrow, leadingZeros64, type Words } from './words.ts';
 

@@ -1,12 +1,17 @@
-/** Encoders see numbers as 32-bit words. A 64-bit value is two of them, the low one first. */
+/**
+ * A page's numeric values as the encoders see them, in 32-bit words. A 64-bit value takes two words, low word first.
+ */
 import type { FixedArray } from '../../../../../columnar/index.ts';
 
 export interface Words {
   readonly words: Int32Array;
   readonly count: number;
-  /** True for 64-bit values. */
+  /** True if each value has 64 bits and so takes two words. */
   readonly wide: boolean;
-  /** The value that closes a GORILLA or CHIMP page, in the same words: NaN, or the least integer. */
+  /**
+   * The end marker of a GORILLA or CHIMP page for this type, as words: NaN for floats, and the minimum value for
+   * integers.
+   */
   readonly sentinel: Int32Array;
 }
 
@@ -28,7 +33,7 @@ export function toWords(values: FixedArray, count: number): Words {
   return { words, count, wide, sentinel: wide ? SENTINELS.int64 : SENTINELS.int32 };
 }
 
-/** The values, and then the one that closes the page. */
+/** Returns a copy of the values with the GORILLA and CHIMP end marker appended. */
 export function withSentinel({ words, sentinel }: Words): Int32Array {
   const all = new Int32Array(words.length + sentinel.length);
   all.set(words);
@@ -48,7 +53,7 @@ export function trailingZeros64(high: number, low: number): number {
   return low === 0 ? 32 + trailingZeros(high) : trailingZeros(low);
 }
 
-/** The low word after an unsigned shift right by 0 to 63. */
+/** Returns the low word of the 64-bit value `high:low` after an unsigned right shift by 0 to 63 bits. */
 export function lowAfterShift(high: number, low: number, shift: number): number {
   if (shift >= 32) return (high >>> (shift - 32)) | 0;
   return shift === 0 ? low : (low >>> shift) | (high << (32 - shift));
@@ -58,7 +63,7 @@ export function highAfterShift(high: number, shift: number): number {
   return shift >= 32 ? 0 : (high >>> shift) | 0;
 }
 
-/** 1 if subtracting one low word from another borrows from the high word. */
+/** Returns the borrow (0 or 1) that a 64-bit subtraction takes from the high word, given the two low words. */
 export function borrow(from: number, subtracted: number): number {
   return from >>> 0 < subtracted >>> 0 ? 1 : 0;
 }

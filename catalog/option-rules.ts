@@ -34,7 +34,7 @@ export function consumingOptions(connectors: readonly Connector[]): Record<strin
   return Object.fromEntries(
     connectors.map(({ name, options }) => [
       name,
-      options.table.filter((spec) => 'consuming' in spec && spec.consuming).map((spec) => spec.name),
+      options.table.filter((spec) => spec.consuming).map((spec) => spec.name),
     ]),
   );
 }

@@ -3,17 +3,19 @@ import type { Caller, Client } from '../client/client.ts';
 import { whereOf } from '../sql/where.ts';
 import { type Layout, TBNAME } from './layout.ts';
 
-/** A value for each of a super table's tags, in its order. */
+/** The tag values of one child table, in the order of its super table's tag columns. */
 export type Tags = readonly (Value | null)[];
 
-/** Keeps a statement well within TDengine's limit, whatever the names. */
+/** How many table names one lookup lists. Even with the longest names, this stays within TDengine's SQL size limit. */
 const NAMES_AT_ONCE = 1000;
 
 export function* chunksOf<T>(items: readonly T[], size: number): Generator<T[]> {
   for (let from = 0; from < items.length; from += size) yield items.slice(from, from + size);
 }
 
-/** The child tables that pass the filters, with or without rows, and maybe others. */
+/**
+ * Lists the child tables whose tags pass the filters, including empty tables. The result may include other tables too.
+ */
 export async function findChildren(
   client: Client,
   layout: Layout,
@@ -27,7 +29,7 @@ export async function findChildren(
   return new Map(rows.map(([name, ...tags]) => [String(name), tags]));
 }
 
-/** The tags of each of the named child tables, or undefined for one that the super table does not have. */
+/** Looks up the tags of the named child tables. A name that is not a child of this super table maps to undefined. */
 export async function childrenNamed(
   client: Client,
   layout: Layout,

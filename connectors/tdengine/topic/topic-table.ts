@@ -17,11 +17,11 @@ export interface TopicSource {
   readonly topic: Topic;
   readonly subscription: Subscription;
   readonly caps: Caps;
-  /** Subscribes if there is no live consumer. */
+  /** Returns the shared consumer of this topic, and subscribes first if there is no open consumer. */
   feed(): Feed;
 }
 
-/** A commit waits behind a poll, so polls are kept short. */
+/** The longest single poll, in milliseconds. It is short because an offset commit has to wait for a running poll. */
 const LONGEST_POLL = 250;
 const MAX_JOINS = 6;
 
@@ -50,7 +50,10 @@ export function topicTable(source: TopicSource): ColumnTable {
   };
 }
 
-/** TDengine may have dropped a consumer while it was idle, and now and then loses one as it joins. */
+/**
+ * Reads a topic, and subscribes again if the consumer is lost before the first row. TDengine may drop an idle consumer,
+ * and occasionally loses a consumer while it joins its group.
+ */
 async function* consume(source: TopicSource, columns: readonly string[], context: ScanContext): AsyncGenerator<Batch> {
   const { topic, groupId } = source.subscription;
   const deadline = source.client.deadline(context);
@@ -68,7 +71,7 @@ async function* consume(source: TopicSource, columns: readonly string[], context
   }
 }
 
-/** A row counts as delivered once it is yielded. */
+/** Yields a topic's rows until a limit is reached. Each yielded row is acknowledged when the transaction commits. */
 async function* deliver(
   source: TopicSource,
   columns: readonly string[],
@@ -87,7 +90,7 @@ async function* deliver(
     const needsTags = topic.kind === 'stable' && topic.layout.tags.some(({ name }) => columns.includes(name));
     let claim: Claim | undefined;
     let current: { block: MessageBlock; batch: Batch } | undefined;
-    // Another client may take the next row during any wait, so each wait is followed by a new look.
+    // Another client may take the next row during any `await`, so each turn of the loop looks at the queue again.
     for (let delivered = 0; delivered < caps.maxRows; ) {
       const block = ledger.peek()?.block;
       if (block === undefined) {
@@ -113,7 +116,10 @@ async function* deliver(
   }
 }
 
-/** False once the topic has been quiet for `poll_timeout`, or the statement has waited for `max_poll_time` in all. */
+/**
+ * Polls until rows are queued, and then returns true. Returns false once the topic has been quiet for `poll_timeout`,
+ * or the statement has waited for `max_poll_time` in total.
+ */
 async function awaitRows(
   feed: Feed,
   caps: Caps,
@@ -131,7 +137,7 @@ async function awaitRows(
     clock.waited += elapsed;
     quiet += elapsed;
     if (feed.ledger.peek() !== undefined) return true;
-    // A server that is slow to deliver is not a quiet topic.
+    // An empty poll may only mean a slow server, so after `poll_timeout` check whether unread messages exist.
     if (quiet < caps.pollTimeout) continue;
     const standing = await deadline.wait(feed.standing());
     if (standing === 'unassigned') context.warn(UNASSIGNED);

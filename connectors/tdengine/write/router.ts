@@ -17,11 +17,13 @@ export interface Destination {
 
 const LOOKUPS_AT_ONCE = 500;
 
-/** Finds the child tables of rows. It remembers what TDengine said, so a commit must ask again. */
+/** Finds the child table that each inserted row belongs in. Lookups are cached, so the commit must check them again. */
 export class Router {
   readonly #client: Client;
   readonly #layout: Layout;
-  /** The positions of the tags that the foreign table maps. The others do not tell child tables apart. */
+  /**
+   * The positions of the tags that the foreign table has as columns. Only these tags are used to choose a child table.
+   */
   readonly #mapped: readonly number[];
   readonly #tagsByName = new Map<string, Tags | undefined>();
   readonly #namesByTags = new Map<string, string>();
@@ -32,7 +34,10 @@ export class Router {
     this.#mapped = mapped;
   }
 
-  /** Destinations that lead to one table get the same `Child`. */
+  /**
+   * Resolves each destination (a table name, tags or both) to a child table. Equal tables yield the same `Child`
+   * object.
+   */
   async route(destinations: readonly Destination[], caller: Caller): Promise<Child[]> {
     for (const { name } of destinations) if (name !== null) checkName(name);
     const nameless = destinations.filter(({ name, tags }) => name === null && !this.#namesByTags.has(this.#key(tags)));

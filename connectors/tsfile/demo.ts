@@ -25,7 +25,10 @@ export async function writeDemoSet(folder: string): Promise<void> {
   });
 }
 
-/** A load that peaks at noon, with noise, a few missing currents and a few faults. Plain arithmetic, so it repeats. */
+/**
+ * Generates one meter's readings: a load that peaks at noon, with noise, a few NULL currents and a few faults. A seeded
+ * generator and basic arithmetic make the data the same on every run.
+ */
 function readings(meter: number): Batch {
   let state = 20_240_101 + meter;
   const random = () => {

@@ -11,14 +11,14 @@ import { requireFiles } from './table/stored-tables.ts';
 import { openTable, type Services } from './tsfile-table.ts';
 
 export interface TsFileConnectorOptions {
-  /** The paths, globs and URLs that a `path` option may reach. */
+  /** The paths, globs and URLs that a table's `path` option may refer to. */
   readonly allow: readonly string[];
-  /** How many threads decode. With 0 the calling thread does it all. */
+  /** The number of worker threads that scan files. With 0, scans run on the calling thread. */
   readonly workers: number;
   readonly log: Logger;
 }
 
-/** Smaller tables are seldom worth a thread. */
+/** Opening a table with at least this many rows starts the worker threads early. Smaller tables seldom need them. */
 const ROWS_WORTH_THREADS = 200_000;
 const ROWS_WORTH_WARM_UP = 3_000_000;
 const DEFAULT_SERVER: Server = { options: {}, credentials: { user: undefined, password: undefined } };
@@ -38,7 +38,8 @@ export function createTsFileConnector({ allow, workers, log }: TsFileConnectorOp
     parseSource(source) {
       const scheme = URL_SCHEME.exec(source)?.[1];
       if (scheme !== undefined && !STORAGE_SCHEME.test(scheme)) return undefined;
-      // Definitions outlast the working folder.
+      // A relative path is made absolute, because the table definition is stored and the gateway may later start in
+      // another folder.
       const path = scheme !== undefined || source === '' || /^file:\//i.test(source) ? source : resolve(source);
       return { remoteSchema: path, options: { path } };
     },

@@ -1,4 +1,4 @@
-/** `tsgate inspect`: what TsFiles hold, and whether every page of them can be read. */
+/** Implements `tsgate inspect`, which reports what TsFiles contain and whether every page can be read. */
 import { SqlError, SqlState } from '../../columnar/index.ts';
 import { byLocation } from '../storage/storage.ts';
 import type { Encoding } from './format/index.ts';
@@ -12,7 +12,10 @@ export interface InspectOptions {
   readonly timeEncoding?: Encoding | undefined;
 }
 
-/** `path` is a file, a folder, a glob or a URL. `damaged` is true if some file cannot be read in full. */
+/**
+ * Inspects the TsFiles at a path (a file, folder, glob or URL) and returns the report. `damaged` is true if any file
+ * cannot be read in full.
+ */
 export async function inspectPath(
   path: string,
   options: InspectOptions = {},

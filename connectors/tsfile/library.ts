@@ -1,4 +1,4 @@
-/** What the package exports as `tsgate/tsfile`. */
+/** The public API that the package exports as `tsgate/tsfile`. */
 export type { Batch, BinaryVector, ConstantVector, FixedVector, Value, Vector } from '../../columnar/batch.ts';
 export { SqlError } from '../../columnar/errors.ts';
 export type { ByteSource, Compression, DeviceId, Encoding, TableColumn, TableLayout, TsType } from './format/index.ts';

@@ -25,7 +25,10 @@ interface Examination {
   readonly findings: Findings;
 }
 
-/** Decodes every page, and goes on past damage to find the rest. */
+/**
+ * Decodes every page of a file and returns the findings. It continues after damage, so that all damaged parts are
+ * found.
+ */
 export async function examineFile(
   source: ByteSource,
   name: string,
@@ -39,7 +42,8 @@ export async function examineFile(
   for (const table of tables) findings.group(table.name);
   for (let first = 0; first < file.devices.length; first += DEVICES_PER_READ) {
     const devices = file.devices.slice(first, first + DEVICES_PER_READ);
-    // If reading them together fails, reading each alone shows which are at fault.
+    // The metadata of many devices is read at once. If that fails, each device is read separately to find the damaged
+    // ones.
     const together = await readSeries(
       source,
       file,
@@ -69,7 +73,7 @@ async function examineDevice(
 ): Promise<void> {
   const group = examination.findings.group(device.table);
   group.rows += time?.statistics.count ?? 0;
-  /** The rows of each page of each time chunk. */
+  /** `rows[chunk][page]` is the row count of a time page, against which the matching value pages are checked. */
   const rows: number[][] = [];
   for (const one of time ? [time, ...series] : series) {
     group.cover(one.statistics);
@@ -84,7 +88,10 @@ async function examineDevice(
   }
 }
 
-/** Gives the chunk's codec, if it has values and a sound header. */
+/**
+ * Decodes and checks each page of a chunk. Returns the chunk's encoding and compression, or undefined if it is empty or
+ * its header is damaged.
+ */
 async function examineChunk(
   { source, file, findings }: Examination,
   device: DeviceId,

@@ -4,16 +4,19 @@ const MAX_PROBLEMS = 10;
 
 export interface ColumnFindings {
   readonly types: Set<string>;
-  /** Such as `GORILLA/LZ4`. */
+  /** The pairs of encoding and compression that the column's chunks use, such as `GORILLA/LZ4`. */
   readonly codecs: Set<string>;
   values: number;
 }
 
-/** Of one table, or of the tree model. */
+/** What `tsgate inspect` found in a file for one table, or for all tree-model devices together. */
 export class GroupFindings {
   readonly devices: string[] = [];
   readonly columns = new Map<string, ColumnFindings>();
-  /** Of aligned devices only: others have no rows until their series are joined. */
+  /**
+   * The row count of the aligned devices. Non-aligned devices are not counted, since that would mean joining their
+   * series on time.
+   */
   rows = 0;
   start: bigint | undefined;
   end: bigint | undefined;
@@ -32,15 +35,17 @@ export class GroupFindings {
 }
 
 export class Findings {
-  /** Undefined if it could not be read. */
+  /** The file's version, state and table schemas, or undefined if its index could not be read. */
   header: Pick<FileIndex, 'version' | 'sealed' | 'tornBytes' | 'tables'> | undefined;
-  /** By table; the tree model is under null. */
+  /** The findings by table name. The key null holds those of the tree model. */
   readonly groups = new Map<string | null, GroupFindings>();
-  /** The first few. */
+  /** The messages of the first few problems. `problemCount` counts all problems. */
   readonly problems: string[] = [];
   problemCount = 0;
   pages = 0;
-  /** Times that are not aligned could not be decoded, as happens when the reader assumes the wrong encoding. */
+  /**
+   * True if the times of a non-aligned page failed to decode, which can mean that the assumed time encoding is wrong.
+   */
   suspectsTimeEncoding = false;
 
   group(table: string | null): GroupFindings {
@@ -49,7 +54,7 @@ export class Findings {
     return group;
   }
 
-  /** Records a fault of a file. Any other error, such as the storage's, is thrown on. */
+  /** Records a `TsFileError` as a problem of the file. Any other error, such as a storage error, is rethrown. */
   note(error: unknown, place?: string): undefined {
     if (!(error instanceof TsFileError)) throw error;
     const reason = error.message.slice(`could not read file "${error.file}": `.length);

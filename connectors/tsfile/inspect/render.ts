@@ -11,7 +11,10 @@ const MAX_DEVICES = 5;
 const MAX_COLUMNS = 40;
 const TIME_ENCODING_HINT = 'HINT: If the writer changed the encoding of times, name it with --time-encoding.';
 
-/** The units that a time may be in, each with how many make a millisecond. Files do not say which it is. */
+/**
+ * The possible timestamp units, each with its ticks per millisecond. Files do not record their unit, so the report
+ * guesses it.
+ */
 const UNITS = [
   ['ms', 1n],
   ['us', 1000n],
@@ -92,7 +95,7 @@ function renderReport(report: Report): string[] {
   return [report.name, ...lines.map((line) => `  ${line}`)];
 }
 
-/** Names come from the files, and must not steer the terminal. */
+/** Escapes control characters, so that a name read from a file cannot send escape sequences to the terminal. */
 function printable(line: string): string {
   return line.replace(/\p{Cc}/gu, (character) => `\\x${character.charCodeAt(0).toString(16).padStart(2, '0')}`);
 }

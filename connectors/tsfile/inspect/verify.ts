@@ -7,7 +7,10 @@ import {
   type Statistics,
 } from '../format/index.ts';
 
-/** The format has no checksums, so a page's statistics are the only witness to values that decode but are wrong. */
+/**
+ * Compares a page's decoded values with its statistics, and describes the first mismatch. TsFile has no checksums, so
+ * this is the only way to detect damaged values that still decode.
+ */
 export function contradiction(
   { ref, encoding }: Chunk,
   statistics: Statistics,
@@ -34,7 +37,10 @@ function same(a: Value, b: Value): boolean {
   return Number(a) === Number(b) || Object.is(a, b);
 }
 
-/** `slack` is how far rounding may have moved a sum. */
+/**
+ * Computes the statistics of decoded values. `slack` is the rounding error allowed when their sum is compared with the
+ * stored sum.
+ */
 function summarise(vector: PageVector): { actual: Partial<ExactStatistics>; slack: number } {
   const { valid } = vector;
   const from = valid?.indexOf(1) ?? 0;

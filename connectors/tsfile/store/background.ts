@@ -9,13 +9,13 @@ import type { FolderTarget } from './target.ts';
 
 const PAUSE_MS = 50;
 const PAUSE_AFTER_FAILURE_MS = 60_000;
-/** How long closing waits for a merge that is under way. */
+/** How long shutdown waits for a running merge before cancelling it. */
 const CLOSING_MS = 2000;
 
 /** Merges small files in the folders that this process commits to, and removes the files that merges have replaced. */
 export class BackgroundCompaction {
   readonly #log: Logger;
-  /** The lowest rank that a commit of this process is still writing in a folder. */
+  /** Returns the lowest rank (file precedence) among the commits that this process is still writing to a folder. */
   readonly #writing: (folder: string) => string | undefined;
   readonly #running = new Map<string, { again: boolean; done?: Promise<void> }>();
   readonly #pins = new Set<ReadonlySet<string>>();
@@ -27,14 +27,17 @@ export class BackgroundCompaction {
     this.#writing = writing;
   }
 
-  /** Keeps these files from being removed by this process, until the function that it gives is called. */
+  /** Keeps compaction in this process from removing these files, until the returned function is called. */
   pin(files: readonly FileEntry[]): () => void {
     const pin = new Set(files.map((file) => file.location));
     this.#pins.add(pin);
     return () => void this.#pins.delete(pin);
   }
 
-  /** `before` is the folder as the commit found it. */
+  /**
+   * Starts compacting a folder after a commit, if there is work to do. `before` is the folder's listing from just
+   * before the commit.
+   */
   afterCommit(target: FolderTarget, before: Listing): void {
     const { folder } = target;
     const running = this.#running.get(folder);
@@ -52,7 +55,7 @@ export class BackgroundCompaction {
       .finally(() => this.#running.delete(folder));
   }
 
-  /** Resolves once no folder is being worked on. */
+  /** Resolves once no folder is being compacted. */
   async idle(): Promise<void> {
     while (this.#running.size > 0) await Promise.all([...this.#running.values()].map((state) => state.done));
   }
@@ -79,10 +82,12 @@ export class BackgroundCompaction {
           await compactor.remove([location]);
         }
       }
-      // A commit that is still being written must keep its place among its neighbours.
+      // Only files ranked below every unfinished commit are merged. Merging files from both sides of such a commit
+      // would change which rows overwrite which.
       const limit = this.#writing(folder);
       const settled = listing.own.filter((file) => limit === undefined || file.rank < limit);
-      // Once a burst of commits is over, its last few files are merged too.
+      // Once commits have stopped arriving, as few as two files are merged, so that a burst leaves no small files
+      // behind.
       const least = quiet && seenSince.size === 0 ? 2 : undefined;
       const group = backgroundGroup({ ...listing, own: settled }, compactor.exclusions, least);
       if (group !== undefined && (await compactor.merge(listing, group))) {

@@ -16,16 +16,16 @@ export interface FolderWrite extends PendingWrite {
 
 const tableOf = ({ destination }: FolderTarget) => storedTable(destination.model);
 
-/** All that a transaction wrote to one folder, which becomes one file. */
+/** Commits all the rows that a transaction wrote to one folder, as one new file. */
 export class FolderCommit {
   readonly target: FolderTarget;
-  /** The folder as it was just before. */
+  /** The folder's listing from just before this commit's file was written. */
   listing: Listing | undefined;
   rank: string | undefined;
   readonly #writes: readonly FolderWrite[];
   readonly #targets: readonly FolderTarget[];
   readonly #context: Context;
-  /** If the commit adds a column: the files that it was checked against. */
+  /** If the commit adds a column, the locations of the files against which its column types were checked. */
   #checked: ReadonlySet<string> | undefined;
   #file: AtomicWriter | undefined;
 
@@ -36,7 +36,7 @@ export class FolderCommit {
     this.#context = context;
   }
 
-  /** Writes the file, which nobody can see yet. */
+  /** Sorts the rows and writes the file under a temporary name. Readers do not see the file until `publish`. */
   async prepare(runBytes: number | undefined): Promise<void> {
     const { signal } = this.#context;
     const { destination, folder } = this.target;
@@ -74,7 +74,8 @@ export class FolderCommit {
     await this.#file?.commit();
     if (this.#checked === undefined) return;
     const location = commitLocation(this.target.folder, this.rank ?? '');
-    // Someone else may have given a new column another type at the same moment. Whoever sees that steps back.
+    // A concurrent commit may have added the same column with another type. A commit that finds such a conflict after
+    // publishing removes its own file and fails.
     const problem = await this.#checkAgain(new Set([...this.#checked, location])).then(
       () => undefined,
       (error: unknown) => error,
@@ -93,7 +94,10 @@ export class FolderCommit {
     if (!locationsOf(now).every((location) => checked.has(location))) await this.#checkColumns();
   }
 
-  /** Refuses what would leave a table unreadable, and tells whether any column is new to the folder. */
+  /**
+   * Throws if a written column's type or category conflicts with the folder's files, which would make the table
+   * unreadable. Returns true if any column is new to the folder.
+   */
   async #checkColumns(): Promise<boolean> {
     let adds = false;
     for (const targets of groupBy(this.#targets, (target) => target.identity).values()) {
@@ -123,7 +127,10 @@ function checkAgainst(stored: Column, written: Column, folder: string): void {
   });
 }
 
-/** Each folder is all or nothing. Every file is written before any appears, so a failure between folders is rare. */
+/**
+ * Commits a transaction's rows to several folders. The commit is atomic per folder only. All files are written before
+ * any is published, so a failure between two folders is rare.
+ */
 export async function commitFolders(commits: readonly FolderCommit[], runBytes: number | undefined): Promise<void> {
   const stored: string[] = [];
   try {

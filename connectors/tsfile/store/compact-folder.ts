@@ -9,21 +9,21 @@ import { Compactor, GRACE_MS } from './compactor.ts';
 import { allGroups, MergeExclusions } from './merge-plan.ts';
 
 export interface CompactOptions {
-  /** In bytes of files to merge. The total grows where the merged files can be merged again. */
+  /** Reports progress in bytes of input files. The total can grow, when merged files qualify to be merged again. */
   onProgress?(done: number, total: number): void;
   readonly signal?: AbortSignal | undefined;
-  /** For a URL: the options and credentials of its storage. */
+  /** The storage options and credentials to use if the path is a URL. */
   readonly server?: Server | undefined;
 }
 
-/** Counts only the files that tsgate wrote. */
+/** The number of files before and after a compaction. Only files that tsgate wrote are counted. */
 export interface Compaction {
   readonly filesBefore: number;
   readonly filesAfter: number;
 }
 
 const NO_SERVER: Server = { options: {}, credentials: { user: undefined, password: undefined } };
-/** How often in a row others may change the folder under a merge. */
+/** Compaction gives up after this many consecutive merges were abandoned because another process changed the folder. */
 const MAX_CONFLICTS = 50;
 
 const sizeOf = (files: readonly FileEntry[]) => files.reduce((sum, file) => sum + file.size, 0);
@@ -58,12 +58,16 @@ export async function compactFolder(path: string, options: CompactOptions = {}):
   return { filesBefore: before.own.length + before.replaced.length, filesAfter: (await list(path)).own.length };
 }
 
-/** Gives the bytes that it merged. Files committed after it began are left, so that it ends beside a busy writer. */
+/**
+ * Compacts one folder and returns the number of bytes merged. Files committed after the start are left alone, so that
+ * compaction finishes even while a writer is busy.
+ */
 async function compactOne(compactor: Compactor, report: (done: number, total: number) => void): Promise<number> {
   let listing: Listing = await compactor.list();
   const newest = listing.own.at(-1)?.rank ?? '';
   let done = 0;
-  // Each pass goes once from the oldest file to the newest.
+  // The rank of the last group merged in this pass. Each pass goes from the oldest file to the newest, and passes
+  // repeat until nothing merges.
   let passed = '';
   for (let conflicts = 0; conflicts < MAX_CONFLICTS; listing = await compactor.list()) {
     const own = listing.own.filter((file) => file.rank > passed && file.rank <= newest);

@@ -7,13 +7,19 @@ import { Mismatch, mergeFiles } from './merge-files.ts';
 import { MergeInput } from './merge-input.ts';
 import { MergeExclusions } from './merge-plan.ts';
 
-/** How long a replaced file stays, so that a reader in another process that has just listed it can still open it. */
+/**
+ * How long a merged input file is kept before removal, so that a reader in another process that has just listed it can
+ * still open it.
+ */
 export const GRACE_MS = 250;
 
-/** The folder is no longer as the merge found it. */
+/** Thrown when another process changed the folder during a merge, so that the merge must be planned again. */
 class ConcurrentChangeError extends Error {}
 
-/** Merges our files in one folder. A crash at any point leaves the same rows, and at worst some replaced files. */
+/**
+ * Merges the files that tsgate wrote in one folder. A crash at any point leaves the table's rows unchanged, and at
+ * worst leaves already merged files on disk.
+ */
 export class Compactor {
   readonly exclusions = new MergeExclusions();
   readonly #storage: Storage;
@@ -32,7 +38,10 @@ export class Compactor {
     return within(await this.#list(), this.#folder);
   }
 
-  /** False if nothing was merged, and the folder or the barriers have changed so that a new plan is needed. */
+  /**
+   * Merges a group of files into one. Returns false if nothing was merged, because the folder changed or a file proved
+   * unmergeable, and the caller must then plan again.
+   */
   async merge(listing: Listing, group: readonly OwnFile[], onProgress = (_share: number) => {}): Promise<boolean> {
     const inputs: MergeInput[] = [];
     try {
@@ -62,7 +71,8 @@ export class Compactor {
     const group = inputs.map((input) => input.file);
     const compression = inputs.at(-1)?.record?.compression ?? 'LZ4';
     const encodings = Object.assign({}, ...inputs.map((input) => input.record?.encodings));
-    // It also names what is still left of earlier merges' inputs, so those stay replaced when the earlier merges go.
+    // The new footer also lists the undeleted inputs of earlier merges. Otherwise those files would count as live again
+    // once the earlier merge's output is removed.
     const replaces = Object.fromEntries([...listing.replaced, ...group].map((file) => [nameOf(file), file.size]));
     const properties = toProperties({ compression, encodings, rank: group[0].rank, replaces });
     const number = lastMerge(listing) + 1;

@@ -7,24 +7,24 @@ import { WRITTEN_ENCODINGS } from '../format/writer/fields.ts';
 import type { Listing } from '../table/listing.ts';
 import type { Model } from '../table/resolve.ts';
 
-/** The table's name as files have it; null for the tree model. */
+/** Returns the table's name as it is stored in files (in lower case), or null for the tree model. */
 export function storedTable(model: Model): string | null {
   return model.kind === 'table' ? model.table.toLowerCase() : null;
 }
 
-/** What the connector knows of a table that is to be written. */
+/** Describes a table that is about to be written to: its folder, definition and current schema. */
 export interface Destination {
   readonly storage: Storage;
   readonly settings?: StorageSettings;
   readonly found: Found;
   readonly dataDirectory: boolean;
   readonly definition: TableDefinition;
-  /** The whole table as it is now; from the declared columns if it is new. */
+  /** The current schema of the whole table. For a table that has no files yet, it comes from the declared columns. */
   readonly schema: TableSchema;
   readonly model: Model;
   readonly timeEncoding: Encoding | undefined;
   list(signal: AbortSignal): Promise<Listing>;
-  /** Looks again, and gives the columns that files hold for this table: none if it is new. */
+  /** Lists the folder again, and returns the columns that its files hold for this table. A new table has none. */
   storedColumns(context: Context): Promise<readonly Column[]>;
 }
 

@@ -1,4 +1,4 @@
-/** Writing to folders of TsFiles: what a table takes, commits, and compaction. */
+/** Writes to folders of TsFiles: validation of inserted rows, commits and compaction. */
 export { type Compaction, type CompactOptions, compactFolder } from './compact-folder.ts';
 export { type Destination, storeOptions } from './destination.ts';
 export { createStore, type Store } from './store.ts';

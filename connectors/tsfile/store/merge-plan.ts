@@ -1,29 +1,39 @@
-/** Chooses files to merge. A group is always a run of neighbours in rank, or merging would change who wins. */
+/**
+ * Chooses the files to merge. A group always consists of files that are adjacent in rank, since otherwise the merge
+ * would change which rows overwrite which.
+ */
 import type { Listing, OwnFile } from '../table/listing.ts';
 
-/** Each needs a descriptor and a chunk group in memory. */
+/** The most files in one merge. Each input needs a file descriptor, and memory for one chunk group. */
 const MAX_FILES = 256;
 const MAX_BYTES = 256 << 20;
 
-/** In the background: how many files it takes, the size below which any file joins, and that above which none does. */
+/**
+ * Background compaction starts at `MIN_FILES` files. It always includes files of up to `SMALL_BYTES`, and never
+ * includes files of `LARGE_BYTES` or more.
+ */
 const MIN_FILES = 8;
 const SMALL_BYTES = 256 << 10;
 const LARGE_BYTES = 16 << 20;
 
-/** What has been found not to merge, by location. */
+/** The locations of files that earlier merge attempts found to be unmergeable, which later plans must respect. */
 export class MergeExclusions {
-  /** Files that do not fit the ones before them. */
+  /** Files whose schema conflicts with the files before them, and which must therefore start a new group. */
   readonly starts = new Set<string>();
-  /** Files that have our name but are someone else's. */
+  /** Files that are named like tsgate's but lack its footer record. They are never merged. */
   readonly foreign = new Set<string>();
 }
 
-/** Every group worth merging, for a compaction that was asked for. */
+/** Returns all the groups of files that an explicit `tsgate compact` should merge. */
 export function allGroups(listing: Listing, exclusions: MergeExclusions): OwnFile[][] {
   return runsOf(listing, exclusions).flatMap(bounded);
 }
 
-/** The newest files while they are small or of like size, so that a row is rewritten only a few times as files grow. */
+/**
+ * Chooses a group for background compaction, which is size-tiered so that each row is rewritten only a few times. Going
+ * from the newest file back, a file joins if it is small or at most twice the size of the group so far. With sizes of
+ * 10 MB, 1 MB and eight times 100 kB, oldest first, all but the 10 MB file are merged.
+ */
 export function backgroundGroup(
   listing: Listing,
   exclusions: MergeExclusions,
@@ -48,7 +58,8 @@ export function backgroundGroup(
 }
 
 function runsOf({ own, files }: Listing, exclusions: MergeExclusions): OwnFile[][] {
-  // A file that has gained a companion, such as a list of deletions, is no longer ours alone.
+  // A file that has a sidecar file, such as IoTDB's list of deletions, has been changed by another program and is not
+  // merged.
   const withSidecars = new Set(files.map((file) => /^.*\.tsfile(?=\.[^/]*$)/.exec(file.location)?.[0]));
   const runs: OwnFile[][] = [[]];
   for (const file of own) {

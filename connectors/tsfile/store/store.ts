@@ -10,7 +10,7 @@ import { FolderTarget } from './target.ts';
 export interface Store {
   writeTarget(destination: Destination, columns: readonly Column[], context: Context): Promise<WriteTarget>;
   commit(writes: readonly PendingWrite[], context: Context): Promise<void>;
-  /** Keeps compaction in this process from removing these files, until the function that it gives is called. */
+  /** Keeps compaction in this process from removing these files, until the returned function is called. */
   pin(files: readonly FileEntry[]): () => void;
   /** Resolves once background compaction has nothing left to do. */
   idle(): Promise<void>;
@@ -23,7 +23,10 @@ export interface StoreSettings {
   readonly sortBytes?: number;
 }
 
-/** Writes transactions to folders, a file each, and keeps the number of files down. */
+/**
+ * Creates the store, which commits each transaction as one new file per folder and compacts small files in the
+ * background.
+ */
 export function createStore({ log, sortBytes }: StoreSettings): Store {
   const underWay = new Set<FolderCommit>();
   const background = new BackgroundCompaction(log, (folder) =>

@@ -4,11 +4,14 @@ import { seriesOfColumn } from '../../tree/index.ts';
 import { type Field, type FieldType, resolveField, WRITTEN_ENCODINGS } from '../format/writer/fields.ts';
 import type { Destination } from './destination.ts';
 
-/** A written column as the file will have it. */
+/** An inserted column, with the name, type and encoding that it gets in the file. */
 export interface StoredField extends Field {
-  /** Its place among the target's columns. */
+  /** The index of this field in the write target's `columns`. */
   readonly column: number;
-  /** Only in the wide form. */
+  /**
+   * The path of the device that the column belongs to. It is set only in the wide form, where each column is one
+   * series.
+   */
   readonly device?: string | undefined;
 }
 

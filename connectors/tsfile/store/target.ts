@@ -24,14 +24,20 @@ import { type StoredField, storedField } from './stored-fields.ts';
 
 export const NULLS: Vector = { kind: 'constant', value: null };
 
-/** For a folder that has no file to tell by: the server's usual place, or a region's or a partition's folder. */
+/**
+ * Recognises an IoTDB data directory by its path, for folders that hold no file yet. It matches the server's default
+ * location, and the folders of a data region or time partition.
+ */
 const INSIDE_DATA_DIRECTORY = /\/datanode\/data(\/|$)|\/(un)?sequence\/[^/]+\/\d+(\/-?\d+)?\/?$/;
 
 export function textOf(value: Value | null): string | null {
   return value === null ? null : asBuffer(bytesOf(value)).toString();
 }
 
-/** A table of a folder, and how its written columns become a file's. */
+/**
+ * The write target for a table that is stored in a folder. It validates inserted rows, and maps their columns to the
+ * file's time, tags and fields.
+ */
 export class FolderTarget implements WriteTarget {
   readonly identity: string;
   readonly key: readonly string[];
@@ -41,7 +47,7 @@ export class FolderTarget implements WriteTarget {
   readonly folder: string;
   readonly compression: WrittenCompression | undefined;
   readonly timeColumn: number;
-  /** Every tag of the table, in its order, also those that are not written. */
+  /** All the table's tags in schema order, including tags that the INSERT does not set. */
   readonly tags: readonly { readonly name: string; readonly column: number }[];
   readonly fields: readonly StoredField[];
   readonly #pattern: PathPattern | undefined;
@@ -92,13 +98,19 @@ export class FolderTarget implements WriteTarget {
     return this.#withoutEmptyRows(batch, context);
   }
 
-  /** Whether its rows are among those of a table, or of the tree model in any form, at or below a folder. */
+  /**
+   * Returns true if the rows written here are visible to a table that reads `model` from the folder `root` or its
+   * subfolders. All forms of the tree model count as the same table.
+   */
   liesIn(root: string, model: Model): boolean {
     const alike = storedTable(model) === storedTable(this.destination.model);
     return alike && `${this.folder}/`.startsWith(root.replace(/\/?$/, '/'));
   }
 
-  /** For the tree model's narrow forms: the distinct paths, and each row's number among them. */
+  /**
+   * Computes the tree-model device of each row from its tag columns. Returns the distinct device paths, and each row's
+   * index into them.
+   */
   devicesOf({ length, vectors }: Batch): { paths: string[]; rows: Int32Array } {
     const { model } = this.destination;
     const groups = new GroupTable(this.tags.map(() => 'text'));

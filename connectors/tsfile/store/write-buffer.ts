@@ -1,4 +1,7 @@
-/** A sheet gathers the writes that can overwrite each other: those to one table, or those to the tree model. */
+/**
+ * Collects and sorts the rows of a commit that can overwrite each other: all rows for one table, or all rows for the
+ * tree model.
+ */
 
 import {
   type Batch,
@@ -22,16 +25,17 @@ export interface WriteBuffer {
   close(): Promise<void>;
 }
 
-/** `targets` are all of one table, or all of the tree model. */
+/** Creates the write buffer for `targets`, which must all belong to the same table or all to the tree model. */
 export function createWriteBuffer(targets: readonly FolderTarget[], runBytes?: number): WriteBuffer {
   const { model } = targets[0].destination;
   if (model.kind === 'table') return tableBuffer(model.table.toLowerCase(), targets, runBytes);
-  // Plain series have their times in TS_2DIFF and do not say so; aligned ones do, and read right under any option.
+  // Non-aligned series are written with TS_2DIFF times, but the file does not record that. If a table's `time_encoding`
+  // option names another encoding, aligned devices are written, since their time chunks record their encoding.
   const aligned = targets.some(({ destination }) => (destination.timeEncoding ?? 'TS_2DIFF') !== 'TS_2DIFF');
   return (targets.every((target) => target.tags.length === 0) ? wideBuffer : narrowBuffer)(targets, aligned, runBytes);
 }
 
-/** The union of several targets' fields. */
+/** The union of the fields that several foreign tables write to the same file. */
 class FieldUnion {
   readonly all: StoredField[] = [];
   readonly #places = new Map<StoredField, number>();
@@ -52,7 +56,10 @@ class FieldUnion {
     return new RowSorter(new Array(tags).fill('text'), types, runBytes);
   }
 
-  /** A vector for each of `all`: NULL but for the given ones. */
+  /**
+   * Returns one vector for each field of the union: the batch's vector for the given `fields`, and NULLs for the
+   * others.
+   */
   spread(fields: readonly StoredField[], batch: Batch): Vector[] {
     const vectors = this.all.map(() => NULLS);
     for (const field of fields) vectors[this.#places.get(field) ?? -1] = batch.vectors[field.column];

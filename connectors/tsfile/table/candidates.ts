@@ -1,4 +1,4 @@
-/** Which files of a listing are data, and which of two wins where they overlap. */
+/** Decides which listed files are table data, and their precedence where they hold the same device and time. */
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { byLocation, type FileEntry, type Found, type Storage } from '../../storage/storage.ts';
 import { hasMagic, LONGEST_HEAD } from '../format/index.ts';
@@ -7,20 +7,23 @@ import { comparePlacements, type Placement, placementOf, withoutWorkFiles } from
 export interface Candidate {
   readonly entry: FileEntry;
   readonly placement: Placement | undefined;
-  /** False where only its first bytes can tell whether it is a TsFile. */
+  /**
+   * True if the file is known to be a TsFile from its name or because the path names it directly. Otherwise its magic
+   * string must be checked.
+   */
   readonly certain: boolean;
 }
 
-/** IoTDB's name for a file: the time when it was begun, its version, and how often it was compacted. */
+/** Matches IoTDB's file names, which hold the creation time, a version and two compaction counts. */
 const IOTDB_NAME = /\/(\d+)-\d+-\d+-\d+\.tsfile$/;
 const HIDDEN = /\/[._]/;
 
-/** Oldest first. */
+/** Returns the listed files that may be TsFiles, from lowest to highest precedence (oldest first). */
 export function candidatesOf(path: string, { kind, root, files }: Found): Candidate[] {
   if (kind === 'file') return files.map((entry) => ({ entry, placement: placementOf(entry.location), certain: true }));
-  // A glob that spells out a hidden name means it.
+  // Hidden files (names that start with `.` or `_`) are skipped, unless the glob itself spells out such a name.
   const wantsHidden = kind === 'glob' && HIDDEN.test(path.slice(path.lastIndexOf('/', path.search(/[*?[{]/))));
-  // A database's name may start with an underscore.
+  // Inside an IoTDB data directory no name counts as hidden, because a database's name may start with an underscore.
   const isHidden = (location: string) =>
     HIDDEN.test((placementOf(location)?.directory ?? location).slice(root === '/' ? 0 : root.length));
   const visible = withoutWorkFiles(root, files).filter(({ location }) => wantsHidden || !isHidden(location));
@@ -39,7 +42,10 @@ function byAge(a: Candidate, b: Candidate): number {
   return order || byLocation(a.entry, b.entry);
 }
 
-/** A copy loses the time of the last change, but not the one in IoTDB's name. */
+/**
+ * Returns the time by which a file is ordered. The time in an IoTDB file name is preferred, because copying a file
+ * loses its modification time.
+ */
 function ageOf({ location, modified }: FileEntry): number {
   return Number(IOTDB_NAME.exec(location)?.[1] ?? modified);
 }
@@ -55,16 +61,22 @@ export async function startsWithMagic(storage: Storage, entry: FileEntry, signal
 
 export interface Sidecars {
   readonly files: readonly FileEntry[];
-  /** A file whose folder may not be listed. */
+  /** An IoTDB file whose folder could not be listed for lack of permission, so that its deletions may be missed. */
   readonly hidden: FileEntry | undefined;
 }
 
-/** What must be allowed beside some paths, so that the deletions of their files can be read. */
+/**
+ * Extends an allow list with the `.mods` and `.mods2` files of each TsFile path in it, so that the files' deletions can
+ * be read.
+ */
 export function withDeletionFiles(allow: readonly string[]): string[] {
   return allow.flatMap((path) => (path.endsWith('.tsfile') ? [path, `${path}.mods`, `${path}.mods2`] : path));
 }
 
-/** A path to a file, or a glob of them, does not list the deletions that lie beside them. */
+/**
+ * Finds the deletion and resource files beside the TsFiles of a file path or glob, whose own listing does not include
+ * them.
+ */
 export async function findSidecars(
   storage: Storage,
   found: Found,
@@ -87,7 +99,8 @@ export async function findSidecars(
     if (IOTDB_NAME.test(location)) folders.set(location.slice(0, location.lastIndexOf('/')) || '/', entry);
     else others = true;
   }
-  // IoTDB's files may share a deletion file, which only their folder's listing shows.
+  // Several IoTDB files may share one deletion file under another name, which can be found only by listing their
+  // folder.
   const files: (readonly FileEntry[])[] = [];
   let hidden: FileEntry | undefined;
   for (const [folder, entry] of folders) {

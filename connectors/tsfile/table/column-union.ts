@@ -3,16 +3,18 @@ import { commonType } from '../../tree/index.ts';
 import type { TsType } from '../format/index.ts';
 import { DATA_TYPES } from './columns.ts';
 
-/** One place where a column occurs. */
+/**
+ * Records a column's type in one file, and for the tree model in one device, so that a type conflict can be reported.
+ */
 export interface ColumnOccurrence {
-  /** A tag is always text. */
+  /** The column's stored type, or `TAG` for a tag column, which is always text. */
   readonly type: TsType | 'TAG';
   readonly file: string;
   readonly device?: string;
 }
 
 export interface MergedColumn {
-  /** The measurement, or the tag's name. */
+  /** The name of the measurement or tag in the files. */
   readonly source: string;
   readonly isTag: boolean;
   type: DataType;
@@ -23,13 +25,16 @@ function typeOf({ type }: ColumnOccurrence): DataType {
   return type === 'TAG' ? 'text' : DATA_TYPES[type];
 }
 
-/** The columns of several files, in the order in which they first come. Types widen where nothing is lost. */
+/**
+ * Merges the columns of several files into one schema, in order of first appearance. Differing types are widened if
+ * that is lossless, and are otherwise recorded as a conflict.
+ */
 export class ColumnUnion {
   readonly columns = new Map<string, MergedColumn>();
   readonly conflicts = new Map<string, SqlError>();
   readonly #hint: string;
 
-  /** `hint` is the way out of a conflict. */
+  /** Creates an empty union. `hint` is the advice given in the error for a type conflict. */
   constructor(hint: string) {
     this.#hint = hint;
   }

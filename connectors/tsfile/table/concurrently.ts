@@ -1,7 +1,10 @@
 /** How many files are read concurrently. */
 export const FILES_AT_ONCE = 16;
 
-/** Maps with at most `width` calls under way. After a failure it starts no more, and throws once those have ended. */
+/**
+ * Applies an asynchronous function to each item, with at most `width` calls running at once. After a failure no new
+ * call starts, and the error is thrown once the running calls have finished.
+ */
 export async function mapConcurrently<T, R>(
   items: readonly T[],
   width: number,

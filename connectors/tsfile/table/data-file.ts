@@ -13,21 +13,21 @@ import {
 import type { Deletions } from './iotdb-data/index.ts';
 import { ALL_TIME, covers, hull, overlaps, type Span } from './spans.ts';
 
-/** How much of a device's figures is certain. Each grade includes those before it. */
+/** How exact the cached time range and row count of a device are. Each level implies the levels before it. */
 export const Certainty = {
-  /** Its rows, if it has any, lie within its span. */
+  /** The time range is only a bound: the device's rows, if it has any, lie within it. */
   bounded: 0,
-  /** It has rows at both ends of its span. */
+  /** The time range is exact: the device has rows at both of its ends. */
   whole: 1,
-  /** Its number of rows is exact. */
+  /** The device's row count is exact, as well as its time range. */
   counted: 2,
 } as const;
 
 export type MeasurementSchemas = readonly { readonly name: string; readonly type: TsType }[];
 
 /**
- * What stays in memory of one version of a file: a few numbers for each of `index.devices`. The series themselves are
- * far larger, and are read again by the thread that needs them.
+ * The cached metadata of one version of a TsFile. Its arrays have one element for each device in `index.devices`. The
+ * timeseries metadata is far larger and is not kept, so the thread that scans a device reads it again.
  */
 export interface DataFile {
   readonly id: number;
@@ -36,10 +36,16 @@ export interface DataFile {
   readonly deletions: Deletions | undefined;
   readonly starts: BigInt64Array;
   readonly ends: BigInt64Array;
-  /** 0 where it certainly has none. */
+  /**
+   * Each device's row count, which may be an estimate (see `certainty`). It is 0 only if the device certainly has no
+   * rows.
+   */
   readonly rows: Float64Array;
   readonly certainty: Uint8Array;
-  /** Its measurements, less those deleted for all time. Devices that have the same ones share the list. */
+  /**
+   * Each device's measurement names and types, without measurements that were dropped. Devices with equal lists share
+   * one list.
+   */
   readonly schemas: readonly MeasurementSchemas[];
 }
 
@@ -47,7 +53,7 @@ const DEVICES_AT_ONCE = 2048;
 let nextId = 0;
 
 export function isDropped(deleted: readonly Span[] | undefined): boolean {
-  // Some releases leave the very ends of the range out.
+  // A drop is recorded as a deletion of all time, but some IoTDB releases leave out the minimum and maximum timestamp.
   return deleted?.some((span) => covers(span, { start: ALL_TIME.start + 1n, end: ALL_TIME.end - 1n })) ?? false;
 }
 
@@ -91,7 +97,10 @@ export async function loadDataFile(
   }
 }
 
-/** A series that was dropped may have been made anew in the same file. */
+/**
+ * Returns false if a series was dropped. Only its newest chunk is checked, because a dropped series may have been
+ * created again in the same file.
+ */
 function isLive({ name, chunks }: Series, device: DeviceId, deletions: Deletions): boolean {
   const newest = chunks.reduce((most, { offset }) => Math.max(most, offset), 0);
   return !isDropped(deletions.column(device, name, newest));
@@ -118,7 +127,8 @@ function recordDeviceStatistics(
   device: DeviceId,
   { time, series }: DeviceSeries,
 ): void {
-  // In a table the time column makes the rows, and in a tree the values do.
+  // In the table model a row exists for each entry of the time column. In the tree model a row exists only where some
+  // series has a value.
   const rowSeries = (time !== null && device.table !== null ? [time] : series).filter(
     (one) => one.statistics.count > 0,
   );

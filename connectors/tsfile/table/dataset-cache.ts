@@ -7,7 +7,10 @@ import { Dataset } from './dataset.ts';
 const MAX_DATASETS = 256;
 const MAX_BYTES = 256 << 20;
 
-/** The paths that were read lately. What one user's credentials have read is never shown under another's. */
+/**
+ * An LRU cache of the datasets read recently. Credentials are part of the key, so that metadata read with one user's
+ * credentials is never shown to another user.
+ */
 export class DatasetCache {
   readonly #allow: readonly string[];
   readonly #recent = new LRUCache<string, Dataset>({ max: MAX_DATASETS });

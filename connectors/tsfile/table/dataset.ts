@@ -10,24 +10,30 @@ import { groupBy } from './spans.ts';
 
 export interface SnapshotFile {
   readonly file: DataFile;
-  /** Where it lies in an IoTDB data directory. */
+  /** The file's database, if the file is in an IoTDB data directory. */
   readonly database: string | undefined;
-  /** Whether tsgate wrote it. */
+  /** True if tsgate wrote the file. */
   readonly own: boolean;
 }
 
-/** The files at a path, as one listing showed them. */
+/** The TsFiles at a path and their metadata, as of one listing. */
 export interface Snapshot {
   readonly listing: Listing;
-  /** Where two overlap, the later wins. */
+  /** The TsFiles in order of precedence: where two have a row for the same device and time, the later file wins. */
   readonly dataFiles: readonly SnapshotFile[];
-  /** For each database of a data directory that has one, the fault of a file. The other databases can still be read. */
+  /**
+   * For each database of an IoTDB data directory that has an unreadable file, that file's error. The other databases
+   * can still be read.
+   */
   readonly errorsByDatabase: ReadonlyMap<string, TsFileError>;
-  /** One of IoTDB's files whose folder may not be listed. */
+  /** An IoTDB file whose folder could not be listed for lack of permission, so that its deletions may be missed. */
   readonly unlisted: FileEntry | undefined;
 }
 
-/** What is known of a file while it, and the files beside it, keep their versions. Null if it is no TsFile. */
+/**
+ * A file's cached metadata, valid while the file and its sidecar files keep these versions. `file` is null if the file
+ * is not a TsFile.
+ */
 interface CachedFile {
   readonly versions: string;
   readonly file: DataFile | null;
@@ -35,14 +41,16 @@ interface CachedFile {
 
 const MAX_ATTEMPTS = 5;
 
-/** True if a file went or changed after it was listed. */
+/** Returns true if an error means that a file was removed or changed after it was listed. */
 export function isStale(error: unknown): error is SqlError {
   return (
     error instanceof SqlError && (error.code === SqlState.undefinedFile || error.code === SqlState.serializationFailure)
   );
 }
 
-/** For when trying again did not help, or was not possible. */
+/**
+ * Returns the error for a statement whose files changed while being read, when retrying has failed or is not possible.
+ */
 export function filesChanged(stale: SqlError | undefined): SqlError {
   return new SqlError(SqlState.serializationFailure, stale?.message ?? 'files changed during the query', {
     detail: 'Files were replaced or removed while they were being read, as a compaction does.',
@@ -51,7 +59,10 @@ export function filesChanged(stale: SqlError | undefined): SqlError {
   });
 }
 
-/** One path. Each look lists it anew, and reads only the files that are new or have changed. */
+/**
+ * The files at one path, with their cached metadata. Each snapshot lists the path again, but reads only the files that
+ * are new or have changed.
+ */
 export class Dataset {
   readonly storage: Storage;
   readonly settings: StorageSettings;
@@ -60,7 +71,7 @@ export class Dataset {
   readonly #known = new Map<string, CachedFile>();
   #last: { readonly entries: readonly FileEntry[]; readonly snapshot: Snapshot } | undefined;
   #loading: Promise<unknown> = Promise.resolve();
-  /** About how many bytes it holds. */
+  /** An estimate of the memory that this dataset's cached metadata takes, in bytes. */
   estimatedBytes = 0;
 
   constructor(path: string, settings: StorageSettings, timeEncoding: Encoding | undefined) {
@@ -82,7 +93,8 @@ export class Dataset {
       try {
         return await this.#takeSnapshot(signal);
       } catch (error) {
-        // The same file twice is no race, but one that is really missing, such as a link's target.
+        // If the same file is missing twice in a row, this is not a race with compaction. The file really is missing,
+        // as with a dangling link.
         if (!isStale(error) || (error.code === SqlState.undefinedFile && error.message === previous?.message))
           throw error;
         if (attempt === MAX_ATTEMPTS) throw filesChanged(error);
@@ -99,7 +111,7 @@ export class Dataset {
       const last = this.#last;
       return last?.snapshot.listing.kind === listing.kind && isSame(last.entries, entries) ? last.snapshot : undefined;
     };
-    // One look at a time reads files, so that several statements that start together read each of them once.
+    // Snapshots are built one at a time, so that statements that start together do not each read the same files.
     const rebuild = async (): Promise<Snapshot> => {
       const { dataFiles, errorsByDatabase } = await this.#dataFiles(listing, entries, signal);
       const snapshot = { listing, dataFiles, errorsByDatabase, unlisted: sidecars.hidden };

@@ -4,7 +4,10 @@ import type { ReadOptions } from './read-options.ts';
 import { groupBy } from './spans.ts';
 import { defaultName, filesOfDatabase, findName, storedTablesOf } from './stored-tables.ts';
 
-/** Each table of the table model, and one table for all devices of the tree model; in a data directory, per database. */
+/**
+ * Lists the tables that a path offers: each table-model table, plus one table for all tree-model devices. In an IoTDB
+ * data directory this is done per database.
+ */
 export function listTables(snapshot: Snapshot, readOptions: ReadOptions, options: Options): TableListing[] {
   const { table: _table, form, devices, delta_object_name, ...shared } = options;
   const databases = groupBy(filesOfDatabase(snapshot, readOptions.database), ({ database }) => database);

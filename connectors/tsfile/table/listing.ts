@@ -6,11 +6,16 @@ export interface OwnFile extends FileEntry {
   readonly rank: string;
 }
 
-/** `files` holds everything that tsgate did not write. */
+/** The files at a path, with those that tsgate wrote separated out. The inherited `files` holds all the other files. */
 export interface Listing extends Found {
-  /** Our files that hold the rows, each winning an overlap with those before it. */
+  /**
+   * The live files that tsgate wrote, in order of precedence: where two have a row for the same device and time, the
+   * later file wins.
+   */
   readonly own: readonly OwnFile[];
-  /** Our files whose rows a merge has taken over. They only wait to be removed. */
+  /**
+   * The files that tsgate wrote and has since merged into another file. They are ignored by reads and await removal.
+   */
   readonly replaced: readonly FileEntry[];
 }
 
@@ -22,7 +27,10 @@ export function isGone(error: unknown): boolean {
   return error instanceof SqlError && error.code === SqlState.undefinedFile;
 }
 
-/** Resolves a `path`, and sorts out our own files. Only the footers of merges are read. */
+/**
+ * Lists the files at a path, and separates those that tsgate wrote into live and replaced files. Only the footers of
+ * merged files are read.
+ */
 export async function listFiles(
   storage: Storage,
   path: string,
@@ -48,7 +56,7 @@ async function classifyFiles(found: Found, readProperties: ReadProperties): Prom
   const own: OwnFile[] = [];
   const replaced: FileEntry[] = [];
   const replacedSizes = new Map<string, number>();
-  // In reverse order of names, a merge comes before everything that it can replace.
+  // Files are visited in reverse name order, so that a merged file is seen before any file that it replaces.
   for (const file of candidates.reverse()) {
     if (replacedSizes.get(file.location) === file.size) {
       replaced.push(file);
@@ -64,19 +72,24 @@ async function classifyFiles(found: Found, readProperties: ReadProperties): Prom
   return { ...found, files, own: own.sort(byPrecedence), replaced };
 }
 
-/** Folders whose names start with `_` or `.` hold no data. */
+/**
+ * Returns true if any path component below `root` starts with `_` or `.`. Such files and folders are not table data.
+ */
 function isHidden(file: FileEntry, root: string): boolean {
   return /\/[._]/.test(file.location.slice(root.length));
 }
 
-/** By folder first, since a merge changes ranks within its folder. A folder outranks those inside it. */
+/**
+ * Orders tsgate's files from lowest to highest precedence. Folders are compared before ranks, because a merge changes
+ * ranks within its folder. A folder's own files take precedence over those in its subfolders.
+ */
 function byPrecedence(a: OwnFile, b: OwnFile): number {
   const [first, second] = [folderOf(a), folderOf(b)];
   if (first !== second) return `${first}/\uffff` < `${second}/\uffff` ? -1 : 1;
   return a.rank + nameOf(a) < b.rank + nameOf(b) ? -1 : 1;
 }
 
-/** The part of a listing that lies directly in one folder. */
+/** Restricts a listing to the files directly in one folder. */
 export function within(listing: Listing, folder: string): Listing {
   const here = (file: FileEntry) => folderOf(file) === folder;
   const { files, own, replaced } = listing;

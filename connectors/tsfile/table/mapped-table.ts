@@ -6,41 +6,53 @@ import { ALL_TIME, hull, overlappingSets, type Span } from './spans.ts';
 
 export type Tags = readonly (string | null)[];
 
-/** The part of a file that belongs to a table. */
+/** The part of one file that belongs to a mapped table, with its time range. */
 export interface TableFile extends Span {
   readonly file: DataFile;
-  /** Its place among the table's files: where two overlap, the later wins. */
+  /**
+   * The file's precedence among the table's files. Where two have a row for the same device and time, the higher rank
+   * wins.
+   */
   readonly rank: number;
   readonly own: boolean;
-  /** The places in the file of its devices that have rows, and for each its place in the view's `devices`. */
+  /**
+   * Two parallel arrays over the table's non-empty devices in this file: each device's index in the file's device list,
+   * and its index in `MappedTable.devices`.
+   */
   readonly positions: Uint32Array;
   readonly devices: Uint32Array;
   readonly rows: number;
-  /** Whether `rows` and the span are exact. */
+  /** True if `rows` and the time range are exact, and false if they are estimates. */
   readonly counted: boolean;
 }
 
-/** Some files seen as one table. */
+/** A set of TsFiles presented as one SQL table: its columns, devices, files and overall time range. */
 export interface MappedTable extends Span {
   readonly model: 'table' | 'tree' | 'wide';
   readonly columns: readonly QueryColumn[];
-  /** Names that the files give types that cannot be reconciled. They are not among `columns`. */
+  /**
+   * The errors for columns whose types in different files cannot be reconciled. These columns are left out of
+   * `columns`.
+   */
   readonly conflicts: ReadonlyMap<string, SqlError>;
   readonly devices: readonly Tags[];
-  /** Sets of files that share no time with other sets, earliest first. */
+  /**
+   * The table's files, grouped so that files in different groups do not overlap in time. The earliest group comes
+   * first.
+   */
   readonly sets: readonly (readonly TableFile[])[];
   readonly rows: number;
-  /** For each tag that was looked up, its values' devices. */
+  /** An index, built on demand, from a tag's position and value to the devices that have that value. */
   readonly byTag: Map<number, Map<string | null, number[]>>;
 }
 
-/** Gathers the devices and the files of a view. */
+/** Collects the devices and files of a `MappedTable`. */
 export class MappedTableBuilder {
   readonly #devices: Tags[] = [];
   readonly #ids = new Map<string, number>();
   readonly #files: TableFile[] = [];
 
-  /** The place of the device with this key. */
+  /** Returns the index of the device with this key, adding the device if it is new. */
   device(key: string, tags: () => Tags): number {
     let id = this.#ids.get(key);
     if (id === undefined) {

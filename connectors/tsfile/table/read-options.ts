@@ -10,7 +10,7 @@ export const OVERLAPS = ['merge', 'keep'] as const;
 export interface ReadOptions {
   readonly table: string | undefined;
   readonly database: string | undefined;
-  /** The first option of the tree model that was given. */
+  /** The name of the first tree-model option that the table sets, such as `form`, or undefined if it sets none. */
   readonly treeOption: string | undefined;
   readonly form: TreeForm;
   readonly devices: PathPattern | undefined;

@@ -1,4 +1,7 @@
-/** Decides which table a definition means, and makes its view. */
+/**
+ * Decides which stored table or tree-model devices a foreign table's definition refers to, and builds the
+ * `MappedTable`.
+ */
 
 import { LRUCache } from 'lru-cache';
 import { type Precision, SqlError, SqlState, type Warning } from '../../../columnar/index.ts';
@@ -28,12 +31,12 @@ export type Model =
 export interface ResolvedMapping {
   readonly model: Model;
   readonly mappedTable: MappedTable;
-  /** False where no file holds the table. */
+  /** True if at least one file holds the table, and false for a table that has not been written to yet. */
   readonly stored: boolean;
-  /** True where all files are tsgate's own. */
+  /** True if tsgate wrote all of the files. */
   readonly ours: boolean;
   readonly dataDirectory: boolean;
-  /** For a table that does not say. */
+  /** The timestamp precision to use if the table has no `precision` option. */
   readonly precision: Precision;
   readonly warnings: readonly Warning[];
 }
@@ -42,7 +45,10 @@ export interface ResolvedMapping {
 const mappingCaches = new WeakMap<Snapshot, LRUCache<string, ResolvedMapping>>();
 const MAX_CACHED_MAPPINGS = 64;
 
-/** What a column list says of the model, where neither the options nor the files do. */
+/**
+ * The data model that a declared column list suggests. It is used when neither the options nor the files decide the
+ * model.
+ */
 type ModelHint = Model['kind'] | undefined;
 
 export function resolveTable(
@@ -86,7 +92,8 @@ function resolveUncached(
       ? mapTreeModel(dataFiles, model.form, readOptions.devices)
       : mapTableModel(dataFiles, model.table);
   const dataDirectory = databasesOf(snapshot.dataFiles).length > 0;
-  // The other databases may be another server's, so they count only where this one's files do not tell.
+  // The precision is inferred from this database's files first, and only then from all files, because other databases
+  // may come from another server.
   const precision = dataDirectory && (precisionOfPartitions(dataFiles) ?? precisionOfPartitions(snapshot.dataFiles));
   const warnings = [...warningsOf(dataFiles, snapshot.unlisted), ...patternWarnings(dataFiles, readOptions.devices)];
   return { model, mappedTable, stored, ours, dataDirectory, precision: precision || 'ms', warnings };
@@ -119,7 +126,8 @@ function chooseModel(
   if (tables.length === 1 && !hasTree) return { kind: 'table', table: tables[0] };
   const ofFolder = defaultName(snapshot).toLowerCase();
   if (tables.length === 0) return modelHint === 'tree' || !declared ? tree : { kind: 'table', table: ofFolder };
-  // A table that was begun without the option keeps its meaning when others are written beside it.
+  // A table created without the option `table` is stored under its folder's name. It keeps that meaning when other
+  // tables are later written to the folder.
   if (declared && tables.includes(ofFolder)) return { kind: 'table', table: ofFolder };
   throw new SqlError(SqlState.fdwOptionNameNotFound, `option "table" is required for "${snapshot.listing.root}"`, {
     detail: describe(storedTables),
@@ -160,7 +168,10 @@ function requireOneDatabase(dataFiles: readonly SnapshotFile[], table: string): 
   });
 }
 
-/** The columns of a table that no file holds yet. Unless a category is given for some column, text makes a tag. */
+/**
+ * Derives the columns of a table that no file holds yet from its declared columns. Text columns become tags, unless
+ * some column has the option `category`.
+ */
 export function declaredColumns(
   model: Model,
   declared: readonly DeclaredColumn[],
@@ -168,7 +179,8 @@ export function declaredColumns(
 ): QueryColumn[] {
   const categorised = declared.some(({ options }) => options.category !== undefined);
   const taken = new Set(fixed.map(({ name }) => name));
-  // A column in another case stands for the fixed one, unless that is declared as well.
+  // A declared column such as `Time` refers to the built-in column `time`, unless the lower-case name is declared as
+  // well.
   const standsForFixed = (name: string) =>
     taken.has(name) || (taken.has(name.toLowerCase()) && !declared.some((other) => other.name === name.toLowerCase()));
   const others = declared

@@ -1,4 +1,4 @@
-/** A stretch of time, both ends included. */
+/** A range of timestamps that includes both ends. */
 export interface Span {
   readonly start: bigint;
   readonly end: bigint;
@@ -14,12 +14,12 @@ export function covers(outer: Span, inner: Span): boolean {
   return outer.start <= inner.start && inner.end <= outer.end;
 }
 
-/** Its start lies after its end where the two do not meet. */
+/** Returns the intersection of two time ranges. If they do not overlap, the result starts after it ends. */
 export function intersect(a: Span, b: Span): Span {
   return { start: (a.start > b.start ? a : b).start, end: (a.end < b.end ? a : b).end };
 }
 
-/** The least span that covers all of these, of which there is at least one. */
+/** Returns the smallest time range that covers all of `spans`, which must not be empty. */
 export function hull(spans: readonly Span[]): Span {
   let { start, end } = spans[0];
   for (const span of spans) {
@@ -29,7 +29,7 @@ export function hull(spans: readonly Span[]): Span {
   return { start, end };
 }
 
-/** The share of `span` that lies within `window`. */
+/** Returns the fraction of the time range `span` that lies within `window`. */
 export function shareWithin(span: Span, window: Span): number {
   if (covers(window, span)) return 1;
   const shared = intersect(span, window);
@@ -40,7 +40,10 @@ export function compareTimes(a: bigint, b: bigint): number {
   return a < b ? -1 : a > b ? 1 : 0;
 }
 
-/** Splits items into sets that share no time, earliest first. Within a set they keep their order. */
+/**
+ * Groups time ranges so that ranges in different groups do not overlap, with the earliest group first. Within a group
+ * the input order is kept. For example, 4-9, 12-15 and 1-5 give the groups [4-9, 1-5] and [12-15].
+ */
 export function overlappingSets<T extends Span>(items: readonly T[]): T[][] {
   if (items.every((item, i) => i === 0 || items[i - 1].end < item.start)) return items.map((item) => [item]);
   const byStart = items.map((_, i) => i).sort((a, b) => compareTimes(items[a].start, items[b].start));
@@ -55,7 +58,7 @@ export function overlappingSets<T extends Span>(items: readonly T[]): T[][] {
   return sets.map((set) => set.sort((a, b) => a - b).map((i) => items[i]));
 }
 
-/** Items that have the same key, in the order in which the keys first come. */
+/** Groups items by key. The groups are in the order in which their keys first appear. */
 export function groupBy<T, K>(items: Iterable<T>, keyOf: (item: T) => K): Map<K, T[]> {
   const groups = new Map<K, T[]>();
   for (const item of items) {

@@ -1,7 +1,7 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Snapshot, SnapshotFile } from './dataset.ts';
 
-/** What some files hold. */
+/** The names of the tables in a set of files, and whether the files also hold tree-model devices. */
 export interface StoredTables {
   readonly tables: readonly string[];
   readonly hasTree: boolean;
@@ -24,7 +24,7 @@ export function databasesOf(dataFiles: readonly SnapshotFile[]): string[] {
   return [...new Set(dataFiles.flatMap(({ database }) => database ?? []))].sort();
 }
 
-/** The exact name, or else the only one that differs from it just in case. */
+/** Finds `wanted` among `names`. Without an exact match, a case-insensitive match is accepted if there is only one. */
 export function findName(names: readonly string[], wanted: string): string | undefined {
   if (names.includes(wanted)) return wanted;
   const alike = names.filter((name) => name.toLowerCase() === wanted.toLowerCase());
@@ -36,7 +36,10 @@ export function listNames(names: readonly string[]): string {
   return shown.join(', ') + (names.length > shown.length ? ` and ${names.length - shown.length} more` : '');
 }
 
-/** The files of one database of a data directory, or all files if none is named. */
+/**
+ * Returns the files of one database in an IoTDB data directory, or all files if `database` is undefined. Throws if one
+ * of those files is unreadable.
+ */
 export function filesOfDatabase(
   { listing, dataFiles, errorsByDatabase }: Snapshot,
   database: string | undefined,
@@ -54,7 +57,7 @@ export function filesOfDatabase(
   });
 }
 
-/** What a table is called that has no name of its own: after its file or folder. */
+/** Returns the name for a table that the files do not name, which is derived from the name of the file or folder. */
 export function defaultName({ listing: { kind, root } }: Snapshot): string {
   const name = root.slice(root.lastIndexOf('/') + 1);
   return (kind === 'file' ? name.replace(/(?<=.)\.[^.]*$/, '') : name.replace(/\.tsfile$/i, '')) || 'tsfile';

@@ -8,20 +8,24 @@ import type { SnapshotFile } from './dataset.ts';
 import { type MappedTable, MappedTableBuilder } from './mapped-table.ts';
 
 const CONFLICT_HINT = 'Leave the column out with a column list, or give a path that takes in only one of the types.';
-/** A table has no device column, so only a column called like time is renamed. */
+/**
+ * The form passed to `columnOfSeries` for table-model columns. It has no device columns, so only a column whose name
+ * clashes with `time` is renamed.
+ */
 const NO_DEVICE_COLUMN: TreeForm = { kind: 'narrow', tags: [] };
 
-/** What one file has of the table. */
+/** The part of one file that belongs to a table: the positions of the table's devices, and its schema in that file. */
 interface TableInFile {
   readonly dataFile: SnapshotFile;
   readonly positions: readonly number[];
-  /** Undefined in an unsealed file. */
+  /** The table's columns according to this file's footer, or undefined if the file is unsealed. */
   readonly tableSchema: readonly TableColumn[] | undefined;
 }
 
 export function mapTableModel(dataFiles: readonly SnapshotFile[], table: string): MappedTable {
   const all = dataFiles.flatMap((dataFile) => tableInFile(dataFile, table) ?? []);
-  // A table that was dropped and made anew may have other columns, so files whose rows are all gone have no say.
+  // Files whose rows have all been deleted do not contribute to the schema, because the table may have been dropped and
+  // created again with other columns.
   const live = all.filter((part) => !isGone(part, ({ deletions, index }, at) => deletions?.rows(index.devices[at])));
   const described = live.some(({ tableSchema }) => tableSchema !== undefined);
   const union = new ColumnUnion(CONFLICT_HINT);
@@ -69,7 +73,7 @@ function tableInFile(dataFile: SnapshotFile, table: string): TableInFile | undef
   return tableSchema === undefined && positions.length === 0 ? undefined : { dataFile, positions, tableSchema };
 }
 
-/** True if something was deleted for all time from every device that the file has. */
+/** Returns true if, for each of the table's devices in this file, the ranges that `deleted` returns cover all time. */
 function isGone(
   { dataFile, positions }: TableInFile,
   deleted: (file: DataFile, position: number) => Parameters<typeof isDropped>[0],
@@ -88,12 +92,15 @@ function addColumns(union: ColumnUnion, part: TableInFile, tags: readonly string
     if (!dropped || !heedDeletions) add(name, type);
   }
   for (const schema of new Set(part.positions.map((position) => schemas[position]))) {
-    // The Java writer can leave a series without values under a tag's name.
+    // The Java writer can leave an empty series that has a tag's name, which must not become a field.
     for (const { name, type } of schema) if (!tags.includes(name)) add(name, type);
   }
 }
 
-/** An unsealed file has no schema. IoTDB only ever adds tags at the end, so a neighbour's names hold for it too. */
+/**
+ * Returns the table's tag names for one file. An unsealed file has no schema, so it takes the names from the other
+ * files, which is safe because IoTDB only ever appends tags.
+ */
 function tagNames(
   { dataFile, positions, tableSchema }: TableInFile,
   otherFiles: readonly TableInFile[],

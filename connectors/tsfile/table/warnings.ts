@@ -5,7 +5,10 @@ import type { SnapshotFile } from './dataset.ts';
 
 const MAX_NAMED = 3;
 
-/** What a reader of these files should know. `unlisted` is one of IoTDB's whose folder may not be listed. */
+/**
+ * Returns the warnings for a query on these files: unsealed files, and deletions that may be missed. `unlisted` is an
+ * IoTDB file whose folder could not be listed.
+ */
 export function warningsOf(dataFiles: readonly SnapshotFile[], unlisted: FileEntry | undefined): Warning[] {
   const unsealed = dataFiles.map(({ file }) => file.index).filter((index) => !index.sealed);
   const warnings: Warning[] = unsealed.slice(0, MAX_NAMED).map(({ name, devices, tornBytes }) => ({
@@ -29,7 +32,10 @@ export function warningsOf(dataFiles: readonly SnapshotFile[], unlisted: FileEnt
   return warnings;
 }
 
-/** A mistyped pattern would otherwise give an empty table in silence. */
+/**
+ * Returns a warning if the `devices` option matches no device, since a mistyped pattern would otherwise silently give
+ * an empty table.
+ */
 export function patternWarnings(dataFiles: readonly SnapshotFile[], pattern: PathPattern | undefined): Warning[] {
   if (pattern === undefined) return [];
   let example: string | undefined;

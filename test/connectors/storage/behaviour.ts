@@ -2,7 +2,10 @@ import { randomBytes } from 'node:crypto';
 import { expect, test } from 'vitest';
 import { get, namesAt, put } from './support.ts';
 
-/** What every file system must do alike. `fresh` gives a storage, and a folder in it that does not exist yet. */
+/**
+ * Defines the tests that every kind of storage must pass. `fresh` returns a storage and a folder in it that does not
+ * exist yet.
+ */
 export function behavesAsStorage(fresh) {
   test('tells a file, a folder, a glob and a missing path apart', async () => {
     const { storage, root } = fresh();

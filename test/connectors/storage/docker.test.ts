@@ -1,4 +1,7 @@
-/** What of docker/ can run without an engine: the compose file's init file, the health check and the dashboard's SQL. */
+/**
+ * Tests the parts of docker/ that run without Docker: the compose file's init file, the health check and the
+ * dashboard's SQL.
+ */
 import { execFile } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';

@@ -1,7 +1,10 @@
 import { expect, onTestFinished, test } from 'vitest';
 import { get, namesAt, put } from './support.ts';
 
-/** What a remote store must survive. `publishes` picks the request that makes a file appear. */
+/**
+ * Defines the tests of network failures that a remote store must survive. `publishes` recognises the request that
+ * commits a file.
+ */
 export function survivesFaults(fresh, publishes) {
   function withFault(fault) {
     const place = fresh();
@@ -13,7 +16,7 @@ export function survivesFaults(fresh, publishes) {
   }
 
   test.each(['refuse', 'drop', 'cut'])('writes, lists, reads and removes through the fault "%s"', async (kind) => {
-    // The first request of each sort fails.
+    // The proxy fails the first request of each kind, and lets retries through.
     const seen = new Set();
     const { storage, root } = withFault(({ method, url, headers }) => {
       const sort = [method, /op=\w+/.exec(url), url.includes('namenoderpcaddress'), 'range' in headers].join();

@@ -1,4 +1,4 @@
-/** All that can be read from a local path can be read from a remote store, through the real gateway. */
+/** Defines tests that whatever the gateway reads from a local path, it also reads from a remote store. */
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type pg from 'pg';
@@ -30,7 +30,10 @@ export function readsThroughGateway(fresh) {
     return name;
   }
 
-  /** By name: the order of columns follows the files' times, which a copy changes. */
+  /**
+   * Returns a table's content with columns identified by name, because column order depends on file times, which
+   * copying changes.
+   */
   async function contentOf(table) {
     const { fields, rows } = await client.query(`SELECT * FROM ${table}`);
     const types = Object.fromEntries(fields.map(({ name, dataTypeID }) => [name, dataTypeID]));
@@ -135,7 +138,7 @@ export function readsThroughGateway(fresh) {
       await work();
       return requests.slice(before);
     };
-    /** Another spelling of the path is another source, of which nothing is cached. */
+    /** The cache is keyed by the path's text, so a new spelling of the same path gives a table with nothing cached. */
     const uncached = () => map(`${large}/{*,${tables}}`);
 
     test.each(['', '/*.tsfile'])('an hour of one device in "lake%s" takes at most 10, given footers', async (below) => {

@@ -1,4 +1,4 @@
-/** INSERT, COPY and compaction on a remote store, with a second gateway as the witness. */
+/** Tests INSERT, COPY and compaction on a remote store, with a second gateway checking what was stored. */
 import { Readable } from 'node:stream';
 import { pipeline } from 'node:stream/promises';
 import { from as copyFrom } from 'pg-copy-streams';
@@ -9,7 +9,7 @@ import { namesAt } from './support.ts';
 
 const TABLE = 'time timestamptz, device text, value double precision';
 
-/** `publishes` picks the request that makes a file appear. */
+/** Defines the write tests for a remote store. `publishes` recognises the request that commits a file. */
 export function writesThroughGateway(fresh, publishes) {
   describe('writes', () => {
     let pair: Awaited<ReturnType<typeof startGatewayFor>>[] = [];

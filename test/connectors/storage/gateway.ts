@@ -8,7 +8,10 @@ export const optionsOf = (options) =>
     ? ''
     : `OPTIONS (${Object.entries(options).map(([name, value]) => `"${name}" ${pg.escapeLiteral(value)}`)})`;
 
-/** A gateway that reaches the store as server `remote`, and this machine's files as server `tsfile`. */
+/**
+ * Starts a gateway that reaches the remote store as the foreign server `remote`, and local files as the server
+ * `tsfile`.
+ */
 export async function startGatewayFor({ allow, options, credentials }, ...local: string[]) {
   const gateway = await startTestGateway({ allow: [...allow, ...local], logLevel: 'debug' });
   const client = await gateway.connect({ types: AS_TEXT });
@@ -18,7 +21,7 @@ export async function startGatewayFor({ allow, options, credentials }, ...local:
   return { gateway, client };
 }
 
-/** The shared suite over overlapping files with deletions. */
+/** Runs the shared connector suite on a remote store, over overlapping files with deletions. */
 export function suiteOn(name: string, fresh) {
   connectorSuite(name, {
     queries: 50,

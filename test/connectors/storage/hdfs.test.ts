@@ -3,7 +3,7 @@ import { AllowList } from '../../../connectors/storage/allow-list.ts';
 import { hdfsSettings } from '../../../connectors/storage/hdfs/settings.ts';
 import { get, namesAt, serve, storageFor } from './support.ts';
 
-// Clusters that the one-node HDFS of hdfs.external.test.ts cannot stand for.
+// Tests, against mock servers, the cluster setups that the one-node HDFS of hdfs.external.test.ts cannot reproduce.
 
 const root = 'hdfs://cluster/lake';
 const status = { pathSuffix: 'a', type: 'FILE', length: 4, modificationTime: 1, fileId: 7 };

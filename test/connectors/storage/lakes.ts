@@ -1,4 +1,4 @@
-/** Folders of TsFiles whose shape decides how many requests a query takes. */
+/** Writes folders of TsFiles for the tests that count how many requests a query makes. */
 import { join } from 'node:path';
 import { batchOf } from '../../../columnar/index.ts';
 import { writeTsFile } from '../../../connectors/tsfile/format/writer/index.ts';
@@ -17,7 +17,10 @@ function writeMeters(path, devices, from, step, rows) {
   });
 }
 
-/** From 2024-01-01, in one folder, under names that say nothing of time. Each file has 10 rows of 2 devices. */
+/**
+ * Writes many small files, from 2024-01-01 on, whose names do not reveal their time range. Each file has 10 rows of 2
+ * devices.
+ */
 export async function writeSmallFiles(folder, days, filesADay) {
   const span = DAY_MS / filesADay;
   for (let file = 0; file < days * filesADay; file++) {
@@ -26,14 +29,16 @@ export async function writeSmallFiles(folder, days, filesADay) {
   }
 }
 
-/** A file for each day from 2024-01-01, with a row every 10 seconds for each of the devices `d0`, `d1`, … */
+/**
+ * Writes a file for each day from 2024-01-01, with a row every 10 seconds for each of the devices `d0`, `d1` and so on.
+ */
 export async function writeLargeFiles(folder, days, devices) {
   for (let day = 0; day < days; day++) {
     await writeMeters(join(folder, `day-${day}.tsfile`), devices, START + day * DAY_MS, 10_000, 8640);
   }
 }
 
-/** 8 files of 60 devices, each with 1,500 rows of four columns. */
+/** Writes 8 files of 60 devices, each device with 1,500 rows of four columns. */
 export async function writeManyDevices(folder) {
   const fields = ['a', 'b', 'c', 'd'].map((name) => ({ name, type: 'DOUBLE' }));
   const types = ['timestamp', ...fields.map(() => 'float64')];
@@ -50,7 +55,7 @@ export async function writeManyDevices(folder) {
   }
 }
 
-/** The names of the TsFiles that these requests were about. */
+/** Returns the names of the TsFiles that these HTTP requests accessed. */
 export function filesAskedFor(requests) {
   return new Set(requests.flatMap(({ url }) => /[^/]*\.tsfile$/.exec(url.split('?')[0]) ?? []));
 }

@@ -17,7 +17,7 @@ afterAll(() => fs.rmSync(top, { recursive: true }));
 let count = 0;
 const fresh = () => ({ storage: storageFor(top, [top]), root: join(top, `case-${count++}`) });
 
-/** Runs `body` in a process of its own, with no privileges and a `storage` at hand, and gives what it prints. */
+/** Runs the script `body` in an unprivileged child process that has a `storage` variable, and returns its output. */
 async function inChild(body, limits = '') {
   const script = `
     const { openStorage } = await import(${JSON.stringify(join(projectRoot, 'dist/connectors/storage/index.js'))});

@@ -4,7 +4,10 @@ import { startTestGateway, temporaryFolder } from '../../support/gateway.ts';
 import { runExamples } from '../../system/manual/examples.ts';
 import { copyFolder } from './support.ts';
 
-/** Runs a page's examples for one kind of store, with the demo set in the folder `below` of the lake. */
+/**
+ * Runs the examples of a documentation page against one kind of store, with the demo data in the store's subfolder
+ * `below`.
+ */
 export async function runOnLake(page: string, needs: string, place, below: string) {
   const { storage, root, allow, proxy, env } = place;
   const folder = temporaryFolder();

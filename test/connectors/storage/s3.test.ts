@@ -3,11 +3,15 @@ import { AllowList } from '../../../connectors/storage/allow-list.ts';
 import { s3Settings } from '../../../connectors/storage/s3/settings.ts';
 import { namesAt, put, serve, storageFor } from './support.ts';
 
-// Answers that a working server does not give. The rest is tested against moto, in s3.external.test.ts.
+// Tests, against a mock, the responses that a healthy S3 server never gives. s3.external.test.ts tests the rest against
+// moto.
 
 let answer: (...args) => unknown;
 const server = await serve((...args) => answer(...args));
-/** Stands for every other host: the metadata service, and wherever a redirect or a variable points. */
+/**
+ * This server plays every host that must not be contacted: the metadata service, and the targets of redirects and
+ * environment variables.
+ */
 const bystander = await serve((_, response) => response.writeHead(404).end());
 afterAll(() => Promise.all([server.close(), bystander.close()]));
 

@@ -24,7 +24,7 @@ async function isFree(port) {
   }
 }
 
-/** `requestOf` gives the address and the body for each item. */
+/** Sends one PUT request per item. `requestOf` returns the URL and body for an item. */
 function putAll(items, requestOf) {
   return pLimit(4).map(items, async (item) => {
     const [url, body] = requestOf(item);
@@ -34,9 +34,13 @@ function putAll(items, requestOf) {
   });
 }
 
-/** A one-node HDFS behind a proxy. `root` is a URL to work under; `options` and `allow` lead there, or `env`. */
+/**
+ * Starts a one-node HDFS behind a proxy. `root` is a URL to work under. A gateway reaches it through `options` and
+ * `allow`, or through `env`.
+ */
 export async function startHdfs() {
-  // The launcher takes five ports at fixed distances. These lie below the range that the kernel hands out.
+  // The HDFS launcher uses five ports at fixed offsets from this one. All are below the kernel's range of ephemeral
+  // ports.
   let port: number;
   do port = randomInt(20_000, 30_000);
   while ((await Promise.all([0, 864, 866, 867, 870].map((offset) => isFree(port + offset)))).includes(false));
@@ -57,14 +61,14 @@ export async function startHdfs() {
     credentials: {},
     allow: [root, proxy.url],
     env: { TSGATE_WEBHDFS_URLS: proxy.url, HADOOP_USER_NAME: user },
-    /** Hadoop's own shell. */
+    /** Runs a `hadoop fs` command and returns its output. */
     shell: async (...args) => (await launcher('fs', folder, ...args)).stdout,
-    /** Copies a flat local folder there, without the gateway's code. */
+    /** Copies a local folder without subfolders to HDFS, using Hadoop's tools and not the gateway's code. */
     async upload(local, url) {
       await launcher('fs', folder, '-mkdir', '-p', root);
       await launcher('fs', folder, '-Ddfs.blocksize=128m', '-put', '-d', '-t', '8', local, url);
     },
-    /** Puts something at each URL, as cheaply as can be. */
+    /** Makes each URL's name taken, by creating an empty folder there. */
     occupy: (urls) =>
       putAll(urls, (url) => [`${webUrl}/webhdfs/v1${new URL(url).pathname}?op=MKDIRS&user.name=${user}`]),
     async restart() {
@@ -79,7 +83,7 @@ export async function startHdfs() {
   };
 }
 
-/** moto, with the bucket `bucket`, behind a proxy. */
+/** Starts moto, an S3 emulator, behind a proxy, with one bucket named `bucket`. */
 export async function startS3() {
   const cache = process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache');
   const script = `

@@ -26,7 +26,7 @@ export async function get(storage, location) {
   }
 }
 
-/** The files that a path finds, by their names below `root`. */
+/** Returns the files that a path or glob matches, as names relative to `root`. */
 export async function namesAt(storage, root, path = '') {
   const { files } = await storage.find(`${root}/${path}`);
   return files.map((file) => file.location.slice(root.length + 1));
@@ -48,8 +48,9 @@ export async function serve(handle) {
 }
 
 /**
- * Stands before a real server; `upstreamOf` picks the origin for a request. Redirects lead back to the proxy. Where
- * `proxy.fault` returns `refuse`, `stall`, `drop` (the answer is lost after the server has acted) or `cut`, that happens.
+ * Starts a proxy that injects faults in front of a real server. `upstreamOf` picks the origin for a request, and
+ * redirects are rewritten to the proxy. `proxy.fault` can return `refuse`, `stall`, `drop` (lose the response after the
+ * server has acted) or `cut` (truncate the response).
  */
 export async function startProxy(upstreamOf) {
   const proxy = await serve(async (incoming, response) => {
@@ -74,7 +75,7 @@ export async function startProxy(upstreamOf) {
   return proxy;
 }
 
-/** Copies all that lies below a local folder to a URL. */
+/** Copies a local folder recursively to a storage URL. */
 export async function copyFolder(storage, folder, url) {
   const entries = await readdir(folder, { recursive: true, withFileTypes: true });
   const files = entries.filter((entry) => entry.isFile()).map((entry) => join(entry.parentPath, entry.name));

@@ -1,7 +1,7 @@
 import { afterAll, beforeAll } from 'vitest';
 import { storageFor } from './support.ts';
 
-/** Starts a server for a file's tests. The function that it gives makes a place of its own for each. */
+/** Starts one server for all tests of a file, and returns a function that gives each test a fresh folder on it. */
 export function using(start) {
   let server: Awaited<ReturnType<typeof start>>;
   let count = 0;

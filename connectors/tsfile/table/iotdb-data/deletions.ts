@@ -2,7 +2,7 @@ import type { FileEntry } from '../../../storage/storage.ts';
 import { compilePathPattern, type PathPattern, seriesPath, splitPath, unquoteNode } from '../../../tree/index.ts';
 import type { DeviceId } from '../../format/index.ts';
 
-/** Inclusive. */
+/** A range of timestamps that includes both ends. */
 export interface TimeRange {
   readonly start: bigint;
   readonly end: bigint;
@@ -10,28 +10,38 @@ export interface TimeRange {
 
 export interface TreeEntry extends TimeRange {
   readonly pattern: string;
-  /** It applies to the chunks that start before this byte: those written by the time of the deletion. */
+  /**
+   * The deletion applies only to chunks that start before this file offset, which are those written before the
+   * deletion.
+   */
   readonly before: number;
 }
 
 export interface TableEntry extends TimeRange {
   readonly table: string;
   readonly matches: (device: DeviceId) => boolean;
-  /** None stands for whole rows. */
+  /** The columns whose values are deleted. An empty list means that whole rows are deleted. */
   readonly columns: readonly string[];
 }
 
 export type Entry = TreeEntry | TableEntry;
 
-/** One file's deletions. Ranges come sorted and disjoint. */
+/** The deletions that IoTDB recorded for one TsFile. The returned time ranges are sorted and disjoint. */
 export interface Deletions {
-  /** The files that they came from, whose versions tell whether they are still current. */
+  /**
+   * The deletion and resource files that were read. A change in their versions means that the deletions must be read
+   * again.
+   */
   readonly sources: readonly FileEntry[];
-  /** Where whole rows of a table's device are gone. A tree's row is gone when its values are. */
+  /**
+   * Returns the time ranges in which whole rows of a table-model device are deleted. The tree model deletes only
+   * values, and a row disappears with its last value.
+   */
   rows(device: DeviceId): readonly TimeRange[];
   /**
-   * Where a column's values are gone from the chunk at `chunkOffset`; this includes `rows`. In a `.mods` file a deletion
-   * spares the chunks that were written after it. Without an offset, this gives what is gone from any chunk.
+   * Returns the time ranges in which a column's values are deleted from the chunk at `chunkOffset`, including deleted
+   * rows. The offset matters because a deletion in a `.mods` file does not affect chunks written after it. Without an
+   * offset, the result covers the deletions of all chunks.
    */
   column(device: DeviceId, name: string, chunkOffset?: number): readonly TimeRange[];
 }
@@ -52,14 +62,15 @@ function append<T>(lists: Map<string, T[]>, key: string, item: T): void {
   else lists.set(key, [item]);
 }
 
-/** Equal for paths that differ only in needless backquotes. */
+/** Returns a lookup key for a series path, which is equal for paths that differ only in unnecessary backquotes. */
 function keyOf(path: string): string {
   return splitPath(path).map(unquoteNode).join('\0');
 }
 
 export function indexDeletions(entries: readonly Entry[], sources: readonly FileEntry[]): Deletions {
   const byTable = new Map<string, TableEntry[]>();
-  // IoTDB often writes one entry for each series, so those without wildcards are looked up.
+  // IoTDB often writes one deletion per series, so paths without wildcards go into a map and are not matched one by
+  // one.
   const bySeries = new Map<string, TreeEntry[]>();
   const byPattern = new Map<string, TreeEntry[]>();
   for (const entry of entries) {
@@ -73,7 +84,7 @@ export function indexDeletions(entries: readonly Entry[], sources: readonly File
     list,
   ]);
 
-  // A device's columns are asked for one after another.
+  // The entries that match the last device are remembered, because callers ask for a device's columns consecutively.
   let recent: { key: string; entries: TableEntry[] } | undefined;
   const ofTable = (device: DeviceId, table: string, name?: string): TimeRange[] => {
     if (recent?.key !== device.key)

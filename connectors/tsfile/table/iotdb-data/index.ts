@@ -1,4 +1,4 @@
-/** What IoTDB's data directories add to TsFiles: databases, precedence between files, and deletions. */
+/** Reads what an IoTDB data directory adds to plain TsFiles: databases, precedence between files, and deletions. */
 export type { Deletions, TimeRange } from './deletions.ts';
 export { comparePlacements, type Placement, placementOf } from './placement.ts';
 export { readDeletions } from './read-deletions.ts';

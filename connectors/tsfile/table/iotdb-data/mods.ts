@@ -1,11 +1,11 @@
-/** The text deletion files of IoTDB 0.12 to 1.3. */
+/** Parses `.mods` files, the text deletion logs of IoTDB 0.12 to 1.3. */
 import { isUtf8 } from 'node:buffer';
 import { FormatError } from '../../format/errors.ts';
 import type { TreeEntry } from './deletions.ts';
 
-/** The pattern may hold commas. */
+/** Matches `DELETION,pattern,file offset,start time,end time`. The path pattern may itself contain commas. */
 const DELETION = /^DELETION,(.+),(-?\d{1,19}),(-?\d{1,19}),(-?\d{1,19})$/s;
-/** Withdraws the line before it. */
+/** A line with this text cancels the deletion on the line before it. */
 const ABORTED = 'aborted';
 
 export function parseMods(bytes: Buffer): TreeEntry[] {

@@ -1,4 +1,4 @@
-/** The binary deletion files of IoTDB 2: a run of entries with no header. */
+/** Parses `.mods2` files, the binary deletion logs of IoTDB 2. Such a file is a sequence of entries with no header. */
 import { readSegments } from '../../format/current/footer.ts';
 import type { Cursor } from '../../format/cursor.ts';
 import { FormatError } from '../../format/errors.ts';
@@ -8,7 +8,7 @@ import type { Entry } from './deletions.ts';
 type Predicate = (device: DeviceId) => boolean;
 
 const [TABLE_DELETION, TREE_DELETION] = [0, 1];
-/** IoTDB's TagPredicateType, earlier called IDPredicateType. */
+/** The codes of IoTDB's TagPredicateType (formerly IDPredicateType), which says how a deletion selects devices. */
 const [NOP, FULL_EXACT_MATCH, SEGMENT_EXACT_MATCH, AND, DEVICE_IN, SEGMENT_NOT_NULL] = [0, 1, 2, 3, 4, 5];
 const MAX_NESTING = 64;
 
@@ -42,7 +42,10 @@ function readDeviceKey(input: Cursor): string {
   return tableDevice(table ?? '', tags).key;
 }
 
-/** Segment 0 is the table's name, and one past the last tag is NULL. */
+/**
+ * Reads a segment index, and returns a function that gets that segment of a device id. Segment 0 is the table name, the
+ * tags follow, and any later segment is NULL.
+ */
 function readSegment(input: Cursor): (device: DeviceId) => string | null {
   const index = input.zvar();
   if (index < 0) throw new FormatError(`a deletion refers to segment ${index} of a device`);

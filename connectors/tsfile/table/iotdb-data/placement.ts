@@ -1,18 +1,24 @@
 export interface Placement {
-  /** The folder that holds `sequence` and `unsequence`. A server may have one on each disk. */
+  /** The data directory, which holds the `sequence` and `unsequence` folders. A server may have one on each disk. */
   readonly directory: string;
   readonly database: string;
   readonly sequence: boolean;
   readonly region: number;
   readonly partition: number;
-  /** Compared by `comparePlacements`. */
+  /** The file's precedence as a sort key, which `comparePlacements` compares element by element. */
   readonly rank: readonly number[];
 }
 
-/** `space/database/region/partition/time-version-inner-cross.tsfile`. Before 0.12 there was no region and no `cross`. */
+/**
+ * Matches the path of an IoTDB data file, `(un)sequence/database/region/partition/time-version-inner-cross.tsfile`.
+ * Before IoTDB 0.12 the path had no region and no `cross` count.
+ */
 const DATA_FILE_PATH = /\/(un)?sequence\/([^/]+)\/(?:(\d+)\/)?(-?\d+)\/(\d+)-(\d+)-(\d+)(?:-(\d+))?\.tsfile$/;
 
-/** Where a TsFile lies in a data directory, judged by its path alone; undefined if it lies in none. */
+/**
+ * Parses a TsFile's database, region, partition and precedence from its path. Returns undefined if the path is not in
+ * an IoTDB data directory.
+ */
 export function placementOf(location: string): Placement | undefined {
   const match = DATA_FILE_PATH.exec(location);
   if (!match) return undefined;
@@ -23,12 +29,13 @@ export function placementOf(location: string): Placement | undefined {
     sequence: late === undefined,
     region: Number(region),
     partition: Number(partition),
-    // As IoTDB's MergeReaderPriority; then a compaction's result before the source whose name it took.
+    // Files are ordered as by IoTDB's MergeReaderPriority. The compaction counts then break the tie between a
+    // compaction's output and the input whose name it inherited.
     rank: [late === undefined ? 0 : 1, version, time, inner, cross].map(Number),
   };
 }
 
-/** Negative if `b`'s values replace `a`'s. */
+/** Compares two IoTDB files by precedence. The result is negative if the values in `b` overwrite those in `a`. */
 export function comparePlacements(a: Placement, b: Placement): number {
   const at = a.rank.findIndex((part, i) => part !== b.rank[i]);
   return at < 0 ? 0 : a.rank[at] - b.rank[at];

@@ -14,7 +14,10 @@ const HINT =
   'Deleted rows cannot be told from live ones without it. If IoTDB is writing it, run the statement again; ' +
   'otherwise restore it from a copy, or query the server.';
 const SHARED_NAME = /\/\d+-\d+\.mods2$/;
-/** Files of one partition may lie on several disks. */
+/**
+ * Extracts `/database/region/partition` from a file's path. The part before it is ignored, because one partition's
+ * files may be on several disks.
+ */
 const PARTITION = /(?:\/(?:un)?sequence(\/[^/]+\/\d+\/-?\d+))?\/[^/]*$/;
 
 const sharedByListing = new WeakMap<Listing, Map<string, FileEntry[]>>();
@@ -41,7 +44,10 @@ function sharedFilesNear(file: FileEntry, listed: Listing): FileEntry[] {
   return shared.size === 0 ? [] : (shared.get(partitionOf(file.location)) ?? []);
 }
 
-/** The deletions of a TsFile, or undefined if it has none. `listed` holds the listing's files by location. */
+/**
+ * Reads the deletions of a TsFile, or returns undefined if it has none. `listed` maps the location of each listed file
+ * to its entry.
+ */
 export async function readDeletions(
   storage: Storage,
   file: FileEntry,
@@ -51,7 +57,8 @@ export async function readDeletions(
   const read = async <T>(entry: FileEntry, parse: (input: Cursor) => T, length = entry.size): Promise<T> => {
     try {
       checkLimit(length, LIMITS.metadataBytes, 'the deletion file');
-      // Deletions are appended, and a listing's worth of them is a state that the server had.
+      // Deletion files are append-only, so growth since the listing is allowed: the listed length is a state that the
+      // server once had.
       const reader = await storage.open(entry, signal, !entry.location.endsWith('.resource'));
       const bytes = await (length > 0 ? reader.read(0, length) : Promise.resolve(new Uint8Array(0))).finally(() =>
         reader.close(),
@@ -65,7 +72,7 @@ export async function readDeletions(
   const sources = [text, binary].filter((entry) => entry !== undefined);
   const entries: Entry[][] = [];
   if (text && text.size > 0) {
-    // There the third field of a line is a chunk's version, not a position.
+    // Deletions for format 000002 are refused, because their third field is a chunk version and not a file offset.
     const early = await read(file, (input) => input.bytes.toString('latin1', 6) === '000002', Math.min(file.size, 12));
     entries.push(
       await read(text, (input) => {
@@ -79,7 +86,8 @@ export async function readDeletions(
   }
   if (binary) entries.push(await read(binary, parseMods2));
 
-  // Few servers share deletion files, so resources are read only where one lies near.
+  // A `.resource` file can refer to a shared deletion file. Few servers use those, so it is read only if the partition
+  // has such a file.
   const near = resource ? sharedFilesNear(file, listed) : [];
   const reference = resource && near.length > 0 ? await read(resource, parseResource) : undefined;
   if (resource && reference) {
@@ -95,7 +103,10 @@ export async function readDeletions(
   return sources.length === 0 ? undefined : indexDeletions(entries.flat(), sources);
 }
 
-/** A name is unique within a partition, so the file is found even after the directory has been moved. */
+/**
+ * Finds a shared deletion file by its name, which is unique within a partition. The stored folder is ignored, so this
+ * works after the data directory has been moved.
+ */
 function chooseShared(file: FileEntry, near: readonly FileEntry[], name: string): FileEntry {
   const named = near.filter(({ location }) => location.endsWith(`/${name}`));
   const shared =

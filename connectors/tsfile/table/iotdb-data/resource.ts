@@ -1,22 +1,25 @@
-/** A TsFile's `.resource`, of which only the reference to a shared deletion file matters here. */
+/** Parses the `.resource` file beside an IoTDB TsFile. Only its reference to a shared deletion file is needed. */
 import { readSegments } from '../../format/current/footer.ts';
 import type { Cursor } from '../../format/cursor.ts';
 import { FormatError } from '../../format/errors.ts';
 
 export interface SharedDeletions {
-  /** Without its folder, which is one on the server's own disk. */
+  /**
+   * The name of the shared deletion file. The stored folder is dropped, because it is a path on the IoTDB server's own
+   * disk.
+   */
   readonly name: string;
-  /** The entries before this byte are older than the TsFile's data. */
+  /** The offset in the shared deletion file from which entries apply. Earlier entries predate the TsFile's data. */
   readonly offset: number;
 }
 
 const [PLAIN_DEVICE_INDEX, ARRAY_DEVICE_INDEX] = [1, 3];
 
 export function parseResource(input: Cursor): SharedDeletions | undefined {
-  // The version.
+  // Skip the version byte of the resource file.
   input.u8();
   const kind = input.u8();
-  // Releases that wrote plain device names had no shared files.
+  // The IoTDB releases that wrote a plain device index had no shared deletion files.
   if (kind === PLAIN_DEVICE_INDEX) return undefined;
   if (kind !== ARRAY_DEVICE_INDEX)
     throw new FormatError(`it has a time index of the unknown kind ${kind}`, 'unsupported');
@@ -26,7 +29,7 @@ export function parseResource(input: Cursor): SharedDeletions | undefined {
     readSegments(input);
     input.i32();
   }
-  // The least and greatest plan index.
+  // Skip the minimum and maximum plan index, two 64-bit numbers.
   input.skip(16);
   const length = input.left > 0 ? input.i32() : -1;
   const path = length === -1 ? '' : input.text(length);

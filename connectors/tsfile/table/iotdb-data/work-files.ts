@@ -2,10 +2,16 @@ import type { FileEntry } from '../../../storage/storage.ts';
 import { placementOf } from './placement.ts';
 
 const SIDECAR = /\.(?:resource|mods2?|[a-z]+-compaction\.log|mods2?\.settle|resource\.temp|resource\.broken)$/;
-/** What a compaction is still writing, files that recovery has set aside, and the hard links of a transfer. */
+/**
+ * Matches IoTDB's unfinished compaction outputs, the files that its recovery has set aside, and the hard links made for
+ * a transfer.
+ */
 const UNFINISHED =
   /\/\d+-\d+-\d+(?:-\d+)?\.(?:inner|cross|settle|target|tsfile\.(?:merge|temp|broken|settle|\d+_\d+))$/;
-/** A server's folders beside and above its data. Several hold copies of its TsFiles, or files not yet loaded. */
+/**
+ * The names of an IoTDB server's internal folders, found beside or above its data directory. Several contain copies of
+ * its TsFiles, or files that are not yet loaded.
+ */
 const WORK_FOLDERS = [
   'snapshot',
   'load',
@@ -21,17 +27,23 @@ const WORK_FOLDERS = [
   'lib',
   'logs',
 ];
-/** By default the data lies in `data/datanode/data` under the server's home. */
+/**
+ * How many levels above a data directory are searched for internal folders. By default the data is in
+ * `data/datanode/data` under the server's home.
+ */
 const LEVELS_TO_HOME = 3;
 
-/** True for IoTDB's files that are not data to serve, though they may start with the magic. */
+/**
+ * Returns true for IoTDB's sidecar and unfinished files, which are not table data even if they start with the TsFile
+ * magic string.
+ */
 export function isWorkFile(location: string): boolean {
   return SIDECAR.test(location) || UNFINISHED.test(location);
 }
 
 /**
- * Leaves out work files and, where `root` holds a server's data directory, that server's work folders. Elsewhere a
- * folder's name means nothing, so a snapshot can be served by naming it.
+ * Removes IoTDB's work files from a listing and, if `root` contains a data directory, that server's internal folders.
+ * Outside a server's folders names are not filtered, so an IoTDB snapshot can be served by giving its path.
  */
 export function withoutWorkFiles(root: string, files: readonly FileEntry[]): FileEntry[] {
   const directories = new Set(files.flatMap(({ location }) => placementOf(location)?.directory ?? []));

@@ -1,11 +1,11 @@
-/** The format's primitives, for making files that no writer would. */
+/** Helpers that encode TsFile's numbers and strings, for building files that no real writer would produce. */
 import { mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { onTestFinished } from 'vitest';
 import { openTsFile, TsFileWriter } from '../../../../connectors/tsfile/library.ts';
 
-/** Numbers stand for single bytes. */
+/** Concatenates buffers, strings and numbers into a buffer. A number becomes a single byte. */
 export const bytes = (...parts) =>
   Buffer.concat(parts.map((part) => Buffer.from(typeof part === 'number' ? [part] : part)));
 export const uvar = (n: number) => (n < 128 ? bytes(n) : bytes((n % 128) + 128, uvar(Math.floor(n / 128))));
@@ -34,7 +34,7 @@ export async function rowsIn(input, selection = {}) {
   return collect(file.rows(selection)).finally(() => file.close());
 }
 
-/** A folder with these files, for the length of the test. */
+/** Creates a temporary folder with these files, which is removed when the test ends. */
 export function folderWith(files: Record<string, string | Uint8Array> = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'tsgate-format-'));
   onTestFinished(() => rmSync(folder, { recursive: true }));

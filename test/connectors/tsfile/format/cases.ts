@@ -1,7 +1,7 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 
-/** The folders under `root` that describe themselves in a `case.json`, each with its TsFiles. */
+/** Lists the test cases under `root`: each folder that has a `case.json`, with its TsFiles. */
 export function casesIn(root: string) {
   const folders = readdirSync(root, { withFileTypes: true }).filter((entry) => entry.isDirectory());
   return folders.map(({ name }) => {

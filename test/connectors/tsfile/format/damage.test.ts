@@ -1,4 +1,7 @@
-/** Files that are foreign, cut short or absurd get an error that says so, before anything large is allocated. */
+/**
+ * Tests that files of another format, truncated files and files with absurd sizes get a clear error before anything
+ * large is allocated.
+ */
 import { xz } from '@napi-rs/lzma';
 import { describe, expect, test } from 'vitest';
 import { COMPRESSION_CODES } from '../../../../connectors/tsfile/format/index.ts';
@@ -52,7 +55,7 @@ test('a file cut anywhere gives whole chunk groups, and the same values', async 
 });
 
 describe('what a file claims', () => {
-  /** An unsealed file with one chunk of INT64 points. */
+  /** Builds an unsealed file with one non-aligned INT64 chunk. */
   const fileOf = (compression: string, ...pages) => {
     const body = bytes(...pages);
     const chunk = bytes(1, str('s'), uvar(body.length), 2, COMPRESSION_CODES[compression], 0, body);
@@ -62,7 +65,7 @@ describe('what a file claims', () => {
     bytes(uvar(size), uvar(stored.length), uvar(count), i64(time), i64(time), Buffer.alloc(40), stored);
   const onePoint = (time: number) => bytes(24, i32(0), i32(0), i64(0), i64(time), i64(7));
 
-  /** A file of any size that is zeros between its head and its tail. */
+  /** Simulates a file of any size that has only zeros between the given first and last bytes. */
   const sparse = (head: Buffer, size: number, tail: Buffer) => ({
     size,
     async read(offset: number, length: number) {
@@ -105,7 +108,7 @@ describe('what a file claims', () => {
     expect(error).toMatchObject({ kind: 'damaged', message: expect.stringContaining(compression) });
   });
 
-  // The first made snappyjs loop for ever, and it read the second as zeros.
+  // With the snappyjs library, the first input looped for ever and the second was silently read as zeros.
   test.each([
     ['a literal of 2^32 - 5 bytes', [0xfc, 0xfa, 0xff, 0xff, 0xff, 0]],
     ['too few bytes', [0, 1]],

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { expect } from 'vitest';
 import { openTsFile } from '../../../../connectors/tsfile/library.ts';
 
-/** An unquoted empty field is null. */
+/** Parses CSV text. As in PostgreSQL, an unquoted empty field is null. */
 export function parseCsv(text: string) {
   const rows = [[]];
   for (const [, quoted, bare, end] of text.matchAll(/(?:"([^"]*(?:""[^"]*)*)"|([^",\n]*))(,|\n)/gy)) {
@@ -28,7 +28,10 @@ function expectedText(text, types) {
   return numberText(types.has('DOUBLE') ? Number(text) : Math.fround(Number(text)));
 }
 
-/** Rows as objects of text by column name, and the types that each column had. `table` null is the tree model. */
+/**
+ * Reads files through the library, and returns the rows as text by column name, with each column's types. A `table` of
+ * null selects the tree model.
+ */
 export async function readAsText(paths: string[], table: string | null, options = {}) {
   const rows = [];
   const types = new Map<string, Set<string>>();
@@ -70,7 +73,7 @@ export function expectRows({ rows, types }, csvPath: string, ignored: string[] =
   );
   actual.sort();
   wanted.sort();
-  // One row at a time: a diff of thousands is slow to make and to read.
+  // Only the first differing row is compared, because a diff of thousands of rows is slow to compute and to read.
   const differing = wanted.findIndex((row, i) => row !== actual[i]);
   expect(actual[differing]).toBe(wanted[differing]);
   expect(actual.length).toBe(wanted.length);

@@ -6,7 +6,7 @@ import { FUZZ_TIMEOUT, fuzz, readFully } from './fuzzing.ts';
 
 vi.setConfig({ testTimeout: FUZZ_TIMEOUT });
 
-// The formats and writers that the fixtures lack.
+// These cases cover the format versions and writers that the project's own fixtures lack.
 const cases = casesIn(sharedPath('tsfile/files')).filter(({ name }) =>
   /^(old-|seed-|unsealed-|python-nulls|v3-from|float-overflow|time-encoding-aligned|deep-index-table)/.test(name),
 );

@@ -19,7 +19,7 @@ test.each(FIXTURES)('mutants of the file $name', async ({ name }) => {
   expect(await fuzz(fixtureBytes(name), 60, readFully)).toBeGreaterThan(0.2);
 });
 
-/** The fullest chunk of each series of the fixture's device that has the most rows. */
+/** Returns the largest chunk of each series, for the fixture's device that has the most rows. */
 async function chunksOf(name: string) {
   const source = sourceOf(fixtureBytes(name));
   const file = await format.readIndex(source, name);
@@ -28,7 +28,7 @@ async function chunksOf(name: string) {
   return format.readChunks(source, file, refs);
 }
 
-// Most mutants of a file die in decompression, so the decoders get their own.
+// Most mutations of a file already fail in decompression, so decompressed pages are mutated too, to reach the decoders.
 test.each(['table', 'tree'])('mutants of each page of %s, stored and plain', async (name) => {
   for (const chunk of await chunksOf(name)) {
     const [page] = chunk.pages;

@@ -1,6 +1,6 @@
 /**
- * Seeded mutations of sound input. Each must be read, or refused with one of the reader's own errors.
- * TSGATE_FUZZ_SCALE multiplies the number of rounds, and TSGATE_FUZZ_SEED picks other ones.
+ * Applies seeded mutations to valid input. Each result must either be read, or be rejected with one of the reader's own
+ * errors. TSGATE_FUZZ_SCALE multiplies the number of rounds, and TSGATE_FUZZ_SEED changes the seed.
  */
 import { TsFileError } from '../../../../connectors/tsfile/format/index.ts';
 import { examineFile } from '../../../../connectors/tsfile/inspect/examine.ts';
@@ -22,7 +22,7 @@ const EDGES = [
 
 export const FUZZ_TIMEOUT = 60_000 * SCALE;
 
-/** Gives numbers below a bound. */
+/** Returns a seeded generator of random integers below a given bound. */
 function generator(seed: number) {
   let state = Math.imul(seed, 0x9e3779b1) ^ Math.imul(SEED, 0x85ebca6b);
   return (bound: number) => {
@@ -34,7 +34,7 @@ function generator(seed: number) {
 
 function mutateOnce(input: Buffer, below): Buffer {
   if (input.length === 0) return input;
-  // Headers and footers lie near the ends.
+  // Half of the mutations are made near the ends of the input, where headers and footers are.
   const near = below(Math.min(input.length, 300));
   const at = [near, input.length - 1 - near][below(4)] ?? below(input.length);
   const length = Math.min(1 + below(24), input.length - at);
@@ -60,7 +60,10 @@ function mutateOnce(input: Buffer, below): Buffer {
   }
 }
 
-/** Gives the share of mutants that `read` refused with an error that `expected` accepts. Any other error is thrown. */
+/**
+ * Runs `read` on mutations of the input, and returns the fraction rejected with an error that `expected` accepts. Any
+ * other error is rethrown.
+ */
 export async function fuzz(
   sound: Uint8Array,
   rounds: number,
@@ -82,7 +85,7 @@ export async function fuzz(
   return refused / (rounds * SCALE);
 }
 
-/** Reads a file as `inspect` does and as the library does, from a source that allows only reads within the file. */
+/** Reads a file both as `tsgate inspect` does and as the library does, and fails on any read outside the file. */
 export async function readFully(content: Buffer) {
   let budget = 1000 * (content.length + 1000);
   const source = {

@@ -102,7 +102,8 @@ test.each([true, false])('where chunks overlap, the later value wins (aligned: %
       for (const [time, n, t] of rows)
         model.set(time, [n ?? model.get(time)?.[0] ?? null, t ?? model.get(time)?.[1] ?? null]);
       const file = await written((writer) => writer.device('root.a.b', fields, { aligned }).end(batchOf(fields, rows)));
-      // The footer gives where the chunk groups end, after its one index node and no schemas.
+      // The offset at which the chunk groups end is in the footer, after the single index node and the empty list of
+      // table schemas.
       const footer = file.length - 10 - file.readInt32BE(file.length - 10);
       groups.push(file.subarray(7, Number(file.readBigInt64BE(footer + 37))));
     }

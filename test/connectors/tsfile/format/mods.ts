@@ -1,4 +1,4 @@
-/** Entries of a `.mods2` file. */
+/** Helpers that build the entries of IoTDB's `.mods2` deletion files. */
 import { bytes, i64, segments, str, zvar } from './bytes.ts';
 
 export const all = bytes(0);
@@ -14,8 +14,9 @@ export const tableEntry = (start, end, table: string, predicate, columns: string
 export const treeEntry = (start, end, pattern: string) => bytes(1, i64(start), i64(end), str(pattern));
 
 /**
- * Written by the classes of IoTDB 2.0.1-beta. The resource points 25 bytes into the shared file, past a deletion of all
- * of `pumps` from 1 to 2, at one of `rpm` of the device (NULL, 'b') from 10 to 20.
+ * A shared deletion file and a resource file, written by the classes of IoTDB 2.0.1-beta. The resource points 25 bytes
+ * into the shared file. That skips a deletion of all of `pumps` from time 1 to 2, and leaves a deletion of `rpm` of the
+ * device (NULL, 'b') from 10 to 20.
  */
 export const SHARED = {
   mods: Buffer.from(

@@ -1,4 +1,4 @@
-/** Each error names the file or option, the cause and the way out, and leaves the connection usable. */
+/** Tests that each error names the file or option, the cause and the remedy, and leaves the connection usable. */
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';

@@ -1,4 +1,4 @@
-/** Files of the official writers and data directories of a real IoTDB, through a PostgreSQL client. */
+/** Reads files from the official writers, and data directories from a real IoTDB, through a PostgreSQL client. */
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { openTsFile } from '../../../../connectors/tsfile/library.ts';
@@ -12,12 +12,12 @@ const DIRECTORIES = sharedPath('tsfile/datadirs');
 const session = useSession(async () => ({ allow: [FILES], sources: [DIRECTORIES] }));
 const { map, lines, rows, failure } = session;
 
-/** Statistics and skipping must give what the rows give. */
+/** Checks that queries answered from statistics or with pruning equal the same queries on a heap copy of the table. */
 async function expectPushdownsAgree(table: string) {
   const columns = (await session.columns(table)).filter(({ type }) => type !== 'bytea' && type !== 'boolean');
   const names = columns.slice(0, 100).map(({ name }) => quoted(name));
   const summary = (from) => `SELECT count(*), ${names.map((c) => `count(${c}), min(${c}), max(${c})`)} FROM ${from}`;
-  // Either zero may be the least.
+  // Negative zero equals zero, so min and max may return either, and the two are treated as the same answer.
   const answer = async (sql) => (await rows(sql)).flat().map((cell) => (cell === '-0' ? '0' : cell));
   await rows(`CREATE TEMP TABLE heap AS SELECT * FROM ${table}`);
   try {

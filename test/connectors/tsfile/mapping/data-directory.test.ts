@@ -1,4 +1,4 @@
-/** An IoTDB data directory with no server, also while one is changing it. */
+/** Tests reading an IoTDB data directory without its server, also while the files are changing. */
 import { appendFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';

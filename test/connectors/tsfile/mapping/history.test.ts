@@ -1,4 +1,7 @@
-/** Random histories of flushes and deletions, laid out as IoTDB would, against a table that was told each step. */
+/**
+ * Writes random histories of flushes and deletions as IoTDB would store them, and compares the table with an in-memory
+ * model of the same steps.
+ */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { batchOf } from '../../../../connectors/tsfile/library.ts';
@@ -14,7 +17,7 @@ const COLUMNS = ['a', 'b'];
 const time = fc.integer({ min: -3, max: 16 });
 const value = fc.option(fc.integer({ min: -9, max: 9 }), { freq: 3 });
 const flush = fc.record({
-  // A file may lack a column, and have the other in a wider type.
+  // A generated file may lack a column, and may store a column in a wider type than other files do.
   columns: fc.constantFrom(COLUMNS, COLUMNS, ['a'], ['b']),
   type: fc.constantFrom('INT32', 'INT32', 'INT64'),
   rows: fc.uniqueArray(fc.record({ time, device: fc.constantFrom(...DEVICES), a: value, b: value }), {
@@ -98,7 +101,7 @@ const QUERIES = [
 const answers = async (table: string) =>
   (await session.client.query(QUERIES.join(';').replaceAll('@', table))).map(({ rows }) => rows);
 
-/** So that every history has the table and both columns. */
+/** Every history starts with this file, so that the table and both columns always exist. */
 const FIRST = { columns: COLUMNS, type: 'INT32', rows: [{ time: 99, device: 'd0', a: 1, b: 1 }] };
 
 test.each(['table', 'aligned', 'not aligned'])('%s', { timeout: 60_000 * SCALE }, async (layout) => {

@@ -1,4 +1,4 @@
-/** Files that claim or expand to absurd sizes, against a gateway whose memory and processor time are capped. */
+/** Tests files that declare or decompress to absurd sizes, against a gateway whose memory and CPU time are limited. */
 import { execFileSync } from 'node:child_process';
 import { appendFileSync, truncateSync } from 'node:fs';
 import { join } from 'node:path';
@@ -12,7 +12,7 @@ const session = useSession(async () => ({ workers: 1 }));
 const { map, rows, folder, failure } = session;
 
 beforeAll(() => {
-  // Other systems have no way to cap a process that is running.
+  // Only Linux can set resource limits on a process that is already running.
   if (process.platform !== 'linux') return;
   execFileSync('prlimit', [`--pid=${session.gateway.child.pid}`, `--data=${2 ** 32}`, '--cpu=60']);
 });
@@ -20,7 +20,7 @@ beforeAll(() => {
 const HEAD = bytes('TsFile', 4, 0, segments('root.a', 'b'));
 const MOST_ROWS = 2 ** 22;
 
-/** The chunk of an unsealed file, of one page of INT64 points at the times 0 to `count - 1`. */
+/** Builds a chunk for an unsealed file, with one page of INT64 values at the times 0 to `count - 1`. */
 function chunkOf(name: string, compression: string, stored: Buffer, { size = stored.length, count = 1 }) {
   const page = bytes(uvar(size), uvar(stored.length), uvar(count), i64(0), i64(count - 1), Buffer.alloc(40), stored);
   return bytes(
@@ -34,7 +34,7 @@ function chunkOf(name: string, compression: string, stored: Buffer, { size = sto
   );
 }
 
-/** A TS_2DIFF block of numbers that count up from 0. */
+/** Builds a TS_2DIFF block of the numbers 0, 1, 2 and so on. */
 const counting = (count: number) => bytes(i32(count - 1), i32(0), i64(1), i64(0));
 const pointsOf = (count: number) => bytes(24, counting(count), counting(count));
 
@@ -44,7 +44,7 @@ async function reading(content: Buffer, grow?: (path: string) => void) {
   return failure(async () => rows(`SELECT * FROM ${await map({ path })} LIMIT 1`));
 }
 
-/** Makes a file end far away, with a hole before its end. */
+/** Extends a file to `size` bytes as a sparse file that ends with `tail`. */
 const endAt = (size: number, tail: Buffer) => (path: string) => {
   truncateSync(path, size);
   appendFileSync(path, tail);

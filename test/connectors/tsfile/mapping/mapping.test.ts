@@ -1,4 +1,4 @@
-/** How files become tables: paths, forms, column lists, DDL and names. */
+/** Tests how files become tables: paths, tree-model forms, column lists, DDL and names. */
 import { rmSync, utimesSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeAll, describe, expect, test } from 'vitest';

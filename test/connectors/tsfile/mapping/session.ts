@@ -9,7 +9,7 @@ import { parseCsv } from '../format/expected-rows.ts';
 
 export const { escapeIdentifier: quoted, escapeLiteral: literal } = pg;
 
-/** A file of the tree model: by device, its fields as `name TYPE` and then its rows. */
+/** Builds a tree-model file. `devices` maps each device path to its fields (as `name TYPE`) followed by its rows. */
 export function treeFile(devices: Record<string, unknown[]>, options = {}) {
   return written(async (writer) => {
     for (const [path, [declared, ...rows]] of Object.entries(devices)) {
@@ -19,7 +19,7 @@ export function treeFile(devices: Record<string, unknown[]>, options = {}) {
   });
 }
 
-/** A file with one table. A row has the time, the tags and then the fields. */
+/** Builds a file with one table. Each row lists the time, the tags and then the fields. */
 export function tableFile(name: string, tags: string[], declared: string[], rows: unknown[][]) {
   const fields = fieldsOf(declared);
   const devices = new Map();
@@ -33,7 +33,10 @@ export function tableFile(name: string, tags: string[], declared: string[], rows
   });
 }
 
-/** A file as it was before its writer sealed it: without the closing magic, a reader stops at the index. */
+/**
+ * Makes a file look unsealed by cutting off its end. Without the closing magic string, a reader scans the chunk groups
+ * and stops at the metadata index.
+ */
 export const unsealed = async (file: Promise<Buffer> | Buffer) => (await file).subarray(0, -20);
 
 const fieldsOf = (declared) =>
@@ -48,20 +51,25 @@ export async function putFiles(folder: string, files: Record<string, unknown>) {
   return folder;
 }
 
-/** One gateway and connection for a test file. `prepare` may fill the working folder, and gives the gateway's flags. */
+/**
+ * Starts one gateway and connection for a test file. `prepare` may fill the working folder, and returns the gateway's
+ * flags.
+ */
 export function useSession(prepare = async (_root: string) => ({})) {
   let count = 0;
   const session = {
     root: temporaryFolder(),
     gateway: undefined,
     client: undefined,
-    /** Every value as text. */
+    /** Runs a query and returns its rows, with every value as text. */
     rows: (sql: string, values?: unknown[]) => rowsOf(session.client, sql, values),
-    /** Each row as one line, for short expectations. */
+    /** Runs a query and returns each row as one string, which keeps expected values short. */
     lines: async (sql: string) => (await session.rows(sql)).map((row) => row.map((cell) => cell ?? '-').join(' ')),
     folder: (files: Record<string, unknown>) => putFiles(join(session.root, `folder${count++}`), files),
 
-    /** Makes a foreign table, with raw times unless told otherwise, and gives its name. */
+    /**
+     * Creates a foreign table and returns its name. Times are shown as raw integers unless the options say otherwise.
+     */
     async map(options: Record<string, string | undefined>, columns = '') {
       const name = `t${count++}`;
       const given = Object.entries({ time_type: 'bigint', ...options }).filter(([, value]) => value !== undefined);
@@ -70,7 +78,7 @@ export function useSession(prepare = async (_root: string) => ({})) {
       return name;
     },
 
-    /** `source` is the name in the files. */
+    /** Returns a foreign table's columns. `source` is a column's name in the files. */
     async columns(table: string) {
       const rows = await session.rows(
         `SELECT attname, format_type(atttypid, atttypmod),
@@ -84,14 +92,17 @@ export function useSession(prepare = async (_root: string) => ({})) {
     describe: async (table: string) =>
       (await session.columns(table)).map(({ name, type }) => `${name} ${type}`).join(', '),
 
-    /** The warnings that some work gave. */
+    /** Runs `work` and returns the warnings that the client received meanwhile. */
     async warnings(work: () => Promise<unknown>) {
       session.client.notices.length = 0;
       await work();
       return session.client.notices.map(({ message }) => message);
     },
 
-    /** The error that some work must end in, with its message, detail and hint as `text`. The connection must survive it. */
+    /**
+     * Runs a statement or function that must fail, and checks that the connection survives. Returns the error, with its
+     * message, detail and hint joined as `text`.
+     */
     async failure(work: string | (() => Promise<unknown>)) {
       const error = await (typeof work === 'string' ? session.rows(work) : work()).then(
         () => expect.unreachable('it did not fail'),
@@ -101,7 +112,10 @@ export function useSession(prepare = async (_root: string) => ({})) {
       return { code: error.code, text: [error.message, error.detail, error.hint].filter(Boolean).join('\n') };
     },
 
-    /** Compares a table that has raw times with a CSV: columns by name, floats by value, rows in any order. */
+    /**
+     * Compares a table whose times are raw integers with a CSV file: columns by name, floats by value, and rows in any
+     * order.
+     */
     async expectCsv(table: string, csvPath: string, extent: 'all columns' | 'some columns' = 'all columns') {
       const [header, ...lines] = parseCsv(readFileSync(csvPath, 'utf8'));
       const columns = await session.columns(table);

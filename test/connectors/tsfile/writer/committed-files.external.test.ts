@@ -1,4 +1,4 @@
-/** What the gateway commits and merges, as the official readers and a real IoTDB see it. */
+/** Tests that the official readers and a real IoTDB correctly read the files that the gateway commits and merges. */
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { rowsOf, runCli } from '../../../support/gateway.ts';
@@ -63,7 +63,7 @@ test('IoTDB loads the files and answers from them', async () => {
   for (const table of ['pumps', 'single', 'tree']) {
     const options = table === 'tree' ? `devices 'root.plant.*'` : `database 'factory', table '${table}'`;
     await w.client.query(`CREATE FOREIGN TABLE loaded_${table} (LIKE ${table}) SERVER plant OPTIONS (${options})`);
-    // IoTDB answers the second from the statistics, and skips pages by them for the third.
+    // IoTDB answers the second query from our files' statistics, and uses the statistics to skip pages for the third.
     for (const query of [
       'TABLE %',
       'SELECT count(*), count(h_text), min(b_int), max(c_long), max(time) FROM %',

@@ -1,4 +1,7 @@
-/** COPY FROM into a TsFile table does what it does into a heap table, whichever route its rows take. */
+/**
+ * Tests that COPY FROM into a TsFile table behaves as it does into a heap table, both with direct COPY and through
+ * PostgreSQL.
+ */
 import { once } from 'node:events';
 import { buffer } from 'node:stream/consumers';
 import pg from 'pg';
@@ -30,7 +33,7 @@ beforeAll(async () => {
 });
 afterAll(() => w.gateway.stop());
 
-/** A foreign table and a heap table of the same name, in the schemas `public` and `pg_temp`. */
+/** Creates a foreign table in `public` and a heap table of the same name in `pg_temp`. */
 async function twins(columns: string) {
   const name = `t${++tables}`;
   await w.create(name, columns.replace(/\bs \w+(\(\d+\))?/, `$& OPTIONS (category 'field')`));

@@ -1,4 +1,7 @@
-/** Kills the gateway and `tsgate compact` at random moments. TSGATE_TEST_KILLS sets how often. */
+/**
+ * Kills the gateway and `tsgate compact` at random moments, and checks the stored rows. TSGATE_TEST_KILLS sets the
+ * number of kills.
+ */
 import { watch } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
@@ -14,7 +17,9 @@ const WRITERS = ['w0', 'w1', 'w2'];
 /** Commit `n` of a writer has this many rows in each table, and overwrites the row at time 0. */
 const rowsIn = (n: number) => (n % 7 === 0 ? 1500 : 2);
 
-/** Resolves at that change to a folder, so that kills fall among the writes however fast the machine is. */
+/**
+ * Resolves at the `ordinal`-th change to a folder, so that the kill happens during writing however fast the machine is.
+ */
 function change(folder: string, ordinal: number, signal: AbortSignal) {
   let left = ordinal;
   return new Promise<void>((resolve) => watch(folder, { signal }, () => --left === 0 && resolve()));
@@ -61,7 +66,7 @@ test('what was acknowledged survives kill -9, and nothing survives in part', { t
     await Promise.race([change(data, 20 + random.below(150), watching.signal), ...writing]);
     await setTimeout(random.below(4));
     await w.gateway.stop('SIGKILL');
-    // A writer may end only by losing its connection, which has no SQLSTATE.
+    // Each writer must have stopped because its connection was lost, and not because of an error from the server.
     for (const error of await Promise.all(writing)) expect(error.severity).toBeUndefined();
 
     const compaction = spawnCli(['compact', data]);

@@ -1,4 +1,4 @@
-/** Full and read-only disks. It mounts small ones of its own, so it needs root. */
+/** Tests writing to full and read-only disks. The test mounts small file systems of its own, so it needs root. */
 import { execFileSync } from 'node:child_process';
 import { mkdirSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';

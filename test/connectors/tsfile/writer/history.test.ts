@@ -1,4 +1,7 @@
-/** Any series of statements, savepoints, commits and compactions leaves what a heap table with an upsert holds. */
+/**
+ * Tests that any sequence of statements, savepoints, commits and compactions leaves the same rows as upserts into a
+ * heap table.
+ */
 import { join } from 'node:path';
 import { setTimeout } from 'node:timers/promises';
 import { afterAll, beforeAll, expect, test } from 'vitest';

@@ -11,7 +11,7 @@ afterAll(() => rmSync(folder, { recursive: true }));
 
 const typesOf = (tags: number, fields) => ['INT64', ...Array(tags).fill('STRING'), ...fields.map((f) => f.type)];
 const byName = (fields) => fields.toSorted((a, b) => (a.name < b.name ? -1 : 1));
-// The Python package cuts a blob at a zero byte.
+// Blobs here contain no zero bytes, because the official Python package truncates a blob at a zero byte.
 const pythonValues = { ...valuesOfType, BLOB: fc.uint8Array({ min: 1, maxLength: 70 }) };
 
 async function expectJavaReads(path: string, types: string[], rows) {

@@ -1,4 +1,7 @@
-/** Runs the official readers. Each gives sorted lines of JSON, in the form that `lines` gives our own rows. */
+/**
+ * Runs the official TsFile readers. Each returns sorted lines of JSON, in the same form that `lines` produces for our
+ * own rows.
+ */
 import { execFile } from 'node:child_process';
 import { homedir } from 'node:os';
 import { join } from 'node:path';
@@ -19,7 +22,10 @@ function show(type: string, value): string | null {
 export const lines = (types: string[], rows) =>
   rows.map((row) => JSON.stringify(row.map((value, i) => show(types[i], value)))).sort();
 
-/** Floats are printed in many ways; everything else is taken as it is. */
+/**
+ * Normalises the rows that an official reader printed. Only floats are reformatted, because each reader prints them
+ * differently.
+ */
 export function printedLines(types: string[], rows: (string | null)[][]) {
   const cell = (text: string | null, i: number) => {
     if (text === null || !['FLOAT', 'DOUBLE'].includes(types[i])) return text;

@@ -1,4 +1,4 @@
-/** Folders that earlier releases wrote stay readable, writable and ours to merge. */
+/** Tests that folders written by earlier releases can still be read, written to and compacted. */
 import { cpSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';

@@ -1,4 +1,4 @@
-/** The library reads back whatever it wrote. */
+/** Tests that the library reads back exactly what it wrote. */
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';

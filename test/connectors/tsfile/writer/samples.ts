@@ -1,4 +1,4 @@
-/** Files of awkward values in every type and encoding, with the rows that they hold. */
+/** Generates files with edge-case values in every type and encoding, together with the rows that they hold. */
 import fc from 'fast-check';
 import { batchOf } from '../../../../columnar/index.ts';
 import { FIELD_TYPES } from '../../../../connectors/tsfile/format/writer/fields.ts';
@@ -36,7 +36,10 @@ export const defaultFields = Object.keys(FIELD_TYPES).map((type) => ({ name: `v_
 
 export const vectorTypes = (fields) => ['timestamp', ...fields.map((field) => FIELD_TYPES[field.type].vector)];
 
-/** Rows of a time and each field. Values come in runs, return later, and are NULL now and then, but never all at once. */
+/**
+ * Generates rows of a time and a value per field. Values repeat in runs, recur later and are sometimes NULL, but no row
+ * is all NULL.
+ */
 export function sampleRows(fields, count: number, seed: number, values = valuesOfType) {
   const columns = fields.map(({ type }, i) => {
     const pool = fc.sample(fc.option(values[type], { freq: i === 0 ? 1e9 : 9 }), { seed: seed + i, numRuns: 90 });
@@ -49,7 +52,10 @@ export function sampleRows(fields, count: number, seed: number, values = valuesO
   ]);
 }
 
-/** `devices` pairs each one's tags with its rows. Gives rows of the time, the tags and the fields. */
+/**
+ * Writes a table-model file, and returns its rows as the time, the tags and the fields. `devices` pairs each device's
+ * tags with its rows.
+ */
 export async function writeTable(path: string, shape, devices, options = {}) {
   await writeTsFile(
     path,
@@ -62,7 +68,9 @@ export async function writeTable(path: string, shape, devices, options = {}) {
   return devices.flatMap(([tags, rows]) => rows.map(([time, ...values]) => [time, ...tags, ...values]));
 }
 
-/** The same for the tree model, where `devices` has paths. Every other device is aligned. */
+/**
+ * Writes a tree-model file in which every second device is aligned. `devices` pairs each device's path with its rows.
+ */
 export async function writeTree(path: string, fields, devices, options = {}) {
   await writeTsFile(
     path,

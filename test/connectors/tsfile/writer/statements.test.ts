@@ -202,7 +202,7 @@ describe('refusals', () => {
 
 test("someone else's file is overwritten by our rows, but never changed or merged", async () => {
   cpSync(fixture('tree'), join(w.folder, 'mixed/data.tsfile'));
-  // Only the footer says whose a file is.
+  // This file is named like one of tsgate's but lacks the footer record, so compaction must leave it alone.
   const lookAlike = 'tsgate-000000000000001-000000000000.tsfile';
   cpSync(fixture('tree'), join(w.folder, 'mixed', lookAlike));
   await w.create('mixed', '', { time_type: 'bigint' });

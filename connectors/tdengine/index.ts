@@ -21,7 +21,7 @@ import { planScan } from './read/scan.ts';
 import { classify } from './sql/where.ts';
 import { describeTopic } from './topic/describe.ts';
 import { Feed } from './topic/feed.ts';
-import { capsOf, subscriptionOf } from './topic/settings.ts';
+import { readLimitsOf, subscriptionOf } from './topic/settings.ts';
 import { topicTable } from './topic/topic-table.ts';
 import { commitWrites } from './write/commit.ts';
 import { StoredTarget } from './write/target.ts';
@@ -49,7 +49,7 @@ export function createTdengineConnector({ log }: { readonly log: Logger }): Conn
   }
 
   async function openTopic({ server, options }: TableDefinition, context: Context): Promise<ColumnTable> {
-    const [subscription, caps] = [subscriptionOf(options), capsOf(options)];
+    const [subscription, limits] = [subscriptionOf(options), readLimitsOf(options)];
     const client = clientFor(server);
     const topic = await describeTopic(client, subscription.topic, context);
     const key = JSON.stringify([endpointKey(client.endpoint), subscription.topic, topic.created, subscription.groupId]);
@@ -59,7 +59,7 @@ export function createTdengineConnector({ log }: { readonly log: Logger }): Conn
       feeds.set(key, found);
       return found;
     };
-    return topicTable({ client, topic, subscription, caps, feed });
+    return topicTable({ client, topic, subscription, limits, feed });
   }
 
   return {

@@ -11,7 +11,7 @@ export interface Subscription {
 }
 
 /** The limits at which a statement stops reading a topic. Times are in milliseconds. */
-export interface Caps {
+export interface ReadLimits {
   readonly pollTimeout: number;
   readonly maxPollTime: number;
   readonly maxRows: number;
@@ -36,7 +36,7 @@ export function subscriptionOf(options: Options): Subscription {
   };
 }
 
-export function capsOf(options: Options): Caps {
+export function readLimitsOf(options: Options): ReadLimits {
   const { max_rows: maxRows = '100000' } = options;
   if (!/^[1-9]\d{0,6}$/.test(maxRows)) throw invalidOption('max_rows', maxRows, 'Give a number from 1 to 9999999.');
   const pollTimeout = duration(options, 'poll_timeout', 'ms') ?? 500;

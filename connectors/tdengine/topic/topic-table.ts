@@ -10,13 +10,13 @@ import { refuseWrites } from '../read/query-table.ts';
 import { isConsumerLost } from './consumer.ts';
 import type { Topic } from './describe.ts';
 import type { Claim, Feed } from './feed.ts';
-import type { Caps, Subscription } from './settings.ts';
+import type { ReadLimits, Subscription } from './settings.ts';
 
 export interface TopicSource {
   readonly client: Client;
   readonly topic: Topic;
   readonly subscription: Subscription;
-  readonly caps: Caps;
+  readonly limits: ReadLimits;
   /** Returns the shared consumer of this topic, and subscribes first if there is no open consumer. */
   feed(): Feed;
 }
@@ -78,7 +78,7 @@ async function* deliver(
   deadline: Deadline,
   context: ScanContext,
 ): AsyncGenerator<Batch> {
-  const { client, topic, caps } = source;
+  const { client, topic, limits } = source;
   deadline.throwIfCanceled();
   const feed = source.feed();
   const release = feed.use();
@@ -91,10 +91,10 @@ async function* deliver(
     let claim: Claim | undefined;
     let current: { block: MessageBlock; batch: Batch } | undefined;
     // Another client may take the next row during any `await`, so each turn of the loop looks at the queue again.
-    for (let delivered = 0; delivered < caps.maxRows; ) {
+    for (let delivered = 0; delivered < limits.maxRows; ) {
       const block = ledger.peek()?.block;
       if (block === undefined) {
-        if (!(await awaitRows(feed, caps, clock, deadline, context))) return;
+        if (!(await awaitRows(feed, limits, clock, deadline, context))) return;
       } else if (needsTags && !tags.has(block.table ?? '')) {
         const names = ledger.waitingBlocks().map(({ table }) => table ?? '');
         const unknown = names.filter((name) => !tags.has(name));
@@ -106,7 +106,7 @@ async function* deliver(
           claim = feed.claim();
           context.enlist(claim);
         }
-        const [from, to] = ledger.take(claim.held, context.readsWhole ? caps.maxRows - delivered : 1);
+        const [from, to] = ledger.take(claim.held, context.readsWhole ? limits.maxRows - delivered : 1);
         delivered += to - from;
         yield sliceBatch(current.batch, from, to);
       }
@@ -122,15 +122,15 @@ async function* deliver(
  */
 async function awaitRows(
   feed: Feed,
-  caps: Caps,
+  limits: ReadLimits,
   clock: { waited: number },
   deadline: Deadline,
   context: ScanContext,
 ): Promise<boolean> {
   let quiet = 0;
-  while (clock.waited === 0 || clock.waited < caps.maxPollTime) {
+  while (clock.waited === 0 || clock.waited < limits.maxPollTime) {
     const start = performance.now();
-    const left = Math.min(caps.pollTimeout - quiet, caps.maxPollTime - clock.waited);
+    const left = Math.min(limits.pollTimeout - quiet, limits.maxPollTime - clock.waited);
     const message = await deadline.wait(feed.poll(Math.ceil(Math.min(LONGEST_POLL, Math.max(left, 20)))));
     context.count({ requests: 1, bytes: message?.bytes ?? 0 });
     const elapsed = performance.now() - start;
@@ -138,7 +138,7 @@ async function awaitRows(
     quiet += elapsed;
     if (feed.ledger.peek() !== undefined) return true;
     // An empty poll may only mean a slow server, so after `poll_timeout` check whether unread messages exist.
-    if (quiet < caps.pollTimeout) continue;
+    if (quiet < limits.pollTimeout) continue;
     const standing = await deadline.wait(feed.standing());
     if (standing === 'unassigned') context.warn(UNASSIGNED);
     if (standing !== 'behind') return false;

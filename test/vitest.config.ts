@@ -1,6 +1,6 @@
 import { defineConfig } from 'vitest/config';
 
-const common = { testTimeout: 60_000, hookTimeout: 180_000 };
+const common = { testTimeout: 60_000, hookTimeout: 180_000, setupFiles: ['test/support/setup.ts'] };
 
 // `default` needs nothing but Node. `external` needs ../shared, real servers or other clients, and fails without
 // them; nothing in it is ever skipped. `tdengine` needs the server that TSGATE_TEST_TDENGINE_URL names.

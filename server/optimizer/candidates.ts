@@ -1,9 +1,13 @@
 /** Quick looks, which keep the cost low for the many statements that cannot gain. */
 import type { A_Expr, Node, RangeVar, SelectStmt } from 'libpg-query';
 import { type ParsedStatement, parseSql } from '../sql/parse.ts';
+import type { OptimizerFault } from '../sql/types.ts';
 import { type Names, relationKey } from './catalog.ts';
+import { describeFault } from './faults.ts';
 import { type EmbeddedQuery, embeddedQuery, preservesNames } from './statements.ts';
-import { catalogName, find, isBeyondUs, partsOf, transform } from './syntax/tree.ts';
+import { CannotRewrite } from './syntax/cannot-rewrite.ts';
+import { isSupported } from './syntax/supported.ts';
+import { catalogName, find, partsOf, transform } from './syntax/tree.ts';
 
 /** Beyond this, parsing and printing would hold up other clients. Such a text is a bulk INSERT or a huge list. */
 const MAX_LENGTH = 200_000;
@@ -19,38 +23,59 @@ export interface RewriteCandidate extends EmbeddedQuery {
   readonly hasParameters: boolean;
 }
 
-/** `types` are those that a Parse message declares. The search ends at a statement that may change what names mean. */
-export async function candidatesIn(sql: string, types: readonly number[] | undefined): Promise<RewriteCandidate[]> {
+export interface CandidateSearch {
+  readonly candidates: RewriteCandidate[];
+  /** The optimizer's own failures while it examined the statements. */
+  readonly faults: OptimizerFault[];
+}
+
+/**
+ * Finds the rewrite candidates among the statements of a text. `types` are the parameter types that a Parse message
+ * declares. The search stops after the first statement that may change what names mean, such as DDL.
+ */
+export async function findCandidates(sql: string, types: readonly number[] | undefined): Promise<CandidateSearch> {
   const statements = (await parseSql(sql)) ?? [];
   const parameterTypes = types?.map((oid) => (oid === 0 ? 'unknown' : String(oid)));
-  return statements.slice(0, resolvableCount(statements)).flatMap(
-    // A Parse message is stored, and an earlier statement may set the zone.
-    (statement, index) => candidateOf(statement, { deferred: types !== undefined || index > 0, parameterTypes }) ?? [],
-  );
+  const search: CandidateSearch = { candidates: [], faults: [] };
+  for (const [index, statement] of statements.slice(0, resolvableCount(statements)).entries()) {
+    // The time zone may change before the query runs if it is prepared, or if another statement runs before it.
+    const deferred = types !== undefined || index > 0;
+    try {
+      const candidate = candidateOf(statement, { deferred, parameterTypes });
+      if (candidate) search.candidates.push(candidate);
+    } catch (error) {
+      if (!(error instanceof CannotRewrite)) search.faults.push(describeFault(error));
+    }
+  }
+  return search;
 }
 
-/** Whether a query could be rewritten only once the statements before it have run. */
+/**
+ * Whether a text has a candidate that `findCandidates` cannot reach, because an earlier statement may change what its
+ * names mean. The front then runs the text one statement at a time.
+ */
 export function hasLaterCandidates(statements: readonly ParsedStatement[]): boolean {
-  return statements
-    .slice(resolvableCount(statements))
-    .some((statement) => candidateOf(statement, { deferred: true, parameterTypes: undefined }));
+  return statements.slice(resolvableCount(statements)).some((statement) => {
+    try {
+      return candidateOf(statement, { deferred: true, parameterTypes: undefined }) !== undefined;
+    } catch (error) {
+      // When the statement runs by itself, `findCandidates` meets the same fault and reports it.
+      return !(error instanceof CannotRewrite);
+    }
+  });
 }
 
+/** The number of leading statements whose names can be resolved before the first statement runs. */
 function resolvableCount(statements: readonly ParsedStatement[]): number {
   return statements.slice(0, -1).findIndex(({ node }) => !preservesNames(node)) + 1 || statements.length;
 }
 
 function candidateOf(statement: ParsedStatement, given: Omit<EmbeddedQuery, 'query'>): RewriteCandidate | undefined {
-  try {
-    const embedded = embeddedQuery(statement.node, given);
-    const names = embedded && namesIfRewritable(embedded.query);
-    if (!embedded || !names) return undefined;
-    const hasParameters = find(embedded.query, (node) => 'ParamRef' in node).length > 0;
-    return hasParameters && !embedded.parameterTypes ? undefined : { ...embedded, statement, names, hasParameters };
-  } catch (error) {
-    if (isBeyondUs(error)) return undefined;
-    throw error;
-  }
+  const embedded = embeddedQuery(statement.node, given);
+  const names = embedded && namesIfRewritable(embedded.query);
+  if (!embedded || !names || !isSupported(embedded.query)) return undefined;
+  const hasParameters = find(embedded.query, (node) => 'ParamRef' in node).length > 0;
+  return hasParameters && !embedded.parameterTypes ? undefined : { ...embedded, statement, names, hasParameters };
 }
 
 /** The operators that rules write, or that BETWEEN and the like stand for. */

@@ -1,6 +1,6 @@
 import type { RangeVar } from 'libpg-query';
 import type { RewriteSession } from '../sql/types.ts';
-import { Memo } from './memo.ts';
+import { createCache } from './cache.ts';
 
 export interface Column {
   readonly name: string;
@@ -79,7 +79,7 @@ export async function readState(session: RewriteSession): Promise<SessionState |
   return row && { stamp: row[0] ?? undefined, utc: /^(Etc\/)?(UTC|GMT)$/.test(row[1] ?? '') };
 }
 
-const catalogs = new Memo<Catalog | undefined>();
+const cachedCatalog = createCache<Catalog | undefined>();
 
 /** Undefined if no relation leads to a source, or if a user has redefined one of the operators or types. */
 export function resolveNames(
@@ -93,7 +93,7 @@ export function resolveNames(
     name: range.relname,
   }));
   const question = { ...names, relations };
-  return catalogs.get(stamp && stamp + JSON.stringify(question), async () => {
+  return cachedCatalog(stamp && stamp + JSON.stringify(question), async () => {
     type Answer = { relations: Record<string, Relation>; routines: Record<string, Routine> };
     const answer = await ask<Answer>(session, RESOLVE, question);
     if (!answer) return undefined;

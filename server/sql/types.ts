@@ -13,6 +13,16 @@ export interface RewriteSession {
   setting(name: string): string | undefined;
   /** Keeps a login in the gateway's memory until the client goes; gives the value for the table option `credentials`. */
   keepCredentials(user: string | undefined, password: string | undefined): string;
+  /** Logs and counts a bug that the optimizer met. The statement still runs, as the client wrote it. */
+  reportFault?(fault: OptimizerFault): void;
+}
+
+/** An unexpected error in the optimizer. It holds no text from the statement, so it is safe to log. */
+export interface OptimizerFault {
+  /** The error's class, such as `TypeError`. */
+  readonly error: string;
+  /** The frames of the error's stack trace. */
+  readonly stack: readonly string[];
 }
 
 export interface RewriteInput {

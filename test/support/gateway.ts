@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { mkdtempSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import pg from 'pg';
 import { catalogTemplate } from './catalog-template.mjs';
@@ -14,6 +15,9 @@ export const PASSWORD = 'test password';
 
 /** With `connect({ types: AS_TEXT })`, a client returns every value as the text that PostgreSQL sent. */
 export const AS_TEXT = { getTypeParser: () => (text) => text };
+
+/** The log lines in which gateways reported a bug in the optimizer. `setup.ts` fails any test that leaves one here. */
+export const optimizerFaults: string[] = [];
 
 const folders: string[] = [];
 process.once('exit', () => removeFolders());
@@ -38,6 +42,9 @@ export function spawnCli(
     env: { ...Object.fromEntries(inherited), ...options.env },
   });
   child.stdin.end(options.input);
+  createInterface({ input: child.stderr }).on('line', (line) => {
+    if (line.includes('"message":"optimizer fault"')) optimizerFaults.push(line);
+  });
   const output = { stdout: '', stderr: '' };
   for (const name of ['stdout', 'stderr'] as const) {
     child[name].setEncoding('utf8').on('data', (text) => {

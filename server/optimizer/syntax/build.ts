@@ -59,7 +59,8 @@ export function equalsAny(lexpr: Node, rexpr: Node): Node {
 
 /** `(values) IN (query)`. */
 export function isIn(values: readonly Node[], query: SelectStmt): Node {
-  const testexpr: Node = values.length === 1 ? values[0] : { RowExpr: { args: [...values] } };
+  const testexpr: Node =
+    values.length === 1 ? values[0] : { RowExpr: { args: [...values], row_format: 'COERCE_EXPLICIT_CALL' } };
   return { SubLink: { subLinkType: 'ANY_SUBLINK', testexpr, subselect: { SelectStmt: query } } };
 }
 

@@ -1,6 +1,7 @@
 import type { Node, SelectStmt } from 'libpg-query';
 import { target } from './build.ts';
-import { cannotRewrite, isStar, partsOf, present, selectOf, targetsOf, transformInside } from './tree.ts';
+import { cannotRewrite, present } from './cannot-rewrite.ts';
+import { isStar, partsOf, selectOf, targetsOf, transformInside } from './tree.ts';
 
 /** A weak name gives way to that of a cast or CASE around it. */
 interface Name {

@@ -1,23 +1,5 @@
 import type { A_Expr, Node, ResTarget, SelectStmt } from 'libpg-query';
-
-/** Thrown for syntax that this pass does not know. The statement is then left alone. */
-class UnknownSyntax extends Error {}
-
-/**
- * Whether an error only means that a statement is too odd, or too deep for the stack, to be rewritten. Rules take a query
- * to be valid, so a call that lacks an argument ends in a TypeError. PostgreSQL then names the mistake.
- */
-export function isBeyondUs(error: unknown): boolean {
-  return error instanceof UnknownSyntax || error instanceof RangeError || error instanceof TypeError;
-}
-
-export function cannotRewrite(what: string): never {
-  throw new UnknownSyntax(what);
-}
-
-export function present<T>(value: T | undefined): T {
-  return value ?? cannotRewrite('a missing field');
-}
+import { cannotRewrite } from './cannot-rewrite.ts';
 
 /** A node has one key, its kind, which unlike a field's name starts with a capital. */
 function isNode(value: object): value is Node {

@@ -1,0 +1,50 @@
+import type { SelectStmt } from 'libpg-query';
+import type { Span } from '../sql/edits.ts';
+import { is, Lexer, type Token } from '../sql/lexer.ts';
+import { type ParsedStatement, parseSql } from '../sql/parse.ts';
+import { sameTree } from './syntax/tree.ts';
+
+/** Where the query is written, and where the part starts that PREPARE would take. */
+export interface QuerySpan extends Span {
+  readonly insertStart: number;
+}
+
+const MAX_ATTEMPTS = 8;
+
+/** Parse trees do not say where a query starts and ends. This tries the likely places, until one parses to that query. */
+export async function spanOfQuery(
+  sql: string,
+  statement: ParsedStatement,
+  query: SelectStmt,
+): Promise<QuerySpan | undefined> {
+  if ('SelectStmt' in statement.node) return { ...statement, insertStart: statement.start };
+  const tokens: Token[] = [];
+  const lexer = new Lexer(sql, statement.start);
+  for (let token = lexer.next(); token && token.start < statement.end; token = lexer.next()) tokens.push(token);
+  const insertStart = tokens.find((token) => is(token, 'insert'))?.start ?? statement.start;
+  const opens = (at: number): boolean =>
+    is(tokens[at], 'select') || is(tokens[at], 'with') || (is(tokens[at], '(') && opens(at + 1));
+  for (const first of [...tokens.keys()].filter(opens).slice(0, MAX_ATTEMPTS)) {
+    const span = { start: tokens[first].start, end: tokens[lastToken(tokens, first)].end };
+    const parsed = await parseSql(sql.slice(span.start, span.end));
+    // The parentheses of COPY belong to it, and must stay.
+    const ownsParentheses = 'CopyStmt' in statement.node && first === 1;
+    if (!ownsParentheses && sameTree(parsed?.[0]?.node, { SelectStmt: query })) return { ...span, insertStart };
+  }
+  return undefined;
+}
+
+function lastToken(tokens: readonly Token[], first: number): number {
+  let depth = 0;
+  for (let at = first; at < tokens.length; at++) {
+    const [token, next] = [tokens[at], tokens[at + 1]];
+    if (is(token, '(')) depth++;
+    if (is(token, ')')) depth--;
+    const trailer =
+      is(token, 'returning') ||
+      (is(token, 'on') && is(next, 'conflict')) ||
+      (is(token, 'with') && ['data', 'no', 'check', 'local', 'cascaded'].some((word) => is(next, word)));
+    if (depth < 0 || (depth === 0 && at > first && trailer)) return at - 1;
+  }
+  return tokens.length - 1;
+}

@@ -1,0 +1,134 @@
+/** Prints a parse tree as SQL with `pgsql-deparser`, and checks the text by parsing it again. */
+import type { A_Const, FuncCall, Node, SelectStmt, TypeCast, TypeName, WindowDef } from 'libpg-query';
+import { Deparser } from 'pgsql-deparser';
+import { quoteLiteral, quoteName } from '../../sql/names.ts';
+import { parseSql } from '../../sql/parse.ts';
+import { TRUE, when } from './build.ts';
+import { present } from './cannot-rewrite.ts';
+import { partsOf, sameTree, transformInside } from './tree.ts';
+
+/** Returns a query's SQL, or undefined if that SQL would not parse back to the same query. */
+export async function printQuery(query: SelectStmt): Promise<string | undefined> {
+  const node = withPrintableArrays({ SelectStmt: query });
+  const sql = new Printer(node, { pretty: false }).deparseQuery();
+  const parsed = await parseSql(sql);
+  return parsed?.length === 1 && sameTree(normalize(parsed[0].node), normalize(node)) ? sql : undefined;
+}
+
+/** Prints a type's name as it was qualified. `modifiers` is the text for a precision or length, such as `(3)`. */
+export function printType({ names, arrayBounds = [] }: TypeName, modifiers = ''): string {
+  return printName(names) + modifiers + '[]'.repeat(arrayBounds.length);
+}
+
+function printName(names: readonly Node[] | undefined): string {
+  return partsOf(names).map(present).map(quoteName).join('.');
+}
+
+type PrintContext = Parameters<Deparser['SelectStmt']>[1];
+
+const OPERATIONS = ['A_Expr', 'BoolExpr', 'BooleanTest', 'CollateClause', 'NullTest'];
+
+/** `pgsql-deparser`, corrected where its output would mean something other than the tree. */
+class Printer extends Deparser {
+  /** The first key of each `GROUP BY DISTINCT`. The library leaves out that keyword, so `visit` prints it. */
+  readonly #afterDistinct = new Set<Node>();
+
+  /** The library omits some parentheses that precedence needs, so every operation gets its own. */
+  override visit(node: Node, context?: PrintContext): string {
+    if (this.#afterDistinct.delete(node)) return `DISTINCT ${this.visit(node, context)}`;
+    const sql = super.visit(withQuotedNames(node), context);
+    const isOperation = OPERATIONS.some((kind) => kind in node) || ('SubLink' in node && node.SubLink.testexpr);
+    return isOperation || ('A_Const' in node && sql.startsWith('-')) ? `(${sql})` : sql;
+  }
+
+  /** The library prints `FETCH FIRST n ROWS WITH TIES` as `LIMIT n`. */
+  override SelectStmt(query: SelectStmt, context: PrintContext): string {
+    if (query.groupDistinct) this.#afterDistinct.add(present(query.groupClause?.[0]));
+    if (query.limitOption !== 'LIMIT_OPTION_WITH_TIES') return super.SelectStmt(query, context);
+    const unlimited = super.SelectStmt({ ...query, limitCount: undefined }, context);
+    return `${unlimited} FETCH FIRST (${this.visit(present(query.limitCount), context)}) ROWS WITH TIES`;
+  }
+
+  /** The library drops `pg_catalog` from a type's name, which would leave the name to the client's search path. */
+  override TypeCast({ arg, typeName }: TypeCast, context: PrintContext): string {
+    const modifiers = typeName?.typmods?.map((modifier) => this.visit(modifier, context));
+    return `CAST(${this.visit(present(arg), context)} AS ${printType(present(typeName), modifiers && `(${modifiers})`)})`;
+  }
+
+  /**
+   * The library prints some functions in SQL's special syntax, such as EXTRACT and AT TIME ZONE, which not all arguments
+   * fit. Printing the call under a placeholder name always gives the ordinary syntax.
+   */
+  override FuncCall(call: FuncCall, context: PrintContext): string {
+    const over = call.over && withQuotedWindowNames(call.over);
+    const placeholder = { ...call, over, funcname: [{ String: { sval: 'f' } }], funcformat: undefined };
+    return printName(call.funcname) + super.FuncCall(placeholder, context).slice(1);
+  }
+
+  /** The library's form of `'\x00'` depends on the client's `standard_conforming_strings`. */
+  override A_Const(constant: A_Const, context: PrintContext): string {
+    return constant.sval ? quoteLiteral(constant.sval.sval ?? '') : super.A_Const(constant, context);
+  }
+
+  /** The library prints a subscript straight after `ARRAY[…]` or `COALESCE(…)`, where the grammar needs parentheses. */
+  override A_Indirection(node: Parameters<Deparser['A_Indirection']>[0], context: PrintContext): string {
+    const steps = super.A_Indirection({ ...node, arg: { ParamRef: { number: 1 } } }, context).slice('$1'.length);
+    return `(${this.visit(present(node.arg), context)})${steps}`;
+  }
+}
+
+const quoteIfGiven = (name: string | undefined): string | undefined => name && quoteName(name);
+
+/** The library prints the names of CTEs, windows, arguments and joins without quotes, so they are quoted beforehand. */
+function withQuotedNames(node: Node): Node {
+  if ('WindowDef' in node) return { WindowDef: withQuotedWindowNames(node.WindowDef) };
+  if ('NamedArgExpr' in node)
+    return { NamedArgExpr: { ...node.NamedArgExpr, name: quoteIfGiven(node.NamedArgExpr.name) } };
+  if ('CommonTableExpr' in node) {
+    return { CommonTableExpr: { ...node.CommonTableExpr, ctename: quoteIfGiven(node.CommonTableExpr.ctename) } };
+  }
+  if (!('JoinExpr' in node) || !node.JoinExpr.alias) return node;
+  const { alias } = node.JoinExpr;
+  return { JoinExpr: { ...node.JoinExpr, alias: { ...alias, aliasname: quoteIfGiven(alias.aliasname) } } };
+}
+
+function withQuotedWindowNames(window: WindowDef): WindowDef {
+  return { ...window, name: quoteIfGiven(window.name), refname: quoteIfGiven(window.refname) };
+}
+
+/**
+ * In `x = ANY ((SELECT array))` PostgreSQL takes the subquery for a set of rows, and not for one array. Wrapping the
+ * subquery in `CASE WHEN true THEN … END` prevents that, and the planner removes the CASE again.
+ */
+function withPrintableArrays(node: Node): Node {
+  const result = transformInside(node, withPrintableArrays);
+  if (!('A_Expr' in result) || !/ANY|ALL/.test(result.A_Expr.kind ?? '')) return result;
+  const { rexpr } = result.A_Expr;
+  const isScalarSubquery = rexpr && 'SubLink' in rexpr && rexpr.SubLink.subLinkType === 'EXPR_SUBLINK';
+  return isScalarSubquery ? { A_Expr: { ...result.A_Expr, rexpr: when(TRUE, rexpr) } } : result;
+}
+
+/** The values that the parser fills in for a field which the constructors in `build.ts` leave out. */
+const DEFAULTS: Readonly<Record<string, readonly unknown[]>> = {
+  limitOption: ['LIMIT_OPTION_DEFAULT', 'LIMIT_OPTION_COUNT'],
+  relpersistence: ['p'],
+  typemod: [-1],
+};
+
+/**
+ * Removes the differences between a tree that a rule built and the same tree as the parser gives it. The parser omits
+ * fields that are zero, false or empty, fills in `DEFAULTS`, and turns `(a AND b) AND c` into one AND of three operands.
+ */
+function normalize(value: unknown): unknown {
+  if (typeof value !== 'object' || value === null) return value;
+  if (Array.isArray(value)) return value.length > 0 ? value.map(normalize) : undefined;
+  const node = value as Node;
+  const fields = 'BoolExpr' in node ? { BoolExpr: { ...node.BoolExpr, args: operandsOf(node) } } : value;
+  const kept = Object.entries(fields).filter(([key, field]) => field && !DEFAULTS[key]?.includes(field));
+  return Object.fromEntries(kept.map(([key, field]) => [key, normalize(field)]));
+}
+
+function operandsOf({ BoolExpr: { boolop, args = [] } }: Extract<Node, { BoolExpr: unknown }>): Node[] {
+  if (boolop === 'NOT_EXPR') return args;
+  return args.flatMap((arg) => ('BoolExpr' in arg && arg.BoolExpr.boolop === boolop ? operandsOf(arg) : [arg]));
+}

@@ -1,4 +1,6 @@
-/** Quick looks, which keep the cost low for the many statements that cannot gain. */
+/**
+ * Cheap tests that find the queries which a rule might rewrite. Most statements fail them, and cost no catalog lookup.
+ */
 import type { A_Expr, Node, RangeVar, SelectStmt } from 'libpg-query';
 import { type ParsedStatement, parseSql } from '../sql/parse.ts';
 import type { OptimizerFault } from '../sql/types.ts';
@@ -9,14 +11,18 @@ import { CannotRewrite } from './syntax/cannot-rewrite.ts';
 import { isSupported } from './syntax/supported.ts';
 import { catalogName, find, partsOf, transform } from './syntax/tree.ts';
 
-/** Beyond this, parsing and printing would hold up other clients. Such a text is a bulk INSERT or a huge list. */
+/**
+ * The longest text to optimize. Parsing and printing a longer one, usually a bulk INSERT, would hold up other clients.
+ */
 const MAX_LENGTH = 200_000;
 
 export function mayHoldQuery(sql: string): boolean {
   return sql.length <= MAX_LENGTH && /select/i.test(sql) && /from/i.test(sql);
 }
 
-/** A query that has something for a rule to work on, if it reads a source. */
+/**
+ * A query with syntax that some rule can work on. Whether it reads a source is known only once its names are resolved.
+ */
 export interface RewriteCandidate extends EmbeddedQuery {
   readonly statement: ParsedStatement;
   readonly names: Names;
@@ -78,9 +84,12 @@ function candidateOf(statement: ParsedStatement, given: Omit<EmbeddedQuery, 'que
   return hasParameters && !embedded.parameterTypes ? undefined : { ...embedded, statement, names, hasParameters };
 }
 
-/** The operators that rules write, or that BETWEEN and the like stand for. */
+/**
+ * The operators that rules may add to a query, or that BETWEEN and IN expand to. A user must not have redefined them.
+ */
 const OWN_OPERATORS = ['=', '<>', '<', '<=', '>', '>=', '+', '-', '*', '/'];
 
+/** The kinds of parse node whose presence makes a query a rewrite candidate. */
 const REWRITABLE_NODES = [
   'FuncCall',
   'TypeCast',
@@ -101,7 +110,9 @@ function isSystemRelation({ schemaname, relname = '' }: RangeVar): boolean {
   return schemaname ? schemaname === 'pg_catalog' || schemaname === 'information_schema' : relname.startsWith('pg_');
 }
 
-/** The names to resolve, or undefined if the query has nothing that a rule could work on. */
+/**
+ * Collects the names that a query uses. Undefined if no rule could apply, or if the query reads only system catalogs.
+ */
 function namesIfRewritable(query: SelectStmt): Names | undefined {
   const relations = new Map<string, RangeVar>();
   const routines = new Set<string>();

@@ -1,38 +1,52 @@
+/** Looks up the names in a statement, in the client's own session, so that its search path and grants apply. */
 import type { RangeVar } from 'libpg-query';
 import type { RewriteSession } from '../sql/types.ts';
 import { createCache } from './cache.ts';
 
 export interface Column {
   readonly name: string;
-  /** Its name in `pg_catalog`. Undefined if it is unknown, a user's type, or has a collation of its own. */
+  /**
+   * The type's name in `pg_catalog`. Undefined if the type is unknown or user-defined, or if the column has its own
+   * collation.
+   */
   readonly type?: string;
   readonly typmods?: readonly number[];
-  /** Whether it comes unchanged from one of the gateway's tables, so that a condition on it may reach a source. */
+  /**
+   * Whether the column comes unchanged from one of the gateway's foreign tables, so that a condition on it can reach a
+   * source.
+   */
   readonly stored?: boolean;
-  /** Whether it looks like its table's time. This only guides the choice of rewrite: none is wrong if it is not. */
+  /**
+   * Whether the column appears to be its table's time column. A wrong guess can make a rewrite slower, but never
+   * incorrect.
+   */
   readonly time?: boolean;
   readonly notNull?: boolean;
 }
 
 export interface Relation {
   readonly columns: readonly Column[];
-  /** Whether its rows are those of a source: it is one of the gateway's tables, or a view that does not aggregate one. */
+  /**
+   * Whether the relation's rows are a source's rows: it is one of the gateway's foreign tables, or a view over such a
+   * table without aggregation.
+   */
   readonly series: boolean;
-  /** Whether it is a local table of a few pages. */
+  /** Whether the relation is an ordinary PostgreSQL table of only a few pages. */
   readonly small: boolean;
-  /** Whether the client may read all of its columns. */
+  /** Whether the client has the privilege to read all of the relation's columns. */
   readonly readable: boolean;
 }
 
-/** What holds for any of the functions of one name on the search path. */
+/** Describes all overloads of one function name on the search path. Each flag is set if it is true of any overload. */
 export interface Routine {
+  /** Whether a user has defined a function of this name, which a call could mean in place of the built-in one. */
   readonly shadowed: boolean;
   readonly volatile: boolean;
   readonly aggregate: boolean;
   readonly returnsSet: boolean;
 }
 
-/** What the names in a statement stand for in the client's session. */
+/** The relations and functions that a statement's names refer to in the client's session. */
 export interface Catalog {
   readonly relations: ReadonlyMap<string, Relation>;
   readonly routines: ReadonlyMap<string, Routine>;
@@ -45,20 +59,30 @@ export interface Names {
   readonly types: readonly string[];
 }
 
-/** The types that PostgreSQL finds for a statement. A parameter of a user's type is null. */
+/**
+ * The parameter and result types that PostgreSQL infers for a statement. A parameter of a user-defined type is null.
+ */
 export interface Signature {
   readonly parameters: readonly (string | null)[];
-  /** The types of all parameters and result columns, fit only for comparing. */
+  /**
+   * An opaque encoding of all parameter and result types. Two statements have the same types if their fingerprints are
+   * equal.
+   */
   readonly fingerprint: string;
 }
 
 export interface SessionState {
-  /** Sessions with the same stamp find the same in the catalog. Undefined where that cannot be told. */
+  /**
+   * A cache key for the catalog as this session sees it: sessions with equal stamps resolve every name alike. Undefined
+   * when that cannot be guaranteed, and then nothing is cached.
+   */
   readonly stamp: string | undefined;
+  /** Whether the session's time zone is UTC. */
   readonly utc: boolean;
 }
 
-// PostgreSQL reports a new time zone only at the end of a message, which may be too late.
+// The time zone is queried, because PostgreSQL announces a changed zone only after the last statement of a Query
+// message.
 const STATE = "SELECT tsgate.catalog_stamp(), pg_catalog.current_setting('TimeZone')";
 const RESOLVE = 'SELECT tsgate.resolve_names($1::pg_catalog.jsonb, pg_catalog.current_schemas(true))';
 const DESCRIBE = 'SELECT tsgate.describe_statements($1::pg_catalog.jsonb, $2::pg_catalog.jsonb)';
@@ -73,7 +97,10 @@ async function ask<T>(session: RewriteSession, sql: string, ...parameters: unkno
   return answer ? JSON.parse(answer) : undefined;
 }
 
-/** Undefined if the session takes no statement now. */
+/**
+ * Reads the session's catalog stamp and time zone. Undefined if the session cannot run a query, as in a failed
+ * transaction.
+ */
 export async function readState(session: RewriteSession): Promise<SessionState | undefined> {
   const [row] = (await session.query(STATE, [])) ?? [];
   return row && { stamp: row[0] ?? undefined, utc: /^(Etc\/)?(UTC|GMT)$/.test(row[1] ?? '') };
@@ -81,7 +108,10 @@ export async function readState(session: RewriteSession): Promise<SessionState |
 
 const cachedCatalog = createCache<Catalog | undefined>();
 
-/** Undefined if no relation leads to a source, or if a user has redefined one of the operators or types. */
+/**
+ * Resolves a query's names. Undefined means that the query must not be rewritten: none of its relations reads a source,
+ * or a user has redefined one of the operators or types that it needs.
+ */
 export function resolveNames(
   session: RewriteSession,
   names: Names,
@@ -101,7 +131,7 @@ export function resolveNames(
   });
 }
 
-/** Has PostgreSQL analyse statements without running them. Undefined if it refuses any of them. */
+/** Asks PostgreSQL for the types of some statements, without running them. Undefined if any of them is invalid. */
 export function describeStatements(
   session: RewriteSession,
   statements: readonly string[],

@@ -4,14 +4,17 @@ import { is, Lexer, type Token } from '../sql/lexer.ts';
 import { type ParsedStatement, parseSql } from '../sql/parse.ts';
 import { sameTree } from './syntax/tree.ts';
 
-/** Where the query is written, and where the part starts that PREPARE would take. */
+/** The place of a query in the client's text. For `INSERT … SELECT`, `insertStart` is where the INSERT keyword is. */
 export interface QuerySpan extends Span {
   readonly insertStart: number;
 }
 
 const MAX_ATTEMPTS = 8;
 
-/** Parse trees do not say where a query starts and ends. This tries the likely places, until one parses to that query. */
+/**
+ * Finds the text of the query inside a statement such as CREATE VIEW. A parse tree does not record where a query starts
+ * and ends, so this tries each likely span until one parses to the same query.
+ */
 export async function spanOfQuery(
   sql: string,
   statement: ParsedStatement,
@@ -27,7 +30,7 @@ export async function spanOfQuery(
   for (const first of [...tokens.keys()].filter(opens).slice(0, MAX_ATTEMPTS)) {
     const span = { start: tokens[first].start, end: tokens[lastToken(tokens, first)].end };
     const parsed = await parseSql(sql.slice(span.start, span.end));
-    // The parentheses of COPY belong to it, and must stay.
+    // In `COPY (SELECT …) TO`, the parentheses are part of the COPY syntax, so the span must not include them.
     const ownsParentheses = 'CopyStmt' in statement.node && first === 1;
     if (!ownsParentheses && sameTree(parsed?.[0]?.node, { SelectStmt: query })) return { ...span, insertStart };
   }

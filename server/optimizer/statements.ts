@@ -2,14 +2,22 @@ import type { Node, SelectStmt } from 'libpg-query';
 import { printType } from './syntax/print.ts';
 import { find, partsOf } from './syntax/tree.ts';
 
-/** The query within a statement. */
+/**
+ * The SELECT inside a statement such as EXPLAIN, COPY, PREPARE or CREATE VIEW, or the statement itself if it is a
+ * SELECT.
+ */
 export interface EmbeddedQuery {
   readonly query: SelectStmt;
-  /** Whether it is stored, to run later and perhaps in another time zone. */
+  /**
+   * Whether the query runs later than it is rewritten, as a view or prepared statement does, and so perhaps in another
+   * time zone.
+   */
   readonly deferred: boolean;
-  /** The declared types of its parameters, as names or OIDs. Undefined where it can have no parameters. */
+  /**
+   * The declared types of the query's parameters, as names or OIDs. Undefined if the statement cannot have parameters.
+   */
   readonly parameterTypes: readonly string[] | undefined;
-  /** Set where the query feeds an INSERT, which takes part in choosing its types. */
+  /** Set for `INSERT … SELECT`, where the target columns influence the types that PostgreSQL infers for the query. */
   readonly inserted?: boolean;
 }
 
@@ -52,8 +60,9 @@ const CURSOR_AND_SHOW_STATEMENTS = [
 ];
 
 /**
- * Names are resolved before the first statement of a message runs. This tells whether they will still mean the same
- * after the given one. A setting such as `search_path`, a rollback and any DDL may change them.
+ * Whether names are sure to mean the same after this statement as before it. DDL, a rollback or `SET search_path` may
+ * change them. This matters because the optimizer resolves the names of a whole Query message before its first
+ * statement runs.
  */
 export function preservesNames(node: Node): boolean {
   if ('VariableSetStmt' in node) return SAFE_SETTINGS.test(node.VariableSetStmt.name ?? '');

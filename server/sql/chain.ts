@@ -1,6 +1,9 @@
 import type { RewritePass, Rewritten } from './types.ts';
 
-/** Runs passes in order, each on the text that the last one gave. Positions, in errors too, map back through them all. */
+/**
+ * Combines rewrite passes, so that each one works on the text that the previous one produced. The position of an error
+ * is mapped back through all of them to the client's text.
+ */
 export function chain(...passes: readonly RewritePass[]): RewritePass {
   return async (input) => {
     let result: Rewritten | undefined;

@@ -6,22 +6,33 @@ export interface Span {
   readonly end: number;
 }
 
-/** New text, or a copy of a part of the original. An error inside a copy points to the original. */
+/**
+ * Part of a replacement: new text, or a span to copy from the original. An error inside a copied span is reported at
+ * its original position.
+ */
 export type Piece = string | Span;
 
-/** Replaces a span, or inserts where it is empty. An error inside new text points to the span's start. */
+/**
+ * Replaces a span of the original text, or inserts text if the span is empty. An error inside new text is reported at
+ * the span's start.
+ */
 export interface Edit extends Span {
   readonly text: string | readonly Piece[];
 }
 
 interface Segment {
-  /** Where it starts in the new text. */
+  /**
+   * The index at which the segment starts in the rewritten text. `origin` is the corresponding index in the original.
+   */
   readonly start: number;
   readonly origin: number;
   readonly copied: boolean;
 }
 
-/** Edits may come in any order, but must not overlap. Insertions at one place keep their order. */
+/**
+ * Applies edits to a text. They may come in any order, but must not overlap. Insertions at the same index keep their
+ * order.
+ */
 export function applyEdits(original: string, edits: readonly Edit[]): Rewritten {
   const segments: Segment[] = [];
   let sql = '';
@@ -51,7 +62,9 @@ export function applyEdits(original: string, edits: readonly Edit[]): Rewritten 
   return { sql, originalPosition };
 }
 
-/** The position that PostgreSQL reports for an index: it counts code points, from 1. */
+/**
+ * Converts a JavaScript string index to an error position as PostgreSQL reports it, which counts code points from 1.
+ */
 export function positionAt(text: string, index: number): number {
   let position = 1;
   for (let at = 0; at < index; at += unitsAt(text, at)) position++;

@@ -1,11 +1,11 @@
 export interface ErrorFields {
   readonly detail?: string | undefined;
   readonly hint?: string | undefined;
-  /** In the text that the pass was given, counting characters from 1. */
+  /** Where the error is in the text that the rewrite pass was given, counting characters from 1. */
   readonly position?: number | undefined;
 }
 
-/** A statement that a pass refuses. The front raises it in the client's session. */
+/** Thrown by a rewrite pass to refuse a statement. The front reports it to the client as that statement's error. */
 export class RewriteError extends Error {
   readonly code: string;
   readonly detail: string | undefined;

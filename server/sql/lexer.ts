@@ -1,8 +1,9 @@
 import type { Span } from './edits.ts';
 
 /**
- * `word` is a keyword or a bare name, `quoted` is in double quotes, and `string` is any string constant with its prefix.
- * A `symbol` is one character of punctuation or of an operator. An `unterminated` quote or comment takes the rest.
+ * The kinds of token. A `word` is a keyword or an unquoted name, `quoted` is a name in double quotes, and `string` is
+ * any string constant, including a prefix such as `E`. A `symbol` is one character of punctuation or of an operator. An
+ * `unterminated` token is a quote or comment that is never closed, and extends to the end of the text.
  */
 export type TokenKind = 'word' | 'quoted' | 'backtick' | 'string' | 'number' | 'parameter' | 'symbol' | 'unterminated';
 
@@ -12,8 +13,9 @@ export interface Token extends Span {
 }
 
 /**
- * Where a backslash escapes the next character, apart from `E'…'`: nowhere; in single quotes, as when
- * `standard_conforming_strings` is off; or in both kinds of quotes, as in Spark.
+ * Says where a backslash escapes the next character, besides in `E'…'` strings. With `standard`, nowhere. With
+ * `backslash`, in single quotes, as when `standard_conforming_strings` is off. With `spark`, in single and double
+ * quotes.
  */
 export type Quoting = 'standard' | 'backslash' | 'spark';
 
@@ -23,19 +25,19 @@ const NUMBER = /0[xXoObB][\da-fA-F_]+|(?:\d[\d_]*(?:\.(?!\.)[\d_]*)?|\.\d[\d_]*)
 const PARAMETER = /\$\d+/y;
 const DOLLAR_TAG = /\$(?:[A-Za-z_\u0080-\uffff][\w\u0080-\uffff]*)?\$/y;
 const QUOTE_PREFIX = /[eEbBxXnN]'|[uU]&['"]/y;
-/** Two strings with a line break between them are one. */
+/** Matches the gap between two string constants that SQL joins into one: white space that contains a line break. */
 const CONTINUATION = /[ \t\f\v]*(?:--[^\n\r]*)?[\n\r](?:[ \t\n\r\f\v]|--[^\n\r]*[\n\r]){0,999}'/y;
 const COMMENT_MARK = /\/\*|\*\//g;
 const ESCAPING_QUOTES: Readonly<Record<Quoting, string>> = { standard: '', backslash: "'", spark: `'"` };
 const QUOTE_KINDS: Readonly<Record<string, TokenKind>> = { "'": 'string', '"': 'quoted', '`': 'backtick' };
 
 /**
- * Splits SQL as PostgreSQL's `scan.l` does, and knows Spark's backticks. Unlike PostgreSQL's own scanner it never fails,
- * cuts no name, and reads only as far as it is asked to.
+ * Splits SQL into tokens as PostgreSQL's `scan.l` does, and also knows Spark's backticks. Unlike PostgreSQL's scanner
+ * it never fails, does not truncate long names, and reads only as many tokens as the caller asks for.
  */
 export class Lexer {
   readonly sql: string;
-  /** The index at which the next token is looked for. */
+  /** The index in `sql` from which `next` continues. */
   index: number;
   quoting: Quoting;
 
@@ -45,7 +47,7 @@ export class Lexer {
     this.quoting = quoting;
   }
 
-  /** The next token, past any space and comments; undefined at the end. */
+  /** Returns the next token, skipping white space and comments, or undefined at the end of the text. */
   next(): Token | undefined {
     for (;;) {
       for (let end = this.endOf(SPACE); end > 0; end = this.endOf(SPACE)) this.index = end;
@@ -107,7 +109,10 @@ export class Lexer {
   }
 }
 
-/** The index after the quote that closes the one at `start`, or -1. A doubled quote stands for itself. */
+/**
+ * The index just past the quote that closes the one at `start`, or -1 if none does. A doubled quote is an escaped
+ * quote.
+ */
 function endOfQuoted(sql: string, start: number, backslashes: boolean): number {
   const quote = sql[start];
   for (let at = sql.indexOf(quote, start + 1); at >= 0; at = sql.indexOf(quote, at + 1)) {
@@ -128,7 +133,7 @@ export function tokenize(sql: string): Token[] {
   return tokens;
 }
 
-/** Whether a token is this symbol, or this keyword, which is given in lower case. */
+/** Whether a token is the given symbol or keyword. A keyword must be given in lower case, and matches in any case. */
 export function is(token: Token | undefined, text: string): boolean {
   if (token?.kind === 'symbol') return token.text === text;
   return token?.kind === 'word' && token.text.length === text.length && token.text.toLowerCase() === text;

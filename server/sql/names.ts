@@ -1,19 +1,21 @@
 import { is, Lexer, type Token } from './lexer.ts';
 
-/** PostgreSQL cuts longer names. */
+/** PostgreSQL truncates an identifier to this many bytes. */
 export const MAX_NAME_BYTES = 63;
 
 export function quoteName(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
 
-/** A string constant that means the same whatever `standard_conforming_strings` is. */
+/** Quotes text as a string constant that has the same value whether `standard_conforming_strings` is on or off. */
 export function quoteLiteral(text: string): string {
   const quoted = `'${text.replaceAll("'", "''")}'`;
   return text.includes('\\') ? ` E${quoted.replaceAll('\\', '\\\\')}` : quoted;
 }
 
-/** The name that a token stands for, at its full length. Undefined if it is no name, or is written as `U&"…"`. */
+/**
+ * The identifier that a token spells, unquoted and not truncated. Undefined for other tokens, and for the form `U&"…"`.
+ */
 export function nameOf(token: Token | undefined): string | undefined {
   if (token?.kind === 'word') return token.text.replace(/[A-Z]+/g, (letters) => letters.toLowerCase());
   if (token?.kind !== 'backtick' && !(token?.kind === 'quoted' && token.text[0] === '"')) return undefined;
@@ -21,7 +23,10 @@ export function nameOf(token: Token | undefined): string | undefined {
   return token.text.slice(1, -1).replaceAll(quote + quote, quote);
 }
 
-/** The parts of the dotted name at a node's `location`, at their full length: the parse tree holds them cut. */
+/**
+ * Reads the dotted name at a parse node's `location` from the text, because the parse tree truncates each part to 63
+ * bytes.
+ */
 export function fullNameAt(sql: string, location: number): string[] {
   const lexer = new Lexer(sql, location);
   const parts: string[] = [];

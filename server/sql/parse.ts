@@ -6,9 +6,12 @@ export interface ParsedStatement extends Span {
   readonly node: Node;
 }
 
-/** Levels of JSON. A deeper tree would overflow the stack of a function that walks it by recursion. */
+/**
+ * The deepest nesting allowed in a parse tree. A deeper tree would overflow the stack of the functions that walk it
+ * recursively.
+ */
 const MAX_DEPTH = 1500;
-/** Parsing blocks the event loop for about a tenth of a second for each megabyte. */
+/** The longest text to parse. Parsing blocks the event loop for about a tenth of a second per megabyte. */
 const MAX_LENGTH = 1 << 20;
 
 const OFFSET_FIELD = /^(?:\w*location|\w*list_start|\w*list_end)$/;
@@ -26,7 +29,8 @@ export async function parseSql(sql: string): Promise<ParsedStatement[] | undefin
   if (sql.length > MAX_LENGTH) return undefined;
   library ??= import('libpg-query');
   const { parse } = await library;
-  // The asynchronous form waits for a fresh instance after a statement has overflowed the stack of the last one.
+  // A very deep statement can overflow the parser's WebAssembly stack. The library then starts a new instance, which
+  // `parse` waits for and `parseSync` does not.
   const result = await parse(sql).catch(() => undefined);
   if (!result) return undefined;
 
@@ -40,7 +44,10 @@ export async function parseSql(sql: string): Promise<ParsedStatement[] | undefin
   return statements;
 }
 
-/** For each byte offset at which a character starts, its index. */
+/**
+ * Builds a table from the UTF-8 byte offset of each character, as the parser reports it, to its JavaScript string
+ * index.
+ */
 function byteIndexes(sql: string): Uint32Array {
   const indexes = new Uint32Array(Buffer.byteLength(sql) + 1);
   let offset = 0;
@@ -54,7 +61,10 @@ function byteIndexes(sql: string): Uint32Array {
   return indexes;
 }
 
-/** Converts in place. False if the tree is too deep. */
+/**
+ * Converts the byte offsets in a parse tree to string indexes, in place. Returns false if the tree is deeper than
+ * `MAX_DEPTH`.
+ */
 function convertOffsets(node: object, toIndex: Uint32Array | undefined, depth: number): boolean {
   if (depth > MAX_DEPTH) return false;
   const fields = node as Record<string, unknown>;

@@ -3,15 +3,21 @@ export type TextRow = readonly (string | null)[];
 /** The client's own PostgreSQL session, as it stands just before the text that is being rewritten will run. */
 export interface RewriteSession {
   /**
-   * Runs a statement there, unseen by the client, and gives its rows as text. Each distinct `sql` is prepared once, so keep
-   * it constant, and qualify every name in it: the client's search path applies. It shares the client's transaction, so an
-   * error here becomes the error of the client's statement. Undefined means that it could not run, as in a failed
-   * transaction.
+   * Runs a statement in the client's session, unseen by the client, and returns its rows as text. Each distinct `sql`
+   * is prepared once, so keep it constant. Qualify every name in it, because the client's search path applies. The
+   * statement shares the client's transaction, so its error becomes the error of the client's statement. Undefined
+   * means that it could not run, as in a failed transaction.
    */
   query(sql: string, parameters: readonly (string | null)[]): Promise<readonly TextRow[] | undefined>;
-  /** The last value that PostgreSQL reported, such as `TimeZone`, `search_path` or `standard_conforming_strings`. */
+  /**
+   * The value that PostgreSQL last reported for a setting such as `TimeZone`, `search_path` or
+   * `standard_conforming_strings`.
+   */
   setting(name: string): string | undefined;
-  /** Keeps a login in the gateway's memory until the client goes; gives the value for the table option `credentials`. */
+  /**
+   * Keeps a source's login in the gateway's memory until the client disconnects. Returns the handle to store in the
+   * table option `credentials`.
+   */
   keepCredentials(user: string | undefined, password: string | undefined): string;
   /** Logs and counts a bug that the optimizer met. The statement still runs, as the client wrote it. */
   reportFault?(fault: OptimizerFault): void;
@@ -39,5 +45,5 @@ export interface Rewritten {
   originalPosition(position: number): number | undefined;
 }
 
-/** One step of rewriting. Undefined leaves the text alone. */
+/** One step in rewriting a client's SQL. It returns undefined to leave the text unchanged. */
 export type RewritePass = (input: RewriteInput) => Promise<Rewritten | undefined>;

@@ -1,3 +1,18 @@
+/**
+ * Recognises affine expressions of a time column: those of the form `time * scale + offset`.
+ *
+ * They are the inner part of a group key such as `floor(extract(epoch FROM time) / 300)`. The analysis works outwards
+ * from the column, and tracks `unit`, the number of ticks in which the expression grows by 1. A tick is a second for a
+ * timestamp column, and the column's own unit for a raw `bigint` time.
+ *
+ *   time                              unit = 1
+ *   extract(epoch FROM time)          unit = 1
+ *   extract(epoch FROM time) / 300    unit = 300
+ *
+ * The enclosing `floor` changes at each whole number, so `step-functions.ts` calls `alignTo(affine, 1)`, and the bucket
+ * width must divide 1 * 300 ticks. An offset, such as an added interval or a zone's offset, is handled by requiring
+ * that the width divides it too. The shifted bucket borders then fall on bucket borders again.
+ */
 import type { Node } from 'libpg-query';
 import type { Column } from '../catalog.ts';
 import { binary, call, cast, helper, integer, when } from '../syntax/build.ts';
@@ -10,25 +25,34 @@ import type { SelectScope } from './scope.ts';
 import { castOf, fieldOf, SESSION_ZONE, zoneShiftOf } from './time-calls.ts';
 
 /**
- * An expression that runs along with a time column: within any bucket of the grid it is the time, scaled, plus a constant
- * that is itself a whole number of buckets.
+ * An expression that, within each time bucket, equals the scaled time plus an offset that is a whole number of buckets.
  */
 export interface AffineExpression {
   readonly type: 'timestamptz' | 'timestamp' | 'int8' | 'numeric' | 'float8';
-  /** The ticks in a second, for a time; the ticks for a step of 1, for a number. */
+  /** The number of ticks in which the expression grows by 1, or by one second if it is a timestamp. */
   readonly unit: Node;
-  /** After an integer division, the ticks for which it stays the same. */
+  /**
+   * Set after an integer division: the number of ticks for which the quotient stays the same, such as 1000 for `time /
+   * 1000`.
+   */
   readonly quantum?: Node;
-  /** Whether it has been divided inexactly, after which a product could fall short of a whole number. */
+  /**
+   * Whether the expression contains a division that may round. Further arithmetic could then miss a border: 1 / 3.0 * 3
+   * < 1.
+   */
   readonly divided?: boolean;
-  /** Set where its sign is known: it is never negative, or has the sign of the time since 1970. */
+  /**
+   * The expression's sign, if known: `positive` is never negative, and `epoch` is negative only for times before 1970.
+   */
   readonly sign?: 'positive' | 'epoch';
 }
 
 export const isTimestamp = (affine: AffineExpression | undefined): boolean =>
   affine?.type === 'timestamptz' || affine?.type === 'timestamp';
 
-/** Finds the lines of one column, and adds what they need to its grid. */
+/**
+ * Recognises the affine expressions of one time column, and adds the constraints that they need to its bucket width.
+ */
 export class AffineAnalysis {
   readonly column: Column;
   readonly scope: SelectScope;
@@ -42,7 +66,10 @@ export class AffineAnalysis {
     this.bucketWidth = bucketWidth;
   }
 
-  /** Buckets must not straddle the multiples of this amount, in seconds for a time. */
+  /**
+   * Requires a bucket border wherever the expression reaches a multiple of `amount`, which is in seconds for a
+   * timestamp.
+   */
   alignTo(affine: AffineExpression, amount: Node): void {
     const ticks = times(amount, affine.unit);
     this.bucketWidth.mustDivide(affine.quantum ? helper('quantized', numeric(ticks), numeric(affine.quantum)) : ticks);
@@ -51,7 +78,8 @@ export class AffineAnalysis {
 
   useZone(affine: AffineExpression, zone: Node): void {
     this.bucketWidth.addZone(zone, affine.unit);
-    // Offsets are whole seconds, so a line of whole seconds needs no more.
+    // A zone's offsets are whole seconds, so an expression already truncated to whole seconds needs no further
+    // constraint.
     if (affine.quantum && affine.quantum !== affine.unit) this.bucketWidth.mustDivide(affine.quantum);
     if (affine.quantum) this.bucketWidth.requireEpoch();
   }
@@ -61,6 +89,7 @@ export class AffineAnalysis {
     this.bucketWidth.addShift(interval);
   }
 
+  /** Returns the description of an affine expression, or undefined if `node` is not one. */
   of(node: Node): AffineExpression | undefined {
     const { scope } = this;
     if (this.isColumn(node)) return { type: this.bucketWidth.type, unit: ONE, sign: 'epoch' };
@@ -103,7 +132,8 @@ export class AffineAnalysis {
     const type = typeOf(constant, this.scope);
     if (!affine) return undefined;
     if (isTimestamp(affine)) {
-      // A bare string that is subtracted is a time.
+      // In `time - '…'` PostgreSQL reads the untyped string as a timestamp, not as an interval, so only `+` accepts
+      // one.
       if (!(type === 'interval' || (type === 'unknown' && operator === '+'))) return undefined;
       if (affine.type === 'timestamptz') this.useZone(affine, SESSION_ZONE);
       this.shiftBy(affine, constant);
@@ -116,7 +146,8 @@ export class AffineAnalysis {
     }
     if (!isNumber(type) || type === 'float4') return undefined;
     const float = isFloat(affine.type) || isFloat(type);
-    // Arithmetic on floats is exact at the buckets' edges only for whole numbers.
+    // Float arithmetic is exact at bucket borders only if the constant is a whole number. For any other constant the
+    // amount is NULL, which selects the finest buckets.
     const whole = binary(call('trunc', [numeric(constant)]), '=', constant);
     const amount = float ? when(whole, numeric(constant)) : numeric(constant);
     const result = { ...affine, type: float ? 'float8' : 'numeric' } as const;
@@ -130,7 +161,10 @@ export class AffineAnalysis {
     return { ...result, sign: undefined };
   }
 
-  /** The argument of `to_timestamp`, over a raw time. Of inexact quotients, only that of milliseconds rounds safely. */
+  /**
+   * Handles `to_timestamp(seconds)` over a raw `bigint` time. The argument may be an integer expression, or `time /
+   * 1000.0`: of the fractional quotients, only milliseconds are sure not to be rounded across a bucket border.
+   */
   private fromSeconds(seconds: Node): AffineExpression | undefined {
     const affine = this.of(seconds);
     if (affine?.type === 'int8') return { ...affine, type: 'timestamptz' };
@@ -141,7 +175,10 @@ export class AffineAnalysis {
     return this.isColumn(dividend) ? { type: 'timestamptz', unit: integer(1000) } : undefined;
   }
 
-  /** `timestamp 'epoch' + raw * interval '1 second'`. */
+  /**
+   * Handles `timestamp 'epoch' + time * interval '1 second'` over a raw `bigint` time, and the same with '1
+   * millisecond'.
+   */
   private sinceEpoch({ operator, left, right }: Binary): AffineExpression | undefined {
     const epoch = castOf(left, this.scope);
     const product = binaryOf(right);

@@ -11,18 +11,28 @@ export function times(a: Node, b: Node): Node {
   return integerOf(a) === 1 ? b : integerOf(b) === 1 ? a : binary(numeric(a), '*', b);
 }
 
-/** Where the rows' times start. */
+/**
+ * Two ways to learn the earliest time that a query can read. A zone's offsets before that time do not constrain the
+ * width.
+ */
 export interface EarliestTime {
-  /** The query's own lower bound, if it has one. */
+  /** The lower bound that the query's conditions put on the time column, if any. */
   readonly bound: Node | undefined;
-  /** A subquery for the table's least time. */
+  /** A subquery that returns the table's earliest time. */
   readonly least: Node;
 }
 
 /**
- * What a bucket's width has to divide, for some expressions to be constant within each bucket. Lengths are in ticks: for
- * a timestamp column seconds, and for a raw time its own units. They are SQL expressions, since parameters and the
- * session's zone are known only when the query runs. One that turns out NULL or negative asks for the finest buckets.
+ * Collects the constraints on the width of a time bucket, and builds the SQL that computes the width when the query
+ * runs.
+ *
+ * Each constraint is a length that the width must divide, so the width is their greatest common divisor. For example,
+ * `date_trunc('hour', time)` in Asia/Kathmandu (UTC+05:45) gives the lengths 3600 and 20700, and so a width of 900
+ * seconds.
+ *
+ * Lengths are in ticks: seconds for a timestamp column, and the column's own unit for a raw `bigint` time. They are SQL
+ * expressions, because parameters and the session's zone are known only at run time. A length of 0 constrains nothing,
+ * and one that is NULL or negative selects the finest buckets.
  */
 export class BucketWidth {
   readonly type: 'timestamptz' | 'timestamp' | 'int8';
@@ -47,29 +57,38 @@ export class BucketWidth {
     this.lengths.push(ticks);
   }
 
-  /** The width must divide each of the zone's offsets, and each instant at which that changes. */
+  /**
+   * Requires the width to divide each UTC offset of a zone, and each instant at which the offset changes. `second` is
+   * the number of ticks in a second.
+   */
   addZone(zone: Node, second: Node): void {
     if (isUtc(zone, this.utc) || this.zones.some((known) => sameTree(known, { zone, second }))) return;
     this.zones.push({ zone, second });
   }
 
-  /** An interval by which a time is moved, which widens the range in which zones matter. */
+  /**
+   * Records an interval that is added to the time. The shifted times reach further, so more of a zone's history must be
+   * considered.
+   */
   addShift(interval: Node): void {
     this.shifts.push(interval);
   }
 
-  /** Rounding towards zero agrees with buckets only for times from 1970 on. */
+  /**
+   * Selects the finest buckets if the query can read a time before 1970. Buckets round down, so they agree with an
+   * expression that rounds towards zero only for times that are not negative.
+   */
   requireEpoch(): void {
     this.fromEpoch = true;
   }
 
-  /** The start of the bucket that holds the column's value. */
+  /** Builds the expression for the start of the bucket that contains the column's value. */
   bucket(column: Node, start: EarliestTime): Node {
     const lengths = withoutDuplicates(this.lengths);
     for (const { zone, second } of this.zones) {
       const since = binary(this.since(start), '/', second);
       const step = helper('zone_step', zone, since, array(this.shifts, 'interval'));
-      // The CASE spares the source the question for its least time.
+      // For a zone with a fixed offset, the CASE avoids the subquery that asks the source for its earliest time.
       lengths.push(when(helper('is_fixed_zone', zone), times(helper('zone_step', zone), second), times(step, second)));
     }
     if (this.fromEpoch) lengths.push(when(binary(this.since(start), '<', integer(0)), NULL, integer(0)));
@@ -78,7 +97,11 @@ export class BucketWidth {
     return call('date_bin', [width, column, cast(text('1970-01-01 00:00+00'), this.type)]);
   }
 
-  /** In ticks. A bound before 1970 is taken for "all time", and would bring in the odd offsets of long ago. */
+  /**
+   * Builds the earliest time that the query can read, in ticks. A lower bound before 1970 usually means "all time", and
+   * would bring in historical offsets such as +05:41:16 that force tiny buckets, so the table's earliest time is used
+   * then.
+   */
   private since({ bound, least }: EarliestTime): Node {
     const ticks = (time: Node): Node =>
       this.raw ? numeric(cast(time, 'int8')) : call('extract', [text('epoch'), cast(time, this.type)]);

@@ -10,7 +10,9 @@ import { castOf } from './time-calls.ts';
 
 const COMMUTATORS = new Map(Object.entries({ '=': '=', '<>': '<>', '<': '>', '<=': '>=', '>': '<', '>=': '<=' }));
 
-/** One of the six comparisons, with any constant on the right. */
+/**
+ * Matches a comparison by `=`, `<>`, `<`, `<=`, `>` or `>=`. A constant is moved to the right: `5 < x` gives `x > 5`.
+ */
 export function comparisonOf(node: Node, scope: SelectScope): Binary | undefined {
   const given = binaryOf(node);
   const commutator = COMMUTATORS.get(given?.operator ?? '');
@@ -19,7 +21,10 @@ export function comparisonOf(node: Node, scope: SelectScope): Binary | undefined
   return swap ? { operator: commutator, left: given.right, right: given.left } : given;
 }
 
-/** Any form of BETWEEN as the comparisons that PostgreSQL itself makes of it. */
+/**
+ * Expands BETWEEN, also with NOT or SYMMETRIC, into the comparisons that PostgreSQL would. Any other node is returned
+ * as it is.
+ */
 export function withoutBetween(node: Node): Node {
   if (!('A_Expr' in node) || !node.A_Expr.kind?.includes('BETWEEN') || !node.A_Expr.lexpr) return node;
   const { kind, lexpr: value, rexpr } = node.A_Expr;
@@ -32,7 +37,7 @@ export function withoutBetween(node: Node): Node {
   return kind.endsWith('SYM') ? (negated ? and : or)(range(bounds), range(bounds.toReversed())) : range(bounds);
 }
 
-/** The stored column that an expression is, but for casts that change no value. */
+/** Returns the column if an expression is a stored column, ignoring lossless casts such as `integer` to `bigint`. */
 export function storedColumn(node: Node | undefined, scope: SelectScope, fromItem?: FromItem): Column | undefined {
   const conversion = node && castOf(node, scope);
   if (conversion) {
@@ -49,7 +54,10 @@ function isLossless(from: string | undefined, to: string): boolean {
   return to === 'numeric' || (isInteger(to) && to > from) || (to === 'float8' && from !== 'int8');
 }
 
-/** A test of one value against constants: a comparison, IN, ANY, ALL, LIKE, `starts_with` or `ends_with`. */
+/**
+ * Splits a predicate into the tested value and its operands: a comparison, IN, ANY, ALL, LIKE, `starts_with` or
+ * `ends_with`.
+ */
 export function predicateOf(
   node: Node,
   scope: SelectScope,
@@ -69,7 +77,10 @@ export function predicateOf(
   return pair && { value: pair.left, operands: [pair.right] };
 }
 
-/** Whether a condition, as it stands, is one that postgres_fdw ships and that the gateway makes a filter of. */
+/**
+ * Whether postgres_fdw ships a condition as it is written, and the endpoint can turn it into a filter for the
+ * connector.
+ */
 export function isPushable(given: Node, fromItem: FromItem, scope: SelectScope): boolean {
   const node = withoutBetween(given);
   if (isShippableOperand(node, scope)) return true;
@@ -83,7 +94,10 @@ export function isPushable(given: Node, fromItem: FromItem, scope: SelectScope):
   );
 }
 
-/** Comparing an instant with a date or a local time takes the session's zone, so postgres_fdw does not ship it. */
+/**
+ * Whether a comparison mixes `timestamptz` with `date` or `timestamp`. Its result depends on the session's time zone,
+ * so postgres_fdw does not ship it.
+ */
 export function dependsOnZone({ type }: Column, other: string | undefined): boolean {
   const types = [type, other?.replace(/^_/, '')];
   return types.includes('timestamptz') && (types.includes('date') || types.includes('timestamp'));

@@ -1,3 +1,7 @@
+/**
+ * Tells apart the kinds of constant: fixed for one execution, safe to evaluate twice, folded by the planner, and
+ * shippable.
+ */
 import type { Node } from 'libpg-query';
 import { binaryOf, childrenOf, find, findInLevel, stringOf } from '../syntax/tree.ts';
 import { builtinCall, isAggregate, isVolatileOrSetReturning, isWindowCall } from './calls.ts';
@@ -5,7 +9,7 @@ import { isNumber, isText, typeNamed, typeOf } from './expression-types.ts';
 import { referencesIn } from './references.ts';
 import type { SelectScope } from './scope.ts';
 
-/** Whether an expression has one value throughout an execution. */
+/** Whether an expression has the same value for every row of one execution, as `now() - interval '1 day'` has. */
 export function isConstant(node: Node, { context }: SelectScope): boolean {
   const varies = (part: Node): boolean =>
     isVolatileOrSetReturning(part, context) ||
@@ -15,13 +19,18 @@ export function isConstant(node: Node, { context }: SelectScope): boolean {
   return findInLevel(node, varies).length === 0 && referencesIn(node, context).length === 0;
 }
 
-/** Whether it is also safe to evaluate a constant twice. A table may change between two reads. */
+/**
+ * Whether an expression is a constant that a rule may duplicate. A subquery over a table is not, since a source may
+ * change between two scans.
+ */
 export function isRepeatableConstant(node: Node, scope: SelectScope): boolean {
   const mayVary = (part: Node): boolean => 'RangeVar' in part || isVolatileOrSetReturning(part, scope.context);
   return isConstant(node, scope) && find(node, mayVary).length === 0;
 }
 
-/** Whether the planner folds an expression to a literal. It misses some cases, which then cost a needless rewrite. */
+/**
+ * Whether PostgreSQL's planner folds an expression to a literal. A false negative costs only an unnecessary rewrite.
+ */
 export function isLiteral(node: Node, scope: SelectScope): boolean {
   if ('A_Const' in node) return true;
   const literals = (): boolean => childrenOf(node).every((child) => 'String' in child || isLiteral(child, scope));
@@ -47,7 +56,7 @@ export function isShippableOperand(node: Node, scope: SelectScope): boolean {
     const type = node.SubLink.subLinkType;
     return (type === 'EXPR_SUBLINK' || type === 'ARRAY_SUBLINK') && isConstant(node, scope);
   }
-  // Each parameter has been cast to its own type, and may have had the same cast from the client.
+  // The optimizer has cast every parameter to its own type, and the client may have written the same cast around that.
   const inner = 'TypeCast' in node && !node.TypeCast.typeName?.typmods ? node.TypeCast.arg : undefined;
   if (!inner) return false;
   return 'ParamRef' in inner || (typeOf(inner, scope) === typeOf(node, scope) && isShippableOperand(inner, scope));

@@ -2,6 +2,7 @@ import type { Alias, Node, SelectStmt } from 'libpg-query';
 import type { Catalog } from '../catalog.ts';
 import { partsOf, selectOf } from '../syntax/tree.ts';
 
+/** What a SELECT inherits from its surroundings: the catalog, the time zone and the CTEs that are visible to it. */
 export interface QueryContext {
   readonly catalog: Catalog;
   /** Whether the query is sure to run in the time zone UTC. */
@@ -12,14 +13,20 @@ export interface QueryContext {
 export interface Cte {
   readonly query: SelectStmt;
   readonly names: readonly string[];
-  /** Where it is defined. Undefined if it is recursive. */
+  /**
+   * The context in which the CTE's own query is resolved. Undefined for a recursive CTE, which the rules never look
+   * into.
+   */
   readonly context: QueryContext | undefined;
-  /** Whether it says MATERIALIZED, and whether it says NOT MATERIALIZED. */
+  /** Whether the CTE is declared MATERIALIZED. */
   readonly materialized: boolean;
+  /** Whether the CTE is declared NOT MATERIALIZED. */
   readonly inlined: boolean;
 }
 
-/** The context inside a query: it sees the query's own CTEs, or the first `count` of them. */
+/**
+ * Adds a query's own CTEs to the outer context. With `count`, adds only that many, which is what the next CTE can see.
+ */
 export function withCtes({ withClause }: SelectStmt, outer: QueryContext, count?: number): QueryContext {
   let context = outer;
   for (const node of withClause?.ctes?.slice(0, withClause.recursive ? undefined : count) ?? []) {

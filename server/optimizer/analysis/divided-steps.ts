@@ -1,4 +1,10 @@
-/** Whole numbers that climb with the time, and the coarser steps that dividing them makes. */
+/**
+ * Recognises an integer-valued step function of the time that is divided into wider steps.
+ *
+ * For example, `extract(minute FROM time)` rises by 1 every 60 seconds and returns to 0 every 3600. Then
+ * `floor(extract(minute FROM time) / 15)` changes only at multiples of 900 and 3600 seconds, so buckets of 900 seconds
+ * will do, where the inner function alone would need buckets of 60.
+ */
 import type { Node } from 'libpg-query';
 import { integer } from '../syntax/build.ts';
 import { binaryOf, integerOf, numberOf, sameTree } from '../syntax/tree.ts';
@@ -7,10 +13,12 @@ import { builtinCall } from './calls.ts';
 import { isInteger } from './expression-types.ts';
 import { castOf, fieldOf, SESSION_ZONE } from './time-calls.ts';
 
+/** An integer-valued function that rises by 1 at regular intervals of an affine expression. */
 interface StepFunction {
   readonly affine: AffineExpression;
-  /** How far the line runs for each step, and for all the steps after which the number is 0 again. */
+  /** How much the affine expression grows from one step to the next: 60 seconds for the minute field. */
   readonly step: number;
+  /** How much the affine expression grows before the function returns to 0: 3600 seconds for the minute field. */
   readonly period?: number;
   readonly type: string;
   readonly sign: AffineExpression['sign'];
@@ -21,7 +29,7 @@ const CLOCK_FIELDS = new Map([
   ['hour', { step: 3600, period: 86_400 }],
 ]);
 
-/** Keeps a step in seconds within an `integer`. */
+/** The largest divisor for which a step's length, up to 3600 seconds times the divisor, fits an `integer`. */
 const MAX_DIVISOR = 500_000;
 
 function stepFunctionOf(node: Node, analysis: AffineAnalysis): StepFunction | undefined {
@@ -47,7 +55,11 @@ function stepFunctionOf(node: Node, analysis: AffineAnalysis): StepFunction | un
     : undefined;
 }
 
-/** As `isStepwise`, for `floor(stair / n)`, `trunc(stair / n)`, `stair / n` on integers, and `stair - stair % n`. */
+/**
+ * Whether an expression is `floor(s / n)`, `trunc(s / n)`, the integer division `s / n` or `s - s % n`, for a step
+ * function `s` and a whole number `n`. If so, the bucket width is constrained to make the expression constant within
+ * each bucket.
+ */
 export function isDividedStepFunction(node: Node, analysis: AffineAnalysis): boolean {
   const call = builtinCall(node, analysis.scope.context);
   const rounding = call?.args.length === 1 && ['floor', 'trunc'].includes(call.name) ? call : undefined;
@@ -78,7 +90,7 @@ function isWhole(node: Node): boolean {
   return integerOf(node) !== undefined || ('A_Const' in node && /^\d+\.0*$/.test(node.A_Const.fval?.fval ?? ''));
 }
 
-/** The remainder in `x - x % n`, which has the steps of `x / n` rounded towards zero. */
+/** Matches `x - x % n` and returns its `x % n`. The whole expression changes at the same points as `trunc(x / n)`. */
 export function wholePartOf(node: Node): ReturnType<typeof binaryOf> {
   const difference = binaryOf(node);
   const remainder = difference?.operator === '-' ? binaryOf(difference.right) : undefined;

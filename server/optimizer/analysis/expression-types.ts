@@ -1,3 +1,7 @@
+/**
+ * Infers the types of expressions, as far as the rules need them. An undefined type makes a rule leave the expression
+ * alone.
+ */
 import type { Node, SelectStmt, TypeName } from 'libpg-query';
 import type { Column } from '../catalog.ts';
 import { binaryOf, catalogName, partsOf, selectOf, targetsOf } from '../syntax/tree.ts';
@@ -11,7 +15,7 @@ interface ColumnResolver {
   scopeOf(subquery: SelectStmt): ColumnResolver;
 }
 
-/** In the order in which PostgreSQL widens them. */
+/** The numeric types, in the order in which PostgreSQL promotes them when an expression mixes two. */
 const NUMBERS = ['int2', 'int4', 'int8', 'numeric', 'float4', 'float8'];
 const TIMES = ['date', 'timestamp', 'timestamptz'];
 
@@ -35,7 +39,10 @@ const RESULTS: ReadonlyMap<string, string> = new Map(
   }).flatMap(([type, names]) => names.map((name) => [name, type] as const)),
 );
 
-/** So that a bound that has been made a parameter is left as it is. */
+/**
+ * The result types of the routines that compute time bounds. Knowing them keeps a rule from rewriting its own output
+ * again.
+ */
 const HELPER_RESULTS = new Map([
   ['tsgate.crossing', 'timestamptz'],
   ['tsgate.widen', 'timestamptz'],
@@ -53,7 +60,10 @@ export function typeNamed(typeName: TypeName | undefined): Type {
   return name && typeName?.arrayBounds ? `_${name}` : name;
 }
 
-/** The type of an expression, where it is easily known. A bare string or NULL is `unknown`, as in PostgreSQL. */
+/**
+ * The type of an expression, or undefined if it is not easily inferred. A string literal or NULL is `unknown`, as in
+ * PostgreSQL.
+ */
 export function typeOf(node: Node | undefined, scope: ColumnResolver): Type {
   if (!node) return undefined;
   if ('ColumnRef' in node) return scope.columnOf(node)?.type;

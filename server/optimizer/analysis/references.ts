@@ -4,14 +4,16 @@ import { find, integerOf, isStar, partsOf, targetsOf, transformInside } from '..
 import { type QueryContext, withCtes } from './context.ts';
 import { type FromItem, SelectScope } from './scope.ts';
 
-/** The column references of an expression that its own query resolves: its subqueries count with their free ones. */
+/**
+ * The column references in a tree that its own query must resolve. A subquery contributes only its outer references.
+ */
 export function referencesIn(tree: unknown, context: QueryContext): Node[] {
   return find(tree, (node) => 'ColumnRef' in node || 'SelectStmt' in node).flatMap((node) =>
     'SelectStmt' in node ? freeReferences(node.SelectStmt, context) : [node],
   );
 }
 
-/** The references in a query that may name a column of an outer one. */
+/** The column references in a query that may be outer references. If there are none, the query is not correlated. */
 export function freeReferences(query: SelectStmt, outer: QueryContext): Node[] {
   const scope = new SelectScope(query, outer);
   const { withClause, larg, rarg, fromClause, ...clauses } = withOrdinals(query, scope) ?? query;
@@ -35,15 +37,18 @@ function joinConditions(items: readonly (Node | undefined)[] | undefined): Node[
   });
 }
 
-/** Whether an expression reads columns of that source, and of nothing else. */
+/** Whether an expression reads at least one column, and only columns of the given FROM item. */
 export function readsOnly(node: Node, fromItem: FromItem, scope: SelectScope): boolean {
   const references = referencesIn(node, scope.context);
   return references.length > 0 && references.every((reference) => scope.columnOf(reference, fromItem));
 }
 
 /**
- * Spells out stars, and replaces each name of an output column in GROUP BY, ORDER BY and DISTINCT ON by its ordinal.
- * Every reference that is left then names an input column. Undefined if a star's columns are not known.
+ * Expands `*`, and replaces each reference to an output column in GROUP BY, ORDER BY and DISTINCT ON by its position:
+ *
+ *   SELECT time::date AS day FROM meters GROUP BY day   =>   SELECT time::date AS day FROM meters GROUP BY 1
+ *
+ * Every remaining reference then names an input column. Undefined if the columns of a `*` are not known.
  */
 export function withOrdinals(query: SelectStmt, scope: SelectScope): SelectStmt | undefined {
   const targetList: Node[] = [];
@@ -79,13 +84,15 @@ function isGroupingList(node: Node): boolean {
   return 'GroupingSet' in node || ('RowExpr' in node && node.RowExpr.row_format === 'COERCE_IMPLICIT_CAST');
 }
 
-/** The expression that an item of GROUP BY, ORDER BY or DISTINCT ON stands for, after `withOrdinals`. */
+/**
+ * The expression that an item of GROUP BY, ORDER BY or DISTINCT ON refers to. The query must come from `withOrdinals`.
+ */
 export function keyExpression(item: Node, query: SelectStmt): Node {
   const key = 'SortBy' in item ? (item.SortBy.node ?? item) : item;
   return targetsOf(query)[(integerOf(key) ?? 0) - 1]?.val ?? key;
 }
 
-/** Everything that a query groups by, in any of its grouping sets. */
+/** All the expressions that a query groups by, in any of its grouping sets. */
 export function groupExpressions(query: SelectStmt): Node[] {
   return find(query.groupClause, (node) => !isGroupingList(node)).map((item) => keyExpression(item, query));
 }

@@ -5,25 +5,32 @@ import { builtinCall, isProjection } from './calls.ts';
 import { aliasOf, cteOf, type QueryContext, withCtes } from './context.ts';
 import { typeOf } from './expression-types.ts';
 
+/** What the optimizer knows about the rows and columns of a table, view or subquery. */
 export interface RelationInfo {
-  /** Undefined if they are not known, as for a function. */
+  /** The relation's columns. Undefined if they are not known, as for a function in FROM. */
   readonly columns: readonly Column[] | undefined;
-  /** As in `Relation`. */
+  /** Whether the rows are a source's rows, perhaps filtered or projected but not aggregated. */
   readonly series: boolean;
+  /** Whether the relation is expected to have few rows. */
   readonly small: boolean;
 }
 
-/** An item of a FROM clause. */
+/** A table, subquery or function in a FROM clause. A join is not an item: each of its inputs is. */
 export interface FromItem extends RelationInfo {
   readonly node: Node;
   readonly alias: string | undefined;
-  /** Whether an outer join may pad it with NULLs. */
+  /** Whether the item is on the nullable side of an outer join. */
   readonly nullable: boolean;
 }
 
 /**
- * What a column reference names. `merged` is a column of USING; `opaque` may belong to a source whose columns are not
- * known, or to an outer query; `unclear` is anything else, such as a whole row.
+ * What a column reference resolves to:
+ *
+ *   column   a column of one FROM item
+ *   merged   a column that JOIN … USING merges from both sides
+ *   outer    a column of an enclosing query
+ *   opaque   a column of an enclosing query, or of a FROM item whose columns are not known
+ *   unclear  anything else, such as a whole-row reference or a system column
  */
 export type Binding =
   | { readonly kind: 'column'; readonly fromItem: FromItem; readonly column: Column }
@@ -32,12 +39,17 @@ export type Binding =
 const OPAQUE: RelationInfo = { columns: undefined, series: false, small: false };
 const SYSTEM_COLUMNS = ['tableoid', 'ctid', 'xmin', 'xmax', 'cmin', 'cmax'];
 
-/** The names that one SELECT sees. It may assume that the query is valid: no other is ever rewritten. */
+/**
+ * Resolves column names against the FROM clause of one SELECT. It assumes that the query is valid, which is safe
+ * because a rewrite is used only after PostgreSQL has accepted the original.
+ */
 export class SelectScope {
   readonly context: QueryContext;
   readonly fromItems: FromItem[] = [];
   readonly merged = new Set<string | undefined>();
-  /** Whether a NATURAL or aliased join changes the columns in ways that are not followed here. */
+  /**
+   * Whether the FROM clause has a NATURAL or aliased join. Those hide or rename columns, so no name is resolved then.
+   */
   hasOpaqueJoin = false;
 
   constructor(select: SelectStmt, outer: QueryContext) {
@@ -80,7 +92,7 @@ export class SelectScope {
     return { kind: this.fromItems.every(({ columns }) => columns) ? 'outer' : 'opaque' };
   }
 
-  /** The column that an expression is, if it is no more than that, and of this source if one is given. */
+  /** Returns the column if `node` is a plain column reference. With `fromItem`, the column must belong to that item. */
   columnOf(node: Node | undefined, fromItem?: FromItem): Column | undefined {
     const binding = node && 'ColumnRef' in node ? this.resolve(node) : undefined;
     return binding?.kind === 'column' && (!fromItem || binding.fromItem === fromItem) ? binding.column : undefined;
@@ -91,12 +103,12 @@ export class SelectScope {
     return new SelectScope(subquery, this.context);
   }
 
-  /** What a subquery of this query gives. */
+  /** Describes the rows and columns that a subquery of this query returns. */
   relationOf(query: SelectStmt): RelationInfo {
     return relationOfQuery(query, this.context);
   }
 
-  /** The sources whose columns a star stands for, if all of those are known. */
+  /** The FROM items that `*` or `t.*` expands to. Undefined unless all of their columns are known. */
   starItems(star: Node): FromItem[] | undefined {
     if (!('ColumnRef' in star) || this.hasOpaqueJoin) return undefined;
     const qualifier = partsOf(star.ColumnRef.fields).at(-2);
@@ -122,7 +134,10 @@ function renamed(relation: RelationInfo, names: readonly (string | undefined)[])
   };
 }
 
-/** Without this, a chain of CTEs that each use the last one twice would take exponential time. */
+/**
+ * Caches the description of each subquery. Otherwise a chain of CTEs, each reading the previous one twice, takes
+ * exponential time.
+ */
 const knownRelations = new WeakMap<SelectStmt, RelationInfo>();
 
 function relationOfQuery(query: SelectStmt, context: QueryContext): RelationInfo {
@@ -166,14 +181,14 @@ function deriveRelation(query: SelectStmt, scope: SelectScope): RelationInfo {
   };
 }
 
-/** Whether a query is a UNION ALL and nothing more. */
+/** Whether a query is a UNION ALL without WITH, ORDER BY, LIMIT or OFFSET. */
 export function isPlainUnionAll({ op, all, withClause, sortClause, limitCount, limitOffset }: SelectStmt): boolean {
   return op === 'SETOP_UNION' && all === true && !(withClause ?? sortClause ?? limitCount ?? limitOffset);
 }
 
 const FEW_ROWS = 10_000;
 
-/** Only a guide to what is worth doing. */
+/** Estimates whether a query returns few rows. A wrong estimate can make a rewrite slower, but never incorrect. */
 function hasFewRows(query: SelectStmt, scope: SelectScope): boolean {
   const limit = query.limitCount && (integerOf(query.limitCount) ?? 0);
   if (limit !== undefined && limit <= FEW_ROWS) return true;

@@ -1,3 +1,18 @@
+/**
+ * Proves that an expression is a step function of the time, and finds the bucket width on which it is constant.
+ *
+ * A step function, such as `date_trunc`, a cast to date or `floor`, is applied to an affine expression of the time
+ * column (see `affine.ts`). Each one that is recognised adds constraints to the `BucketWidth`. For example:
+ *
+ *   date_trunc('day', time + interval '90 minutes')      in the zone Asia/Kolkata, which is UTC+05:30
+ *
+ *   the zone           the width must divide 19800 seconds
+ *   the interval       the width must divide 5400 seconds
+ *   date_trunc('day')  the width must divide 86400 seconds
+ *
+ * The greatest common divisor is 1800. The source therefore groups by half hours, and PostgreSQL evaluates the original
+ * expression on the start of each half hour.
+ */
 import type { Node } from 'libpg-query';
 import { binary, call, cast, helper, integer, text, when } from '../syntax/build.ts';
 import { childrenOf, findInLevel, stringOf } from '../syntax/tree.ts';
@@ -18,7 +33,10 @@ const FIELD_SECONDS = new Map([
   ...CALENDAR_FIELDS.map((field) => [field, DAY] as const),
 ]);
 
-/** Patterns of `to_char`, from the finest. A zone's name can change where its offset does not. */
+/**
+ * For each kind of `to_char` pattern, finest first, the seconds for which its output stays the same. Fractions of a
+ * second have no such length, nor has a zone's name, which can change while the zone's offset does not.
+ */
 const FORMAT_SECONDS = [
   [/ms|us|ff|tz/i, undefined],
   [/ss/i, 1],
@@ -27,10 +45,13 @@ const FORMAT_SECONDS = [
   [/(?:)/, DAY],
 ] as const;
 
-/** Midnight on Monday 3 January 2000, in seconds since 1970. */
+/** The default origin of `time_bucket`, midnight on Monday 3 January 2000, in seconds since 1970. */
 const DEFAULT_ORIGIN = integer(946_857_600);
 
-/** Whether an expression is constant within each bucket, once the grid has been given what it needs for that. */
+/**
+ * Whether an expression is constant within each time bucket. As a side effect, adds the constraints on the bucket width
+ * that make it so.
+ */
 export function isConstantPerBucket(node: Node, analysis: AffineAnalysis): boolean {
   if (findInLevel(node, (part) => analysis.isColumn(part)).length === 0) return true;
   if (analysis.isColumn(node)) return false;
@@ -42,7 +63,10 @@ export function isConstantPerBucket(node: Node, analysis: AffineAnalysis): boole
   );
 }
 
-/** Whether an expression never falls within a bucket, so that it is least and greatest where the time is. */
+/**
+ * Whether an expression never decreases within a time bucket, so that its minimum and maximum are at the bucket's
+ * earliest and latest row. If its scale turns out not to be positive at run time, the finest buckets are used.
+ */
 export function isMonotonicPerBucket(node: Node, analysis: AffineAnalysis): boolean {
   const affine = analysis.of(node);
   if (!affine || analysis.column.type === 'int8') return false;
@@ -50,7 +74,10 @@ export function isMonotonicPerBucket(node: Node, analysis: AffineAnalysis): bool
   return true;
 }
 
-/** Whether an expression is one of the functions that turn a line into steps. */
+/**
+ * Whether an expression's outermost operation is a step function of an affine expression. If so, constrains the bucket
+ * width.
+ */
 function isStepFunction(node: Node, analysis: AffineAnalysis): boolean {
   const { scope } = analysis;
   const conversion = castOf(node, scope);
@@ -66,7 +93,7 @@ function isStepFunction(node: Node, analysis: AffineAnalysis): boolean {
   if (name === 'date_trunc') {
     const [unit, value, zone] = args;
     if (![unit, zone].every((arg) => !arg || isRepeatableConstant(arg, scope))) return false;
-    // With a zone of its own, it first makes any time an instant.
+    // The three-argument form of `date_trunc` first casts its input to `timestamptz`.
     return isLocalTruncation(
       zone ? cast(value, 'timestamptz') : value,
       helper('unit_step', unit),
@@ -91,7 +118,11 @@ function isStepFunction(node: Node, analysis: AffineAnalysis): boolean {
   return true;
 }
 
-/** Only `floor` treats negative numbers as it does others. A float's halves go to the even side, so it has no fit steps. */
+/**
+ * Handles the rounding of an affine expression to an integer. `trunc` and `round` are symmetric about zero, so unlike
+ * `floor` they match buckets only where the value is not negative. `round(float8)` is refused: it sends a half to the
+ * even neighbour, so a border belongs now to one step and now to the next, and the steps are not buckets.
+ */
 function isRounded(value: Node, how: 'floor' | 'trunc' | 'round', analysis: AffineAnalysis): boolean {
   const affine = analysis.of(value);
   if (!affine || !(affine.type === 'numeric' || (affine.type === 'float8' && how !== 'round'))) return false;
@@ -101,7 +132,7 @@ function isRounded(value: Node, how: 'floor' | 'trunc' | 'round', analysis: Affi
   return true;
 }
 
-/** A function of the time that a clock in the zone shows, cut to so many seconds. */
+/** Handles a function that depends only on the local time in `zone`, truncated to a multiple of `seconds`. */
 function isLocalTruncation(value: Node, seconds: Node, zone: Node, analysis: AffineAnalysis): boolean {
   const affine = analysis.of(value);
   if (!affine || !isTimestamp(affine)) return false;

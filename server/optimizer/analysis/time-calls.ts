@@ -1,4 +1,4 @@
-/** Takes apart the ways of writing each operation on a time. */
+/** Recognises the different spellings of each operation on a time, and returns the operation's arguments. */
 import type { Node } from 'libpg-query';
 import { NULL } from '../syntax/build.ts';
 import { stringOf } from '../syntax/tree.ts';
@@ -6,7 +6,7 @@ import { builtinCall } from './calls.ts';
 import { typeNamed, typeOf } from './expression-types.ts';
 import type { SelectScope } from './scope.ts';
 
-/** Stands for the session's time zone where a zone is expected. */
+/** A placeholder for the session's time zone, used where a zone argument is expected. It is compared by identity. */
 export const SESSION_ZONE = NULL;
 
 export const CALENDAR_UNITS = ['day', 'week', 'month', 'quarter', 'year'];
@@ -23,14 +23,17 @@ const UNIT_SPELLINGS = {
   year: /^(y|yrs?|years?)$/,
 };
 
-/** A literal unit of `date_trunc` or field of `extract`, in its usual spelling. */
+/** Normalises the literal unit of `date_trunc` or field of `extract`: 'Mins' becomes 'minute'. */
 export function unitOf(node: Node | undefined): string | undefined {
   const given = stringOf(node && 'TypeCast' in node && !node.TypeCast.typeName?.typmods ? node.TypeCast.arg : node);
   const word = given?.toLowerCase();
   return Object.entries(UNIT_SPELLINGS).find(([, spelling]) => spelling.test(word ?? ''))?.[0] ?? word;
 }
 
-/** A cast that does not round or cut, also where it is written as `date(x)`. */
+/**
+ * Matches a cast, or the call `date(x)`. A cast with a modifier that could round the value, as in `numeric(3, 1)`, does
+ * not match.
+ */
 export function castOf(node: Node, scope: SelectScope): { readonly value: Node; readonly type: string } | undefined {
   if ('TypeCast' in node) {
     const { arg: value, typeName } = node.TypeCast;
@@ -42,7 +45,7 @@ export function castOf(node: Node, scope: SelectScope): { readonly value: Node; 
   return call?.name === 'date' && call.args.length === 1 ? { value: call.args[0], type: 'date' } : undefined;
 }
 
-/** The stored `timestamptz` column that an expression is. */
+/** Returns the column reference if an expression is a stored `timestamptz` column, ignoring casts to that same type. */
 export function timestamptzColumnOf(node: Node, scope: SelectScope): Node | undefined {
   const conversion = castOf(node, scope);
   if (conversion?.type === 'timestamptz') return timestamptzColumnOf(conversion.value, scope);
@@ -64,7 +67,7 @@ export function fieldOf(node: Node, scope: SelectScope): Field | undefined {
   return { field: unitOf(call.args[0]), value: call.args[1], type: call.name === 'extract' ? 'numeric' : 'float8' };
 }
 
-/** `value AT TIME ZONE zone`, for a zone that is given by name. */
+/** Matches `value AT TIME ZONE zone`, where the zone is text and not an interval, and `value AT LOCAL`. */
 export function zoneShiftOf(node: Node, scope: SelectScope): { readonly value: Node; readonly zone: Node } | undefined {
   const call = builtinCall(node, scope.context);
   if (call?.name !== 'timezone') return undefined;
@@ -93,7 +96,7 @@ const BUCKET_ARGUMENTS = new Map([
   ['timezone', 'zone'],
 ]);
 
-/** A call of `date_bin` or `time_bucket`. */
+/** Matches a call of `date_bin` or `time_bucket`, and sorts its positional and named arguments by their roles. */
 export function bucketOf(node: Node, scope: SelectScope): Bucket | undefined {
   const call = builtinCall(node, scope.context);
   if (call?.name !== 'date_bin' && call?.name !== 'time_bucket') return undefined;

@@ -1,11 +1,21 @@
+/**
+ * Puts conditions into forms that postgres_fdw ships. Above all, it hoists a constant that postgres_fdw would not ship
+ * into a scalar subquery, which is sent as a parameter.
+ *
+ *   WHERE time > now() - interval '1 day'   =>   WHERE time > (SELECT now() - interval '1 day')
+ *
+ * The two are equal if the constant has one value for the whole execution, and if hoisting does not evaluate it where
+ * an earlier operand of AND or OR would have prevented that (see `guardsOf`). This file also applies the rules in
+ * `condition-forms.ts`, `time-bounds.ts` and `implied-bounds.ts` to each condition.
+ */
 import type { Node, SelectStmt } from 'libpg-query';
 import { comparisonOf, dependsOnZone, predicateOf, storedColumn, withoutBetween } from '../analysis/comparisons.ts';
 import { isConstant, isLiteral, isRepeatableConstant, isShippableOperand } from '../analysis/constants.ts';
-import { isNumber, isText, typeOf } from '../analysis/expression-types.ts';
+import { isNumber, typeOf } from '../analysis/expression-types.ts';
 import { referencesIn } from '../analysis/references.ts';
 import type { SelectScope } from '../analysis/scope.ts';
 import type { Column } from '../catalog.ts';
-import { and, binary, boolean, cast, isDistinct, isNotNull, isNull, not, or, scalar, when } from '../syntax/build.ts';
+import { and, boolean, cast, isDistinct, or, scalar, when } from '../syntax/build.ts';
 import {
   binaryOf,
   conjunctsOf,
@@ -15,14 +25,15 @@ import {
   transformInside,
   transformLevel,
 } from '../syntax/tree.ts';
+import { withoutNullHandling, withoutRowComparison } from './condition-forms.ts';
 import { impliedBounds } from './implied-bounds.ts';
 import { listedKeys } from './join-keys.ts';
 import { exactBounds, type Hoist } from './time-bounds.ts';
 
-/** A longer IN list on a function of the time is not worth its bounds. */
+/** The longest IN list on a function of the time to turn into ranges. Each item adds several subqueries. */
 const MAX_RANGES = 32;
 
-/** Puts the conditions of WHERE, ON and FILTER into forms that postgres_fdw ships. */
+/** Rewrites the conditions in a query's WHERE, ON and aggregate FILTER clauses. */
 export function rewriteConditions(query: SelectStmt, scope: SelectScope): SelectStmt {
   if (!scope.hasStoredColumns) return query;
   const whereClause = query.whereClause && rewriteClause(query.whereClause, scope);
@@ -57,15 +68,23 @@ function rewriteClause(clause: Node, scope: SelectScope): Node {
 }
 
 /**
- * In `$1 = '' OR time > $1::timestamptz` the cast must not run once the first operand has decided. A parameter would be
- * computed regardless, so it is computed under these guards, which say that no constant operand has decided.
+ * Builds the conditions under which a hoisted constant may be evaluated. In `$1 = '' OR time > $1::timestamptz`, the
+ * cast would fail for an empty string, but never runs because the first operand decides the OR. A hoisted cast would
+ * always run, so it becomes:
+ *
+ *   (SELECT CASE WHEN ($1 = '') IS DISTINCT FROM true THEN $1::timestamptz END)
+ *
+ * `deciding` is the value of an operand that decides the result: true for OR, and false for AND.
  */
 function guardsOf(operands: readonly Node[], deciding: boolean, scope: SelectScope): Node[] {
   const constants = operands.filter((operand) => isRepeatableConstant(operand, scope) && !isLiteral(operand, scope));
   return constants.map((constant) => isDistinct(constant, boolean(deciding)));
 }
 
-/** An equivalent condition, also in when it is NULL. */
+/**
+ * Rewrites one condition. The result is true, false and NULL for the same rows as the original, so it is safe under
+ * NOT.
+ */
 export function rewriteCondition(node: Node, scope: SelectScope, guards: readonly Node[] = []): Node {
   const hoist: Hoist = (constant) => scalar(guards.length > 0 ? when(and(...guards), constant) : constant);
   const again = (condition: Node): Node => rewriteCondition(condition, scope, guards);
@@ -74,7 +93,8 @@ export function rewriteCondition(node: Node, scope: SelectScope, guards: readonl
   if (!referencesIn(node, scope.context).some((reference) => storedColumn(reference, scope))) return node;
   if ('BoolExpr' in node) {
     const { boolop, args = [] } = node.BoolExpr;
-    // A constant operand is guarded only by those before it, as PostgreSQL evaluates them in order.
+    // PostgreSQL evaluates constant operands from left to right, so a constant is guarded only by the operands before
+    // it.
     const others = (arg: Node): Node[] => (isConstant(arg, scope) ? args.slice(0, args.indexOf(arg)) : args);
     return transformInside(node, (arg) =>
       rewriteCondition(arg, scope, [...guards, ...guardsOf(others(arg), boolop === 'OR_EXPR', scope)]),
@@ -82,7 +102,7 @@ export function rewriteCondition(node: Node, scope: SelectScope, guards: readonl
   }
   const listed = listedKeys(node, scope);
   if (listed) return listed;
-  const simpler = withoutNullHandling(node, scope) ?? withoutRows(node, scope);
+  const simpler = withoutNullHandling(node, scope) ?? withoutRowComparison(node, scope);
   if (simpler) return again(simpler);
   const expanded = withoutBetween(node);
   if (expanded !== node) return again(expanded) === expanded ? node : again(expanded);
@@ -102,7 +122,8 @@ function asOperand(operand: Node, column: Column, test: Node, scope: SelectScope
   const type = typeOf(operand, scope);
   const ready = isShippableOperand(operand, scope);
   const quantified = 'A_Expr' in test && /ANY|ALL/.test(test.A_Expr.kind ?? '');
-  // Whatever can be compared with an instant is converted to one for that.
+  // A comparison with a `timestamptz` implicitly converts the operand to that type. An explicit cast lets it be
+  // shipped.
   if (column.type === 'timestamptz' && (type ? dependsOnZone(column, type) : !quantified || !ready)) {
     return hoist(cast(operand, quantified ? '_timestamptz' : 'timestamptz'));
   }
@@ -110,7 +131,10 @@ function asOperand(operand: Node, column: Column, test: Node, scope: SelectScope
   return ready ? operand : hoist(operand);
 }
 
-/** IN and NOT IN on a function of the time, where all items are of the function's own type. */
+/**
+ * Turns IN or NOT IN on a function of the time into one range per item. All items must have the function's type, or be
+ * numbers.
+ */
 function exactRanges(node: Node, scope: SelectScope, hoist: Hoist): Node | undefined {
   const list = binaryOf(node, 'AEXPR_IN');
   const items = itemsOf(list?.right);
@@ -120,51 +144,4 @@ function exactRanges(node: Node, scope: SelectScope, hoist: Hoist): Node | undef
   if (!types.every((type) => type === own || type === 'unknown') && !types.every(isNumber)) return undefined;
   const ranges = items.map((right) => exactBounds({ ...list, right }, scope, hoist));
   return ranges.every((range) => range !== undefined) ? (list.operator === '=' ? or : and)(...ranges) : undefined;
-}
-
-/** Says with IS NULL what IS TRUE, IS DISTINCT FROM and COALESCE say, none of which reaches a source. */
-function withoutNullHandling(node: Node, scope: SelectScope): Node | undefined {
-  if ('BooleanTest' in node) {
-    const { arg, booltesttype: test = '' } = node.BooleanTest;
-    if (!arg || !storedColumn(arg, scope)) return undefined;
-    const holds = test.endsWith('UNKNOWN') ? isNull(arg) : and(isNotNull(arg), test.endsWith('TRUE') ? arg : not(arg));
-    return test.includes('NOT') ? not(holds) : holds;
-  }
-  const distinct = binaryOf(node, 'AEXPR_DISTINCT');
-  const pair = distinct ?? binaryOf(node, 'AEXPR_NOT_DISTINCT');
-  if (pair && storedColumn(pair.left, scope) && isRepeatableConstant(pair.right, scope)) {
-    const { left, right } = pair;
-    const same = or(and(isNull(left), isNull(right)), and(isNotNull(left), isNotNull(right), binary(left, '=', right)));
-    return distinct ? not(same) : same;
-  }
-  const test = predicateOf(node, scope);
-  const value = test?.value ?? node;
-  const [column, fallback, ...more] = ('CoalesceExpr' in value && value.CoalesceExpr.args) || [];
-  const type = storedColumn(column, scope) && typeOf(column, scope);
-  if (!type || !fallback || more.length > 0 || !isLiteral(fallback, scope)) return undefined;
-  const kept = typeOf(value, scope) === type || (isText(type) && isText(typeOf(value, scope)));
-  if (!kept || !(test?.operands ?? []).every((operand) => isRepeatableConstant(operand, scope))) return undefined;
-  const on = (replacement: Node): Node => transform(node, (part) => (part === value ? replacement : undefined));
-  return or(and(isNotNull(column), on(column)), and(isNull(column), on(cast(fallback, type))));
-}
-
-const fieldsOf = (node: Node | undefined): Node[] => (node && 'RowExpr' in node && node.RowExpr.args) || [];
-
-/** `(time, device) > ($1, $2)`, as in paging by keys, or `(site, device) IN (…)`, by one column at a time. */
-function withoutRows(node: Node, scope: SelectScope): Node | undefined {
-  const list = binaryOf(node, 'AEXPR_IN');
-  const { operator = '', left, right } = list ?? comparisonOf(node, scope) ?? {};
-  const values = fieldsOf(left);
-  const rows = (list ? itemsOf(right) : [right]).map(fieldsOf);
-  const fits = (row: Node[]): boolean =>
-    row.length === values.length && row.every((bound) => isRepeatableConstant(bound, scope));
-  if (values.length < 2 || !values.every((value) => storedColumn(value, scope)) || !rows.every(fits)) return undefined;
-  const from = (bounds: Node[], at: number): Node => {
-    const compare = (by: string): Node => binary(values[at], by, bounds[at]);
-    if (at === values.length - 1) return compare(operator);
-    const rest = from(bounds, at + 1);
-    if (operator === '=' || operator === '<>') return (operator === '=' ? and : or)(compare(operator), rest);
-    return and(compare(`${operator[0]}=`), or(compare(operator[0]), rest));
-  };
-  return (operator === '=' ? or : and)(...rows.map((bounds) => from(bounds, 0)));
 }

@@ -1,4 +1,17 @@
-/** Subqueries of WHERE that would run for each row, or keep a source from being filtered, as IN lists that run once. */
+/**
+ * Turns a correlated subquery in WHERE into an IN subquery that runs once. The correlated form would scan a source for
+ * each row, or keep a filter from reaching the source.
+ *
+ *   WHERE EXISTS (SELECT FROM owners o WHERE o.device = m.device)
+ *     =>   WHERE m.device IN (SELECT o.device FROM owners o)
+ *
+ *   WHERE time = (SELECT max(time) FROM meters x WHERE x.device = m.device)
+ *     =>   WHERE (m.device, time) IN (SELECT x.device, max(time) FROM meters x GROUP BY 1)
+ *
+ * The two are equal if the subquery reads one table, calls nothing volatile, and refers to the outer query only through
+ * equalities between columns of the same type. The condition must be a top-level conjunct of WHERE, because IN can be
+ * NULL where the original is false.
+ */
 import type { Node, SelectStmt } from 'libpg-query';
 import { builtinCall, isAggregate, isProjection, isVolatileOrSetReturning } from '../analysis/calls.ts';
 import { isText } from '../analysis/expression-types.ts';
@@ -8,14 +21,13 @@ import { allOf, and, integer, isIn, select, target } from '../syntax/build.ts';
 import { binaryOf, conjunctsOf, find, selectOf, targetsOf } from '../syntax/tree.ts';
 
 interface Correlation {
-  /** Columns of the outer query, and the subquery's that they must equal. */
+  /** The correlated columns: `outer[i]` of the outer query must equal `inner[i]` of the subquery. */
   readonly outer: Node[];
   readonly inner: Node[];
-  /** Its FROM clause and its other conditions. */
+  /** The subquery's FROM clause, and its conditions other than the correlating equalities. */
   readonly rest: SelectStmt;
 }
 
-/** A conjunct of WHERE may turn from false to NULL, so only those are changed. */
 export function decorrelate(query: SelectStmt, scope: SelectScope): SelectStmt {
   const given = conjunctsOf(query.whereClause);
   const conjuncts = given.map((conjunct) => fromExists(conjunct, scope) ?? fromExtreme(conjunct, scope) ?? conjunct);
@@ -24,7 +36,7 @@ export function decorrelate(query: SelectStmt, scope: SelectScope): SelectStmt {
     : { ...query, whereClause: and(...conjuncts) };
 }
 
-/** `EXISTS (SELECT FROM small WHERE small.device = m.device)`. */
+/** Rewrites an EXISTS over a small table that is correlated by one column. */
 function fromExists(node: Node, scope: SelectScope): Node | undefined {
   if (!('SubLink' in node) || node.SubLink.subLinkType !== 'EXISTS_SUBLINK') return undefined;
   const query = selectOf(node.SubLink.subselect);
@@ -33,7 +45,7 @@ function fromExists(node: Node, scope: SelectScope): Node | undefined {
   return isIn(found.outer, { ...found.rest, targetList: [target(found.inner[0], 'key')] });
 }
 
-/** `time = (SELECT max(time) FROM meters x WHERE x.device = m.device)`. */
+/** Rewrites an equality between a stored column and a correlated `min` or `max`. */
 function fromExtreme(node: Node, scope: SelectScope): Node | undefined {
   const equality = binaryOf(node);
   const sides = equality?.operator === '=' ? [equality.left, equality.right] : [];

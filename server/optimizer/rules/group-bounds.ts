@@ -1,4 +1,16 @@
-/** Copies a bound on a subquery's time bucket into the subquery, where it can become a bound on the time. */
+/**
+ * Copies a condition on a subquery's time bucket into the subquery, where other rules turn it into a range of the time
+ * column.
+ *
+ *   SELECT * FROM (SELECT time::date AS day, count(*) FROM meters GROUP BY 1) q WHERE day >= '2024-03-01'
+ *     =>
+ *   SELECT * FROM (SELECT time::date AS day, count(*) FROM meters WHERE time::date >= '2024-03-01' GROUP BY 1) q
+ *   WHERE day >= '2024-03-01'
+ *
+ * The two are equal if the column is not an aggregate, so that the condition removes whole groups, and the subquery has
+ * no LIMIT, DISTINCT ON, window function, grouping set or volatile call, and is not on the nullable side of an outer
+ * join.
+ */
 import type { Node, SelectStmt } from 'libpg-query';
 import { isAggregate, isVolatileOrSetReturning, isWindowCall } from '../analysis/calls.ts';
 import { comparisonOf, withoutBetween } from '../analysis/comparisons.ts';
@@ -42,7 +54,7 @@ function positionOf(node: Node, fromItem: FromItem, scope: SelectScope): number 
   return column && fromItem.columns ? fromItem.columns.indexOf(column) : -1;
 }
 
-/** The query behind a subquery, or behind a CTE of this query that has no other reader. */
+/** Returns the query that a FROM item stands for: a subquery, or a CTE of this query that nothing else reads. */
 function bodyOf(
   { node }: FromItem,
   query: SelectStmt,

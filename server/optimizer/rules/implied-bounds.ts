@@ -1,4 +1,13 @@
-/** Bounds on a time column that hold wherever a comparison is true. They narrow the scan; the comparison must stay. */
+/**
+ * Adds a range of the time column that a comparison implies, for comparisons that `time-bounds.ts` cannot replace
+ * exactly. The range narrows the scan, and the comparison stays to decide each row.
+ *
+ *   WHERE date_trunc('hour', time) = $1
+ *     =>   WHERE date_trunc('hour', time) = $1 AND time >= (SELECT $1 - 1 hour) AND time <= (SELECT $1 + 1 hour)
+ *
+ * The two select the same rows if the expression never differs from the time column by more than the margin, here one
+ * hour, and the comparison is a top-level conjunct of WHERE or ON.
+ */
 import type { Node } from 'libpg-query';
 import { numeric } from '../analysis/bucket-width.ts';
 import { builtinCall } from '../analysis/calls.ts';
@@ -19,7 +28,10 @@ import {
 import { array, binary, boolean, call, cast, helper, integer, scalar, text } from '../syntax/build.ts';
 import { type Binary, binaryOf, numberOf } from '../syntax/tree.ts';
 
-/** A number that, times `ticks`, is within `slack` of a time column: of its seconds since 1970, or of its raw value. */
+/**
+ * A number that approximates a time column: `number * ticks` is within `tolerance` of the column's seconds since 1970,
+ * or of its value if it is a raw `bigint` time. For `floor(extract(epoch FROM time) / 60)`, both are 60.
+ */
 interface NumericApproximation {
   readonly column: Node;
   readonly raw: boolean;
@@ -27,7 +39,10 @@ interface NumericApproximation {
   readonly tolerance: number;
 }
 
-/** A time that is within the sum of some intervals of a column, or of the seconds that `scale` gives. */
+/**
+ * A timestamp that differs from a time column by at most the sum of the intervals in `spans`. For
+ * `to_timestamp(number)`, `approximation` says how the number relates to the column.
+ */
 interface TimeApproximation {
   readonly column: Node;
   readonly spans: Node[];
@@ -75,7 +90,7 @@ function timeApproximationOf(node: Node, scope: SelectScope): TimeApproximation 
       : undefined;
     return inner && { ...inner, spans: [...inner.spans, ...given] };
   };
-  // No offset reaches 25 hours, nor does any change of one.
+  // The margin for a time zone conversion: no UTC offset, and no change of offset, is as large as 25 hours.
   const offset = text('25 hours');
   const conversion = castOf(node, scope);
   if (conversion?.type === 'date') return near(conversion.value, offset, text('24 hours'));
@@ -98,7 +113,7 @@ function timeApproximationOf(node: Node, scope: SelectScope): TimeApproximation 
   return moves ? near(sum.left, sum.right) : undefined;
 }
 
-/** Gives the bound on the column on one side: -1 for the lower, 1 for the upper. */
+/** Builds one bound on the time column: the lower bound for direction -1, and the upper bound for 1. */
 type BoundBuilder = (direction: number) => Node;
 
 function scaledLimit({ raw, ticks, tolerance }: NumericApproximation, bound: BoundBuilder): BoundBuilder {
@@ -122,7 +137,8 @@ function limitOf(
   }
   const near = timeApproximationOf(left, scope);
   if (!near || (near.spans.length === 0 && !near.approximation)) return undefined;
-  // Unless both sides are instants, there is one more offset between them.
+  // Unless the expression is a `timestamptz`, the comparison may convert between zones, so the margin grows by two
+  // offsets.
   const instants = typeOf(left, scope) === 'timestamptz' || bucketOf(left, scope)?.value === near.column;
   const spans = array(instants ? near.spans : [...near.spans, text('50 hours')], 'interval');
   const widened: BoundBuilder = (direction) => helper('widen', cast(right, 'timestamptz'), spans, integer(direction));
@@ -130,7 +146,7 @@ function limitOf(
   return { column: near.column, limit: near.approximation ? scaledLimit(near.approximation, seconds) : widened };
 }
 
-/** `now() - time < interval`. */
+/** Derives a lower bound on the time column from a comparison of the form `now() - time < interval`. */
 function ageBound({ operator, left, right }: Binary, scope: SelectScope): Node[] | undefined {
   const age = binaryOf(left);
   const column = age?.operator === '-' && operator.startsWith('<') && timestamptzColumnOf(age.right, scope);

@@ -1,6 +1,13 @@
 /**
- * Tells a source the keys of a small table that it is joined to. The planner would look each one up only if it knew the
- * table to be small, and never below a grouping. The join itself stays.
+ * Sends a source the join keys of a small table, so that it reads only the matching devices. This is a semi-join
+ * reduction. The planner would look up each key only if it knew the table to be small, and never below a grouping.
+ *
+ *   FROM meters m JOIN owners o ON m.device = o.device
+ *     =>   FROM meters m JOIN owners o
+ *          ON m.device = o.device AND m.device = ANY (ARRAY(SELECT o.device FROM owners o GROUP BY 1))
+ *
+ * The two are equal if the small table gives the same rows both times that it is read, and the join would discard the
+ * source's unmatched rows anyway.
  */
 import type { Node, SelectStmt } from 'libpg-query';
 import { isRepeatable } from '../analysis/calls.ts';
@@ -27,7 +34,9 @@ interface JoinColumn {
   readonly column: Column;
 }
 
-/** The type under which the keys can be sent, if they can. */
+/**
+ * The element type for the array of keys. Undefined if keys of the other table's type cannot be sent for this column.
+ */
 function keyType(own: string | undefined, other: string | undefined): string | undefined {
   if (isText(own) && isText(other)) return 'text';
   return (isInteger(own) && isInteger(other)) || (own === 'timestamptz' && other === own) ? other : undefined;
@@ -44,7 +53,10 @@ function distinctValues(value: Node, type: string, from: Node, conditions: reado
   );
 }
 
-/** `column IN (SELECT …)` over a few rows, as `= ANY` of an array. */
+/**
+ * Turns `column IN (SELECT …)` into `column = ANY (ARRAY(SELECT …))`, which postgres_fdw ships with the array as a
+ * parameter. The two are equal if the subquery is not correlated. The rule applies only if the subquery has few rows.
+ */
 export function listedKeys(node: Node, scope: SelectScope): Node | undefined {
   if (!('SubLink' in node) || node.SubLink.subLinkType !== 'ANY_SUBLINK') return undefined;
   const { testexpr, subselect, operName } = node.SubLink;
@@ -63,7 +75,7 @@ export function filterByJoinKeys(query: SelectStmt, scope: SelectScope): SelectS
     if (!('JoinExpr' in node)) return node;
     const join = transformInside(node, (part) => ('JoinExpr' in part ? inJoin(part) : part));
     const { jointype, larg, rarg, quals } = node.JoinExpr;
-    // A condition of ON keeps no row of a preserved side from being read.
+    // An outer join returns every row of its preserved side whatever ON says, so only the other side can be filtered.
     const filtered = { JOIN_INNER: [larg, rarg], JOIN_LEFT: [rarg], JOIN_RIGHT: [larg] }[String(jointype)];
     const extended = keys.extend(quals, keys.pairsIn(quals), (fromItem) => contains(filtered, fromItem));
     return extended === quals ? join : { JoinExpr: { ...join.JoinExpr, quals: extended } };
@@ -82,7 +94,10 @@ function contains(items: unknown, { node }: FromItem): boolean {
 class JoinKeys {
   private readonly query: SelectStmt;
   private readonly scope: SelectScope;
-  /** The subqueries that become CTEs, so that the join and the list of keys have the same rows. */
+  /**
+   * Subqueries that might give other rows on a second run. Each becomes a materialized CTE, read by both the join and
+   * the key list.
+   */
   private readonly shared = new Map<FromItem, { readonly cte: Node; readonly reference: Node }>();
 
   constructor(query: SelectStmt, scope: SelectScope) {
@@ -99,7 +114,10 @@ class JoinKeys {
     });
   }
 
-  /** Only of an inner join that is the whole FROM clause, since WHERE has to take the condition. */
+  /**
+   * The column pairs of JOIN … USING. Such a join has no ON clause, so the filter goes into WHERE, which is correct
+   * only for an inner join that is the whole FROM clause.
+   */
   pairsOfUsing(): JoinColumn[][] {
     const { fromItems, merged } = this.scope;
     if (fromItems.length !== 2 || fromItems.some(({ nullable }) => nullable)) return [];
@@ -111,7 +129,9 @@ class JoinKeys {
     });
   }
 
-  /** The clause, and the conditions that follow from it. */
+  /**
+   * Adds to a clause one key filter for each pair of joined columns, if `gains` accepts the FROM item to be filtered.
+   */
   extend(
     clause: Node | undefined,
     pairs: readonly JoinColumn[][],
@@ -141,13 +161,13 @@ class JoinKeys {
     return equalsAny(column(own.fromItem.alias, own.column.name), values);
   }
 
-  /** An item for FROM that is sure to give the source's rows again. */
+  /** Returns a FROM item for the key list that is certain to give the same rows as the item in the join. */
   private readAgain(fromItem: FromItem): Node | undefined {
     const { node } = fromItem;
     const { context } = this.scope;
     if (referencesIn(node, context).length > 0) return undefined;
     const cte = cteOf(node, context);
-    // PostgreSQL runs a CTE once, if it is used twice.
+    // PostgreSQL materializes a CTE that is referenced twice, unless it is declared NOT MATERIALIZED.
     if (cte) return cte.inlined ? undefined : node;
     if (!('RangeSubselect' in node) || isRepeatable(node, context)) return node;
     const ctename = `tsgate keys ${(this.query.withClause?.ctes?.length ?? 0) + this.shared.size + 1}`;
@@ -173,7 +193,10 @@ class JoinKeys {
   }
 }
 
-/** Whether it cannot fail, and so may see rows that another condition would have kept from it. */
+/**
+ * Whether a condition can never raise an error. Only then may the key list evaluate it on rows that the join would have
+ * removed.
+ */
 function cannotFail(condition: Node): boolean {
   const risky = (node: Node): boolean =>
     'FuncCall' in node ||

@@ -1,4 +1,16 @@
-/** The latest, or earliest, row of each device: only one row of each group can be it, and a source can find that one. */
+/**
+ * Lets the source find the latest, or earliest, row of each partition, so that PostgreSQL need not sort every row.
+ *
+ *   SELECT DISTINCT ON (device) device, time, voltage FROM meters ORDER BY device, time DESC
+ *     =>
+ *   SELECT DISTINCT ON (device) device, time, voltage
+ *   FROM (SELECT device, max(time) AS time, last(voltage, time) AS voltage FROM meters GROUP BY device) meters
+ *   ORDER BY device, time DESC
+ *
+ * The two are equal if the query keeps only the first row of each partition, the order within a partition starts with
+ * the time column, and the partition keys, any later sort keys and the conditions left outside are constant within each
+ * group of the subquery.
+ */
 import type { Node, SelectStmt } from 'libpg-query';
 import { builtinCall, isAggregate, isWindowCall } from '../analysis/calls.ts';
 import { comparisonOf } from '../analysis/comparisons.ts';
@@ -19,7 +31,7 @@ import {
 } from '../syntax/tree.ts';
 import { namesOf, PartialGrouping } from './partial-grouping.ts';
 
-/** `SELECT DISTINCT ON (device) … ORDER BY device, time DESC`. */
+/** Applies the rule to `SELECT DISTINCT ON (device) … ORDER BY device, time DESC`. */
 export function groupDistinctOn(given: SelectStmt, scope: SelectScope): SelectStmt | undefined {
   const query = given.distinctClause && !isPlainDistinct(given) ? withOrdinals(given, scope) : undefined;
   if (!query || windowsOf(query).length > 0) return undefined;
@@ -33,7 +45,10 @@ export function groupDistinctOn(given: SelectStmt, scope: SelectScope): SelectSt
   return keepFirst(query, scope, partition, order);
 }
 
-/** `SELECT … FROM (SELECT …, row_number() OVER (PARTITION BY device ORDER BY time DESC) AS n …) WHERE n = 1`. */
+/**
+ * Applies the rule to `SELECT … FROM (SELECT …, row_number() OVER (PARTITION BY device ORDER BY time DESC) AS n …)
+ * WHERE n = 1`.
+ */
 export function groupRanked(query: SelectStmt, scope: SelectScope): SelectStmt | undefined {
   for (const conjunct of conjunctsOf(query.whereClause)) {
     const { operator, left, right } = comparisonOf(conjunct, scope) ?? {};
@@ -67,7 +82,10 @@ function windowsOf(query: SelectStmt): Node[] {
   return findInLevel(query, isWindowCall);
 }
 
-/** For a query that needs only the first row of each partition, in an order that starts with the time. */
+/**
+ * Rewrites a query that needs only the first row of each partition. Undefined unless `order` starts with the time
+ * column.
+ */
 function keepFirst(query: SelectStmt, scope: SelectScope, partition: Node[], order: Node[]): SelectStmt | undefined {
   const aggregates = findInLevel(query, (node) => isAggregate(node, scope.context));
   if (aggregates.length > 0 || query.groupClause || query.havingClause) return undefined;
@@ -84,7 +102,8 @@ function keepFirst(query: SelectStmt, scope: SelectScope, partition: Node[], ord
   const timeReference = grouping.reference(time.name);
   const aggregated = new Map([[time.name, call(extreme, [timeReference])]]);
   for (const column of grouping.columnsIn(grouping.query)) {
-    // A group's key may be 0 where its first row has -0.
+    // Grouping by a float merges 0 and -0, so the group's key could have another sign than the row that the query
+    // selects.
     if (grouping.isKey(column) && isFloat(column.type)) return undefined;
     if (column === time || grouping.isKey(column)) continue;
     if (!column.stored || !column.type) return undefined;
@@ -102,7 +121,10 @@ function withTypmods(value: Node, { type = '', typmods }: Column): Node {
   return typmods ? cast(value, type, typmods) : value;
 }
 
-/** `last` passes over rows whose time is NULL, though they may sort first. No source's own time column has any. */
+/**
+ * Adds the rows whose time is NULL, which `first` and `last` skip although they may sort first. A source's own time
+ * column is never NULL, so this branch is normally empty.
+ */
 function withUntimedRows(timed: SelectStmt, time: Node, fromItem: FromItem, grouping: PartialGrouping): SelectStmt {
   const untimed = select({
     targetList: namesOf(timed).map((name) => target(grouping.reference(name), name)),

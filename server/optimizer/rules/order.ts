@@ -1,3 +1,11 @@
+/**
+ * Sorts by the time column in place of a function of it, so that postgres_fdw ships the ORDER BY and the LIMIT.
+ *
+ *   ORDER BY extract(epoch FROM time) DESC LIMIT 10   =>   ORDER BY meters.time DESC LIMIT 10
+ *
+ * The two are equal if the function is strictly increasing, as the exact epoch and the local time in UTC are, and the
+ * query has no grouping or DISTINCT.
+ */
 import type { Node, SelectStmt } from 'libpg-query';
 import { isUtc } from '../analysis/bucket-width.ts';
 import { isProjection } from '../analysis/calls.ts';
@@ -7,7 +15,6 @@ import { castOf, fieldOf, SESSION_ZONE, timestamptzColumnOf, zoneShiftOf } from 
 import { column } from '../syntax/build.ts';
 import { binaryOf, integerOf, transformLevel } from '../syntax/tree.ts';
 
-/** Under a LIMIT, sorts by the time itself in place of something that has just its order, such as its epoch. */
 export function orderByTime(given: SelectStmt, scope: SelectScope): SelectStmt {
   const unsorted = { ...given, sortClause: undefined, limitCount: undefined, limitOffset: undefined };
   const plain =
@@ -18,12 +25,13 @@ export function orderByTime(given: SelectStmt, scope: SelectScope): SelectStmt {
     const time = 'SortBy' in item && !item.SortBy.useOp ? timeUnder(keyExpression(item, query), scope) : undefined;
     const binding = time && scope.resolve(time);
     if (binding?.kind !== 'column' || !binding.fromItem.alias || !('SortBy' in item)) return item;
-    // A bare name could be taken for an output column's.
+    // The column is qualified, because ORDER BY would take a bare name for an output column of that name.
     return { SortBy: { ...item.SortBy, node: column(binding.fromItem.alias, binding.column.name) } };
   });
   return sortClause === query.sortClause ? given : { ...query, sortClause };
 }
 
+/** Returns the time column if an expression is a strictly increasing function of it. */
 function timeUnder(node: Node, scope: SelectScope): Node | undefined {
   const product = binaryOf(node);
   const factor = product?.operator === '*' && (integerOf(product.right) ?? 0) > 0;

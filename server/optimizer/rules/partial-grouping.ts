@@ -26,24 +26,37 @@ import {
 } from '../syntax/build.ts';
 import { conjunctsOf, find, findInLevel, partsOf, selectOf, targetsOf, transform } from '../syntax/tree.ts';
 
-/** Equal values of these types cannot be told apart, unlike 0 and -0, and there are usually few of them. */
+/**
+ * The types that make safe and useful group keys: equal values are identical, unlike a float's 0 and -0, and usually
+ * repeat.
+ */
 const DISCRETE = ['text', 'varchar', 'bool', 'int2', 'int4', 'date', 'bytea'];
 
-/** Lets the gateway give a group in several rows. It also drops the row that there would be, without keys, for no rows. */
+/**
+ * The HAVING clause that marks a grouping as partial, which allows the endpoint to return one group in several rows. It
+ * also removes the single row that an aggregate without GROUP BY returns for empty input.
+ */
 const IS_PARTIAL = helper('is_partial', countRows());
 
 /**
- * Replaces one source of a query by a subquery that groups it, under the same names. The query's own expressions stay as
- * they are, and see one row for each group: its keys, the start of its time bucket, and some aggregates.
+ * Replaces one FROM item by a subquery that groups it, under the same alias and column names. `preaggregate.ts` and
+ * `latest-row.ts` are built on this. The query's own expressions stay as they are, but see one row per group.
+ *
+ *   SELECT upper(device), time::date, … FROM meters WHERE voltage > 200 AND length(site) = 5 GROUP BY 1, 2
+ *
+ *   voltage > 200       can be shipped, so it moves into the subquery (`pushed`)
+ *   length(site) = 5    cannot, so it stays outside (`residual`), and `site` becomes a key
+ *   upper(device)       makes `device` a key
+ *   time::date          is constant within a time bucket, so `time` becomes the start of the bucket
  */
 export class PartialGrouping {
   readonly fromItem: FromItem;
   readonly scope: SelectScope;
   /** The conditions that move into the subquery. */
   readonly pushed: Node[] = [];
-  /** The conditions that stay, of WHERE and of every ON. */
+  /** The conditions of WHERE and ON that stay in the outer query. */
   readonly residual: Node[] = [];
-  /** The query without the conditions that move. */
+  /** The outer query, without the conditions that move into the subquery. */
   readonly query: SelectStmt;
   private readonly keys = new Set<Column>();
   private readonly analysis = new Map<Column, AffineAnalysis>();
@@ -57,7 +70,10 @@ export class PartialGrouping {
     this.query = { ...query, whereClause, fromClause };
   }
 
-  /** Whether the source can be replaced at all, without changing what a name means or how often a function runs. */
+  /**
+   * Whether a FROM item can be replaced by a grouping without changing what a name refers to, or how often a volatile
+   * function runs.
+   */
   static applies(query: SelectStmt, fromItem: FromItem, scope: SelectScope): boolean {
     const { context } = scope;
     if (
@@ -85,7 +101,10 @@ export class PartialGrouping {
     return allOf(kept);
   }
 
-  /** `whole` is set where the item holds the source, and has not padded it with NULLs. */
+  /**
+   * Moves the shippable conditions out of the ON clauses of a join tree. `unpadded` in the result says that the tree
+   * contains our FROM item, and that no outer join in the tree pads that item with NULLs.
+   */
   private splitJoinConditions(item: Node): { item: Node; unpadded: boolean } {
     if (!('JoinExpr' in item) || !item.JoinExpr.larg || !item.JoinExpr.rarg)
       return { item, unpadded: item === this.fromItem.node };
@@ -110,7 +129,10 @@ export class PartialGrouping {
     return [...new Set(references.flatMap((node) => this.scope.columnOf(node, this.fromItem) ?? []))];
   }
 
-  /** Undefined if the column is not one that can be put in buckets. */
+  /**
+   * Returns the analysis that collects a time column's bucket width. Undefined if the column cannot be grouped into
+   * buckets.
+   */
   affineAnalysisOf(timeColumn: Column): AffineAnalysis | undefined {
     const { type, time, stored } = timeColumn;
     if (!stored || !(type === 'timestamptz' || (time && (type === 'timestamp' || type === 'int8')))) return undefined;
@@ -123,9 +145,12 @@ export class PartialGrouping {
   }
 
   /**
-   * Chooses keys such that each of the expressions is constant within a group. Of those in `grouped` the query itself only
-   * asks whether they are equal. With `byValue` one key may be a reading or the time itself, which pays as far as its
-   * values repeat. False if it would take more.
+   * Chooses the subquery's keys and time buckets so that the given expressions and the residual conditions are constant
+   * within each group. Returns false if no useful choice exists.
+   *
+   * `grouped` are the query's own group keys, which it only compares for equality, and `others` are expressions whose
+   * exact value matters. With `byValue`, one measured value or the exact time may become a key too, which pays off if
+   * its values repeat.
    */
   chooseKeys(grouped: readonly Node[], others: readonly Node[], byValue: boolean): boolean {
     const bare = grouped.flatMap((node) => this.scope.columnOf(node, this.fromItem) ?? []);
@@ -145,13 +170,14 @@ export class PartialGrouping {
         const signInsensitive =
           isFloat(used.type) && computed.every((node) => ignoresSignOfZero(node, isColumn, this.scope));
         if (!byValue || !(analysis || used.type === 'int8' || signInsensitive) || merged.includes(used)) return false;
-        // A condition alone is better applied to the rows, by the gateway.
+        // If only a condition needs this column, the endpoint filters the rows more cheaply than the source could group
+        // by it.
         if (!bare.includes(used) && !this.columnsIn(results).includes(used)) return false;
         if (!bare.includes(used)) valueKeys.push(used);
         this.keys.add(used);
       }
     }
-    // A device has one row for each time.
+    // A device has one row per time, so grouping by the exact time and by another key would hardly reduce the rows.
     const eachRow = valueKeys.some(({ time }) => time) && this.keys.size > 1;
     if (valueKeys.length > 1 || eachRow) return false;
     for (const [used, { bucketWidth }] of this.analysis)
@@ -163,7 +189,10 @@ export class PartialGrouping {
     return this.keys.has(candidate);
   }
 
-  /** The subquery, with a column for each key and bucket and then the given aggregates. One of these may replace a bucket. */
+  /**
+   * Builds the subquery, with a column for each key, time bucket and aggregate. An aggregate that has the time column's
+   * name, such as `max(time)`, takes the bucket's place in the output, and the bucket is then only grouped by.
+   */
   group(aggregates: ReadonlyMap<string, Node>, conditions: readonly Node[] = []): SelectStmt {
     const parts = isRepeatableAndLocal(this.pushed, this.scope.context)
       ? unionBranchesOf(this.fromItem)
@@ -201,9 +230,12 @@ export class PartialGrouping {
   }
 
   /**
-   * Puts the subquery in the source's place. The planner would move conditions down into it, where one that cannot be
-   * shipped keeps the grouping from being shipped too. `OFFSET 0` keeps out the query's own. Those of an enclosing query, or
-   * of a view's reader, are kept off the buckets alone, by a set-returning function, so that one on a tag still gets in.
+   * Puts the grouping subquery in place of the FROM item, and fences it against the planner.
+   *
+   * The planner pushes outer conditions down into a subquery, and one unshippable condition there keeps postgres_fdw
+   * from shipping the grouping. If the query has such a condition of its own, `OFFSET 0` blocks all pushdown. Otherwise
+   * an enclosing query or a view's reader could still add one, so each bucket column is wrapped in `unnest(ARRAY[…])`.
+   * The planner pushes no condition through a set-returning function, while conditions on tags still get in.
    */
   replaceFromItem(outer: SelectStmt, grouped: SelectStmt): SelectStmt {
     const alias = this.fromItem.alias ?? '';
@@ -223,7 +255,7 @@ export class PartialGrouping {
     return transform(outer, (node) => {
       if (node === this.fromItem.node) return subquery(inner, alias);
       if ('SelectStmt' in node) return node;
-      // A subquery's name has no schema.
+      // A reference like `public.meters.time` must lose its schema, because `meters` is now the alias of a subquery.
       const qualified = 'ColumnRef' in node && partsOf(node.ColumnRef.fields).length > 2;
       const own = qualified ? this.scope.columnOf(node, this.fromItem) : undefined;
       return own && this.reference(own.name);
@@ -235,7 +267,10 @@ export function namesOf(query: SelectStmt): string[] {
   return query.larg ? namesOf(query.larg) : targetsOf(query).map(({ name = '' }) => name);
 }
 
-/** The source, or each branch of its UNION ALL under the same names. Each is grouped by itself. */
+/**
+ * Splits a FROM item that is a UNION ALL into its branches, each under the item's alias, so that each can be grouped by
+ * its own source. Any other item is returned alone.
+ */
 function unionBranchesOf({ node, alias = '', columns = [] }: FromItem): Node[] {
   const branchesOf = (query: SelectStmt): SelectStmt[] =>
     isPlainUnionAll(query) && query.larg && query.rarg ? [query.larg, query.rarg].flatMap(branchesOf) : [query];
@@ -248,7 +283,7 @@ function isInFrom(node: Node, scope: SelectScope): boolean {
   return scope.fromItems.some((fromItem) => find(fromItem.node, (part) => part === node).length > 0);
 }
 
-/** Whether a reference is sure not to name a column of the source. */
+/** Whether a column reference is certain not to refer to the given FROM item. */
 function isOutside(node: Node, fromItem: FromItem, scope: SelectScope): boolean {
   return scope.resolve(node).kind !== 'merged' && !scope.columnOf(node, fromItem);
 }

@@ -1,3 +1,18 @@
+/**
+ * Lets the source aggregate its rows by tags and fixed time buckets. PostgreSQL then applies the query's own grouping
+ * to those few partial groups. This is known as eager aggregation.
+ *
+ *   SELECT time::date, avg(voltage) FROM meters GROUP BY 1
+ *     =>
+ *   SELECT time::date, sum(s) / sum(n)
+ *   FROM (SELECT date_bin(width, time, '1970-01-01Z') AS time, sum(voltage) AS s, count(voltage) AS n
+ *         FROM meters GROUP BY 1) meters
+ *   GROUP BY 1
+ *
+ * The two are equal if every aggregate can be split into partial aggregates (see `partials.ts`), nothing volatile is
+ * called, and every group key and every condition left outside is constant within each partial group (see
+ * `partial-grouping.ts`). SELECT DISTINCT is treated as a grouping without aggregates.
+ */
 import type { Node, SelectStmt } from 'libpg-query';
 import { builtinCall, isAggregate, isWindowCall } from '../analysis/calls.ts';
 import { storedColumn } from '../analysis/comparisons.ts';
@@ -19,17 +34,15 @@ import {
 import { PartialGrouping } from './partial-grouping.ts';
 import { Partials } from './partials.ts';
 
-/**
- * Has a source aggregate its rows by tags and fixed time buckets, and leaves to PostgreSQL the query's own grouping of the
- * few rows that are left. Undefined if that cannot be done, or if postgres_fdw ships the query as it is.
- */
+/** Returns the rewritten query. Undefined if the rule does not apply, or if postgres_fdw ships the query as it is. */
 export function preaggregate(given: SelectStmt, scope: SelectScope): SelectStmt | undefined {
   const body = { ...given, withClause: undefined };
   const aggregates = findInLevel(body, (node) => isAggregate(node, scope.context));
   const grouped = aggregates.length > 0 || given.groupClause !== undefined || given.havingClause !== undefined;
   const distinct = isPlainDistinct(given) && findInLevel(body, isWindowCall).length === 0;
   const query = (grouped || distinct) && withOrdinals(given, scope);
-  // A view that comes back from a dump has been through here already.
+  // The query may be this rule's own output, as when a view is restored from a dump. It must not be split a second
+  // time.
   if (!query || isPartial(query)) return undefined;
   for (const fromItem of scope.fromItems) {
     const rewritten =
@@ -72,7 +85,9 @@ function splitAggregation(grouping: PartialGrouping, grouped: boolean): SelectSt
 
 const FIXED_WIDTH = /^\s*[\d.]+\s*(ms|s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?|w|weeks?)\s*$/i;
 
-/** Whether the gateway takes a group key as it is written. */
+/**
+ * Whether the endpoint accepts a group key as it is written: a stored column, or a bucket of a literal, fixed width.
+ */
 function isDirectKey(key: Node, fromItem: FromItem, scope: SelectScope): boolean {
   if (storedColumn(key, scope, fromItem)) return true;
   const bucket = bucketOf(key, scope);
@@ -83,7 +98,7 @@ function isDirectKey(key: Node, fromItem: FromItem, scope: SelectScope): boolean
   return fixed && instant && isLiteral(width, scope) && !offset && !zone && (!origin || isLiteral(origin, scope));
 }
 
-/** `time / n` on a raw time, or that times a constant, or the floor of either. */
+/** Whether a key is `time / n` on a raw `bigint` time, optionally multiplied by an integer or wrapped in `floor`. */
 function isRawQuotient(key: Node, fromItem: FromItem, scope: SelectScope): boolean {
   const call = builtinCall(key, scope.context);
   if (call?.name === 'floor') return isRawQuotient(call.args[0], fromItem, scope);

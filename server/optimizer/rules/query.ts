@@ -1,3 +1,6 @@
+/**
+ * Applies the rules in order. Each rule's file opens with an example, and with the condition under which it is correct.
+ */
 import type { SelectStmt } from 'libpg-query';
 import { type QueryContext, withCtes } from '../analysis/context.ts';
 import { SelectScope } from '../analysis/scope.ts';
@@ -11,10 +14,12 @@ import { groupDistinctOn, groupRanked } from './latest-row.ts';
 import { orderByTime } from './order.ts';
 import { preaggregate } from './preaggregate.ts';
 
-/** Levels of subqueries and CTEs that are merged into one SELECT. Each may multiply the size of an expression. */
+/**
+ * The most levels of subqueries and CTEs to merge into one SELECT. Each merge can multiply the size of an expression.
+ */
 const MAX_MERGES = 16;
 
-/** Applies the rules to every SELECT, from the innermost out. Gives the same object if none applied. */
+/** Applies the rules to every SELECT in a query, innermost first. Returns the same object if no rule applied. */
 export function rewriteQuery(query: SelectStmt, context: QueryContext): SelectStmt {
   const prepared = rewriteSubqueries(boundSubqueries(query, context), context);
   return prepared.fromClause ? (rewriteSelect(prepared, context, MAX_MERGES) ?? prepared) : prepared;
@@ -36,7 +41,10 @@ function rewriteSubqueries(query: SelectStmt, outer: QueryContext): SelectStmt {
   return same ? query : { ...rest, withClause, larg, rarg };
 }
 
-/** Undefined if there is nothing to gain. Merging with a subquery is kept only where a rule then applies. */
+/**
+ * Applies the rules to one SELECT, and returns undefined if none applied. Merging a subquery into the SELECT gains
+ * nothing by itself, so a merge is kept only if another rule applies afterwards.
+ */
 function rewriteSelect(query: SelectStmt, context: QueryContext, merges: number): SelectStmt | undefined {
   const given = new SelectScope(query, context);
   for (const simplify of [withoutInnerCtes, withoutInnerOrder]) {

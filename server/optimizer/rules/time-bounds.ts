@@ -1,4 +1,13 @@
-/** Turns a comparison on a function of a time, such as `time::date = $1`, into bounds on the time itself. */
+/**
+ * Replaces a comparison on a function of the time by a range of the time column itself, which postgres_fdw ships.
+ *
+ *   WHERE time::date = '2024-03-10'
+ *     =>   WHERE time >= (SELECT start of 10 March in the session's zone) AND time < (SELECT start of 11 March)
+ *
+ * The two are equal, also in when they are NULL, if the function never decreases as local time advances and the other
+ * side is a constant that may be evaluated more than once. SQL routines compute the bounds at run time, so a view or
+ * prepared statement follows the zone in which it is used.
+ */
 import type { Node } from 'libpg-query';
 import { isUtc } from '../analysis/bucket-width.ts';
 import { builtinCall } from '../analysis/calls.ts';
@@ -18,21 +27,26 @@ import {
 import { and, binary, boolean, cast, helper, integer, or, text } from '../syntax/build.ts';
 import type { Binary } from '../syntax/tree.ts';
 
-/** Makes a parameter of a constant. */
+/** Wraps a constant expression in a scalar subquery, which postgres_fdw ships as a parameter. */
 export type Hoist = (constant: Node) => Node;
 
-/** The time that a zone's clocks show at the instant in a column. */
+/** The local time in `zone` at the instant that a `timestamptz` column holds. */
 interface LocalTime {
   readonly column: Node;
   readonly zone: Node;
 }
 
-/** A function that never falls as a wall time rises, with the least wall time at which it reaches, or passes, a bound. */
+/**
+ * A function that never decreases as local time advances, and that is compared with a constant. `threshold` builds the
+ * earliest local time at which the function reaches the constant, or, with `passes`, exceeds it.
+ */
 interface MonotonicFunction extends LocalTime {
   threshold(passes: boolean): Node;
 }
 
-/** A wall time as a `timestamp`. */
+/**
+ * Matches an expression that converts the column to a local `timestamp`: `time::timestamp` or `time AT TIME ZONE zone`.
+ */
 function localTimestampOf(node: Node, scope: SelectScope): LocalTime | undefined {
   const conversion = castOf(node, scope);
   if (conversion?.type === 'timestamp') return localTimeOf(conversion.value, scope);
@@ -41,13 +55,19 @@ function localTimestampOf(node: Node, scope: SelectScope): LocalTime | undefined
   return shift && column && { column, zone: shift.zone };
 }
 
-/** The same, or an instant where a function reads it in the session's zone. */
+/**
+ * Like `localTimestampOf`, but also matches the bare column, which functions such as `date_trunc` read in the session's
+ * zone.
+ */
 function localTimeOf(node: Node, scope: SelectScope): LocalTime | undefined {
   const column = timestamptzColumnOf(node, scope);
   return column ? { column, zone: SESSION_ZONE } : localTimestampOf(node, scope);
 }
 
-/** A wall time that is cut to a unit. */
+/**
+ * Matches a local time that is truncated to a unit, by `date_trunc` or a cast to date. An untruncated one has the unit
+ * 'microsecond'.
+ */
 function truncationOf(node: Node, scope: SelectScope): (LocalTime & { readonly unit: string }) | undefined {
   const conversion = castOf(node, scope);
   if (conversion?.type === 'date') {
@@ -62,7 +82,8 @@ function truncationOf(node: Node, scope: SelectScope): (LocalTime & { readonly u
     const local = localTimestampOf(node, scope);
     return local && { ...local, unit: 'microsecond' };
   }
-  // An instant that is cut to an hour or less keeps its offset, and so is more than a wall time.
+  // `date_trunc` of a `timestamptz` to an hour or less keeps the input's UTC offset, so its result does not depend on
+  // the local time alone. For those units only a `timestamp` argument matches.
   const calendar = CALENDAR_UNITS.includes(unit);
   const local =
     calendar || CLOCK_UNITS.includes(unit)
@@ -87,7 +108,8 @@ function monotonicFunctionOf(node: Node, given: Node, scope: SelectScope): Monot
   const type = typeOf(bound, scope);
   const truncation = truncationOf(node, scope);
   if (truncation && own && type !== 'unknown') {
-    // Against an instant the wall time is converted back, which keeps its order only at midnights.
+    // For a comparison with a `timestamptz`, PostgreSQL converts the local time back to an instant. Around a
+    // daylight-saving change that conversion preserves order only for midnights.
     const ordered =
       CALENDAR_UNITS.includes(truncation.unit) || type === 'date' || type === 'timestamp' || scope.context.utc;
     const threshold = (passes: boolean): Node => helper('wall_bound', text(truncation.unit), bound, boolean(passes));
@@ -104,7 +126,9 @@ function monotonicFunctionOf(node: Node, given: Node, scope: SelectScope): Monot
   return { column, zone: text('UTC'), threshold };
 }
 
-/** A condition on the column itself that is true, false and NULL for just the rows for which the comparison is. */
+/**
+ * Returns a condition on the bare time column that is true, false and NULL for exactly the same rows as the comparison.
+ */
 export function exactBounds({ operator, left, right }: Binary, scope: SelectScope, hoist: Hoist): Node | undefined {
   const monotonic = isRepeatableConstant(right, scope) ? monotonicFunctionOf(left, right, scope) : undefined;
   if (!monotonic) return undefined;
@@ -113,7 +137,9 @@ export function exactBounds({ operator, left, right }: Binary, scope: SelectScop
     const compare = (part: number, later: boolean): Node =>
       binary(column, later ? '>=' : '<', hoist(helper('crossing', threshold(passes), zone, integer(part))));
     if (isUtc(zone, scope.context.utc)) return compare(1, after);
-    // Clocks that are put back can reach the threshold (1), fall below it (2) and reach it again (3).
+    // When clocks are put back, local time can reach the threshold (crossing 1), fall below it (2) and reach it again
+    // (3). For example, if 02:00 becomes 01:00, then "local time >= 01:30" holds from the first 01:30 until the change,
+    // and again from the second 01:30.
     const [outer, inner] = after ? [and, or] : [or, and];
     return outer(compare(1, after), inner(compare(2, !after), compare(3, after)));
   };

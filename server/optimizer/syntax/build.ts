@@ -1,4 +1,7 @@
-/** Constructors for parse trees. Every function and type is qualified, since the client's search path applies. */
+/**
+ * Constructors for parse trees. Functions and types are schema-qualified, so that the client's search path cannot
+ * redirect them.
+ */
 import type { BoolExprType, FuncCall, Node, SelectStmt } from 'libpg-query';
 
 const names = (parts: readonly string[]): Node[] => parts.map((sval) => ({ String: { sval } }));
@@ -57,7 +60,7 @@ export function equalsAny(lexpr: Node, rexpr: Node): Node {
   return { A_Expr: { kind: 'AEXPR_OP_ANY', name: names(['=']), lexpr, rexpr } };
 }
 
-/** `(values) IN (query)`. */
+/** Builds the condition `(values) IN (query)`. */
 export function isIn(values: readonly Node[], query: SelectStmt): Node {
   const testexpr: Node =
     values.length === 1 ? values[0] : { RowExpr: { args: [...values], row_format: 'COERCE_EXPLICIT_CALL' } };
@@ -78,7 +81,9 @@ function junction(boolop: BoolExprType, args: Node[]): Node {
   return args.length === 1 ? args[0] : { BoolExpr: { boolop, args } };
 }
 
-/** A WHERE or FILTER clause, which is absent if there is no condition. */
+/**
+ * Joins conditions with AND, for a WHERE or FILTER clause. Undefined if there are none, so that the clause is left out.
+ */
 export function allOf(conditions: readonly (Node | undefined)[]): Node | undefined {
   const given = conditions.filter((condition) => condition !== undefined);
   return given.length > 0 ? and(...given) : undefined;
@@ -111,7 +116,10 @@ export const unionAll = (larg: SelectStmt, rarg: SelectStmt): SelectStmt => ({
   rarg,
 });
 
-/** `(SELECT value)`. PostgreSQL evaluates it once for each execution, and postgres_fdw ships it as a parameter. */
+/**
+ * Builds `(SELECT value)`. PostgreSQL evaluates such a subquery once per execution, and postgres_fdw ships its result
+ * as a parameter, even if it would not ship `value` itself.
+ */
 export function scalar(value: Node, clauses: SelectStmt = {}): Node {
   const subselect = { SelectStmt: select({ targetList: [target(value)], ...clauses }) };
   return { SubLink: { subLinkType: 'EXPR_SUBLINK', subselect } };

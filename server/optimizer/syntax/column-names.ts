@@ -3,7 +3,11 @@ import { target } from './build.ts';
 import { cannotRewrite, present } from './cannot-rewrite.ts';
 import { isStar, partsOf, selectOf, targetsOf, transformInside } from './tree.ts';
 
-/** A weak name gives way to that of a cast or CASE around it. */
+/**
+ * An output column's default name. As in PostgreSQL, a name taken from a column or function is strong and survives an
+ * enclosing cast, while a name taken from a type or from CASE is weak and does not: `x::text` is "x", `1::int::text` is
+ * "text".
+ */
 interface Name {
   readonly name: string;
   readonly strong: boolean;
@@ -51,7 +55,10 @@ function firstName(query: SelectStmt): string {
   return isStar(val) ? cannotRewrite('a star in a scalar subquery') : (name ?? figureName(val)?.name ?? '?column?');
 }
 
-/** Gives every output column, at every depth, its name as an alias. Rules may then change its expression freely. */
+/**
+ * Adds an explicit alias to every output column, in subqueries too, so that a rule can change a column's expression
+ * without changing its name: `SELECT avg(x)` becomes `SELECT avg(x) AS avg`.
+ */
 export function withColumnNames<T extends object>(tree: T): T {
   return transformInside(tree, (node) => {
     if (!('ResTarget' in node)) return undefined;

@@ -1,7 +1,11 @@
+/** Walks, compares and takes apart the parse trees of `libpg-query`. No function here modifies a tree. */
 import type { A_Expr, Node, ResTarget, SelectStmt } from 'libpg-query';
 import { cannotRewrite } from './cannot-rewrite.ts';
 
-/** A node has one key, its kind, which unlike a field's name starts with a capital. */
+/**
+ * A parse node is an object with one key, which names its kind. Kinds start with a capital letter, and field names do
+ * not.
+ */
 function isNode(value: object): value is Node {
   if (Array.isArray(value)) return false;
   for (const key in value) return key.charCodeAt(0) < 97;
@@ -9,15 +13,15 @@ function isNode(value: object): value is Node {
 }
 
 /**
- * Replaces the outermost nodes for which `replace` gives one, without looking inside those. A part in which nothing was
- * replaced stays the same object, which is how callers see that a rule did not apply.
+ * Copies a tree, replacing each node for which `replace` returns a node. It does not descend into a replaced node. A
+ * subtree without replacements stays the same object, so callers can detect with `===` that a rule did not apply.
  */
 export function transform<T>(value: T, replace: (node: Node) => Node | undefined): T {
   if (typeof value !== 'object' || value === null) return value;
   return (isNode(value) ? (replace(value) as T | undefined) : undefined) ?? transformInside(value, replace);
 }
 
-/** As `transform`, but never replaces the value itself. */
+/** Like `transform`, but applies `replace` only to the descendants of `value`, and not to `value` itself. */
 export function transformInside<T extends object>(value: T, replace: (node: Node) => Node | undefined): T {
   let copy: T | undefined;
   for (const key in value) {
@@ -29,19 +33,19 @@ export function transformInside<T extends object>(value: T, replace: (node: Node
   return copy ?? value;
 }
 
-/** As `transform`, but stays out of subqueries. */
+/** Like `transform`, but stays at one query level: it does not descend into subqueries. */
 export function transformLevel<T>(value: T, replace: (node: Node) => Node | undefined): T {
   return transform(value, (node) => replace(node) ?? ('SelectStmt' in node ? node : undefined));
 }
 
-/** The outermost nodes that pass the test, in subqueries too. */
+/** Returns the nodes that pass `test`, searching subqueries too. It does not search inside a node that passes. */
 export function find(value: unknown, test: (node: Node) => boolean): Node[] {
   const found: Node[] = [];
   transform(value, (node) => (test(node) && found.push(node) ? node : undefined));
   return found;
 }
 
-/** As `find`, but stays out of subqueries. */
+/** Like `find`, but stays at one query level: it does not descend into subqueries. */
 export function findInLevel(value: unknown, test: (node: Node) => boolean): Node[] {
   return find(value, (node) => test(node) || 'SelectStmt' in node).filter(test);
 }
@@ -50,7 +54,10 @@ export function childrenOf(node: Node): Node[] {
   return find(node, (child) => child !== node);
 }
 
-/** Where a node was written, and whether a call was written in SQL's special syntax, do not change its meaning. */
+/**
+ * The fields that comparisons ignore: positions in the text, and whether a call used special syntax such as `AT TIME
+ * ZONE`.
+ */
 const MEANINGLESS = /location$|list_(start|end)$|^funcformat$/;
 
 export function sameTree(a: unknown, b: unknown): boolean {
@@ -68,12 +75,14 @@ export function withoutDuplicates(nodes: readonly Node[]): Node[] {
   return nodes.filter((node, index) => nodes.findIndex((other) => sameTree(node, other)) === index);
 }
 
-/** The parts of a dotted name. A star is undefined. */
+/** The parts of a dotted name such as `schema.table.column`. The `*` in `t.*` is returned as undefined. */
 export function partsOf(names: readonly Node[] | undefined): (string | undefined)[] {
   return (names ?? []).map((name) => ('String' in name ? (name.String.sval ?? '') : undefined));
 }
 
-/** The name of something in `pg_catalog`, or of something without a schema. */
+/**
+ * The last part of a name that is unqualified or qualified by `pg_catalog`. Undefined for a name in any other schema.
+ */
 export function catalogName(names: readonly Node[] | undefined): string | undefined {
   const parts = partsOf(names);
   return parts.length === 1 || (parts.length === 2 && parts[0] === 'pg_catalog') ? parts.at(-1) : undefined;
@@ -87,7 +96,7 @@ export function integerOf(node: Node | undefined): number | undefined {
   return node && 'A_Const' in node && node.A_Const.ival ? (node.A_Const.ival.ival ?? 0) : undefined;
 }
 
-/** The value of a literal number, roughly. */
+/** The value of a numeric literal, rounded to the nearest double. */
 export function numberOf(node: Node | undefined): number | undefined {
   return node && 'A_Const' in node && node.A_Const.fval ? Number(node.A_Const.fval.fval) : integerOf(node);
 }
@@ -133,7 +142,7 @@ export function isStar(node: Node): boolean {
   return Array.isArray(fields) && fields.some((field) => 'A_Star' in field);
 }
 
-/** The parser gives DISTINCT without ON as a list of one empty node. */
+/** Whether a query has DISTINCT without ON, which the parser represents as a list of one empty node. */
 export function isPlainDistinct({ distinctClause }: SelectStmt): boolean {
   return distinctClause !== undefined && Object.keys(distinctClause[0]).length === 0;
 }

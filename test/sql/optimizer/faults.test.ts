@@ -1,4 +1,4 @@
-/** The ways in which gateways in front of time-series stores have failed their clients. */
+/** Regression tests for mistakes that SQL gateways to time-series stores are known to make. */
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -205,7 +205,7 @@ test('a result of many pages is whole, and a source that fails on a later one gi
     query(`CREATE FOREIGN TABLE whole () SERVER tsfile OPTIONS (path ${pg.escapeLiteral(path)});
       CREATE FOREIGN TABLE broken () SERVER tsfile OPTIONS (path ${pg.escapeLiteral(`${path}.bad`)})`),
   );
-  // The first goes straight to the client, and the second through PostgreSQL.
+  // The bare column takes direct output to the client, and the expression makes the rows pass through PostgreSQL.
   for (const columns of ['v', 'v + 1']) {
     expect(outline(await raw.ask(query(`SELECT ${columns} FROM whole`)))).toBe('T|D*100000|C:SELECT 100000|Z:I');
     expect(outline(await raw.ask(query(`SELECT ${columns} FROM broken`)))).toMatch(/^T\|(D\*\d+\|)?E:\w+\|Z:I$/);

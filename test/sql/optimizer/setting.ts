@@ -6,12 +6,12 @@ import { suiteData } from '../suite/data.ts';
 import { writeRows } from '../suite/tsfiles.ts';
 import { type Statement, Twins } from '../suite/twins.ts';
 
-/** A gateway for a file's tests, with the suite's rows in a TsFile and in a heap table. */
+/** Starts one gateway for the tests of a file, and stores the suite's rows both in a TsFile and in a heap table. */
 export function useTwins() {
   const setting = {
     root: temporaryFolder(),
     gateway: undefined as unknown as TestGateway,
-    /** Each pair has schemas of its own, and may be changed freely. */
+    /** Opens a foreign table and its heap copy in new schemas, which the test may change freely. */
     async open(): Promise<Twins> {
       const options = { path: join(setting.root, 'meters.tsfile') };
       opened.push(await Twins.open({ connection: setting.gateway.login, server: 'tsfile', options }, rows));
@@ -31,7 +31,10 @@ export function useTwins() {
   return setting;
 }
 
-/** Runs a statement on both, expects the same outcome, and gives it with the scans. */
+/**
+ * Runs a statement on the foreign table and on its heap copy, expects equal outcomes, and returns the outcome and the
+ * scans.
+ */
 export async function same(twins: Twins, sql: string, more: Omit<Statement, 'sql'> = {}) {
   await twins.scans();
   const { got, want, scans } = await twins.run({ sql, ...more });
@@ -39,7 +42,7 @@ export async function same(twins: Twins, sql: string, more: Omit<Statement, 'sql
   return { ...got, scans };
 }
 
-/** The same, for a statement that must succeed and that the source must aggregate. */
+/** Like `same`, and also expects that the statement succeeds and that the source does the aggregation. */
 export async function grouped(twins: Twins, sql: string, more: Omit<Statement, 'sql'> = {}) {
   const outcome = await same(twins, sql, more);
   expect(outcome.error, sql).toBeUndefined();

@@ -1,4 +1,7 @@
-/** A query is rewritten wherever it stands, and only while its names mean what the rewriter took them for. */
+/**
+ * A query is optimized inside any kind of statement, and a cached rewrite is used only while its names keep their
+ * meaning.
+ */
 import { beforeAll, expect, test } from 'vitest';
 import { rowsOf } from '../../support/gateway.ts';
 import { logIn, outline, query } from '../../system/gateway/raw.ts';
@@ -33,7 +36,7 @@ test.each([
   expect((await grouped(twins, sql)).rows.length).toBeGreaterThan(3);
 });
 
-// Each of these once had the source scanned.
+// Unusual conditions and aggregates, none of which may make the source return its rows unaggregated.
 test.each([
   "count(*) FROM meters WHERE (site, device) IN (('north', 'd1'), ('south', NULL)) OR (device, voltage) = ('d3', 220)",
   "count(*) FROM meters WHERE (site, device) NOT IN (('north', 'd1'), ('south', NULL)) AND (device, voltage) <> ('d2', 220)",
@@ -66,7 +69,7 @@ test('a view that is made again from its definition, as from a dump, is still pu
   await grouped(twins, 'TABLE dumped');
 });
 
-// PostgreSQL reports a new zone only at the end of a message.
+// PostgreSQL announces a changed time zone only after the last statement of a Query message.
 test.each(['', 'SET LOCAL tsgate.pushdown TO DEFAULT;', 'SET LOCAL enable_sort = on;'])(
   'a zone that is set earlier in the message holds: %s',
   (other) => grouped(twins, `SET LOCAL TIME ZONE 'Asia/Kathmandu'; ${other} ${DAILY}`),

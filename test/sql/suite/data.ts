@@ -1,7 +1,7 @@
-/** The rows that every connector is asked about: a few thousand, chosen to be awkward. */
+/** The data for the connector suite: a few thousand rows, chosen to include edge cases. */
 import { seeded } from './random.ts';
 
-/** What a source may be unable to store. The data then has none of it. */
+/** A kind of value that some source cannot store. The data for such a source leaves those values out. */
 export type DataFeature =
   | 'nan'
   | 'infinity'
@@ -41,16 +41,17 @@ export const FIELDS = [
 ] as const;
 
 /**
- * A write's rows are ordered by device and time. One that overwrites another has a value wherever that had one, so it does
- * not matter whether a source merges or replaces. A deletion includes both of its ends.
+ * One write or deletion. A write's rows are ordered by device and time. A row that overwrites another has a value in
+ * every field where the old row had one, so the result is the same whether a source merges or replaces rows. A
+ * deletion's time range includes both ends.
  */
 export type Step =
   { kind: 'write'; rows: Row[] } | { kind: 'delete'; site: string; device: string; from: number; to: number };
 
 export interface SuiteData {
-  /** What the table must hold, ordered by device and time. */
+  /** The rows that the table must finally hold, ordered by device and time. */
   rows: Row[];
-  /** Steps that leave just those rows. */
+  /** A sequence of writes and deletions that leaves exactly `rows` in the table. */
   history: Step[];
 }
 
@@ -58,10 +59,10 @@ export const ODD_TEXTS = ["it's", 'a\\nb', '50\\%', '北门泵', '50%', 'a_b', '
 
 const MINUTE = 60_000;
 
-/** Start, hours, and minutes between rows. */
+/** The periods that have data. Each entry is a start time, a length in hours, and the minutes between rows. */
 export const PERIODS = [
   ['1969-12-30T18:00Z', 48, 90],
-  // Here all devices have the same times, and the same values.
+  // In this period all devices have the same times and the same values, to produce ties.
   ['2023-06-01T00:00Z', 3, 20],
   // Clocks go back in Los Angeles, and a year ends.
   ['2023-11-05T05:00Z', 8, 10],
@@ -74,7 +75,10 @@ export const PERIODS = [
 
 const TIED_PERIOD = 1;
 
-/** Site, device, and the milliseconds by which its clock is off: to each side of a bucket's edge, and well inside. */
+/**
+ * Each entry is a site, a device, and the milliseconds added to the device's times. The offsets put rows just before a
+ * bucket's border, just after it, and well inside the bucket.
+ */
 const DEVICES = [
   ['north', 'd1', 0],
   ['north', 'd2', -1],
@@ -93,7 +97,8 @@ export function suiteData(lacks: readonly string[] = []): SuiteData {
   const early = rows.filter((row) => row.time < Date.parse('2024-01-10T00:00Z'));
   const late = rows.filter((row) => !early.includes(row));
 
-  // The stale and the deleted rows hold extremes, which would show in any statistics that still counted them.
+  // Rows that are later overwritten or deleted hold extreme values, so statistics that still counted them give a wrong
+  // answer.
   const wrong = (row: Row): Row => ({
     ...row,
     current: row.current === null ? null : 9000,
@@ -150,7 +155,7 @@ function deviceRows(index: number, has: (feature: DataFeature) => boolean): Row[
 
 function fieldsOf(random: ReturnType<typeof seeded>, device: number, has: (feature: DataFeature) => boolean) {
   const orNull = <T>(value: T) => (random.chance(0.08) ? null : value);
-  // One device has the values that would swamp any sum, and another has a field that is always NULL.
+  // Values large enough to dominate any sum are confined to one device. Another device has a field that is always NULL.
   const rarely = <T>(feature: DataFeature, values: T[], usual: T) =>
     has(feature) && device === 2 && random.chance(0.02) ? random.pick(values) : usual;
   const float = (usual: number) => {

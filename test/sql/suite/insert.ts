@@ -1,6 +1,6 @@
 import { FIELDS, type Row, TAGS } from './data.ts';
 
-/** One INSERT, into a heap table or a foreign one that has the suite's columns. */
+/** Inserts the rows with one statement, into a heap table or a foreign table that has the suite's columns. */
 export async function insertRows(client, table: string, rows: readonly Row[]): Promise<void> {
   const columns = [{ name: 'time', sql: 'timestamptz' }, ...TAGS.map((name) => ({ name, sql: 'text' })), ...FIELDS];
   const text = (name: string, value) =>

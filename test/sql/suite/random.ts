@@ -1,6 +1,6 @@
 export type Random = ReturnType<typeof seeded>;
 
-/** Choices that repeat for a seed. */
+/** A random number generator that makes the same choices for the same seed. */
 export function seeded(seed: number) {
   let state = Math.imul(seed, 0x9e3779b1) >>> 0;
   const next = () => {
@@ -15,7 +15,7 @@ export function seeded(seed: number) {
     below,
     pick,
     chance: (share: number) => next() < share,
-    /** Runs one of the functions. */
+    /** Calls one of the given functions, chosen at random, and returns its result. */
     either: <T>(...makers: (() => T)[]): T => pick(makers)(),
     several: <T>(least: number, most: number, make: () => T): T[] =>
       Array.from({ length: least + below(most - least + 1) }, make),

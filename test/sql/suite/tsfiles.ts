@@ -11,8 +11,8 @@ export type Model = 'table' | 'tree';
 const TYPES = ['timestamp', 'float32', 'int32', 'float64', 'boolean', 'int64', 'text'] as const;
 
 /**
- * A TsFile with the table `meters`, or with the devices `root.SITE.DEVICE`, of which every other one is aligned.
- * The rows must be ordered by device and time.
+ * Writes a TsFile with the table `meters`, or for the tree model with the devices `root.SITE.DEVICE`, of which every
+ * second one is aligned. The rows must be ordered by device and time.
  */
 export function writeRows(path: string, rows: readonly Row[], model: Model = 'table'): Promise<void> {
   const fields = FIELDS.map(({ name, type }) => ({ name, type }));
@@ -29,7 +29,10 @@ export function writeRows(path: string, rows: readonly Row[], model: Model = 'ta
   });
 }
 
-/** A file for each write, named as IoTDB names them, with deletion files beside them. */
+/**
+ * Writes one TsFile for each write in the history, named as IoTDB names its files, with a `.mods2` file for its
+ * deletions.
+ */
 export async function writeHistory(folder: string, history: readonly Step[], model: Model): Promise<void> {
   const deletions = history.filter((step) => step.kind === 'delete');
   for (const [at, { rows }] of history.filter((step) => step.kind === 'write').entries()) {
@@ -43,7 +46,8 @@ export async function writeHistory(folder: string, history: readonly Step[], mod
       out.int64(BigInt(to));
       out.string(model === 'table' ? 'meters' : `root.${site}.${device}.*`);
       if (model === 'tree') continue;
-      // The second tag equals the device, in all columns.
+      // These bytes encode the predicate "the second tag equals this device", and an empty list of columns, which means
+      // all columns.
       out.byte(2);
       out.string(device);
       out.varint(2);

@@ -1,16 +1,18 @@
-/** A source's table and its heap copy, under the same names on two connections. */
+/**
+ * A foreign table and its heap copy. They have the same names, in two schemas, so one statement runs unchanged on both.
+ */
 import pg from 'pg';
 import { FIELDS, type Row } from './data.ts';
 import { insertRows } from './insert.ts';
 
-/** Where a source's table is. */
+/** What is needed to create a foreign table over the source that is being tested. */
 export interface Mapping {
   /** How to reach the gateway, as a role that may create schemas and use the server. */
   connection: pg.ClientConfig;
   server: string;
   /** The foreign table's options. */
   options: Record<string, string>;
-  /** For the columns that have another name in the source. */
+  /** The source's name for each column that is named differently there. */
   columnNames?: Record<string, string>;
 }
 
@@ -34,7 +36,10 @@ export interface Scan {
 
 const COLUMNS = [['site', 'text'], ['device', 'text'], ...FIELDS.map(({ name, sql }) => [name, sql])];
 
-/** What the cases use beside `meters`, and `ticks`, which is the same with its time in raw milliseconds. */
+/**
+ * The other tables and views that the cases use. `open` also creates `ticks`, which is `meters` with a raw time in
+ * milliseconds.
+ */
 const COMPANIONS = `
   CREATE TABLE owners (device text, owner varchar(20), rate integer);
   INSERT INTO owners VALUES ('d1', 'ann', 2), ('d1', 'bob', 3), ('d3', 'ann', NULL), ('absent', 'cy', 5), (NULL, 'di', 7);
@@ -91,7 +96,7 @@ export class Twins {
     return { got, want, scans: await this.scans() };
   }
 
-  /** The scans since the last call. */
+  /** Returns the rows that were added to `tsgate.scans` since the previous call. */
   async scans(): Promise<Scan[]> {
     const { rows } = await this.source.query(
       `SELECT id, request, rows, rows_sent FROM tsgate.scans WHERE id > ${this.#lastScan} ORDER BY id`,

@@ -31,7 +31,7 @@ const WIDTHS = [
 ];
 const SHIFTS = ['1 day', '-1 day', '30 minutes', '8 hours', '1 month', '-45 seconds', '1 day 1 hour'];
 
-/** Milliseconds near the data, often just on a row or on a bucket's edge. */
+/** A random time near the data, in milliseconds. It is often exactly a row's time or a bucket's border. */
 export function instant(random: Random): number {
   const [start, hours, step] = random.pick(PERIODS);
   const minutes = random.either(
@@ -65,7 +65,7 @@ export function timeConstant(random: Random, bind: (value: unknown) => string): 
   );
 }
 
-/** The time, perhaps moved or read on a zone's clocks. */
+/** The time column, perhaps shifted by an interval or converted to a zone's local time. */
 export function clock(random: Random, time: string): string {
   if (random.chance(0.5)) return time;
   return random.either(
@@ -75,7 +75,7 @@ export function clock(random: Random, time: string): string {
   );
 }
 
-/** A date or a time that a clock is cut to. */
+/** An expression that truncates the time to a date or to another unit. */
 export function truncation(random: Random, time: string): string {
   return random.either(
     () => `date_trunc('${random.pick(UNITS)}', ${clock(random, time)})`,
@@ -97,7 +97,7 @@ export function datePart(random: Random, time: string): string {
   );
 }
 
-/** Anything of the time that a tool might group by. */
+/** A function of the time that a BI tool might group by. */
 export function bucket(random: Random, time: string, bind: (value: unknown) => string): string {
   const seconds = random.pick([1, 60, 300, 420, 3600, 86400, 0.5]);
   const epoch = random.pick([`extract(epoch FROM ${clock(random, time)})`, `date_part('epoch', ${time})`]);
@@ -132,7 +132,7 @@ export function bucket(random: Random, time: string, bind: (value: unknown) => s
   );
 }
 
-/** Functions of the time that no width of bucket need keep constant. */
+/** A function of the time for which the optimizer need not find a bucket width, so only its result is checked. */
 export function roughBucket(random: Random, time: string): string {
   return random.pick([
     `round(date_part('epoch', ${time}) / 600)`,
@@ -150,7 +150,7 @@ export function roughBucket(random: Random, time: string): string {
   ]);
 }
 
-/** The same for a time in raw milliseconds. */
+/** A group key over a raw `bigint` time in milliseconds. */
 export function rawBucket(random: Random, time: string): string {
   const width = random.pick([1000, 300_000, 420_000, 3_600_000, 86_400_000]);
   return random.pick([
@@ -166,7 +166,7 @@ export function rawBucket(random: Random, time: string): string {
   ]);
 }
 
-/** A number that is near the time's seconds since 1970. */
+/** A numeric expression that approximates the time's seconds since 1970. */
 export function nearTime(random: Random, time: string, raw: boolean): string {
   const seconds = raw
     ? random.pick([`${time} / 1000`, `${time} / 1000.0`, `${time} * 0.001`])

@@ -34,6 +34,8 @@ export interface TableDescriptor {
   readonly columns: readonly ColumnDescriptor[];
   /** True if the table's source did not exist yet at CREATE. For any other table, a missing source is an error. */
   readonly new?: boolean;
+  /** True if the foreign table has a trigger. */
+  readonly triggers?: boolean;
 }
 
 export function parseDescriptor<T extends ServerDescriptor | TableDescriptor>(text: string): T {

@@ -13,7 +13,7 @@ import { Evaluator, ScanLog, startEndpoint } from './fdw/index.ts';
 import { jsonLogger } from './operations/logger.ts';
 import { DEFAULTS, type GatewayOptions } from './options.ts';
 import { Front, loadCertificate } from './protocol/index.ts';
-import { Clients } from './session/index.ts';
+import { Sessions } from './session/index.ts';
 import { readInitFile, runInitFile } from './setup/init-file.ts';
 import { mapSources } from './setup/map-sources.ts';
 import { parseSource } from './setup/source-argument.ts';
@@ -81,20 +81,20 @@ export async function startCore(options: GatewayOptions): Promise<Core> {
     });
     undo.push(() => catalog.stop());
     undo.push(() => Promise.all(connectors.map((connector) => connector.close())));
-    const clients = new Clients();
+    const sessions = new Sessions(log);
     const scans = new ScanLog(log);
     const evaluator = new Evaluator(catalog.evaluatorLogin);
     undo.push(() => evaluator.close());
     evaluator.aggregateNames().catch(() => {});
     const { scratch, postgresSocket, scramSecret } = catalog;
     const { readOnly = false, writeLimit } = options;
-    const services = { connectors, clients, evaluator, scans, scratch, readOnly, writeLimit, log };
+    const services = { connectors, sessions, evaluator, scans, scratch, readOnly, writeLimit, log };
     const endpoint = await startEndpoint(catalog.endpointSocket, services);
     undo.push(() => endpoint.close());
     await catalog.openEndpoint();
 
     const front = new Front({
-      ...{ postgresSocket, clients, certificate, scramSecret, maxConnections, log },
+      ...{ postgresSocket, sessions, certificate, scramSecret, maxConnections, log },
       loginTimeoutMs: 1000 * (options.loginTimeout ?? DEFAULTS.loginTimeout),
       slowQueryMs: options.slowQueryMs ?? DEFAULTS.slowQueryMs,
     });

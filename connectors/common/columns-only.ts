@@ -6,12 +6,14 @@ import type { ColumnTable, Table } from '../contract/index.ts';
  * the endpoint then evaluates it on the table's rows.
  */
 export function columnsOnly(table: ColumnTable): Table {
-  const { schema, missingColumns, exists, consuming } = table;
+  const { schema, missingColumns, exists, consuming, noun, identity } = table;
   return {
     schema,
     missingColumns,
     exists,
     consuming,
+    noun,
+    identity,
     classify: (filter) => (isColumnFilter(filter) ? table.classify(filter) : 'unsupported'),
     scan({ columns, filters, limitClause }) {
       if (!filters.every(isColumnFilter)) throw new Error('a scan was given a filter that its table does not support');

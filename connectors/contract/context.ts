@@ -1,9 +1,14 @@
 import type { Warning } from '../../columnar/index.ts';
+import type { StatementIdentity, TransactionIdentity } from './statement.ts';
 
 /** What a connector knows of the statement that it works for. */
 export interface Context {
   /** Aborted on cancel, on a timeout and when the client goes. Work at the source must then end. */
   readonly signal: AbortSignal;
+  /** The client's statement that the work belongs to. Absent for work that the gateway does at start-up. */
+  readonly statement?: StatementIdentity | undefined;
+  /** The client's transaction that the work belongs to. Absent for work that the gateway does at start-up. */
+  readonly transaction?: TransactionIdentity | undefined;
   /** Sends the client a WARNING. Repeats within a statement are dropped. */
   warn(warning: Warning): void;
 }

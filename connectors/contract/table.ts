@@ -53,6 +53,13 @@ export interface Table<Operand = Expression> {
    * it, asks for no aggregates or order, and refuses ANALYZE.
    */
   readonly consuming?: boolean;
+  /** The source's own word for a `consuming` table, which error messages use. */
+  readonly noun?: string;
+  /**
+   * Equals the `WriteTarget.identity` of the rows that this table shows, so that a transaction can find the rows that it
+   * has written but not committed. Absent if the table cannot be written.
+   */
+  readonly identity?: string | undefined;
   readonly classify: (filter: Filter<Operand>) => FilterSupport;
   readonly scan: (request: ScanRequest<Operand>) => ScanPlan;
   /** Undefined declines, and the gateway aggregates a scan itself. */

@@ -1,9 +1,9 @@
 /** The statements that postgres_fdw sends, and what each does here. */
 
 import { SqlError, SqlState } from '../../columnar/index.ts';
-import type { Context } from '../../connectors/contract/index.ts';
+import type { Context, IsolationLevel } from '../../connectors/contract/index.ts';
 import { backend } from '../protocol/wire/index.ts';
-import type { ClientRecord } from '../session/index.ts';
+import type { ClientStatement, Session } from '../session/index.ts';
 import { canceled, encodeResult, orAbort, type Send } from './cursor.ts';
 import { refuseChange } from './fragment/select.ts';
 import { tokenize, unreadable } from './fragment/tokens.ts';
@@ -13,20 +13,24 @@ import type { Services } from './services.ts';
 import { Transaction } from './transaction.ts';
 import type { PreparedInsert } from './write/transaction-writes.ts';
 
+/** These commands only continue or drop earlier work, so they need not ask which statement of the client is running. */
+const CONTINUING_VERBS = ['FETCH', 'CLOSE', 'DEALLOCATE', 'SET', 'SAVEPOINT', 'RELEASE', 'ROLLBACK', 'ABORT'];
+
 /** Runs the statements of one connection. Each method gives the command tag, having sent any rows. */
 export class Commands {
   readonly transaction: Transaction;
-  readonly #client: ClientRecord;
+  readonly #session: Session;
   readonly #fragments: Fragments;
   readonly #send: Send;
   readonly #inserts = new Map<string, PreparedInsert>();
+  #statement: ClientStatement | undefined;
   #cancel: (() => void) | undefined;
 
-  constructor(services: Services, sources: Sources, client: ClientRecord, send: Send) {
-    this.#client = client;
+  constructor(services: Services, sources: Sources, session: Session, send: Send) {
+    this.#session = session;
     this.#send = send;
-    this.transaction = new Transaction(services, sources, client);
-    this.#fragments = new Fragments(services, sources, client, this.transaction);
+    this.transaction = new Transaction(services, sources, session);
+    this.#fragments = new Fragments(services, sources, session, this.transaction);
   }
 
   /** Stops the statement that is running, if any is. */
@@ -39,6 +43,7 @@ export class Commands {
     const [verb] = /^\w*/.exec(sql) as RegExpExecArray;
     const words = sql.length < 100 ? sql.split(/;? /) : [];
     const level = Number(words.at(-1)?.slice(1));
+    if (!CONTINUING_VERBS.includes(verb)) this.#statement = await this.#session.runningStatement();
     switch (verb) {
       case 'FETCH':
         return this.#fetch(words[3], Number(words[1]));
@@ -52,7 +57,7 @@ export class Commands {
       case 'SET':
         break;
       case 'START':
-        transaction.level = 1;
+        await transaction.begin(isolationOf(sql, this.#statement));
         break;
       case 'SAVEPOINT':
         transaction.level = level;
@@ -72,7 +77,7 @@ export class Commands {
         await this.#cancellable((context) => transaction.commit(context));
         break;
       case 'DEALLOCATE':
-        await this.#deallocate(words[1]);
+        this.#deallocate(words[1]);
         break;
       case 'SELECT':
         return this.#catalogQuery(sql);
@@ -89,9 +94,13 @@ export class Commands {
   async prepare(name: string, sql: string): Promise<void> {
     if (!sql.startsWith('INSERT ')) throw refuseChange();
     const { transaction } = this;
+    const statement = await this.#session.runningStatement();
+    this.#statement = statement;
     this.#inserts.set(
       name,
-      await this.#cancellable((context) => transaction.writes.prepare(sql, () => transaction.level, context)),
+      await this.#cancellable((context) =>
+        transaction.writes.prepare(sql, statement, () => transaction.level, context),
+      ),
     );
   }
 
@@ -110,19 +119,19 @@ export class Commands {
     });
   }
 
-  async #deallocate(name: string): Promise<void> {
+  #deallocate(name: string): void {
     const insert = this.#inserts.get(name);
     // ALL comes after an error, when the statements' rows are gone already.
     if (name === 'ALL') this.#inserts.clear();
     this.#inserts.delete(name);
-    if (insert !== undefined) await this.#cancellable((context) => insert.end(context));
+    insert?.end();
   }
 
   async #cancellable<T>(work: (context: Context) => Promise<T>): Promise<T> {
     const abort = new AbortController();
     this.#cancel = () => abort.abort(canceled());
     try {
-      return await work({ signal: abort.signal, warn: (warning) => this.#client.warn(warning) });
+      return await work(this.transaction.contextFor(this.#statement, abort.signal));
     } finally {
       this.#cancel = undefined;
     }
@@ -137,8 +146,8 @@ export class Commands {
   }
 
   #explain(sql: string): Promise<string> {
-    return this.#oneValue(async ({ signal }) => {
-      const { startup, total, rows } = await this.#fragments.cost(sql, signal);
+    return this.#oneValue(async (context) => {
+      const { startup, total, rows } = await this.#fragments.cost(sql, this.#statement, context);
       return `Scan  (cost=${startup.toFixed(2)}..${total.toFixed(2)} rows=${Math.ceil(rows)} width=32)`;
     });
   }
@@ -157,7 +166,7 @@ export class Commands {
   async #declare(sql: string, parameters: readonly (Buffer | null)[]): Promise<string> {
     const head = /^DECLARE (\w+) CURSOR FOR\s+/.exec(sql);
     if (head === null) throw unreadable();
-    const cursor = this.transaction.declare(head[1]);
+    const cursor = this.transaction.declare(head[1], this.#statement);
     const values = parameters.map((value) => value?.toString() ?? null);
     this.#cancel = () => cursor.cancel();
     try {
@@ -178,4 +187,10 @@ export class Commands {
       this.#cancel = undefined;
     }
   }
+}
+
+/** postgres_fdw's START TRANSACTION tells SERIALIZABLE apart, but says REPEATABLE READ for both of the lower levels. */
+function isolationOf(start: string, statement: ClientStatement | undefined): IsolationLevel {
+  if (start.includes('SERIALIZABLE')) return 'serializable';
+  return statement?.settings.isolation === 'read committed' ? 'read committed' : 'repeatable read';
 }

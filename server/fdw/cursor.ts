@@ -1,9 +1,9 @@
 import { messageOf, SqlError, SqlState } from '../../columnar/index.ts';
-import type { Participant } from '../../connectors/contract/index.ts';
-import type { ClientRecord } from '../session/index.ts';
+import type { Context, Participant } from '../../connectors/contract/index.ts';
+import type { ClientStatement, Session } from '../session/index.ts';
 import type { MappedTable } from './mapping/mapped-table.ts';
 import { UTC } from './output/cells.ts';
-import { divert, divertible } from './output/divert.ts';
+import { directPositions, sendDirectly } from './output/direct-output.ts';
 import { dataRows, type EncodedRows, encodeRows, type Result } from './output/rows.ts';
 import type { RunContext, TrackedScan } from './plan/planned.ts';
 import type { ScanEntry } from './scans/scan-log.ts';
@@ -44,10 +44,14 @@ export class Cursor implements RunContext {
   width = 0;
   /** Lets a topic answer FETCH 1 with a whole chunk, which postgres_fdw takes as it comes. */
   readsWhole = false;
+  /** What error messages call the table, if reading consumes its rows. */
+  noun = 'table';
+  readonly statement: ClientStatement | undefined;
+  readonly context: Context;
   readonly evaluator: RunContext['evaluator'];
   readonly #abort = new AbortController();
   readonly #services: Services;
-  readonly #client: ClientRecord;
+  readonly #session: Session;
   readonly #enlist: (participant: Participant) => void;
   readonly #entries: ScanEntry[] = [];
   #chunks: AsyncGenerator<EncodedRows> | undefined;
@@ -58,9 +62,18 @@ export class Cursor implements RunContext {
   #fetches = 0;
   #ended = false;
 
-  constructor(services: Services, client: ClientRecord, level: number, enlist: (participant: Participant) => void) {
+  constructor(
+    services: Services,
+    session: Session,
+    statement: ClientStatement | undefined,
+    contextFor: (signal: AbortSignal) => Context,
+    level: number,
+    enlist: (participant: Participant) => void,
+  ) {
     this.#services = services;
-    this.#client = client;
+    this.#session = session;
+    this.statement = statement;
+    this.context = contextFor(this.#abort.signal);
     this.level = level;
     this.#enlist = enlist;
     this.evaluator = services.evaluator;
@@ -73,7 +86,7 @@ export class Cursor implements RunContext {
   beginScan({ descriptor, connector }: MappedTable, request: string): TrackedScan {
     const { scans } = this.#services;
     const listed = connector.name !== INTERNAL_WRAPPER && !this.#ended;
-    const entry = listed ? scans.begin(this.#client.role, descriptor.name, connector.name, request) : undefined;
+    const entry = listed ? scans.begin(this.#session.role, descriptor.name, connector.name, request) : undefined;
     if (entry !== undefined) this.#entries.push(entry);
     const count = ({ rows = 0, bytes = 0, requests = 0, files = 0 }): void => {
       if (entry === undefined) return;
@@ -83,10 +96,9 @@ export class Cursor implements RunContext {
       entry.files += files;
     };
     return {
-      signal: this.signal,
-      clientId: this.#client.id,
+      ...this.context,
+      clientId: this.#session.id,
       readsWhole: this.readsWhole,
-      warn: (warning) => this.#client.warn(warning),
       count,
       received: (rows) => count({ rows }),
       sent: (statement) => entry && scans.addStatement(entry, statement),
@@ -96,16 +108,15 @@ export class Cursor implements RunContext {
 
   /** Nothing is read before the first FETCH. */
   start(sql: string, result: Result, consuming: boolean): void {
-    const { diversion } = this.#client;
+    const output = consuming ? undefined : this.statement?.takeDirectOutput(sql);
     this.#mayReadAhead = !consuming;
     this.width = result.columns.length;
-    const positions = !consuming && diversion?.sql === sql ? divertible(result, diversion) : undefined;
-    if (diversion === undefined || positions === undefined) {
+    const positions = output && directPositions(result, output);
+    if (output === undefined || positions === undefined) {
       this.#chunks = encodeResult(result);
       return;
     }
-    this.#client.diversion = undefined;
-    this.#chunks = divert(result, positions, diversion, this, (rows) => this.#countSent(rows, 'direct'));
+    this.#chunks = sendDirectly(result, positions, output, this, (rows) => this.#countSent(rows, 'direct'));
   }
 
   /** Sends `count` rows. Fewer mean the end to postgres_fdw, so whatever else stops it must be an error. */

@@ -5,8 +5,16 @@ import { createServer, type Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { parseDescriptor, type ServerDescriptor } from '../../catalog/index.ts';
 import { messageOf, SqlError, SqlState } from '../../columnar/index.ts';
-import { backend, Connection, type Frame, frontend, ProtocolError } from '../protocol/wire/index.ts';
-import { type ClientRecord, TOKEN_SETTING } from '../session/index.ts';
+import {
+  backend,
+  Connection,
+  type Frame,
+  FrontendMessage,
+  frontend,
+  ProtocolError,
+  TransactionStatus,
+} from '../protocol/wire/index.ts';
+import { type Session, TOKEN_SETTING } from '../session/index.ts';
 import { Commands } from './commands.ts';
 import { Sources } from './mapping/sources.ts';
 import { INTERNAL_WRAPPER, scansConnector } from './scans/scans-connector.ts';
@@ -57,8 +65,8 @@ async function serve(connection: Connection, services: Services, byCancelKey: Ma
   if (opening?.kind === 'cancel') byCancelKey.get(opening.key.toString('hex'))?.cancel();
   if (opening?.kind !== 'startup') return;
   const parameter = (name: string): string => opening.parameters.get(name)?.toString() ?? '';
-  const client = services.clients.find(parameter('application_name'));
-  if (client === undefined)
+  const session = services.sessions.find(parameter('application_name'));
+  if (session === undefined)
     throw new SqlError(SqlState.insufficientPrivilege, `cannot change the setting "${TOKEN_SETTING}"`);
   connection.write(backend.AUTHENTICATION_CLEARTEXT);
   const password = await connection.read(MAX_MESSAGE_BYTES);
@@ -68,10 +76,10 @@ async function serve(connection: Connection, services: Services, byCancelKey: Ma
     parameter('database'),
     parameter('user'),
     frontend.readQuery(password.body).toString(),
-    client,
+    session,
     services,
   );
-  const commands = new Commands(services, sources, client, async (messages, signal) => {
+  const commands = new Commands(services, sources, session, async (messages, signal) => {
     connection.write(messages);
     await connection.drained(signal);
     // A source that never waits must not keep other clients, or a cancel, from their turn.
@@ -82,7 +90,7 @@ async function serve(connection: Connection, services: Services, byCancelKey: Ma
   connection.socket.once('close', () => commands.cancel());
   connection.write(backend.AUTHENTICATION_OK);
   for (const [name, value] of Object.entries(SETTINGS)) connection.write(backend.parameterStatus(name, value));
-  connection.write(Buffer.concat([backend.backendKeyData(key), backend.readyForQuery('I')]));
+  connection.write(Buffer.concat([backend.backendKeyData(key), backend.readyForQuery(TransactionStatus.idle)]));
   try {
     await converse(connection, commands, services);
   } finally {
@@ -91,20 +99,14 @@ async function serve(connection: Connection, services: Services, byCancelKey: Ma
   }
 }
 
-function sourcesFor(
-  database: string,
-  user: string,
-  password: string,
-  client: ClientRecord,
-  services: Services,
-): Sources {
+function sourcesFor(database: string, user: string, password: string, session: Session, services: Services): Sources {
   const server = parseDescriptor<ServerDescriptor>(database);
   const connector =
     server.wrapper === INTERNAL_WRAPPER
-      ? scansConnector(services.scans, client.role)
+      ? scansConnector(services.scans, session.role)
       : services.connectors.find(({ name }) => name === server.wrapper);
   if (connector === undefined) throw new SqlError(SqlState.fdwError, `there is no connector "${server.wrapper}"`);
-  return new Sources(server, connector, user, password, client);
+  return new Sources(server, connector, user, password, session);
 }
 
 /** libpq sends one statement at a time, and always describes the portal, so Execute can answer the Describe too. */
@@ -112,18 +114,19 @@ async function converse(connection: Connection, commands: Commands, services: Se
   let unnamed = '';
   let bound: frontend.Bind | undefined;
   const answer = async ({ type, body }: Frame): Promise<Buffer | undefined> => {
-    if (type === 'Q') return backend.commandComplete(await commands.run(frontend.readQuery(body).toString()));
-    if (type === 'P') {
+    if (type === FrontendMessage.query)
+      return backend.commandComplete(await commands.run(frontend.readQuery(body).toString()));
+    if (type === FrontendMessage.parse) {
       const { statement, sql } = frontend.readParse(body);
       if (statement === '') unnamed = sql.toString();
       else await commands.prepare(statement, sql.toString());
       return backend.PARSE_COMPLETE;
     }
-    if (type === 'B') {
+    if (type === FrontendMessage.bind) {
       bound = frontend.readBind(body);
       return backend.BIND_COMPLETE;
     }
-    if (type !== 'E' || bound === undefined) return undefined;
+    if (type !== FrontendMessage.execute || bound === undefined) return undefined;
     const { statement, parameters } = bound;
     bound = undefined;
     if (statement !== '') return backend.commandComplete(await commands.insert(statement, parameters));
@@ -133,7 +136,7 @@ async function converse(connection: Connection, commands: Commands, services: Se
   let failed = false;
   for (;;) {
     const frame = await connection.read(MAX_MESSAGE_BYTES);
-    if (frame === undefined || frame.type === 'X') return;
+    if (frame === undefined || frame.type === FrontendMessage.terminate) return;
     try {
       const reply = failed ? undefined : await answer(frame);
       if (reply !== undefined) connection.write(reply);
@@ -141,9 +144,11 @@ async function converse(connection: Connection, commands: Commands, services: Se
       failed = true;
       connection.write(backend.report('ERROR', reportOf(error, services)));
     }
-    if (frame.type === 'Q' || frame.type === 'S') {
+    if (frame.type === FrontendMessage.query || frame.type === FrontendMessage.sync) {
       failed = false;
-      connection.write(backend.readyForQuery(commands.transaction.level > 0 ? 'T' : 'I'));
+      connection.write(
+        backend.readyForQuery(commands.transaction.level > 0 ? TransactionStatus.inBlock : TransactionStatus.idle),
+      );
     }
   }
 }

@@ -3,7 +3,7 @@
 import { type Probe, parseDescriptor, type TableDescriptor } from '../../catalog/index.ts';
 import { type Batch, batchOf, SqlError, SqlState } from '../../columnar/index.ts';
 import type { Context } from '../../connectors/contract/index.ts';
-import type { ClientRecord } from '../session/index.ts';
+import type { ClientStatement, Session } from '../session/index.ts';
 import type { Cursor } from './cursor.ts';
 import { textColumns } from './evaluator/evaluator.ts';
 import { readSelect, type Select, tableAt } from './fragment/select.ts';
@@ -26,35 +26,36 @@ function probeIn({ table }: Select): Probe | undefined {
 export class Fragments {
   readonly #services: Services;
   readonly #sources: Sources;
-  readonly #client: ClientRecord;
+  readonly #session: Session;
   readonly #transaction: Transaction;
 
-  constructor(services: Services, sources: Sources, client: ClientRecord, transaction: Transaction) {
+  constructor(services: Services, sources: Sources, session: Session, transaction: Transaction) {
     this.#services = services;
     this.#sources = sources;
-    this.#client = client;
+    this.#session = session;
     this.#transaction = transaction;
   }
 
-  async cost(sql: string, signal: AbortSignal): Promise<Cost> {
+  async cost(sql: string, statement: ClientStatement | undefined, context: Context): Promise<Cost> {
     const select = readSelect(tokenize(sql));
     if (select.table === undefined) return PROHIBITIVE;
     if (probeIn(select) !== undefined) return { rows: 1, startup: 1, total: 1 };
     // Warnings are left to the scan, which opens the table again.
-    const table = this.#sources.recent(select.table) ?? (await this.#sources.open(select.table, { signal, warn() {} }));
+    const silent = { ...context, warn() {} };
+    const table = this.#sources.recent(select.table) ?? (await this.#sources.open(select.table, silent));
     try {
-      return (await this.#plan(select, new Map([[select.table, table]]))).cost();
+      return (await this.#plan(select, new Map([[select.table, table]]), statement)).cost();
     } catch (error) {
       // The fault may be mended by now, so what is remembered must not be the reason for an error.
       if (!(error instanceof SqlError)) throw error;
-      const fresh = await this.#sources.open(select.table, { signal, warn() {} });
-      return (await this.#plan(select, new Map([[select.table, fresh]]))).cost();
+      const fresh = await this.#sources.open(select.table, silent);
+      return (await this.#plan(select, new Map([[select.table, fresh]]), statement)).cost();
     }
   }
 
   async declare(name: string, sql: string, parameters: readonly (string | null)[], cursor: Cursor): Promise<void> {
     const select = readSelect(tokenize(sql, parameters));
-    const context: Context = { signal: cursor.signal, warn: (warning) => this.#client.warn(warning) };
+    const { context, statement } = cursor;
     const probe = probeIn(select);
     if (probe !== undefined) {
       const answer = JSON.stringify(await answerProbe(probe, this.#sources, context));
@@ -66,15 +67,18 @@ export class Fragments {
       const stored = await this.#sources.open(text, context);
       const seen = await this.#transaction.writes.overlay(stored, name, context);
       if (seen === stored) this.#warnOfAbsence(stored);
-      if (seen.table.consuming) this.#transaction.markConsuming(name, text);
+      if (seen.table.consuming) {
+        cursor.noun = seen.table.noun ?? 'table';
+        this.#transaction.markConsuming(name, text, cursor.noun);
+      }
       tables.set(text, seen);
     }
     const consuming = [...tables.values()].some(({ table }) => table.consuming);
     if (consuming && select.table !== undefined && select.limit.length === 0) {
       const { name: table } = parseDescriptor<TableDescriptor>(select.table);
-      cursor.readsWhole = (await this.#client.readsWhole?.(table)) ?? false;
+      cursor.readsWhole = (await statement?.usesAllRowsOf(table)) ?? false;
     }
-    cursor.start(sql, (await this.#plan(select, tables)).run(cursor), consuming);
+    cursor.start(sql, (await this.#plan(select, tables, statement)).run(cursor), consuming);
   }
 
   /** What ANALYZE asks first. It then reads every row through an ordinary cursor. */
@@ -82,27 +86,35 @@ export class Fragments {
     const text = tableAt(tokenize(relation), 0) ?? '';
     const { table, descriptor } = await this.#sources.open(text, context);
     if (!table.consuming) return Math.ceil(table.scan({ columns: [], filters: [] }).estimatedRows / 100);
-    throw new SqlError(SqlState.featureNotSupported, `cannot analyze topic table "${descriptor.name}"`, {
-      detail: 'Reading its rows would use them up.',
-    });
+    throw new SqlError(
+      SqlState.featureNotSupported,
+      `cannot analyze ${table.noun ?? 'consuming'} table "${descriptor.name}"`,
+      {
+        detail: 'Reading its rows would use them up.',
+      },
+    );
   }
 
-  async #plan(select: Select, tables: ReadonlyMap<string, MappedTable>): Promise<Planned> {
+  async #plan(
+    select: Select,
+    tables: ReadonlyMap<string, MappedTable>,
+    statement: ClientStatement | undefined,
+  ): Promise<Planned> {
     const aggregateNames = await this.#services.evaluator.aggregateNames();
-    return plan(select, tables, { pushdown: this.#client.pushdown, aggregateNames });
+    return plan(select, tables, { pushdown: statement?.settings.pushdown ?? true, aggregateNames });
   }
 
   #warnOfAbsence(mapped: MappedTable): void {
     const { descriptor, table } = mapped;
     if (table.exists === false) {
-      this.#client.warn({
+      this.#session.warn({
         message: `${sourceName(descriptor)} does not exist yet`,
         hint: 'The first INSERT creates it.',
       });
     } else if (table.missingColumns === 'null') {
       const absent = descriptor.columns.filter(([name]) => !mapped.hasSource(name)).map(([name]) => `"${name}"`);
       if (absent.length === 0) return;
-      this.#client.warn({
+      this.#session.warn({
         message: `the source of table "${descriptor.name}" has no column ${absent.slice(0, 10).join(', ')}`,
         detail: 'Such a column reads as NULL.',
       });

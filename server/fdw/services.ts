@@ -1,12 +1,12 @@
 import type { Connector, Logger } from '../../connectors/contract/index.ts';
-import type { Clients } from '../session/index.ts';
+import type { Sessions } from '../session/index.ts';
 import type { Evaluator } from './evaluator/evaluator.ts';
 import type { ScanLog } from './scans/scan-log.ts';
 
 /** What every connection to the endpoint shares. */
 export interface Services {
   readonly connectors: readonly Connector[];
-  readonly clients: Clients;
+  readonly sessions: Sessions;
   readonly evaluator: Evaluator;
   readonly scans: ScanLog;
   /** A private folder that is removed when the gateway ends. */

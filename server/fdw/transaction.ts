@@ -1,6 +1,6 @@
 import { messageOf, SqlError, SqlState } from '../../columnar/index.ts';
-import type { Context, Participant } from '../../connectors/contract/index.ts';
-import type { ClientRecord } from '../session/index.ts';
+import type { Context, IsolationLevel, Participant } from '../../connectors/contract/index.ts';
+import type { ClientStatement, ClientTransaction, Session } from '../session/index.ts';
 import { Cursor } from './cursor.ts';
 import type { Sources } from './mapping/sources.ts';
 import type { Services } from './services.ts';
@@ -11,20 +11,33 @@ export class Transaction {
   level = 0;
   readonly writes: TransactionWrites;
   readonly #services: Services;
-  readonly #client: ClientRecord;
+  readonly #session: Session;
   readonly #cursors = new Map<string, Cursor>();
   #participants: { level: number; readonly participant: Participant }[] = [];
   /** For each topic table, the cursor that read it last. */
   readonly #consumers = new Map<string, string>();
+  /** The client's transaction that this remote transaction is part of. Undefined between transactions. */
+  #clientTransaction: ClientTransaction | undefined;
 
-  constructor(services: Services, sources: Sources, client: ClientRecord) {
+  constructor(services: Services, sources: Sources, session: Session) {
     this.#services = services;
-    this.#client = client;
-    this.writes = new TransactionWrites(services, sources, client);
+    this.#session = session;
+    this.writes = new TransactionWrites(services, sources, session);
   }
 
-  declare(name: string): Cursor {
-    const cursor = new Cursor(this.#services, this.#client, this.level, (participant) => {
+  async begin(isolation: IsolationLevel): Promise<void> {
+    this.#clientTransaction = await this.#session.joinTransaction(isolation);
+    this.level = 1;
+  }
+
+  /** Builds the context in which a connector works for a statement of this transaction. */
+  contextFor(statement: ClientStatement | undefined, signal: AbortSignal): Context {
+    return { signal, statement, transaction: this.#clientTransaction, warn: (warning) => this.#session.warn(warning) };
+  }
+
+  declare(name: string, statement: ClientStatement | undefined): Cursor {
+    const contextFor = (signal: AbortSignal): Context => this.contextFor(statement, signal);
+    const cursor = new Cursor(this.#services, this.#session, statement, contextFor, this.level, (participant) => {
       if (this.level > 0) this.#participants.push({ level: cursor.level, participant });
       else void this.#undo(participant);
     });
@@ -34,12 +47,12 @@ export class Transaction {
   }
 
   /** postgres_fdw starts a scan again by declaring its cursor again, and closes cursors only as their statement ends. */
-  markConsuming(name: string, table: string): void {
+  markConsuming(name: string, table: string, noun: string): void {
     const earlier = this.#consumers.get(table);
     if (earlier !== undefined && this.#cursors.has(earlier)) {
-      throw new SqlError(SqlState.featureNotSupported, 'cannot read a topic twice in one statement', {
+      throw new SqlError(SqlState.featureNotSupported, `cannot read a ${noun} twice in one statement`, {
         detail: 'The second scan, as for a subquery or the other side of a join, would get other rows.',
-        hint: 'Read the topic in WITH name AS MATERIALIZED (…), and use that.',
+        hint: `Read the ${noun} in WITH name AS MATERIALIZED (…), and use that.`,
       });
     }
     this.#consumers.set(table, name);
@@ -58,10 +71,15 @@ export class Transaction {
 
   /** CLOSE. The front judges a statement by its text, which a view or a function can belie. */
   finish(name: string): void {
-    if (this.#cursors.get(name)?.mayHaveDroppedRows) {
-      throw new SqlError(SqlState.featureNotSupported, 'cannot stop reading a topic midway in this statement', {
-        hint: 'Write the LIMIT in the statement itself.',
-      });
+    const cursor = this.#cursors.get(name);
+    if (cursor?.mayHaveDroppedRows) {
+      throw new SqlError(
+        SqlState.featureNotSupported,
+        `cannot stop reading a ${cursor.noun} midway in this statement`,
+        {
+          hint: 'Write the LIMIT in the statement itself.',
+        },
+      );
     }
     this.close(name);
   }
@@ -77,9 +95,10 @@ export class Transaction {
     for (const [name, cursor] of this.#cursors) if (cursor.level >= level) this.close(name, 'canceled');
     const undone = this.#participants.filter((held) => held.level >= level).reverse();
     this.#participants = this.#participants.filter((held) => held.level < level);
-    if (level === 1) this.#end();
+    const ended = level === 1 ? this.#end() : undefined;
     for (const { participant } of undone) await this.#undo(participant);
     await this.writes.rollBack(level);
+    await ended?.end('rolled back');
   }
 
   async commit(context: Context): Promise<void> {
@@ -90,13 +109,28 @@ export class Transaction {
       await this.rollBack(1);
       throw error;
     }
-    this.#client.staged.push(...this.#participants.splice(0).map(({ participant }) => participant));
-    this.#end();
+    const transaction = this.#end();
+    transaction?.beginCommit();
+    for (const { participant } of this.#participants.splice(0)) {
+      transaction?.onEnd((outcome) => (outcome === 'committed' ? this.#confirm(participant) : this.#undo(participant)));
+    }
   }
 
-  #end(): void {
+  /** Leaves the client's transaction, and returns that transaction. */
+  #end(): ClientTransaction | undefined {
+    const transaction = this.#clientTransaction;
+    this.#clientTransaction = undefined;
     this.level = 0;
     this.#consumers.clear();
+    return transaction;
+  }
+
+  async #confirm(participant: Participant): Promise<void> {
+    await participant.commit().catch((error) => {
+      this.#services.log.warn('could not record what was read', { client: this.#session.id, error: messageOf(error) });
+      const detail = 'The transaction is committed, and the same rows may be delivered again.';
+      this.#session.warn({ message: `could not record what was read: ${messageOf(error)}`, detail });
+    });
   }
 
   #undo(participant: Participant): Promise<void> {

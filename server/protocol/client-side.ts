@@ -1,44 +1,24 @@
 /** What a client hears: PostgreSQL's replies, with the connectors' warnings among them. */
 
-import { messageOf, SqlState, type Warning } from '../../columnar/index.ts';
-import type { Logger } from '../../connectors/contract/index.ts';
-import type { ClientRecord } from '../session/index.ts';
+import { SqlState, type Warning } from '../../columnar/index.ts';
+import type { Session, TransactionEvent } from '../session/index.ts';
 import type { Backend, Listener } from './backend.ts';
 import { encodingOf } from './encoding.ts';
-import { backend, type Connection } from './wire/index.ts';
+import { BackendMessage, backend, type Connection } from './wire/index.ts';
 
 export class ClientSide implements Listener {
   readonly #connection: Connection;
-  readonly #client: ClientRecord;
+  readonly #session: Session;
   readonly #postgres: Backend;
-  readonly #log: Logger;
 
-  constructor(connection: Connection, client: ClientRecord, postgres: Backend, log: Logger) {
+  constructor(connection: Connection, session: Session, postgres: Backend) {
     this.#connection = connection;
-    this.#client = client;
+    this.#session = session;
     this.#postgres = postgres;
-    this.#log = log;
   }
 
-  /**
-   * Only a ReadyForQuery with no error before it shows that PostgreSQL has committed. While more replies are owed, what is
-   * staged may belong to a later transaction, so it waits.
-   */
-  outcome(type: 'E' | 'Z', last: boolean): Promise<void> | undefined {
-    if (this.#client.staged.length === 0 || (type === 'Z' && !last)) return undefined;
-    return this.release(type === 'Z' ? 'commit' : 'rollback');
-  }
-
-  async release(how: 'commit' | 'rollback'): Promise<void> {
-    const staged = this.#client.staged.splice(0);
-    for (const participant of how === 'commit' ? staged : staged.reverse()) {
-      await participant[how]().catch((error) => {
-        this.#log.warn(`could not ${how} a subscription`, { client: this.#client.id, error: messageOf(error) });
-        if (how === 'rollback') return;
-        const detail = 'The transaction is committed, and the same rows may be delivered again.';
-        this.#client.warn({ message: `could not record what was read: ${messageOf(error)}`, detail });
-      });
-    }
+  report(event: TransactionEvent): Promise<void> | undefined {
+    return this.#session.report(event);
   }
 
   rows(messages: Buffer): void {
@@ -50,8 +30,8 @@ export class ClientSide implements Listener {
   }
 
   message(bytes: Buffer): void {
-    for (const warning of this.#client.takeWarnings()) this.#connection.write(this.#noticeOf(warning));
-    if (bytes[0] === 0x5a) this.#client.endRequest();
+    for (const warning of this.#session.takeWarnings()) this.#connection.write(this.#noticeOf(warning));
+    if (String.fromCharCode(bytes[0]) === BackendMessage.readyForQuery) this.#session.allowRepeatedWarnings();
     this.#connection.write(bytes);
   }
 

@@ -1,33 +1,35 @@
 /** Where clients connect: each connection's life, from its first packet to the freeing of all that it held. */
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type ListenOptions, type Server, type Socket } from 'node:net';
+import { LRUCache } from 'lru-cache';
 import { messageOf, SqlState } from '../../columnar/index.ts';
 import { Backend } from './backend.ts';
+import { ClientRelay, type Shared } from './client-relay.ts';
 import { authenticate, type Login, roleOf } from './login/authenticate.ts';
 import { type Caller, readRequest } from './login/opening.ts';
 import { Throttle } from './login/throttle.ts';
-import { Session, type Shared } from './session.ts';
 import type { FrontCounters, FrontSettings } from './settings.ts';
-import { backend, Connection, type Frame, frontend, ProtocolError } from './wire/index.ts';
+import { BackendMessage, backend, Connection, type Frame, frontend, ProtocolError } from './wire/index.ts';
 
 /** How long the last messages of a client that has gone may still take. */
 const LINGER_MS = 500;
+const REMEMBERED_QUERIES = 1000;
 
 export class Front {
   readonly counters: FrontCounters = {
     ...{ connections: 0, logins: 0, failedLogins: 0, refusedConnections: 0 },
-    ...{ statements: 0, failedStatements: 0, slowStatements: 0, statementSeconds: 0 },
+    ...{ statements: 0, failedStatements: 0, slowStatements: 0, statementSeconds: 0, optimizerFaults: 0 },
   };
   readonly #settings: FrontSettings;
   readonly #shared: Shared;
   readonly #throttle = new Throttle();
   readonly #servers: Server[] = [];
   readonly #open = new Map<Caller, Promise<void>>();
-  readonly #byCancelKey = new Map<string, Session>();
+  readonly #byCancelKey = new Map<string, ClientRelay>();
 
   constructor(settings: FrontSettings) {
     this.#settings = settings;
-    this.#shared = { settings, counters: this.counters, sizes: new Set() };
+    this.#shared = { settings, counters: this.counters, smallResults: new LRUCache({ max: REMEMBERED_QUERIES }) };
   }
 
   /** A `path` makes the private socket. */
@@ -86,7 +88,7 @@ export class Front {
   }
 
   async #serve(caller: Caller, loggedIn: () => void): Promise<void> {
-    const { clients, certificate, maxConnections, postgresSocket } = this.#settings;
+    const { sessions, certificate, maxConnections, postgresSocket } = this.#settings;
     const request = await readRequest(caller, caller.own ? undefined : certificate);
     if (request === undefined) return;
     if (request.kind === 'cancel') return this.#cancel(request.key);
@@ -95,34 +97,35 @@ export class Front {
       throw new ProtocolError(`too many clients: --max-connections is ${maxConnections}`, SqlState.tooManyConnections);
     }
     this.counters.connections++;
-    const client = clients.add(role);
+    const session = sessions.add(role);
     const postgres = new Connection(connect(postgresSocket));
     caller.connection.socket.once('close', () => setTimeout(() => postgres.socket.destroy(), LINGER_MS).unref());
     try {
-      const login: Login = { caller, startup: request, role, token: client.token, postgres };
+      const login: Login = { caller, startup: request, role, token: session.token, postgres };
       const welcome = await authenticate(login, this.#settings, this.counters, this.#throttle);
       if (welcome === undefined) return;
       loggedIn();
       this.counters.logins++;
-      this.#settings.log.debug('login', { client: client.id, role, address: caller.address });
+      this.#settings.log.debug('login', { client: session.id, role, address: caller.address });
       const state = new Backend(postgres);
-      await this.#converse(login, welcome, state, new Session(caller.connection, state, client, this.#shared));
+      await this.#converse(login, welcome, state, new ClientRelay(caller.connection, state, session, this.#shared));
     } finally {
       postgres.socket.destroy();
-      clients.remove(client);
+      await session.close();
+      sessions.remove(session);
       this.counters.connections--;
     }
   }
 
-  async #converse({ caller, postgres }: Login, welcome: Frame[], state: Backend, session: Session): Promise<void> {
-    const key = welcome.find(({ type }) => type === 'K')?.body.toString('hex') ?? '';
+  async #converse({ caller, postgres }: Login, welcome: Frame[], state: Backend, relay: ClientRelay): Promise<void> {
+    const key = welcome.find(({ type }) => type === BackendMessage.backendKeyData)?.body.toString('hex') ?? '';
     for (const frame of welcome) {
       state.observe(frame.type, frame.body);
       caller.connection.write(frame.bytes);
     }
-    this.#byCancelKey.set(key, session);
-    const relayed = state.relay(session.clientSide);
-    const ran = session.run();
+    this.#byCancelKey.set(key, relay);
+    const relayed = state.relay(relay.clientSide);
+    const ran = relay.run();
     try {
       await Promise.race([relayed, ran]);
       // PostgreSQL answers what came before Terminate, or before the client went, and then closes.
@@ -133,15 +136,14 @@ export class Front {
       postgres.socket.destroy();
       ran.catch(() => {});
       relayed.catch(() => {});
-      await session.clientSide.release('rollback');
     }
   }
 
   /** The caller waits for our closing, to know that the request has arrived. */
   async #cancel(key: Buffer): Promise<void> {
-    const session = this.#byCancelKey.get(key.toString('hex'));
-    if (session === undefined) return;
-    session.cancel();
+    const relay = this.#byCancelKey.get(key.toString('hex'));
+    if (relay === undefined) return;
+    relay.cancel();
     const postgres = new Connection(connect(this.#settings.postgresSocket));
     postgres.write(frontend.cancelRequest(key));
     while (await postgres.more());

@@ -1,11 +1,14 @@
+import { LRUCache } from 'lru-cache';
+import type { ClientStatement } from '../session/index.ts';
 import type { Watcher } from './backend.ts';
 import { type Statement, StatementWatcher } from './statement.ts';
+import { ObjectKind } from './wire/index.ts';
 
 /** Portals end with their transactions, unannounced, so only the latest are remembered. */
 const KEPT_PORTALS = 100;
 
 /** One that SQL's PREPARE or DECLARE made. */
-const UNKNOWN: Statement = {
+export const UNKNOWN_STATEMENT: Statement = {
   written: '',
   sql: '',
   bytes: Buffer.alloc(0),
@@ -13,10 +16,15 @@ const UNKNOWN: Statement = {
   originalPosition: undefined,
 };
 
+export interface Portal {
+  readonly statement: Statement;
+  readonly run: ClientStatement;
+}
+
 /** What the names of a client's prepared statements and portals stand for. */
 export class NamedStatements {
   readonly #statements = new Map<string, Statement>();
-  readonly #portals = new Map<string, Statement>();
+  readonly #portals = new LRUCache<string, Portal>({ max: KEPT_PORTALS });
 
   /** Gives the watcher for its Parse, which takes the name back if that fails. */
   parse(name: string, statement: Statement): Watcher {
@@ -33,19 +41,19 @@ export class NamedStatements {
     return { reply: (reply) => watcher.reply(reply), end };
   }
 
-  bind(names: { readonly portal: string; readonly statement: string }): Statement {
-    const statement = this.#statements.get(names.statement) ?? UNKNOWN;
-    this.#portals.delete(names.portal);
-    this.#portals.set(names.portal, statement);
-    if (this.#portals.size > KEPT_PORTALS) this.#portals.delete(this.#portals.keys().next().value as string);
-    return statement;
+  statement(name: string): Statement {
+    return this.#statements.get(name) ?? UNKNOWN_STATEMENT;
   }
 
-  inPortal(name: string): Statement {
-    return this.#portals.get(name) ?? UNKNOWN;
+  bind(name: string, portal: Portal): void {
+    this.#portals.set(name, portal);
+  }
+
+  portal(name: string): Portal | undefined {
+    return this.#portals.get(name);
   }
 
   close({ kind, name }: { readonly kind: string; readonly name: string }): void {
-    (kind === 'S' ? this.#statements : this.#portals).delete(name);
+    (kind === ObjectKind.statement ? this.#statements : this.#portals).delete(name);
   }
 }

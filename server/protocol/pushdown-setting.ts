@@ -1,4 +1,3 @@
-import type { ClientRecord } from '../session/index.ts';
 import type { SideQueries } from './side-queries.ts';
 
 const MENTION = /pushdown|set_config\s*\(\s*\$/i;
@@ -11,15 +10,18 @@ export function mentionsPushdown(sql: string): boolean {
 
 /** Keeps a client's record in step with `tsgate.pushdown`, of whose changes PostgreSQL sends no word. */
 export class PushdownSetting {
-  readonly #client: ClientRecord;
   readonly #side: SideQueries;
+  #enabled = true;
   #known = false;
   /** Once it may have been set, any end of a transaction or savepoint may change it again. */
   #mentioned = false;
 
-  constructor(client: ClientRecord, side: SideQueries) {
-    this.#client = client;
+  constructor(side: SideQueries) {
     this.#side = side;
+  }
+
+  get enabled(): boolean {
+    return this.#enabled;
   }
 
   get stale(): boolean {
@@ -36,8 +38,8 @@ export class PushdownSetting {
     const rows = await this.#side.query('SHOW tsgate.pushdown');
     if (rows === undefined) return;
     const pushdown = !OFF.test(rows[0][0] ?? '');
-    const changed = this.#known && pushdown !== this.#client.pushdown;
-    this.#client.pushdown = pushdown;
+    const changed = this.#known && pushdown !== this.#enabled;
+    this.#enabled = pushdown;
     this.#known = true;
     if (changed) await this.#side.query('DISCARD PLANS');
   }

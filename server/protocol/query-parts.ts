@@ -1,3 +1,4 @@
+import type { Node } from 'libpg-query';
 import { hasLaterCandidates } from '../optimizer/index.ts';
 import { parseSql } from '../sql/index.ts';
 import type { Backend } from './backend.ts';
@@ -13,14 +14,41 @@ export interface QueryPart {
 /** PostgreSQL reads all of a Query's text before it runs any, so these must not take effect on a later part. */
 const CHANGES_READING = /client_encoding|standard_conforming_strings|backslash_quote|\bset\s+names\b/i;
 
-/** The statements of a Query, if one may change how a later one must be rewritten. They then run one at a time. */
+/** The kinds of statement that can run a query or a write, and so can reach the endpoint. */
+const RUNS_QUERY =
+  /^(Select|Insert|Update|Delete|Merge|Copy|Do|Call|Execute|Explain|DeclareCursor|Fetch|CreateTableAs|RefreshMatView)Stmt$/;
+
+/**
+ * PostgreSQL runs all the statements of a Query message before it sends any reply. Returns true if the endpoint could then
+ * not tell which statement a request belongs to, which isolation level applies, or whether a COMMIT has succeeded.
+ */
+function needsBoundaries(sql: string, statements: readonly Node[], postgres: Backend): boolean {
+  // The Query protocol alone honours DECLARE BINARY, and `parseSql` reads strings in the standard way only.
+  if (/\bbinary\b/i.test(sql) || postgres.settings.get('standard_conforming_strings') !== 'on') return false;
+  const queries = statements.filter((node) => RUNS_QUERY.test(Object.keys(node)[0])).length;
+  const commitsMidway = statements
+    .slice(0, -1)
+    .some((node) => 'TransactionStmt' in node && node.TransactionStmt.kind === 'TRANS_STMT_COMMIT');
+  return queries > 1 || commitsMidway || (queries === 1 && /isolation/i.test(sql));
+}
+
+/**
+ * Splits a Query message into statements that the front then runs one at a time. That is needed where one statement may
+ * change how a later one must be rewritten, or where the endpoint must know their boundaries. Otherwise returns undefined.
+ */
 export async function partsOf(bytes: Buffer, postgres: Backend, pushdown: boolean): Promise<QueryPart[] | undefined> {
   const sql = bytes.includes(';') && bytes.length < 2 ** 20 ? decodeSql(bytes, postgres) : undefined;
-  if (sql === undefined || !(mentionsPushdown(sql) || /select/i.test(sql.slice(sql.indexOf(';'))))) return undefined;
+  if (sql === undefined || sql.slice(sql.indexOf(';') + 1).trim() === '') return undefined;
   const parts = await parseSql(sql);
   if (parts === undefined || parts.length < 2) return undefined;
-  const gains = pushdown && hasLaterCandidates(parts) && !CHANGES_READING.test(sql);
-  if (!gains && !mentionsPushdown(sql)) return undefined;
+  const nodes = parts.map(({ node }) => node);
+  const gains = needsBoundaries(sql, nodes, postgres) || (pushdown && hasLaterCandidates(parts));
+  if ((!gains || CHANGES_READING.test(sql)) && !mentionsPushdown(sql)) return undefined;
   if (parts.some(({ node }) => 'CopyStmt' in node && node.CopyStmt.is_from)) return undefined;
-  return parts.map(({ start, end }) => ({ text: sql.slice(start, end), before: [...sql.slice(0, start)].length }));
+  let [before, counted] = [0, 0];
+  return parts.map(({ start, end }) => {
+    before += [...sql.slice(counted, start)].length;
+    counted = start;
+    return { text: sql.slice(start, end), before };
+  });
 }

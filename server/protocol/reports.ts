@@ -2,20 +2,23 @@
 import { messageOf, SqlState } from '../../columnar/index.ts';
 import { RewriteError } from '../sql/index.ts';
 import { SideQueryError } from './side-queries.ts';
-import { backend, ProtocolError } from './wire/index.ts';
+import { BackendMessage, backend, ProtocolError, ReportField, type ReportType } from './wire/index.ts';
 
 export type PositionMap = (position: number) => number | undefined;
 
 /** Lines of context that speak of tsgate's workings, not of what the client wrote. */
 const OWN_CONTEXT = /remote SQL command|function tsgate\./;
 
-export function tidied(type: 'E' | 'N', fields: backend.ReportFields, originalPosition?: PositionMap): Buffer {
-  if (OWN_CONTEXT.test(fields.get('W')?.toString() ?? '')) for (const code of 'Wqp') fields.delete(code);
-  const position = fields.get('P');
+const CONTEXT_FIELDS = [ReportField.where, ReportField.internalQuery, ReportField.internalPosition];
+
+export function tidied(type: ReportType, fields: backend.ReportFields, originalPosition?: PositionMap): Buffer {
+  if (OWN_CONTEXT.test(fields.get(ReportField.where)?.toString() ?? ''))
+    for (const code of CONTEXT_FIELDS) fields.delete(code);
+  const position = fields.get(ReportField.position);
   if (position !== undefined && originalPosition !== undefined) {
     const original = originalPosition(Number(position.toString()));
-    if (original === undefined || original < 1) fields.delete('P');
-    else fields.set('P', Buffer.from(String(original)));
+    if (original === undefined || original < 1) fields.delete(ReportField.position);
+    else fields.set(ReportField.position, Buffer.from(String(original)));
   }
   return backend.reportOf(type, fields);
 }
@@ -26,7 +29,7 @@ export function isExpected(error: unknown): boolean {
 
 /** The ErrorResponse for a statement that never reached PostgreSQL. */
 export function refusalOf(error: unknown): Buffer {
-  if (error instanceof SideQueryError) return tidied('E', error.fields, () => undefined);
+  if (error instanceof SideQueryError) return tidied(BackendMessage.errorResponse, error.fields, () => undefined);
   if (error instanceof RewriteError || error instanceof ProtocolError) return backend.report('ERROR', error);
   return backend.report('ERROR', { code: SqlState.internalError, message: `internal error: ${messageOf(error)}` });
 }

@@ -1,10 +1,10 @@
 import type { Logger } from '../../connectors/contract/index.ts';
-import type { Clients } from '../session/index.ts';
+import type { Sessions } from '../session/index.ts';
 import type { Certificate } from './login/certificate.ts';
 
 export interface FrontSettings {
   readonly postgresSocket: string;
-  readonly clients: Clients;
+  readonly sessions: Sessions;
   /** With one, TLS is required. */
   readonly certificate: Certificate | undefined;
   /** A role's `rolpassword`, which channel binding needs. */
@@ -24,5 +24,6 @@ export interface FrontCounters {
   statements: number;
   failedStatements: number;
   slowStatements: number;
+  optimizerFaults: number;
   statementSeconds: number;
 }

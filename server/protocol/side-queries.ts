@@ -2,7 +2,7 @@
 import type { TextRow } from '../sql/index.ts';
 import type { Backend, Watcher } from './backend.ts';
 import { encodeSql, encodingOf } from './encoding.ts';
-import { backend, frontend } from './wire/index.ts';
+import { BackendMessage, backend, frontend, ObjectKind, ReportField } from './wire/index.ts';
 
 /** The name of our portal, and of a statement that is used once. */
 export const OWN_NAME = 'tsgate side query';
@@ -12,7 +12,7 @@ export class SideQueryError extends Error {
   readonly fields: backend.ReportFields;
 
   constructor(fields: backend.ReportFields) {
-    super(fields.get('M')?.toString());
+    super(fields.get(ReportField.message)?.toString());
     this.fields = fields;
   }
 }
@@ -44,11 +44,12 @@ export class SideQueries {
         ...(known ? [] : [frontend.parse({ statement, sql: encodeSql(sql, postgres), parameterTypes: [] })]),
         frontend.bind(OWN_NAME, statement, values),
         frontend.execute(OWN_NAME),
-        frontend.close('P', OWN_NAME),
+        frontend.close(ObjectKind.portal, OWN_NAME),
       ];
     }).catch((error) => {
       // It may not have been prepared, or a function may have dropped them all.
-      if (error instanceof SideQueryError && error.fields.get('C')?.toString() === '26000') postgres.prepared.clear();
+      if (error instanceof SideQueryError && error.fields.get(ReportField.code)?.toString() === '26000')
+        postgres.prepared.clear();
       postgres.prepared.delete(sql);
       throw error;
     });
@@ -80,9 +81,11 @@ export class SideQueries {
     const watcher: Watcher = {
       seesRows: true,
       reply({ type, body }) {
-        if (type === 'D') answer.rows.push(backend.readDataRow(body).map((cell) => cell?.toString(encoding) ?? null));
-        if (type === 'T') answer.columns = backend.readColumnNames(body).map((name) => name.toString(encoding));
-        if (type === 'E') failure = backend.readReport(body);
+        if (type === BackendMessage.dataRow)
+          answer.rows.push(backend.readDataRow(body).map((cell) => cell?.toString(encoding) ?? null));
+        if (type === BackendMessage.rowDescription)
+          answer.columns = backend.readColumnNames(body).map((name) => name.toString(encoding));
+        if (type === BackendMessage.errorResponse) failure = backend.readReport(body);
         return undefined;
       },
     };

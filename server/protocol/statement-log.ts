@@ -1,36 +1,40 @@
-import type { ClientRecord } from '../session/index.ts';
+import type { Session } from '../session/index.ts';
 import { Lexer } from '../sql/index.ts';
 import type { FrontCounters, FrontSettings } from './settings.ts';
 
-const LONGEST_SHAPE = 2000;
+const MAX_NORMALIZED_LENGTH = 2000;
 
 /** A statement's start, without its constants and comments, where passwords and other secrets could be. */
-export function shapeOf(sql: string): string {
+export function normalizedSql(sql: string): string {
   const lexer = new Lexer(sql);
   // Spark takes a value in any quotes, or in none.
   const wordsOnly = /password|\boptions\b/i.test(sql);
-  let shape = '';
+  let normalized = '';
   let end = 0;
-  for (let token = lexer.next(), count = 0; token && shape.length < LONGEST_SHAPE; token = lexer.next(), count++) {
-    if (wordsOnly && (count === 3 || token.kind !== 'word')) return `${shape} …`;
+  for (
+    let token = lexer.next(), count = 0;
+    token && normalized.length < MAX_NORMALIZED_LENGTH;
+    token = lexer.next(), count++
+  ) {
+    if (wordsOnly && (count === 3 || token.kind !== 'word')) return `${normalized} …`;
     const constant = token.kind === 'string' || token.kind === 'number' || token.kind === 'unterminated';
-    shape += (shape !== '' && token.start > end ? ' ' : '') + (constant ? '?' : token.text.slice(0, 200));
+    normalized += (normalized !== '' && token.start > end ? ' ' : '') + (constant ? '?' : token.text.slice(0, 200));
     end = token.end;
   }
-  return shape;
+  return normalized;
 }
 
 /** Counts a client's statements, and logs the slow ones. */
 export class StatementLog {
   readonly #settings: FrontSettings;
   readonly #counters: FrontCounters;
-  readonly #client: ClientRecord;
+  readonly #session: Session;
   #lastEnd = 0;
 
-  constructor(settings: FrontSettings, counters: FrontCounters, client: ClientRecord) {
+  constructor(settings: FrontSettings, counters: FrontCounters, session: Session) {
     this.#settings = settings;
     this.#counters = counters;
-    this.#client = client;
+    this.#session = session;
   }
 
   record(sql: string, received: number, errorCode: string | undefined): void {
@@ -43,8 +47,8 @@ export class StatementLog {
     this.#counters.statementSeconds += milliseconds / 1000;
     if (milliseconds < this.#settings.slowQueryMs) return;
     this.#counters.slowStatements++;
-    const { id: client, role } = this.#client;
+    const { id: client, role } = this.#session;
     const fields = { client, role, milliseconds: Math.round(milliseconds), sqlstate: errorCode };
-    this.#settings.log.warn('slow query', { ...fields, statement: shapeOf(sql) });
+    this.#settings.log.warn('slow query', { ...fields, statement: normalizedSql(sql) });
   }
 }

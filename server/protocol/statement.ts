@@ -2,7 +2,7 @@
 
 import type { Watcher } from './backend.ts';
 import { type PositionMap, tidied } from './reports.ts';
-import { backend, type Frame } from './wire/index.ts';
+import { BackendMessage, backend, type Frame, ReportField } from './wire/index.ts';
 
 export interface Statement {
   /** Empty if it could not be read. */
@@ -21,28 +21,29 @@ export class StatementWatcher implements Watcher {
   /** False if PostgreSQL skipped the message. */
   answered = false;
   readonly #originalPosition: PositionMap | undefined;
-  readonly #hidden: string;
+  readonly #hidden: readonly string[];
   #tag: string | undefined;
 
   /** `hidden` lists the types of replies that the client did not ask for. */
-  constructor({ originalPosition }: Statement, hidden = '') {
+  constructor({ originalPosition }: Statement, hidden: readonly string[] = []) {
     this.#originalPosition = originalPosition;
     this.#hidden = hidden;
   }
 
   reply({ type, bytes, body }: Frame): Buffer | undefined {
     this.answered = true;
-    if (type === 'C' && this.#tag !== undefined) {
+    if (type === BackendMessage.commandComplete && this.#tag !== undefined) {
       const complete = backend.commandComplete(this.#tag);
       this.#tag = undefined;
       return complete;
     }
-    if (type !== 'E' && type !== 'N') return this.#hidden.includes(type) ? undefined : bytes;
+    if (type !== BackendMessage.errorResponse && type !== BackendMessage.noticeResponse)
+      return this.#hidden.includes(type) ? undefined : bytes;
     const fields = backend.readReport(body);
-    const code = fields.get('C')?.toString();
-    if (type === 'E') this.errorCode = code;
+    const code = fields.get(ReportField.code)?.toString();
+    if (type === BackendMessage.errorResponse) this.errorCode = code;
     else if (code === COMMAND_TAG) {
-      this.#tag = fields.get('M')?.toString();
+      this.#tag = fields.get(ReportField.message)?.toString();
       return undefined;
     }
     return tidied(type, fields, this.#originalPosition);

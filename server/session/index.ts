@@ -1,1 +1,4 @@
-export * from './client.ts';
+export * from './direct-routes.ts';
+export * from './session.ts';
+export * from './statement.ts';
+export * from './transaction.ts';

@@ -100,6 +100,7 @@ BEGIN
   CALL tsgate.derive_servers();
   PERFORM tsgate.derive_table(ftrelid) FROM pg_foreign_table
   WHERE ftserver = (SELECT oid FROM tsgate.servers WHERE wrapper = 'tsgate');
+  PERFORM tsgate.derive_triggers();
 END $$;
 
 REVOKE ALL ON ROUTINE tsgate.derive_servers, tsgate.before_server_ddl, tsgate.after_server_ddl, tsgate.install_wrapper,

@@ -35,7 +35,8 @@ $$;
 CREATE OR REPLACE FUNCTION tsgate.derive_table(relation regclass, is_new boolean DEFAULT false) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-  descriptor jsonb := tsgate.current_descriptor(relation) || CASE WHEN is_new THEN '{"new": true}' ELSE '{}' END::jsonb;
+  descriptor jsonb := tsgate.current_descriptor(relation) || CASE WHEN is_new THEN '{"new": true}' ELSE '{}' END::jsonb
+    || CASE WHEN EXISTS (SELECT FROM pg_trigger WHERE tgrelid = relation) THEN '{"triggers": true}' ELSE '{}' END::jsonb;
   width integer := greatest(jsonb_array_length(descriptor -> 'columns'), 1);
   change text;
 BEGIN
@@ -159,6 +160,17 @@ BEGIN
   PERFORM tsgate.derive_table(relation, is_new);
 END $$;
 
+-- Records in a table's descriptor that the table has gained a trigger, whose queries must see a running INSERT's rows.
+CREATE OR REPLACE FUNCTION tsgate.derive_triggers() RETURNS void
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  PERFORM tsgate.derive_table(ftrelid, tsgate.stored_descriptor(ftrelid) ? 'new')
+  FROM pg_foreign_table JOIN pg_class AS c ON c.oid = ftrelid JOIN tsgate.servers AS s ON s.oid = ftserver
+  WHERE c.relhastriggers AND c.relnamespace NOT IN (SELECT oid FROM pg_namespace WHERE pg_is_other_temp_schema(oid))
+    AND pg_has_role(c.relowner, 'USAGE') AND has_schema_privilege(c.relnamespace, 'USAGE')
+    AND has_server_privilege(ftserver, 'USAGE');
+END $$;
+
 CREATE OR REPLACE FUNCTION tsgate.after_table_ddl() RETURNS event_trigger
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -175,4 +187,5 @@ BEGIN
   LOOP
     PERFORM tsgate.map_table(touched.id, touched.renamed);
   END LOOP;
+  IF tg_tag = 'CREATE TRIGGER' THEN PERFORM tsgate.derive_triggers(); END IF;
 END $$;

@@ -7,7 +7,7 @@ import {
 } from '../../../catalog/index.ts';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Connector, Context, Credentials, Options, Server } from '../../../connectors/contract/index.ts';
-import type { ClientRecord } from '../../session/index.ts';
+import type { Session } from '../../session/index.ts';
 import { declaredColumns, MappedTable } from './mapped-table.ts';
 
 const NOBODY: Credentials = { user: undefined, password: undefined };
@@ -19,13 +19,13 @@ export class Sources {
   readonly connector: Connector;
   readonly #server: ServerDescriptor;
   readonly #login: Credentials;
-  readonly #client: ClientRecord;
+  readonly #session: Session;
   readonly #recent = new Map<string, { readonly table: MappedTable; readonly opened: number }>();
 
-  constructor(server: ServerDescriptor, connector: Connector, user: string, password: string, client: ClientRecord) {
+  constructor(server: ServerDescriptor, connector: Connector, user: string, password: string, session: Session) {
     this.#server = server;
     this.connector = connector;
-    this.#client = client;
+    this.#session = session;
     this.#login = {
       user: user === NO_LOGIN ? undefined : user,
       password: password === NO_LOGIN ? undefined : password,
@@ -47,7 +47,7 @@ export class Sources {
         hint: `Set it on server "${this.#server.name}", or in its user mapping.`,
       });
     }
-    const credentials = given.credentials === undefined ? NOBODY : this.#client.credentials(given.credentials);
+    const credentials = given.credentials === undefined ? NOBODY : this.#session.credentials(given.credentials);
     if (credentials === undefined) {
       throw new SqlError(
         SqlState.invalidAuthorizationSpecification,

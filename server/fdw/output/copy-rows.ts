@@ -1,7 +1,7 @@
 /** Rows in COPY's text and CSV formats. */
 
 import type { Batch } from '../../../columnar/index.ts';
-import type { ByteSink } from '../../protocol/wire/index.ts';
+import { BackendMessage, type ByteSink } from '../../protocol/wire/index.ts';
 import type { CopyFormat } from '../../session/index.ts';
 import type { Conversion } from '../mapping/column-types.ts';
 import { CELL_ROOM, type CellWriter, textWriter, type ZoneOffset } from './cells.ts';
@@ -9,7 +9,7 @@ import { textFormOf } from './chunk.ts';
 import { columnWriter } from './columns.ts';
 import type { RowLayout } from './rows.ts';
 
-const HEAD = Uint8Array.of(0x64, 0, 0, 0, 0);
+const HEAD = Uint8Array.of(BackendMessage.copyData.charCodeAt(0), 0, 0, 0, 0);
 const TEXT_ESCAPES: Readonly<Record<string, string>> = {
   '\b': 'b',
   '\f': 'f',

@@ -1,5 +1,5 @@
 import type { Batch, BinaryVector } from '../../../columnar/index.ts';
-import { ByteSink } from '../../protocol/wire/index.ts';
+import { BackendMessage, ByteSink } from '../../protocol/wire/index.ts';
 import type { Conversion } from '../mapping/column-types.ts';
 import { binaryWriter, CELL_ROOM, textWriter, type ZoneOffset } from './cells.ts';
 import { encodeChunk, textFormOf } from './chunk.ts';
@@ -45,7 +45,11 @@ export function dataRows(
       binary[i] ? undefined : textFormOf(column, batch.vectors[i], zone),
     ),
   );
-  return { head: Uint8Array.of(0x44, 0, 0, 0, 0, columns.length >> 8, columns.length), cells, batch };
+  return {
+    head: Uint8Array.of(BackendMessage.dataRow.charCodeAt(0), 0, 0, 0, 0, columns.length >> 8, columns.length),
+    cells,
+    batch,
+  };
 }
 
 /** With `reused`, each chunk is good only until the next is asked for. */

@@ -2,7 +2,6 @@
 import { type Batch, vectorOf } from '../../../columnar/index.ts';
 import { SECONDS_PER_DAY } from '../../protocol/wire/index.ts';
 import type { Conversion } from '../mapping/column-types.ts';
-import type { RunContext } from '../plan/planned.ts';
 import { UTC, type ZoneOffset } from './cells.ts';
 import { TimeSplitter } from './time-splitter.ts';
 
@@ -22,6 +21,18 @@ const CHANGES = `
       WHERE extract(timezone FROM to_timestamp(second)) = here) END, here
   FROM hours WHERE at = span * ${SPAN} OR here <> before ORDER BY 1, 2`;
 
+/** The means to ask PostgreSQL for a zone's rules. */
+export interface ZoneContext {
+  readonly signal: AbortSignal;
+  readonly evaluator: {
+    query(
+      sql: string,
+      values: readonly unknown[],
+      signal: AbortSignal,
+    ): Promise<readonly (readonly (string | null)[])[]>;
+  };
+}
+
 export class ZoneOffsets {
   readonly #zone: string;
   readonly #spans = new Map<number, [from: number, offset: number][]>();
@@ -31,7 +42,11 @@ export class ZoneOffsets {
   }
 
   /** A function that knows every time in the batch. */
-  async covering(columns: readonly Conversion[], batch: Batch, { evaluator, signal }: RunContext): Promise<ZoneOffset> {
+  async covering(
+    columns: readonly Conversion[],
+    batch: Batch,
+    { evaluator, signal }: ZoneContext,
+  ): Promise<ZoneOffset> {
     if (/^(Etc\/)?(UTC|GMT)$/.test(this.#zone)) return UTC;
     if (this.#spans.size > KEPT_SPANS) this.#spans.clear();
     const missing = [...spansIn(columns, batch)].filter((span) => !this.#spans.has(span));

@@ -3,7 +3,7 @@ import { isUtf8 } from 'node:buffer';
 import { copyBytes } from '../../../columnar/concat.ts';
 import { type FixedArray, isBinaryType, newFixedArray, type Vector, wordsOf } from '../../../columnar/index.ts';
 import { SECONDS_PER_DAY } from '../../protocol/wire/index.ts';
-import type { Cells } from '../../session/index.ts';
+import type { CopyValues } from '../../session/index.ts';
 import { type Conversion, isTimestamp, type PgType } from '../mapping/column-types.ts';
 import { readDouble, readFloat, readInteger, setInt64 } from './number-text.ts';
 import {
@@ -45,7 +45,7 @@ export abstract class ColumnBuilder {
   abstract finish(): Vector;
 
   /** Takes the values in one place of some rows, up to the first that it declines, and gives their number. */
-  fill({ bytes, binary, width, starts, ends }: Cells, place: number, rows: number): number {
+  fill({ bytes, binary, width, starts, ends }: CopyValues, place: number, rows: number): number {
     for (let row = 0, cell = place; row < rows; row++, cell += width) {
       const start = place < 0 ? -1 : starts[cell];
       if (start < 0) this.setNull(row);
@@ -268,7 +268,7 @@ class BinaryBuilder extends ColumnBuilder {
   }
 
   /** Text needs no look, so it is copied in one loop. */
-  override fill(cells: Cells, place: number, rows: number): number {
+  override fill(cells: CopyValues, place: number, rows: number): number {
     const { bytes, binary, width, starts, ends } = cells;
     if (binary || place < 0 || !this.#verbatim) return super.fill(cells, place, rows);
     let size = 0;

@@ -1,15 +1,15 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Context, PendingWrite } from '../../../connectors/contract/index.ts';
-import type { ClientRecord } from '../../session/index.ts';
+import type { ClientStatement, Session } from '../../session/index.ts';
 import type { MappedTable } from '../mapping/mapped-table.ts';
 import type { Sources } from '../mapping/sources.ts';
 import type { Result } from '../output/rows.ts';
 import type { Services } from '../services.ts';
-import { DirectWrites } from './direct-writes.ts';
+import { DirectCopyWriter } from './direct-copy.ts';
 import { readInsert } from './insert-statement.ts';
 import { Overlay } from './overlay.ts';
+import { RunningInsert } from './running-insert.ts';
 import { type Piece, runsOf, Staging } from './staging.ts';
-import { Statement } from './statement.ts';
 import { WritableTable } from './writable-table.ts';
 
 /** An INSERT that postgres_fdw has prepared. One of the client's statements may prepare several, one after another. */
@@ -19,31 +19,39 @@ export interface PreparedInsert {
     parameters: readonly (Buffer | null)[],
     context: Context,
   ): Promise<{ readonly rowCount: number; readonly returning?: Result }>;
-  /** Called at DEALLOCATE, which still belongs to the client's statement: an error here fails it. */
-  end(context: Context): Promise<void>;
+  /** Called at DEALLOCATE, which postgres_fdw sends when the INSERT has finished or is about to be prepared again. */
+  end(): void;
 }
 
 /** The writes of one connection from postgres_fdw, transaction after transaction. Level 1 is outside any savepoint. */
 export class TransactionWrites {
   readonly #services: Services;
   readonly #sources: Sources;
-  readonly #client: ClientRecord;
+  readonly #session: Session;
   /** By descriptor. */
   readonly #tables = new Map<string, WritableTable>();
-  readonly #lastStatements = new Map<WritableTable, Statement>();
+  /** The INSERTs that postgres_fdw has prepared and not yet deallocated. */
+  readonly #running = new Set<RunningInsert>();
+  /** The INSERT that was deallocated last, with the SQL by which postgres_fdw had prepared it. */
+  #deallocated: { readonly insert: RunningInsert; readonly sql: string } | undefined;
   /** How many rows each cursor sees. postgres_fdw starts a scan again by declaring its cursor again. */
   readonly #snapshots = new Map<string, number>();
   #staging: Staging;
-  #direct: DirectWrites | undefined;
+  #direct: DirectCopyWriter | undefined;
 
-  constructor(services: Services, sources: Sources, client: ClientRecord) {
+  constructor(services: Services, sources: Sources, session: Session) {
     this.#services = services;
     this.#sources = sources;
-    this.#client = client;
+    this.#session = session;
     this.#staging = new Staging(services.writeLimit);
   }
 
-  async prepare(sql: string, level: () => number, context: Context): Promise<PreparedInsert> {
+  async prepare(
+    sql: string,
+    statement: ClientStatement | undefined,
+    level: () => number,
+    context: Context,
+  ): Promise<PreparedInsert> {
     if (this.#services.readOnly) {
       throw new SqlError(SqlState.readOnlySqlTransaction, 'cannot write to a source: the gateway is read-only', {
         hint: 'It was started with --read-only.',
@@ -55,19 +63,23 @@ export class TransactionWrites {
       (await WritableTable.open(await this.#sources.open(insert.table, context), insert.columns, context));
     this.#tables.set(insert.table, table);
     const returning = insert.returning && table.returning(insert.returning);
-    let statement: Statement | undefined;
+    const running =
+      this.#continuedInsert(table, statement, sql) ?? new RunningInsert(table, this.#staging, statement, level());
+    this.#deallocated = undefined;
+    this.#running.add(running);
     return {
       execute: async (parameters, context) => {
         const rowCount = parameters.length / table.columns.length;
-        statement ??= this.#statementFor(table, rowCount);
-        const echoes = await this.#echoesAmong(rowCount, statement, level());
-        if (echoes === rowCount) return { rowCount, returning: undefined };
-        const builders = table.build(echoes === 0 ? parameters : parameters.slice(echoes * table.columns.length));
-        const taken = await statement.write(builders, rowCount - echoes, level(), context);
+        const duplicates = await this.#duplicatesAmong(rowCount, running, level(), context);
+        if (duplicates === rowCount) return { rowCount, returning: undefined };
+        const builders = table.build(
+          duplicates === 0 ? parameters : parameters.slice(duplicates * table.columns.length),
+        );
+        const taken = await running.write(builders, rowCount - duplicates, level(), context);
         return { rowCount, returning: returning?.(taken) };
       },
-      end: async () => {
-        if (statement !== undefined) statement.open = false;
+      end: () => {
+        if (this.#running.delete(running)) this.#deallocated = { insert: running, sql };
       },
     };
   }
@@ -75,8 +87,7 @@ export class TransactionWrites {
   /** The table as a cursor of this transaction sees it: with the rows of earlier statements. */
   async overlay(mapped: MappedTable, cursor: string, context: Context): Promise<MappedTable> {
     const staging = this.#staging;
-    const running = [...this.#lastStatements.values()].filter((statement) => statement.midway);
-    const visible = this.#snapshots.get(cursor) ?? Math.min(staging.rowCount, ...running.map(({ start }) => start));
+    const visible = this.#snapshots.get(cursor) ?? (await this.#rowsVisibleTo(mapped));
     this.#snapshots.set(cursor, visible);
     if (visible === 0) return mapped;
     const identity = await this.#identityOf(mapped, context);
@@ -103,7 +114,8 @@ export class TransactionWrites {
     const staging = this.#staging;
     // A target may remember things of the rows that it has checked.
     this.#tables.clear();
-    this.#lastStatements.clear();
+    this.#deallocated = undefined;
+    for (const insert of this.#running) if (insert.level >= level) this.#running.delete(insert);
     if (level > 1) {
       await staging.rollBack(level);
       for (const [cursor, rows] of this.#snapshots) if (rows > staging.rowCount) this.#snapshots.delete(cursor);
@@ -126,18 +138,16 @@ export class TransactionWrites {
   }
 
   /** How many of the next rows from PostgreSQL have come straight from the front already. */
-  async #echoesAmong(rows: number, statement: Statement, level: number): Promise<number> {
-    const { intake } = this.#client;
-    if (intake === undefined) return 0;
-    if (this.#direct?.intake !== intake) {
+  async #duplicatesAmong(rows: number, insert: RunningInsert, level: number, context: Context): Promise<number> {
+    const copy = insert.statement?.directCopy;
+    if (copy === undefined) return 0;
+    if (this.#direct?.copy !== copy) {
       await this.#endDirect();
-      const direct = new DirectWrites(intake, statement, level, this.#client);
+      const direct = new DirectCopyWriter(copy, insert, level, context);
       this.#direct = direct;
-      await intake.open((cells) => direct.write(cells));
+      await copy.open((values) => direct.write(values));
     }
-    const echoes = Math.min(rows, intake.echoes);
-    intake.echoes -= echoes;
-    return echoes;
+    return copy.takeDuplicates(rows);
   }
 
   async #endDirect(): Promise<void> {
@@ -145,17 +155,32 @@ export class TransactionWrites {
     if (direct === undefined) return;
     this.#direct = undefined;
     await direct.close();
-    this.#services.log.debug('direct copy', { client: this.#client.id, rows: direct.rows });
+    this.#services.log.debug('direct copy', { client: this.#session.id, rows: direct.rows });
   }
 
-  #statementFor(table: WritableTable, batchRows: number): Statement {
-    const { requests } = this.#client;
-    const last = this.#lastStatements.get(table);
-    const statement = last?.goesOnWith(batchRows, requests) ? last : new Statement(table, this.#staging, requests);
-    statement.open = true;
-    statement.batchRows = batchRows;
-    this.#lastStatements.set(table, statement);
-    return statement;
+  /**
+   * Returns the INSERT that a PREPARE continues, if any. postgres_fdw deallocates an INSERT and at once prepares it again
+   * with a different VALUES list for its last rows. It never prepares the same SQL twice for one INSERT, so the same SQL
+   * means that a procedure or trigger has begun another INSERT within the client's statement.
+   */
+  #continuedInsert(
+    table: WritableTable,
+    statement: ClientStatement | undefined,
+    sql: string,
+  ): RunningInsert | undefined {
+    const last = this.#deallocated;
+    return last?.insert.table === table && last.insert.statement === statement && last.sql !== sql
+      ? last.insert
+      : undefined;
+  }
+
+  /** Returns how many of the transaction's rows, counted from the first, a new scan of this table may see. */
+  async #rowsVisibleTo({ descriptor }: MappedTable): Promise<number> {
+    let visible = this.#staging.rowCount;
+    for (const insert of this.#running) {
+      if (insert.start < visible && (await insert.isHiddenFrom(descriptor.name))) visible = insert.start;
+    }
+    return visible;
   }
 
   /** Undefined for a table that takes no rows, such as a glob or a source's own query. */

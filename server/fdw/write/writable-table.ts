@@ -9,7 +9,7 @@ import {
   type Vector,
 } from '../../../columnar/index.ts';
 import { type Context, choice, type WriteTarget } from '../../../connectors/contract/index.ts';
-import type { Cells, Intake } from '../../session/index.ts';
+import type { CopyValues, DirectCopy } from '../../session/index.ts';
 import type { MappedColumn, MappedTable } from '../mapping/mapped-table.ts';
 import type { Result } from '../output/rows.ts';
 import { type ColumnBuilder, columnBuilder } from './column-builders.ts';
@@ -17,7 +17,7 @@ import { type ColumnBuilder, columnBuilder } from './column-builders.ts';
 const NOTHING_LOST: Vector = { kind: 'constant', value: 0 };
 
 /** Rows that a table has taken. */
-export interface Taken {
+export interface AcceptedRows {
   /** A vector for each written column. */
   readonly given: Batch;
   /** As they are staged. */
@@ -72,7 +72,7 @@ export class WritableTable {
   }
 
   /** The same for rows as a client wrote them, up to the first that has a value in no plain form. */
-  buildPlain(cells: Cells, { places, inUtc }: Intake): { builders: ColumnBuilder[]; length: number } {
+  buildPlain(cells: CopyValues, { places, inUtc }: DirectCopy): { builders: ColumnBuilder[]; length: number } {
     let length = cells.rows;
     const builders = this.columns.map((column, i) => {
       const builder = columnBuilder(column, length, inUtc);
@@ -82,7 +82,7 @@ export class WritableTable {
     return { builders, length };
   }
 
-  async take(builders: readonly ColumnBuilder[], length: number, context: Context): Promise<Taken> {
+  async accept(builders: readonly ColumnBuilder[], length: number, context: Context): Promise<AcceptedRows> {
     const time = builders[this.#time];
     if (time === undefined || time.valid?.subarray(0, length).includes(0)) throw this.#nullTime();
     const given = { length, vectors: builders.map((builder) => builder.finish()) };
@@ -93,7 +93,7 @@ export class WritableTable {
   }
 
   /** What RETURNING shows: the values as they will be stored, with whatever the source derives. */
-  returning(names: readonly string[]): (taken: Taken) => Result {
+  returning(names: readonly string[]): (taken: AcceptedRows) => Result {
     const columns = names.map((name) => columnOf(this.mapped, name));
     const written = names.map((name) => this.columns.findIndex((column) => column.name === name));
     const stored = written.map((i) => this.target.columns.findIndex(({ name }) => name === this.#written[i].name));

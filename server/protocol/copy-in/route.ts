@@ -1,28 +1,33 @@
 /** The direct route for COPY FROM STDIN: which statements take it, and how their replies are mended. */
 
 import { SqlError } from '../../../columnar/index.ts';
-import type { ClientRecord } from '../../session/index.ts';
+import type { ClientStatement } from '../../session/index.ts';
 import { quoteLiteral } from '../../sql/index.ts';
 import type { Backend, Watcher } from '../backend.ts';
 import type { SideQueries } from '../side-queries.ts';
 import type { Statement } from '../statement.ts';
-import { backend, type Frame, frontend, message } from '../wire/index.ts';
+import { BackendMessage, backend, type Frame, FrontendMessage, frontend, message, ReportField } from '../wire/index.ts';
 import { type CopyRequest, copyRequestOf } from './request.ts';
-import { type Layout, Transfer } from './transfer.ts';
+import { type CopyLayout, Transfer } from './transfer.ts';
 
 /** The reason in our CopyFail, by which we know PostgreSQL's answer to it. */
 const REFUSED = 'the table refused a row';
 
+/** The replies to the query for the column layout, which the client must not see. */
+const LAYOUT_REPLIES: readonly string[] = [
+  BackendMessage.rowDescription,
+  BackendMessage.dataRow,
+  BackendMessage.commandComplete,
+];
+
 export class CopyInRoute {
   readonly #postgres: Backend;
   readonly #side: SideQueries;
-  readonly #client: ClientRecord;
   #current: CopyIn | undefined;
 
-  constructor(postgres: Backend, side: SideQueries, client: ClientRecord) {
+  constructor(postgres: Backend, side: SideQueries) {
     this.#postgres = postgres;
     this.#side = side;
-    this.#client = client;
   }
 
   /** True while the client's messages must come here. */
@@ -31,25 +36,25 @@ export class CopyInRoute {
   }
 
   /** Sends a Query if it is a COPY that may take the route. Its question goes first, in the same transaction. */
-  async query(statement: Statement, watch: (statement: Statement) => Watcher): Promise<boolean> {
-    const request = await this.#requestOf(statement);
+  async query(statement: Statement, run: ClientStatement, watch: (statement: Statement) => Watcher): Promise<boolean> {
+    const request = await this.#requestOf(statement, run);
     if (request === undefined) return false;
     const question = `SELECT tsgate.copy_layout(${quoteLiteral(request.question)});`;
     const originalPosition = (position: number): number | undefined =>
       statement.originalPosition?.(position - [...question].length);
-    const copy = new CopyIn(this.#postgres, this.#client, request, watch({ ...statement, originalPosition }));
+    const copy = new CopyIn(this.#postgres, run, request, watch({ ...statement, originalPosition }));
     this.#current = copy;
     this.#postgres.send(frontend.query(Buffer.concat([Buffer.from(question), statement.bytes])), copy);
     return true;
   }
 
   /** Call it between Bind and Execute. It gives the watcher for that Execute, if the route is taken. */
-  async execute(statement: Statement, inner: Watcher): Promise<(() => Watcher) | undefined> {
-    const request = await this.#requestOf(statement);
+  async execute(statement: Statement, run: ClientStatement, inner: Watcher): Promise<(() => Watcher) | undefined> {
+    const request = await this.#requestOf(statement, run);
     const rows = request && (await this.#side.query('SELECT tsgate.copy_layout($1)', [request.question]));
     if (request === undefined || rows === undefined) return undefined;
     return () => {
-      this.#current = new CopyIn(this.#postgres, this.#client, request, inner, rows[0][0]);
+      this.#current = new CopyIn(this.#postgres, run, request, inner, rows[0][0]);
       return this.#current;
     };
   }
@@ -63,13 +68,13 @@ export class CopyInRoute {
   async finish({ type }: Frame): Promise<void> {
     const copy = this.#current;
     // PostgreSQL ignores these during COPY.
-    if (copy === undefined || type === 'S' || type === 'H') return;
+    if (copy === undefined || type === FrontendMessage.sync || type === FrontendMessage.flush) return;
     this.#current = undefined;
     await copy.finish();
   }
 
-  async #requestOf({ sql }: Statement): Promise<CopyRequest | undefined> {
-    const usable = this.#client.pushdown && this.#postgres.settings.get('client_encoding') === 'UTF8';
+  async #requestOf({ sql }: Statement, run: ClientStatement): Promise<CopyRequest | undefined> {
+    const usable = run.settings.pushdown && this.#postgres.settings.get('client_encoding') === 'UTF8';
     return usable ? copyRequestOf(sql) : undefined;
   }
 }
@@ -77,7 +82,7 @@ export class CopyInRoute {
 /** One statement, from its first reply to its last. */
 class CopyIn implements Watcher {
   readonly #postgres: Backend;
-  readonly #client: ClientRecord;
+  readonly #run: ClientStatement;
   readonly #request: CopyRequest;
   readonly #inner: Watcher;
   /** Resolves once PostgreSQL waits for data, or never will. */
@@ -90,9 +95,9 @@ class CopyIn implements Watcher {
   #refusal: SqlError | undefined;
 
   /** Without `layout`, the first replies give it. */
-  constructor(postgres: Backend, client: ClientRecord, request: CopyRequest, inner: Watcher, layout?: string | null) {
+  constructor(postgres: Backend, run: ClientStatement, request: CopyRequest, inner: Watcher, layout?: string | null) {
     this.#postgres = postgres;
-    this.#client = client;
+    this.#run = run;
     this.#request = request;
     this.#inner = inner;
     this.#layout = layout ?? null;
@@ -119,16 +124,17 @@ class CopyIn implements Watcher {
 
   reply(frame: Frame): Buffer | undefined {
     const { type, body } = frame;
-    if (!this.#answered && 'TDC'.includes(type)) {
-      if (type === 'D') this.#layout = backend.readDataRow(body)[0]?.toString() ?? null;
-      this.#answered = type === 'C';
+    if (!this.#answered && LAYOUT_REPLIES.includes(type)) {
+      if (type === BackendMessage.dataRow) this.#layout = backend.readDataRow(body)[0]?.toString() ?? null;
+      this.#answered = type === BackendMessage.commandComplete;
       return undefined;
     }
-    if (type === 'G') this.#start();
+    if (type === BackendMessage.copyInResponse) this.#start();
     const transfer = this.#transfer;
-    if (transfer === undefined || (type !== 'C' && type !== 'E')) return this.#inner.reply?.(frame);
+    if (transfer === undefined || (type !== BackendMessage.commandComplete && type !== BackendMessage.errorResponse))
+      return this.#inner.reply?.(frame);
     transfer.end();
-    const bytes = type === 'C' ? completion(body, transfer) : this.#failure(body, transfer);
+    const bytes = type === BackendMessage.commandComplete ? completion(body, transfer) : this.#failure(body, transfer);
     return this.#inner.reply?.({ type, bytes, body: bytes.subarray(5) });
   }
 
@@ -140,9 +146,9 @@ class CopyIn implements Watcher {
 
   #start(): void {
     if (this.#layout !== null) {
-      const layout: Layout = JSON.parse(this.#layout);
+      const layout: CopyLayout = JSON.parse(this.#layout);
       const splitter = this.#request.splitter(Math.max(...layout.places) + 1);
-      this.#transfer = new Transfer(this.#postgres, this.#client, splitter, layout);
+      this.#transfer = new Transfer(this.#postgres, this.#run, splitter, layout);
     }
     this.#begin();
   }
@@ -151,21 +157,21 @@ class CopyIn implements Watcher {
     if (!(error instanceof SqlError)) throw error;
     this.#refusal = error;
     this.#transfer?.stop();
-    this.#postgres.send(message('f', Buffer.from(`${REFUSED}\0`)));
+    this.#postgres.send(message(FrontendMessage.copyFail, Buffer.from(`${REFUSED}\0`)));
   }
 
   #failure(body: Buffer, { unseen, firstLines }: Transfer): Buffer {
     const fields = backend.readReport(body);
-    if (this.#refusal !== undefined && fields.get('M')?.includes(REFUSED))
+    if (this.#refusal !== undefined && fields.get(ReportField.message)?.includes(REFUSED))
       return backend.report('ERROR', this.#refusal);
     const renumber = (all: string, head: string, line: string): string =>
       Number(line) > firstLines ? `${head}${Number(line) + unseen.lines}` : all;
     const context = fields
-      .get('W')
+      .get(ReportField.where)
       ?.toString()
       .replace(/^(COPY .*?, line )(\d+)/m, renumber);
-    if (context !== undefined) fields.set('W', Buffer.from(context));
-    return backend.reportOf('E', fields);
+    if (context !== undefined) fields.set(ReportField.where, Buffer.from(context));
+    return backend.reportOf(BackendMessage.errorResponse, fields);
   }
 }
 

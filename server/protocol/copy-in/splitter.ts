@@ -1,7 +1,7 @@
-import type { Cells } from '../../session/index.ts';
+import type { CopyValues } from '../../session/index.ts';
 
 /** Whole rows from the start of some COPY data. They are valid until the next split. */
-export interface Split extends Cells {
+export interface Split extends CopyValues {
   /** Where each row ends in the data. */
   readonly rowEnds: Int32Array;
   /** For each row, the lines that PostgreSQL would have counted up to its end. */

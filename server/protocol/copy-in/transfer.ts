@@ -8,9 +8,9 @@
  */
 
 import { copyBytes } from '../../../columnar/concat.ts';
-import type { CellSink, ClientRecord, Intake } from '../../session/index.ts';
+import type { ClientStatement, CopyWriter, DirectCopy } from '../../session/index.ts';
 import type { Backend } from '../backend.ts';
-import { message } from '../wire/index.ts';
+import { FrontendMessage, message } from '../wire/index.ts';
 import type { Split, Splitter } from './splitter.ts';
 
 /** PostgreSQL passes rows on once it holds this many (MAX_BUFFERED_TUPLES in copyfrom.c). */
@@ -21,34 +21,35 @@ const MOST_HELD_BYTES = 32 << 20;
 /** Data that trickles in is not held for longer, so that its errors and a timeout are not late. */
 const MOST_HELD_MS = 1000;
 
-export interface Layout {
+export interface CopyLayout {
   readonly places: readonly number[];
   readonly timeZone: string;
 }
 
-export class Transfer implements Intake {
+export class Transfer implements DirectCopy {
   readonly places: readonly number[];
   readonly inUtc: boolean;
-  echoes = 0;
   /** What PostgreSQL has not seen, and so misses in its counts. */
   readonly unseen = { rows: 0, lines: 0 };
   /** The lines up to the end of the first rows. PostgreSQL numbers these rightly. */
   firstLines = Number.POSITIVE_INFINITY;
   readonly #postgres: Backend;
-  readonly #client: ClientRecord;
+  readonly #run: ClientStatement;
   readonly #splitter: Splitter;
   /** The data, and as much room again for the splitter. */
   #held = Buffer.alloc(0);
   #size = 0;
+  /** How many of the rows that PostgreSQL will send next have already been written directly. */
+  #duplicates = 0;
   #due = BLOCK_BYTES;
   #heldSince = 0;
   #passing = false;
-  #sink: CellSink | undefined;
+  #writer: CopyWriter | undefined;
   #first: { readonly split: Split; readonly done: (taken: number) => void } | undefined;
 
-  constructor(postgres: Backend, client: ClientRecord, splitter: Splitter, { places, timeZone }: Layout) {
+  constructor(postgres: Backend, run: ClientStatement, splitter: Splitter, { places, timeZone }: CopyLayout) {
     this.#postgres = postgres;
-    this.#client = client;
+    this.#run = run;
     this.#splitter = splitter;
     this.places = places;
     this.inUtc = /^(Etc\/)?(UTC|GMT)$/.test(timeZone);
@@ -61,12 +62,12 @@ export class Transfer implements Intake {
     const late = performance.now() - this.#heldSince > MOST_HELD_MS;
     if (this.#size < this.#due && !late) return;
     await this.#advance();
-    if (this.#size > MOST_HELD_BYTES || (late && this.#sink === undefined)) this.#pass();
+    if (this.#size > MOST_HELD_BYTES || (late && this.#writer === undefined)) this.#pass();
   }
 
   /** No more data comes. */
   async finish(): Promise<void> {
-    if (!this.#passing && this.#sink !== undefined) await this.#advance();
+    if (!this.#passing && this.#writer !== undefined) await this.#advance();
     this.#pass();
   }
 
@@ -79,20 +80,25 @@ export class Transfer implements Intake {
   /** PostgreSQL has left the statement. */
   end(): void {
     this.stop();
-    if (this.#client.intake === this) this.#client.intake = undefined;
     this.#first?.done(0);
   }
 
-  async open(sink: CellSink): Promise<void> {
+  async open(writer: CopyWriter): Promise<void> {
     const first = this.#first;
     if (first === undefined || this.#passing) return;
     this.#first = undefined;
     try {
-      this.echoes = await sink(first.split);
-      this.#sink = sink;
+      this.#duplicates = await writer(first.split);
+      this.#writer = writer;
     } finally {
-      first.done(this.echoes);
+      first.done(this.#duplicates);
     }
+  }
+
+  takeDuplicates(rows: number): number {
+    const duplicates = Math.min(rows, this.#duplicates);
+    this.#duplicates -= duplicates;
+    return duplicates;
   }
 
   #hold(messages: Buffer): void {
@@ -110,15 +116,15 @@ export class Transfer implements Intake {
 
   /** Writes the whole rows that are held. */
   async #advance(): Promise<void> {
-    let from = this.#sink === undefined ? await this.#start() : 0;
+    let from = this.#writer === undefined ? await this.#start() : 0;
     let plain = true;
-    while (plain && this.#sink !== undefined && !this.#passing) {
+    while (plain && this.#writer !== undefined && !this.#passing) {
       const split = this.#splitter.split(this.#held, from, this.#size, Number.POSITIVE_INFINITY);
-      const taken = split.rows === 0 ? 0 : await this.#sink(split);
+      const taken = split.rows === 0 ? 0 : await this.#writer(split);
       plain = taken === split.rows && !split.odd;
       if (taken === 0 || this.#passing) break;
       // PostgreSQL notices a cancel or a timeout only when it reads a row.
-      this.echoes++;
+      this.#duplicates++;
       this.#send(from, split.rowEnds[0]);
       this.unseen.rows += taken - 1;
       this.unseen.lines += split.lines[taken - 1] - split.lines[0];
@@ -127,7 +133,7 @@ export class Transfer implements Intake {
     if (this.#passing) return;
     this.#drop(from);
     this.#due = Math.max(BLOCK_BYTES, 2 * this.#size);
-    if (this.#sink !== undefined) this.#heldSince = performance.now();
+    if (this.#writer !== undefined) this.#heldSince = performance.now();
     if (!plain) this.#pass();
   }
 
@@ -139,7 +145,7 @@ export class Transfer implements Intake {
     if (split?.rows !== FIRST_ROWS) return 0;
     const end = split.rowEnds[FIRST_ROWS - 1];
     this.firstLines = split.lines[FIRST_ROWS - 1] + Number(from !== 0 && !split.binary);
-    this.#client.intake = this;
+    this.#run.offerDirectCopy(this);
     this.#send(0, end);
     const taken = await new Promise<number>((done) => {
       this.#first = { split, done };
@@ -162,6 +168,6 @@ export class Transfer implements Intake {
   }
 
   #send(from: number, to: number): void {
-    this.#postgres.send(message('d', this.#held.subarray(from, to)));
+    this.#postgres.send(message(FrontendMessage.copyData, this.#held.subarray(from, to)));
   }
 }

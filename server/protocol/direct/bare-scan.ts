@@ -1,7 +1,7 @@
 /** Asks PostgreSQL whether a statement's rows are just those of one fragment, and in what forms it would print them. */
 
 import { OWN_NAME, type SideQueries } from '../side-queries.ts';
-import { frontend } from '../wire/index.ts';
+import { frontend, ObjectKind } from '../wire/index.ts';
 
 export interface BareScan {
   readonly fragment: string;
@@ -37,18 +37,18 @@ export async function findBareScan(
   bind: frontend.Bind,
 ): Promise<BareScan | undefined> {
   const parse = (sql: string): Buffer[] => [
-    frontend.close('S', OWN_NAME),
+    frontend.close(ObjectKind.statement, OWN_NAME),
     frontend.parse({ statement: OWN_NAME, sql: Buffer.from(sql), parameterTypes }),
   ];
   const answer = await side.exchange(
     () => [
       ...parse(select),
-      frontend.describe('S', OWN_NAME),
+      frontend.describe(ObjectKind.statement, OWN_NAME),
       ...parse(`EXPLAIN (VERBOSE, COSTS OFF, FORMAT JSON) ${select}`),
       frontend.bind(OWN_NAME, OWN_NAME, bind.parameters, bind.parameterFormats),
       frontend.execute(OWN_NAME),
-      frontend.close('P', OWN_NAME),
-      frontend.close('S', OWN_NAME),
+      frontend.close(ObjectKind.portal, OWN_NAME),
+      frontend.close(ObjectKind.statement, OWN_NAME),
     ],
     true,
   );

@@ -1,14 +1,13 @@
-import type { ClientRecord, Diversion } from '../../session/index.ts';
+import type { ClientStatement, DirectOutput } from '../../session/index.ts';
 import type { Watcher } from '../backend.ts';
 import type { ClientSide } from '../client-side.ts';
-import { backend, type Frame, message } from '../wire/index.ts';
+import { BackendMessage, backend, type Frame, message } from '../wire/index.ts';
 
 /**
  * Fits the rows that come straight from the endpoint among PostgreSQL's replies. To PostgreSQL the result is empty. If the
  * endpoint declines, the rows come through PostgreSQL, and nothing here changes them.
  */
 export class Delivery implements Watcher {
-  readonly #client: ClientRecord;
   readonly #clientSide: ClientSide;
   readonly #inner: Watcher;
   /** CopyOutResponse and any header. PostgreSQL holds its own back until its buffer is full. */
@@ -18,18 +17,17 @@ export class Delivery implements Watcher {
   #open = true;
 
   constructor(
-    client: ClientRecord,
+    run: ClientStatement,
     clientSide: ClientSide,
-    diversion: Omit<Diversion, 'send'>,
+    output: Omit<DirectOutput, 'send'>,
     header: string | undefined,
     inner: Watcher,
   ) {
-    this.#client = client;
     this.#clientSide = clientSide;
     this.#inner = inner;
-    const start = 'csv' in diversion.format ? [backend.copyOutResponse(false, diversion.columns.length)] : [];
-    this.#preamble = header === undefined ? start : [...start, message('d', Buffer.from(header))];
-    client.diversion = { ...diversion, send: (messages, rows, signal) => this.#send(messages, rows, signal) };
+    const start = 'csv' in output.format ? [backend.copyOutResponse(false, output.columns.length)] : [];
+    this.#preamble = header === undefined ? start : [...start, message(BackendMessage.copyData, Buffer.from(header))];
+    run.offerDirectOutput({ ...output, send: (messages, rows, signal) => this.#send(messages, rows, signal) });
   }
 
   get seesRows(): boolean {
@@ -37,21 +35,20 @@ export class Delivery implements Watcher {
   }
 
   reply(frame: Frame): Buffer | undefined {
-    if (frame.type === 'H' || frame.type === 'd') {
+    if (frame.type === BackendMessage.copyOutResponse || frame.type === BackendMessage.copyData) {
       this.#preamble = [];
       if (this.#duplicates > 0) {
         this.#duplicates--;
         return undefined;
       }
     }
-    if (frame.type !== 'C' || this.#rows === 0) return this.#inner.reply?.(frame);
+    if (frame.type !== BackendMessage.commandComplete || this.#rows === 0) return this.#inner.reply?.(frame);
     const bytes = backend.commandComplete(backend.readCommandTag(frame.body).replace(/\d+$/, String(this.#rows)));
-    return this.#inner.reply?.({ type: 'C', bytes, body: bytes.subarray(5) });
+    return this.#inner.reply?.({ type: BackendMessage.commandComplete, bytes, body: bytes.subarray(5) });
   }
 
   end(): void {
     this.#open = false;
-    this.#client.diversion = undefined;
     this.#inner.end?.();
   }
 

@@ -4,7 +4,17 @@ import { LOCAL_ROLE, OWNER_ROLE, RESERVED_ROLES } from '../../../catalog/index.t
 import { TOKEN_SETTING } from '../../session/index.ts';
 import { MAX_LOGIN_MESSAGE_BYTES, MAX_REPLY_BYTES } from '../limits.ts';
 import type { FrontCounters, FrontSettings } from '../settings.ts';
-import { backend, type Connection, type Frame, frontend, ProtocolError } from '../wire/index.ts';
+import {
+  AuthenticationCode,
+  BackendMessage,
+  backend,
+  type Connection,
+  type Frame,
+  FrontendMessage,
+  frontend,
+  ProtocolError,
+  ReportField,
+} from '../wire/index.ts';
 import { ChannelBinding } from './channel-binding.ts';
 import type { Caller } from './opening.ts';
 import type { Throttle } from './throttle.ts';
@@ -12,7 +22,7 @@ import type { Throttle } from './throttle.ts';
 type Startup = Extract<frontend.Opening, { kind: 'startup' }>;
 
 /** The codes of the Authentication messages that the client must answer: SASL and SASLContinue. */
-const QUESTIONS = [10, 11];
+const QUESTIONS: readonly number[] = [AuthenticationCode.sasl, AuthenticationCode.saslContinue];
 
 /** The role that a start-up message names, as PostgreSQL will read it. */
 export function roleOf({ parameters }: Startup, { own }: Caller): string {
@@ -49,19 +59,19 @@ export async function authenticate(
   for (;;) {
     const frame = await postgres.read(MAX_REPLY_BYTES);
     if (frame === undefined) throw new ProtocolError('the catalog is not available', '57P03');
-    if (frame.type === 'E') {
+    if (frame.type === BackendMessage.errorResponse) {
       const fields = backend.readReport(frame.body);
-      const [sqlstate, reason] = ['C', 'M'].map((code) => fields.get(code)?.toString());
+      const [sqlstate, reason] = [ReportField.code, ReportField.message].map((code) => fields.get(code)?.toString());
       counters.failedLogins++;
       log.warn('login failed', { role, address, sqlstate, reason });
       if (sqlstate === '28P01') await sleep(throttle.delay(address, role, false));
       connection.write(frame.bytes);
       return undefined;
     }
-    const code = frame.type === 'R' ? frame.body.readInt32BE(0) : undefined;
-    if (code === 0 || welcome.length > 0) {
+    const code = frame.type === BackendMessage.authentication ? frame.body.readInt32BE(0) : undefined;
+    if (code === AuthenticationCode.ok || welcome.length > 0) {
       welcome.push(frame);
-      if (frame.type === 'Z') return welcome;
+      if (frame.type === BackendMessage.readyForQuery) return welcome;
       continue;
     }
     const asks = code !== undefined && QUESTIONS.includes(code);
@@ -71,8 +81,9 @@ export async function authenticate(
     connection.write(binding && code !== undefined ? binding.toClient(frame.body) : frame.bytes);
     if (!asks) continue;
     const answer = await connection.read(MAX_LOGIN_MESSAGE_BYTES);
-    if (answer === undefined || answer.type === 'X') return undefined;
-    if (answer.type !== 'p') throw new ProtocolError(`expected SASL response, got message type ${answer.bytes[0]}`);
+    if (answer === undefined || answer.type === FrontendMessage.terminate) return undefined;
+    if (answer.type !== FrontendMessage.saslResponse)
+      throw new ProtocolError(`expected SASL response, got message type ${answer.bytes[0]}`);
     postgres.write(binding ? await binding.toPostgres(answer.body) : answer.bytes);
   }
 }

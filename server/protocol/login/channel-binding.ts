@@ -3,12 +3,21 @@
  * ClientKey from the client's proof, and with that proves the same exchange, unbound, to PostgreSQL, which still decides.
  */
 import { createHmac } from 'node:crypto';
-import { cstring, FieldReader, int32, message, ProtocolError, value } from '../wire/index.ts';
+import {
+  AuthenticationCode,
+  BackendMessage,
+  cstring,
+  FieldReader,
+  FrontendMessage,
+  int32,
+  message,
+  ProtocolError,
+  value,
+} from '../wire/index.ts';
 
 const PLAIN = 'SCRAM-SHA-256';
 const PLUS = 'SCRAM-SHA-256-PLUS';
 const BOUND_HEADER = 'p=tls-server-end-point,,';
-const SASL = { offer: 10, proceed: 11, final: 12 };
 
 const hmac = (key: Buffer, text: string): Buffer => createHmac('sha256', key).update(text, 'latin1').digest();
 const xor = (a: Buffer, b: Buffer): Buffer => Buffer.from(a.map((byte, i) => byte ^ b[i]));
@@ -31,15 +40,21 @@ export class ChannelBinding {
   /** Takes the body of an Authentication message. */
   toClient(body: Buffer): Buffer {
     const code = body.readInt32BE(0);
-    if (code === SASL.offer) return message('R', int32(code), cstring(PLUS), cstring(PLAIN), cstring(''));
-    if (code === SASL.proceed) this.#start += `,${body.toString('latin1', 4)}`;
-    if (code !== SASL.final || this.#serverSignature === undefined) return message('R', body);
-    return message('R', int32(code), Buffer.from(`v=${this.#serverSignature.toString('base64')}`));
+    if (code === AuthenticationCode.sasl)
+      return message(BackendMessage.authentication, int32(code), cstring(PLUS), cstring(PLAIN), cstring(''));
+    if (code === AuthenticationCode.saslContinue) this.#start += `,${body.toString('latin1', 4)}`;
+    if (code !== AuthenticationCode.saslFinal || this.#serverSignature === undefined)
+      return message(BackendMessage.authentication, body);
+    return message(
+      BackendMessage.authentication,
+      int32(code),
+      Buffer.from(`v=${this.#serverSignature.toString('base64')}`),
+    );
   }
 
   /** Takes the body of a SASLInitialResponse or SASLResponse. */
   async toPostgres(body: Buffer): Promise<Buffer> {
-    if (this.#step === 'unbound') return message('p', body);
+    if (this.#step === 'unbound') return message(FrontendMessage.saslResponse, body);
     return this.#step === 'first' ? this.#first(body) : this.#final(body.toString('latin1'));
   }
 
@@ -51,12 +66,12 @@ export class ChannelBinding {
       // The client could bind and believes that we cannot, so someone has changed our offer.
       if (text.startsWith('y')) throw refusal('negotiation error');
       this.#step = 'unbound';
-      return message('p', body);
+      return message(FrontendMessage.saslResponse, body);
     }
     if (!text.startsWith(BOUND_HEADER)) throw refusal('type is not supported');
     this.#step = 'final';
     this.#start = text.slice(BOUND_HEADER.length);
-    return message('p', cstring(PLAIN), value(Buffer.from(`n,,${this.#start}`, 'latin1')));
+    return message(FrontendMessage.saslResponse, cstring(PLAIN), value(Buffer.from(`n,,${this.#start}`, 'latin1')));
   }
 
   async #final(text: string): Promise<Buffer> {
@@ -72,6 +87,6 @@ export class ChannelBinding {
     const clientKey = xor(hmac(storedKey, bound), Buffer.from(proof, 'base64'));
     const newProof = xor(clientKey, hmac(storedKey, `${this.#start},${unbound}`));
     this.#serverSignature = hmac(Buffer.from(server, 'base64'), bound);
-    return message('p', Buffer.from(`${unbound},p=${newProof.toString('base64')}`, 'latin1'));
+    return message(FrontendMessage.saslResponse, Buffer.from(`${unbound},p=${newProof.toString('base64')}`, 'latin1'));
   }
 }

@@ -1,7 +1,7 @@
 /** A connection's first packets, up to the start-up message or a cancel request. */
 import { TLSSocket } from 'node:tls';
 import { MAX_LOGIN_MESSAGE_BYTES } from '../limits.ts';
-import { Connection, frontend, ProtocolError } from '../wire/index.ts';
+import { Connection, EncryptionAnswer, frontend, ProtocolError } from '../wire/index.ts';
 import type { Certificate } from './certificate.ts';
 
 /** `connection` changes when TLS begins. */
@@ -33,13 +33,13 @@ export async function readRequest(caller: Caller, certificate: Certificate | und
     if (asked.has(opening.kind)) throw new ProtocolError('encryption was requested twice');
     asked.add(opening.kind);
     if (opening.kind === 'gss' || certificate === undefined) {
-      connection.write(Buffer.from('N'));
+      connection.write(Buffer.from(EncryptionAnswer.refused));
       continue;
     }
     // Bytes that came before the handshake would pass for encrypted ones.
     if (connection.frames.size > 0) throw new ProtocolError('received unencrypted data after SSL request');
     connection.detach();
-    connection.socket.pause().write('S');
+    connection.socket.pause().write(EncryptionAnswer.accepted);
     caller.connection = new Connection(
       new TLSSocket(connection.socket, { isServer: true, secureContext: certificate.context }),
     );

@@ -1,18 +1,28 @@
 /** The messages that a server sends. */
 import { cstring, FieldReader, int32, list, message, uint16, value } from './fields.ts';
+import {
+  AuthenticationCode,
+  BackendMessage,
+  ReportField,
+  type ReportType,
+  type TransactionStatus,
+} from './message-types.ts';
 
-export const AUTHENTICATION_OK = message('R', int32(0));
-export const AUTHENTICATION_CLEARTEXT = message('R', int32(3));
-export const PARSE_COMPLETE = message('1');
-export const BIND_COMPLETE = message('2');
-export const NO_DATA = message('n');
+export const AUTHENTICATION_OK = message(BackendMessage.authentication, int32(AuthenticationCode.ok));
+export const AUTHENTICATION_CLEARTEXT = message(
+  BackendMessage.authentication,
+  int32(AuthenticationCode.cleartextPassword),
+);
+export const PARSE_COMPLETE = message(BackendMessage.parseComplete);
+export const BIND_COMPLETE = message(BackendMessage.bindComplete);
+export const NO_DATA = message(BackendMessage.noData);
 
 export function backendKeyData(key: Buffer): Buffer {
-  return message('K', key);
+  return message(BackendMessage.backendKeyData, key);
 }
 
 export function parameterStatus(name: string, setting: string): Buffer {
-  return message('S', cstring(name), cstring(setting));
+  return message(BackendMessage.parameterStatus, cstring(name), cstring(setting));
 }
 
 export function readParameterStatus(body: Buffer): [name: string, setting: Buffer] {
@@ -20,12 +30,16 @@ export function readParameterStatus(body: Buffer): [name: string, setting: Buffe
   return [fields.cstring().toString(), fields.cstring()];
 }
 
-export function readyForQuery(status: 'I' | 'T' | 'E'): Buffer {
-  return message('Z', Buffer.from(status));
+export function readyForQuery(status: TransactionStatus): Buffer {
+  return message(BackendMessage.readyForQuery, Buffer.from(status));
+}
+
+export function readTransactionStatus(body: Buffer): string {
+  return body.toString('latin1', 0, 1);
 }
 
 export function commandComplete(tag: string): Buffer {
-  return message('C', cstring(tag));
+  return message(BackendMessage.commandComplete, cstring(tag));
 }
 
 export function readCommandTag(body: Buffer): string {
@@ -37,7 +51,7 @@ const TEXT_OID = 25;
 /** Describes that many nameless text columns, which is all that postgres_fdw looks at. */
 export function rowDescription(width: number): Buffer {
   const column = Buffer.concat([cstring(''), int32(0), uint16(0), int32(TEXT_OID), uint16(-1), int32(-1), uint16(0)]);
-  return message('T', uint16(width), Buffer.alloc(width * column.length, column));
+  return message(BackendMessage.rowDescription, uint16(width), Buffer.alloc(width * column.length, column));
 }
 
 export function readColumnNames(body: Buffer): Buffer[] {
@@ -51,7 +65,7 @@ export function readColumnNames(body: Buffer): Buffer[] {
 
 export function dataRow(cells: readonly (string | null)[]): Buffer {
   return message(
-    'D',
+    BackendMessage.dataRow,
     list(cells, (cell) => value(cell === null ? null : Buffer.from(cell))),
   );
 }
@@ -63,7 +77,12 @@ export function readDataRow(body: Buffer): (Buffer | null)[] {
 
 export function copyOutResponse(binary: boolean, width: number): Buffer {
   const format = uint16(Number(binary));
-  return message('H', Buffer.of(Number(binary)), uint16(width), Buffer.alloc(2 * width, format));
+  return message(
+    BackendMessage.copyOutResponse,
+    Buffer.of(Number(binary)),
+    uint16(width),
+    Buffer.alloc(2 * width, format),
+  );
 }
 
 export interface Report {
@@ -84,12 +103,19 @@ export function readReport(body: Buffer): ReportFields {
   return fields;
 }
 
-export function reportOf(type: 'E' | 'N', fields: Iterable<readonly [string, Buffer | string | undefined]>): Buffer {
+export function reportOf(type: ReportType, fields: Iterable<readonly [string, Buffer | string | undefined]>): Buffer {
   const parts = [...fields].flatMap(([code, text]) => (text === undefined ? [] : [Buffer.from(code), cstring(text)]));
   return message(type, ...parts, Buffer.of(0));
 }
 
 export function report(severity: 'FATAL' | 'ERROR' | 'WARNING', about: Report): Buffer {
-  const fields = { S: severity, V: severity, C: about.code, M: about.message, D: about.detail, H: about.hint };
-  return reportOf(severity === 'WARNING' ? 'N' : 'E', Object.entries({ ...fields, P: about.position?.toString() }));
+  return reportOf(severity === 'WARNING' ? BackendMessage.noticeResponse : BackendMessage.errorResponse, [
+    [ReportField.localizedSeverity, severity],
+    [ReportField.severity, severity],
+    [ReportField.code, about.code],
+    [ReportField.message, about.message],
+    [ReportField.detail, about.detail],
+    [ReportField.hint, about.hint],
+    [ReportField.position, about.position?.toString()],
+  ]);
 }

@@ -1,6 +1,7 @@
 /** The messages that a client sends. Names are kept as Latin-1 strings, which hold any bytes unchanged. */
 import { cstring, FieldReader, int32, list, message, uint16, value } from './fields.ts';
 import { ProtocolError } from './framing.ts';
+import { FrontendMessage, type ObjectKind } from './message-types.ts';
 
 const REQUEST_CODES = { cancel: 80877102, ssl: 80877103, gss: 80877104 };
 
@@ -41,7 +42,7 @@ export function readQuery(body: Buffer): Buffer {
 }
 
 export function query(sql: Buffer): Buffer {
-  return message('Q', cstring(sql));
+  return message(FrontendMessage.query, cstring(sql));
 }
 
 export interface Parse {
@@ -56,7 +57,7 @@ export function readParse(body: Buffer): Parse {
 }
 
 export function parse({ statement, sql, parameterTypes }: Parse): Buffer {
-  return message('P', nameField(statement), cstring(sql), list(parameterTypes, int32));
+  return message(FrontendMessage.parse, nameField(statement), cstring(sql), list(parameterTypes, int32));
 }
 
 export interface Bind {
@@ -91,7 +92,7 @@ export function bind(
   formats: readonly number[] = [],
 ): Buffer {
   return message(
-    'B',
+    FrontendMessage.bind,
     nameField(portal),
     nameField(statement),
     list(formats, uint16),
@@ -106,7 +107,7 @@ export function readExecute(body: Buffer): { readonly portal: string; readonly m
 }
 
 export function execute(portal: string): Buffer {
-  return message('E', nameField(portal), int32(0));
+  return message(FrontendMessage.execute, nameField(portal), int32(0));
 }
 
 /** Of a Describe or a Close: `S` for a statement or `P` for a portal, and its name. */
@@ -115,13 +116,13 @@ export function readTarget(body: Buffer): { readonly kind: string; readonly name
   return { kind: fields.bytes(1).toString('latin1'), name: name(fields) };
 }
 
-export function describe(kind: 'S' | 'P', target: string): Buffer {
-  return message('D', nameField(kind + target));
+export function describe(kind: ObjectKind, target: string): Buffer {
+  return message(FrontendMessage.describe, nameField(kind + target));
 }
 
-export function close(kind: 'S' | 'P', target: string): Buffer {
-  return message('C', nameField(kind + target));
+export function close(kind: ObjectKind, target: string): Buffer {
+  return message(FrontendMessage.close, nameField(kind + target));
 }
 
-export const SYNC = message('S');
-export const FLUSH = message('H');
+export const SYNC = message(FrontendMessage.sync);
+export const FLUSH = message(FrontendMessage.flush);

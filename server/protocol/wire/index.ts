@@ -6,4 +6,5 @@ export * from './fields.ts';
 export * from './float-text.ts';
 export * from './framing.ts';
 export * as frontend from './frontend.ts';
+export * from './message-types.ts';
 export * from './time-text.ts';

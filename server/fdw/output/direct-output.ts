@@ -1,11 +1,10 @@
 import { ByteSink } from '../../protocol/wire/index.ts';
-import type { Diversion } from '../../session/index.ts';
+import type { DirectOutput } from '../../session/index.ts';
 import type { MappedColumn } from '../mapping/mapped-table.ts';
-import type { RunContext } from '../plan/planned.ts';
 import { UTC } from './cells.ts';
 import { copyRows } from './copy-rows.ts';
 import { dataRows, type EncodedRows, encodeRows, type Result } from './rows.ts';
-import { ZoneOffsets } from './zones.ts';
+import { type ZoneContext, ZoneOffsets } from './zones.ts';
 
 /** Whether our text and binary forms are PostgreSQL's own, with nothing left for it to check or normalise. */
 function isFinal({ declared, to }: Partial<MappedColumn>): boolean {
@@ -13,17 +12,17 @@ function isFinal({ declared, to }: Partial<MappedColumn>): boolean {
 }
 
 /** For each of the client's columns, its position in the result. Undefined if the rows must pass through PostgreSQL. */
-export function divertible({ columns }: Result, diversion: Diversion): number[] | undefined {
-  const positions = diversion.columns.map((wanted) => columns.findIndex(({ name }) => name === wanted));
+export function directPositions({ columns }: Result, output: DirectOutput): number[] | undefined {
+  const positions = output.columns.map((wanted) => columns.findIndex(({ name }) => name === wanted));
   return positions.every((position) => position >= 0) && columns.every(isFinal) ? positions : undefined;
 }
 
 /** Sends a result to the client itself. To the cursor that pulls on this, it is a slow result with no rows. */
-export async function* divert(
+export async function* sendDirectly(
   result: Result,
   positions: readonly number[],
-  { format, timeZone, send }: Diversion,
-  context: RunContext,
+  { format, timeZone, send }: DirectOutput,
+  context: ZoneContext,
   onSent: (rows: number) => void,
 ): AsyncGenerator<EncodedRows> {
   const columns = positions.map((position) => result.columns[position]);

@@ -1,15 +1,16 @@
 /** A client that has logged in: its messages on their way to PostgreSQL. */
 
 import { SqlState } from '../../columnar/index.ts';
-import type { ClientRecord } from '../session/index.ts';
+import type { ClientStatement, Session } from '../session/index.ts';
 import { RewriteError, type RewriteSession } from '../sql/index.ts';
 import { type Backend, BackendClosed, type Watcher } from './backend.ts';
 import { ClientSide } from './client-side.ts';
 import { CopyInRoute } from './copy-in/route.ts';
-import { DirectRoute, type ResultSizes } from './direct/route.ts';
+import { DirectRoute, type SmallResults } from './direct/route.ts';
 import { decodeSql, encodeSql } from './encoding.ts';
+import { IsolationSetting } from './isolation-setting.ts';
 import { MAX_MESSAGE_BYTES, MAX_STATEMENT_BYTES } from './limits.ts';
-import { NamedStatements } from './named-statements.ts';
+import { NamedStatements, UNKNOWN_STATEMENT } from './named-statements.ts';
 import { PushdownSetting } from './pushdown-setting.ts';
 import { partsOf } from './query-parts.ts';
 import { isExpected, type PositionMap, refusalOf } from './reports.ts';
@@ -18,26 +19,38 @@ import type { FrontCounters, FrontSettings } from './settings.ts';
 import { SideQueries } from './side-queries.ts';
 import { type Statement, StatementWatcher } from './statement.ts';
 import { StatementLog } from './statement-log.ts';
-import { readsWhole } from './whole-reads.ts';
-import { type Connection, type Frame, frontend } from './wire/index.ts';
+import { statementText } from './statement-text.ts';
+import { BackendMessage, type Connection, type Frame, FrontendMessage, frontend, ObjectKind } from './wire/index.ts';
 
 export interface Shared {
   readonly settings: FrontSettings;
   readonly counters: FrontCounters;
-  readonly sizes: ResultSizes;
+  readonly smallResults: SmallResults;
 }
 
 /** PostgreSQL refuses this in any state. The front swaps the error, and the transaction fails as for any other. */
 const UNPARSABLE = Buffer.from(')');
 
-export class Session {
+/** The messages that carry SQL or run it. All other messages go to PostgreSQL unchanged. */
+const STATEMENT_MESSAGES: readonly string[] = [
+  FrontendMessage.query,
+  FrontendMessage.parse,
+  FrontendMessage.bind,
+  FrontendMessage.execute,
+];
+
+/** The replies of the extended protocol that a client who sent a Query does not expect. */
+const EXTENDED_ONLY_REPLIES = [BackendMessage.parseComplete, BackendMessage.bindComplete, BackendMessage.noData];
+
+export class ClientRelay {
   readonly clientSide: ClientSide;
   readonly #connection: Connection;
   readonly #postgres: Backend;
-  readonly #client: ClientRecord;
+  readonly #session: Session;
   readonly #shared: Shared;
   readonly #side: SideQueries;
   readonly #pushdown: PushdownSetting;
+  readonly #isolation: IsolationSetting;
   readonly #direct: DirectRoute;
   readonly #copyIn: CopyInRoute;
   readonly #statementLog: StatementLog;
@@ -48,22 +61,28 @@ export class Session {
   #received = 0;
   #canceled = false;
 
-  constructor(connection: Connection, postgres: Backend, client: ClientRecord, shared: Shared) {
+  constructor(connection: Connection, postgres: Backend, session: Session, shared: Shared) {
     this.#connection = connection;
     this.#postgres = postgres;
-    this.#client = client;
+    this.#session = session;
     this.#shared = shared;
     const side = new SideQueries(postgres);
     this.#side = side;
-    this.clientSide = new ClientSide(connection, client, postgres, shared.settings.log);
-    this.#pushdown = new PushdownSetting(client, side);
-    this.#direct = new DirectRoute(postgres, side, client, this.clientSide, shared.sizes);
-    this.#copyIn = new CopyInRoute(postgres, side, client);
-    this.#statementLog = new StatementLog(shared.settings, shared.counters, client);
+    this.clientSide = new ClientSide(connection, session, postgres);
+    this.#pushdown = new PushdownSetting(side);
+    this.#isolation = new IsolationSetting(postgres, side);
+    session.trackWith(postgres);
+    this.#direct = new DirectRoute(postgres, side, this.clientSide, shared.smallResults);
+    this.#copyIn = new CopyInRoute(postgres, side);
+    this.#statementLog = new StatementLog(shared.settings, shared.counters, session);
     this.#rewriteSession = {
       query: (sql, parameters) => side.query(sql, parameters),
       setting: (name) => postgres.settings.get(name),
-      keepCredentials: (user, password) => client.keepCredentials({ user, password }),
+      keepCredentials: (user, password) => session.keepCredentials({ user, password }),
+      reportFault: ({ error, stack }) => {
+        shared.counters.optimizerFaults++;
+        shared.settings.log.error('optimizer fault', { client: session.id, error, stack: stack.join(' | ') });
+      },
     };
   }
 
@@ -80,7 +99,7 @@ export class Session {
       if (this.#pushdown.stale) await this.#pushdown.refresh();
       for (;;) {
         if (postgres.congested) await postgres.drained();
-        const data = connection.frames.run('d');
+        const data = connection.frames.run(FrontendMessage.copyData);
         if (data !== undefined) {
           if (this.#copyIn.active) await this.#copyIn.take(data);
           else postgres.send(data);
@@ -89,7 +108,7 @@ export class Session {
         const frame = connection.frames.next(MAX_MESSAGE_BYTES) ?? (await connection.read(MAX_MESSAGE_BYTES));
         if (frame === undefined) return;
         await this.#pass(frame);
-        if (frame.type === 'X') return;
+        if (frame.type === FrontendMessage.terminate) return;
       }
     } catch (error) {
       if (!(error instanceof BackendClosed)) throw error;
@@ -98,24 +117,24 @@ export class Session {
 
   async #pass(frame: Frame): Promise<void> {
     const { type, body, bytes } = frame;
-    if (this.#copyIn.active && type === 'd') return this.#copyIn.take(bytes);
+    if (this.#copyIn.active && type === FrontendMessage.copyData) return this.#copyIn.take(bytes);
     if (this.#copyIn.active) await this.#copyIn.finish(frame);
     const freshBind = this.#freshBind;
-    if (type !== 'D' && type !== 'H') this.#freshBind = undefined;
-    if (type === 'C') this.#named.close(frontend.readTarget(body));
-    if (!'QPBE'.includes(type) || this.#postgres.skipping || this.#postgres.copyingIn) {
+    if (type !== FrontendMessage.describe && type !== FrontendMessage.flush) this.#freshBind = undefined;
+    if (type === FrontendMessage.close) this.#named.close(frontend.readTarget(body));
+    if (!STATEMENT_MESSAGES.includes(type) || this.#postgres.skipping || this.#postgres.copyingIn) {
       return this.#postgres.send(bytes);
     }
     this.#received = performance.now();
     this.#canceled = false;
-    this.#client.readsWhole = undefined;
-    if (type === 'Q') await this.#query(frontend.readQuery(body));
-    else if (type === 'P') await this.#orRefuse('P', this.#parse(frontend.readParse(body), bytes));
-    else if (type === 'B') await this.#orRefuse('P', this.#bind(body, bytes));
-    else await this.#orRefuse('P', this.#execute(frontend.readExecute(body), bytes, freshBind));
+    if (type === FrontendMessage.query) await this.#query(frontend.readQuery(body));
+    else if (type === FrontendMessage.parse)
+      await this.#orRefuse('extended', this.#parse(frontend.readParse(body), bytes));
+    else if (type === FrontendMessage.bind) await this.#orRefuse('extended', this.#bind(body, bytes));
+    else await this.#orRefuse('extended', this.#execute(frontend.readExecute(body), bytes, freshBind));
   }
 
-  async #orRefuse(type: 'Q' | 'P', work: Promise<void>): Promise<void> {
+  async #orRefuse(protocol: 'simple' | 'extended', work: Promise<void>): Promise<void> {
     try {
       await work;
     } catch (error) {
@@ -123,8 +142,8 @@ export class Session {
       if (!isExpected(error)) this.#shared.settings.log.error('internal error', { error: (error as Error).stack });
       const refusal = refusalOf(error);
       const parse = { statement: 'tsgate refusal', sql: UNPARSABLE, parameterTypes: [] };
-      this.#postgres.send(type === 'Q' ? frontend.query(UNPARSABLE) : frontend.parse(parse), {
-        reply: (reply) => (reply.type === 'E' ? refusal : reply.bytes),
+      this.#postgres.send(protocol === 'simple' ? frontend.query(UNPARSABLE) : frontend.parse(parse), {
+        reply: (reply) => (reply.type === BackendMessage.errorResponse ? refusal : reply.bytes),
       });
       this.#statementLog.record('', this.#received, 'XX000');
     }
@@ -142,7 +161,7 @@ export class Session {
     const written = decodeSql(bytes, this.#postgres) ?? '';
     this.#pushdown.notice(written);
     const input = { sql: written, parameterTypes: declared, session: this.#rewriteSession };
-    const rewritten = await rewriterFor(this.#client.pushdown)(input);
+    const rewritten = await rewriterFor(this.#pushdown.enabled)(input);
     this.#refuseIfCanceled();
     const shifted: PositionMap = (position) => {
       const original = rewritten === undefined ? position : rewritten.originalPosition(position);
@@ -163,16 +182,18 @@ export class Session {
 
   async #query(bytes: Buffer): Promise<void> {
     const postgres = this.#postgres;
-    const parts = await partsOf(bytes, postgres, this.#client.pushdown);
-    if (parts === undefined) return this.#orRefuse('Q', this.#wholeQuery(bytes));
+    const parts = await partsOf(bytes, postgres, this.#pushdown.enabled);
+    if (parts === undefined) return this.#orRefuse('simple', this.#wholeQuery(bytes));
     for (const { text, before } of parts) {
-      const run = async (): Promise<void> => {
+      const execute = async (): Promise<void> => {
         const statement = await this.#prepare(encodeSql(text, postgres), undefined, before);
+        const run = await this.#begin(statement);
+        run.markRunsToCompletion();
         await this.#side.openImplicitBlock();
         this.#bindUnnamed(statement);
-        postgres.send(frontend.execute(''), this.#timed(statement));
+        postgres.send(frontend.execute(''), this.#watch(statement, run));
       };
-      await this.#orRefuse('P', run());
+      await this.#orRefuse('extended', execute());
       await postgres.settled();
       if (postgres.skipping) break;
     }
@@ -182,30 +203,34 @@ export class Session {
   async #wholeQuery(bytes: Buffer): Promise<void> {
     const postgres = this.#postgres;
     const statement = await this.#prepare(bytes, undefined);
-    this.#runsToItsEnd(statement);
-    if (await this.#copyIn.query(statement, (shifted) => this.#timed(shifted))) return;
-    const candidate = await this.#direct.candidate(statement);
+    const run = await this.#begin(statement);
+    run.markRunsToCompletion();
+    if (await this.#copyIn.query(statement, run, (shifted) => this.#watch(shifted, run))) return;
+    const candidate = await this.#direct.candidate(statement, run);
     if (candidate === undefined || !(await postgres.takesStatement())) {
-      return postgres.send(frontend.query(statement.bytes), this.#direct.measuring(statement, this.#timed(statement)));
+      return postgres.send(
+        frontend.query(statement.bytes),
+        this.#direct.measuring(statement, this.#watch(statement, run)),
+      );
     }
     // By way of a portal, so that the client has its RowDescription before any row can overtake it.
     const bind = this.#bindUnnamed(statement);
-    const run = async (): Promise<void> => {
-      const watcher = await this.#direct.take(candidate, statement, bind, this.#timed(statement));
+    const execute = async (): Promise<void> => {
+      const watcher = await this.#direct.take(candidate, statement, run, bind, this.#watch(statement, run));
       this.#refuseIfCanceled();
       postgres.send(frontend.execute(''), watcher());
     };
-    await this.#orRefuse('P', run());
+    await this.#orRefuse('extended', execute());
     postgres.send(frontend.SYNC);
   }
 
   /** Starts a statement of a Query message in the extended protocol, with the replies of the simple one. */
   #bindUnnamed(statement: Statement): frontend.Bind {
-    const watcher = new StatementWatcher(statement, '12n');
+    const watcher = new StatementWatcher(statement, EXTENDED_ONLY_REPLIES);
     const bind = frontend.bind('', '');
     this.#postgres.send(frontend.parse({ statement: '', sql: statement.bytes, parameterTypes: [] }), watcher);
     this.#postgres.send(bind, watcher);
-    this.#postgres.send(frontend.describe('P', ''), watcher);
+    this.#postgres.send(frontend.describe(ObjectKind.portal, ''), watcher);
     return frontend.readBind(bind.subarray(5));
   }
 
@@ -217,7 +242,9 @@ export class Session {
 
   async #bind(body: Buffer, message: Buffer): Promise<void> {
     if (this.#pushdown.stale) await this.#pushdown.refresh();
-    const statement = this.#named.bind(frontend.readBindNames(body));
+    const names = frontend.readBindNames(body);
+    const statement = this.#named.statement(names.statement);
+    this.#named.bind(names.portal, { statement, run: await this.#begin(statement) });
     this.#freshBind = body;
     this.#postgres.send(message, new StatementWatcher(statement));
   }
@@ -227,32 +254,52 @@ export class Session {
     message: Buffer,
     freshBind: Buffer | undefined,
   ): Promise<void> {
-    const statement = this.#named.inPortal(portal);
+    const { statement, run } = this.#named.portal(portal) ?? {
+      statement: UNKNOWN_STATEMENT,
+      run: await this.#begin(UNKNOWN_STATEMENT),
+    };
+    this.#postgres.sendFor(run);
+    this.#isolation.notice(statement.written);
     const whole = maxRows <= 0 && freshBind !== undefined && frontend.readBindNames(freshBind).portal === portal;
-    if (whole) this.#runsToItsEnd(statement);
-    const candidate = whole ? await this.#direct.candidate(statement) : undefined;
-    const timed = this.#timed(statement);
+    if (whole) run.markRunsToCompletion();
+    const candidate = whole ? await this.#direct.candidate(statement, run) : undefined;
+    const timed = this.#watch(statement, run);
     const watcher =
       candidate === undefined || freshBind === undefined
-        ? ((await this.#copyIn.execute(statement, timed)) ?? ((): Watcher => this.#direct.measuring(statement, timed)))
-        : await this.#direct.take(candidate, statement, frontend.readBind(freshBind), timed);
+        ? ((await this.#copyIn.execute(statement, run, timed)) ??
+          ((): Watcher => this.#direct.measuring(statement, timed)))
+        : await this.#direct.take(candidate, statement, run, frontend.readBind(freshBind), timed);
     this.#refuseIfCanceled();
     this.#postgres.send(message, watcher());
     // What the client sends next means something else during COPY FROM STDIN.
     if (/\bstd(in|out)\b/i.test(statement.sql) && !candidate) await this.#postgres.settled();
   }
 
-  /** In a pipeline the endpoint could not tell which statement it works for. */
-  #runsToItsEnd({ sql }: Statement): void {
-    if (!this.#postgres.executing) this.#client.readsWhole = (table) => readsWhole(sql, table);
+  /** Gives a new run of a statement its identity, and attributes the messages that follow to that run. */
+  async #begin({ written, sql }: Statement): Promise<ClientStatement> {
+    if (this.#isolation.stale) await this.#isolation.refresh();
+    this.#refuseIfCanceled();
+    const settings = { pushdown: this.#pushdown.enabled, isolation: this.#isolation.level };
+    const run = this.#session.newStatement(statementText(sql), settings);
+    this.#isolation.notice(written);
+    this.#postgres.sendFor(run);
+    return run;
   }
 
-  #timed(statement: Statement): Watcher {
+  /** Returns the watcher for the Query or Execute that runs a statement. The watcher logs the run and reports its end. */
+  #watch(statement: Statement, run: ClientStatement): Watcher {
     const watcher = new StatementWatcher(statement);
     const received = this.#received;
+    let suspended = false;
     return {
-      reply: (frame) => watcher.reply(frame),
-      end: () => watcher.answered && this.#statementLog.record(statement.written, received, watcher.errorCode),
+      reply(frame) {
+        suspended = frame.type === BackendMessage.portalSuspended;
+        return watcher.reply(frame);
+      },
+      end: () => {
+        if (!suspended) run.end();
+        if (watcher.answered) this.#statementLog.record(statement.written, received, watcher.errorCode);
+      },
     };
   }
 }

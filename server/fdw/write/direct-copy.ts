@@ -1,30 +1,30 @@
 import type { Context } from '../../../connectors/contract/index.ts';
-import type { Cells, ClientRecord, Intake } from '../../session/index.ts';
+import type { CopyValues, DirectCopy } from '../../session/index.ts';
 import { canceled } from '../cursor.ts';
-import type { Statement } from './statement.ts';
+import type { RunningInsert } from './running-insert.ts';
 
 /** The rows of one COPY that come straight from the front, while PostgreSQL waits for them or reads their echoes. */
-export class DirectWrites {
-  readonly intake: Intake;
+export class DirectCopyWriter {
+  readonly copy: DirectCopy;
   rows = 0;
-  readonly #statement: Statement;
+  readonly #insert: RunningInsert;
   readonly #level: number;
   readonly #abort = new AbortController();
   readonly #context: Context;
   #writing: Promise<unknown> = Promise.resolve();
 
-  constructor(intake: Intake, statement: Statement, level: number, client: ClientRecord) {
-    this.intake = intake;
-    this.#statement = statement;
+  constructor(copy: DirectCopy, insert: RunningInsert, level: number, context: Context) {
+    this.copy = copy;
+    this.#insert = insert;
     this.#level = level;
-    this.#context = { signal: this.#abort.signal, warn: (warning) => client.warn(warning) };
+    this.#context = { ...context, signal: this.#abort.signal };
   }
 
-  async write(cells: Cells): Promise<number> {
+  async write(cells: CopyValues): Promise<number> {
     this.#abort.signal.throwIfAborted();
-    const { builders, length } = this.#statement.table.buildPlain(cells, this.intake);
+    const { builders, length } = this.#insert.table.buildPlain(cells, this.copy);
     if (length === 0) return 0;
-    const written = this.#statement.write(builders, length, this.#level, this.#context);
+    const written = this.#insert.write(builders, length, this.#level, this.#context);
     this.#writing = written.catch(() => {});
     await written;
     this.rows += length;

@@ -1,0 +1,52 @@
+import type { Context } from '../../../connectors/contract/index.ts';
+import type { ClientStatement } from '../../session/index.ts';
+import type { ColumnBuilder } from './column-builders.ts';
+import { RoundingGuard } from './rounding-guard.ts';
+import type { Staging } from './staging.ts';
+import type { AcceptedRows, WritableTable } from './writable-table.ts';
+
+/** What one INSERT or COPY writes to one table. A procedure or trigger can run many within one statement of the client. */
+export class RunningInsert {
+  readonly table: WritableTable;
+  readonly statement: ClientStatement | undefined;
+  /** The savepoint level at which the INSERT began. */
+  readonly level: number;
+  /** The number of rows that the transaction had written when the INSERT began. */
+  readonly start: number;
+  readonly #staging: Staging;
+  readonly #guard: RoundingGuard;
+
+  constructor(table: WritableTable, staging: Staging, statement: ClientStatement | undefined, level: number) {
+    this.table = table;
+    this.statement = statement;
+    this.level = level;
+    this.start = staging.rowCount;
+    this.#staging = staging;
+    this.#guard = new RoundingGuard(table.target, () => {
+      const pieces = staging.pieces(this.start).filter(({ target }) => target === table.target);
+      return staging.read(pieces, this.start);
+    });
+  }
+
+  /**
+   * Whether a scan that starts while this INSERT runs must not see the INSERT's rows. A statement never sees its own rows,
+   * but the queries of a trigger do. postgres_fdw sends both kinds of scan alike, so a scan counts as a trigger's when the
+   * target table has triggers and the client's statement does not itself select from the scanned table.
+   */
+  async isHiddenFrom(scannedTable: string): Promise<boolean> {
+    if (this.table.mapped.descriptor.triggers !== true) return true;
+    return (await this.statement?.text.selectsFrom(scannedTable)) ?? false;
+  }
+
+  async write(
+    builders: readonly ColumnBuilder[],
+    length: number,
+    level: number,
+    context: Context,
+  ): Promise<AcceptedRows> {
+    const accepted = await this.table.accept(builders, length, context);
+    await this.#guard.check(accepted.checked);
+    await this.#staging.add(this.table.target, accepted.checked, level);
+    return accepted;
+  }
+}

@@ -1,0 +1,65 @@
+/** Answers the endpoint's questions about a statement from the statement's parse tree. */
+import type { Node, RangeVar } from 'libpg-query';
+import type { InsertTarget } from '../../connectors/contract/index.ts';
+import type { StatementText } from '../session/index.ts';
+import { parseSql } from '../sql/index.ts';
+
+/** If the text cannot be parsed, or is too long to parse, it counts as naming no table. */
+export function statementText(sql: string): StatementText {
+  let parsed: Promise<Node[]> | undefined;
+  const statements = (): Promise<Node[]> => {
+    parsed ??= parseSql(sql).then((found = []) => found.map(({ node }) => node));
+    return parsed;
+  };
+  return {
+    insertTargets: async () => [...nodesIn(await statements())].flatMap((node) => insertTargetOf(node) ?? []),
+    selectsFrom: async (table) =>
+      [...nodesIn(await statements())].some((node) => 'RangeVar' in node && node.RangeVar.relname === table),
+    usesAllRowsOf: async (table) => usesAllRowsOf(await statements(), table),
+  };
+}
+
+/** Walks a parse tree. The target of an INSERT or COPY is a bare field of its statement, so it is no `RangeVar` node. */
+function* nodesIn(tree: object): Generator<Node> {
+  for (const child of Object.values(tree)) {
+    if (typeof child !== 'object' || child === null) continue;
+    yield child;
+    yield* nodesIn(child);
+  }
+}
+
+function insertTargetOf(node: Node): InsertTarget | undefined {
+  const target = (relation: RangeVar | undefined, columns: readonly Node[] | undefined): InsertTarget => ({
+    schema: relation?.schemaname,
+    table: relation?.relname ?? '',
+    columns: columns?.map(columnName),
+  });
+  if ('InsertStmt' in node) return target(node.InsertStmt.relation, node.InsertStmt.cols);
+  if ('CopyStmt' in node && node.CopyStmt.is_from) return target(node.CopyStmt.relation, node.CopyStmt.attlist);
+  return undefined;
+}
+
+function columnName(node: Node): string {
+  return ('ResTarget' in node ? node.ResTarget.name : 'String' in node ? node.String.sval : undefined) ?? '';
+}
+
+/** Returns the query that an INSERT, CREATE TABLE AS or COPY runs to completion. Any other statement is returned itself. */
+function queryOf(node: Node): Node | undefined {
+  if ('InsertStmt' in node) return node.InsertStmt.withClause ? undefined : node.InsertStmt.selectStmt;
+  if ('CreateTableAsStmt' in node) return node.CreateTableAsStmt.query;
+  return 'CopyStmt' in node ? node.CopyStmt.query : node;
+}
+
+/**
+ * True for a single statement that reads only the named table, without a LIMIT. postgres_fdw discards rows that it has
+ * fetched and does not need, so a table whose rows are consumed by reading returns many at once only to such a statement.
+ */
+function usesAllRowsOf(statements: readonly Node[], table: string): boolean {
+  const query = statements.length === 1 ? queryOf(statements[0]) : undefined;
+  if (query === undefined || !('SelectStmt' in query)) return false;
+  const { fromClause: [from, ...joined] = [], limitCount, withClause } = query.SelectStmt;
+  if (from === undefined || joined.length > 0 || limitCount || withClause) return false;
+  // PostgreSQL turns a subquery in WHERE into a join, and a join may stop reading early.
+  const hasSubquery = [...nodesIn(query)].some((node) => 'SubLink' in node);
+  return 'RangeVar' in from && from.RangeVar.relname === table && !hasSubquery;
+}

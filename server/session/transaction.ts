@@ -1,0 +1,55 @@
+import type { IsolationLevel, TransactionIdentity, TransactionOutcome } from '../../connectors/contract/index.ts';
+
+type EndListener = (outcome: TransactionOutcome) => void | Promise<void>;
+
+let lastId = 0;
+
+/**
+ * A client's transaction, from the first time that it reaches the endpoint.
+ *
+ * postgres_fdw sends COMMIT to the endpoint before PostgreSQL commits locally, and the local commit can still fail. The
+ * transaction is therefore `committing` from that COMMIT until the session learns the outcome.
+ */
+export class ClientTransaction implements TransactionIdentity {
+  readonly id = ++lastId;
+  readonly isolation: IsolationLevel;
+  readonly #listeners: EndListener[] = [];
+  readonly #onListenerError: (error: unknown) => void;
+  #state: 'open' | 'committing' | TransactionOutcome = 'open';
+
+  constructor(isolation: IsolationLevel, onListenerError: (error: unknown) => void) {
+    this.isolation = isolation;
+    this.#onListenerError = onListenerError;
+  }
+
+  get state(): 'open' | 'committing' | TransactionOutcome {
+    return this.#state;
+  }
+
+  onEnd(listener: EndListener): void {
+    if (this.#state === 'open' || this.#state === 'committing') this.#listeners.push(listener);
+    else void this.#notify(listener, this.#state);
+  }
+
+  beginCommit(): void {
+    if (this.#state === 'open') this.#state = 'committing';
+  }
+
+  /** Calls the listeners, in reverse order for a rollback. Only the first outcome that is reported counts. */
+  async end(outcome: TransactionOutcome): Promise<void> {
+    if (this.#state !== 'open' && this.#state !== 'committing') return;
+    this.#state = outcome;
+    const listeners = this.#listeners.splice(0);
+    for (const listener of outcome === 'committed' ? listeners : listeners.reverse()) {
+      await this.#notify(listener, outcome);
+    }
+  }
+
+  async #notify(listener: EndListener, outcome: TransactionOutcome): Promise<void> {
+    try {
+      await listener(outcome);
+    } catch (error) {
+      this.#onListenerError(error);
+    }
+  }
+}

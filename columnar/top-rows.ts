@@ -1,85 +1,92 @@
-import type { Batch, Value } from './batch.ts';
-import { comparerTo, compareValues, isNullAt, keepValue, rowComparer } from './compare.ts';
-import type { ColumnSortKey, SortKey } from './request.ts';
-import { type Layout, positionIn } from './schema.ts';
-import { batchOf } from './vectors.ts';
+import type { Batch, Value, Vector } from './batch.ts';
+import { comparerTo, isNullAt, keepValue, rowComparer } from './compare.ts';
+import { concatBatches, copyBatch } from './concat.ts';
+import { compileExpression } from './evaluate.ts';
+import { typeOf } from './expression.ts';
+import type { SortKey } from './request.ts';
+import type { DataType, Layout } from './schema.ts';
+import { takeRows } from './vectors.ts';
 
-type Row = readonly (Value | null)[];
-
-interface Key extends SortKey {
-  readonly position: number;
+interface CompiledSortKey extends SortKey {
+  readonly type: DataType;
+  readonly evaluate: (batch: Batch) => Vector;
 }
 
 function orderNulls(key: SortKey, aIsNull: boolean, bIsNull: boolean): number {
   return (Number(aIsNull) - Number(bIsNull)) * (key.nullsFirst ? -1 : 1);
 }
 
-/** Keeps the first `count` rows, under an order, of all the batches that it is given. */
+/**
+ * ORDER BY with LIMIT: keeps the first `count` rows of all the batches that it is given. Candidates are collected as
+ * batches, and are sorted and cut back to `count` rows whenever there are twice that many.
+ */
 export class TopRows {
-  readonly #layout: Layout;
-  readonly #keys: readonly Key[];
+  readonly #types: readonly DataType[];
+  readonly #keys: readonly CompiledSortKey[];
   readonly #count: number;
-  #rows: Row[] = [];
-  /** Once `count` rows are known, the last of them: only a row before it can matter. */
-  #bar: Row | undefined;
+  #candidates: Batch[] = [];
+  #candidateRows = 0;
+  /** The result of the last trim, as long as no candidate has been added since. */
+  #sorted: Batch | undefined;
+  /** The sort keys of the last of the best `count` rows, once there are that many. Only rows before it are candidates. */
+  #threshold: readonly (Value | null)[] | undefined;
 
-  constructor(layout: Layout, order: readonly ColumnSortKey[], count: number) {
-    this.#layout = layout;
-    this.#keys = order.map((key) => ({ ...key, position: positionIn(layout, key.expression.name) }));
+  constructor(layout: Layout, order: readonly SortKey[], count: number) {
+    this.#types = layout.map(({ type }) => type);
+    this.#keys = order.map((key) => ({
+      ...key,
+      type: typeOf(key.expression),
+      evaluate: compileExpression(key.expression, layout),
+    }));
     this.#count = count;
   }
 
   add(batch: Batch): void {
-    const candidates = this.#rowsBeforeBar(batch);
-    if (candidates.length > this.#count) {
-      candidates.sort(this.#comparerWithin(batch));
-      candidates.length = this.#count;
-    }
-    for (const row of candidates) {
-      this.#rows.push(this.#layout.map(({ type }, column) => keepValue(batch.vectors[column], type, row)));
-    }
-    if (this.#rows.length >= (this.#bar === undefined ? 1 : 2) * this.#count) this.#trim();
+    const keys = this.#keys.map(({ evaluate }) => evaluate(batch));
+    const rows = this.#rowsBeforeThreshold(keys, batch.length);
+    if (rows.length === 0) return;
+    const best = rows.length > this.#count ? this.#best(keys, rows) : Int32Array.from(rows);
+    const columns = { length: batch.length, vectors: batch.vectors.slice(0, this.#types.length) };
+    // The copy lets go of the batch's text buffers, which `takeRows` alone would keep in memory.
+    this.#candidates.push(copyBatch(this.#types, takeRows(columns, best)));
+    this.#candidateRows += best.length;
+    this.#sorted = undefined;
+    if (this.#candidateRows >= (this.#threshold === undefined ? 1 : 2) * this.#count) this.#trim();
   }
 
-  /** The rows, in order. */
+  /** Returns the best rows so far, in order. More batches may be added afterwards. */
   finish(): Batch {
-    this.#trim();
-    return batchOf(
-      this.#layout.map(({ type }) => type),
-      this.#rows,
+    return this.#sorted ?? this.#trim();
+  }
+
+  #trim(): Batch {
+    const all = concatBatches(this.#types, this.#candidates);
+    const keys = this.#keys.map(({ evaluate }) => evaluate(all));
+    const best = this.#best(
+      keys,
+      Array.from({ length: all.length }, (_, row) => row),
     );
+    if (best.length === this.#count) {
+      this.#threshold = this.#keys.map(({ type }, i) => keepValue(keys[i], type, best[best.length - 1]));
+    }
+    this.#sorted = takeRows(all, best);
+    this.#candidates = [this.#sorted];
+    this.#candidateRows = best.length;
+    return this.#sorted;
   }
 
-  #trim(): void {
-    this.#rows.sort((a, b) => {
-      for (const key of this.#keys) {
-        const left = a[key.position];
-        const right = b[key.position];
-        const order =
-          left === null || right === null
-            ? orderNulls(key, left === null, right === null)
-            : compareValues(this.#layout[key.position].type, left, right) * (key.descending ? -1 : 1);
-        if (order !== 0) return order;
-      }
-      return 0;
-    });
-    this.#rows = this.#rows.slice(0, this.#count);
-    this.#bar = this.#rows[this.#count - 1];
-  }
-
-  #rowsBeforeBar(batch: Batch): number[] {
-    const bar = this.#bar;
-    if (bar === undefined) return Array.from({ length: batch.length }, (_, row) => row);
-    const comparers = this.#keys.map((key) => {
-      const vector = batch.vectors[key.position];
-      const value = bar[key.position];
+  #rowsBeforeThreshold(keys: readonly Vector[], length: number): number[] {
+    const threshold = this.#threshold;
+    if (threshold === undefined) return Array.from({ length }, (_, row) => row);
+    const comparers = this.#keys.map((key, i) => {
+      const [vector, value] = [keys[i], threshold[i]];
       if (value === null) return (row: number) => orderNulls(key, isNullAt(vector, row), true);
-      const compare = comparerTo(vector, this.#layout[key.position].type, value);
+      const compare = comparerTo(vector, key.type, value);
       const sign = key.descending ? -1 : 1;
       return (row: number) => (isNullAt(vector, row) ? orderNulls(key, true, false) : sign * compare(row));
     });
     const rows: number[] = [];
-    for (let row = 0; row < batch.length; row++) {
+    for (let row = 0; row < length; row++) {
       let order = 0;
       for (let key = 0; order === 0 && key < comparers.length; key++) order = comparers[key](row);
       if (order < 0) rows.push(row);
@@ -87,10 +94,11 @@ export class TopRows {
     return rows;
   }
 
-  #comparerWithin(batch: Batch): (a: number, b: number) => number {
-    const comparers = this.#keys.map((key) => {
-      const vector = batch.vectors[key.position];
-      const compare = rowComparer(vector, this.#layout[key.position].type);
+  /** Sorts row numbers and returns the first `count`. A plain array's sort is linear on sorted input, such as times. */
+  #best(keys: readonly Vector[], rows: number[]): Int32Array {
+    const comparers = this.#keys.map((key, i) => {
+      const vector = keys[i];
+      const compare = rowComparer(vector, key.type);
       const sign = key.descending ? -1 : 1;
       return (a: number, b: number) => {
         const aIsNull = isNullAt(vector, a);
@@ -98,10 +106,11 @@ export class TopRows {
         return aIsNull || bIsNull ? orderNulls(key, aIsNull, bIsNull) : sign * compare(a, b);
       };
     });
-    return (a, b) => {
+    rows.sort((a, b) => {
       let order = 0;
       for (let key = 0; order === 0 && key < comparers.length; key++) order = comparers[key](a, b);
       return order;
-    };
+    });
+    return Int32Array.from(rows.slice(0, this.#count));
   }
 }

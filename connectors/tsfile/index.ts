@@ -1,5 +1,4 @@
 import { resolve } from 'node:path';
-import { columnsOnly } from '../common/columns-only.ts';
 import type { Connector, Logger, Server } from '../contract/index.ts';
 import { optionSpecs } from './options.ts';
 import { Pool } from './scan/workers/pool.ts';
@@ -66,7 +65,7 @@ export function createTsFileConnector({ allow, workers, log }: TsFileConnectorOp
         );
         if (table.rows < ROWS_WORTH_WARM_UP) continue;
         services.pool.warm();
-        await table.rehearse(context);
+        await table.warmUp(context);
         return true;
       }
       return false;
@@ -75,7 +74,7 @@ export function createTsFileConnector({ allow, workers, log }: TsFileConnectorOp
     async open(definition, context) {
       const table = await openTable(services, definition, context);
       if (table.rows >= ROWS_WORTH_THREADS) services.pool.warm();
-      return columnsOnly(table);
+      return table;
     },
 
     commit: (writes, context) => services.store.commit(writes, context),

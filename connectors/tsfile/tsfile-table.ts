@@ -1,32 +1,32 @@
 import type { Batch, Column, TableSchema } from '../../columnar/index.ts';
 import {
-  type ColumnAggregateRequest,
-  type ColumnScanRequest,
-  type ColumnTable,
+  type AggregateRequest,
   type Context,
   type FilterSupport,
   type Plan,
   required,
   type ScanContext,
   type ScanPlan,
+  type ScanRequest,
+  type Table,
   type TableDefinition,
   type WriteTarget,
 } from '../contract/index.ts';
-import { rehearse } from './scan/plan/rehearsal.ts';
+import { FilterAnalysis, type LogicalQuery } from './scan/plan/filter-analysis.ts';
+import { aggregateQuery, estimateResult, rebind, scanQuery } from './scan/plan/logical-query.ts';
 import { withRetries } from './scan/plan/retry.ts';
-import { runQuery, type Setting } from './scan/plan/run.ts';
-import { Scope, type Shape } from './scan/plan/scope.ts';
-import { estimateResult, reshape, shapeOfAggregate, shapeOfScan } from './scan/plan/shape.ts';
-import type { QueryColumn } from './scan/task.ts';
+import { runQuery, type ScanSettings } from './scan/plan/run.ts';
+import { warmUp } from './scan/plan/warm-up.ts';
 import type { Pool } from './scan/workers/pool.ts';
 import { FolderTarget, type Store } from './store/index.ts';
+import type { QueryColumn } from './table/columns.ts';
 import type { Dataset, Snapshot } from './table/dataset.ts';
 import type { DatasetCache } from './table/dataset-cache.ts';
 import { parseReadOptions, type ReadOptions } from './table/read-options.ts';
 import { declaredColumns, type ResolvedMapping, resolveTable } from './table/resolve.ts';
 import { requireFiles } from './table/stored-tables.ts';
 
-/** What all of a connector's tables share. */
+/** The services that all tables of one TsFile connector share. */
 export interface Services {
   readonly datasets: DatasetCache;
   readonly pool: Pool;
@@ -55,7 +55,8 @@ export async function openTable(
     requireFiles(path, snapshot, 'Correct the path, or list the columns to begin a new folder there.');
   }
   const resolved = resolveTable(snapshot, readOptions, columns);
-  // A column list can leave out a name whose types clash.
+  // A column whose type differs between files is an error only if the table includes it. A column list can leave it
+  // out.
   for (const [name, error] of resolved.mappedTable.conflicts) {
     if (columns.length === 0 || columns.some((column) => column.name.toLowerCase() === name.toLowerCase())) throw error;
   }
@@ -67,8 +68,10 @@ function plain({ name, type, category }: Column): Column {
   return { name, type, category };
 }
 
-/** The files at a path, as they were when it was opened. It does every filter exactly, and every aggregate. */
-class TsFileTable implements ColumnTable {
+/**
+ * A table over the files at a path, as they were when it was opened. It evaluates every filter and aggregate exactly.
+ */
+class TsFileTable implements Table {
   readonly schema: TableSchema;
   readonly missingColumns: 'null' | 'new';
   readonly exists: boolean;
@@ -88,25 +91,25 @@ class TsFileTable implements ColumnTable {
     this.exists = stored || !ours;
   }
 
-  /** About how many it has. */
+  /** An estimate of the number of rows in the table. */
   get rows(): number {
     return this.#state.resolved.mappedTable.rows;
   }
 
-  rehearse(context: Context): Promise<void> {
-    return rehearse(this.#setting, { ...context, clientId: 0, count() {}, sent() {}, enlist() {} });
+  warmUp(context: Context): Promise<void> {
+    return warmUp(this.#scanSettings, { ...context, clientId: 0, count() {}, sent() {}, enlist() {} });
   }
 
   classify(): FilterSupport {
     return 'exact';
   }
 
-  scan(request: ColumnScanRequest): ScanPlan {
-    return { ...this.#plan(shapeOfScan(this.#columns, request)), limited: false };
+  scan(request: ScanRequest): ScanPlan {
+    return { ...this.#plan(scanQuery(this.#columns, request)), limited: false };
   }
 
-  aggregate(request: ColumnAggregateRequest): Plan {
-    return this.#plan(shapeOfAggregate(this.#columns, request));
+  aggregate(request: AggregateRequest): Plan {
+    return this.#plan(aggregateQuery(this.#columns, request));
   }
 
   writeTarget(columns: readonly Column[], context: Context): Promise<WriteTarget> {
@@ -134,10 +137,10 @@ class TsFileTable implements ColumnTable {
     return target instanceof FolderTarget && target.liesIn(snapshot.listing.root, resolved.model);
   }
 
-  get #setting(): Setting {
+  get #scanSettings(): ScanSettings {
     const { readOptions, source, resolved } = this.#state;
     return {
-      view: resolved.mappedTable,
+      table: resolved.mappedTable,
       storage: source.settings,
       remote: source.storage.remote,
       overlap: readOptions.overlap,
@@ -145,24 +148,24 @@ class TsFileTable implements ColumnTable {
     };
   }
 
-  #plan(shape: Shape): Plan {
+  #plan(logical: LogicalQuery): Plan {
     const { mappedTable } = this.#state.resolved;
     return {
-      estimatedRows: estimateResult(mappedTable, shape, new Scope(mappedTable, shape)),
+      estimatedRows: estimateResult(mappedTable, logical, new FilterAnalysis(mappedTable, logical)),
       run: (context) =>
         withRetries(async (again) => {
           const table = again ? await openTable(this.#services, this.#state.definition, context) : this;
-          const current = reshape(shape, table.#columns);
+          const current = rebind(logical, table.#columns);
           return current && table.#run(current, context);
         }),
     };
   }
 
-  async *#run(shape: Shape, context: ScanContext): AsyncGenerator<Batch> {
+  async *#run(logical: LogicalQuery, context: ScanContext): AsyncGenerator<Batch> {
     const { snapshot } = this.#state;
     const release = this.#services.store.pin(snapshot.listing.own);
     try {
-      yield* runQuery(this.#setting, shape, context);
+      yield* runQuery(this.#scanSettings, logical, context);
     } finally {
       release();
     }

@@ -11,29 +11,33 @@ import {
   type Vector,
   vectorOf,
 } from '../../../columnar/index.ts';
+import type { QueryColumn } from '../table/columns.ts';
 import type { Span } from '../table/spans.ts';
 import { timesOf } from './blocks.ts';
-import type { Summary } from './facts.ts';
-import { asOneStretch, cutByTime, cutByValues } from './kernels.ts';
+import type { RangeSummary } from './column-statistics.ts';
+import { GroupRuns } from './group-runs.ts';
+import { asOneRun, cutByTime, cutByValues } from './kernels.ts';
 import type { Rows } from './predicate.ts';
 import type { Selection } from './selection.ts';
-import { Stretches } from './stretches.ts';
-import { type QueryColumn, TIME } from './task.ts';
+import { TIME } from './task.ts';
 
 interface Key {
   readonly column: number;
-  /** For time. */
+  /** The bucket width, if the key is the time column. */
   readonly width: bigint | undefined;
 }
 
-/** Cuts blocks into stretches of rows that share a group. Rows are in time order, so a bucket's follow one another. */
+/**
+ * Assigns rows to GROUP BY groups by cutting each block into group runs. Rows arrive in time order, so the rows of one
+ * time bucket are adjacent.
+ */
 export class Grouping {
   readonly #columns: readonly QueryColumn[];
   readonly #keys: readonly Key[];
-  /** Buckets of this width fit into those of every key. Undefined where time is no key. */
+  /** The greatest common divisor of the bucket widths of all time keys, or undefined if no key is a time. */
   readonly #width: bigint | undefined;
   readonly #table: GroupTable;
-  /** The fields among the keys. */
+  /** The indexes of the field columns that are group keys. */
   readonly fields: readonly number[];
 
   constructor(columns: readonly QueryColumn[], groups: readonly ColumnGroupKey[]) {
@@ -60,8 +64,11 @@ export class Grouping {
     return this.#width === undefined || floorDivide(start, this.#width) === floorDivide(end, this.#width);
   }
 
-  /** The step that finds the group of a summary's rows, if they are all in one. */
-  groupOf(summary: Summary): (() => number) | undefined {
+  /**
+   * If the statistics prove that all the summarised rows are in one group, returns a function that gives that group's
+   * number. The group is created only when the function is called.
+   */
+  groupOf(summary: RangeSummary): (() => number) | undefined {
     if (!this.inOneBucket(summary)) return undefined;
     const vectors: Vector[] = [];
     for (const { column, width } of this.#keys) {
@@ -72,12 +79,12 @@ export class Grouping {
     return () => this.#table.assign(vectors, 1)[0];
   }
 
-  async stretches(block: Rows, selection: Selection): Promise<Stretches> {
+  async runs(block: Rows, selection: Selection): Promise<GroupRuns> {
     const times = this.#width === undefined ? undefined : await timesOf(block);
     const buckets = times && cutByTime(times, selection, this.#width as bigint);
     const values: Vector[] = [];
     for (const column of this.fields) values.push(await block.column(column));
-    const whole = buckets ?? asOneStretch(selection);
+    const whole = buckets ?? asOneRun(selection);
     const partition = values.length === 0 ? whole : cutByValues(whole, values);
     const { rows, bounds } = partition;
     const firstRows = bounds.subarray(0, -1).map((from) => rows[from]);
@@ -91,7 +98,7 @@ export class Grouping {
       vectors.push(width === undefined ? firsts : bucketTimes(firsts, firstRows.length, width));
     }
     const groups = this.#table.assign(vectors, firstRows.length);
-    return new Stretches(partition, groups, this.size);
+    return new GroupRuns(partition, groups, this.size);
   }
 }
 
@@ -99,9 +106,9 @@ function commonDivisor(a: bigint, b: bigint): bigint {
   return b === 0n ? a : commonDivisor(b, a % b);
 }
 
-function onlyValue(summary: Summary, column: number): Value | null | undefined {
-  const facts = summary.facts(column);
-  if (facts === undefined) return undefined;
-  if (!facts.values) return null;
-  return !facts.nulls && facts.min === facts.max ? facts.min : undefined;
+function onlyValue(summary: RangeSummary, column: number): Value | null | undefined {
+  const stats = summary.stats(column);
+  if (stats === undefined) return undefined;
+  if (!stats.values) return null;
+  return !stats.nulls && stats.min === stats.max ? stats.min : undefined;
 }

@@ -1,4 +1,7 @@
-/** Calls the loops in `assembly/`. Only the stretch of a vector from the first selected row to the last is copied in. */
+/**
+ * Wrappers for the WebAssembly kernels in `assembly/`. Each wrapper copies into WebAssembly memory only the part of a
+ * vector between the first and the last selected row.
+ */
 import type { BinaryVector, FixedArray, FixedVector, Vector } from '../../../columnar/index.ts';
 import { Workspace } from '../../../columnar/wasm/workspace.ts';
 import { ALL_TIME, type Span } from '../table/spans.ts';
@@ -9,17 +12,17 @@ type Name = 'codeTexts' | 'cutByTime' | 'sortByClass' | 'splitClasses' | 'reduce
 type Selector = 'selectListed' | 'selectLongRange' | 'selectRange' | 'selectTexts';
 type Kernels = Readonly<Record<Name | Selector, (...operands: (number | bigint)[]) => number>>;
 
-/** In the order of `assembly/arrays.ts`. */
+/** The array types, in the order in which `assembly/arrays.ts` numbers them. */
 const KINDS = [Uint8Array, Int32Array, Float32Array, Float64Array, BigInt64Array];
 const INT = 1;
 
 const space = new Workspace<Kernels>(WASM_CODE);
 
-/** Rows of one block, in time order within each stretch: stretch `n` is `rows[bounds[n]..bounds[n + 1]]`. */
+/** The selected rows of a block, divided into runs. Run `n` is `rows[bounds[n]..bounds[n + 1]]`, in time order. */
 export interface Partition {
   readonly rows: Int32Array;
   readonly bounds: Int32Array;
-  /** All the rows lie from `from` up to `to`. */
+  /** Every row number in `rows` is at least `from` and less than `to`. */
   readonly from: number;
   readonly to: number;
 }
@@ -43,7 +46,10 @@ function putTexts({ bytes, starts, ends, valid }: BinaryVector, from: number, to
   return [space.put(bytes), space.put(starts, from, to), space.put(ends, from, to), putValid(valid, from, to)];
 }
 
-/** `keep` gets the address of the rows and their extent, and gives how many it has kept. */
+/**
+ * Runs a selection kernel. `keep` receives the address of the row numbers in WebAssembly memory and their range. It
+ * compacts the list in place, and returns how many rows remain.
+ */
 function select(rows: Selection, keep: (address: number, from: number, to: number) => number): Selection {
   if (rows.length === 0) return rows;
   const address = space.clear().put(rows);
@@ -51,7 +57,10 @@ function select(rows: Selection, keep: (address: number, from: number, to: numbe
   return count === rows.length ? rows : count === 0 ? NO_ROWS : space.ints(address, count).slice();
 }
 
-/** The rows whose value lies from `least` to `most`, or with `outside` 1 those whose value does not, as a NaN never does. */
+/**
+ * Selects the rows whose value is between `least` and `most`, inclusive. If `outside` is 1, it selects the other values
+ * instead, including NaN. NULLs are never selected.
+ */
 export function selectNumbers(
   { values, valid }: FixedVector,
   rows: Selection,
@@ -73,7 +82,7 @@ export function selectNumbers(
   );
 }
 
-/** The rows whose byte is 1, or with `wanted` 0 those whose byte is 0. */
+/** Selects the rows whose byte in `mask` equals `wanted`. */
 export function selectMasked(mask: Uint8Array, rows: Selection, wanted: 0 | 1 = 1): Selection {
   return selectNumbers({ kind: 'fixed', values: mask, valid: null }, rows, wanted, wanted, 0);
 }
@@ -84,7 +93,7 @@ export function selectLongs(
   { start, end }: Span,
   outside: number,
 ): Selection {
-  // A bound below the least long would wrap around.
+  // An empty range is replaced by 1..0, because its end may lie below the smallest int64 and would wrap around.
   const [least, most] = start <= end ? [start, end] : [1n, 0n];
   return select(rows, (address, from, to) =>
     space.kernels.selectLongRange(
@@ -99,7 +108,10 @@ export function selectLongs(
   );
 }
 
-/** `list` ascends and holds no NaN. It has longs just where the vector does. */
+/**
+ * Selects the rows whose value is in `list`, or is not in it if `outside` is 1. The list must be sorted and free of
+ * NaN, and must be a BigInt64Array exactly when the vector holds 64-bit integers.
+ */
 export function selectListed(
   { values, valid }: FixedVector,
   rows: Selection,
@@ -120,7 +132,7 @@ export function selectListed(
   });
 }
 
-/** Bits 0, 1 and 2 of `outcomes` keep the rows that are less than, equal to and greater than `text`. */
+/** Compares each row with `text`. Bits 0, 1 and 2 of `outcomes` select the rows that are less, equal and greater. */
 export function selectTexts(vector: BinaryVector, rows: Selection, text: Uint8Array, outcomes: number): Selection {
   return select(rows, (address, from, to) =>
     space.kernels.selectTexts(
@@ -134,32 +146,35 @@ export function selectTexts(vector: BinaryVector, rows: Selection, text: Uint8Ar
   );
 }
 
-/** Where `reduce` puts each figure of a stretch. For longs, `least` and `greatest` are rows, and `sum` is of the low words. */
-export const Figure = { count: 0, sum: 1, least: 2, greatest: 3, highSum: 4 } as const;
-export const FIGURES = 5;
+/**
+ * The offsets within the accumulator state that `reduce` returns for each run. For 64-bit integers, which a double
+ * cannot hold, `least` and `greatest` are row numbers, and `sum` and `highSum` add the low and the high 32 bits.
+ */
+export const StateField = { count: 0, sum: 1, least: 2, greatest: 3, highSum: 4 } as const;
+export const STATE_WIDTH = 5;
 
-/** The figures of each stretch's values. Integers sum exactly, up to 2^21 of them. */
+/** Computes the count, sum, minimum and maximum of each run. Integer sums are exact for up to 2^21 values. */
 export function reduce({ values, valid }: FixedVector, { rows, bounds, from, to }: Partition): Float64Array {
-  const stretches = bounds.length - 1;
-  const out = space.clear().take(8 * FIGURES * stretches);
+  const runs = bounds.length - 1;
+  const out = space.clear().take(8 * STATE_WIDTH * runs);
   const operands = [
     space.put(values, from, to),
     putValid(valid, from, to),
     space.put(rows),
     space.put(bounds),
-    stretches,
+    runs,
     out,
   ];
   if (values instanceof BigInt64Array) space.kernels.reduceLongs(...operands);
   else space.kernels.reduceNumbers(kindOf(values), ...operands);
-  return space.doubles(out, FIGURES * stretches).slice();
+  return space.doubles(out, STATE_WIDTH * runs).slice();
 }
 
-export function asOneStretch(rows: Selection): Partition {
+export function asOneRun(rows: Selection): Partition {
   return { rows, bounds: Int32Array.of(0, rows.length), ...extentOf(rows) };
 }
 
-/** A stretch for each bucket that has rows, and the buckets' starts. */
+/** Cuts rows into one run for each time bucket that has rows, and also returns the start time of each bucket. */
 export function cutByTime(times: BigInt64Array, rows: Selection, width: bigint): Partition & { starts: BigInt64Array } {
   const { from, to } = extentOf(rows);
   const bounds = space.clear().take(4 * rows.length + 4);
@@ -175,7 +190,10 @@ export function cutByTime(times: BigInt64Array, rows: Selection, width: bigint):
   return { rows, from, to, bounds: space.ints(bounds, count + 1).slice(), starts: space.longs(starts, count).slice() };
 }
 
-/** Splits each stretch by the vectors' values. Those that are equal but differ in their bits, as 0 and -0 do, stay apart. */
+/**
+ * Subdivides each run so that the rows of a run agree in all the given vectors. Values are compared by their bits, so 0
+ * and -0 go to different runs, which the group table later maps to one group.
+ */
 export function cutByValues({ rows, bounds: given, from, to }: Partition, vectors: readonly Vector[]): Partition {
   const count = rows.length;
   const bits = 32 - Math.clz32(count + (count >> 1));

@@ -18,38 +18,40 @@ import {
 } from '../format/index.ts';
 import { FILES_AT_ONCE, mapConcurrently } from '../table/concurrently.ts';
 import { groupBy } from '../table/spans.ts';
-import { type Caches, CHUNK_WEIGHT, PAGE_WEIGHT, weightOf } from './caches.ts';
+import { type Caches, CHUNK_BYTES, memoryOf, PAGE_BYTES } from './caches.ts';
+import type { ChunkRun } from './chunk-runs.ts';
 import type { TaskFiles } from './files.ts';
-import type { Run } from './runs.ts';
 import type { Query, TaskFile } from './task.ts';
 
-/** How far reading runs ahead of decoding. A chunk larger than this is read a few pages at a time. */
+/** How many bytes are read ahead of decoding. A chunk larger than this is read a few pages at a time. */
 const READ_AHEAD = { local: 1 << 20, remote: 8 << 20 };
-/** Only pages that decode to more than this count towards `LIMITS.openPageBytes`. */
+/** Only pages that decode to more than this many bytes count towards the limit `LIMITS.openPageBytes`. */
 const LARGE_PAGE = 1 << 20;
 const NO_BYTES = new Uint8Array(0);
 
-export interface Wanted {
+export interface ChunkLocation {
   readonly file: TaskFile;
   readonly ref: ChunkRef;
 }
 
-/** Pages of a chunk that are in memory: `chunk.pages[0]` is page `first` of the whole. */
+/** The pages of a chunk that are in memory. `chunk.pages[0]` is page number `first` of the complete chunk. */
 interface Loaded {
   readonly chunk: Chunk;
   readonly first: number;
 }
 
-/** Gives a task its pages: from the caches if it can, and else by reads that also take the chunks it will want next. */
+/**
+ * Supplies a task with decoded pages. On a cache miss it reads the needed chunk together with the chunks expected next.
+ */
 export class TaskReader {
   readonly #files: TaskFiles;
   readonly #caches: Caches;
   readonly #query: Query;
   readonly #readAhead: number;
-  readonly #expected: Wanted[] = [];
+  readonly #expected: ChunkLocation[] = [];
   readonly #places = new Map<ChunkRef, number>();
   readonly #loaded = new Map<ChunkRef, Loaded>();
-  readonly #outlines = new Map<ChunkRef, Chunk>();
+  readonly #chunkHeaders = new Map<ChunkRef, Chunk>();
   readonly #encodings = new Map<ChunkRef, Encoding>();
   readonly #largePages = new Map<ChunkRef, number>();
 
@@ -60,40 +62,40 @@ export class TaskReader {
     this.#readAhead = files.storage.remote ? READ_AHEAD.remote : READ_AHEAD.local;
   }
 
-  /** Says, in order, which runs will probably be read. */
-  expect({ file, times, cells }: Run): void {
-    for (const ref of [times, ...cells.map((cell) => cell.ref)]) {
+  /** Announces that a run will probably be read, so that its chunks are read ahead. Call it in the order of reading. */
+  expect({ file, times, valueChunks }: ChunkRun): void {
+    for (const ref of [times, ...valueChunks.map((valueChunk) => valueChunk.ref)]) {
       if (this.#places.has(ref) || ref.sizeHint > this.#readAhead) continue;
       this.#places.set(ref, this.#expected.length);
       this.#expected.push({ file, ref });
     }
   }
 
-  release({ times, cells }: Run): void {
-    for (const ref of [times, ...cells.map((cell) => cell.ref)]) {
+  release({ times, valueChunks }: ChunkRun): void {
+    for (const ref of [times, ...valueChunks.map((valueChunk) => valueChunk.ref)]) {
       this.#loaded.delete(ref);
-      this.#outlines.delete(ref);
+      this.#chunkHeaders.delete(ref);
       this.#largePages.delete(ref);
     }
   }
 
-  /** Only where it is at hand. */
+  /** Returns a chunk's encoding if it is already loaded or cached. This method never reads from the file. */
   encoding(ref: ChunkRef): Encoding | undefined {
     return this.#encodings.get(ref) ?? this.#caches.encodings.get(ref, this.#query.id);
   }
 
-  async loadEncodings(wanted: readonly Wanted[]): Promise<void> {
+  async loadEncodings(wanted: readonly ChunkLocation[]): Promise<void> {
     await this.#readByFile(wanted, readEncodings, (ref, encoding) => {
       this.#encodings.set(ref, encoding);
-      this.#caches.encodings.offer(ref, encoding, CHUNK_WEIGHT / 4, this.#query.id);
+      this.#caches.encodings.offer(ref, encoding, CHUNK_BYTES / 4, this.#query.id);
     });
   }
 
-  /** The chunk's encoding and page headers. */
-  async outline(file: TaskFile, ref: ChunkRef): Promise<Chunk> {
-    const known = this.#outlines.get(ref) ?? this.#caches.outlines.get(ref, this.#query.id);
+  /** Returns a chunk's encoding and page headers, without the pages' bytes. */
+  async headers(file: TaskFile, ref: ChunkRef): Promise<Chunk> {
+    const known = this.#chunkHeaders.get(ref) ?? this.#caches.chunkHeaders.get(ref, this.#query.id);
     if (known !== undefined) {
-      this.#outlines.set(ref, known);
+      this.#chunkHeaders.set(ref, known);
       return known;
     }
     const chunk =
@@ -102,17 +104,17 @@ export class TaskReader {
             readPageHeaders(source, file.index, ref, this.#files.storage.remote ? this.#readAhead : undefined),
           )
         : (await this.#loadWhole(file, ref)).chunk;
-    const outline = { ...chunk, bytes: NO_BYTES };
-    this.#outlines.set(ref, outline);
+    const headers = { ...chunk, bytes: NO_BYTES };
+    this.#chunkHeaders.set(ref, headers);
     if (this.#query.keepPages || ref.sizeHint > this.#readAhead) {
-      this.#caches.outlines.offer(ref, outline, CHUNK_WEIGHT + PAGE_WEIGHT * outline.pages.length, this.#query.id);
+      this.#caches.chunkHeaders.offer(ref, headers, CHUNK_BYTES + PAGE_BYTES * headers.pages.length, this.#query.id);
     }
-    return outline;
+    return headers;
   }
 
   async times(file: TaskFile, ref: ChunkRef, page: number): Promise<Vector> {
-    const outline = await this.outline(file, ref);
-    return this.#decoded(outline.pages[page].statistics, file, outline, page, (chunk, at) => ({
+    const headers = await this.headers(file, ref);
+    return this.#decoded(headers.pages[page].statistics, file, headers, page, (chunk, at) => ({
       kind: 'fixed',
       values: decodeTimes(chunk, at),
       valid: null,
@@ -120,12 +122,12 @@ export class TaskReader {
   }
 
   async values(file: TaskFile, ref: ChunkRef, page: number, rows: number): Promise<Vector> {
-    const outline = await this.outline(file, ref);
-    if (page >= outline.pages.length) throw missingPage(file, ref);
+    const headers = await this.headers(file, ref);
+    if (page >= headers.pages.length) throw missingPage(file, ref);
     return this.#decoded(
-      outline.pages[page],
+      headers.pages[page],
       file,
-      outline,
+      headers,
       page,
       (chunk, at) => decodeValues(chunk, at, rows) ?? { kind: 'constant', value: null },
     );
@@ -134,30 +136,33 @@ export class TaskReader {
   async #decoded(
     key: Page | Statistics,
     file: TaskFile,
-    outline: Chunk,
+    headers: Chunk,
     page: number,
     decode: (chunk: Chunk, page: number) => Vector,
   ): Promise<Vector> {
     const known = this.#caches.pages.get(key, this.#query.id);
     if (known !== undefined) return known;
-    const { ref } = outline;
+    const { ref } = headers;
     let loaded = this.#loaded.get(ref);
     if (loaded === undefined || page < loaded.first || page >= loaded.first + loaded.chunk.pages.length) {
       loaded = await (ref.sizeHint > this.#readAhead
-        ? this.#loadPages(file, outline, page)
+        ? this.#loadPages(file, headers, page)
         : this.#loadWhole(file, ref));
     }
     const vector = decode(loaded.chunk, page - loaded.first);
-    const weight = weightOf(vector);
-    if (weight > LARGE_PAGE) this.#holdLargePage(file, ref, weight);
-    if (this.#query.keepPages) this.#caches.pages.offer(key, vector, weight, this.#query.id);
+    const size = memoryOf(vector);
+    if (size > LARGE_PAGE) this.#holdLargePage(file, ref, size);
+    if (this.#query.keepPages) this.#caches.pages.offer(key, vector, size, this.#query.id);
     return vector;
   }
 
-  /** A page of each column is held at once, so a small file of many huge pages could otherwise take all memory. */
-  #holdLargePage(file: TaskFile, ref: ChunkRef, weight: number): void {
+  /**
+   * Counts a large decoded page against the memory limit. A scan holds one page of every column at once, so without the
+   * limit a small, highly compressed file could exhaust memory.
+   */
+  #holdLargePage(file: TaskFile, ref: ChunkRef, size: number): void {
     let held = 0;
-    for (const bytes of this.#largePages.set(ref, weight).values()) held += bytes;
+    for (const bytes of this.#largePages.set(ref, size).values()) held += bytes;
     if (held <= LIMITS.openPageBytes) return;
     throw new TsFileError('too-large', file.entry.location, 'the pages of these columns are too large together', {
       detail: `They decode to more than the limit of ${LIMITS.openPageBytes} bytes.`,
@@ -168,11 +173,11 @@ export class TaskReader {
   async #loadWhole(file: TaskFile, ref: ChunkRef): Promise<Loaded> {
     const known = this.#loaded.get(ref);
     if (known !== undefined) return known;
-    const wanted: Wanted[] = [{ file, ref }];
+    const wanted: ChunkLocation[] = [{ file, ref }];
     let room = this.#readAhead - ref.sizeHint;
     for (let at = (this.#places.get(ref) ?? Infinity) + 1; at < this.#expected.length; at++) {
       const next = this.#expected[at];
-      room -= next.ref.sizeHint + CHUNK_WEIGHT;
+      room -= next.ref.sizeHint + CHUNK_BYTES;
       if (room < 0) break;
       if (!this.#loaded.has(next.ref)) wanted.push(next);
     }
@@ -180,17 +185,17 @@ export class TaskReader {
     return this.#loadWhole(file, ref);
   }
 
-  async #loadPages(file: TaskFile, outline: Chunk, first: number): Promise<Loaded> {
-    const { pages } = outline;
+  async #loadPages(file: TaskFile, headers: Chunk, first: number): Promise<Loaded> {
+    const { pages } = headers;
     let end = first + 1;
     while (end < pages.length && pages[end].offset - pages[first].offset < this.#readAhead / 4) end++;
-    const loaded = { chunk: await this.#files.read(file, (source) => readPages(source, outline, first, end)), first };
-    this.#loaded.set(outline.ref, loaded);
+    const loaded = { chunk: await this.#files.read(file, (source) => readPages(source, headers, first, end)), first };
+    this.#loaded.set(headers.ref, loaded);
     return loaded;
   }
 
   async #readByFile<T>(
-    wanted: readonly Wanted[],
+    wanted: readonly ChunkLocation[],
     read: (source: ByteSource, file: FileRef, refs: ChunkRef[]) => Promise<T[]>,
     keep: (ref: ChunkRef, result: T) => void,
   ): Promise<void> {

@@ -1,69 +1,58 @@
 import { batchBytes, concatBatches } from '../../../columnar/concat.ts';
-import {
-  type Batch,
-  type ColumnFilter,
-  type DataType,
-  positionIn,
-  sliceBatch,
-  takeRows,
-  type Vector,
-} from '../../../columnar/index.ts';
-import { Bar } from './bar.ts';
-import { compilePredicate, join, type Predicate, type Rows, selectRows } from './predicate.ts';
+import { type Batch, type ColumnFilter, type DataType, positionIn, TopRows } from '../../../columnar/index.ts';
+import { compilePredicate, join, type Predicate, pickRows, type Rows, selectRows } from './predicate.ts';
 import type { Selection } from './selection.ts';
 import type { Sink } from './sink.ts';
 import type { Query, RowsOutput } from './task.ts';
+import { TopNThreshold } from './top-n-threshold.ts';
 import { detachBatch } from './transfer.ts';
 
-/** Smaller pieces are joined, up to this many rows or bytes. */
+/** Small results are concatenated into batches of up to this many rows or bytes. */
 const BATCH_ROWS = 4096;
 const BATCH_BYTES = 1 << 20;
 
-/** The selected rows of some columns, sharing their memory where the rows follow one another. */
-export async function pickRows(rows: Rows, columns: readonly number[], selection: Selection): Promise<Batch> {
-  const vectors: Vector[] = [];
-  for (const column of columns) vectors.push(await rows.column(column));
-  const { length } = selection;
-  const whole = { length: rows.length, vectors };
-  const first = selection[0];
-  return selection[length - 1] - first === length - 1
-    ? sliceBatch(whole, first, first + length)
-    : takeRows(whole, selection);
-}
-
+/** Collects the rows of a query that does not aggregate, and applies its top-N threshold. */
 export class RowSink implements Sink {
   readonly #query: Query;
   readonly #columns: readonly number[];
   readonly #types: readonly DataType[];
-  readonly #given: Predicate;
-  readonly #bar: Bar | undefined;
+  readonly #initialThreshold: Predicate;
+  readonly #tracker: TopNThreshold | undefined;
+  readonly #topRows: TopRows | undefined;
   readonly #pending: Batch[] = [];
   readonly #ready: Batch[] = [];
   #rows = 0;
   #bytes = 0;
-  bar: Predicate;
+  threshold: Predicate;
 
-  constructor(query: Query, output: RowsOutput, bar: ColumnFilter | undefined) {
+  constructor(query: Query, output: RowsOutput, threshold: ColumnFilter | undefined) {
     this.#query = query;
     this.#columns = output.columns.map((name) => positionIn(query.columns, name));
     this.#types = this.#columns.map((column) => query.columns[column].type);
-    this.#bar = output.top && new Bar(query, output.top);
-    this.#given = compilePredicate(bar, query.columns);
-    this.bar = this.#given;
+    this.#tracker = output.top && new TopNThreshold(query, output.top);
+    const layout = this.#columns.map((column) => query.columns[column]);
+    this.#topRows = output.computedTop && new TopRows(layout, output.computedTop.order, output.computedTop.count);
+    this.#initialThreshold = compilePredicate(threshold, query.columns);
+    this.threshold = this.#initialThreshold;
   }
 
   statisticsWanted(): readonly number[] {
     return [];
   }
 
-  shortcut(): undefined {
+  fromStatistics(): undefined {
     return undefined;
   }
 
   async add(rows: Rows, selection: Selection): Promise<void> {
-    const kept = this.#bar === undefined ? selection : await this.#raise(this.#bar, rows, selection);
+    const kept = this.#tracker === undefined ? selection : await this.#tighten(this.#tracker, rows, selection);
     if (kept.length === 0) return;
     const batch = await pickRows(rows, this.#columns, kept);
+    if (this.#topRows === undefined) this.#append(batch);
+    else this.#topRows.add(batch);
+  }
+
+  #append(batch: Batch): void {
     const bytes = batchBytes(batch);
     if (batch.length >= BATCH_ROWS / 2 || bytes >= BATCH_BYTES) this.#flush();
     this.#pending.push(batch);
@@ -73,6 +62,8 @@ export class RowSink implements Sink {
   }
 
   take(all: boolean): Batch[] {
+    const best = all ? this.#topRows?.finish() : undefined;
+    if (best !== undefined && best.length > 0) this.#append(best);
     if (all) this.#flush();
     return this.#ready.splice(0);
   }
@@ -85,12 +76,12 @@ export class RowSink implements Sink {
     this.#bytes = 0;
   }
 
-  /** Ranks the rows, and gives those that are among the best so far. */
-  async #raise(bar: Bar, rows: Rows, selection: Selection): Promise<Selection> {
+  /** Updates the top-N threshold with these rows, and returns the rows that may still be among the best N. */
+  async #tighten(threshold: TopNThreshold, rows: Rows, selection: Selection): Promise<Selection> {
     const { columns } = this.#query;
-    const keys = bar.column && (await pickRows(rows, [columns.indexOf(bar.column)], selection));
-    bar.add(selection.length, keys?.vectors[0]);
-    this.bar = join('and', [this.#given, compilePredicate(bar.filter, columns)]);
-    return selectRows(compilePredicate(bar.inclusive, columns), rows, selection);
+    const keys = threshold.column && (await pickRows(rows, [columns.indexOf(threshold.column)], selection));
+    threshold.add(selection.length, keys?.vectors[0]);
+    this.threshold = join('and', [this.#initialThreshold, compilePredicate(threshold.filter, columns)]);
+    return selectRows(compilePredicate(threshold.inclusive, columns), rows, selection);
   }
 }

@@ -1,30 +1,19 @@
-/** Kernels over selections: ascending lists of row numbers. None changes the selection that it is given. */
+/** Operations on selection vectors, which are ascending lists of row numbers. No operation changes its input. */
+
 import { wordsOf } from '../../../columnar/index.ts';
+import { allRows } from '../../../columnar/merge-columns.ts';
 import type { Span } from '../table/spans.ts';
+
+export { allRows };
 
 export type Selection = Int32Array;
 
 export const NO_ROWS: Selection = new Int32Array(0);
 
-let counting: Selection = NO_ROWS;
-let ones = new Uint8Array(0);
-
-export function allRows(length: number): Selection {
-  if (counting.length < length) {
-    counting = new Int32Array(Math.max(length, 2 * counting.length));
-    for (let row = 0; row < counting.length; row++) counting[row] = row;
-  }
-  return counting.subarray(0, length);
-}
-
-/** A vector's `valid` bytes, so that one loop serves with and without NULLs. */
-export function validOrOnes(valid: Uint8Array | null, length: number): Uint8Array {
-  if (valid !== null) return valid;
-  if (ones.length < length) ones = new Uint8Array(2 * length).fill(1);
-  return ones;
-}
-
-/** The first place from `from` on whose row has a time after `bound`. Short runs are the cheapest to find. */
+/**
+ * Finds the first index in `rows`, from `from` on, whose row has a time after `bound`. It is a galloping search, so a
+ * nearby answer is found fastest.
+ */
 function firstAfter(times: Int32Array, rows: Selection, from: number, bound: bigint): number {
   const high = Number(bound >> 32n);
   const low = Number(BigInt.asUintN(32, bound));
@@ -46,7 +35,7 @@ export function rowsWithin(times: BigInt64Array, rows: Selection, span: Span): S
   return rows.subarray(from, firstAfter(words, rows, from, span.end));
 }
 
-/** A copy of `valid` with the rows in any of the spans cleared. */
+/** Returns a copy of a validity mask in which the rows whose time lies in any of the spans are marked as NULL. */
 export function clearSpans(valid: Uint8Array | null, times: BigInt64Array, spans: readonly Span[]): Uint8Array {
   const mask = valid?.slice(0, times.length) ?? new Uint8Array(times.length).fill(1);
   for (const span of spans) {

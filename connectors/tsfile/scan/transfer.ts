@@ -1,7 +1,10 @@
 import { copyBatch, valueBytes } from '../../../columnar/concat.ts';
 import type { Batch, DataType, Vector } from '../../../columnar/index.ts';
 
-/** A copy that shares memory with nothing. Rows that share a dictionary's bytes go on sharing them. */
+/**
+ * Copies a batch so that its buffers can be transferred to another thread. Rows that share the bytes of a dictionary
+ * entry still share them in the copy.
+ */
 export function detachBatch(types: readonly DataType[], { length, vectors }: Batch): Batch {
   const detach = (vector: Vector, column: number): Vector => {
     if (vector.kind !== 'binary' || valueBytes(vector, length) < vector.bytes.length) {

@@ -1,51 +1,60 @@
-/** What a query's shape says about which rows need not be looked at. The planner and the threads both go by it. */
+/** Works out from a query's output which rows need not be read. Both the planner and the workers use these rules. */
 import { type ColumnAggregate, keyColumn } from '../../../columnar/index.ts';
-import { type Query, type QueryColumn, TIME } from './task.ts';
+import type { QueryColumn } from '../table/columns.ts';
+import { type Query, TIME } from './task.ts';
 
-/** A walk through each device's rows, which ends once `quota` of them have met the filters. */
+/** A pass over each device's rows in time order, which stops once `rowLimit` rows have passed the filters. */
 export interface Pass {
   readonly descending: boolean;
-  readonly quota: number;
+  readonly rowLimit: number;
 }
 
-const EVERY_ROW: Pass = { descending: false, quota: Infinity };
+const EVERY_ROW: Pass = { descending: false, rowLimit: Infinity };
 
-type Shape = Pick<Query, 'columns' | 'output'>;
+type ColumnsAndOutput = Pick<Query, 'columns' | 'output'>;
 
-function columnOf({ columns }: Shape, name: string | undefined): QueryColumn | undefined {
+function columnOf({ columns }: ColumnsAndOutput, name: string | undefined): QueryColumn | undefined {
   return columns.find((column) => column.name === name);
 }
 
-export function passesOf(query: Shape): Pass[] {
+export function passesOf(query: ColumnsAndOutput): Pass[] {
   const { output } = query;
   if (output.kind === 'rows') {
     if (output.top === undefined) return [EVERY_ROW];
-    // Within a device the tags are constant, so the first other key orders its rows.
+    // Tags are constant within a device, so the first sort key that is not a tag decides the order of its rows.
     const key = output.top.order.find(({ expression }) => columnOf(query, expression.name)?.category !== 'tag');
     if (key !== undefined && key.expression.name !== query.columns[TIME].name) return [EVERY_ROW];
-    return [{ descending: key?.descending ?? false, quota: output.top.count }];
+    return [{ descending: key?.descending ?? false, rowLimit: output.top.count }];
   }
+  if (output.kind !== 'groups') return [EVERY_ROW];
   if (output.groups.some((key) => columnOf(query, keyColumn(key))?.category !== 'tag')) return [EVERY_ROW];
-  const edges = new Set(output.aggregates.map((aggregate) => edgeOf(query, aggregate)));
-  if (edges.has(undefined)) return [EVERY_ROW];
-  const passes: Pass[] = edges.has('last') ? [{ descending: true, quota: 1 }] : [];
-  return edges.has('first') || passes.length === 0 ? [{ descending: false, quota: 1 }, ...passes] : passes;
+  const decidingRows = new Set(output.aggregates.map((aggregate) => decidingRow(query, aggregate)));
+  if (decidingRows.has(undefined)) return [EVERY_ROW];
+  const passes: Pass[] = decidingRows.has('last') ? [{ descending: true, rowLimit: 1 }] : [];
+  return decidingRows.has('first') || passes.length === 0 ? [{ descending: false, rowLimit: 1 }, ...passes] : passes;
 }
 
-/** The one row of a device that decides an aggregate, if one does. */
-function edgeOf(query: Shape, { fn, args, filter }: ColumnAggregate): 'first' | 'last' | 'any' | undefined {
+/** Tells which single row of a device determines an aggregate, or returns undefined if the aggregate needs all rows. */
+function decidingRow(
+  query: ColumnsAndOutput,
+  { fn, args, filter }: ColumnAggregate,
+): 'first' | 'last' | 'any' | undefined {
   const column = args.at(0)?.name;
-  if (filter !== undefined || fn === 'count' || fn === 'sum') return undefined;
+  if (filter !== undefined) return undefined;
   if (fn === 'first' || fn === 'last') return fn;
+  if (fn !== 'min' && fn !== 'max') return undefined;
   const category = columnOf(query, column)?.category;
   if (category === 'time') return fn === 'min' ? 'first' : 'last';
   return category === 'tag' ? 'any' : undefined;
 }
 
-/** True if each series can be aggregated by itself: nothing counts rows, or looks at two fields of one. */
-export function isSeparable(query: Shape): boolean {
+/**
+ * True if each non-aligned series can be aggregated by itself, without being joined to the others by time. That holds
+ * if no aggregate counts rows or combines two fields of one row.
+ */
+export function isSeparable(query: ColumnsAndOutput): boolean {
   const { output } = query;
-  if (output.kind === 'rows') return false;
+  if (output.kind !== 'groups') return false;
   const isField = (name: string | undefined) => columnOf(query, name)?.category === 'field';
   return (
     !output.groups.some((key) => isField(keyColumn(key))) &&

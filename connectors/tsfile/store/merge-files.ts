@@ -4,9 +4,9 @@ import { treeDevice } from '../format/writer/device-id.ts';
 import { FIELD_TYPES } from '../format/writer/fields.ts';
 import type { DeviceWriter, Field, FieldType, TableWriter, TsFileWriter } from '../format/writer/index.ts';
 import { type DeviceInFile, readDeviceRows } from '../reader/device-rows.ts';
+import { fieldKey, type OwnRecord } from '../table/own-files.ts';
 import { groupBy } from '../table/spans.ts';
 import type { MergeInput } from './merge-input.ts';
-import { fieldKey, type OwnRecord } from './own-files.ts';
 
 /** Thrown when an input cannot be merged with the inputs before it, for example because it gives a column another type. */
 export class Mismatch extends Error {

@@ -1,8 +1,8 @@
 import type { RangeReader, Storage } from '../../storage/index.ts';
 import { type ByteSource, type FileIndex, readIndex, readSeries } from '../format/index.ts';
 import type { DeviceInFile } from '../reader/device-rows.ts';
-import type { OwnFile } from './listing.ts';
-import { type OwnRecord, recordOf } from './own-files.ts';
+import type { OwnFile } from '../table/listing.ts';
+import { type OwnRecord, recordOf } from '../table/own-files.ts';
 
 /** Wraps a reader in a read-ahead buffer, because compaction goes through a file in many small reads. */
 function readingAhead(reader: RangeReader, remote: boolean): ByteSource {

@@ -1,6 +1,9 @@
-/** Arrays are addresses. `rows` lists row numbers, and `valid` has a byte for each row, 0 for NULL. */
+/**
+ * Helpers for the kernels, which receive arrays as memory addresses. In every kernel, `rows` is a list of row numbers,
+ * and `valid` has one byte per row, which is 0 for NULL.
+ */
 
-/** The element types, as `../kernels.ts` numbers them. */
+/** Codes for the element type of an array. They match the order of `KINDS` in `../kernels.ts`. */
 export const BYTE = 0;
 export const INT = 1;
 export const FLOAT = 2;
@@ -15,7 +18,7 @@ export function put<T>(array: usize, index: i32, value: T): void {
   store<T>(array + <usize>index * sizeof<T>(), value);
 }
 
-/** Negative, zero or positive, by bytes. */
+/** Compares two texts byte by byte, and returns a negative number, zero or a positive number. */
 export function compareTexts(a: usize, aLength: i32, b: usize, bLength: i32): i32 {
   const shared = min(aLength, bLength);
   for (let i = 0; i < shared; i += 8) {

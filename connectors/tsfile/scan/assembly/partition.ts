@@ -1,9 +1,15 @@
-/** Divides rows into classes that share a time bucket and the values of some fields. */
+/**
+ * Kernels for GROUP BY. They divide rows into equivalence classes that share a time bucket and the values of the key
+ * fields.
+ */
 import { at, BYTE, compareTexts, FLOAT, INT, put } from './arrays';
 
 const SCRAMBLE: u64 = ((<u64>0x9e3779b9) << 32) | 0x7f4a7c15;
 
-/** Times ascend, so a bucket's rows follow one another. Writes where each bucket starts, and gives how many there are. */
+/**
+ * Cuts rows, whose times ascend, into time buckets. It writes each bucket's first index in `rows` to `bounds` and its
+ * start time to `starts`, and returns the number of buckets.
+ */
 export function cutByTime(times: usize, rows: usize, count: i32, width: i64, bounds: usize, starts: usize): i32 {
   let buckets = 0;
   let start: i64 = 0;
@@ -19,7 +25,10 @@ export function cutByTime(times: usize, rows: usize, count: i32, width: i64, bou
   return buckets;
 }
 
-/** `table` has 2^`bits` slots of 16 bytes: a value, the class that it splits, and the new class plus 1. */
+/**
+ * Refines the classes with a hash table. `table` has 2^`bits` slots of 16 bytes, each of which holds a value, the row's
+ * old class, and its new class plus 1, so that 0 marks an empty slot.
+ */
 function split<T>(values: usize, valid: usize, rows: usize, count: i32, classes: usize, table: usize, bits: i32): i32 {
   memory.fill(table, 0, 16 << bits);
   let size = 0;
@@ -43,7 +52,7 @@ function split<T>(values: usize, valid: usize, rows: usize, count: i32, classes:
   return size;
 }
 
-/** Splits each class by the bits of one more column, and gives how many classes there now are. */
+/** Subdivides each class by the bit patterns of one more column, and returns the new number of classes. */
 export function splitClasses(
   kind: i32,
   values: usize,
@@ -68,7 +77,7 @@ function hashText(text: usize, length: i32): u64 {
   return hash * SCRAMBLE;
 }
 
-/** Sets `codes[row]` to the first row that has the same text. */
+/** Dictionary-encodes a text column: `codes[row]` becomes the number of the first row that has the same text. */
 export function codeTexts(
   bytes: usize,
   starts: usize,
@@ -100,7 +109,10 @@ export function codeTexts(
   }
 }
 
-/** A stable counting sort, so each class stays in time order. `bounds` needs room for `size` + 2 numbers. */
+/**
+ * Sorts rows by class with a stable counting sort, so that each class stays in time order. `bounds` receives the start
+ * of each class, and needs room for `size` + 2 numbers.
+ */
 export function sortByClass(rows: usize, count: i32, classes: usize, size: i32, sorted: usize, bounds: usize): void {
   memory.fill(bounds, 0, 4 * (size + 2));
   for (let i = 0; i < count; i++) {

@@ -1,20 +1,23 @@
-/** Stretch `n` is `rows[bounds[n]..bounds[n + 1]]`. Each gets five doubles in `out`, as `../kernels.ts` describes them. */
+/**
+ * Kernels that aggregate runs of rows, where run `n` is `rows[bounds[n]..bounds[n + 1]]`. For each run they write five
+ * doubles to `out`, in the order of `StateField` in `../kernels.ts`.
+ */
 import { at, BYTE, FLOAT, INT, put } from './arrays';
 
-function report(out: usize, stretch: i32, count: i32, sum: f64, least: f64, greatest: f64, highSum: f64): void {
-  const figures = out + 40 * stretch;
-  put<f64>(figures, 0, count);
-  put<f64>(figures, 1, sum);
-  put<f64>(figures, 2, least);
-  put<f64>(figures, 3, greatest);
-  put<f64>(figures, 4, highSum);
+function report(out: usize, run: i32, count: i32, sum: f64, least: f64, greatest: f64, highSum: f64): void {
+  const states = out + 40 * run;
+  put<f64>(states, 0, count);
+  put<f64>(states, 1, sum);
+  put<f64>(states, 2, least);
+  put<f64>(states, 3, greatest);
+  put<f64>(states, 4, highSum);
 }
 
-function reduce<T>(values: usize, valid: usize, rows: usize, bounds: usize, stretches: i32, out: usize): void {
-  for (let n = 0; n < stretches; n++) {
+function reduce<T>(values: usize, valid: usize, rows: usize, bounds: usize, runs: i32, out: usize): void {
+  for (let n = 0; n < runs; n++) {
     let count = 0;
     let nans = 0;
-    // Of all starting values, only -0 leaves every addend as it is.
+    // The sum starts at -0, because -0 + x is x for every x, whereas 0 + -0 would lose the sign.
     let sum: f64 = -0.0;
     let least: f64 = Infinity;
     let greatest: f64 = -Infinity;
@@ -28,7 +31,7 @@ function reduce<T>(values: usize, valid: usize, rows: usize, bounds: usize, stre
       if (value < least) least = value;
       if (value > greatest) greatest = value;
     }
-    // NaN is the greatest, so it is the least only where there is nothing else.
+    // PostgreSQL sorts NaN above all numbers, so NaN is the minimum only if every value is NaN.
     report(out, n, count, sum, nans === count ? NaN : least, nans > 0 ? NaN : greatest, 0);
   }
 }
@@ -39,18 +42,21 @@ export function reduceNumbers(
   valid: usize,
   rows: usize,
   bounds: usize,
-  stretches: i32,
+  runs: i32,
   out: usize,
 ): void {
-  if (kind === BYTE) reduce<u8>(values, valid, rows, bounds, stretches, out);
-  else if (kind === INT) reduce<i32>(values, valid, rows, bounds, stretches, out);
-  else if (kind === FLOAT) reduce<f32>(values, valid, rows, bounds, stretches, out);
-  else reduce<f64>(values, valid, rows, bounds, stretches, out);
+  if (kind === BYTE) reduce<u8>(values, valid, rows, bounds, runs, out);
+  else if (kind === INT) reduce<i32>(values, valid, rows, bounds, runs, out);
+  else if (kind === FLOAT) reduce<f32>(values, valid, rows, bounds, runs, out);
+  else reduce<f64>(values, valid, rows, bounds, runs, out);
 }
 
-/** Sums the two words apart, and gives the rows of the least and the greatest value. */
-export function reduceLongs(values: usize, valid: usize, rows: usize, bounds: usize, stretches: i32, out: usize): void {
-  for (let n = 0; n < stretches; n++) {
+/**
+ * Aggregates 64-bit integers, which do not fit in the doubles of the output. It sums their low and high 32 bits
+ * separately, and reports the row numbers of the minimum and the maximum instead of their values.
+ */
+export function reduceLongs(values: usize, valid: usize, rows: usize, bounds: usize, runs: i32, out: usize): void {
+  for (let n = 0; n < runs; n++) {
     let count = 0;
     let low: i64 = 0;
     let high: i64 = 0;

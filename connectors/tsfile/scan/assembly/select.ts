@@ -1,4 +1,7 @@
-/** Each kernel keeps some of `count` rows, in place, and gives how many. It does so without a branch on the outcome. */
+/**
+ * Filter kernels. Each one compacts a list of `count` row numbers in place to the rows that match, and returns how many
+ * remain. The loops do not branch on the result of the test, which the processor could not predict.
+ */
 import { at, BYTE, compareTexts, DOUBLE, FLOAT, INT, put } from './arrays';
 
 function keepRange<T, Bound>(
@@ -20,7 +23,10 @@ function keepRange<T, Bound>(
   return kept;
 }
 
-/** Keeps the values from `least` to `most`, or with `outside` 1 the others, among which is NaN. */
+/**
+ * Keeps the rows whose value is between `least` and `most`. If `outside` is 1, it keeps the other values, including
+ * NaN.
+ */
 export function selectRange(
   kind: i32,
   values: usize,
@@ -72,7 +78,10 @@ function keepListed<T, Item>(
   return kept;
 }
 
-/** `list` ascends, is not empty and holds no NaN. Its items are doubles, or longs where the values are. */
+/**
+ * Keeps the rows whose value is in `list`, or is not in it if `outside` is 1. The list is sorted, not empty and free of
+ * NaN. Its items are 64-bit integers if the values are, and doubles otherwise.
+ */
 export function selectListed(
   kind: i32,
   values: usize,
@@ -90,7 +99,7 @@ export function selectListed(
   return keepListed<i64, i64>(values, valid, rows, count, list, size, outside);
 }
 
-/** Bits 0, 1 and 2 of `outcomes` keep the texts that are less than, equal to and greater than the given one. */
+/** Compares each row with `text`. Bits 0, 1 and 2 of `outcomes` keep the rows that are less, equal and greater. */
 export function selectTexts(
   bytes: usize,
   starts: usize,

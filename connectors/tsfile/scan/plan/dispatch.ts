@@ -5,93 +5,101 @@ import { untilAborted } from '../../table/dataset.ts';
 import type { Query } from '../task.ts';
 import type { Job } from '../workers/job.ts';
 import type { Pool } from '../workers/pool.ts';
-import type { Step } from '../workers/protocol.ts';
-import { type Costed, type Costs, taskOf } from './packing.ts';
-import type { Portion } from './portions.ts';
+import type { TaskStep } from '../workers/protocol.ts';
+import { type CostedSplit, type CostModel, taskOf } from './packing.ts';
+import type { Split } from './splits.ts';
 
-/** A query that costs no more than this runs on the calling thread: a few milliseconds, and behind no other's tasks. */
+/**
+ * A query that decodes at most this many values runs on the calling thread. It takes only a few milliseconds, and so
+ * avoids queueing behind other queries' tasks.
+ */
 const INLINE_COST = 250_000;
-/** How many threads can feed one client with rows. More would only hold results in memory. */
-const MOST_BULK_THREADS = 4;
+/**
+ * The most threads that a bulk read uses. One client cannot consume rows faster, so more threads would only fill
+ * memory.
+ */
+const MAX_BULK_THREADS = 4;
 
-interface Bundle {
-  readonly portions: Portion[];
+interface PendingTask {
+  readonly splits: Split[];
   cost: number;
-  readonly place: 'inline' | 'any' | number;
+  readonly worker: 'inline' | 'any' | number;
 }
 
 interface Running {
   readonly job: Job;
-  step: Promise<Step>;
+  step: Promise<TaskStep>;
 }
 
-export interface Dispatch {
+export interface DispatchPlan {
   readonly query: Query;
   readonly pool: Pool;
-  readonly costs: Costs;
-  readonly portions: Iterable<Portion | undefined>;
-  /** For a top-N, as it stands when a task starts. */
-  bar(): ColumnFilter | undefined;
+  readonly costs: CostModel;
+  readonly splits: Iterable<Split | undefined>;
+  /** Returns the current top-N threshold. It is called each time a task starts. */
+  threshold(): ColumnFilter | undefined;
 }
 
-/** Bundles portions as they are asked for. Undefined stands for a moment in which to let other work run. */
-function* bundles({ query, pool, costs, portions }: Dispatch): Generator<Bundle | undefined> {
-  const wantsFew = query.output.kind === 'rows' && query.output.top !== undefined;
-  const lanes = new Map<Bundle['place'], Bundle & { readonly files: Set<number> }>();
-  function* pack({ portion, cost, affinity }: Costed): Generator<Bundle> {
-    const place = query.keepPages ? affinity % Math.max(pool.size, 1) : 'any';
-    const bundle = lanes.get(place) ?? { portions: [], cost: 0, place, files: new Set<number>() };
-    lanes.set(place, bundle);
-    bundle.portions.push(portion);
-    bundle.cost += cost;
-    for (const { file } of portion.holdings) bundle.files.add(file.file.id);
-    if (!costs.isFull(bundle.cost, bundle.files.size) && bundle.portions.length < 1000) return;
-    lanes.delete(place);
-    yield bundle;
+/** Packs splits into tasks lazily. It yields undefined when the caller should let the event loop run. */
+function* packTasks({ query, pool, costs, splits }: DispatchPlan): Generator<PendingTask | undefined> {
+  const hasLimit = query.output.kind === 'rows' && query.output.top !== undefined;
+  const filling = new Map<PendingTask['worker'], PendingTask & { readonly files: Set<number> }>();
+  function* pack({ split, cost, affinity }: CostedSplit): Generator<PendingTask> {
+    const worker = query.keepPages ? affinity % Math.max(pool.size, 1) : 'any';
+    const pending = filling.get(worker) ?? { splits: [], cost: 0, worker, files: new Set<number>() };
+    filling.set(worker, pending);
+    pending.splits.push(split);
+    pending.cost += cost;
+    for (const { file } of split.ranges) pending.files.add(file.file.id);
+    if (!costs.isFull(pending.cost, pending.files.size) && pending.splits.length < 1000) return;
+    filling.delete(worker);
+    yield pending;
   }
 
-  let opening: Costed[] | undefined = [];
+  let opening: CostedSplit[] | undefined = [];
   let openingCost = 0;
-  const inline = (costed: readonly Costed[]): Bundle => ({
-    portions: costed.map(({ portion }) => portion),
+  const inline = (costed: readonly CostedSplit[]): PendingTask => ({
+    splits: costed.map(({ split }) => split),
     cost: 0,
-    place: 'inline',
+    worker: 'inline',
   });
-  for (const portion of portions) {
-    if (portion === undefined) yield undefined;
-    for (const costed of portion === undefined ? [] : costs.of(portion)) {
+  for (const split of splits) {
+    if (split === undefined) yield undefined;
+    for (const costed of split === undefined ? [] : costs.of(split)) {
       if (opening === undefined) {
         yield* pack(costed);
         continue;
       }
       opening.push(costed);
       openingCost += costed.cost;
-      if (openingCost <= INLINE_COST && !wantsFew) continue;
-      // The first rows of a top-N or a LIMIT may rule out all the rest, so they are found before anything else starts.
+      if (openingCost <= INLINE_COST && !hasLimit) continue;
+      // The first split of a query with a LIMIT may prune all the others, so a cheap one runs before any other starts.
       if (openingCost <= INLINE_COST) yield inline(opening);
       else for (const held of opening) yield* pack(held);
       opening = undefined;
     }
   }
   if (opening !== undefined && opening.length > 0) yield inline(opening);
-  const rest = [...lanes.values()];
-  if (wantsFew && rest.reduce((sum, { cost }) => sum + cost, 0) <= INLINE_COST) {
-    for (const bundle of rest) yield { ...bundle, place: 'inline' };
+  const rest = [...filling.values()];
+  if (hasLimit && rest.reduce((sum, { cost }) => sum + cost, 0) <= INLINE_COST) {
+    for (const pending of rest) yield { ...pending, worker: 'inline' };
   } else {
     yield* rest;
   }
 }
 
-/** Runs a query's tasks, a few ahead of the consumer, and gives their batches in the order in which they started. */
-export async function* dispatch(plan: Dispatch, context: ScanContext): AsyncGenerator<Batch> {
+/**
+ * Runs a query's tasks, a few ahead of the consumer, and yields their batches in the order in which the tasks started.
+ */
+export async function* dispatch(plan: DispatchPlan, context: ScanContext): AsyncGenerator<Batch> {
   const { query, pool } = plan;
-  const width = Math.max(1, 2 * (query.keepPages ? pool.size : Math.min(pool.size, MOST_BULK_THREADS)));
-  const waiting = bundles(plan);
+  const width = Math.max(1, 2 * (query.keepPages ? pool.size : Math.min(pool.size, MAX_BULK_THREADS)));
+  const waiting = packTasks(plan);
   const running: Running[] = [];
   const opened = new Set<number>();
-  const advance = (job: Job): Promise<Step> => {
+  const advance = (job: Job): Promise<TaskStep> => {
     const step = job.next();
-    // A failure is thrown when its task's turn comes.
+    // This handler only prevents an unhandled rejection. The error is thrown when the task's results are awaited.
     step.catch(() => {});
     return step;
   };
@@ -99,24 +107,24 @@ export async function* dispatch(plan: Dispatch, context: ScanContext): AsyncGene
     for (let exhausted = false; ; ) {
       while (!exhausted && running.length < width) {
         context.signal.throwIfAborted();
-        const { done, value: bundle } = waiting.next();
+        const { done, value: pending } = waiting.next();
         exhausted = done === true;
-        if (bundle === undefined) {
+        if (pending === undefined) {
           if (!exhausted) await setImmediate();
           continue;
         }
-        const task = taskOf(query, plan.bar(), bundle.portions);
-        const { place } = bundle;
-        const job = place === 'inline' ? pool.inline(task) : pool.start(task, place === 'any' ? undefined : place);
+        const task = taskOf(query, plan.threshold(), pending.splits);
+        const { worker } = pending;
+        const job = worker === 'inline' ? pool.inline(task) : pool.start(task, worker === 'any' ? undefined : worker);
         running.push({ job, step: advance(job) });
-        if (place === 'inline') break;
+        if (worker === 'inline') break;
       }
       const head = running[0];
       if (head === undefined) return;
-      const { batches, done, work } = await untilAborted(head.step, context.signal);
+      const { batches, done, counters } = await untilAborted(head.step, context.signal);
       const before = opened.size;
-      for (const file of work.files) opened.add(file);
-      context.count({ bytes: work.bytes, requests: work.requests, files: opened.size - before });
+      for (const file of counters.files) opened.add(file);
+      context.count({ bytes: counters.bytes, requests: counters.requests, files: opened.size - before });
       if (done) running.shift();
       else head.step = advance(head.job);
       yield* batches;

@@ -2,19 +2,21 @@ import { batchBytes } from '../../../../columnar/concat.ts';
 import type { Batch, SqlError } from '../../../../columnar/index.ts';
 import { filesChanged, isStale } from '../../table/dataset.ts';
 
-/** A result is held back up to this size, because until its first row is given it can be begun again. */
+/**
+ * Results are buffered up to this size, because a query can be restarted only until its first row has been returned.
+ */
 const HELD_BYTES = 2 << 20;
-const MOST_ATTEMPTS = 5;
+const MAX_ATTEMPTS = 5;
 
 /**
- * Runs a query, and runs it again on a new listing if a file goes or changes, as under a compaction. `attempt` gives
- * undefined where the table has changed too much for that.
+ * Runs a query, and restarts it on a fresh file listing if a file disappears or changes, as happens during compaction.
+ * `attempt` returns undefined if the table's columns have changed so that the query no longer applies.
  */
 export async function* withRetries(
   attempt: (again: boolean) => Promise<AsyncIterable<Batch> | undefined>,
 ): AsyncGenerator<Batch> {
   let stale: SqlError | undefined;
-  for (let attempts = 0; attempts < MOST_ATTEMPTS; attempts++) {
+  for (let attempts = 0; attempts < MAX_ATTEMPTS; attempts++) {
     const batches = await attempt(attempts > 0);
     if (batches === undefined) break;
     const held: Batch[] = [];

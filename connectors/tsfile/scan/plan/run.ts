@@ -2,21 +2,21 @@ import { type Batch, sliceBatch } from '../../../../columnar/index.ts';
 import type { ScanContext } from '../../../contract/index.ts';
 import type { StorageSettings } from '../../../storage/index.ts';
 import type { MappedTable } from '../../table/mapped-table.ts';
-import { Bar } from '../bar.ts';
-import { GroupSink } from '../group-sink.ts';
+import { KernelAggregateSink } from '../kernel-aggregate-sink.ts';
 import { compilePredicate } from '../predicate.ts';
 import type { GroupsOutput, Query, RowsOutput } from '../task.ts';
+import { TopNThreshold } from '../top-n-threshold.ts';
 import type { Pool } from '../workers/pool.ts';
-import { type Dispatch, dispatch } from './dispatch.ts';
-import { Costs } from './packing.ts';
-import { type Judge, Portions } from './portions.ts';
-import { Scope, type Shape } from './scope.ts';
+import { type DispatchPlan, dispatch } from './dispatch.ts';
+import { FilterAnalysis, type LogicalQuery } from './filter-analysis.ts';
+import { CostModel } from './packing.ts';
+import { type Pruner, SplitEnumerator } from './splits.ts';
 
-/** A scan that gives more values than this is a bulk read. */
+/** A scan that is expected to return more values than this is a bulk read, and bypasses the page cache. */
 const BULK_VALUES = 2_000_000;
 
-export interface Setting {
-  readonly view: MappedTable;
+export interface ScanSettings {
+  readonly table: MappedTable;
   readonly storage: StorageSettings;
   readonly remote: boolean;
   readonly overlap: 'merge' | 'keep';
@@ -25,53 +25,61 @@ export interface Setting {
 
 let nextQueryId = 0;
 
-export function queryOf({ view, storage }: Setting, shape: Shape, keepPages: boolean): Query {
-  return { ...shape, id: nextQueryId++, storage, model: view.model, keepPages };
+export function queryOf({ table, storage }: ScanSettings, logical: LogicalQuery, keepPages: boolean): Query {
+  return { ...logical, id: nextQueryId++, storage, model: table.model, keepPages };
 }
 
-/** Runs a query over one state of a table. */
+/** Runs a query over one snapshot of a table. */
 export function runQuery(
-  setting: Setting,
-  shape: Shape,
+  settings: ScanSettings,
+  logical: LogicalQuery,
   context: ScanContext,
   mayKeepPages = true,
 ): AsyncGenerator<Batch> {
-  const { view, remote, overlap, pool } = setting;
-  const { output, columns } = shape;
-  const scope = new Scope(view, shape);
+  const { table, remote, overlap, pool } = settings;
+  const { output, columns } = logical;
+  const analysis = new FilterAnalysis(table, logical);
   const bulk =
     output.kind === 'rows' &&
-    !scope.filtersFields &&
-    Math.min(scope.estimateRows(), output.top?.count ?? Infinity) * columns.length > BULK_VALUES;
-  if (bulk) pool.shedPages();
-  const query = queryOf(setting, shape, mayKeepPages && !bulk);
-  const run = (judge: Judge, bar: Dispatch['bar']) => {
-    const portions = new Portions(view, shape, scope, overlap === 'keep', judge);
-    return dispatch({ query, pool, costs: new Costs(query, scope.filtersFields, remote), portions, bar }, context);
+    !analysis.filtersFields &&
+    Math.min(analysis.estimateRows(), (output.top ?? output.computedTop)?.count ?? Infinity) * columns.length >
+      BULK_VALUES;
+  if (bulk) pool.shrinkPageCaches();
+  const query = queryOf(settings, logical, mayKeepPages && !bulk);
+  const run = (pruner: Pruner, threshold: DispatchPlan['threshold']) => {
+    const splits = new SplitEnumerator(table, logical, analysis, overlap === 'keep', pruner);
+    return dispatch(
+      { query, pool, costs: new CostModel(query, analysis.filtersFields, remote), splits, threshold },
+      context,
+    );
   };
+  if (output.kind === 'generic-groups')
+    return run({ threshold: true, fromStatistics: () => undefined }, () => undefined);
   return output.kind === 'rows' ? rows(query, output, run) : groups(query, output, run);
 }
 
-type Run = (judge: Judge, bar: Dispatch['bar']) => AsyncGenerator<Batch>;
+type TaskRunner = (pruner: Pruner, threshold: DispatchPlan['threshold']) => AsyncGenerator<Batch>;
 
-async function* rows(query: Query, { top, columns }: RowsOutput, run: Run): AsyncGenerator<Batch> {
-  const judge = { bar: compilePredicate(undefined, []), shortcut: () => undefined };
-  if (top === undefined) return yield* run(judge, () => undefined);
-  const bar = new Bar(query, top);
+async function* rows(query: Query, { top, columns }: RowsOutput, run: TaskRunner): AsyncGenerator<Batch> {
+  const pruner = { threshold: compilePredicate(undefined, []), fromStatistics: () => undefined };
+  if (top === undefined) return yield* run(pruner, () => undefined);
+  const threshold = new TopNThreshold(query, top);
   let left = top.order.length === 0 ? top.count : Infinity;
-  for await (const batch of run(judge, () => bar.filter)) {
+  for await (const batch of run(pruner, () => threshold.filter)) {
     yield sliceBatch(batch, 0, Math.min(batch.length, left));
     left -= batch.length;
     if (left <= 0) return;
-    bar.add(batch.length, bar.column && batch.vectors[columns.indexOf(bar.column.name)]);
-    judge.bar = compilePredicate(bar.filter, query.columns);
-    if (judge.bar === false) return;
+    threshold.add(batch.length, threshold.column && batch.vectors[columns.indexOf(threshold.column.name)]);
+    pruner.threshold = compilePredicate(threshold.filter, query.columns);
+    if (pruner.threshold === false) return;
   }
 }
 
-/** What the files' summaries answer is added up here, and the rest by the tasks. */
-async function* groups(query: Query, output: GroupsOutput, run: Run): AsyncGenerator<Batch> {
-  const sink = new GroupSink(query.columns, output);
+/**
+ * Runs an aggregation. Splits that file-level statistics can answer are aggregated here, and the others by the tasks.
+ */
+async function* groups(query: Query, output: GroupsOutput, run: TaskRunner): AsyncGenerator<Batch> {
+  const sink = new KernelAggregateSink(query.columns, output);
   yield* run(sink, () => undefined);
   yield* sink.take(true);
 }

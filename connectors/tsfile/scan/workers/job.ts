@@ -1,24 +1,24 @@
 import type { Batch } from '../../../../columnar/index.ts';
-import { type Caches, weightOf } from '../caches.ts';
+import { type Caches, memoryOf } from '../caches.ts';
 import { execute } from '../execute.ts';
-import { noWork, type Task } from '../task.ts';
-import type { Step } from './protocol.ts';
+import { type Task, zeroCounters } from '../task.ts';
+import type { TaskStep } from './protocol.ts';
 
-/** A task stops at about this many bytes of results, until more are asked for. */
+/** A task pauses after producing about this many bytes of results, until the consumer asks for more. */
 const STEP_BYTES = 4 << 20;
 
-/** A task under way, on this thread or another. */
+/** A running task, either on this thread or on a worker thread. */
 export interface Job {
-  /** Not to be called again before it has settled, nor after a step that is `done`. */
-  next(): Promise<Step>;
-  /** Ends it, at any time. */
+  /** Returns the next batches. Do not call it while an earlier call is pending, or after a step that is `done`. */
+  next(): Promise<TaskStep>;
+  /** Cancels the task. This may be called at any time. */
   stop(): void;
 }
 
 export function startJob(task: Task, caches: Caches): Job {
   const abort = new AbortController();
-  const work = noWork();
-  const results = execute(task, { caches, signal: abort.signal, work });
+  const counters = zeroCounters();
+  const results = execute(task, { caches, signal: abort.signal, counters });
   return {
     async next() {
       const batches: Batch[] = [];
@@ -29,16 +29,16 @@ export function startJob(task: Task, caches: Caches): Job {
           done = true;
         } else {
           batches.push(result.value);
-          bytes += result.value.vectors.reduce((sum, vector) => sum + weightOf(vector), 1024);
+          bytes += result.value.vectors.reduce((sum, vector) => sum + memoryOf(vector), 1024);
         }
       }
-      const step = { batches, done, work: { ...work } };
-      Object.assign(work, noWork());
+      const step = { batches, done, counters: { ...counters } };
+      Object.assign(counters, zeroCounters());
       return step;
     },
     stop() {
       abort.abort();
-      // Only closing files is left, and nobody waits for its outcome.
+      // Ending the generator only closes the task's files, and no caller is left to receive an error from that.
       results.return().catch(() => {});
     },
   };

@@ -6,16 +6,18 @@ import { type Job, startJob } from './job.ts';
 import { Thread, ThreadLost } from './thread.ts';
 
 const MB = 1 << 20;
-/** Shared out among the workers. */
+/** The total cache budget of the worker threads, which is divided equally among them. */
 const WORKER_BUDGET = { index: 96 * MB, pages: 192 * MB };
-/** For the look-ups that run on the calling thread. */
+/** The cache budget for small queries, which run on the calling thread. */
 const INLINE_BUDGET = { index: 24 * MB, pages: 16 * MB };
-/** What the workers keep of their pages while a bulk read runs. */
+/** The total size to which the workers' page caches shrink when a bulk read starts. */
 const PAGES_DURING_BULK = 16 * MB;
-/** Started ahead of need, so that the first query does not wait for them. */
+/** How many threads are started in advance, so that the first query does not wait for them. */
 const WARM_THREADS = 2;
 
-/** The threads that decode. Each is started when first needed, and again if it has died. */
+/**
+ * The pool of worker threads that run scan tasks. A thread is started when first needed, and restarted if it has died.
+ */
 export class Pool {
   readonly size: number;
   readonly #log: Logger;
@@ -29,28 +31,31 @@ export class Pool {
     this.#threads = new Array(size).fill(undefined);
   }
 
-  /** The threads that are running. */
+  /** The worker threads that are currently alive. */
   get threads(): Thread[] {
     return this.#threads.filter((thread): thread is Thread => thread !== undefined && thread.lost === undefined);
   }
 
   warm(): Thread[] {
-    return Array.from({ length: Math.min(this.size, WARM_THREADS) }, (_, lane) => this.#thread(lane));
+    return Array.from({ length: Math.min(this.size, WARM_THREADS) }, (_, slot) => this.#thread(slot));
   }
 
-  shedPages(): void {
-    for (const thread of this.threads) thread.send({ kind: 'shed', bytes: PAGES_DURING_BULK / this.size });
+  shrinkPageCaches(): void {
+    for (const thread of this.threads) thread.send({ kind: 'shrink', bytes: PAGES_DURING_BULK / this.size });
   }
 
-  /** On the calling thread, where no scan is ahead of it. */
+  /** Runs a task on the calling thread, where it does not queue behind the tasks of large scans. */
   inline(task: Task): Job {
     return startJob(task, this.#caches);
   }
 
-  /** On the thread of a lane, whose caches may know the task's pages; with no lane, on the least busy one. */
-  start(task: Task, lane: number | undefined): Job {
+  /**
+   * Runs a task on the worker in `slot`, which may have the task's pages cached, or else on the least busy worker. If
+   * the worker dies before the task has returned anything, the task is started once more.
+   */
+  start(task: Task, slot: number | undefined): Job {
     if (this.size === 0) return this.inline(task);
-    const begin = () => this.#thread(lane ?? this.#idlestLane()).start(task);
+    const begin = () => this.#thread(slot ?? this.#leastBusySlot()).start(task);
     let job = begin();
     let repeatable = true;
     return {
@@ -74,20 +79,20 @@ export class Pool {
     await Promise.all(this.threads.map((thread) => thread.worker.terminate()));
   }
 
-  #idlestLane(): number {
+  #leastBusySlot(): number {
     const loads = this.#threads.map((thread) => thread?.load ?? 0.5);
     return loads.indexOf(Math.min(...loads));
   }
 
-  #thread(lane: number): Thread {
+  #thread(slot: number): Thread {
     if (this.#closed) throw new SqlError(SqlState.adminShutdown, 'the gateway is shutting down');
-    let thread = this.#threads[lane];
+    let thread = this.#threads[slot];
     if (thread === undefined || thread.lost !== undefined) {
       thread = new Thread(
         { index: WORKER_BUDGET.index / this.size, pages: WORKER_BUDGET.pages / this.size },
         this.#log,
       );
-      this.#threads[lane] = thread;
+      this.#threads[slot] = thread;
     }
     return thread;
   }

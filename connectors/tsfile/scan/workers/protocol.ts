@@ -1,17 +1,19 @@
-/** The messages between the pool and a worker. A task gives its batches a few at a time, each when it is asked. */
+/**
+ * The messages between the pool and a worker thread. A task returns a few batches in reply to each request for more.
+ */
 import { type Batch, messageOf, SqlError } from '../../../../columnar/index.ts';
-import type { Task, Work } from '../task.ts';
+import type { ReadCounters, Task } from '../task.ts';
 
 export type Request =
   | { readonly kind: 'start'; readonly id: number; readonly task: Task }
   | { readonly kind: 'more' | 'stop'; readonly id: number }
-  /** Gives up decoded pages, before a bulk read needs the memory. */
-  | { readonly kind: 'shed'; readonly bytes: number };
+  /** Shrinks the worker's page cache to `bytes`, to free memory for a bulk read. */
+  | { readonly kind: 'shrink'; readonly bytes: number };
 
-export interface Step {
+export interface TaskStep {
   readonly batches: readonly Batch[];
   readonly done: boolean;
-  readonly work: Work;
+  readonly counters: ReadCounters;
 }
 
 export interface Failure {
@@ -20,7 +22,8 @@ export interface Failure {
   readonly sql?: { readonly code: string; readonly detail: string | undefined; readonly hint: string | undefined };
 }
 
-export type Reply = { readonly id: number; readonly step: Step } | { readonly id: number; readonly failure: Failure };
+export type Reply =
+  { readonly id: number; readonly step: TaskStep } | { readonly id: number; readonly failure: Failure };
 
 export function failureOf(error: unknown): Failure {
   const failure = { message: messageOf(error), stack: error instanceof Error ? error.stack : undefined };

@@ -5,10 +5,13 @@ import type { Logger } from '../../../contract/index.ts';
 import type { CacheBudget } from '../caches.ts';
 import type { Task } from '../task.ts';
 import type { Job } from './job.ts';
-import { errorOf, type Reply, type Request, type Step } from './protocol.ts';
+import { errorOf, type Reply, type Request, type TaskStep } from './protocol.ts';
 
-/** Pages die young, and their arrays lie outside the heap: a small nursery has them freed soon. */
-const NURSERY_MB = 8;
+/**
+ * The size of a worker's young heap generation. Decoded pages are short-lived and their arrays lie outside the heap, so
+ * a small young generation makes the garbage collector free them sooner.
+ */
+const YOUNG_GENERATION_MB = 8;
 
 export class ThreadLost extends SqlError {
   constructor(reason: string) {
@@ -20,22 +23,22 @@ export class ThreadLost extends SqlError {
 }
 
 interface Waiter {
-  resolve(step: Step): void;
+  resolve(step: TaskStep): void;
   reject(error: unknown): void;
 }
 
-/** One worker thread. It keeps the process alive only while somebody waits for it. */
+/** One worker thread. It keeps the process alive only while a request to it is pending. */
 export class Thread {
   readonly worker: Worker;
   readonly #waiters = new Map<number, Waiter>();
   #nextId = 0;
-  /** Set once it has ended. */
+  /** The error that reports the thread's end. It is undefined while the thread is alive. */
   lost: ThreadLost | undefined;
 
   constructor(budget: CacheBudget, log: Logger) {
     this.worker = new Worker(createRequire(import.meta.url).resolve('#dist/connectors/tsfile/scan/workers/worker.js'), {
       workerData: budget,
-      resourceLimits: { maxYoungGenerationSizeMb: NURSERY_MB },
+      resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
       execArgv: [],
     });
     this.worker.on('message', (reply: Reply) => {
@@ -51,7 +54,7 @@ export class Thread {
     this.worker.unref();
   }
 
-  /** How many steps it is working on. */
+  /** The number of requests that the thread has yet to answer. */
   get load(): number {
     return this.#waiters.size;
   }

@@ -1,4 +1,7 @@
-/** The entry of a worker thread. Its tasks take turns whenever one waits for the storage. */
+/**
+ * The entry point of a worker thread. The thread runs several tasks, and switches between them when one waits for
+ * storage.
+ */
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
 import { type CacheBudget, Caches } from '../caches.ts';
 import { buffersOf } from '../transfer.ts';
@@ -32,7 +35,7 @@ port.on('message', (request: Request) => {
     case 'stop':
       jobs.get(request.id)?.stop();
       return void jobs.delete(request.id);
-    case 'shed':
-      return caches.pages.shrink(request.bytes, -1);
+    case 'shrink':
+      return caches.pages.shrink(request.bytes);
   }
 });

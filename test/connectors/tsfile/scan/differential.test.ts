@@ -2,12 +2,12 @@ import { join } from 'node:path';
 import { describe, test } from 'vitest';
 import { batchOf } from '../../../../columnar/index.ts';
 import { modelRows, randomOf, writeRandomLake } from './random-lake.ts';
-import { randomAggregate, randomScan } from './random-requests.ts';
+import { randomAggregate, randomComputedRequests, randomScan } from './random-requests.ts';
 import { checkAggregate, checkScan } from './reference.ts';
 import { useConnector } from './support.ts';
 
 const SEEDS = Array.from({ length: Number(process.env.TSGATE_TEST_SEEDS ?? 10) }, (_, seed) => seed);
-/** Times around 0, around a carry between the two words of a time, and beyond what a double holds. */
+/** Base times: near 0, near the carries between the two 32-bit words of a time, and too large for a double to hold. */
 const BASES = [0n, 2n ** 32n, 2n ** 31n, 2n ** 60n];
 
 const { root, open } = useConnector();
@@ -34,6 +34,11 @@ describe.each([
     for (let n = 0; n < 30; n++) {
       await checkScan(table, all, randomScan(random, columns, base));
       await checkAggregate(table, all, randomAggregate(random, columns, base));
+    }
+    for (let n = 0; n < 8; n++) {
+      const { scan, aggregate } = randomComputedRequests(random, columns, base);
+      await checkScan(table, all, scan);
+      await checkAggregate(table, all, aggregate);
     }
   });
 });

@@ -1,13 +1,13 @@
-/** The edges of the engine's loops that small files do not reach. */
+/** Edge cases of the scan's kernels that tests on small files do not reach. */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { floorDivide } from '../../../../columnar/index.ts';
-import { asOneStretch, cutByTime } from '../../../../connectors/tsfile/scan/kernels.ts';
-import { integerSummer } from '../../../../connectors/tsfile/scan/number-reducers.ts';
+import { GroupRuns } from '../../../../connectors/tsfile/scan/group-runs.ts';
+import { asOneRun, cutByTime } from '../../../../connectors/tsfile/scan/kernels.ts';
+import { integerSummer } from '../../../../connectors/tsfile/scan/number-kernels.ts';
 import { allRows } from '../../../../connectors/tsfile/scan/selection.ts';
-import { Stretches } from '../../../../connectors/tsfile/scan/stretches.ts';
 
-/** Of every magnitude. */
+/** Positive integers of every order of magnitude up to 2^61. */
 const sized = fc.integer({ min: 0, max: 61 }).chain((bits) => fc.bigInt({ min: 1n, max: 2n ** BigInt(bits) }));
 
 test('every row lands in its own bucket, however far apart the times are', () => {
@@ -29,8 +29,8 @@ test('every row lands in its own bucket, however far apart the times are', () =>
 test('a sum of integers stays exact beyond what a double holds', () => {
   const [length, blocks, value] = [16_383, 400, 2 ** 31 - 1];
   const summer = integerSummer();
-  const stretches = new Stretches(asOneStretch(allRows(length)), Int32Array.of(0), 1);
+  const runs = new GroupRuns(asOneRun(allRows(length)), Int32Array.of(0), 1);
   const vector = { kind: 'fixed', values: new Int32Array(length).fill(value), valid: null };
-  for (let block = 0; block < blocks; block++) summer.add(stretches, vector);
+  for (let block = 0; block < blocks; block++) summer.add(runs, vector);
   expect(summer.finish(1).values[0]).toBe(BigInt(length * blocks) * BigInt(value));
 });

@@ -1,6 +1,6 @@
 import { VALUES } from './random-lake.ts';
 
-/** The widest are beyond what a double holds. */
+/** Bucket widths. The widest is too large for a double to hold exactly. */
 const BUCKETS = [1n, 6n, 7n, 50n, 1000n, 2n ** 32n, 2n ** 55n + 1n];
 
 function randomValue(random, { type, category }, base) {
@@ -35,6 +35,34 @@ function randomFilter(random, columns, base, depth = 0) {
 
 function randomFilters(random, columns, base) {
   return Array.from({ length: random.pick([0, 0, 1, 1, 2]) }, () => randomFilter(random, columns, base));
+}
+
+/** An expression for which the scan has no kernel: the start of a time bucket, or a condition used as a boolean value. */
+function randomComputed(random, columns, base) {
+  return random.chance(0.5) ? { column: 'time', bucket: random.pick(BUCKETS) } : randomFilter(random, columns, base);
+}
+
+function randomComputedFilter(random, columns, base) {
+  const operand = randomComputed(random, columns, base);
+  if (random.chance(0.2)) return { kind: 'null', operand, negated: random.chance(0.5) };
+  const value = 'bucket' in operand ? randomValue(random, columns[0], base) : random.chance(0.5);
+  return { kind: 'compare', operand, op: random.pick(['=', '<>', '<', '>=']), value };
+}
+
+/** A scan and an aggregation with computed filters, sort keys, group keys and arguments. */
+export function randomComputedRequests(random, columns, base) {
+  const computed = () => randomComputed(random, columns, base);
+  const filters = [...randomFilters(random, columns, base), randomComputedFilter(random, columns, base)];
+  const order = [{ expression: computed(), descending: random.chance(0.5), nullsFirst: random.chance(0.5) }];
+  const aggregation = randomAggregate(random, columns, base);
+  return {
+    scan: { columns: columns.map(({ name }) => name), filters, limitClause: { order, offset: 1, limit: 5 } },
+    aggregate: {
+      filters: random.chance(0.5) ? filters : [],
+      groups: [...aggregation.groups, ...(random.chance(0.5) ? [computed()] : [])],
+      aggregates: [...aggregation.aggregates, ...(random.chance(0.5) ? [{ fn: 'count', args: [computed()] }] : [])],
+    },
+  };
 }
 
 export function randomScan(random, columns, base) {

@@ -1,20 +1,22 @@
-/** Checks a table's answers against the gateway's plain kernels, run over all its rows. */
+/** Checks a table's answers against the generic filter and aggregator of `columnar`, run over all the table's rows. */
 
 import { inspect } from 'node:util';
 import { expect } from 'vitest';
 import {
   Aggregator,
   batchOf,
+  compileExpression,
   compileFilter,
   keepRows,
   resultTypes,
   rowsOf,
   TopRows,
+  typeOf,
 } from '../../../../columnar/index.ts';
 import { typed } from '../../../support/requests.ts';
 import { collect, scanRows, typesOf } from './support.ts';
 
-/** SQL cannot tell -0 from 0 in a group's key, a minimum or an order. */
+/** Prints rows for comparison. -0 prints as 0 by default, because SQL treats them as equal in keys, minimums and sorts. */
 const lines = (rows, signedZeros = false) =>
   rows.map((row) =>
     row.map((cell) => (signedZeros && Object.is(cell, -0) ? '-0' : `${typeof cell}:${cell}`)).join('|'),
@@ -43,17 +45,13 @@ export async function checkScan(table, all, given) {
     about,
   ).toEqual([]);
   const bestKeys = (rows) => {
-    const top = new TopRows(
-      columns.map((name, i) => ({ name, type: types[i] })),
-      limitClause.order,
-      limitClause.offset + limitClause.limit,
-    );
+    const layout = columns.map((name, i) => ({ name, type: types[i] }));
+    const top = new TopRows(layout, limitClause.order, limitClause.offset + limitClause.limit);
     top.add(batchOf(types, rows));
-    return lines(
-      rowsOf(types, top.finish()).map((row) =>
-        limitClause.order.map(({ expression }) => row[columns.indexOf(expression.name)]),
-      ),
-    );
+    const best = top.finish();
+    const keys = limitClause.order.map(({ expression }) => expression);
+    const vectors = keys.map((key) => compileExpression(key, layout)(best));
+    return lines(rowsOf(keys.map(typeOf), { length: best.length, vectors }));
   };
   expect(bestKeys(found), about).toEqual(bestKeys(wanted));
 }
@@ -71,7 +69,7 @@ export async function checkAggregate(table, all, given) {
   plain.add(kept);
   const wanted = rowsOf(types, plain.finish());
 
-  // Where rows tie in time, `first` and `last` may be those of any. A group with such a tie is told by its rows' count.
+  // If rows of a group share a time, `first` and `last` may come from any of them, so such groups are found and excused.
   const tied = new Set();
   const keyCount = request.groups.length;
   const ties = typed(

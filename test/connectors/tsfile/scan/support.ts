@@ -5,13 +5,13 @@ import { afterAll } from 'vitest';
 import { batchOf, rowsOf } from '../../../../columnar/index.ts';
 import { writeTsFile } from '../../../../connectors/tsfile/format/writer/index.ts';
 import { createTsFileConnector } from '../../../../connectors/tsfile/index.ts';
-import { DATA_TYPES } from '../../../../connectors/tsfile/scan/types.ts';
+import { DATA_TYPES } from '../../../../connectors/tsfile/table/columns.ts';
 import { typed } from '../../../support/requests.ts';
 
 export const server = { options: {}, credentials: { user: undefined, password: undefined } };
 export const silent = { debug() {}, info() {}, warn() {}, error() {} };
 
-/** A context that records what it is told. */
+/** A scan context that records the warnings and the read counters that it receives. */
 export function newContext(signal = new AbortController().signal) {
   const work = { bytes: 0, requests: 0, files: 0 };
   const warnings = [];
@@ -46,7 +46,7 @@ export async function scanRows(table, request = {}, context = newContext()) {
   return batches.flatMap((batch) => rowsOf(typesOf(table, columns), batch));
 }
 
-/** A scratch folder and a connector that may reach it, both ended after the file's tests. */
+/** Creates a temporary folder and a connector that may read it. Both are removed after the test file has run. */
 export function useConnector(workers = 0) {
   const root = mkdtempSync(join(tmpdir(), 'tsgate-tsfile-'));
   const connector = createTsFileConnector({ allow: [root], workers, log: silent });
@@ -65,7 +65,7 @@ export function batchFor(fields, rows) {
 
 let clock = 1_700_000_000;
 
-/** Each file is newer than the one written before it. */
+/** Writes a TsFile whose modification time is later than that of every file written before. */
 export async function writeFile(path, fill) {
   mkdirSync(dirname(path), { recursive: true });
   await writeTsFile(path, fill);
@@ -73,7 +73,7 @@ export async function writeFile(path, fill) {
   utimesSync(path, clock, clock);
 }
 
-/** `devices` maps a path to rows of a time and each field. */
+/** Writes a tree-model file. `devices` maps each device's path to its rows, each of which is a time and the field values. */
 export function writeTree(path, fields, devices) {
   return writeFile(path, async (writer) => {
     for (const [device, rows] of Object.entries(devices))
@@ -81,7 +81,7 @@ export function writeTree(path, fields, devices) {
   });
 }
 
-/** `devices` lists pairs of tags and rows. */
+/** Writes a table-model file. `devices` lists pairs of a device's tag values and its rows. */
 export function writeTable(path, shape, devices) {
   return writeFile(path, async (writer) => {
     const table = writer.table(shape);

@@ -107,17 +107,17 @@ test('only the newest rows of each device are taken for a top-N', async () => {
   expect(rows.flat()).toEqual(expect.arrayContaining([...devices.a.vectors[0].values.subarray(-3)]));
 });
 
-test('a rehearsal keeps no page', async () => {
-  await write('rehearsed/a.tsfile', { a: devices.b, b: devices.b });
-  const rehearsed = await open('rehearsed');
-  await rehearsed.rehearse(newContext());
+test('a warm-up keeps no page', async () => {
+  await write('warmed/a.tsfile', { a: devices.b, b: devices.b });
+  const warmed = await open('warmed');
+  await warmed.warmUp(newContext());
   const context = newContext();
   const request = typed(
     { groups: [], filters: [compare('level', '<', 100)], aggregates: [{ fn: 'count' }] },
     table.schema.columns,
   );
   const wanted = 2 * devices.b.vectors[1].values.filter((level) => level < 100).length;
-  expect(await answer(rehearsed, request, context)).toEqual([String(wanted)]);
+  expect(await answer(warmed, request, context)).toEqual([String(wanted)]);
   expect(context.work.bytes).toBeGreaterThan(60_000);
 });
 

@@ -8,32 +8,35 @@ import {
   type Value,
   type Vector,
 } from '../../../columnar/index.ts';
-import { ALL_NULL } from './facts.ts';
+import { ALL_NULL } from './column-statistics.ts';
 import { compilePredicate, simplify } from './predicate.ts';
 import type { Query, RowsOutput } from './task.ts';
 
-/** Beyond this many rows, keeping the best in order costs more than it saves. */
-const MOST_RANKED = 10_000;
+/** The largest LIMIT for which a threshold is kept. Beyond it, ranking the rows costs more than pruning saves. */
+const MAX_RANKED = 10_000;
 
-/** For a top-N, the filter that a row must meet to beat the rows seen so far. It goes by the first sort key. */
-export class Bar {
-  /** The column to show to `add`; undefined where any rows will do. */
+/**
+ * Tracks the top-N threshold of an ORDER BY with LIMIT: a filter on the first sort key that a row must pass to enter
+ * the best N rows seen so far. For example, under `ORDER BY v DESC LIMIT 3`, the values 9, 7 and 5 give `v > 5`.
+ */
+export class TopNThreshold {
+  /** The column of the first sort key, whose values `add` needs. It is undefined for a LIMIT without ORDER BY. */
   readonly column: Column | undefined;
   readonly #top: NonNullable<RowsOutput['top']>;
   readonly #ranking: TopRows | undefined;
-  /** False where the query's filters let no NULL key through. */
+  /** Whether the sort key can be NULL in a row that passes the query's filters. */
   readonly #hasNulls: boolean;
   #seen = 0;
   filter: ColumnFilter | undefined;
-  /** Like `filter`, but it lets through the rows that set it. */
+  /** The same as `filter`, except that rows equal to the threshold value pass too. */
   inclusive: ColumnFilter | undefined;
 
   constructor({ columns, filters }: Pick<Query, 'columns' | 'filters'>, top: NonNullable<RowsOutput['top']>) {
     this.#top = top;
     this.column = columns.find(({ name }) => name === top.order[0]?.expression.name);
-    const ofNull = (column: number) => (columns[column] === this.column ? ALL_NULL : undefined);
-    this.#hasNulls = simplify(compilePredicate({ kind: 'and', operands: filters }, columns), ofNull) !== false;
-    const ranked = this.column !== undefined && top.count <= MOST_RANKED;
+    const keyIsNull = (column: number) => (columns[column] === this.column ? ALL_NULL : undefined);
+    this.#hasNulls = simplify(compilePredicate({ kind: 'and', operands: filters }, columns), keyIsNull) !== false;
+    const ranked = this.column !== undefined && top.count <= MAX_RANKED;
     this.#ranking = ranked ? new TopRows([this.column], top.order.slice(0, 1), top.count) : undefined;
   }
 

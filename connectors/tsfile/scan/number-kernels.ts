@@ -1,4 +1,4 @@
-/** The reducers whose state is a double for each group. */
+/** The aggregate kernels whose state is one double for each group. */
 import {
   compareNumbers,
   type DataType,
@@ -7,34 +7,35 @@ import {
   type Vector,
   wordsOf,
 } from '../../../columnar/index.ts';
-import { FIGURES, Figure } from './kernels.ts';
-import type { Reducer } from './reducers.ts';
-import type { Stretches } from './stretches.ts';
+import type { GroupRuns } from './group-runs.ts';
+import type { AggregateKernel } from './kernel-interface.ts';
+import { STATE_WIDTH, StateField } from './kernels.ts';
 
-/** This many 32-bit integers, and a block more, sum exactly as doubles. */
+/** A double holds the exact sum of this many 32-bit integers, with room for one more block of rows. */
 const EXACT_ADDENDS = 2 ** 21;
 
-/** Each group's count, sum, least or greatest value so far. */
+/** The running count, sum, minimum or maximum of every group. */
 class Totals {
   values = new Float64Array(0);
-  /** Whether a group has had a value. */
+  /** A byte for each group, which is 1 once the group has received a value that is not NULL. */
   #seen = new Uint8Array(0);
-  readonly #figure: number;
-  /** -1 keeps the least, 1 the greatest, and 0 adds. */
+  readonly #stateField: number;
+  /** How values are combined: -1 keeps the minimum, 1 keeps the maximum, and 0 adds them. */
   readonly #sign: number;
 
-  constructor(figure: number) {
-    this.#figure = figure;
-    this.#sign = Number(figure === Figure.greatest) - Number(figure === Figure.least);
+  constructor(stateField: number) {
+    this.#stateField = stateField;
+    this.#sign = Number(stateField === StateField.greatest) - Number(stateField === StateField.least);
   }
 
-  add(stretches: Stretches, vector: Vector): void {
-    // A field is constant only where it is NULL.
+  add(runs: GroupRuns, vector: Vector): void {
+    // A numeric field arrives as a constant vector only when it is all NULL, so there is nothing to add.
     if (vector.kind !== 'fixed') return;
-    const { groups } = stretches;
-    const figures = stretches.figuresOf(vector);
+    const { groups } = runs;
+    const states = runs.statesOf(vector);
     for (let n = 0; n < groups.length; n++) {
-      if (figures[FIGURES * n + Figure.count] > 0) this.merge(groups[n], figures[FIGURES * n + this.#figure]);
+      if (states[STATE_WIDTH * n + StateField.count] > 0)
+        this.merge(groups[n], states[STATE_WIDTH * n + this.#stateField]);
     }
   }
 
@@ -73,42 +74,42 @@ function writeLongs(values: Float64Array, words: Int32Array): void {
 
 const NOTHING_TO_ADD = (): void => {};
 
-export function counter(): Reducer {
-  const counts = new Totals(Figure.count);
+export function counter(): AggregateKernel {
+  const counts = new Totals(StateField.count);
   return {
-    add(stretches, vector) {
+    add(runs, vector) {
       if (vector.kind === 'constant' && vector.value === null) return;
       if (vector.kind === 'constant' || vector.valid === null) {
-        const { bounds, groups } = stretches;
+        const { bounds, groups } = runs;
         for (let n = 0; n < groups.length; n++) counts.merge(groups[n], bounds[n + 1] - bounds[n]);
       } else {
         counts.add(
-          stretches,
+          runs,
           vector.kind === 'fixed' ? vector : { kind: 'fixed', values: vector.valid, valid: vector.valid },
         );
       }
     },
-    shortcut: ({ count }) => (count === undefined ? undefined : (group) => counts.merge(group, count)),
+    fromStatistics: ({ count }) => (count === undefined ? undefined : (group) => counts.merge(group, count)),
     finish: (groupCount) => ({ ...counts.vector('int64', groupCount), valid: null }),
   };
 }
 
-export function floatSummer(): Reducer {
-  const sums = new Totals(Figure.sum);
+export function floatSummer(): AggregateKernel {
+  const sums = new Totals(StateField.sum);
   return {
-    add: (stretches, vector) => sums.add(stretches, vector),
-    shortcut({ values, sum }) {
+    add: (runs, vector) => sums.add(runs, vector),
+    fromStatistics({ values, sum }) {
       if (!values) return NOTHING_TO_ADD;
-      // A stored sum starts from 0, and so cannot tell a sum of -0.
+      // Writers start a stored sum at +0, so a stored zero may hide a true sum of -0. Such rows must be decoded.
       return sum === undefined || sum === 0 ? undefined : (group) => sums.merge(group, Number(sum));
     },
     finish: (groupCount) => sums.vector('float64', groupCount),
   };
 }
 
-/** For 32-bit integers. It adds doubles for as long as that is exact, and carries the rest as bigints. */
-export function integerSummer(): Reducer {
-  const sums = new Totals(Figure.sum);
+/** Sums 32-bit integers. It adds in doubles, and moves the sums into bigints before they could lose precision. */
+export function integerSummer(): AggregateKernel {
+  const sums = new Totals(StateField.sum);
   const carried = new Map<number, bigint>();
   const carry = (group: number, sum: number | bigint): void => {
     sums.merge(group, 0);
@@ -116,15 +117,15 @@ export function integerSummer(): Reducer {
   };
   let addends = 0;
   return {
-    add(stretches, vector) {
-      sums.add(stretches, vector);
-      addends += stretches.rows.length;
+    add(runs, vector) {
+      sums.add(runs, vector);
+      addends += runs.rows.length;
       if (addends < EXACT_ADDENDS) return;
       for (const [group, sum] of sums.values.entries()) if (sum !== 0) carry(group, sum);
       sums.values.fill(0);
       addends = 0;
     },
-    shortcut({ values, sum }) {
+    fromStatistics({ values, sum }) {
       if (!values) return NOTHING_TO_ADD;
       return sum === undefined ? undefined : (group) => carry(group, sum);
     },
@@ -136,13 +137,13 @@ export function integerSummer(): Reducer {
   };
 }
 
-export function numberExtreme(type: DataType, fn: 'min' | 'max'): Reducer {
-  const best = new Totals(fn === 'min' ? Figure.least : Figure.greatest);
+export function numberExtreme(type: DataType, fn: 'min' | 'max'): AggregateKernel {
+  const best = new Totals(fn === 'min' ? StateField.least : StateField.greatest);
   return {
-    add: (stretches, vector) => best.add(stretches, vector),
-    shortcut(facts) {
-      if (!facts.values) return NOTHING_TO_ADD;
-      return facts[fn] === undefined ? undefined : (group) => best.merge(group, Number(facts[fn]));
+    add: (runs, vector) => best.add(runs, vector),
+    fromStatistics(stats) {
+      if (!stats.values) return NOTHING_TO_ADD;
+      return stats[fn] === undefined ? undefined : (group) => best.merge(group, Number(stats[fn]));
     },
     finish: (groupCount) => best.vector(type, groupCount),
   };

@@ -1,4 +1,4 @@
-/** One condition on one column: what bounds prove of it, and the loop that picks its rows. */
+/** A condition on a single column. It can be tested against min/max statistics, or run on a vector to select rows. */
 import {
   type BinaryVector,
   bytesOf,
@@ -20,36 +20,37 @@ import { ALL_TIME, type Span } from '../table/spans.ts';
 import { selectListed, selectLongs, selectMasked, selectNumbers, selectTexts } from './kernels.ts';
 import { NO_ROWS, type Selection } from './selection.ts';
 
-type LeafFilter = FilterLeaf<ColumnReference>;
+type ColumnCondition = FilterLeaf<ColumnReference>;
 
-/** The outcome for every value from `min` to `max`, if it is the same for all. */
-type Proof = (min: Value, max: Value) => boolean | undefined;
+/** Returns the condition's result if it is the same for every value from `min` to `max`, and otherwise undefined. */
+type BoundsTest = (min: Value, max: Value) => boolean | undefined;
 type Kernel = (vector: Exclude<Vector, { kind: 'constant' }>, rows: Selection, length: number) => Selection;
 
-export interface Leaf {
-  readonly kind: 'leaf';
+export interface ColumnPredicate {
+  readonly kind: 'column';
   readonly column: number;
-  readonly ofNull: boolean;
-  /** The outcome for every value that is not NULL, where no bounds are needed to tell. */
-  readonly ofValues: boolean | undefined;
-  readonly prove: Proof;
+  /** The condition's result for a NULL, which is true only for IS NULL. */
+  readonly resultForNull: boolean;
+  /** The condition's result for all values that are not NULL, if it does not depend on the value, as with IS NULL. */
+  readonly resultForValues: boolean | undefined;
+  readonly testBounds: BoundsTest;
   select(vector: Vector, rows: Selection, length: number): Selection;
 }
 
-export function compileLeaf(filter: LeafFilter, layout: Layout): Leaf {
+export function compileColumnPredicate(filter: ColumnCondition, layout: Layout): ColumnPredicate {
   const column = positionIn(layout, filter.operand.name);
-  const ofNull = filter.kind === 'null' && !filter.negated;
-  const prove = proofOf(filter, layout[column].type);
+  const resultForNull = filter.kind === 'null' && !filter.negated;
+  const testBounds = boundsTestOf(filter, layout[column].type);
   let kernel: Kernel | undefined;
   return {
-    kind: 'leaf',
+    kind: 'column',
     column,
-    ofNull,
-    ofValues: filter.kind === 'null' ? filter.negated : undefined,
-    prove,
+    resultForNull,
+    resultForValues: filter.kind === 'null' ? filter.negated : undefined,
+    testBounds,
     select(vector, rows, length) {
       if (vector.kind === 'constant') {
-        return (vector.value === null ? ofNull : prove(vector.value, vector.value)) ? rows : NO_ROWS;
+        return (vector.value === null ? resultForNull : testBounds(vector.value, vector.value)) ? rows : NO_ROWS;
       }
       kernel ??= kernelOf(filter, layout[column]);
       return kernel(vector, rows, length);
@@ -57,7 +58,7 @@ export function compileLeaf(filter: LeafFilter, layout: Layout): Leaf {
   };
 }
 
-function proofOf(filter: LeafFilter, type: DataType): Proof {
+function boundsTestOf(filter: ColumnCondition, type: DataType): BoundsTest {
   switch (filter.kind) {
     case 'null':
       return () => filter.negated;
@@ -86,7 +87,7 @@ function proofOf(filter: LeafFilter, type: DataType): Proof {
   }
 }
 
-function membership(values: readonly Value[], negated: boolean, type: DataType): Proof {
+function membership(values: readonly Value[], negated: boolean, type: DataType): BoundsTest {
   const strings = values.every((value) => typeof value === 'string') ? new Set(values) : undefined;
   let sorted: Value[] | undefined;
   return (min, max) => {
@@ -103,7 +104,7 @@ function membership(values: readonly Value[], negated: boolean, type: DataType):
   };
 }
 
-function kernelOf(filter: LeafFilter, column: Layout[number]): Kernel {
+function kernelOf(filter: ColumnCondition, column: Layout[number]): Kernel {
   if (filter.kind === 'null') {
     return ({ valid }, rows) => {
       if (valid === null) return filter.negated ? rows : NO_ROWS;
@@ -126,7 +127,8 @@ function kernelOf(filter: LeafFilter, column: Layout[number]): Kernel {
     return (vector, rows) => selectTexts(vector as BinaryVector, rows, text, outcomes);
   }
 
-  // Each comparison is a range, or all outside one: `> c` is "not up to c", which also takes in NaN as SQL does.
+  // Every comparison becomes a range test or its negation. For example, `> c` becomes "not between -Infinity and c",
+  // which also selects NaN, as PostgreSQL does.
   const outside = Number(op === '<>' || op === '>' || op === '>=');
   if (typeof value === 'bigint') {
     const range = longRange(op, value);
@@ -138,7 +140,7 @@ function kernelOf(filter: LeafFilter, column: Layout[number]): Kernel {
   return (vector, rows) => selectNumbers(vector as FixedVector, rows, least, most, outside);
 }
 
-/** Undefined where the values cannot be searched as numbers. */
+/** Sorts an IN list for the kernel's binary search. Returns undefined if the list has NaN or anything but numbers. */
 function sortedList(values: readonly Value[]): Float64Array | BigInt64Array | undefined {
   if (values.length === 0) return undefined;
   if (values.every((value) => typeof value === 'number' && !Number.isNaN(value)))
@@ -151,7 +153,9 @@ function longRange(op: Comparison, value: bigint): Span {
   return { start: ALL_TIME.start, end: op === '<' || op === '>=' ? value - 1n : value };
 }
 
-/** The greatest double below this one. Below -Infinity it is NaN, which no value is at or under. */
+/**
+ * Returns the greatest double that is less than `value`. For -Infinity it returns NaN, a bound that no value satisfies.
+ */
 function justBelow(value: number): number {
   if (value === 0) return -Number.MIN_VALUE;
   const double = Float64Array.of(value);

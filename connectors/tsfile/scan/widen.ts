@@ -1,6 +1,6 @@
 import { type DataType, newFixedArray, type Value, type Vector } from '../../../columnar/index.ts';
 
-/** A file's values as those of a column whose type another file has widened. */
+/** Converts a file's values to the column's type, which is wider because another file stores the column that way. */
 export function widenVector(vector: Vector, type: DataType): Vector {
   if (vector.kind !== 'fixed') return vector;
   const { values, valid } = vector;

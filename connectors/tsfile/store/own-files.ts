@@ -1,1 +1,0 @@
-export * from '../table/own-files.ts';

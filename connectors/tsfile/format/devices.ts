@@ -2,6 +2,7 @@ import type { DeviceId } from './types.ts';
 
 /**
  * Interns device ids. Thousands of files may hold the same devices, and their indexes then share one object per device.
+ * The table is on the hot path of reading an index, so it is a plain map that is emptied when full, and not an LRU cache.
  */
 const known = new Map<string, DeviceId>();
 const MAX_KNOWN = 2 ** 18;

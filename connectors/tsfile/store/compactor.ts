@@ -3,7 +3,7 @@ import { duplicateFile, type Storage } from '../../storage/index.ts';
 import { writeAtomically } from '../format/writer/write-file.ts';
 import { isGone, type Listing, type OwnFile, within } from '../table/listing.ts';
 import { mergeLocation, mergeNumber, nameOf, toProperties } from '../table/own-files.ts';
-import { Mismatch, mergeFiles } from './merge-files.ts';
+import { mergeFiles, SchemaConflictError } from './merge-files.ts';
 import { MergeInput } from './merge-input.ts';
 import { MergeExclusions } from './merge-plan.ts';
 
@@ -51,12 +51,12 @@ export class Compactor {
       if (foreign.length === 0) await this.#write(listing, inputs, onProgress);
       return foreign.length === 0;
     } catch (error) {
-      if (error instanceof Mismatch) this.exclusions.starts.add(error.location);
+      if (error instanceof SchemaConflictError) this.exclusions.starts.add(error.location);
       const lost =
         error instanceof ConcurrentChangeError ||
         isGone(error) ||
         (error instanceof SqlError && error.code === duplicateFile);
-      if (lost || error instanceof Mismatch) return false;
+      if (lost || error instanceof SchemaConflictError) return false;
       throw error;
     } finally {
       for (const input of inputs) await input.close();

@@ -2,4 +2,4 @@
 export { type Compaction, type CompactOptions, compactFolder } from './compact-folder.ts';
 export { type Destination, storeOptions } from './destination.ts';
 export { createStore, type Store } from './store.ts';
-export { FolderTarget } from './target.ts';
+export { FolderTarget, folderIdentity } from './target.ts';

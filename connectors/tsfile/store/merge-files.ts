@@ -9,7 +9,7 @@ import { groupBy } from '../table/spans.ts';
 import type { MergeInput } from './merge-input.ts';
 
 /** Thrown when an input cannot be merged with the inputs before it, for example because it gives a column another type. */
-export class Mismatch extends Error {
+export class SchemaConflictError extends Error {
   readonly location: string;
 
   constructor(input: MergeInput) {
@@ -84,11 +84,11 @@ function mergeTables(inputs: readonly MergeInput[], work: MergeWork): Map<string
       tables.set(table.name, columns);
       for (const column of table.columns) {
         const known = columns.get(column.name) ?? column;
-        if (known.type !== column.type || known.category !== column.category) throw new Mismatch(input);
+        if (known.type !== column.type || known.category !== column.category) throw new SchemaConflictError(input);
         columns.set(column.name, known);
       }
     }
-    if ([...tables.keys()].some((name) => prefixes.has(name))) throw new Mismatch(input);
+    if ([...tables.keys()].some((name) => prefixes.has(name))) throw new SchemaConflictError(input);
   }
   return new Map(
     [...tables].map(([name, columns]) => {
@@ -156,7 +156,7 @@ function treeFields(parts: readonly Part[], work: MergeWork): Field[] {
   for (const { input, stored } of parts) {
     for (const one of stored.series) {
       const known = fields.get(one.name) ?? fieldOf(null, one, work);
-      if (known.type !== one.type) throw new Mismatch(input);
+      if (known.type !== one.type) throw new SchemaConflictError(input);
       fields.set(one.name, known);
     }
   }

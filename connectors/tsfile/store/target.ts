@@ -18,6 +18,7 @@ import { COMPRESSIONS, type WrittenCompression } from '../format/writer/compress
 import { checkDate } from '../format/writer/dates.ts';
 import { checkTableDefinition } from '../format/writer/file-writer.ts';
 import { isOwnFile } from '../table/own-files.ts';
+import { OVERLAPS } from '../table/read-options.ts';
 import type { Model } from '../table/resolve.ts';
 import { type Destination, storedTable } from './destination.ts';
 import { type StoredField, storedField } from './stored-fields.ts';
@@ -53,7 +54,8 @@ export class FolderTarget implements WriteTarget {
   readonly #pattern: PathPattern | undefined;
 
   constructor(destination: Destination, written: readonly Column[]) {
-    refuseUnlessFolder(destination);
+    const unwritable = unwritableError(destination);
+    if (unwritable !== undefined) throw unwritable;
     const { found, model, schema, definition } = destination;
     const { options } = definition;
     const keyColumns = [...schema.columns, ...written].filter(
@@ -84,10 +86,8 @@ export class FolderTarget implements WriteTarget {
       });
     }
 
-    const keeps = choice(options, 'overlap', ['merge', 'keep']) === 'keep';
-    const othersWrote = found.files.some((file) => !isOwnFile(file) && !/\/[._][^/]*$/.test(file.location));
-    this.onDuplicate = keeps && othersWrote ? 'keep' : 'merge';
-    this.identity = JSON.stringify([this.folder, model, schema.precision, options.devices, this.onDuplicate]);
+    this.onDuplicate = duplicateRule(destination);
+    this.identity = identityOf(destination);
   }
 
   async check(given: Batch, context: Context): Promise<Batch> {
@@ -170,17 +170,38 @@ function checkColumn({ name, type, category }: Column, vector: Vector, length: n
   }
 }
 
-function refuseUnlessFolder({ found, dataDirectory, definition }: Destination): void {
+/** Returns the error for writing to a path that is not an ordinary folder, or undefined if the path can be written to. */
+function unwritableError({ found, dataDirectory, definition }: Destination): SqlError | undefined {
   const refuse = (what: string, hint: string) =>
     new SqlError(SqlState.featureNotSupported, `cannot write to "${definition.options.path}": it is ${what}`, { hint });
   if (dataDirectory || INSIDE_DATA_DIRECTORY.test(found.root)) {
-    throw refuse(
+    return refuse(
       "in IoTDB's data directory",
       'Write to the server through the wrapper iotdb, or to a folder of its own.',
     );
   }
-  if (found.kind === 'glob') throw refuse('a glob', 'Each commit adds a file, so map the table to a folder.');
+  if (found.kind === 'glob') return refuse('a glob', 'Each commit adds a file, so map the table to a folder.');
   if (found.kind === 'file') {
-    throw refuse('a single file', 'A TsFile never changes. Map the table to a folder, where each commit adds a file.');
+    return refuse('a single file', 'A TsFile never changes. Map the table to a folder, where each commit adds a file.');
   }
+  return undefined;
+}
+
+/** Rows in tsgate's own files always overwrite each other, so `overlap 'keep'` matters only beside other writers' files. */
+function duplicateRule({ found, definition }: Destination): WriteTarget['onDuplicate'] {
+  const keeps = choice(definition.options, 'overlap', OVERLAPS) === 'keep';
+  return keeps && found.files.some((file) => !isOwnFile(file) && !/\/[._][^/]*$/.test(file.location))
+    ? 'keep'
+    : 'merge';
+}
+
+function identityOf(destination: Destination): string {
+  const { found, model, schema, definition } = destination;
+  const folder = found.root.replace(/\/$/, '');
+  return JSON.stringify([folder, model, schema.precision, definition.options.devices, duplicateRule(destination)]);
+}
+
+/** Returns the `identity` that a table's write target would have, or undefined if its path cannot be written to. */
+export function folderIdentity(destination: Destination): string | undefined {
+  return unwritableError(destination) === undefined ? identityOf(destination) : undefined;
 }

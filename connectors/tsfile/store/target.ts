@@ -188,7 +188,7 @@ function unwritableError({ found, dataDirectory, definition }: Destination): Sql
 }
 
 /** Rows in tsgate's own files always overwrite each other, so `overlap 'keep'` matters only beside other writers' files. */
-function duplicateRule({ found, definition }: Destination): WriteTarget['onDuplicate'] {
+function duplicateRule({ found, definition }: Destination): 'merge' | 'keep' {
   const keeps = choice(definition.options, 'overlap', OVERLAPS) === 'keep';
   return keeps && found.files.some((file) => !isOwnFile(file) && !/\/[._][^/]*$/.test(file.location))
     ? 'keep'

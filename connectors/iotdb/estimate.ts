@@ -1,7 +1,9 @@
 import type { ColumnScanRequest } from '../contract/index.ts';
 import { isImpossible } from './sql/conditions.ts';
 
-/** IoTDB keeps no row counts. Taking every table for a large one makes the planner ship what it can. */
+/**
+ * The row count assumed for every table, as IoTDB keeps none. A large count makes PostgreSQL's planner push work down.
+ */
 const ASSUMED_ROWS = 1_000_000;
 
 export function estimateRows({ filters, limitClause }: ColumnScanRequest): number {

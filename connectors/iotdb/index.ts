@@ -4,10 +4,10 @@ import { mappingKind, optionSpecs, parseSource, readServer } from './options.ts'
 import { QueryTables } from './query/table.ts';
 import { Client } from './rpc/client.ts';
 import { Nodes } from './rpc/nodes.ts';
-import type { Dialect } from './rpc/session.ts';
 import { listDatabase } from './table-model/schema.ts';
 import { openTable } from './table-model/table.ts';
 import { listTree, openTree } from './tree-model/table.ts';
+import type { Dialect } from './types.ts';
 import { commitWrites } from './write/commit.ts';
 
 export function createIotdbConnector({ log }: { readonly log: Logger }): Connector {

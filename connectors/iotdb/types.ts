@@ -14,6 +14,9 @@ const TYPES = {
   STRING: [11, 'text'],
 } as const satisfies Record<string, readonly [number, DataType]>;
 
+/** IoTDB has two data models, tables and a tree of paths, each with its own SQL dialect. */
+export type Dialect = 'table' | 'tree';
+
 export type SourceType = keyof typeof TYPES;
 
 export function isSourceType(name: string): name is SourceType {

@@ -8,6 +8,7 @@ import {
   type Server,
   type TableDefinition,
 } from '../contract/index.ts';
+import { ReleaseCache } from '../remote/faults.ts';
 import { ConnectionPool } from '../remote/pool.ts';
 import { endpointKey, endpointOf, parseSource, queryTimeout } from './address.ts';
 import { describeTable } from './catalog/describe.ts';
@@ -20,31 +21,33 @@ import { openQuery } from './read/query-table.ts';
 import { planScan } from './read/scan.ts';
 import { classify } from './sql/where.ts';
 import { describeTopic } from './topic/describe.ts';
-import { Feed } from './topic/feed.ts';
 import { readLimitsOf, subscriptionOf } from './topic/settings.ts';
+import { SharedConsumer } from './topic/shared-consumer.ts';
 import { topicTable } from './topic/topic-table.ts';
 import { commitWrites } from './write/commit.ts';
-import { StoredTarget } from './write/target.ts';
+import { StoredTarget, tableIdentity } from './write/target.ts';
 
 /** Creates the connector for TDengine 3.3.6 or later, which is reached through taosAdapter's WebSocket API. */
 export function createTdengineConnector({ log }: { readonly log: Logger }): Connector {
   const pool = new ConnectionPool<Socket>();
-  const feeds = new Map<string, Feed>();
+  const releases = new ReleaseCache();
+  const sharedConsumers = new Map<string, SharedConsumer>();
 
   const clientFor = (server: Server, database?: string): Client =>
-    new Client(pool, { ...endpointOf(server), database }, queryTimeout(server), log);
+    new Client(pool, { ...endpointOf(server), database }, queryTimeout(server), log, releases);
 
   async function openStored({ server, options }: TableDefinition, context: Context): Promise<ColumnTable> {
     const database = required(options, 'database', 'Name the TDengine database that holds the table.');
     const table = required(options, 'table', 'Name a super, child or plain table.');
     const client = clientFor(server);
-    const layout = await describeTable(client, database, table, context);
+    const storedTable = await describeTable(client, database, table, context);
     return {
-      schema: layout.schema,
-      classify: (filter) => classify(filter, layout),
-      scan: (request) => planScan(client, layout, request),
-      aggregate: (request) => planAggregate(client, layout, request),
-      writeTarget: (columns, writing) => StoredTarget.open(client, layout, columns, writing),
+      schema: storedTable.schema,
+      ...{ identity: tableIdentity(client, storedTable) },
+      classify: (filter) => classify(filter, storedTable),
+      scan: (request) => planScan(client, storedTable, request),
+      aggregate: (request) => planAggregate(client, storedTable, request),
+      writeTarget: (columns, writing) => StoredTarget.open(client, storedTable, columns, writing),
     };
   }
 
@@ -53,13 +56,13 @@ export function createTdengineConnector({ log }: { readonly log: Logger }): Conn
     const client = clientFor(server);
     const topic = await describeTopic(client, subscription.topic, context);
     const key = JSON.stringify([endpointKey(client.endpoint), subscription.topic, topic.created, subscription.groupId]);
-    const feed = (): Feed => {
-      for (const [other, { closed }] of feeds) if (closed) feeds.delete(other);
-      const found = feeds.get(key) ?? new Feed(client, subscription, log);
-      feeds.set(key, found);
+    const sharedConsumer = (): SharedConsumer => {
+      for (const [other, { closed }] of sharedConsumers) if (closed) sharedConsumers.delete(other);
+      const found = sharedConsumers.get(key) ?? new SharedConsumer(client, subscription, log);
+      sharedConsumers.set(key, found);
       return found;
     };
-    return topicTable({ client, topic, subscription, limits, feed });
+    return topicTable({ client, topic, subscription, limits, sharedConsumer });
   }
 
   return {
@@ -78,7 +81,7 @@ export function createTdengineConnector({ log }: { readonly log: Logger }): Conn
     },
     commit: commitWrites,
     async close() {
-      for (const feed of feeds.values()) feed.close();
+      for (const sharedConsumer of sharedConsumers.values()) sharedConsumer.close();
       pool.close();
     },
   };

@@ -5,45 +5,48 @@ import {
   type ColumnFilter,
   type ColumnGroupKey,
   type DataType,
-  GroupTable,
-  keepRows,
   resultTypes,
   SqlError,
   SqlState,
-  typeOf,
   type Vector,
   valueAt,
   vectorOf,
 } from '../../../columnar/index.ts';
 import type { ColumnAggregateRequest, Plan, ScanContext } from '../../contract/index.ts';
+import { aggregateRows, GroupRecheck } from '../../remote/recheck.ts';
 import { isImpossible } from '../sql/conditions.ts';
-import { doubtsOf, indexOfMeasure, withEvidence } from './evidence.ts';
-import { aggregateRows } from './from-rows.ts';
+import { indexOfMeasure, recheckTests, withAuxiliaryMeasures } from './recheck-tests.ts';
 import { type AggregateSource, type Measure, measureOf } from './source.ts';
 
-/** The aggregates that one query answers. Their own filter has joined the request's. */
-interface Part extends ColumnAggregateRequest {
-  /** Where each aggregate stands in the whole request. */
-  readonly places: readonly number[];
+/**
+ * The part of an aggregate request that one IoTDB query answers. The aggregates share a FILTER clause, which has been
+ * added to `filters`.
+ */
+interface AggregateQuery extends ColumnAggregateRequest {
+  /** For each aggregate of this query, its index in the original request. */
+  readonly positions: readonly number[];
   readonly keys: readonly ColumnGroupKey[];
   readonly measures: readonly Measure[];
 }
 
-const MAX_PARTS = 32;
+const MAX_QUERIES = 32;
 
-/** Answers a request with a query for each distinct FILTER. The gateway merges their rows, as it does any partials. */
+/**
+ * Plans an aggregate request as one IoTDB query for each distinct FILTER clause, since IoTDB has no FILTER. The gateway
+ * merges the queries' results as partial aggregates. Returns undefined if IoTDB cannot answer the request.
+ */
 export function planAggregate(source: AggregateSource, request: ColumnAggregateRequest): Plan | undefined {
-  const parts = splitRequest(source, request);
-  if (parts === undefined || parts.length > MAX_PARTS) return undefined;
+  const queries = splitRequest(source, request);
+  if (queries === undefined || queries.length > MAX_QUERIES) return undefined;
   const keyCount = request.groups.length;
   return {
     estimatedRows: keyCount === 0 ? 1 : 100 * keyCount,
     async *run(context) {
-      for (const part of parts) {
-        if (isImpossible(part.filters)) continue;
-        for await (const { length, vectors } of runPart(source, part, context)) {
-          const results = request.aggregates.map(({ fn }, place): Vector => {
-            const at = part.places.indexOf(place);
+      for (const query of queries) {
+        if (isImpossible(query.filters)) continue;
+        for await (const { length, vectors } of runQuery(source, query, context)) {
+          const results = request.aggregates.map(({ fn }, position): Vector => {
+            const at = query.positions.indexOf(position);
             return at < 0 ? { kind: 'constant', value: fn === 'count' ? 0n : null } : vectors[keyCount + at];
           });
           if (length > 0) yield { length, vectors: [...vectors.slice(0, keyCount), ...results] };
@@ -56,78 +59,80 @@ export function planAggregate(source: AggregateSource, request: ColumnAggregateR
 function splitRequest(
   source: AggregateSource,
   { filters, groups, aggregates }: ColumnAggregateRequest,
-): Part[] | undefined {
-  const sets: { filter: ColumnFilter | undefined; label: string; places: number[] }[] = [];
-  for (const [place, aggregate] of aggregates.entries()) {
+): AggregateQuery[] | undefined {
+  const sets: { filter: ColumnFilter | undefined; queryClass: string; positions: number[] }[] = [];
+  for (const [position, aggregate] of aggregates.entries()) {
     const { filter } = aggregate;
-    const label = source.label(measureOf(aggregate));
-    if (label === undefined || (filter !== undefined && source.classify(filter) !== 'exact')) return undefined;
-    const set = sets.find((other) => other.label === label && isDeepStrictEqual(other.filter, filter));
-    if (set === undefined) sets.push({ filter, label, places: [place] });
-    else set.places.push(place);
+    const queryClass = source.queryClass(measureOf(aggregate));
+    if (queryClass === undefined || (filter !== undefined && source.classify(filter) !== 'exact')) return undefined;
+    const set = sets.find((other) => other.queryClass === queryClass && isDeepStrictEqual(other.filter, filter));
+    if (set === undefined) sets.push({ filter, queryClass, positions: [position] });
+    else set.positions.push(position);
   }
-  // A group must appear even where no row of it passes any FILTER.
-  if (sets.every(({ filter }) => filter !== undefined)) sets.push({ filter: undefined, label: '', places: [] });
-  const parts: Part[] = [];
-  for (const { filter, places } of sets) {
-    const own = places.map((place): ColumnAggregate => ({ fn: aggregates[place].fn, args: aggregates[place].args }));
-    const measures = withEvidence(own.map(measureOf), groups, source.schema.columns);
+  // If every aggregate has a FILTER, add an unfiltered query, because a group must appear even when none of its rows
+  // passes any FILTER.
+  if (sets.every(({ filter }) => filter !== undefined)) sets.push({ filter: undefined, queryClass: '', positions: [] });
+  const queries: AggregateQuery[] = [];
+  for (const { filter, positions } of sets) {
+    const own = positions.map(
+      (position): ColumnAggregate => ({ fn: aggregates[position].fn, args: aggregates[position].args }),
+    );
+    const measures = withAuxiliaryMeasures(own.map(measureOf), groups, source);
     const all = filter ? [...filters, filter] : filters;
     const keys = source.keys({ filters: all, keys: groups, measures });
     if (keys === undefined) return undefined;
-    parts.push({ filters: all, groups, aggregates: own, places, keys, measures });
+    queries.push({ filters: all, groups, aggregates: own, positions, keys, measures });
   }
-  return parts;
+  return queries;
 }
 
-/** The server's operators break on some sound queries, such as a sum of many groups. Its rows then give the answer. */
-async function* runPart(source: AggregateSource, part: Part, context: ScanContext): AsyncGenerator<Batch> {
+/**
+ * Runs one aggregate query. IoTDB fails on some valid queries, such as a sum over many groups, and in that case the
+ * rows are read and aggregated in the gateway instead.
+ */
+async function* runQuery(source: AggregateSource, query: AggregateQuery, context: ScanContext): AsyncGenerator<Batch> {
   let begun = false;
   try {
-    const batches = await source.measure(part, context);
+    const batches = await source.measure(query, context);
     if (batches !== undefined) {
-      for await (const batch of checkedGroups(source, part, batches, context)) {
+      for await (const batch of recheckedGroups(source, query, batches, context)) {
         begun = true;
         yield batch;
       }
       return;
     }
   } catch (error) {
-    if (begun || !(error instanceof SqlError && error.code === SqlState.fdwError)) throw error;
+    if (
+      begun ||
+      !source.faults.has('aggregationFailure') ||
+      !(error instanceof SqlError && error.code === SqlState.fdwError)
+    )
+      throw error;
   }
-  yield* aggregateRows(source, part, undefined, context);
+  yield* aggregateRows(source, query, context);
 }
 
-/** The groups that the server gave, with the doubtful ones computed again. */
-async function* checkedGroups(
+/** Yields the groups that IoTDB returned, except that groups which may be wrong are recomputed from their rows. */
+async function* recheckedGroups(
   source: AggregateSource,
-  part: Part,
+  query: AggregateQuery,
   batches: AsyncIterable<Batch>,
   context: ScanContext,
 ): AsyncGenerator<Batch> {
-  const { keys, groups, measures, aggregates } = part;
-  const { columns } = source.schema;
-  const types = resultTypes(part).slice(groups.length);
-  const doubts = doubtsOf(aggregates.map(measureOf), measures, columns);
-  const doubted = new GroupTable(keys.map(typeOf));
+  const { keys, groups, measures, aggregates } = query;
+  const types = resultTypes(query).slice(groups.length);
+  const tests = recheckTests(aggregates.map(measureOf), measures, source);
+  const recheck = new GroupRecheck(keys);
   for await (const batch of batches) {
     const measured = batch.vectors.slice(keys.length);
-    const trusted = new Uint8Array(batch.length).map((_, row) => Number(!doubts.some((doubt) => doubt(measured, row))));
-    if (trusted.includes(0)) {
-      const others = keepRows(
-        batch,
-        trusted.map((flag) => flag ^ 1),
-      );
-      doubted.assign(others.vectors.slice(0, keys.length), others.length);
-    }
-    const { length, vectors } = keepRows(batch, trusted);
+    const { length, vectors } = recheck.withoutSuspects(batch, (row) => tests.some((test) => test(measured, row)));
     const results = aggregates.map((aggregate, i) => {
       const vector = vectors[keys.length + indexOfMeasure(measures, measureOf(aggregate))];
       return aggregate.fn === 'sum' && types[i] !== 'float64' ? integerSums(vector, types[i], length) : vector;
     });
     yield { length, vectors: [...vectors.slice(0, groups.length), ...results] };
   }
-  if (doubted.size > 0) yield* aggregateRows(source, part, { keys, table: doubted }, context);
+  yield* recheck.run(source, query, context);
 }
 
 function integerSums(doubles: Vector, type: DataType, length: number): Vector {

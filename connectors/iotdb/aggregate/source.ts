@@ -7,9 +7,11 @@ import {
   type ColumnGroupKey,
   type DataType,
 } from '../../../columnar/index.ts';
-import type { ColumnTable, ScanContext } from '../../contract/index.ts';
+import type { ScanContext } from '../../contract/index.ts';
+import { columnNamed, type RowSource } from '../../remote/recheck.ts';
+import type { Faults } from '../faults.ts';
 
-/** An aggregate as IoTDB computes it: without a filter, and with every sum a double. */
+/** A measure is an aggregate as IoTDB computes it: it has no FILTER clause, and a sum is always a double. */
 export interface Measure {
   readonly fn: ColumnAggregate['fn'];
   readonly column?: string;
@@ -25,23 +27,24 @@ export interface MeasureQuery {
   readonly measures: readonly Measure[];
 }
 
-/** What one of IoTDB's two models can aggregate. */
-export interface AggregateSource extends Pick<ColumnTable, 'schema' | 'classify' | 'scan'> {
-  /** Aggregates with different labels cannot share a query. Undefined for one that the model cannot compute. */
-  label(measure: Measure): string | undefined;
-  /** The keys to group by: those given, and maybe more after them. Undefined if it cannot group by them. */
+/** The interface through which the aggregate planner uses either of IoTDB's data models, table or tree. */
+export interface AggregateSource extends RowSource {
+  readonly faults: Faults;
+  /**
+   * Names the class of query that can compute an aggregate; aggregates of different classes need separate queries.
+   * Returns undefined if this data model cannot compute the aggregate.
+   */
+  queryClass(measure: Measure): string | undefined;
+  /**
+   * Returns the keys that IoTDB should group by: the requested keys, possibly followed by more. Returns undefined if
+   * this data model cannot group by the requested keys.
+   */
   keys(query: MeasureQuery): readonly ColumnGroupKey[] | undefined;
   /**
-   * Batches with a vector for each key and then each measure, and one row for each group that has rows. Undefined if
-   * it turns out that reading the rows would cost less.
+   * Runs an aggregate query. Each batch has a vector for each key and then for each aggregate, and a row for each
+   * non-empty group. Returns undefined if reading the raw rows turns out to be cheaper.
    */
   measure(query: MeasureQuery, context: ScanContext): Promise<AsyncIterable<Batch> | undefined>;
-}
-
-export function columnNamed<C extends Column>(columns: readonly C[], name: string): C {
-  const column = columns.find((candidate) => candidate.name === name);
-  if (column === undefined) throw new Error(`the table has no column "${name}"`);
-  return column;
 }
 
 export function measureType({ fn, column }: Measure, columns: readonly Column[]): DataType {

@@ -1,18 +1,18 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 
-/** Both grammars take one statement at a time, so its first word says what kind it is. */
+/** Matches the first word of a read-only statement. IoTDB accepts one statement per request, so that word decides. */
 const READING = /^[\s(]*(select|with|show|desc|describe|count)(?![\w$])/i;
 const LEADING_COMMENT = /^\s*(?:--[^\r\n]*|\/\*[\s\S]*?\*\/)/;
-/** A doubled quote reads as two quoted runs, which comes to the same. */
+/** Matches a quoted string or name. A doubled quote inside one yields two adjacent matches that cover the same text. */
 const QUOTED = /'[^']*'|"[^"]*"|`[^`]*`/g;
-/** Where a server's lexer might end a quoted run elsewhere than we do. */
+/** Matches escapes and comments, around which IoTDB's lexer might end a quoted string elsewhere than QUOTED does. */
 const UNSURE = /\\['"`]|--|\/\*|\/\//;
 
 function withoutQuoted(sql: string): string {
   return UNSURE.test(sql) ? sql : sql.replace(QUOTED, ' ');
 }
 
-/** The statement to send for the `query` option. It refuses all that could change anything at the source. */
+/** Returns the statement to send for the `query` option, or throws if the statement could modify anything in IoTDB. */
 export function readOnlyStatement(query: string): string {
   let sql = query;
   while (LEADING_COMMENT.test(sql)) sql = sql.replace(LEADING_COMMENT, '');
@@ -21,7 +21,7 @@ export function readOnlyStatement(query: string): string {
   const bare = withoutQuoted(sql);
   if (!READING.test(sql)) throw refusal('It must start with SELECT, WITH, SHOW, DESC or COUNT.');
   if (bare.includes(';')) throw refusal('It must be one statement.');
-  // SELECT ... INTO writes. A lexer may split INTO from a number or date before it, but not from a name.
+  // SELECT ... INTO writes data. IoTDB's lexer may also find the keyword directly after a number, as in `1into`.
   const words = bare.match(/\w+/g) ?? [];
   if (words.some((word) => /^(\d\w*)?into$/i.test(word))) throw refusal('It must not hold the word INTO.');
   return sql;

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { type Column, SqlError, SqlState, type TableSchema } from '../../../columnar/index.ts';
 import { type ColumnTable, type Context, choice, type TableDefinition } from '../../contract/index.ts';
 import { estimateRows } from '../estimate.ts';
@@ -9,11 +10,14 @@ import { listDatabase } from '../table-model/schema.ts';
 import { dataTypeOf, isSourceType } from '../types.ts';
 import { namesTreePath, readOnlyStatement } from './guard.ts';
 
-const MAX_REMEMBERED = 256;
+const MAX_CACHED_SCHEMAS = 256;
 
-/** Tables over the source's own SQL. Only running a query tells its columns, so they are remembered for each user. */
+/**
+ * Opens foreign tables that are defined by a query in IoTDB's own SQL. A query's columns can be learnt only by running
+ * it, so they are cached for each login.
+ */
 export class QueryTables {
-  readonly #schemas = new Map<string, TableSchema>();
+  readonly #schemas = new LRUCache<string, TableSchema>({ max: MAX_CACHED_SCHEMAS });
 
   async open(base: Client, { options, columns: declared }: TableDefinition, context: Context): Promise<ColumnTable> {
     const sql = readOnlyStatement(options.query ?? '');
@@ -56,7 +60,6 @@ export class QueryTables {
     const schema = { columns: columnsOf(header), precision: header.precision };
     this.#schemas.delete(key);
     if (header.columns.some(({ index }) => index >= 0)) this.#schemas.set(key, schema);
-    if (this.#schemas.size > MAX_REMEMBERED) this.#schemas.delete(this.#schemas.keys().next().value as string);
     return schema;
   }
 }
@@ -65,7 +68,8 @@ async function describe(client: Client, sql: string, context: Context): Promise<
   try {
     return await client.describe(sql, context);
   } catch (error) {
-    // The server takes any database at login, and then blames the table. Listing it gives the better error.
+    // IoTDB accepts a missing database at login and later reports the table as missing. Listing the database's tables
+    // raises the more accurate error.
     const { database } = client.settings;
     const blamesTable = error instanceof SqlError && error.code === SqlState.undefinedTable;
     if (blamesTable && database !== undefined) await listDatabase(client, database, context);
@@ -73,7 +77,10 @@ async function describe(client: Client, sql: string, context: Context): Promise<
   }
 }
 
-/** A name that comes again gains a number. No column counts as the time: a query may repeat times, or leave them NULL. */
+/**
+ * Converts a query's result columns to table columns, adding a numeric suffix to repeated names. No column is marked as
+ * the time column, because a query may return duplicate or NULL times.
+ */
 function columnsOf({ columns }: Header): Column[] {
   const taken = new Set<string>();
   return columns.map(({ name: given, type, index }) => {

@@ -11,6 +11,7 @@ import {
 import type { Context, Logger, ScanContext } from '../../contract/index.ts';
 import { Deadline } from '../../remote/deadline.ts';
 import { type ConnectionSource, Lease } from '../../remote/lease.ts';
+import { type Faults, faultsOf } from '../faults.ts';
 import { quoteText } from '../sql/literals.ts';
 import { dataTypeOf, isSourceType } from '../types.ts';
 import { type BlockColumn, decodeBlock } from './block.ts';
@@ -109,6 +110,12 @@ export class Client {
         rows.push(Object.fromEntries(columns.map(({ name }, i) => [name, row[i]])));
     }
     return { rows, precision };
+  }
+
+  /** Returns the known faults of the release that the server reports. */
+  async faults(context: QueryContext): Promise<Faults> {
+    const ask = async () => (await this.list('SHOW VERSION', context)).rows[0]?.version;
+    return faultsOf(await this.#nodes.releases.get(JSON.stringify([this.address, this.settings.user]), ask));
   }
 
   async #close(cursor: Cursor): Promise<void> {

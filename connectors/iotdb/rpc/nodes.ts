@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Logger } from '../../contract/index.ts';
+import { ReleaseCache } from '../../remote/faults.ts';
 import type { ConnectionSource } from '../../remote/lease.ts';
 import { ConnectionPool } from '../../remote/pool.ts';
 import { nameOf } from './connection.ts';
@@ -15,6 +16,7 @@ function isConnectionError(error: unknown): error is SqlError {
 
 /** Opens pooled sessions on IoTDB's nodes, and fails over to the next node when one cannot be reached. */
 export class Nodes {
+  readonly releases = new ReleaseCache();
   readonly #log: Logger;
   readonly #pool = new ConnectionPool<Session>();
   readonly #recentlyFailed = new LRUCache<string, true>({ max: 1024, ttl: FAILED_NODE_MS });

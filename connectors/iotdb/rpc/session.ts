@@ -1,6 +1,7 @@
 import { type Precision, SqlError, SqlState } from '../../../columnar/index.ts';
 import { Deadline } from '../../remote/deadline.ts';
 import type { PooledConnection } from '../../remote/pool.ts';
+import type { Dialect } from '../types.ts';
 import { Connection, type Endpoint, malformed, type TlsSettings } from './connection.ts';
 import type { Method, ReplyOf, RequestOf } from './messages.ts';
 import { checkStatus } from './status.ts';
@@ -13,8 +14,6 @@ export interface ServerSettings {
   /** The longest wait for one reply, in milliseconds, or 0 for no limit. */
   readonly timeoutMs: number;
 }
-
-export type Dialect = 'table' | 'tree';
 
 export interface SessionSettings extends ServerSettings {
   readonly dialect: Dialect;

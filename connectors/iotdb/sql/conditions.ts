@@ -1,88 +1,95 @@
-/** Turns filters into WHERE conditions. */
+/** Prints the gateway's filters as IoTDB WHERE clauses, and reports which filters IoTDB evaluates exactly. */
 import type { ColumnFilter, Value } from '../../../columnar/index.ts';
 import { columnsOf } from '../../../columnar/index.ts';
 import type { FilterSupport } from '../../contract/index.ts';
-import type { Dialect } from '../rpc/session.ts';
-import { type Leaf, leafSql, MAX_OPERANDS, type SqlColumn } from './leaves.ts';
+import { type ColumnPredicate, MAX_OPERANDS, predicateSql, type SqlColumn, type SqlTarget } from './predicates.ts';
 
-export interface Scope {
-  readonly dialect: Dialect;
-  /** Undefined for a column that no condition may name. */
+export interface ConditionContext extends SqlTarget {
+  /** Looks up a column, and returns undefined if conditions on that column must not be sent to IoTDB. */
   column(name: string): SqlColumn | undefined;
-  /** Keeps the server from looking devices up by their tags. */
+  /** If true, conditions on tags are printed so that IoTDB tests every device instead of looking devices up by tag. */
   readonly testsDevices?: boolean;
 }
 
 interface Condition {
   readonly sql: string;
-  /** Otherwise it lets extra rows through. */
+  /** False if the SQL may also match rows that the filter rejects, so that the gateway must recheck the rows. */
   readonly exact: boolean;
 }
 
-/** From here on, doubles no longer tell integers apart. */
+/** The magnitude from which a double can no longer represent every integer. */
 const EXACT_LIMIT = 2n ** 53n;
 
 /**
- * The server looks up each combination of the listed values of tags, and two long lists exhaust its memory. Beyond this
- * many, a conjunct is spelled so that the server tests each device instead.
+ * The most combinations of tag values that IoTDB may be asked to look up. IoTDB looks up every combination of the
+ * values in IN lists, and two long lists exhaust its memory. Further conditions are printed so that IoTDB tests each
+ * device instead.
  */
 const MAX_LOOK_UPS = 10_000;
 
-export function support(filter: ColumnFilter, scope: Scope): FilterSupport {
+export function support(filter: ColumnFilter, conditionContext: ConditionContext): FilterSupport {
   if (filter.kind === 'constant') return 'exact';
-  const condition = conjunct(filter, scope);
+  const condition = conjunct(filter, conditionContext);
   if (condition === undefined) return 'unsupported';
   return condition.exact ? 'exact' : 'inexact';
 }
 
-/** True if the conjuncts can match no row, which IoTDB's SQL cannot say. */
+/** True if one of the filters is the constant false. IoTDB has no `WHERE false`, so the caller must skip the query. */
 export function isImpossible(filters: readonly ColumnFilter[]): boolean {
   return filters.some((filter) => filter.kind === 'constant' && !filter.value);
 }
 
-/** A WHERE clause with a blank in front, or nothing. What `support` calls unsupported is left out. */
-export function whereClause(filters: readonly ColumnFilter[], scope: Scope): string {
+/** Prints a WHERE clause with a leading space, or '' if there is no condition. Unsupported filters are omitted. */
+export function whereClause(filters: readonly ColumnFilter[], conditionContext: ConditionContext): string {
   let lookUps = 1;
   const conditions = filters.flatMap((filter) => {
-    const onTags = columnsOf(filter).every((name) => scope.column(name)?.category === 'tag');
+    const onTags = columnsOf(filter).every((name) => conditionContext.column(name)?.category === 'tag');
     const more = onTags ? lookUps * choicesOf(filter) : lookUps;
     if (more <= MAX_LOOK_UPS) lookUps = more;
-    return conjunct(filter, { ...scope, testsDevices: more > MAX_LOOK_UPS })?.sql ?? [];
+    return (
+      conjunct(filter, {
+        ...conditionContext,
+        testsDevices: more > MAX_LOOK_UPS && conditionContext.faults.has('tagLookupMemory'),
+      })?.sql ?? []
+    );
   });
   return conditions.length === 0 ? '' : ` WHERE ${conditions.join(' AND ')}`;
 }
 
-/** In how many ways a filter chooses values. */
+/** Counts the lookups that a filter causes: `a IN (1, 2) AND b IN (3, 4, 5)` has six combinations of values. */
 function choicesOf(filter: ColumnFilter): number {
   if (filter.kind === 'in' && !filter.negated) return filter.values.length;
   if (!('operands' in filter)) return 1;
   return filter.operands.map(choicesOf).reduce((all, own) => (filter.kind === 'or' ? all + own : all * own));
 }
 
-function conjunct(filter: ColumnFilter, scope: Scope): Condition | undefined {
-  // A condition on time alone becomes a range of the scan, and is never compared as doubles.
-  const onlyTime = columnsOf(filter).every((name) => scope.column(name)?.category === 'time');
-  return leafCount(filter) > MAX_OPERANDS ? undefined : translate(filter, scope, onlyTime);
+function conjunct(filter: ColumnFilter, conditionContext: ConditionContext): Condition | undefined {
+  // IoTDB turns a condition on the time alone into a scan range, which is exact even for times beyond 2^53.
+  const onlyTime = columnsOf(filter).every((name) => conditionContext.column(name)?.category === 'time');
+  return predicateCount(filter) > MAX_OPERANDS ? undefined : translate(filter, conditionContext, onlyTime);
 }
 
-function leafCount(filter: ColumnFilter): number {
-  return 'operands' in filter ? filter.operands.reduce((sum, operand) => sum + leafCount(operand), 0) : 1;
+function predicateCount(filter: ColumnFilter): number {
+  return 'operands' in filter ? filter.operands.reduce((sum, operand) => sum + predicateCount(operand), 0) : 1;
 }
 
-function translate(filter: ColumnFilter, scope: Scope, onlyTime: boolean): Condition | undefined {
+function translate(filter: ColumnFilter, conditionContext: ConditionContext, onlyTime: boolean): Condition | undefined {
   if (filter.kind === 'constant') return undefined;
   if ('operands' in filter) {
-    const operands = filter.operands.map((operand) => translate(operand, scope, onlyTime));
-    return join(filter.kind, filter.kind === 'or' ? [...operands, ...keptOutOfScan(filter, scope)] : operands);
+    const operands = filter.operands.map((operand) => translate(operand, conditionContext, onlyTime));
+    return join(
+      filter.kind,
+      filter.kind === 'or' ? [...operands, ...scanBlockingOperand(filter, conditionContext)] : operands,
+    );
   }
-  const column = scope.column(filter.operand.name);
+  const column = conditionContext.column(filter.operand.name);
   if (column === undefined) return undefined;
   const chooses = filter.kind === 'in' ? !filter.negated : filter.kind === 'compare' && filter.op === '=';
-  const hidden = scope.testsDevices && chooses && column.category === 'tag';
+  const hidden = conditionContext.testsDevices && chooses && column.category === 'tag';
   const values = filter.kind === 'in' ? filter.values : filter.kind === 'compare' ? [filter.value] : [];
-  const exact = onlyTime || !values.some(isBeyondDoubles);
-  const leaf = exact ? filter : widen(filter);
-  const sql = leaf && leafSql(leaf, hidden ? asExpression(column) : column, scope.dialect);
+  const exact = onlyTime || !conditionContext.faults.has('bigIntegerComparison') || !values.some(isBeyondDoubles);
+  const predicate = exact ? filter : widen(filter);
+  const sql = predicate && predicateSql(predicate, hidden ? asExpression(column) : column, conditionContext);
   return sql === undefined ? undefined : { sql, exact };
 }
 
@@ -91,13 +98,15 @@ function asExpression(tag: SqlColumn): SqlColumn {
 }
 
 /**
- * The tree model takes `time < 5 OR v = 1` for a condition on the series v, and loses the rows that lack it. This gives
- * a further operand, never true, that its scans cannot evaluate.
+ * Returns an extra, always false operand for an OR that mixes the time with a series. The tree model's scan treats
+ * `time < 5 OR v = 1` as a condition on the series v, and loses the rows that have no v. The scan cannot evaluate the
+ * extra operand, so IoTDB evaluates the whole OR after the scan.
  */
-function keptOutOfScan(filter: ColumnFilter, scope: Scope): Condition[] {
-  const columns = columnsOf(filter).flatMap((name) => scope.column(name) ?? []);
+function scanBlockingOperand(filter: ColumnFilter, conditionContext: ConditionContext): Condition[] {
+  const columns = columnsOf(filter).flatMap((name) => conditionContext.column(name) ?? []);
   const series = columns.find(({ category }) => category !== 'time');
-  if (scope.dialect !== 'tree' || !series || !columns.some(({ category }) => category === 'time')) return [];
+  if (conditionContext.dialect !== 'tree' || !conditionContext.faults.has('treeTimeOrSeries')) return [];
+  if (!series || !columns.some(({ category }) => category === 'time')) return [];
   return [{ sql: `(${series.sql} IS NULL AND ${series.sql} IS NOT NULL)`, exact: true }];
 }
 
@@ -114,8 +123,11 @@ function isBeyondDoubles(value: Value): boolean {
   return typeof value === 'bigint' && (value >= EXACT_LIMIT || value <= -EXACT_LIMIT);
 }
 
-/** A condition that loses no row even where its integers are compared as doubles. */
-function widen(filter: Leaf): Leaf | undefined {
+/**
+ * Loosens a comparison so that it loses no row even if IoTDB compares the integers as doubles: `v > c` becomes `v >=
+ * c`. Returns undefined for `<>` and NOT IN, which have no such form.
+ */
+function widen(filter: ColumnPredicate): ColumnPredicate | undefined {
   if (filter.kind !== 'compare') return filter.negated ? undefined : filter;
   if (filter.op === '<>') return undefined;
   return { ...filter, op: filter.op === '<' ? '<=' : filter.op === '>' ? '>=' : filter.op };

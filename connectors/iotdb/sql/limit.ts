@@ -1,20 +1,22 @@
 import type { ColumnLimitClause, ColumnSortKey } from '../../../columnar/index.ts';
+import type { Faults } from '../faults.ts';
 import { isFloat } from '../types.ts';
-import type { SqlColumn } from './leaves.ts';
+import type { SqlColumn } from './predicates.ts';
 
-/** The server sums OFFSET and LIMIT in 32 bits, and gives no rows when they wrap. */
-const MAX_PAGE_END = 2 ** 31 - 1;
+/** The largest safe OFFSET + LIMIT. IoTDB adds the two in 32 bits, and returns no rows if the sum overflows. */
+const MAX_LIMIT_END = 2 ** 31 - 1;
 
-export function isSendable({ offset, limit }: ColumnLimitClause): boolean {
-  return offset + limit <= MAX_PAGE_END;
+export function isSendable({ offset, limit }: ColumnLimitClause, faults: Faults): boolean {
+  return offset + limit <= MAX_LIMIT_END || !faults.has('limitOverflow');
 }
 
-/** The ORDER BY, LIMIT and OFFSET clauses, with a blank in front. */
+/** Prints the ORDER BY, LIMIT and OFFSET clauses, with a leading space. */
 export function orderAndLimitSql(
   { order, offset, limit }: ColumnLimitClause,
   column: (name: string) => SqlColumn,
+  faults: Faults,
 ): string {
-  const keys = order.map((key, i) => sortKey(key, column(key.expression.name), i === order.length - 1));
+  const keys = order.map((key, i) => sortKey(key, column(key.expression.name), i === order.length - 1, faults));
   return `${keys.length > 0 ? ` ORDER BY ${keys.join(', ')}` : ''} LIMIT ${limit}${offset > 0 ? ` OFFSET ${offset}` : ''}`;
 }
 
@@ -22,12 +24,15 @@ function sortKey(
   { descending, nullsFirst }: ColumnSortKey,
   { sql, type, category }: SqlColumn,
   isLast: boolean,
+  faults: Faults,
 ): string {
   const direction = descending ? 'DESC' : 'ASC';
   if (category === 'time') return `${sql} ${direction}`;
   const placing = `${direction} NULLS ${nullsFirst ? 'FIRST' : 'LAST'}`;
-  // By a bare tag the server sorts its list of devices instead: as UTF-16, and with NULLs where it likes.
-  if (category !== 'field') return `CAST(${sql} AS TEXT) ${placing}`;
-  // It sorts -0 below 0, which would overrule later keys. It garbles an expression that WHERE holds too, as `v + 0` may.
+  // The cast makes IoTDB sort the rows. Given a plain tag, IoTDB sorts its list of devices instead, as UTF-16 and
+  // without regard to NULLS FIRST or LAST.
+  if (category !== 'field' && faults.has('tagSortOrder')) return `CAST(${sql} AS TEXT) ${placing}`;
+  // IoTDB sorts -0 below 0, whereas PostgreSQL treats them as a tie for the next key to break. Adding zero turns -0
+  // into 0. The form is `0 + v` because IoTDB corrupts a sort expression that also occurs in WHERE, as `v + 0` may.
   return `${isFloat(type) && !isLast ? '0 + ' : ''}${sql} ${placing}`;
 }

@@ -1,4 +1,7 @@
-/** The only place where names and values become SQL. In both dialects a backslash is plain, and quotes double. */
+/**
+ * Quotes all names and values that go into IoTDB SQL. Both dialects escape a quote by doubling it, and treat a
+ * backslash as an ordinary character.
+ */
 import { asBuffer, bytesOf, type DataType, type Value } from '../../../columnar/index.ts';
 import { quoteNode, splitPath, unquoteNode } from '../../tree/index.ts';
 import { FIRST_DAY, LAST_DAY } from '../types.ts';
@@ -7,17 +10,17 @@ export function quoteText(text: string): string {
   return `'${text.replaceAll("'", "''")}'`;
 }
 
-/** A name in the table model. */
+/** Quotes a database, table or column name for the table dialect. */
 export function quoteName(name: string): string {
   return `"${name.replaceAll('"', '""')}"`;
 }
 
-/** A node of the tree model, given as it is stored. Quoting every one keeps keywords and wildcards out. */
+/** Quotes one level of a tree path. Every level is quoted, so that none is taken for a keyword or a wildcard. */
 export function quotePathNode(node: string): string {
   return quoteNode(unquoteNode(node));
 }
 
-/** The nodes of a path after its `root`. */
+/** Quotes a tree path without its leading `root`. */
 export function quoteRelativePath(path: string): string {
   return splitPath(path).slice(1).map(quotePathNode).join('.');
 }
@@ -30,7 +33,7 @@ export function dateText(days: number): string {
   return quoteText(new Date(days * 86_400_000).toISOString().slice(0, 10));
 }
 
-/** Undefined for a value that IoTDB has no literal for. */
+/** Prints a value as an IoTDB literal, or returns undefined if IoTDB has no literal for the value, as for NaN. */
 export function literal(type: DataType, value: Value): string | undefined {
   switch (type) {
     case 'text':
@@ -39,7 +42,7 @@ export function literal(type: DataType, value: Value): string | undefined {
       return `X'${asBuffer(bytesOf(value)).toString('hex')}'`;
     case 'float32':
     case 'float64':
-      // An exponent makes it a double, whatever its size. Adding zero drops the sign of -0.
+      // Exponent notation makes IoTDB parse the number as a double. Adding zero turns -0 into 0.
       return Number.isFinite(value) ? (Number(value) + 0).toExponential() : undefined;
     case 'date': {
       if (Number(value) < FIRST_DAY || Number(value) > LAST_DAY) return undefined;

@@ -1,7 +1,9 @@
 /**
- * The table model aggregates in two places: inside its scan, which is fast and right, or in operators above it, which
- * have faults of their own. This steers a query into the scan where it can, and around those faults where it cannot.
+ * Prints aggregate queries for IoTDB's table model. IoTDB aggregates either inside its table scan, which is fast and
+ * correct, or in operators above the scan, which have several bugs (see ../faults.ts). Queries are written to run
+ * inside the scan where possible, and otherwise to avoid those bugs.
  */
+
 import {
   bucketWidth,
   type ColumnFilter,
@@ -10,59 +12,72 @@ import {
   keyColumn,
   reference,
 } from '../../../columnar/index.ts';
-import { columnNamed, type Measure, type MeasureQuery } from '../aggregate/source.ts';
+import { columnNamed } from '../../remote/recheck.ts';
+import type { Measure, MeasureQuery } from '../aggregate/source.ts';
 import { isFloat } from '../types.ts';
 import type { SourceColumn, SourceSchema } from './schema.ts';
 
 /**
- * Unless every tag is a key, an operator merges the devices. It gets the max of floats and first and last wrong, fails on
- * sums of over 1,024 groups, and under some of the tags folds all buckets of a device into 1,000.
+ * Adds the table's remaining tags to the grouping keys where that keeps the aggregation inside IoTDB's scan. Unless
+ * every tag is a key, a separate operator merges the devices. That operator gets first, last and the max of floats
+ * wrong, fails on sums of over 1,024 groups, and can fold a device's time buckets into 1,000.
  */
 export function groupingKeys(
-  { columns }: SourceSchema,
+  { columns, faults }: SourceSchema,
   { filters, keys: groups, measures }: MeasureQuery,
 ): readonly ColumnGroupKey[] {
+  if (!faults.has('crossDeviceAggregates')) return groups;
   const needsDevices = measures.some(
     ({ fn, column }) =>
       fn === 'first' ||
       fn === 'last' ||
       (fn === 'max' && column !== undefined && isFloat(columnNamed(columns, column).type)),
   );
-  if (groups.length === 0 || !(needsDevices || suitsScan(columns, filters, groups))) return groups;
+  if (groups.length === 0 || !(needsDevices || aggregatesInScan(columns, filters, groups))) return groups;
   const others = columns.filter(
     ({ name, category }) => category === 'tag' && !groups.some((g) => keyColumn(g) === name),
   );
   return [...groups, ...others.map(reference)];
 }
 
-/** An expression for each key, and then for each measure. */
-export function selectList({ columns, precision }: SourceSchema, { filters, keys, measures }: MeasureQuery): string[] {
+/** Prints the select list: an expression for each grouping key, followed by one for each aggregate. */
+export function selectList(
+  { columns, precision, faults }: SourceSchema,
+  { filters, keys, measures }: MeasureQuery,
+): string[] {
   const time = columns.find(({ category }) => category === 'time')?.sql;
-  const inScan = keys.length === 0 || suitsScan(columns, filters, keys);
+  const inScan = keys.length === 0 || aggregatesInScan(columns, filters, keys);
+  const plainForms = inScan || !faults.has('crossDeviceAggregates');
   const keySql = (key: ColumnGroupKey) => {
     const column = columnNamed(columns, keyColumn(key));
     const bucket = bucketWidth(key) ?? 1n;
     if (bucket > 1n) return `date_bin(${bucket}${precision}, ${column.sql})`;
-    // A bare tag makes the operator stream. When a filter hands it an empty block, it then fails or invents a group.
-    return isOfDevice(column) && !inScan ? `CAST(${column.sql} AS TEXT)` : column.sql;
+    // The cast avoids IoTDB's streaming aggregation, which fails or invents a group when a filter empties a block.
+    return isOfDevice(column) && !inScan && faults.has('streamingAggregation')
+      ? `CAST(${column.sql} AS TEXT)`
+      : column.sql;
   };
   const measureSql = ({ fn, column }: Measure) => {
     if (column === undefined) return 'count(*)';
     const { sql, type } = columnNamed(columns, column);
-    // Above the scan, first_by and last_by fail on text, and max of floats below zero is NULL.
-    if (fn === 'first') return `${inScan ? 'first' : 'min'}_by(${sql}, ${time})`;
-    if (fn === 'last') return `${inScan ? 'last' : 'max'}_by(${sql}, ${time})`;
-    return fn === 'max' && !inScan && isFloat(type) ? `-min(-${sql})` : `${fn}(${sql})`;
+    // Outside IoTDB's scan, first_by and last_by fail on text, and the max of negative floats is NULL.
+    if (fn === 'first') return `${plainForms ? 'first' : 'min'}_by(${sql}, ${time})`;
+    if (fn === 'last') return `${plainForms ? 'last' : 'max'}_by(${sql}, ${time})`;
+    return fn === 'max' && !plainForms && isFloat(type) ? `-min(-${sql})` : `${fn}(${sql})`;
   };
   return [...keys.map(keySql), ...measures.map(measureSql)];
 }
 
 /**
- * Further items, whose values are not used. Where files overlap and a page is NULL in every field that a query names, the
- * scan loses rows or puts them in the wrong bucket. So a query that names any field there names them all.
+ * Prints extra counts, whose values are ignored, to make IoTDB read every field. Where files overlap and a page is NULL
+ * in all the fields that a query names, IoTDB's scan loses rows or puts them in the wrong time bucket.
  */
-export function fillers({ columns }: SourceSchema, { filters, keys, measures }: MeasureQuery): string[] {
-  if (!keys.some((key) => (bucketWidth(key) ?? 1n) > 1n) || !suitsScan(columns, filters, keys)) return [];
+export function extraFieldCounts(
+  { columns, faults }: SourceSchema,
+  { filters, keys, measures }: MeasureQuery,
+): string[] {
+  if (!faults.has('nullPageBuckets')) return [];
+  if (!keys.some((key) => (bucketWidth(key) ?? 1n) > 1n) || !aggregatesInScan(columns, filters, keys)) return [];
   const measured = measures.map(({ column }) => column);
   const named = [...measured, ...filters.flatMap(columnsOf)];
   const fields = columns.filter(({ category }) => category === 'field');
@@ -70,7 +85,7 @@ export function fillers({ columns }: SourceSchema, { filters, keys, measures }: 
   return fields.filter(({ name }) => !measured.includes(name)).map(({ sql }) => `count(${sql})`);
 }
 
-function suitsScan(
+function aggregatesInScan(
   columns: readonly SourceColumn[],
   filters: readonly ColumnFilter[],
   keys: readonly ColumnGroupKey[],
@@ -85,7 +100,7 @@ function isOfDevice({ category }: SourceColumn): boolean {
   return category === 'tag' || category === 'attribute';
 }
 
-/** True only where the server is sure to apply a conjunct, as we spell it, while it chooses devices or reads pages. */
+/** True only if IoTDB is certain to apply this filter inside its scan, while choosing devices or reading pages. */
 function runsInScan(filter: ColumnFilter, columns: readonly SourceColumn[]): boolean {
   const named = columnsOf(filter).map((name) => columnNamed(columns, name));
   const isPlain = (part: ColumnFilter): boolean => {

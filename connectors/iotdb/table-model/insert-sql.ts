@@ -1,7 +1,9 @@
 /**
- * The server reads the name in a tablet as a path of the tree model. Where it is none, the rows are refused or, as for
- * "my-table", stored in a new table "root.ble". Such a table takes its rows as INSERT statements instead.
+ * Writes rows as INSERT statements, for tables that cannot take tablets (IoTDB's binary insert requests). IoTDB parses
+ * a tablet's table name as a tree path. If the name is not a valid path, the rows are refused or misplaced: rows for
+ * "my-table" end up in a new table "root.ble".
  */
+
 import {
   type Batch,
   type DataType,
@@ -11,6 +13,7 @@ import {
   sliceBatch,
   type Value,
 } from '../../../columnar/index.ts';
+import type { Faults } from '../faults.ts';
 import { dateText, literal } from '../sql/literals.ts';
 import { isFloat } from '../types.ts';
 import type { Insert } from '../write/commit.ts';
@@ -18,12 +21,12 @@ import { qualified, type SourceColumn, type TableName } from './schema.ts';
 
 const ROWS_PER_STATEMENT = 500;
 
-export function takesTablets(table: string): boolean {
-  return /^(?!(time|timestamp|root)$|\d)[\w\u2e80-\u9fff]+$/.test(table);
+export function takesTablets(table: string, faults: Faults): boolean {
+  return !faults.has('tabletTableName') || /^(?!(time|timestamp|root)$|\d)[\w\u2e80-\u9fff]+$/.test(table);
 }
 
-/** The server's SQL has no infinity, and would store the row without that column. */
-export function checkSpellable({ table }: TableName, columns: readonly SourceColumn[], batch: Batch): void {
+/** Rejects infinite floats. IoTDB's SQL has no literal for them, and would store the row without that column. */
+export function checkNoInfinity({ table }: TableName, columns: readonly SourceColumn[], batch: Batch): void {
   const floats = columns.flatMap(({ type }, i) => (isFloat(type) ? [i] : []));
   const rows = rowsOf(
     floats.map((i) => columns[i].type),

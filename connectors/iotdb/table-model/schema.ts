@@ -1,5 +1,6 @@
 import type { Category, Column, TableSchema } from '../../../columnar/index.ts';
 import type { Context, TableListing } from '../../contract/index.ts';
+import type { Faults } from '../faults.ts';
 import type { Client } from '../rpc/client.ts';
 import { quoteName } from '../sql/literals.ts';
 import { dataTypeOf, isSourceType, type SourceType } from '../types.ts';
@@ -16,6 +17,7 @@ export interface SourceColumn extends Column {
 
 export interface SourceSchema extends TableSchema {
   readonly columns: readonly SourceColumn[];
+  readonly faults: Faults;
 }
 
 const CATEGORIES: Readonly<Record<string, Category | undefined>> = { TIME: 'time', TAG: 'tag', ATTRIBUTE: 'attribute' };
@@ -38,7 +40,7 @@ export async function describeTable(client: Client, name: TableName, context: Co
     });
     return [];
   });
-  return { columns, precision };
+  return { columns, precision, faults: await client.faults(context) };
 }
 
 export async function listDatabase(client: Client, database: string, context: Context): Promise<TableListing[]> {

@@ -8,28 +8,25 @@ import {
   valueAt,
 } from '../../../columnar/index.ts';
 import type { ColumnScanRequest, ColumnTable, Context, ScanContext } from '../../contract/index.ts';
+import { columnNamed } from '../../remote/recheck.ts';
 import { planAggregate } from '../aggregate/plan.ts';
-import {
-  type AggregateSource,
-  columnNamed,
-  type Measure,
-  type MeasureQuery,
-  measureType,
-} from '../aggregate/source.ts';
+import { type AggregateSource, type Measure, type MeasureQuery, measureType } from '../aggregate/source.ts';
 import { estimateRows } from '../estimate.ts';
+import type { Faults } from '../faults.ts';
 import type { Client } from '../rpc/client.ts';
-import { isImpossible, type Scope, support, whereClause } from '../sql/conditions.ts';
+import { type ConditionContext, isImpossible, support, whereClause } from '../sql/conditions.ts';
 import { isSendable, orderAndLimitSql } from '../sql/limit.ts';
 import { isFloat } from '../types.ts';
-import { fillers, groupingKeys, selectList } from './grouping.ts';
+import { extraFieldCounts, groupingKeys, selectList } from './grouping.ts';
 import { describeTable, qualified, type SourceColumn, type SourceSchema, type TableName } from './schema.ts';
-import { TableTarget } from './target.ts';
+import { TableTarget, tableIdentity } from './target.ts';
 
 export async function openTable(client: Client, name: TableName, context: Context): Promise<ColumnTable> {
   const schema = await describeTable(client, name, context);
   const reader = new TableReader(client, name, schema);
   return {
     schema,
+    ...{ identity: tableIdentity(client, name) },
     classify: reader.classify,
     scan: (request) => reader.scan(request),
     aggregate: (request) => planAggregate(reader, request),
@@ -39,31 +36,38 @@ export async function openTable(client: Client, name: TableName, context: Contex
 
 class TableReader implements AggregateSource {
   readonly schema: SourceSchema;
+  readonly faults: Faults;
   readonly #client: Client;
   readonly #from: string;
-  readonly #scope: Scope;
+  readonly #conditionContext: ConditionContext;
 
   constructor(client: Client, name: TableName, schema: SourceSchema) {
     this.schema = schema;
+    this.faults = schema.faults;
     this.#client = client;
     this.#from = qualified(name);
-    this.#scope = { dialect: 'table', column: this.#column };
+    this.#conditionContext = { dialect: 'table', faults: this.faults, column: this.#column };
   }
 
   readonly #column = (name: string): SourceColumn => columnNamed(this.schema.columns, name);
 
-  readonly classify: ColumnTable['classify'] = (filter) => support(filter, this.#scope);
+  readonly classify: ColumnTable['classify'] = (filter) => support(filter, this.#conditionContext);
 
   scan(request: ColumnScanRequest) {
     const { filters, limitClause } = request;
     const columns = request.columns.map(this.#column);
-    // Under a filter on fields, the server garbles a float that a key such as `0 + v` sorts by.
+    // Under a filter on fields, IoTDB corrupts a float column that a computed sort key such as `0 + v` uses.
     const computesKey = limitClause?.order.slice(0, -1).some(({ expression }) => isFloat(expression.type));
     const filtersFields = filters.flatMap(columnsOf).some((name) => this.#column(name).category === 'field');
-    const limited = limitClause !== undefined && isSendable(limitClause) && !(computesKey && filtersFields);
+    const limited =
+      limitClause !== undefined &&
+      isSendable(limitClause, this.faults) &&
+      !(computesKey && filtersFields && this.faults.has('computedSortKey'));
     const time = this.schema.columns.filter(({ category }) => category === 'time');
     const list = (columns.length > 0 ? columns : time).map(({ sql }) => sql);
-    const tail = whereClause(filters, this.#scope) + (limited ? orderAndLimitSql(limitClause, this.#column) : '');
+    const tail =
+      whereClause(filters, this.#conditionContext) +
+      (limited ? orderAndLimitSql(limitClause, this.#column, this.faults) : '');
     const sql = `SELECT ${list.join(', ')} FROM ${this.#from}${tail}`;
     const types = columns.map(({ type }) => type);
     return {
@@ -73,8 +77,9 @@ class TableReader implements AggregateSource {
     };
   }
 
-  /** Where it uses statistics, the server takes a TIMESTAMP field for the time. */
-  label({ column }: Measure): string | undefined {
+  /** Declines aggregates of TIMESTAMP fields: when IoTDB answers from statistics, it uses the row's time instead. */
+  queryClass({ column }: Measure): string | undefined {
+    if (!this.faults.has('timestampFieldStatistics')) return '';
     const measured = column === undefined ? undefined : this.#column(column);
     return measured?.type === 'timestamp' && measured.category === 'field' ? undefined : '';
   }
@@ -87,15 +92,15 @@ class TableReader implements AggregateSource {
     const { filters, keys, measures } = query;
     const list = selectList(this.schema, query);
     const types = [...keys.map(typeOf), ...measures.map((measure) => measureType(measure, this.schema.columns))];
-    const from = `FROM ${this.#from}${whereClause(filters, this.#scope)}`;
+    const from = `FROM ${this.#from}${whereClause(filters, this.#conditionContext)}`;
     const grouping = keys.length > 0 ? ` GROUP BY ${keys.map((_, i) => i + 1).join(', ')}` : '';
     const select = (items: string[], wanted: DataType[]) =>
       this.#select(
-        `SELECT ${[...items, ...fillers(this.schema, query)].join(', ')} ${from}${grouping}`,
+        `SELECT ${[...items, ...extraFieldCounts(this.schema, query)].join(', ')} ${from}${grouping}`,
         wanted,
         context,
       );
-    if (keys.length > 0 && filters.length === 0) return select(list, types);
+    if (keys.length > 0 && (filters.length === 0 || !this.faults.has('emptyGroups'))) return select(list, types);
     return withoutEmptyGroups(select([...list, 'count(*)'], [...types, 'int64']));
   }
 
@@ -109,8 +114,9 @@ class TableReader implements AggregateSource {
 async function* nothing(): AsyncGenerator<Batch> {}
 
 /**
- * Drops the last vector, which counts the rows, and the groups that have none: the one that SQL gives for no input, and
- * those of NULLs that the server adds for a device whose later rows all fail a filter.
+ * Removes groups without rows, using the row count in each batch's last vector, and drops that vector. Such groups come
+ * from an ungrouped aggregate over no rows, and from a bug by which IoTDB adds a group of NULLs for a device whose
+ * later rows all fail a filter.
  */
 async function* withoutEmptyGroups(batches: AsyncIterable<Batch>): AsyncGenerator<Batch> {
   for await (const { length, vectors } of batches) {

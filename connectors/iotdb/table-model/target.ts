@@ -14,28 +14,35 @@ import { codeOfType } from '../types.ts';
 import type { Insert, IotdbTarget } from '../write/commit.ts';
 import { checkValues, inTimeOrder, requireTime, rowsByDevice } from '../write/rows.ts';
 import { encodeTimes, encodeValues } from '../write/tablet.ts';
-import { checkSpellable, insertStatements, takesTablets } from './insert-sql.ts';
+import { checkNoInfinity, insertStatements, takesTablets } from './insert-sql.ts';
 import { describeTable, type SourceColumn, type SourceSchema, type TableName } from './schema.ts';
 
-/** The order of TsFile's `ColumnCategory`. */
+/** The wire code of each column category, from TsFile's `ColumnCategory` enum. */
 const CATEGORY_CODES = { tag: 0, field: 1, attribute: 2, time: 3 } as const;
-/** The server is fastest with one device to a tablet, as long as a tablet is worth its round trip. */
+/**
+ * IoTDB writes fastest when each insert request holds a single device. If devices average fewer rows than this, the
+ * extra round trips cost more than they save, and all devices share one request.
+ */
 const MIN_ROWS_PER_DEVICE = 200;
 const NULLS: Vector = { kind: 'constant', value: null };
+
+export function tableIdentity(client: Client, { database, table }: TableName): string {
+  return JSON.stringify([client.address, database, table]);
+}
 
 export class TableTarget implements IotdbTarget {
   readonly onDuplicate = 'merge';
   readonly client: Client;
   readonly identity: string;
   readonly key: readonly string[];
-  /** The mapped columns, and then those that a tablet needs besides. */
+  /** The foreign table's columns, followed by the unmapped columns that an insert needs, which are filled with NULL. */
   readonly columns: readonly SourceColumn[];
   readonly #name: TableName;
   readonly #schema: SourceSchema;
 
   constructor(client: Client, name: TableName, schema: SourceSchema, mapped: readonly Column[]) {
     this.client = client.with({ database: name.database });
-    this.identity = JSON.stringify([client.address, name.database, name.table]);
+    this.identity = tableIdentity(client, name);
     this.#name = name;
     this.#schema = schema;
     const given = mapped.map(({ name }) => schema.columns.find((column) => column.name === name) ?? this.#lacks(name));
@@ -43,15 +50,16 @@ export class TableTarget implements IotdbTarget {
     const key = schema.columns.filter(({ category }) => category === 'time' || category === 'tag');
     this.key = key.map((column) => column.name);
     const needed = [...new Set([...given, ...key])];
-    // The server drops a tablet that has nothing but times.
+    // IoTDB ignores an insert that has only the time column, so a field of NULLs is added to such an insert.
     const field = schema.columns.find(({ category }) => category === 'field');
-    this.columns = needed.length === 1 && field !== undefined ? [...needed, field] : needed;
+    this.columns =
+      needed.length === 1 && schema.faults.has('timeOnlyTablet') && field !== undefined ? [...needed, field] : needed;
   }
 
   async check(batch: Batch): Promise<Batch> {
     const whole = { length: batch.length, vectors: this.columns.map((_, i) => batch.vectors[i] ?? NULLS) };
     checkValues(whole, this.columns, this.#schema.precision);
-    if (!takesTablets(this.#name.table)) checkSpellable(this.#name, this.columns, whole);
+    if (!takesTablets(this.#name.table, this.#schema.faults)) checkNoInfinity(this.#name, this.columns, whole);
     return whole;
   }
 
@@ -75,8 +83,9 @@ export class TableTarget implements IotdbTarget {
     const time = this.columns.findIndex(({ category }) => category === 'time');
     const tags = given.vectors.filter((_, i) => this.columns[i].category === 'tag');
     const devices = rowsByDevice(tags, given.length);
-    const batch = withSettledAttributes(given, this.columns, devices);
-    if (!takesTablets(this.#name.table)) return yield* insertStatements(this.#name, this.columns, batch);
+    const batch = withLatestAttributes(given, this.columns, devices);
+    if (!takesTablets(this.#name.table, this.#schema.faults))
+      return yield* insertStatements(this.#name, this.columns, batch);
     const times = batch.vectors[time];
     if (devices.length * MIN_ROWS_PER_DEVICE > batch.length) {
       const all = new Int32Array(batch.length).map((_, row) => row);
@@ -119,8 +128,11 @@ export class TableTarget implements IotdbTarget {
   }
 }
 
-/** An attribute belongs to its device, and the server takes it from any one row. All get the last that is not NULL. */
-function withSettledAttributes(batch: Batch, columns: readonly Column[], devices: readonly Int32Array[]): Batch {
+/**
+ * Gives all rows of a device the last non-NULL value of each attribute. IoTDB stores one attribute value per device,
+ * and takes that value from an arbitrary row of the insert.
+ */
+function withLatestAttributes(batch: Batch, columns: readonly Column[], devices: readonly Int32Array[]): Batch {
   const { length } = batch;
   const vectors = batch.vectors.map((vector, i) => {
     if (columns[i].category !== 'attribute') return vector;

@@ -3,7 +3,10 @@ import type { Context } from '../../contract/index.ts';
 import { type PathPattern, quoteNode, splitPath, unquoteNode } from '../../tree/index.ts';
 import type { Client } from '../rpc/client.ts';
 
-/** The tree model answers a missing privilege, database and device alike, with nothing. This finds out which it is. */
+/**
+ * Builds the error for a path pattern that matched no series. IoTDB returns the same empty result for a missing
+ * privilege, database or device, so further queries are needed to tell which is the cause.
+ */
 export async function explainAbsence(client: Client, pattern: PathPattern, context: Context): Promise<SqlError> {
   const { user } = client.settings;
   const privileges = await client.list(`LIST PRIVILEGES OF USER ${quoteNode(user)}`, context).catch(() => undefined);
@@ -27,7 +30,7 @@ export async function explainAbsence(client: Client, pattern: PathPattern, conte
   });
 }
 
-/** False if the two patterns part before either has a wildcard. */
+/** Whether two path patterns may overlap: false only if they differ at a level before either has a wildcard. */
 function mayMeet(other: string, { nodes }: PathPattern): boolean {
   for (const [i, node] of splitPath(other).entries()) {
     if (i >= nodes.length || node.includes('*') || nodes[i].includes('*')) return true;

@@ -12,18 +12,22 @@ import {
   valueAt,
 } from '../../../columnar/index.ts';
 import type { ColumnTable, ScanContext } from '../../contract/index.ts';
-import { type AggregateSource, columnNamed, type MeasureQuery, measureType } from '../aggregate/source.ts';
+import { columnNamed } from '../../remote/recheck.ts';
+import { type AggregateSource, type MeasureQuery, measureType } from '../aggregate/source.ts';
 import type { BlockColumn } from '../rpc/block.ts';
 import type { Client } from '../rpc/client.ts';
 import type { Header } from '../rpc/cursor.ts';
+import { type DeviceSet, deviceSetsOf, indexIn, selectSql, tagsReader } from './device-sets.ts';
 import { countsRows, type Row, SelectList } from './measures.ts';
-import { indexIn, type Read, readsOf, selectSql, tagsReader } from './reads.ts';
 import type { Tree } from './schema.ts';
 
 const ORDERED: readonly DataType[] = ['int32', 'int64', 'float32', 'float64', 'timestamp', 'date'];
-/** The server visits every window between the bounds, empty or not. So many cost nothing to speak of. */
+/**
+ * The number of empty time windows that is always acceptable. IoTDB visits every window in a GROUP BY range, even an
+ * empty one, so for very sparse data reading the rows is cheaper.
+ */
 const FREE_WINDOWS = 100_000n;
-/** Its arithmetic on bounds is safe well inside 64 bits. */
+/** Window bounds must stay within this magnitude, so that IoTDB's 64-bit arithmetic on them cannot overflow. */
 const SAFE_TIME = 2n ** 62n;
 
 interface Result {
@@ -32,7 +36,7 @@ interface Result {
   readonly row: Row;
 }
 
-/** Groups by device, and by time window where asked. */
+/** Implements aggregation for the tree model, which can group only by device and by time window. */
 export function treeAggregates(
   client: Client,
   tree: Tree,
@@ -42,16 +46,21 @@ export function treeAggregates(
   const { columns } = schema;
   const time = columns[0].name;
 
-  async function* select(read: Read, list: SelectList, tail: string, context: ScanContext): AsyncGenerator<Result[]> {
+  async function* select(
+    deviceSet: DeviceSet,
+    list: SelectList,
+    tail: string,
+    context: ScanContext,
+  ): AsyncGenerator<Result[]> {
     const types = list.items.map(({ type }) => type);
     const items = list.items.map(({ sql }) => sql);
-    const tagsOf = form.kind === 'wide' ? undefined : tagsReader(tree, read);
+    const tagsOf = form.kind === 'wide' ? undefined : tagsReader(tree, deviceSet);
     const pick = (header: Header): BlockColumn[] => [
       ...types.map((type, i) => ({ type, index: indexIn(header, i) })),
       { type: 'timestamp', index: -1 },
       ...(tagsOf ? [{ type: 'text' as const, index: indexIn(header, 'Device') }] : []),
     ];
-    for await (const batch of client.query(selectSql(tree, read, items, tail), context, pick)) {
+    for await (const batch of client.query(selectSql(tree, deviceSet, items, tail), context, pick)) {
       const [times, paths] = batch.vectors.slice(types.length);
       const tags = tagsOf?.(paths, batch.length) ?? [];
       yield rowsOf(types, batch).map((row, i) => ({
@@ -62,13 +71,16 @@ export function treeAggregates(
     }
   }
 
-  /** The GROUP BY clause for a read: empty if it has no rows, undefined if its windows would far outnumber them. */
-  async function windowsOf(read: Read, width: bigint, context: ScanContext): Promise<string | undefined> {
-    const filters = read.filters.filter((filter) => columnsOf(filter).every((name) => name === time));
-    const list = new SelectList(tree, read);
+  /**
+   * Prints the GROUP BY clause of time windows for a set of devices, after querying their first and last times. Returns
+   * '' if the devices have no rows, and undefined if the windows would far outnumber the rows.
+   */
+  async function windowsOf(deviceSet: DeviceSet, width: bigint, context: ScanContext): Promise<string | undefined> {
+    const filters = deviceSet.filters.filter((filter) => columnsOf(filter).every((name) => name === time));
+    const list = new SelectList(tree, deviceSet);
     const [firstOf, lastOf, { total }] = [list.edge('min'), list.edge('max'), list.presence(false)];
     let [first, last, points] = [SAFE_TIME, -SAFE_TIME, 0n];
-    for await (const results of select({ ...read, filters }, list, '', context)) {
+    for await (const results of select({ ...deviceSet, filters }, list, '', context)) {
       for (const { row } of results) {
         const [from, to] = [firstOf(row) ?? first, lastOf(row) ?? last];
         [first, last, points] = [from < first ? from : first, to > last ? to : last, points + total(row)];
@@ -76,19 +88,19 @@ export function treeAggregates(
     }
     if (points === 0n) return '';
     const start = floorDivide(first, width) * width;
-    const windows = ((last - start) / width + 1n) * BigInt(read.devices.length);
+    const windows = ((last - start) / width + 1n) * BigInt(deviceSet.devices.length);
     if (start <= -SAFE_TIME || last + width >= SAFE_TIME || windows > FREE_WINDOWS + points) return undefined;
     return ` GROUP BY ([${start}, ${last + 1n}), ${width}${schema.precision})`;
   }
 
-  async function* measureRead(read: Read, query: MeasureQuery, windows: string, context: ScanContext) {
+  async function* measureDeviceSet(deviceSet: DeviceSet, query: MeasureQuery, windows: string, context: ScanContext) {
     const { keys, measures } = query;
-    const list = new SelectList(tree, read);
+    const list = new SelectList(tree, deviceSet);
     const formulas = measures.map((measure) => list.formula(measure));
     const presence = list.presence(measures.some((measure) => countsRows(tree, measure)));
     const types = [...keys.map(typeOf), ...measures.map((measure) => measureType(measure, columns))];
     const tagOfKey = keys.map((key) => form.tags.indexOf(keyColumn(key)));
-    for await (const results of select(read, list, windows, context)) {
+    for await (const results of select(deviceSet, list, windows, context)) {
       const rows = results
         .filter(({ row }) => presence.total(row) > 0n)
         .map(({ time, tags, row }) => [
@@ -101,9 +113,11 @@ export function treeAggregates(
 
   return {
     ...table,
+    faults: tree.faults,
     schema,
-    label(aggregate) {
-      // Counting rows reads every value, and would keep the other aggregates from using statistics.
+    queryClass(aggregate) {
+      // Row counts get a query of their own: they read every value, which would keep IoTDB from answering the other
+      // aggregates from statistics.
       if (countsRows(tree, aggregate)) return 'rows';
       const { type, category } = columnNamed(columns, aggregate.column ?? time);
       const compares = aggregate.fn === 'min' || aggregate.fn === 'max';
@@ -119,14 +133,14 @@ export function treeAggregates(
     },
     async measure(query, context) {
       const width = query.keys.map(bucketWidth).find((found) => found !== undefined);
-      const planned: [Read, string][] = [];
-      for (const read of readsOf(tree, query.filters)) {
-        const windows = width === undefined ? '' : await windowsOf(read, width, context);
+      const planned: [DeviceSet, string][] = [];
+      for (const deviceSet of deviceSetsOf(tree, query.filters)) {
+        const windows = width === undefined ? '' : await windowsOf(deviceSet, width, context);
         if (windows === undefined) return undefined;
-        if (width === undefined || windows !== '') planned.push([read, windows]);
+        if (width === undefined || windows !== '') planned.push([deviceSet, windows]);
       }
       return (async function* (): AsyncGenerator<Batch> {
-        for (const [read, windows] of planned) yield* measureRead(read, query, windows, context);
+        for (const [deviceSet, windows] of planned) yield* measureDeviceSet(deviceSet, query, windows, context);
       })();
     },
   };

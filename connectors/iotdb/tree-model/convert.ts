@@ -13,7 +13,9 @@ import {
 import { commonType } from '../../tree/index.ts';
 import type { Series } from './schema.ts';
 
-/** Fails where one name has types on different devices that no PostgreSQL type holds together. */
+/**
+ * Throws if a series' values do not fit its column, because the measurement has incompatible types on other devices.
+ */
 export function checkFits(series: Series, column: Column): void {
   if (commonType(series.type, column.type) === column.type) return;
   throw new SqlError(SqlState.datatypeMismatch, `measurement "${column.name}" has types that do not go together`, {
@@ -26,7 +28,7 @@ export function widenValue(value: Value | null, type: DataType): Value | null {
   return type === 'int64' && typeof value === 'number' ? BigInt(value) : value;
 }
 
-/** A series' values in the type of its column, which `checkFits` has passed. */
+/** Converts a series' values to the wider type of its column. The caller must have called `checkFits`. */
 export function widen(vector: Vector, from: DataType, to: DataType): Vector {
   if (from === to || vector.kind === 'binary') return vector;
   if (vector.kind === 'constant') return { kind: 'constant', value: widenValue(vector.value, to) };
@@ -34,7 +36,7 @@ export function widen(vector: Vector, from: DataType, to: DataType): Vector {
   return { ...vector, values: to === 'int64' ? BigInt64Array.from(numbers, BigInt) : Float64Array.from(numbers) };
 }
 
-/** A column's values in the type of one series. Fails for a value that would not read back as it was written. */
+/** Converts a column's values to the narrower type of a series for writing, and throws if a value would change. */
 export function narrow(vector: Vector, length: number, column: Column, series: Series): Vector {
   if (series.type === column.type) return vector;
   checkFits(series, column);

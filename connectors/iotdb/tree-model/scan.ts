@@ -1,74 +1,107 @@
 import type { Batch, Column, ColumnLimitClause, Vector } from '../../../columnar/index.ts';
 import type { ColumnScanRequest, ScanContext, ScanPlan } from '../../contract/index.ts';
-import { columnNamed } from '../aggregate/source.ts';
+import { columnNamed } from '../../remote/recheck.ts';
 import { estimateRows } from '../estimate.ts';
+import type { Faults } from '../faults.ts';
 import type { BlockColumn } from '../rpc/block.ts';
 import type { Client } from '../rpc/client.ts';
 import type { Header } from '../rpc/cursor.ts';
 import { isSendable, orderAndLimitSql } from '../sql/limit.ts';
 import { checkFits, widen } from './convert.ts';
-import { indexIn, type Read, readsOf, selectSql, sqlColumn, tagsReader, witnessesOf } from './reads.ts';
+import {
+  type DeviceSet,
+  deviceSetsOf,
+  indexIn,
+  presenceSeriesOf,
+  selectSql,
+  sqlColumn,
+  tagsReader,
+} from './device-sets.ts';
 import type { Series, Tree } from './schema.ts';
 
-/** For an order that the server cannot take across devices, up to this many are each asked for their own first rows. */
-const MAX_SINGLE_READS = 256;
+/**
+ * When IoTDB cannot sort across devices, each device is queried separately for its top rows, up to this many devices.
+ */
+const MAX_SINGLE_DEVICE_QUERIES = 256;
 
 export function planScan(client: Client, tree: Tree, request: ColumnScanRequest): ScanPlan {
-  let reads = readsOf(tree, request.filters);
+  let deviceSets = deviceSetsOf(tree, request.filters);
   let limitClause =
-    request.limitClause !== undefined && isSendable(request.limitClause) ? request.limitClause : undefined;
+    request.limitClause !== undefined && isSendable(request.limitClause, tree.faults) ? request.limitClause : undefined;
   const keys = limitClause?.order.map(({ expression }) => columnNamed(tree.schema.columns, expression.name)) ?? [];
-  // Under a WHERE, the server cuts each device to the limit in time order, and only then sorts.
-  const cutsEarly = keys[0]?.category === 'field' && reads.some(({ filters }) => filters.length > 0);
-  if (!keys.every(isSortable)) limitClause = undefined;
+  // Under a WHERE clause, IoTDB applies the limit to each device's rows in time order, and only then sorts them.
+  const cutsEarly =
+    tree.faults.has('treeLimitBeforeSort') &&
+    keys[0]?.category === 'field' &&
+    deviceSets.some(({ filters }) => filters.length > 0);
+  if (!keys.every((key) => isSortable(key, tree.faults))) limitClause = undefined;
   else if (cutsEarly || keys.some(({ category }) => category === 'tag')) {
-    const single = reads.flatMap((read) => read.devices.map((device) => ({ ...read, devices: [device] })));
-    if (single.length <= MAX_SINGLE_READS) reads = single;
+    const single = deviceSets.flatMap((deviceSet) =>
+      deviceSet.devices.map((device) => ({ ...deviceSet, devices: [device] })),
+    );
+    if (single.length <= MAX_SINGLE_DEVICE_QUERIES) deviceSets = single;
     else limitClause = undefined;
   }
-  const limited = limitClause !== undefined && reads.length <= 1;
-  const limitOfRead = limited
+  const limited = limitClause !== undefined && deviceSets.length <= 1;
+  const limitPerSet = limited
     ? limitClause
     : limitClause && { ...limitClause, offset: 0, limit: limitClause.offset + limitClause.limit };
   return {
     limited,
     estimatedRows: estimateRows(request),
     async *run(context) {
-      for (const read of reads) yield* scanRead(client, tree, read, request.columns, limitOfRead, context);
+      for (const deviceSet of deviceSets)
+        yield* scanDeviceSet(client, tree, deviceSet, request.columns, limitPerSet, context);
     },
   };
 }
 
-/** The server does not order BLOBs, and takes some names of measurements for its own columns, even in backquotes. */
-function isSortable({ name, type, category }: Column): boolean {
-  return type !== 'bytes' && !(category === 'field' && /^(device|timeseries|(__)?endtime)$/i.test(name));
+/**
+ * Whether IoTDB can sort by a column. IoTDB cannot sort BLOBs, and mistakes some measurement names for its own result
+ * columns, even in backquotes.
+ */
+function isSortable({ name, type, category }: Column, faults: Faults): boolean {
+  return (
+    type !== 'bytes' &&
+    !(faults.has('treeReservedNames') && category === 'field' && /^(device|timeseries|(__)?endtime)$/i.test(name))
+  );
 }
 
-/** A measurement called Device would clash with the column of that name that ALIGN BY DEVICE adds. */
-function selectItem({ sql, sourceType }: Series): string {
-  return sql === '`Device`' ? `CAST(${sql} AS ${sourceType})` : sql;
+/**
+ * Prints a series for the select list. The cast keeps a measurement named Device from clashing with the Device column
+ * that ALIGN BY DEVICE adds.
+ */
+function selectItem({ sql, sourceType }: Series, faults: Faults): string {
+  return sql === '`Device`' && faults.has('treeReservedNames') ? `CAST(${sql} AS ${sourceType})` : sql;
 }
 
-async function* scanRead(
+async function* scanDeviceSet(
   client: Client,
   tree: Tree,
-  read: Read,
+  deviceSet: DeviceSet,
   names: readonly string[],
   limitClause: ColumnLimitClause | undefined,
   context: ScanContext,
 ): AsyncGenerator<Batch> {
   const columns = names.map((name) => columnNamed(tree.schema.columns, name));
-  const fields = columns.filter(({ name }) => read.series.has(name));
-  const seriesOf = (name: string) => read.series.get(name) as Series;
+  const fields = columns.filter(({ name }) => deviceSet.series.has(name));
+  const seriesOf = (name: string) => deviceSet.series.get(name) as Series;
   for (const column of fields) checkFits(seriesOf(column.name), column);
-  const selected = [...new Set([...fields.map(({ name }) => name), ...witnessesOf(read)])];
+  const selected = [...new Set([...fields.map(({ name }) => name), ...presenceSeriesOf(deviceSet)])];
   const order = limitClause?.order.filter(
-    ({ expression: { name } }) => read.series.has(name) || name === tree.schema.columns[0].name,
+    ({ expression: { name } }) => deviceSet.series.has(name) || name === tree.schema.columns[0].name,
   );
   const tail =
-    limitClause && order ? orderAndLimitSql({ ...limitClause, order }, (name) => sqlColumn(tree, read, name)) : '';
-  const sql = selectSql(tree, read, selected.map(seriesOf).map(selectItem), tail);
-  const tagsOf = columns.some(({ category }) => category === 'tag') ? tagsReader(tree, read) : undefined;
+    limitClause && order
+      ? orderAndLimitSql({ ...limitClause, order }, (name) => sqlColumn(tree, deviceSet, name), tree.faults)
+      : '';
+  const sql = selectSql(
+    tree,
+    deviceSet,
+    selected.map((name) => selectItem(seriesOf(name), tree.faults)),
+    tail,
+  );
+  const tagsOf = columns.some(({ category }) => category === 'tag') ? tagsReader(tree, deviceSet) : undefined;
   const pick = (header: Header): BlockColumn[] => [
     ...fields.map(({ name }, i) => ({ index: indexIn(header, i), type: seriesOf(name).type })),
     { index: -1, type: 'timestamp' },

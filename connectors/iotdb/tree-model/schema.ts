@@ -10,6 +10,7 @@ import {
   tagsOfDevice,
   treeColumns,
 } from '../../tree/index.ts';
+import type { Faults } from '../faults.ts';
 import type { Client } from '../rpc/client.ts';
 import { quotePathNode, quoteRelativePath } from '../sql/literals.ts';
 import { dataTypeOf, isSourceType, type SourceType } from '../types.ts';
@@ -20,15 +21,15 @@ export interface Series {
   readonly measurement: string;
   readonly sourceType: SourceType;
   readonly type: DataType;
-  /** Its path below that of its `Device`. */
+  /** The quoted path of the series, relative to the path of the `Device` that holds the series. */
   readonly sql: string;
 }
 
-/** What gives one row for each time. In the wide form that is `root`, with all the series. */
+/** A set of series that forms one row per timestamp. In the wide form, the only device is `root`, with every series. */
 export interface Device {
   readonly path: string;
   readonly tags: readonly (string | null)[];
-  /** By column. */
+  /** The device's series, keyed by column name. */
   readonly series: ReadonlyMap<string, Series>;
 }
 
@@ -37,11 +38,15 @@ export interface Tree {
   readonly pattern: PathPattern;
   readonly schema: TableSchema;
   readonly devices: readonly Device[];
-  /** The columns whose series differ in type. */
+  /** The names of the columns whose type differs between devices. */
   readonly mixed: ReadonlySet<string>;
+  readonly faults: Faults;
 }
 
-/** IoTDB takes a wildcard only at the ends of a node, so a node that holds one is asked for as `*` and matched here. */
+/**
+ * Prints a device pattern for IoTDB, which accepts a wildcard only at either end of a path level. A level that contains
+ * a wildcard is therefore sent as `*`, and the caller matches the returned paths against the full pattern.
+ */
 export function patternSql({ nodes, text }: PathPattern): string {
   if (nodes[0] !== 'root' || nodes.length < 2) {
     throw new SqlError(SqlState.fdwInvalidAttributeValue, `invalid value "${text}" for option "devices"`, {
@@ -56,8 +61,8 @@ export function patternSql({ nodes, text }: PathPattern): string {
 }
 
 /**
- * Learns the series from the header of a query that reads nothing. Unlike SHOW TIMESERIES, that lists just what the
- * user may read, and needs no further privilege.
+ * Discovers the series that match a pattern, from the result columns of a query that returns no rows. Unlike SHOW
+ * TIMESERIES, such a query lists exactly the series that the user may read, and needs no further privilege.
  */
 export async function describeTree(
   client: Client,
@@ -90,6 +95,7 @@ export async function describeTree(
     form,
     pattern,
     mixed,
+    faults: await client.faults(context),
     schema: { columns: treeColumns(form, types), precision: header.precision },
     devices: [...devices].map(([path, series]) => ({ path, series, tags: tagsOfDevice(form, path) })),
   };

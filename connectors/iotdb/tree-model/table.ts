@@ -2,11 +2,11 @@ import type { ColumnTable, Context, Options, TableListing } from '../../contract
 import { compilePathPattern, readDevicePattern, readTreeForm, splitPath, unquoteNode } from '../../tree/index.ts';
 import { planAggregate } from '../aggregate/plan.ts';
 import type { Client } from '../rpc/client.ts';
-import { type Scope, support } from '../sql/conditions.ts';
+import { type ConditionContext, support } from '../sql/conditions.ts';
 import { treeAggregates } from './aggregate.ts';
 import { planScan } from './scan.ts';
 import { describeTree } from './schema.ts';
-import { TreeTarget } from './target.ts';
+import { TreeTarget, treeIdentity } from './target.ts';
 
 function describe(client: Client, options: Options, context: Context) {
   return describeTree(
@@ -19,28 +19,31 @@ function describe(client: Client, options: Options, context: Context) {
 
 export async function openTree(client: Client, options: Options, context: Context): Promise<ColumnTable> {
   const tree = await describe(client, options, context);
-  // Conditions on the device are worked out here, so they have none of the faults of the table model's tags.
+  // The gateway evaluates conditions on a device's path itself, so those columns are classified as plain fields,
+  // without the restrictions that apply to tags in the table model.
   const columns = new Map(tree.schema.columns.filter(({ name }) => !tree.mixed.has(name)).map((c) => [c.name, c]));
-  const scope: Scope = {
+  const conditionContext: ConditionContext = {
     dialect: 'tree',
+    faults: tree.faults,
     column(name) {
       const column = columns.get(name);
       return column && { ...column, sql: name, category: column.category === 'time' ? 'time' : 'field' };
     },
   };
   const reader: Pick<ColumnTable, 'classify' | 'scan'> = {
-    classify: (filter) => support(filter, scope),
+    classify: (filter) => support(filter, conditionContext),
     scan: (request) => planScan(client, tree, request),
   };
   return {
     ...reader,
     schema: tree.schema,
+    ...{ identity: treeIdentity(client, tree) },
     aggregate: (request) => planAggregate(treeAggregates(client, tree, reader), request),
     writeTarget: async (mapped) => new TreeTarget(client, tree, mapped),
   };
 }
 
-/** One table for all the devices below a path, named for the path's last level. */
+/** Lists a single table that holds all devices below a path. The table is named after the path's last level. */
 export async function listTree(
   client: Client,
   path: string,

@@ -17,7 +17,7 @@ import { encodeTimes, encodeValues } from '../write/tablet.ts';
 import { narrow } from './convert.ts';
 import { type Device, describeTree, type Series, type Tree } from './schema.ts';
 
-/** The rows of one device that have a value, and the series that have one. */
+/** The data of one device in an insert request, without the rows and series that are entirely NULL. */
 interface Tablet {
   readonly series: readonly Series[];
   readonly times: Vector;
@@ -27,12 +27,16 @@ interface Tablet {
 
 const NULLS: Vector = { kind: 'constant', value: null };
 
+export function treeIdentity(client: Client, { pattern, form }: Tree): string {
+  return JSON.stringify([client.address, pattern.text, form]);
+}
+
 export class TreeTarget implements IotdbTarget {
   readonly onDuplicate = 'merge';
   readonly client: Client;
   readonly identity: string;
   readonly key: readonly string[];
-  /** The mapped columns, and then the levels of the device that are not mapped. */
+  /** The foreign table's columns, followed by any levels of the device path that the foreign table does not map. */
   readonly columns: readonly Column[];
   readonly #tree: Tree;
   readonly #devices: ReadonlyMap<string, Device>;
@@ -41,7 +45,7 @@ export class TreeTarget implements IotdbTarget {
     requireTime(mapped);
     const key = tree.schema.columns.filter(({ category }) => category !== 'field');
     this.client = client;
-    this.identity = JSON.stringify([client.address, tree.pattern.text, tree.form]);
+    this.identity = treeIdentity(client, tree);
     this.key = key.map(({ name }) => name);
     this.columns = [...mapped, ...key.filter(({ name }) => !mapped.some((column) => column.name === name))];
     this.#tree = tree;
@@ -62,7 +66,7 @@ export class TreeTarget implements IotdbTarget {
     return whole;
   }
 
-  /** The series that checked rows have values for. */
+  /** The series that the pending rows write to. The commit verifies that each of them still exists. */
   readonly #written = new Set<Series>();
 
   async verify(context: Context): Promise<void> {

@@ -1,7 +1,7 @@
 import { type ColumnFilter, reference, type Value } from '../../../columnar/index.ts';
 import type { Caller, Client } from '../client/client.ts';
 import { whereOf } from '../sql/where.ts';
-import { type Layout, TBNAME } from './layout.ts';
+import { type StoredTable, TBNAME } from '../stored-table.ts';
 
 /** The tag values of one child table, in the order of its super table's tag columns. */
 export type Tags = readonly (Value | null)[];
@@ -18,21 +18,21 @@ export function* chunksOf<T>(items: readonly T[], size: number): Generator<T[]> 
  */
 export async function findChildren(
   client: Client,
-  layout: Layout,
+  storedTable: StoredTable,
   filters: readonly ColumnFilter[],
   caller: Caller,
 ): Promise<Map<string, Tags>> {
-  const { clause } = whereOf(filters, layout);
+  const { clause } = whereOf(filters, storedTable);
   if (clause === undefined) return new Map();
-  const sql = `SELECT TAGS tbname, ${layout.tags.map((tag) => tag.sql).join(', ')} FROM ${layout.sql}${clause}`;
-  const rows = await client.rows(sql, `look up the child tables of ${layout.label}`, caller);
+  const sql = `SELECT TAGS tbname, ${storedTable.tags.map((tag) => tag.sql).join(', ')} FROM ${storedTable.sql}${clause}`;
+  const rows = await client.rows(sql, `look up the child tables of ${storedTable.label}`, caller);
   return new Map(rows.map(([name, ...tags]) => [String(name), tags]));
 }
 
 /** Looks up the tags of the named child tables. A name that is not a child of this super table maps to undefined. */
 export async function childrenNamed(
   client: Client,
-  layout: Layout,
+  storedTable: StoredTable,
   names: readonly string[],
   caller: Caller,
 ): Promise<Map<string, Tags | undefined>> {
@@ -40,7 +40,7 @@ export async function childrenNamed(
   for (const values of chunksOf([...new Set(names)], NAMES_AT_ONCE)) {
     const found = await findChildren(
       client,
-      layout,
+      storedTable,
       [{ kind: 'in', operand: reference({ name: TBNAME.name, type: 'text' }), values, negated: false }],
       caller,
     );

@@ -1,17 +1,22 @@
 import type { Caller, Client } from '../client/client.ts';
-import { quoteTable } from '../sql/quote.ts';
-import { type Layout, layoutOf, tableLabel } from './layout.ts';
+import { quoteTable } from '../quote.ts';
+import { type StoredTable, storedTableOf, tableLabel } from '../stored-table.ts';
 
 /**
  * Reads a table's schema in two steps. DESCRIBE identifies the tags and keys, and refreshes taosAdapter's cached
  * schema. A query with `WHERE 1 = 0`, which taosAdapter answers from that cache, then gives the types and time
  * precision.
  */
-export async function describeTable(client: Client, database: string, table: string, caller: Caller): Promise<Layout> {
+export async function describeTable(
+  client: Client,
+  database: string,
+  table: string,
+  caller: Caller,
+): Promise<StoredTable> {
   const sql = quoteTable(database, table);
   const task = `open ${tableLabel(database, table)}`;
   const described = await client.rows(`DESCRIBE ${sql}`, task, caller);
   const { fields, precision } = await client.header(`SELECT * FROM ${sql} WHERE 1 = 0`, task, caller);
   const notes = new Map(described.map(([name, , , note]) => [String(name), String(note)]));
-  return layoutOf({ database, table }, fields, precision, notes);
+  return storedTableOf({ database, table }, fields, precision, notes, await client.faults(caller));
 }

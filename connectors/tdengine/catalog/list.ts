@@ -1,6 +1,6 @@
 import type { Options, TableListing } from '../../contract/index.ts';
 import type { Caller, Client } from '../client/client.ts';
-import { quoteName, quoteText } from '../sql/quote.ts';
+import { quoteName, quoteText } from '../quote.ts';
 
 const SYSTEM_DATABASES = ['information_schema', 'performance_schema'];
 

@@ -1,8 +1,10 @@
 import { rowsOf, SqlError, SqlState, type Value } from '../../../columnar/index.ts';
 import type { Context, Logger, ScanContext } from '../../contract/index.ts';
 import { Deadline } from '../../remote/deadline.ts';
+import { ReleaseCache } from '../../remote/faults.ts';
 import { type ConnectionSource, Lease } from '../../remote/lease.ts';
 import type { Endpoint } from '../address.ts';
+import { type Faults, faultsOf } from '../faults.ts';
 import { type Block, decodeBlock } from '../protocol/block.ts';
 import {
   decodeResultHeader,
@@ -34,13 +36,15 @@ export class Client {
   readonly #sockets: ConnectionSource<Socket>;
   readonly #timeout: number;
   readonly #log: Logger;
+  readonly #releases: ReleaseCache;
 
-  constructor(pool: SocketPool, endpoint: Endpoint, timeout: number, log: Logger) {
+  constructor(pool: SocketPool, endpoint: Endpoint, timeout: number, log: Logger, releases = new ReleaseCache()) {
     this.#pool = pool;
     this.#sockets = socketSource(pool, endpoint);
     this.endpoint = endpoint;
     this.#timeout = timeout;
     this.#log = log;
+    this.#releases = releases;
   }
 
   deadline({ signal }: Caller): Deadline {
@@ -51,6 +55,12 @@ export class Client {
         hint: 'Narrow the query, or raise the server option "query_timeout".',
       });
     return new Deadline(signal, { ms, per: 'statement', error });
+  }
+
+  /** Returns the known faults of the release that the server reports. */
+  async faults({ signal }: Caller): Promise<Faults> {
+    const ask = async () => (await this.rows('SELECT server_version()', "read TDengine's release", { signal }))[0]?.[0];
+    return faultsOf(await this.#releases.get(this.endpoint.url, ask));
   }
 
   /** Opens a WebSocket for a topic consumer, which logs in by subscribing and never shares its socket. */
@@ -119,7 +129,7 @@ export class Client {
    * Runs several requests on one connection. The request `first` must be safe to retry. `work` receives its reply and a
    * function that sends the following requests.
    */
-  async converse<T>(
+  async withConnection<T>(
     first: Request,
     task: string,
     caller: Caller,

@@ -5,7 +5,7 @@ import { Deadline } from '../../remote/deadline.ts';
 import type { ConnectionSource } from '../../remote/lease.ts';
 import { decodeBlock } from '../protocol/block.ts';
 import { decodeResultHeader, fetchedBlock, fetchRequest, queryRequest, type Request } from '../protocol/frames.ts';
-import { quoteText } from '../sql/quote.ts';
+import { quoteText } from '../quote.ts';
 import type { Socket } from './socket.ts';
 
 /**

@@ -7,94 +7,110 @@ import {
   keepRows,
   keyColumn,
   keyReader,
+  reference,
+  timeBucket,
   type Vector,
 } from '../../../columnar/index.ts';
-import type { ColumnAggregateRequest, Plan } from '../../contract/index.ts';
-import { changedMeanwhile, type Layout } from '../catalog/layout.ts';
-import type { Caller, Client } from '../client/client.ts';
+import type { ColumnAggregateRequest, Plan, ScanContext } from '../../contract/index.ts';
+import { GroupRecheck, type RowSource } from '../../remote/recheck.ts';
+import type { Client } from '../client/client.ts';
+import { classify } from '../sql/where.ts';
+import { changedMeanwhile, type StoredTable } from '../stored-table.ts';
+import { type AggregateQuery, planQueries } from './aggregate-queries.ts';
+import { type AggregateStatement, aggregateStatement } from './aggregate-sql.ts';
 import { estimateRows } from './estimate.ts';
-import { type PassStatement, passStatement } from './pass-sql.ts';
-import { type Pass, planPasses } from './passes.ts';
-import { SpoiltGroups } from './spoilt-groups.ts';
+import { planScan } from './scan.ts';
 
-export function planAggregate(client: Client, layout: Layout, request: ColumnAggregateRequest): Plan | undefined {
-  const passes = planPasses(request, layout);
-  if (passes === undefined) return undefined;
+export function planAggregate(
+  client: Client,
+  storedTable: StoredTable,
+  request: ColumnAggregateRequest,
+): Plan | undefined {
+  const queries = planQueries(request, storedTable);
+  if (queries === undefined) return undefined;
   return {
     estimatedRows: Math.ceil(Math.min(estimateRows(request.filters) / 10, 50 ** request.groups.length)),
-    async *run(caller) {
-      for (const pass of passes) {
-        if (pass.where.clause !== undefined) yield* runPass(client, layout, request, pass, caller);
+    async *run(context) {
+      for (const query of queries) {
+        if (query.where.clause !== undefined) yield* runQuery(client, storedTable, request, query, context);
       }
     },
   };
 }
 
-/** The least and greatest of a TIMESTAMP field come as BIGINT. */
+/** Treats timestamps and 64-bit integers as one type, because min and max of a TIMESTAMP field arrive as BIGINT. */
 function storageOf(type: DataType | undefined): DataType | undefined {
   return type === 'timestamp' ? 'int64' : type;
 }
 
-async function* runPass(client: Client, layout: Layout, request: ColumnAggregateRequest, pass: Pass, caller: Caller) {
-  const statement = passStatement(pass, layout);
-  const keyTypes = pass.keys.map(({ name, source }) => ({ name, type: source.type }));
-  const match = compileFilter({ kind: 'and', operands: pass.where.residual }, keyTypes);
-  const spoilt = new SpoiltGroups(pass, layout);
-  const blocks = client.query(statement.sql, `aggregate ${layout.label}`, caller, ({ fields, precision }) => {
+async function* runQuery(
+  client: Client,
+  storedTable: StoredTable,
+  request: ColumnAggregateRequest,
+  query: AggregateQuery,
+  context: ScanContext,
+) {
+  const statement = aggregateStatement(query, storedTable);
+  const keyTypes = query.keys.map(({ name, source }) => ({ name, type: source.type }));
+  const match = compileFilter({ kind: 'and', operands: query.where.residual }, keyTypes);
+  const time = reference({ name: storedTable.time.name, type: 'timestamp' });
+  const groups = [...keyTypes.map(reference), ...(query.width === undefined ? [] : [timeBucket(time, query.width)])];
+  const recheck = new GroupRecheck(groups);
+  const blocks = client.query(statement.sql, `aggregate ${storedTable.label}`, context, ({ fields, precision }) => {
     const same = statement.types.every((type, i) => storageOf(type) === storageOf(fields[i]?.source.type));
-    if (!same || precision !== layout.schema.precision) throw changedMeanwhile(layout.label);
+    if (!same || precision !== storedTable.schema.precision) throw changedMeanwhile(storedTable.label);
   });
   for await (const block of blocks) {
     const mask = match(block);
     dropEmptyGroups(block, statement, mask);
-    spoilt.add(keepRows(block, takeSpoiltGroups(block, statement, mask)));
-    const kept = keepRows(block, mask);
-    if (kept.length > 0) yield asRequested(kept, statement.results, layout, request, pass);
+    const present = keepRows(block, mask);
+    const kept = recheck.withoutSuspects(present, nonFiniteTest(present, statement));
+    if (kept.length > 0) yield asRequested(kept, statement.results, storedTable, request, query);
   }
-  const repaired = await spoilt.compute(client, caller);
-  if (repaired === undefined || repaired.length === 0) return;
-  const first = repaired.vectors.length - pass.aggregates.length;
-  const results = pass.aggregates.map((_, i) => first + i);
-  yield asRequested(repaired, results, layout, request, pass);
+  const source: RowSource = {
+    schema: storedTable.schema,
+    classify: (filter) => classify(filter, storedTable),
+    scan: (scan) => planScan(client, storedTable, scan),
+  };
+  const aggregates = query.aggregates.map(({ filter: _, ...unfiltered }) => unfiltered);
+  const results = aggregates.map((_, i) => groups.length + i);
+  for await (const batch of recheck.run(source, { filters: query.filters, groups, aggregates }, context)) {
+    yield asRequested(batch, results, storedTable, request, query);
+  }
 }
 
-function dropEmptyGroups({ vectors, length }: Batch, { presence, types }: PassStatement, mask: Uint8Array): void {
+function dropEmptyGroups({ vectors, length }: Batch, { presence, types }: AggregateStatement, mask: Uint8Array): void {
   if (presence === undefined) return;
   const keyAt = keyReader(vectors[presence]);
   const isCount = types[presence] === 'int64';
   for (let row = 0; row < length; row++) if (keyAt(row) === null || (isCount && keyAt(row) === 0)) mask[row] = 0;
 }
 
-/** Moves the spoilt groups out of `mask`, into the mask that it returns. */
-function takeSpoiltGroups({ vectors, length }: Batch, { checks }: PassStatement, mask: Uint8Array): Uint8Array {
-  const taken = new Uint8Array(length);
-  for (const { total, count } of checks) {
-    const [totalAt, countAt] = [keyReader(vectors[total]), keyReader(vectors[count])];
-    for (let row = 0; row < length; row++) {
-      if (mask[row] === 0 || !countAt(row) || Number.isFinite(totalAt(row))) continue;
-      taken[row] = 1;
-      mask[row] = 0;
-    }
-  }
-  return taken;
+/** Builds a test of whether a result row's group contains NaN or an infinity: it has values, but no finite total. */
+function nonFiniteTest({ vectors }: Batch, { checks }: AggregateStatement): (row: number) => boolean {
+  const readers = checks.map(({ total, count }) => [keyReader(vectors[total]), keyReader(vectors[count])]);
+  return (row) => readers.some(([totalAt, countAt]) => countAt(row) && !Number.isFinite(totalAt(row)));
 }
 
-/** An aggregate of another pass gets the value that changes nothing when merged. */
+/**
+ * Rearranges one query's result into the columns of the original request. An aggregate that another query computes gets
+ * a neutral value (0 for count, otherwise NULL), so merging the queries' results gives the right answer.
+ */
 function asRequested(
   batch: Batch,
   results: readonly number[],
-  layout: Layout,
+  storedTable: StoredTable,
   request: ColumnAggregateRequest,
-  pass: Pass,
+  query: AggregateQuery,
 ): Batch {
   const { length, vectors } = batch;
   const keys = request.groups.map((key) => {
     const [column, bucket] = [keyColumn(key), bucketWidth(key) ?? 1n];
-    if (column !== layout.time.name) return vectors[pass.keys.findIndex(({ name }) => name === column)];
-    return bucketTimes(vectors[pass.keys.length], length, bucket === pass.width ? 1n : bucket);
+    if (column !== storedTable.time.name) return vectors[query.keys.findIndex(({ name }) => name === column)];
+    return bucketTimes(vectors[query.keys.length], length, bucket === query.width ? 1n : bucket);
   });
   const values = request.aggregates.map((aggregate): Vector => {
-    const position = pass.aggregates.indexOf(aggregate);
+    const position = query.aggregates.indexOf(aggregate);
     return position >= 0
       ? vectors[results[position]]
       : { kind: 'constant', value: aggregate.fn === 'count' ? 0n : null };

@@ -1,8 +1,11 @@
-/** A block mostly comes from one child table, with its name and tags in every row. A constant is far cheaper later on. */
+/**
+ * Turns repeated tag values into constant vectors, which are much cheaper to filter, group and print. A result block
+ * usually comes from one child table, and so repeats that table's name and tags in every row.
+ */
 import { isUtf8 } from 'node:buffer';
 import { asBuffer, type BinaryVector, type DataType, type Vector, valueAt } from '../../../columnar/index.ts';
 
-/** True if the bytes are their first `step` over and over. */
+/** True if `bytes` consists of repetitions of its first `step` bytes. */
 function repeats(bytes: Uint8Array, step: number): boolean {
   return asBuffer(bytes.subarray(step)).equals(bytes.subarray(0, bytes.length - step));
 }
@@ -13,7 +16,7 @@ function isUniform({ bytes, starts, ends }: BinaryVector, length: number): boole
   for (let row = 1; row < length; row++) {
     if (starts[row] - starts[row - 1] !== step || ends[row] - ends[row - 1] !== step) return false;
   }
-  // A constant text is a string, which would hide bad bytes from the gateway's check.
+  // Invalid UTF-8 must stay as bytes, because converting it to a string would hide it from the encoding check.
   return isUtf8(bytes.subarray(starts[0], ends[0])) && repeats(bytes.subarray(starts[0], ends[length - 1]), step);
 }
 

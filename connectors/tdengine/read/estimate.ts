@@ -1,6 +1,6 @@
 import type { ColumnFilter } from '../../../columnar/index.ts';
 
-/** TDengine keeps no row count that is cheap to ask for. */
+/** The row count assumed for every table, because TDengine has no cheap way to report the real count. */
 export const ASSUMED_ROWS = 1_000_000;
 
 export function estimateRows(filters: readonly ColumnFilter[]): number {

@@ -1,19 +1,20 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { ColumnTable } from '../../contract/index.ts';
-import { changedMeanwhile } from '../catalog/layout.ts';
 import type { Caller, Client } from '../client/client.ts';
 import { SourceError } from '../client/errors.ts';
 import type { ResultHeader } from '../protocol/frames.ts';
 import { columnOf } from '../protocol/types.ts';
 import { readOnlyStatement } from '../sql/read-only.ts';
+import { changedMeanwhile } from '../stored-table.ts';
 import { ASSUMED_ROWS } from './estimate.ts';
 import { withUniqueNames } from './unique-names.ts';
 
 const TASK = 'run the query in TDengine';
 
 /**
- * The parser alone answers under a false condition, while under LIMIT 0 an aggregate would still run. What cannot be a
- * subquery, such as SHOW, is started and then freed.
+ * Learns a query's result columns. A SELECT is wrapped in `WHERE 1 = 0`, which TDengine answers without running the
+ * query (under LIMIT 0 an aggregate would still run). A statement that cannot be a subquery, such as SHOW, is started
+ * and then abandoned.
  */
 async function describe(client: Client, sql: string, caller: Caller): Promise<ResultHeader> {
   if (/^[(s](?!how)/i.test(sql)) {
@@ -32,7 +33,10 @@ export function refuseWrites(option: string): never {
   });
 }
 
-/** The user's own SQL, sent as it is written. Conditions on its result are left to the gateway. */
+/**
+ * Opens a table that is defined by a query in TDengine's own SQL. The query is sent unchanged, and the gateway applies
+ * any filters to its result.
+ */
 export async function openQuery(client: Client, query: string, caller: Caller): Promise<ColumnTable> {
   const sql = readOnlyStatement(query);
   const header = await describe(client, sql, caller);

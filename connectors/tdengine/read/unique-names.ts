@@ -1,4 +1,4 @@
-/** A query may name two columns alike. The later ones get `_2`, `_3` and so on. */
+/** Makes a query's column names unique, by adding `_2`, `_3` and so on to repeated names. */
 export function withUniqueNames<T extends { readonly name: string }>(fields: readonly T[]): T[] {
   const given = new Set(fields.map(({ name }) => name));
   const taken = new Set<string>();

@@ -1,4 +1,6 @@
-/** Turns filters into the few forms of condition on which TDengine neither adds nor loses rows. */
+/**
+ * Prints the gateway's filters as TDengine conditions, using only forms that TDengine evaluates without losing rows.
+ */
 
 import {
   type ColumnFilter,
@@ -7,24 +9,25 @@ import {
   type FilterLeaf,
   type Value,
 } from '../../../columnar/index.ts';
-import { columnIn, isPerTable, isTableName, type Layout, type StoredColumn, TBNAME } from '../catalog/layout.ts';
+import type { Faults } from '../faults.ts';
 import { isFloat, Types } from '../protocol/types.ts';
-import { literal, quoteText } from './quote.ts';
+import { literal, quoteText } from '../quote.ts';
+import { columnIn, isPerTable, isTableName, type StoredColumn, type StoredTable, TBNAME } from '../stored-table.ts';
 import { boundsOf, type Range } from './ranges.ts';
 
-/** SQL, or a constant. TDengine mishandles constants, so they are folded away. */
+/** A condition as SQL text, or a constant truth value. Constants are folded away, because TDengine mishandles them. */
 export type Predicate = string | boolean;
 
-/** `predicate` holds for every row that the filter keeps, and if `exact` for no other. */
+/** A filter translated for TDengine. `predicate` matches every row that passes the filter, and no others if `exact`. */
 export interface Condition {
   readonly predicate: Predicate;
   readonly exact: boolean;
 }
 
-type Leaf = FilterLeaf<ColumnReference>;
+type ColumnPredicate = FilterLeaf<ColumnReference>;
 
 const UNKNOWN: Condition = { predicate: true, exact: false };
-/** As NCHAR a literal takes four bytes a character, and its length must fit 16 bits. */
+/** The longest text literal to send. As NCHAR, a literal takes four bytes per character and must fit in 64 kB. */
 const MAX_TEXT = 8000;
 
 function exactly(predicate: Predicate): Condition {
@@ -39,14 +42,14 @@ export function combine(kind: 'and' | 'or', operands: readonly Predicate[]): Pre
   return parts.length === 1 ? parts[0] : `(${parts.join(` ${kind.toUpperCase()} `)})`;
 }
 
-export function conditionOf(filter: ColumnFilter, layout: Layout): Condition {
+export function conditionOf(filter: ColumnFilter, storedTable: StoredTable): Condition {
   if (filter.kind === 'constant') return exactly(filter.value);
   if ('operands' in filter) {
-    const operands = filter.operands.map((operand) => conditionOf(operand, layout));
+    const operands = filter.operands.map((operand) => conditionOf(operand, storedTable));
     const predicates = operands.map(({ predicate }) => predicate);
     return { predicate: combine(filter.kind, predicates), exact: operands.every(({ exact }) => exact) };
   }
-  const column = columnIn(layout, filter.operand.name);
+  const column = columnIn(storedTable, filter.operand.name);
   const { source, sql } = column;
   if (filter.kind === 'null') {
     if (column.category === 'time' || column.category === 'tag') return exactly(filter.negated);
@@ -55,10 +58,16 @@ export function conditionOf(filter: ColumnFilter, layout: Layout): Condition {
   if (source.type === 'text') return onText(filter, column);
   if (filter.kind === 'like') return UNKNOWN;
   if (source === Types.bool) return onBoolean(filter, column);
-  if (isFloat(source)) return isPerTable(column) ? UNKNOWN : onFloat(filter, column);
+  if (isFloat(source)) return isPerTable(column) ? UNKNOWN : onFloat(filter, column, storedTable.faults);
   if (source.range === undefined || source === Types.ubigint) return UNKNOWN;
-  // The planner derives a wrong scan range from a time under OR or <>. It does not look into a cast.
-  return exactly(onInteger(filter, source === Types.timestamp ? `CAST(${sql} AS BIGINT)` : sql, source.range));
+  // TDengine derives a wrong scan range from a time column under OR or <>. The cast hides the column from its planner.
+  return exactly(
+    onInteger(
+      filter,
+      source === Types.timestamp && storedTable.faults.has('timeUnderOr') ? `CAST(${sql} AS BIGINT)` : sql,
+      source.range,
+    ),
+  );
 }
 
 function list(sql: string, values: readonly Value[], negated: boolean): string {
@@ -66,8 +75,11 @@ function list(sql: string, values: readonly Value[], negated: boolean): string {
   return `${sql} ${negated ? 'NOT IN' : 'IN'} (${values.map(literal).join(', ')})`;
 }
 
-/** Strict bounds go wrong at a type's limits, so only inclusive ones within the type are sent. */
-function onInteger(filter: Extract<Leaf, { kind: 'compare' | 'in' }>, sql: string, range: Range): Predicate {
+/**
+ * Prints an integer comparison with inclusive bounds inside the column type's range, because TDengine gets strict
+ * bounds wrong at the limits of the type.
+ */
+function onInteger(filter: Extract<ColumnPredicate, { kind: 'compare' | 'in' }>, sql: string, range: Range): Predicate {
   const present = `${sql} IS NOT NULL`;
   if (filter.kind === 'in' || filter.op === '=' || filter.op === '<>') {
     const negated = filter.kind === 'in' ? filter.negated : filter.op === '<>';
@@ -80,20 +92,28 @@ function onInteger(filter: Extract<Leaf, { kind: 'compare' | 'in' }>, sql: strin
   return low > range[0] ? `${sql} >= ${low}` : high < range[1] ? `${sql} <= ${high}` : present;
 }
 
-function onBoolean(filter: Leaf, { name, sql }: StoredColumn): Condition {
+function onBoolean(filter: ColumnPredicate, { name, sql }: StoredColumn): Condition {
   const test = compileRowFilter(filter, [{ name, type: 'boolean' }]);
   const kept = [false, true].filter((value) => test([value]));
   return exactly(kept.length === 2 ? `${sql} IS NOT NULL` : kept.length === 1 && `${sql} = ${kept[0]}`);
 }
 
-/** TDengine compares floats with a tolerance, and takes NaN for the least where PostgreSQL takes it for the greatest. */
-function onFloat(filter: Extract<Leaf, { kind: 'compare' | 'in' }>, { sql }: StoredColumn): Condition {
+/**
+ * Prints an inexact float comparison with slightly widened bounds, for the gateway to recheck. TDengine compares floats
+ * with a tolerance, and orders NaN below all numbers whereas PostgreSQL orders NaN above them.
+ */
+function onFloat(
+  filter: Extract<ColumnPredicate, { kind: 'compare' | 'in' }>,
+  { sql }: StoredColumn,
+  faults: Faults,
+): Condition {
   if (filter.kind === 'in' ? filter.negated : filter.op === '<>') return UNKNOWN;
   const op = filter.kind === 'in' ? '=' : filter.op;
   const values = (filter.kind === 'in' ? filter.values : [filter.value]).map(Number);
   if (!values.every((value) => Math.abs(value) < 1e38)) return UNKNOWN;
+  const margin = faults.has('floatTolerance') ? 1e-6 : 0;
   const widen = (value: number, sign: number): string =>
-    (value + sign * 1e-6 * Math.max(1, Math.abs(value))).toExponential();
+    (value + sign * margin * Math.max(1, Math.abs(value))).toExponential();
   const low = `${sql} >= ${widen(
     values.reduce((a, b) => Math.min(a, b)),
     -1,
@@ -104,11 +124,13 @@ function onFloat(filter: Extract<Leaf, { kind: 'compare' | 'in' }>, { sql }: Sto
   )}`;
   if (op === '=') return { predicate: combine('and', [low, high]), exact: false };
   if (op === '<' || op === '<=') return { predicate: high, exact: false };
-  // The cast keeps TDengine from skipping a block by its least value, which ignores NaN.
-  return { predicate: combine('or', [low, `CAST(${sql} AS DOUBLE) <= -1e308`]), exact: false };
+  // A lower bound must also match NaN, which TDengine orders below -1e308. The cast keeps TDengine from skipping a
+  // block by its stored minimum, which ignores NaN.
+  const operand = faults.has('nanBlockStatistics') ? `CAST(${sql} AS DOUBLE)` : sql;
+  return { predicate: combine('or', [low, `${operand} <= -1e308`]), exact: false };
 }
 
-function onText(filter: Exclude<Leaf, { kind: 'null' }>, column: StoredColumn): Condition {
+function onText(filter: Exclude<ColumnPredicate, { kind: 'null' }>, column: StoredColumn): Condition {
   if (filter.kind === 'like') return onPattern(filter, column);
   const values = filter.kind === 'in' ? filter.values : [filter.value];
   if (!values.every(isSendable)) return UNKNOWN;
@@ -117,7 +139,10 @@ function onText(filter: Exclude<Leaf, { kind: 'null' }>, column: StoredColumn): 
   return exactly(`${column.sql} ${filter.op} ${literal(filter.value)}`);
 }
 
-/** TDengine looks a `tbname` up, and fails on one that no table could have. */
+/**
+ * Prints a test against a list of texts. For `tbname`, texts that cannot be table names are dropped, because TDengine
+ * looks each name up and fails on an invalid one.
+ */
 function amongTexts(column: StoredColumn, texts: readonly Value[], negated: boolean): Condition {
   const values = column === TBNAME ? texts.filter((text) => isTableName(String(text))) : texts;
   return exactly(values.length === 0 ? negated : list(column.sql, values, negated));
@@ -127,8 +152,11 @@ function isSendable(value: Value): boolean {
   return typeof value === 'string' && value.length <= MAX_TEXT && !value.includes('\0');
 }
 
-/** TDengine's LIKE ignores case, so a whole text or a prefix is compared instead. */
-function onPattern({ pattern, negated }: Extract<Leaf, { kind: 'like' }>, column: StoredColumn): Condition {
+/**
+ * Prints a LIKE filter. TDengine's LIKE ignores case, so a pattern without wildcards becomes an equality and a prefix
+ * becomes a range, which are both exact. Any other pattern is sent as an inexact LIKE.
+ */
+function onPattern({ pattern, negated }: Extract<ColumnPredicate, { kind: 'like' }>, column: StoredColumn): Condition {
   const { sql } = column;
   const texts = pattern.map((part) => (part.kind === 'text' ? part.text : ''));
   const text = texts.join('');
@@ -144,12 +172,13 @@ function onPattern({ pattern, negated }: Extract<Leaf, { kind: 'like' }>, column
     }
   }
   if (negated) return UNKNOWN;
-  // `_` is a byte in VARCHAR and escapes are irregular, so `%` stands in for both.
+  // In a VARCHAR, TDengine's `_` matches one byte rather than one character, and its escapes are irregular. So `_` and
+  // characters that would need an escape are replaced with `%`.
   const loose = texts.map((part, i) => (pattern[i].kind === 'text' ? part : '%')).join('');
   return { predicate: `${sql} LIKE ${quoteText(loose.replace(/[\\%_]+/g, '%'))}`, exact: false };
 }
 
-/** The least text that follows all those that start with `prefix`. */
+/** Returns the smallest text that sorts after every text starting with `prefix`: 'ab' gives 'ac'. */
 function successor(prefix: string): string | undefined {
   const points = [...prefix];
   const last = points.pop()?.codePointAt(0) ?? 0;

@@ -1,9 +1,9 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
-import { MAX_STATEMENT_BYTES, withoutNul } from './quote.ts';
+import { MAX_STATEMENT_BYTES, withoutNul } from '../quote.ts';
 
 /**
- * Comments, strings and quoted names as TDengine's tokenizer has them; else a word, or any one character. What is not
- * closed runs to the end, and the star that opens a comment may also close it.
+ * Matches one token as TDengine's tokenizer does: a comment, a string, a quoted name, a word or any other character. An
+ * unclosed comment or string runs to the end of the text, and the star that opens a comment may also close it.
  */
 const TOKEN = /--[^\n]*|\/(?=\*).*?(?:\*\/|$)|'(?:[^'\\]|\\.)*'?|"(?:[^"\\]|\\.)*"?|`[^`]*`?|\w+|./gs;
 
@@ -12,8 +12,8 @@ function isBlank(token: string): boolean {
 }
 
 /**
- * The statement of the `query` option, from its first word to its last, if it can only read. TDengine tells a
- * statement's kind by that first word, and its SELECT has no clause that writes.
+ * Returns the `query` option's statement without surrounding comments and semicolons, or throws unless the statement is
+ * read-only. The first word decides, because TDengine's SELECT has no clause that writes.
  */
 export function readOnlyStatement(query: string): string {
   if (Buffer.byteLength(query) > MAX_STATEMENT_BYTES) {

@@ -1,27 +1,32 @@
 import { type ColumnFilter, columnsOf } from '../../../columnar/index.ts';
 import type { FilterSupport } from '../../contract/index.ts';
-import { columnIn, isPerTable, type Layout } from '../catalog/layout.ts';
 import { Types } from '../protocol/types.ts';
+import { MAX_STATEMENT_BYTES } from '../quote.ts';
+import { columnIn, isPerTable, type StoredTable } from '../stored-table.ts';
 import { combine, conditionOf, type Predicate } from './conditions.ts';
-import { MAX_STATEMENT_BYTES } from './quote.ts';
 import { boundsOf, hull, intersection, type Range } from './ranges.ts';
 
 export interface Where {
-  /** With its leading space and WHERE, or empty; undefined if no row can pass. */
+  /** The WHERE clause with a leading space, '' if there is no condition, or undefined if no row can match. */
   readonly clause: string | undefined;
-  /** Filters that were called exact, but that the connector must still apply to what TDengine returns. */
+  /**
+   * Filters that the connector reported as exact but TDengine does not apply exactly, so the connector rechecks them.
+   */
   readonly residual: readonly ColumnFilter[];
 }
 
-/** Leaves room for the names of 4,096 columns. */
+/** The longest WHERE clause, which leaves room in the statement for the names of 4,096 columns. */
 const MAX_CLAUSE_BYTES = MAX_STATEMENT_BYTES - 600_000;
 const ALL_TIME = Types.timestamp.range as Range;
 
-/** Any condition on tags alone is exact, since checking it on whole child tables or groups costs little. */
-export function classify(filter: ColumnFilter, layout: Layout): FilterSupport {
-  const { predicate, exact } = conditionOf(filter, layout);
+/**
+ * Reports how exactly the connector applies a filter. A filter on tags alone always counts as exact, because the
+ * connector can cheaply recheck it on TDengine's result, even an aggregated result.
+ */
+export function classify(filter: ColumnFilter, storedTable: StoredTable): FilterSupport {
+  const { predicate, exact } = conditionOf(filter, storedTable);
   const onTags = columnsOf(filter).every((name) => {
-    const column = columnIn(layout, name);
+    const column = columnIn(storedTable, name);
     return isPerTable(column) && column.source !== Types.json;
   });
   if (exact || onTags) return 'exact';
@@ -32,7 +37,7 @@ function conjuncts(filter: ColumnFilter): ColumnFilter[] {
   return filter.kind === 'and' ? filter.operands.flatMap(conjuncts) : [filter];
 }
 
-/** A range that holds the time of every row that passes. It may be empty. */
+/** Returns a range, possibly empty, that contains the time of every row which passes the filter. */
 function timeRange(filter: ColumnFilter, time: string): Range {
   if ('operands' in filter) {
     const ranges = filter.operands.map((operand) => timeRange(operand, time));
@@ -44,9 +49,12 @@ function timeRange(filter: ColumnFilter, time: string): Range {
   return hull(filter.values.map((value) => [value as bigint, value as bigint]));
 }
 
-/** The time column itself appears in one inclusive range and nowhere else. */
-export function whereOf(filters: readonly ColumnFilter[], layout: Layout): Where {
-  const { time } = layout;
+/**
+ * Builds the WHERE clause for a list of filters. The plain time column appears only in one inclusive range, because
+ * TDengine's planner derives wrong scan ranges from other conditions on the time.
+ */
+export function whereOf(filters: readonly ColumnFilter[], storedTable: StoredTable): Where {
+  const { time } = storedTable;
   const [low, high] = timeRange({ kind: 'and', operands: filters }, time.name);
   const parts: Predicate[] = [low <= high];
   if (low > ALL_TIME[0]) parts.push(`${time.sql} >= ${low}`);
@@ -54,10 +62,10 @@ export function whereOf(filters: readonly ColumnFilter[], layout: Layout): Where
   const residual: ColumnFilter[] = [];
   let room = MAX_CLAUSE_BYTES;
   for (const whole of filters) {
-    const promised = classify(whole, layout) === 'exact';
+    const promised = classify(whole, storedTable) === 'exact';
     for (const filter of conjuncts(whole)) {
       if (filter.kind === 'compare' && filter.operand.name === time.name && filter.op !== '<>') continue;
-      const { predicate, exact } = conditionOf(filter, layout);
+      const { predicate, exact } = conditionOf(filter, storedTable);
       const size = Buffer.byteLength(String(predicate)) + ' AND '.length;
       const fits = size <= room;
       if (fits) {

@@ -21,7 +21,7 @@ const KINDS_WITH_ROWS = [1, 3];
  * A consumer's progress: `behind` if the log of one of its vgroups has messages that it has not polled, `current` if
  * none has, and `unassigned` if the consumer group gave it no vgroup.
  */
-export type Standing = 'behind' | 'current' | 'unassigned';
+export type ConsumerStatus = 'behind' | 'current' | 'unassigned';
 
 /** The codes in TDengine's `taoserror.h` for "consumer does not exist" and "consumer has no such topic". */
 const LOST_CODES = [0x3e6, 0x4009];
@@ -88,7 +88,7 @@ export class Consumer {
     return { vgroup, start: integerIn(json, 'offset'), end, blocks, bytes: raw?.payload.length ?? 0 };
   }
 
-  async standing(): Promise<Standing> {
+  async status(): Promise<ConsumerStatus> {
     const assignment = await this.#assignment();
     if (assignment.length === 0) return 'unassigned';
     const positions = await this.#positions(assignment.map(({ vgroup }) => vgroup));

@@ -1,17 +1,17 @@
 import { type Precision, SqlError, SqlState } from '../../../columnar/index.ts';
 import { describeTable } from '../catalog/describe.ts';
-import type { Layout } from '../catalog/layout.ts';
 import type { Caller, Client } from '../client/client.ts';
 import { asObject, integerIn, listIn, parseJson } from '../protocol/frames.ts';
 import { malformed } from '../protocol/reader.ts';
 import { type Field, isDecimal, PRECISIONS, sourceType, Types } from '../protocol/types.ts';
+import { quoteText } from '../quote.ts';
 import { withUniqueNames } from '../read/unique-names.ts';
-import { quoteText } from '../sql/quote.ts';
+import type { StoredTable } from '../stored-table.ts';
 
 /** The definition of a TDengine topic. The creation time distinguishes it from a dropped topic of the same name. */
 export type Topic = { readonly created: string } & (
   | { readonly kind: 'query'; readonly fields: readonly Field[]; readonly precision: Precision }
-  | { readonly kind: 'stable'; readonly layout: Layout }
+  | { readonly kind: 'stable'; readonly storedTable: StoredTable }
 );
 
 /** Extracts the super table's name from a CREATE TOPIC statement, the only place where TDengine reports it. */
@@ -48,7 +48,11 @@ export async function describeTopic(client: Client, name: string, caller: Caller
   }
   const [database, created, type, definition, schema] = row.map(String);
   if (type === 'stable') {
-    return { kind: 'stable', created, layout: await describeTable(client, database, superTableIn(definition), caller) };
+    return {
+      kind: 'stable',
+      created,
+      storedTable: await describeTable(client, database, superTableIn(definition), caller),
+    };
   }
   if (type !== 'column') {
     throw new SqlError(

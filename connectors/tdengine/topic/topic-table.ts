@@ -2,15 +2,15 @@ import { type Batch, sliceBatch, type Vector } from '../../../columnar/index.ts'
 import type { ColumnTable, ScanContext } from '../../contract/index.ts';
 import type { Deadline } from '../../remote/deadline.ts';
 import { childrenNamed, type Tags } from '../catalog/children.ts';
-import { changedMeanwhile, columnIn, TBNAME } from '../catalog/layout.ts';
 import type { Client } from '../client/client.ts';
 import type { MessageBlock } from '../protocol/message.ts';
 import { columnOf, type Field } from '../protocol/types.ts';
 import { refuseWrites } from '../read/query-table.ts';
+import { changedMeanwhile, columnIn, TBNAME } from '../stored-table.ts';
 import { isConsumerLost } from './consumer.ts';
 import type { Topic } from './describe.ts';
-import type { Claim, Feed } from './feed.ts';
 import type { ReadLimits, Subscription } from './settings.ts';
+import type { PendingDelivery, SharedConsumer } from './shared-consumer.ts';
 
 export interface TopicSource {
   readonly client: Client;
@@ -18,7 +18,7 @@ export interface TopicSource {
   readonly subscription: Subscription;
   readonly limits: ReadLimits;
   /** Returns the shared consumer of this topic, and subscribes first if there is no open consumer. */
-  feed(): Feed;
+  sharedConsumer(): SharedConsumer;
 }
 
 /** The longest single poll, in milliseconds. It is short because an offset commit has to wait for a running poll. */
@@ -36,9 +36,10 @@ export function topicTable(source: TopicSource): ColumnTable {
   return {
     schema:
       topic.kind === 'stable'
-        ? topic.layout.schema
+        ? topic.storedTable.schema
         : { columns: topic.fields.map((field) => columnOf(field, 'field')), precision: topic.precision },
     consuming: true,
+    ...{ noun: 'topic' },
     classify: () => 'unsupported',
     aggregate: () => undefined,
     writeTarget: async () => refuseWrites('topic'),
@@ -80,33 +81,33 @@ async function* deliver(
 ): AsyncGenerator<Batch> {
   const { client, topic, limits } = source;
   deadline.throwIfCanceled();
-  const feed = source.feed();
-  const release = feed.use();
+  const sharedConsumer = source.sharedConsumer();
+  const release = sharedConsumer.use();
   try {
-    await deadline.wait(feed.ready);
-    const { ledger } = feed;
+    await deadline.wait(sharedConsumer.ready);
+    const { offsetTracker } = sharedConsumer;
     const clock = { waited: 0 };
     const tags = new Map<string, Tags | undefined>();
-    const needsTags = topic.kind === 'stable' && topic.layout.tags.some(({ name }) => columns.includes(name));
-    let claim: Claim | undefined;
+    const needsTags = topic.kind === 'stable' && topic.storedTable.tags.some(({ name }) => columns.includes(name));
+    let delivery: PendingDelivery | undefined;
     let current: { block: MessageBlock; batch: Batch } | undefined;
     // Another client may take the next row during any `await`, so each turn of the loop looks at the queue again.
     for (let delivered = 0; delivered < limits.maxRows; ) {
-      const block = ledger.peek()?.block;
+      const block = offsetTracker.peek()?.block;
       if (block === undefined) {
-        if (!(await awaitRows(feed, limits, clock, deadline, context))) return;
+        if (!(await awaitRows(sharedConsumer, limits, clock, deadline, context))) return;
       } else if (needsTags && !tags.has(block.table ?? '')) {
-        const names = ledger.waitingBlocks().map(({ table }) => table ?? '');
+        const names = offsetTracker.waitingBlocks().map(({ table }) => table ?? '');
         const unknown = names.filter((name) => !tags.has(name));
-        for (const [name, values] of await childrenNamed(client, topic.layout, unknown, context))
+        for (const [name, values] of await childrenNamed(client, topic.storedTable, unknown, context))
           tags.set(name, values);
       } else {
         if (current?.block !== block) current = { block, batch: project(source, block, columns, tags) };
-        if (claim === undefined || claim.settled) {
-          claim = feed.claim();
-          context.enlist(claim);
+        if (delivery === undefined || delivery.settled) {
+          delivery = sharedConsumer.beginDelivery();
+          context.enlist(delivery);
         }
-        const [from, to] = ledger.take(claim.held, context.readsWhole ? limits.maxRows - delivered : 1);
+        const [from, to] = offsetTracker.take(delivery.held, context.readsWhole ? limits.maxRows - delivered : 1);
         delivered += to - from;
         yield sliceBatch(current.batch, from, to);
       }
@@ -121,7 +122,7 @@ async function* deliver(
  * or the statement has waited for `max_poll_time` in total.
  */
 async function awaitRows(
-  feed: Feed,
+  sharedConsumer: SharedConsumer,
   limits: ReadLimits,
   clock: { waited: number },
   deadline: Deadline,
@@ -131,17 +132,17 @@ async function awaitRows(
   while (clock.waited === 0 || clock.waited < limits.maxPollTime) {
     const start = performance.now();
     const left = Math.min(limits.pollTimeout - quiet, limits.maxPollTime - clock.waited);
-    const message = await deadline.wait(feed.poll(Math.ceil(Math.min(LONGEST_POLL, Math.max(left, 20)))));
+    const message = await deadline.wait(sharedConsumer.poll(Math.ceil(Math.min(LONGEST_POLL, Math.max(left, 20)))));
     context.count({ requests: 1, bytes: message?.bytes ?? 0 });
     const elapsed = performance.now() - start;
     clock.waited += elapsed;
     quiet += elapsed;
-    if (feed.ledger.peek() !== undefined) return true;
+    if (sharedConsumer.offsetTracker.peek() !== undefined) return true;
     // An empty poll may only mean a slow server, so after `poll_timeout` check whether unread messages exist.
     if (quiet < limits.pollTimeout) continue;
-    const standing = await deadline.wait(feed.standing());
-    if (standing === 'unassigned') context.warn(UNASSIGNED);
-    if (standing !== 'behind') return false;
+    const status = await deadline.wait(sharedConsumer.status());
+    if (status === 'unassigned') context.warn(UNASSIGNED);
+    if (status !== 'behind') return false;
   }
   return false;
 }
@@ -161,9 +162,9 @@ function project(
       const position = topic.fields.findIndex((field) => field.name === name);
       return vectorAt(position, topic.fields[position]);
     }
-    const column = columnIn(topic.layout, name);
+    const column = columnIn(topic.storedTable, name);
     if (column === TBNAME) return { kind: 'constant', value: block.table ?? null };
-    const tag = topic.layout.tags.indexOf(column);
+    const tag = topic.storedTable.tags.indexOf(column);
     if (tag >= 0) return { kind: 'constant', value: tags.get(block.table ?? '')?.[tag] ?? null };
     const position = block.names.indexOf(name);
     return position < 0 ? { kind: 'constant', value: null } : vectorAt(position, column);

@@ -1,7 +1,7 @@
 import { messageOf, SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Context, PendingWrite } from '../../contract/index.ts';
 import { childrenNamed, chunksOf, type Tags } from '../catalog/children.ts';
-import { quoteText } from '../sql/quote.ts';
+import { quoteText } from '../quote.ts';
 import { chunksToSend } from './runs.ts';
 import { createChildren, sendRuns } from './statements.ts';
 import { isBindable, mergeTags } from './tags.ts';
@@ -26,14 +26,14 @@ async function collectChildTables(
   const bySuperTable = new Map<string, ChildTables>();
   for (const write of writes) {
     const target = write.target as StoredTarget;
-    const { layout, identity } = target;
-    if (layout.tags.length === 0) continue;
+    const { storedTable, identity } = target;
+    if (storedTable.tags.length === 0) continue;
     const children = bySuperTable.get(identity) ?? { target, tags: new Map(), toCreate: new Set() };
     bySuperTable.set(identity, children);
     for await (const { vectors, length } of write.batches()) {
-      for (const { name, tags } of destinationsOf(layout, vectors, length)[0]) {
+      for (const { name, tags } of destinationsOf(storedTable, vectors, length)[0]) {
         const child = name as string;
-        children.tags.set(child, mergeTags(layout, child, tags, children.tags.get(child), false));
+        children.tags.set(child, mergeTags(storedTable, child, tags, children.tags.get(child), false));
       }
     }
   }
@@ -55,9 +55,9 @@ async function compareWithSource(
   context: Context,
 ): Promise<string[]> {
   const missing: string[] = [];
-  for (const [name, stored] of await childrenNamed(target.client, target.layout, names, context)) {
+  for (const [name, stored] of await childrenNamed(target.client, target.storedTable, names, context)) {
     if (stored === undefined) missing.push(name);
-    tags.set(name, mergeTags(target.layout, name, tags.get(name) as Tags, stored, true));
+    tags.set(name, mergeTags(target.storedTable, name, tags.get(name) as Tags, stored, true));
   }
   return missing;
 }
@@ -68,7 +68,7 @@ async function refuseTakenNames(
   claimed: Set<string>,
   context: Context,
 ): Promise<void> {
-  const { database, table, label } = target.layout;
+  const { database, table, label } = target.storedTable;
   const refuse = (name: unknown): never => {
     throw new SqlError(SqlState.uniqueViolation, `cannot create child table "${name}" of ${label}`, {
       detail: 'Another table of the database has that name.',
@@ -106,17 +106,17 @@ export async function commitWrites(writes: readonly PendingWrite[], context: Con
   try {
     const bySuperTable = await collectChildTables(writes, context);
     for (const {
-      target: { client, layout },
+      target: { client, storedTable },
       tags,
       toCreate,
     } of bySuperTable.values()) {
       const bySql = writes.some(
-        ({ target }) => (target as StoredTarget).layout.sql === layout.sql && (target as StoredTarget).bySql,
+        ({ target }) => (target as StoredTarget).storedTable.sql === storedTable.sql && (target as StoredTarget).bySql,
       );
       const unbindable = [...tags].filter(
-        ([name, values]) => toCreate.has(name) && (bySql || !isBindable(layout, name, values)),
+        ([name, values]) => toCreate.has(name) && (bySql || !isBindable(storedTable, name, values)),
       );
-      await createChildren(client, layout, unbindable, context);
+      await createChildren(client, storedTable, unbindable, context);
     }
     for (const write of writes) {
       const target = write.target as StoredTarget;
@@ -126,7 +126,7 @@ export async function commitWrites(writes: readonly PendingWrite[], context: Con
         const sent = runs.reduce((total, { rows }) => total + rows.length, 0);
         const affected = await sendRuns(target, runs, tagsOf, context);
         if (affected < sent) {
-          throw new SqlError(SqlState.fdwError, `${target.layout.label} took ${affected} of ${rowsText(sent)}`);
+          throw new SqlError(SqlState.fdwError, `${target.storedTable.label} took ${affected} of ${rowsText(sent)}`);
         }
         stored += rowCount;
         unconfirmed = 0;

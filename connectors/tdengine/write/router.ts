@@ -1,7 +1,7 @@
 import { type ColumnFilter, reference, type Value } from '../../../columnar/index.ts';
 import { childrenNamed, chunksOf, findChildren, type Tags } from '../catalog/children.ts';
-import type { Layout } from '../catalog/layout.ts';
 import type { Caller, Client } from '../client/client.ts';
+import type { StoredTable } from '../stored-table.ts';
 import { checkName, derivedName, mergeTags, tagKey } from './tags.ts';
 
 export interface Child {
@@ -20,7 +20,7 @@ const LOOKUPS_AT_ONCE = 500;
 /** Finds the child table that each inserted row belongs in. Lookups are cached, so the commit must check them again. */
 export class Router {
   readonly #client: Client;
-  readonly #layout: Layout;
+  readonly #storedTable: StoredTable;
   /**
    * The positions of the tags that the foreign table has as columns. Only these tags are used to choose a child table.
    */
@@ -28,9 +28,9 @@ export class Router {
   readonly #tagsByName = new Map<string, Tags | undefined>();
   readonly #namesByTags = new Map<string, string>();
 
-  constructor(client: Client, layout: Layout, mapped: readonly number[]) {
+  constructor(client: Client, storedTable: StoredTable, mapped: readonly number[]) {
     this.#client = client;
-    this.#layout = layout;
+    this.#storedTable = storedTable;
     this.#mapped = mapped;
   }
 
@@ -44,26 +44,26 @@ export class Router {
     for (const chunk of chunksOf(nameless, LOOKUPS_AT_ONCE)) await this.#findNames(chunk, caller);
     const names = destinations.map(({ name, tags }) => name ?? (this.#namesByTags.get(this.#key(tags)) as string));
     const unknown = names.filter((name) => !this.#tagsByName.has(name));
-    for (const [name, tags] of await childrenNamed(this.#client, this.#layout, unknown, caller)) {
+    for (const [name, tags] of await childrenNamed(this.#client, this.#storedTable, unknown, caller)) {
       this.#tagsByName.set(name, tags);
     }
     const children = new Map<string, Child>();
     for (const [i, name] of names.entries()) {
       const stored = this.#tagsByName.get(name);
       const exists = stored !== undefined;
-      const tags = mergeTags(this.#layout, name, destinations[i].tags, stored ?? children.get(name)?.tags, exists);
+      const tags = mergeTags(this.#storedTable, name, destinations[i].tags, stored ?? children.get(name)?.tags, exists);
       children.set(name, { name, tags, exists });
     }
     return names.map((name) => children.get(name) as Child);
   }
 
   #key(tags: Tags): string {
-    return JSON.stringify(this.#mapped.map((i) => tagKey(this.#layout.tags[i], tags[i])));
+    return JSON.stringify(this.#mapped.map((i) => tagKey(this.#storedTable.tags[i], tags[i])));
   }
 
   async #findNames(destinations: readonly Destination[], caller: Caller): Promise<void> {
     const filters = this.#mapped.map((i): ColumnFilter => {
-      const { name, source } = this.#layout.tags[i];
+      const { name, source } = this.#storedTable.tags[i];
       const operand = reference({ name, type: source.type });
       const given = new Set(destinations.map(({ tags }) => tags[i]));
       const operands: ColumnFilter[] = given.delete(null) ? [{ kind: 'null', operand, negated: false }] : [];
@@ -71,13 +71,13 @@ export class Router {
       return { kind: 'or', operands };
     });
     const matches = new Map<string, string | undefined>();
-    for (const [name, tags] of await findChildren(this.#client, this.#layout, filters, caller)) {
+    for (const [name, tags] of await findChildren(this.#client, this.#storedTable, filters, caller)) {
       const key = this.#key(tags);
       matches.set(key, matches.has(key) ? undefined : name);
     }
     for (const { tags } of destinations) {
       const key = this.#key(tags);
-      this.#namesByTags.set(key, matches.get(key) ?? derivedName(this.#layout, tags));
+      this.#namesByTags.set(key, matches.get(key) ?? derivedName(this.#storedTable, tags));
     }
   }
 }

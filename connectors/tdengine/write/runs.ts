@@ -2,6 +2,7 @@
 
 import { batchBytes, concatBatches } from '../../../columnar/concat.ts';
 import { type Batch, GroupTable, rowComparer, sliceBatch, takeRows, valueAt } from '../../../columnar/index.ts';
+import { mergeRowsBy } from '../../../columnar/merge-rows.ts';
 import type { StoredTarget } from './target.ts';
 
 /** The rows of one child or plain table, in key order, with one row for each key. */
@@ -23,7 +24,7 @@ const CHUNK_BYTES = 4 * 2 ** 20;
 const MAX_RUN_ROWS = 32_767;
 
 export async function* chunksToSend(target: StoredTarget, batches: AsyncIterable<Batch>): AsyncGenerator<Chunk> {
-  const isSuper = target.layout.tags.length > 0;
+  const isSuper = target.storedTable.tags.length > 0;
   const kept = target.columns.flatMap(({ category }, i) => (category === 'attribute' ? [] : [i]));
   const types = kept.map((i) => target.columns[i].type);
   let pending: Batch[] = [];
@@ -79,14 +80,10 @@ function splitByChild({ length, vectors: [names, ...vectors] }: Batch, target: S
  * Sorts a table's rows by key and keeps only the last row of each key. Within one statement TDengine would merge rows
  * that share a key, whereas across statements the later row replaces the earlier.
  */
-function runOf(child: string | undefined, rows: Batch, { fields, layout }: StoredTarget): Run {
+function runOf(child: string | undefined, rows: Batch, { fields, storedTable }: StoredTarget): Run {
   const byTime = rowComparer(rows.vectors[0], 'timestamp');
-  const bySecond = layout.secondKey && rowComparer(rows.vectors[1], fields[1].source.type);
+  const bySecond = storedTable.secondKey && rowComparer(rows.vectors[1], fields[1].source.type);
   const compare = bySecond ? (a: number, b: number) => byTime(a, b) || bySecond(a, b) : byTime;
-  let sorted = 1;
-  while (sorted < rows.length && compare(sorted - 1, sorted) < 0) sorted++;
-  if (sorted >= rows.length) return { child, rows };
-  const order = Array.from({ length: rows.length }, (_, row) => row).sort(compare);
-  const latest = order.filter((row, i) => i === order.length - 1 || compare(row, order[i + 1]) !== 0);
-  return { child, rows: takeRows(rows, Int32Array.from(latest)) };
+  const types = fields.map(({ source }) => source.type);
+  return { child, rows: mergeRowsBy(types, rows, compare, 'replace') };
 }

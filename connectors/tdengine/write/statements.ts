@@ -1,11 +1,11 @@
 /** Sends rows and new child tables to TDengine. */
 import { rowsOf } from '../../../columnar/index.ts';
 import type { Tags } from '../catalog/children.ts';
-import type { Layout } from '../catalog/layout.ts';
 import type { Caller, Client } from '../client/client.ts';
 import { type BoundTable, encodeTables } from '../protocol/bind.ts';
 import { bindRequest, integerIn, queryRequest } from '../protocol/frames.ts';
-import { literal, MAX_STATEMENT_BYTES, quoteTable } from '../sql/quote.ts';
+import { literal, MAX_STATEMENT_BYTES, quoteTable } from '../quote.ts';
+import type { StoredTable } from '../stored-table.ts';
 import type { Run } from './runs.ts';
 import { isBindable } from './tags.ts';
 import type { StoredTarget } from './target.ts';
@@ -18,7 +18,7 @@ function marksFor(columns: readonly unknown[]): string {
   return `(${columns.map(() => '?').join(', ')})`;
 }
 
-function tableOf({ database, sql }: Layout, child: string | undefined): string {
+function tableOf({ database, sql }: StoredTable, child: string | undefined): string {
   return child === undefined ? sql : quoteTable(database, child);
 }
 
@@ -44,7 +44,7 @@ function* packStatements(verb: string, parts: Iterable<{ lead: string; text: str
 async function execute(client: Client, statements: Iterable<string>, task: string, caller: Caller): Promise<number> {
   let affected = 0;
   for (const sql of statements) {
-    affected += await client.converse(queryRequest(sql), task, caller, async ({ json }) =>
+    affected += await client.withConnection(queryRequest(sql), task, caller, async ({ json }) =>
       integerIn(json, 'affected_rows'),
     );
   }
@@ -53,21 +53,21 @@ async function execute(client: Client, statements: Iterable<string>, task: strin
 
 export async function createChildren(
   client: Client,
-  layout: Layout,
+  storedTable: StoredTable,
   children: readonly [string, Tags][],
   caller: Caller,
 ): Promise<void> {
   const parts = children.map(([name, tags]) => ({
     lead: '',
-    text: ` IF NOT EXISTS ${tableOf(layout, name)} USING ${layout.sql} ${namesOf(layout.tags)} TAGS (${tags.map(literal).join(', ')})`,
+    text: ` IF NOT EXISTS ${tableOf(storedTable, name)} USING ${storedTable.sql} ${namesOf(storedTable.tags)} TAGS (${tags.map(literal).join(', ')})`,
   }));
-  await execute(client, packStatements('CREATE TABLE', parts), `create child tables of ${layout.label}`, caller);
+  await execute(client, packStatements('CREATE TABLE', parts), `create child tables of ${storedTable.label}`, caller);
 }
 
-function* insertParts({ layout, fields }: StoredTarget, runs: readonly Run[]) {
+function* insertParts({ storedTable, fields }: StoredTarget, runs: readonly Run[]) {
   const types = fields.map(({ source }) => source.type);
   for (const { child, rows } of runs) {
-    const lead = ` ${tableOf(layout, child)} ${namesOf(fields)} VALUES `;
+    const lead = ` ${tableOf(storedTable, child)} ${namesOf(fields)} VALUES `;
     for (const row of rowsOf(types, rows)) yield { lead, text: `(${row.map(literal).join(',')})` };
   }
 }
@@ -77,13 +77,13 @@ function* insertParts({ layout, fields }: StoredTarget, runs: readonly Run[]) {
  * failed.
  */
 function bind(
-  { client, layout }: StoredTarget,
+  { client, storedTable }: StoredTarget,
   sql: string,
   tables: readonly BoundTable[],
   caller: Caller,
 ): Promise<number> {
   const init = { action: 'stmt2_init', args: { single_stb_insert: false, single_table_bind_once: false } };
-  return client.converse(init, `write to ${layout.label}`, caller, async ({ json }, exchange) => {
+  return client.withConnection(init, `write to ${storedTable.label}`, caller, async ({ json }, exchange) => {
     const stmt_id = integerIn(json, 'stmt_id');
     await exchange({ action: 'stmt2_prepare', args: { stmt_id, sql, get_fields: true } });
     await exchange(bindRequest(stmt_id, encodeTables(tables)));
@@ -103,12 +103,12 @@ export async function sendRuns(
   tagsOf: (child: string) => Tags,
   caller: Caller,
 ): Promise<number> {
-  const { client, layout, fields } = target;
+  const { client, storedTable, fields } = target;
   if (target.bySql) {
     return execute(
       client,
       packStatements('INSERT INTO', insertParts(target, runs)),
-      `write to ${layout.label}`,
+      `write to ${storedTable.label}`,
       caller,
     );
   }
@@ -118,19 +118,20 @@ export async function sendRuns(
   for (const { child, rows } of runs) {
     const columns = fields.map(({ source }, i) => ({ type: source, vector: rows.vectors[i] }));
     const table = { name: undefined, tags: [], columns, length: rows.length };
-    if (child === undefined || !isBindable(layout, child, tagsOf(child))) {
-      affected += await bind(target, `INSERT INTO ${tableOf(layout, child)} ${values}`, [table], caller);
+    if (child === undefined || !isBindable(storedTable, child, tagsOf(child))) {
+      affected += await bind(target, `INSERT INTO ${tableOf(storedTable, child)} ${values}`, [table], caller);
     } else {
       const tags = tagsOf(child).map((value, i) => ({
-        type: layout.tags[i].source,
+        type: storedTable.tags[i].source,
         vector: { kind: 'constant', value } as const,
       }));
       named.push({ ...table, name: child, tags });
     }
   }
   if (named.length === 0) return affected;
-  const all = [{ sql: 'tbname' }, ...layout.tags, ...fields];
+  const all = [{ sql: 'tbname' }, ...storedTable.tags, ...fields];
   return (
-    affected + (await bind(target, `INSERT INTO ${layout.sql} ${namesOf(all)} VALUES ${marksFor(all)}`, named, caller))
+    affected +
+    (await bind(target, `INSERT INTO ${storedTable.sql} ${namesOf(all)} VALUES ${marksFor(all)}`, named, caller))
   );
 }

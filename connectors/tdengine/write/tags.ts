@@ -1,9 +1,9 @@
 import { createHash } from 'node:crypto';
 import { asBuffer, SqlError, SqlState, type Value } from '../../../columnar/index.ts';
 import type { Tags } from '../catalog/children.ts';
-import { isTableName, type Layout, type StoredColumn, TBNAME } from '../catalog/layout.ts';
 import { Types } from '../protocol/types.ts';
-import { checkQuotable } from '../sql/quote.ts';
+import { checkQuotable } from '../quote.ts';
+import { isTableName, type StoredColumn, type StoredTable, TBNAME } from '../stored-table.ts';
 import { canonicalJson } from './json-tag.ts';
 
 /**
@@ -20,9 +20,9 @@ export function tagKey({ source }: StoredColumn, value: Value | null): string | 
  * Generates a child table's name from a hash of its super table and non-NULL tags. The name is therefore unique in the
  * database, and stays the same when tags are added to the super table.
  */
-export function derivedName(layout: Layout, tags: Tags): string {
-  const given = layout.tags.flatMap((tag, i) => (tags[i] === null ? [] : [[tag.name, tagKey(tag, tags[i])]]));
-  const digest = createHash('sha256').update(JSON.stringify([layout.table, ...given]));
+export function derivedName(storedTable: StoredTable, tags: Tags): string {
+  const given = storedTable.tags.flatMap((tag, i) => (tags[i] === null ? [] : [[tag.name, tagKey(tag, tags[i])]]));
+  const digest = createHash('sha256').update(JSON.stringify([storedTable.table, ...given]));
   return `t_${digest.digest('hex').slice(0, 32)}`;
 }
 
@@ -38,8 +38,9 @@ export function checkName(name: string): void {
  * Tells whether a prepared statement (stmt2) can create this child table. stmt2 truncates names with characters other
  * than letters, digits and underscores, and stores a NULL JSON tag as the text `null`.
  */
-export function isBindable(layout: Layout, name: string, tags: Tags): boolean {
-  return /^\w+$/.test(name) && !(layout.tags[0].source === Types.json && tags[0] === null);
+export function isBindable(storedTable: StoredTable, name: string, tags: Tags): boolean {
+  if (!storedTable.faults.has('stmt2ChildTables')) return true;
+  return /^\w+$/.test(name) && !(storedTable.tags[0].source === Types.json && tags[0] === null);
 }
 
 function contradiction(
@@ -62,9 +63,15 @@ function contradiction(
  * because that is how an omitted column arrives. A conflicting value is an error, since TDengine would silently ignore
  * it.
  */
-export function mergeTags(layout: Layout, name: string, given: Tags, known: Tags | undefined, exists: boolean): Tags {
+export function mergeTags(
+  storedTable: StoredTable,
+  name: string,
+  given: Tags,
+  known: Tags | undefined,
+  exists: boolean,
+): Tags {
   if (known === undefined) return given;
-  return layout.tags.map((tag, i) => {
+  return storedTable.tags.map((tag, i) => {
     if (given[i] === null || tagKey(tag, given[i]) === tagKey(tag, known[i])) return known[i];
     if (known[i] === null && !exists) return given[i];
     throw contradiction(name, tag, given[i], known[i], exists);

@@ -12,8 +12,8 @@ import {
   valueAt,
   vectorOf,
 } from '../../../columnar/index.ts';
-import type { StoredColumn } from '../catalog/layout.ts';
 import { isDecimal, isFloat, Types } from '../protocol/types.ts';
+import type { StoredColumn } from '../stored-table.ts';
 import { isGeometry } from './geometry.ts';
 import { checkJsonTag } from './json-tag.ts';
 

@@ -2,7 +2,9 @@ import { Client } from '../../../connectors/iotdb/rpc/client.ts';
 import { Nodes } from '../../../connectors/iotdb/rpc/nodes.ts';
 import { contextOf, silent } from './connector.ts';
 
-/** Runs any statement at a server as root. Each function gives the rows of its last statement. */
+/**
+ * Connects to IoTDB as root. `table` and `tree` run statements in that dialect, and return the last statement's rows.
+ */
 export function administer(port, tls = undefined) {
   const nodes = new Nodes(silent);
   const settings = { endpoints: [{ host: '127.0.0.1', port }], tls, user: 'root', password: 'root', timeoutMs: 0 };

@@ -1,4 +1,4 @@
-/** Writes TsBlocks as a server does. */
+/** Encodes TsBlocks (IoTDB's columnar result blocks) as an IoTDB server does. */
 import { bytesOf } from '../../../columnar/index.ts';
 import { codeOfType, dateOfDays } from '../../../connectors/iotdb/types.ts';
 

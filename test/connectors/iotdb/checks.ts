@@ -1,4 +1,7 @@
-/** Each runs one request, and holds the answer against what the gateway's own kernels make of the same rows. */
+/**
+ * Checks that run one request on the connector, and compare the answer with the gateway's own evaluation of that
+ * request on the same rows.
+ */
 
 import { expect } from 'vitest';
 import {
@@ -21,7 +24,7 @@ function show(value, zero = '-0') {
 }
 
 export const asSet = (rows) => rows.map((row) => row.map((value) => show(value)).join(' ')).sort();
-/** For results in which either zero may stand for both. */
+/** Normalises -0 to 0, for results in which either zero is a correct answer. */
 const asLines = (rows) => rows.map((row) => row.map((value) => show(value, '0')).join(' '));
 
 function layoutOf(table, names) {
@@ -83,7 +86,7 @@ export async function checkAggregate(table, rows, given, context) {
     const cells = rowsOf(types, aggregator.finish()).map((row) =>
       row.map((value, i) => {
         const fn = request.aggregates[i - request.groups.length]?.fn;
-        // Devices share times, and of rows that tie any may be the first or last.
+        // Several devices have rows at the same time, and any of the tied rows is a correct first or last row.
         if ((fn === 'first' || fn === 'last') && !isByDevice(schema, request)) return 'any';
         return fn === 'sum' && typeof value === 'number' ? Number(value.toFixed(4)) : value;
       }),

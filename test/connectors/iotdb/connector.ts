@@ -36,7 +36,7 @@ export function connectTo(urls, { user = 'root', password = 'root', ...options }
   return {
     open: (table, context = contextOf()) => connector.open({ server, options: table, columns: [] }, context),
     close: () => connector.close(),
-    /** Rows have a value for each of the table's columns. */
+    /** Writes and commits rows, each of which must have a value for every column of the table. */
     async write(table, rows, context = contextOf()) {
       const { columns } = table.schema;
       const target = await table.writeTarget(columns, context);

@@ -1,4 +1,4 @@
-/** TSGATE_TEST_FUZZ_RUNS and TSGATE_TEST_SEED make the fuzzing longer, or other. */
+/** Set TSGATE_TEST_FUZZ_RUNS to fuzz for longer, and TSGATE_TEST_SEED to fuzz with other inputs. */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { rowsOf, SqlError, sliceBatch, valueAt } from '../../../columnar/index.ts';

@@ -1,4 +1,4 @@
-/** One server, which takes a while to start, serves all of these. */
+/** Runs the tests in `real/` against one shared IoTDB server, because a server is slow to start. */
 import { afterAll, afterEach, beforeAll } from 'vitest';
 import { exactness } from './real/exactness.ts';
 import { faults } from './real/faults.ts';
@@ -7,6 +7,7 @@ import { manual } from './real/manual.ts';
 import { mapping } from './real/mapping.ts';
 import { pushdown } from './real/pushdown.ts';
 import { safety } from './real/safety.ts';
+import { serverFaults } from './real/server-faults.ts';
 import { suite } from './real/suite.ts';
 import { openWorld } from './real/world.ts';
 import { writing } from './real/writing.ts';
@@ -24,4 +25,5 @@ afterAll(async () => {
   await world.stopServer?.();
 });
 
-for (const define of [mapping, pushdown, large, writing, faults, safety, manual, exactness, suite]) define(world);
+for (const define of [mapping, pushdown, large, writing, faults, safety, manual, exactness, suite, serverFaults])
+  define(world);

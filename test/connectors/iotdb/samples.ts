@@ -1,4 +1,4 @@
-/** Values on which IoTDB and PostgreSQL part ways, and rows made of them. */
+/** Edge-case values that IoTDB and PostgreSQL treat differently, and sample rows built from those values. */
 import fc from 'fast-check';
 
 const BIG = 2n ** 53n;
@@ -54,7 +54,7 @@ export const TIMES = [-WEEK - 20n, -20n, 2n * WEEK].flatMap((start) =>
   Array.from({ length: 14 }, (_, step) => start + BigInt(3 * step)),
 );
 
-/** Which values a device's fields take. Each kind sets off other faults of the server, or none. */
+/** The sets of values that a device's fields can take. Each set triggers different IoTDB bugs, or none. */
 const TEMPERS = [
   (values) => values,
   (values) => values.filter((value) => !(value > 1000 || value < -1000 || Number.isNaN(value))),
@@ -62,7 +62,9 @@ const TEMPERS = [
   (values) => values.slice(-3),
 ];
 
-/** A row for most `TIMES` of a device. `valueOf` gives the columns that are no fields. */
+/**
+ * Generates a device's rows at most of the `TIMES`. `valueOf` supplies the values of the columns that are not fields.
+ */
 export function rowsOfDevice(columns, seed, given) {
   const picks = fc.sample(fc.noBias(fc.nat(9999)), { seed, numRuns: TIMES.length * (columns.length + 1) });
   const temper = TEMPERS[seed % TEMPERS.length];

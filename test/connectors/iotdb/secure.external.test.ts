@@ -1,4 +1,4 @@
-/** A second server, for what the first cannot show: TLS, another precision, and a restart. */
+/** Tests that need an IoTDB server of their own: TLS, a different timestamp precision, and a restart. */
 import { afterAll, beforeAll, expect, test } from 'vitest';
 import { startTestGateway } from '../../support/gateway.ts';
 import { freePorts, secureIotdb } from './server.ts';

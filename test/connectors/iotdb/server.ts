@@ -1,4 +1,4 @@
-/** A real IoTDB on loopback. */
+/** Starts and stops real IoTDB servers on the loopback interface. */
 import { execFile, spawn } from 'node:child_process';
 import { randomInt } from 'node:crypto';
 import { once } from 'node:events';
@@ -14,7 +14,7 @@ import { administer } from './admin.ts';
 
 const run = promisify(execFile);
 
-/** Short, so that a test can outlast it. It is the default of queries that name no timeout. */
+/** IoTDB's own default query timeout in the tests. The timeout is short so that a test can pause for longer. */
 export const SERVER_TIMEOUT_MS = 3000;
 
 function canListen(port) {
@@ -25,7 +25,7 @@ function canListen(port) {
   );
 }
 
-/** The first of the seven ports that a server takes, below the range that the kernel hands out. */
+/** Finds the seven consecutive free ports that IoTDB needs, below the ephemeral range, and returns the first. */
 export async function freePorts() {
   for (;;) {
     const port = randomInt(10_000, 15_000);
@@ -41,7 +41,7 @@ function launcherIn(folder, ...properties) {
     run: (...args) => run('bash', argsOf(...args), options),
     spawn: (...args) => spawn('bash', argsOf(...args), { ...options, stdio: 'ignore' }),
     async discard() {
-      // Nothing is kept, so there is no need to wait for a shutdown in good order.
+      // The server's data is about to be deleted, so the processes are killed without waiting for a clean shutdown.
       for (const file of ['datanode.pid', 'confignode.pid'].map((name) => join(folder, name)).filter(existsSync)) {
         await run('kill', ['-KILL', (await readFile(file, 'utf8')).trim()]).catch(() => {});
       }
@@ -52,7 +52,7 @@ function launcherIn(folder, ...properties) {
 
 const newFolder = () => mkdtemp(join(tmpdir(), 'tsgate-iotdb-'));
 
-/** Gives the function that stops it. */
+/** Starts an IoTDB server, and returns a function that stops the server and deletes its data. */
 export async function startIotdb(port, precision = 'ms') {
   const launcher = launcherIn(await newFolder());
   await launcher.run('start', port, precision);
@@ -79,7 +79,10 @@ export async function secureIotdb(port, precision) {
   return {
     ca,
     admin,
-    /** The launcher's own check of the server speaks no TLS, so it is ended once it has started both nodes. */
+    /**
+     * Starts the server. The launcher script's readiness check cannot speak TLS, so the script is ended as soon as it
+     * has started both nodes, and readiness is checked here instead.
+     */
     async start() {
       const child = launcher.spawn('start', port, precision);
       while (!existsSync(join(folder, 'datanode.pid')) && child.exitCode === null) await sleep(100);

@@ -1,4 +1,4 @@
-/** A client of the gateway, with what these tests ask of it again and again. Every value comes as text. */
+/** Opens a PostgreSQL client of the gateway, with helpers that the IoTDB tests share. All values are read as text. */
 import pg from 'pg';
 import { AS_TEXT, rowsOf, scansOf } from '../../support/gateway.ts';
 
@@ -15,7 +15,7 @@ export async function openSession(gateway, overrides = {}) {
     rows,
     run: (sql) => client.query(sql),
     value: async (sql, values = undefined) => (await rows(sql, values))[0][0],
-    /** The error of a statement that must fail. */
+    /** Runs a statement that is expected to fail, and returns its error. */
     failure: (sql) =>
       client.query(sql).then(
         () => Promise.reject(new Error(`this did not fail: ${sql}`)),
@@ -26,7 +26,7 @@ export async function openSession(gateway, overrides = {}) {
         WHERE attrelid = $1::regclass AND attnum > 0 AND NOT attisdropped ORDER BY attnum`;
       return (await rows(sql, [table])).join(', ').replaceAll('timestamp with time zone', 'timestamptz');
     },
-    /** A query's rows, the SQL that IoTDB got for it, and how many rows IoTDB gave. */
+    /** Runs a query, and returns its rows, the SQL sent to IoTDB, and the number of rows that IoTDB returned. */
     async traced(sql) {
       const result = {};
       const scans = await scansOf(client, async () => Object.assign(result, { rows: await rows(sql) }));

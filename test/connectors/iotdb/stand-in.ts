@@ -1,4 +1,4 @@
-/** Answers as an IoTDB would, for what the real one under test never says: it has one table, and replies are scripted. */
+/** A mock IoTDB with one table and scripted replies, for replies that the real test server cannot be made to send. */
 import { decodeMessage, encodeMessage } from '../../../connectors/iotdb/rpc/codec.ts';
 import { FrameReader } from '../../../connectors/iotdb/rpc/frames.ts';
 import { METHODS } from '../../../connectors/iotdb/rpc/messages.ts';
@@ -9,7 +9,7 @@ export const OK = { code: 200 };
 export const LOGGED_IN = { status: OK, sessionId: 1n, configuration: new Map([['timestamp_precision', 'ms']]) };
 const REPLY = 2;
 
-/** The reply to a query. `columns` gives each name its type and values. */
+/** Builds the reply to a query. `columns` maps each column name to its type followed by its values. */
 export function resultOf(columns, moreData = false) {
   const encoded = Object.values(columns).map(([type, ...values]) => ({ type, values }));
   const times = encoded[0].values.map(() => 0n);
@@ -22,8 +22,8 @@ export function resultOf(columns, moreData = false) {
 }
 
 /**
- * `script` has a function for each method, from its request to its reply; without a reply, the call stays unanswered.
- * `described` is the table, as name, type and category of each column.
+ * Starts the mock server. `script` maps RPC method names to functions from request to reply; a function that returns
+ * nothing leaves the call unanswered. `described` lists the name, type and category of the table's columns.
  */
 export async function startStandIn(script, described = ['time TIMESTAMP TIME', 'k STRING TAG', 'v INT32 FIELD']) {
   const part = (i) => ['TEXT', ...described.map((column) => column.split(' ')[i])];
@@ -32,10 +32,13 @@ export async function startStandIn(script, described = ['time TIMESTAMP TIME', '
     requestStatementId: () => 1n,
     closeOperation: () => OK,
     ...script,
-    executeQueryStatementV2: (request, socket) =>
-      request.statement.startsWith('DESC')
-        ? resultOf({ ColumnName: part(0), DataType: part(1), Category: part(2) })
-        : script.executeQueryStatementV2(request, socket),
+    executeQueryStatementV2: (request, socket) => {
+      const { statement } = request;
+      if (statement.startsWith('DESC')) return resultOf({ ColumnName: part(0), DataType: part(1), Category: part(2) });
+      if (statement.startsWith('SHOW VERSION'))
+        return script.showVersion?.() ?? resultOf({ Version: ['TEXT', '2.0.1-beta'] });
+      return script.executeQueryStatementV2(request, socket);
+    },
   };
   return listen((socket) => {
     const frames = new FrameReader();

@@ -1,4 +1,4 @@
-/** Faults between the gateway and a real server, through a relay that ends TLS and can be cut. */
+/** Tests network failures between the gateway and a real TDengine, through a TLS proxy that can cut connections. */
 import { once } from 'node:events';
 import { connect, type Socket } from 'node:net';
 import { createServer } from 'node:tls';

@@ -50,7 +50,7 @@ function column(type, values, inTopic: boolean) {
   return { index: Buffer.concat(offsets), data: Buffer.concat(parts) };
 }
 
-/** `fields` maps names to types, and each row names its values. */
+/** Encodes a result block. `fields` maps column names to types, and each row maps column names to values. */
 export function block(fields, rows, inTopic = false) {
   const types = Object.values(fields);
   const columns = Object.entries(fields).map(([key, type]) =>
@@ -72,7 +72,7 @@ function binaryReply(id: number, ...payload: Buffer[]) {
   return Buffer.concat([Buffer.alloc(8, 0xff), Buffer.alloc(18), integer(id, 8), Buffer.alloc(16), ...payload]);
 }
 
-/** Without a block, the result is finished. */
+/** Encodes the reply to a fetch. A reply without a block marks the end of the result. */
 export function fetchReply(id: number, bytes?: Buffer) {
   return bytes ? binaryReply(id, Buffer.of(0), i32(bytes.length), bytes) : binaryReply(id, Buffer.of(1));
 }

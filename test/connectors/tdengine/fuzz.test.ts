@@ -1,4 +1,6 @@
-/** Seeded mutations of each kind of reply. TSGATE_TEST_RUNS and TSGATE_TEST_SEED make it longer and different. */
+/**
+ * Fuzzes the decoders with mutated replies. TSGATE_TEST_RUNS sets the number of runs, and TSGATE_TEST_SEED the seed.
+ */
 import { expect, test } from 'vitest';
 import { rowsOf, SqlError } from '../../../columnar/index.ts';
 import { decodeBlock } from '../../../connectors/tdengine/protocol/block.ts';
@@ -30,7 +32,7 @@ function mutated(seed: Buffer) {
   return bytes;
 }
 
-/** All types together, and each alone, where mutations reach its data more often. */
+/** The column sets to fuzz: all types together, and each type alone so that mutations hit its data more often. */
 const FIELDS = [Types, ...Object.entries(Types).map(([name, type]) => ({ [name]: type }))];
 const rowsFor = (fields) =>
   [1, null, 77].map((n) =>

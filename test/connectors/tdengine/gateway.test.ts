@@ -1,4 +1,4 @@
-/** Logins, faults and refusals through the gateway, with a stand-in that fails on cue. */
+/** Tests logins, failures and refusals through the gateway, against a mock TDengine that fails on demand. */
 import { pipeline } from 'node:stream/promises';
 import { from as copyFrom } from 'pg-copy-streams';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';

@@ -50,7 +50,7 @@ export function connect(server) {
     rows: (sql) => client.rows(sql, `run ${sql}`, scanContext()),
     async execute(...statements) {
       for (const sql of statements)
-        await client.converse(queryRequest(sql), `run ${sql}`, scanContext(), async () => {});
+        await client.withConnection(queryRequest(sql), `run ${sql}`, scanContext(), async () => {});
     },
     async read(options, request = {}, context = scanContext()) {
       const table = await open(options, context);

@@ -1,4 +1,4 @@
-/** A real server beside a gateway. Each file works in databases of its own, and drops them. */
+/** Helpers for tests on a real TDengine. Each test file creates its own databases and drops them afterwards. */
 import pg from 'pg';
 import { afterAll, beforeAll } from 'vitest';
 import { AS_TEXT, rowsOf, startTestGateway, type TestGateway } from '../../support/gateway.ts';
@@ -6,7 +6,7 @@ import { connect, liveServer } from './harness.ts';
 
 export const server = liveServer();
 
-/** Runs TDengine's own SQL. */
+/** A direct connection to TDengine, for running statements in TDengine's own SQL. */
 export const td = connect(server);
 
 export function optionsSql(options: object) {
@@ -19,7 +19,7 @@ export function serverSql(name = 'td', options = {}, login = server.credentials)
     CREATE USER MAPPING FOR PUBLIC SERVER ${name} ${optionsSql(login)}`;
 }
 
-/** A server holds 20 topics by default. */
+/** Drops a database's topics. Tests must clean up, because a TDengine server allows only 20 topics by default. */
 export async function dropTopics(database: string) {
   const topics = await td.rows(`SELECT topic_name FROM information_schema.ins_topics WHERE db_name = '${database}'`);
   await td.execute(...topics.map(([topic]) => `DROP TOPIC FORCE \`${topic}\``));

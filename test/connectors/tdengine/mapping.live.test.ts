@@ -1,7 +1,7 @@
-/** Each way of mapping, and each type, through the gateway on a real server. */
+/** Tests each kind of foreign table and each column type, through the gateway on a real TDengine. */
 import pg from 'pg';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { quoteName, quoteText } from '../../../connectors/tdengine/sql/quote.ts';
+import { quoteName, quoteText } from '../../../connectors/tdengine/quote.ts';
 import { runCli, scansOf } from '../../support/gateway.ts';
 import { server, td, useDatabases, useGateway } from './live.ts';
 
@@ -132,7 +132,9 @@ describe('forms', () => {
 
 describe('types', () => {
   const POINT = '\\x0101000000000000000000f03f0000000000000040';
-  /** TDengine's type, PostgreSQL's, and values as TDengine's SQL has them and as PostgreSQL prints them. */
+  /**
+   * Each entry has a TDengine type, its PostgreSQL type, and values as TDengine literals and as PostgreSQL prints them.
+   */
   const TYPES = [
     ['BOOL', 'boolean', { true: 't', false: 'f' }],
     ['TINYINT', 'smallint', ['-128', '127']],
@@ -265,7 +267,7 @@ describe('quotes, backslashes and backticks stay text', () => {
     }
   });
 
-  // After such a name TDengine lowered the case of the rest of the statement.
+  // Regression test: TDengine converted the rest of the statement to lower case after such a name.
   test.each(['a\\', 'a\\`b'])('%s is a value like any other, and is refused as a name', async (text) => {
     const insert = (name) => live.run("INSERT INTO odd VALUES ($1, now(), $2, 'Kept', NULL)", [name, text]);
     await expect(insert(text)).rejects.toMatchObject({ code: '42602' });

@@ -1,4 +1,4 @@
-/** Random filters, pages and aggregates on a real server, against the gateway's own kernels on the same rows. */
+/** Compares random filters, limits and aggregates on a real TDengine with the gateway's own evaluation of them. */
 
 import fc from 'fast-check';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
@@ -66,7 +66,7 @@ const TIMES = [-86_400_001n, -1500n, -1n, 0n, 1n, 999n, 1704067200000n, 17040672
 const NAMES = ['c0', 'c1', 'C1', 'c2', 'c3', 'c4', 'c5', 'c6', 'a b', "o'k", '北门', 'a`?\\b'];
 const definitions = (prefix, names) => names.map((name) => `${prefix}${name} ${KINDS[name][0]}`).join(', ');
 const FIELDS = Object.keys(KINDS);
-// The first tag is indexed, so each table has another.
+// TDengine indexes the first tag, so each test table puts a different tag first.
 const TAGS = { by_int: ['i', ...FIELDS.filter((name) => name !== 'i')], by_text: ['s', 'n', 'l'], keyed: ['l', 'b'] };
 
 function rowsFor(table) {
@@ -278,7 +278,7 @@ describe.each(['in memory', 'on disk'])('%s', (place) => {
         const direct = Aggregator.ofRows(request, columns);
         direct.add(rows);
         const types = resultTypes(request);
-        // Rows of different tables share times, and then any of them is a right first or last.
+        // Several child tables have rows at the same time, and any of the tied rows is a correct first or last row.
         const untied = name !== 'keyed' && groups.some((key) => key.column === 'tbname');
         const comparable = (value, i) => {
           const { fn } = aggregates[i - groups.length] ?? {};

@@ -24,7 +24,7 @@ function replyId(frame) {
   return frame[0] === 0xff ? Number(frame.readBigUInt64LE(26)) : undefined;
 }
 
-/** Each request of a connection, with its reply and the rows that were read from it. */
+/** Lists the recorded requests of one connection, each with its reply and the rows expected from that reply. */
 export function exchangesOf(scenario: string, conn = 1) {
   const exchanges = [];
   let current = conn;
@@ -62,7 +62,10 @@ function renumbered(reply, id: number) {
   return copy;
 }
 
-/** Each request gets the reply of the first unused recorded one like it. Any other closes the socket. */
+/**
+ * Starts a server that answers each request with the reply to the first unused matching request in a recording. A
+ * request without a match closes the socket.
+ */
 export async function replay(scenario: string, conn = 1) {
   const unused = exchangesOf(scenario, conn);
   const unmatched = [];
@@ -83,7 +86,7 @@ export async function replay(scenario: string, conn = 1) {
   return { ...server, unused, unmatched };
 }
 
-/** A value in the recordings' notation. */
+/** Converts a value to the JSON notation that the recordings use. */
 export function recorded(value) {
   if (value instanceof Uint8Array) return { hex: Buffer.from(value).toString('hex') };
   if (Object.is(value, -0)) return '-0';

@@ -1,4 +1,4 @@
-/** Our client against the frames of a real server. */
+/** Tests the TDengine client against WebSocket frames that were recorded from a real server. */
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { isBinaryType, rowsOf, vectorOf } from '../../../columnar/index.ts';
 import { encodeTables } from '../../../connectors/tdengine/protocol/bind.ts';
@@ -78,7 +78,9 @@ describe('queries', () => {
     const codes = [];
     for (const { sql } of exchangesOf('insert-sql-errors').slice(1, 4)) {
       codes.push(
-        await client.converse(queryRequest(sql), 'write', scanContext(), async () => {}).catch(({ code }) => code),
+        await client
+          .withConnection(queryRequest(sql), 'write', scanContext(), async () => {})
+          .catch(({ code }) => code),
       );
     }
     expect(codes).toEqual(['22001', '22001', '22008']);

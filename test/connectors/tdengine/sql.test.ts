@@ -1,13 +1,13 @@
-/** The SQL that we generate. Each form was checked on a real server by `pushdown.live.test.ts`. */
+/** Tests the SQL that the connector generates. `pushdown.live.test.ts` checks the same forms on a real server. */
 
 import { describe, expect, test } from 'vitest';
 import { endpointOf, parseSource } from '../../../connectors/tdengine/address.ts';
-import { layoutOf } from '../../../connectors/tdengine/catalog/layout.ts';
 import { Types } from '../../../connectors/tdengine/protocol/types.ts';
 import { planAggregate } from '../../../connectors/tdengine/read/aggregate.ts';
 import { planScan } from '../../../connectors/tdengine/read/scan.ts';
 import { readOnlyStatement } from '../../../connectors/tdengine/sql/read-only.ts';
 import { classify, whereOf } from '../../../connectors/tdengine/sql/where.ts';
+import { storedTableOf } from '../../../connectors/tdengine/stored-table.ts';
 import { superTableIn } from '../../../connectors/tdengine/topic/describe.ts';
 import { derivedName } from '../../../connectors/tdengine/write/tags.ts';
 import { typed } from '../../support/requests.ts';
@@ -15,7 +15,7 @@ import { collect } from './harness.ts';
 
 function table(name, types, notes = {}, precision = 'ms') {
   const fields = Object.entries(types).map(([key, source]) => ({ name: key, source, length: 24 }));
-  return layoutOf({ database: 'db', table: name }, fields, precision, new Map(Object.entries(notes)));
+  return storedTableOf({ database: 'db', table: name }, fields, precision, new Map(Object.entries(notes)));
 }
 
 const { timestamp, int, bigint, ubigint, double, varchar } = Types;
@@ -34,11 +34,11 @@ const like = (parts, negated = false) => ({
   pattern: parts.map((text) => ({ '%': { kind: 'any' }, _: { kind: 'one' } })[text] ?? { kind: 'text', text }),
 });
 
-/** Without the backticks, unless they are the point. */
-async function sent(plan, layout, request, quoted = false) {
+/** Returns the statements that a plan sends to TDengine, with backticks removed unless `quoted` is set. */
+async function sent(plan, storedTable, request, quoted = false) {
   const statements = [];
   const client = { query: (sql) => statements.push(quoted ? sql : sql.replaceAll('`', '')) && [] };
-  const planned = plan(client, layout, typed({ filters: [], ...request }, layout.schema.columns));
+  const planned = plan(client, storedTable, typed({ filters: [], ...request }, storedTable.schema.columns));
   return planned && (await collect([], planned.run({}))) && statements;
 }
 

@@ -1,6 +1,6 @@
 /**
- * A stand-in for taosAdapter, with the table `test.readings` and topics of it. It shows what the gateway sends and
- * how it takes faults. It shows nothing of TDengine: the recordings and the live tests do that.
+ * A mock taosAdapter with the table `test.readings` and topics on that table. The mock tests what the gateway sends and
+ * how the gateway handles failures. TDengine's real behaviour is covered by the recordings and the live tests.
  */
 import { once } from 'node:events';
 import { createServer } from 'node:http';
@@ -44,7 +44,7 @@ function texts(...values: string[][]) {
   return [Object.fromEntries(values[0].map((_, i) => [i, Types.varchar])), [values]];
 }
 
-/** The fields and the blocks of a result. */
+/** Returns the columns and the blocks of rows with which the mock answers a query. */
 function resultOf(sql: string) {
   if (sql.startsWith('DESCRIBE')) return texts(['ts', 'TIMESTAMP', '8', ''], ['v', 'INT', '4', '']);
   if (sql.includes('ins_databases')) return texts([sql.includes('keep') ? '36500d' : 'ms']);
@@ -60,13 +60,15 @@ function resultOf(sql: string) {
 
 export async function startStandIn(http?) {
   const state = {
-    /** Every request, with the user of its connection. */
+    /** Every request that the mock has received, with the user who was logged in on that connection. */
     requests: [],
     /** Each topic's log: the values of `v` in each message. */
     topics: {},
-    /** By `group:topic`. */
+    /** The committed offsets, keyed by `group:topic`. */
     committed: {},
-    /** Sees each request first, and returns true if it has dealt with it. */
+    /**
+     * A test's hook, called for each request. If the hook returns true, the mock does not answer that request itself.
+     */
     intercept: (_request, _socket) => false,
   };
   const server = await listen((socket) => {

@@ -7,14 +7,15 @@ const FIELDS = 'current FLOAT, voltage INT, phase DOUBLE, ok BOOL, energy BIGINT
 useDatabases({ [database]: 'KEEP 36500 VGROUPS 2 STT_TRIGGER 1 MINROWS 10' });
 const live = useGateway();
 
+const declines = {
+  floatComparison: 'TDengine compares floats with a tolerance',
+  fieldPattern: "TDengine's LIKE ignores case, so only prefixes are exact",
+};
+
 const mapping = (table: string) => ({ connection: live.gateway.login, server: 'td', options: { database, table } });
 
 connectorSuite('a TDengine super table, partly on disk', {
-  declines: {
-    'TDengine compares floats with a tolerance':
-      /\b(current|phase)(::\w+)? ([<>=]|(NOT )?(IN|BETWEEN))|[<>=] (m\.)?(current|phase)\b/,
-    'its LIKE ignores case, so only prefixes are exact': /note (NOT )?LIKE|ends_with\((m\.)?note/,
-  },
+  declines,
   async setUp({ history }) {
     await td.execute(`CREATE STABLE ${database}.meters (\`time\` TIMESTAMP, ${FIELDS}, note NCHAR(16))
       TAGS (site NCHAR(16), device VARCHAR(32))`);
@@ -33,7 +34,7 @@ connectorSuite('a TDengine super table, partly on disk', {
 
 connectorSuite('a plain TDengine table with a composite key', {
   cases: false,
-  declines: { 'only the answers are checked here, since the suite expects tags': /./ },
+  declines,
   async setUp({ rows }) {
     await td.execute(`CREATE TABLE ${database}.plain
       (\`time\` TIMESTAMP, device VARCHAR(32) PRIMARY KEY, site NCHAR(16), ${FIELDS}, note VARCHAR(32))`);

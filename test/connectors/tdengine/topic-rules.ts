@@ -1,4 +1,4 @@
-/** What a subscription promises, through the gateway. It runs on the stand-in, and on a real server. */
+/** Tests the delivery guarantees of topic tables through the gateway, on both the mock and a real TDengine. */
 import type pg from 'pg';
 import { afterAll, beforeAll, beforeEach, expect, test } from 'vitest';
 import { rowsOf, startTestGateway, type TestGateway } from '../../support/gateway.ts';
@@ -8,7 +8,7 @@ export interface Topics {
   serverSql(): string;
   /** Makes a topic with the columns `ts` and `v`, and gives its name. */
   create(): Promise<string>;
-  /** Each list of `v` is one write. A server may put several in one message. */
+  /** Writes each list of values of `v` as one insert. A real server may combine several inserts into one message. */
   publish(topic: string, ...messages: number[][]): Promise<void>;
 }
 
@@ -202,7 +202,7 @@ export function topicRules(topics: Topics) {
   });
 }
 
-/** As JDBC's `setMaxRows` does: Execute with a row limit, then Sync. */
+/** Runs a query as JDBC's `setMaxRows` does, with an Execute message that has a row limit, followed by Sync. */
 function firstRows(client: pg.Client, text: string, rows: number) {
   return new Promise((resolve, reject) => {
     const found: number[] = [];

@@ -5,15 +5,19 @@
  *     -- zones: UTC, Asia/Kathmandu    it runs in each; UTC by default
  *     -- parameters: ["d1", 220]       as JSON
  *     -- pushed: groups x4 +10         a `Pushed`; without it only the answer is checked
+ *     -- needs: groupByField       capabilities without which a connector may leave the work to the gateway
  *     -- answer: error                 or `any`; otherwise the heap copy must give a row, which catches a mistyped case
  */
+
 import { readdirSync, readFileSync } from 'node:fs';
+import { CAPABILITIES, type Capability } from './capabilities.ts';
 import type { Pushed } from './compare.ts';
 import type { Statement } from './twins.ts';
 
 export interface Case extends Statement {
   name: string;
   pushed?: Pushed;
+  needs?: Capability[];
   answer?: 'error' | 'any';
 }
 
@@ -30,15 +34,18 @@ export function readCases(): Case[] {
 
 function parseCase(file: string, block: string): Case[] {
   const head = Object.fromEntries([...block.matchAll(/^-- (\w+): (.*)$/gm)].map(([, key, value]) => [key, value]));
-  const { case: name, zones = 'UTC', parameters, pushed, answer, ...unknown } = head;
+  const { case: name, zones = 'UTC', parameters, pushed, needs, answer, ...unknown } = head;
   const parts = pushed?.match(/^(rows|page|groups|nothing)(?: x(\d+))?(?: \+(\d+))?$/);
-  if (parts === null || Object.keys(unknown).length > 0) throw new Error(`cannot read case "${name}" of ${file}`);
+  const needed = needs?.split(', ') ?? [];
+  if (parts === null || !needed.every((name) => name in CAPABILITIES) || Object.keys(unknown).length > 0)
+    throw new Error(`cannot read case "${name}" of ${file}`);
   return zones.split(', ').map((zone) => ({
     name: `${file}: ${name}${zone === 'UTC' ? '' : ` (${zone})`}`,
     sql: block.replaceAll(/^--.*\n/gm, '').trim(),
     zone,
     parameters: parameters && JSON.parse(parameters),
     pushed: parts && { kind: parts[1], times: Number(parts[2] ?? 1), plus: Number(parts[3] ?? 0) },
+    needs: needed,
     answer,
   }));
 }

@@ -1,5 +1,7 @@
 /** The suite that every connector runs: each statement must give what it gives on a heap copy, and must be pushed. */
+
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { CAPABILITIES, type Capability } from './capabilities.ts';
 import { type Case, readCases } from './cases.ts';
 import { answerFault, pushdownFault } from './compare.ts';
 import { type DataFeature, type SuiteData, suiteData } from './data.ts';
@@ -13,8 +15,8 @@ export { writeHistory, writeRows } from './tsfiles.ts';
 export interface Subject {
   /** What the source cannot store. */
   lacks?: DataFeature[];
-  /** By reason, the statements that the connector leaves to the gateway. Their answers must still be right. */
-  declines?: Record<string, RegExp>;
+  /** The capabilities that the connector lacks, each with the reason. Answers that need them must still be right. */
+  declines?: Partial<Record<Capability, string>>;
   /** False runs only the random queries, for a source that differs little from one that runs it all. */
   cases?: boolean;
   /** How many random queries to run. TSGATE_SUITE_QUERIES overrides it, and TSGATE_SUITE_SEED is the first one's seed. */
@@ -40,12 +42,29 @@ export function connectorSuite(name: string, subject: Subject): void {
       await stop?.();
     });
 
+    const isDeclined = ({ needs = [] }: Case) => needs.some((capability) => subject.declines?.[capability]);
     const check = async (given: Case) => {
-      const declined = Object.values(subject.declines ?? {}).some((pattern) => pattern.test(given.sql));
-      const fault = await faultOf(given, twins, declined);
+      const fault = await faultOf(given, twins, isDeclined(given));
       const parameters = given.parameters ? ` with ${JSON.stringify(given.parameters)}` : '';
       return fault && `${given.name}, in ${given.zone}${parameters}\n${given.sql}\n${fault}\n`;
     };
+    for (const [capability, probe] of Object.entries(CAPABILITIES)) {
+      const reason = subject.declines?.[capability];
+      test(reason ? `declines ${capability}: ${reason}` : `has ${capability}`, async () => {
+        const { got, want, scans } = await twins.run(probe);
+        expect(want.error).toBeUndefined();
+        expect(answerFault(probe.sql, got, want)).toBeUndefined();
+        expect(scans.length).toBeGreaterThan(0);
+        expect(pushdownFault(probe.pushed, want.rows.length, scans, true)).toBeUndefined();
+        const fault = pushdownFault(probe.pushed, want.rows.length, scans, false);
+        if (reason) expect(fault).toMatch(/^the source did not aggregate/);
+        else expect(fault).toBeUndefined();
+      });
+    }
+    test('the declined capabilities leave most random queries checked for pushdown', () => {
+      const pushed = Array.from({ length: 500 }, (_, seed) => generateCase(seed)).filter(({ pushed }) => pushed);
+      expect(pushed.filter(isDeclined).length).toBeLessThan(pushed.length / 2);
+    });
     for (const given of subject.cases === false ? [] : readCases()) {
       test(given.name, async () => expect(await check(given)).toBeUndefined());
     }

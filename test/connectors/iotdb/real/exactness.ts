@@ -75,7 +75,7 @@ async function treeModel(world) {
   return load(world, table, rows);
 }
 
-/** Another form of the tree model's rows. Its plain scan is the reference. */
+/** Tests another mapping of the same tree-model data, using that mapping's unfiltered scan as the expected rows. */
 function formOf(options) {
   return async ({ source }) => {
     const table = await source.open(options);

@@ -6,7 +6,7 @@ import { openSession, optionsSql } from '../session.ts';
 
 const ROWS = 150_000;
 const LONG = { database: 'lab', table: 'long', time_type: 'bigint' };
-/** The server works on it for hours, and gives no row. */
+/** A query that keeps IoTDB busy for hours without returning a row. */
 const ENDLESS = 'SELECT count(v) FROM root.tree.busy GROUP BY ([0, 9000000000000), 1ms) HAVING count(v) > 5';
 
 export function faults(world) {

@@ -1,4 +1,4 @@
-/** Faults of the server that show only with many blocks, groups and files. */
+/** Tests for the IoTDB bugs that appear only with many result blocks, groups or files. */
 import { beforeAll, describe, expect, test } from 'vitest';
 
 const ROWS = `SELECT n * 60000::bigint + d AS time, 's' || d % 2 AS site, 'd' || d AS device,
@@ -6,7 +6,7 @@ const ROWS = `SELECT n * 60000::bigint + d AS time, 's' || d % 2 AS site, 'd' ||
   CASE WHEN n % 5 > 0 THEN -(1 + (n * 31 + d) % 977) / 4::float8 END AS f, 'x' || n % 13 AS s
   FROM generate_series(0, 29999) n, generate_series(0, 3) d`;
 
-/** Ordered files, files that overlap them, and the rest in memory. */
+/** Stores some rows in time-ordered files and some in files that overlap those, and leaves the rest unflushed. */
 const LOADS = [
   'time / 60000 % 50 > 0 AND time < 15e8',
   'time / 60000 % 50 = 0 AND time < 9e8',

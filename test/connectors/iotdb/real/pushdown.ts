@@ -4,7 +4,7 @@ const ROWS = `SELECT timestamptz '2024-01-01Z' + n * interval '10 minutes' AS ti
   CASE WHEN n % 7 > 0 THEN n END AS v, (ARRAY['on', 'off', 'idle', NULL])[n % 4 + 1] AS state
   FROM generate_series(0, 59) n, generate_series(1, 3) d`;
 
-/** Each line is a query that this IoTDB answers wrongly when it is sent as it stands. */
+/** Queries that IoTDB 2.0.1-beta would answer wrongly if the connector sent them without a workaround. */
 const TRAPS = `
   SELECT time FROM @ WHERE i = 4294967297
   SELECT time FROM @ WHERE i > 0.5 AND i NOT IN (7, 2.5)
@@ -44,7 +44,7 @@ const TRAP_ROWS = `VALUES (1, 'a', 1, 9007199254740992, -1, 'NaN'::float8, 'a_b'
   (12, '😀', NULL, NULL, NULL, 'NaN', ''), (25, '￮', 2, 0, NULL, -4, '￮'), (40, 'gone', 5, 5, 5, 5, 'gone')`;
 
 export function pushdown(world) {
-  /** Runs a query on a foreign table, which `@` stands for, and holds it against the table's heap copy. */
+  /** Runs a query on a foreign table (written as `@`) and on its heap copy, and compares the results. */
   async function compared(sql, table, heap = `heap_${table}`) {
     const got = await world.sql.traced(sql.replace('@', table));
     const want = await world.sql.rows(sql.replace('@', heap));
@@ -135,7 +135,7 @@ export function pushdown(world) {
     }
   });
 
-  // Sent as they stand, these are 25 million look-ups, and the server runs out of memory.
+  // Without the workaround, these two lists would cause 25 million device lookups and exhaust IoTDB's memory.
   test('long lists on two tags do not multiply', async () => {
     await world.admin.table('CREATE TABLE lab.pairs (a STRING TAG, b STRING TAG, v FLOAT FIELD)');
     await world.sql.map('pairs', { database: 'lab', table: 'pairs' });

@@ -53,7 +53,7 @@ export function safety(world) {
       expect(await world.admin.tree('SHOW DEVICES root.tree.guarded.*')).toHaveLength(1);
     });
 
-    /** Each text is stored once, in the row of its place, and must find just that row. */
+    /** Stores each text in its own row, and checks that a condition on that text finds exactly that row. */
     async function findsEach(table, column, texts) {
       for (const [i, text] of texts.entries()) {
         const pattern = text.replace(/[\\%_]/g, '\\$&');

@@ -1,9 +1,9 @@
 import { connectorSuite, FIELDS, insertRows } from '../../../sql/suite/index.ts';
 
 const FIELD_TYPES = FIELDS.map(({ name, type }) => `${name} ${type}`);
-const BIG_INTEGERS = { 'IoTDB may compare integers beyond 2^53 as doubles': /\d{16}/ };
+const BIG_INTEGERS = { bigIntegerComparison: 'IoTDB may compare integers beyond 2^53 as doubles' };
 
-/** Each write of the history becomes files of its own, but the last, which stays in memory. */
+/** Applies the suite's writes and deletions, flushing before each write so that only the last write stays in memory. */
 async function replay({ admin, sql }, table, history, remove) {
   for (const step of history) {
     if (step.kind === 'delete') await remove(step);
@@ -19,8 +19,7 @@ export function suite(world) {
     queries: 50,
     declines: {
       ...BIG_INTEGERS,
-      'it orders tags as UTF-16': /😀|ｚ/,
-      'it garbles a float key under a filter': /\bwhere\b.*\border by\b.*\blimit\b/is,
+      highCodePointTagRange: 'IoTDB orders tags as UTF-16',
     },
     async setUp({ history }) {
       const options = { database: 'lab', table: 'meters' };
@@ -38,13 +37,13 @@ export function suite(world) {
 
   connectorSuite("IoTDB's tree model", {
     queries: 50,
-    // A level of a path is never absent or empty, and shows an odd name in backquotes.
+    // A tree path cannot have a NULL or empty level, and IoTDB returns names with special characters in backquotes.
     lacks: ['nullTags', 'emptyTags', 'oddTags', 'allNullRows'],
     declines: {
       ...BIG_INTEGERS,
-      'it has no min or max of text': /m(in|ax)\(note\)/,
-      'it groups by no field or bare time': /SELECT ok, voltage|phase::numeric|GROUP BY time$|time\/1000/,
-      'the random queries often do': /\bm\./,
+      textMinMax: 'the tree model has no min or max of text',
+      groupByField: 'the tree model groups only by device and time window',
+      groupByTime: 'the tree model groups only by device and time window',
     },
     async setUp({ history }) {
       const options = { devices: 'root.tree.meters.**', delta_object_name: 'root.db.kind.site.device' };

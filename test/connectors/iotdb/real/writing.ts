@@ -7,7 +7,7 @@ import { scan } from '../connector.ts';
 import { FIELDS, rowsOfDevice } from '../samples.ts';
 
 export function writing(world) {
-  /** A new table in IoTDB and its foreign table. Gives a reader of what IoTDB holds, which bypasses the gateway. */
+  /** Creates an IoTDB table and its foreign table. Returns a function that reads the rows directly from IoTDB. */
   async function create(name, columns = 'device STRING TAG, v INT32 FIELD, note STRING FIELD', more = '') {
     await world.admin.table(`CREATE TABLE lab.${name} (${columns}) ${more}`);
     await world.sql.map(name, { database: 'lab', table: name, time_type: 'bigint' });
@@ -81,7 +81,7 @@ export function writing(world) {
       expect(await stored('a')).toBe('new new new q q q');
     });
 
-    // A tablet for "my-table" goes into a new table "root.ble".
+    // IoTDB would store a binary insert for "my-table" in a new table named "root.ble".
     test.each(['my-table', 'привет', 'timestamp', '123', 'a b'])(
       'rows for the table "%s" go nowhere else',
       async (table) => {

@@ -13,6 +13,7 @@ SELECT min(time), max(time) FROM meters
 SELECT max(time) FROM meters WHERE device = 'd2'
 
 -- case: every aggregate of every type
+-- needs: textMinMax
 -- pushed: groups
 SELECT device, count(*), count(current), count(note), sum(current), sum(voltage), sum(phase), sum(energy), avg(current), avg(voltage),
   avg(phase), avg(energy), min(current), max(current), min(voltage), max(voltage), min(phase), max(phase), min(energy), max(energy),
@@ -50,6 +51,7 @@ SELECT count(*), sum(voltage), avg(current), min(time), last(voltage, time) FROM
 SELECT time::date, count(*) FROM meters WHERE device = 'absent' GROUP BY 1
 
 -- case: by a field
+-- needs: groupByField
 -- pushed: groups
 SELECT ok, voltage, count(*) FROM meters GROUP BY 1, 2
 
@@ -218,6 +220,7 @@ SELECT time::date, avg(current * 1.8 + 32), sum(phase / 10), max(1000 * current)
 SELECT device, max(current::numeric), min(phase::numeric), count(voltage::text), last(current::numeric, time), first(time::text, time) FROM meters GROUP BY 1
 
 -- case: a sum of floats as decimals, which goes by their values
+-- needs: groupByField
 -- pushed: groups x25
 SELECT device, sum(CAST(phase AS decimal)), avg(phase::numeric) FROM meters GROUP BY 1
 

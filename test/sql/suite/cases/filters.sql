@@ -67,6 +67,7 @@ SELECT time FROM meters WHERE time > '2024-01-09 00:09:59.9991Z' AND time <= '20
 SELECT time FROM meters WHERE time > '-infinity' AND time < 'infinity' AND device = 'd1'
 
 -- case: the six comparisons
+-- needs: floatComparison
 -- pushed: rows
 SELECT time FROM meters WHERE voltage >= 217 AND voltage <= 223 AND voltage <> 220 AND current > 5 AND current < 25 AND site = 'north'
 
@@ -89,11 +90,13 @@ SELECT time, device FROM meters WHERE site IS NULL
 SELECT time, device FROM meters WHERE site = ''
 
 -- case: a real is not equal to a decimal literal
+-- needs: floatComparison
 -- pushed: rows
 -- answer: any
 SELECT time FROM meters WHERE current = 20.1
 
 -- case: a real is equal to a real literal
+-- needs: floatComparison
 -- pushed: rows
 SELECT time FROM meters WHERE current = 20.1::real
 
@@ -103,18 +106,22 @@ SELECT time FROM meters WHERE current = 20.1::real
 SELECT time FROM meters WHERE voltage IN (220.4)
 
 -- case: the literal on the left
+-- needs: floatComparison
 -- pushed: rows
 SELECT time FROM meters WHERE 0.25 <= phase
 
 -- case: NaN is the greatest float
+-- needs: floatComparison
 -- pushed: rows
 SELECT time, current FROM meters WHERE current > 29.5
 
 -- case: -0 equals 0
+-- needs: floatComparison
 -- pushed: rows
 SELECT time, phase FROM meters WHERE phase = 0
 
 -- case: integers past 2^53
+-- needs: bigIntegerComparison
 -- pushed: rows
 -- answer: any
 SELECT time, energy FROM meters WHERE energy > 9007199254740992 OR energy < -9223372036854775807
@@ -155,6 +162,7 @@ SELECT time, note FROM meters WHERE note IN ('it''s', 'a\nb', '50\%', '北门泵
 SELECT time, site, device FROM meters WHERE device IN ('it''s', 'a\nb', '50\%', '北门泵', 'd1')
 
 -- case: odd text as patterns on a field
+-- needs: fieldPattern
 -- pushed: rows
 SELECT time, note FROM meters WHERE note LIKE 'it''_' OR note LIKE 'a\\n%' OR note LIKE '50\%' OR note LIKE '北_泵'
 
@@ -163,10 +171,12 @@ SELECT time, note FROM meters WHERE note LIKE 'it''_' OR note LIKE 'a\\n%' OR no
 SELECT time, device FROM meters WHERE device LIKE '%''%' OR device LIKE '50\\\%' OR device LIKE '__泵' OR device LIKE 'd_'
 
 -- case: LIKE with another escape
+-- needs: fieldPattern
 -- pushed: rows
 SELECT time, note FROM meters WHERE note LIKE 'a!_b' ESCAPE '!'
 
 -- case: starts_with and ends_with
+-- needs: fieldPattern
 -- pushed: rows
 SELECT time FROM meters WHERE starts_with(device, 'd') AND NOT ends_with(note, '%')
 

@@ -157,5 +157,6 @@ SELECT * FROM meters ORDER BY time DESC LIMIT 100
 SELECT DISTINCT ON (device) * FROM meters ORDER BY device, time DESC
 
 -- case: GROUP BY time means the column, not the alias
+-- needs: groupByTime
 -- pushed: groups
 SELECT date_trunc('day', time) AS time, count(*) FROM meters WHERE time < '2023-07-01' GROUP BY time

@@ -4,7 +4,7 @@ import { type Random, seeded } from '../random.ts';
 import { Terms } from './terms.ts';
 import { timeConstant, truncation, ZONES } from './times.ts';
 
-type Shape = (random: Random, terms: Terms, table: string) => Pick<Case, 'sql' | 'pushed'>;
+type QueryGenerator = (random: Random, terms: Terms, table: string) => Pick<Case, 'sql' | 'pushed'>;
 
 const ROWS = { kind: 'rows', times: 1, plus: 0 } as const;
 const GROUPS = { kind: 'groups', times: Infinity, plus: 0 } as const;
@@ -36,6 +36,7 @@ export function generateCase(seed: number): Case {
     parameters: used.length > 0 ? used.map((name) => terms.parameters[Number(name.slice(1)) - 1]) : undefined,
     zone: random.pick(ZONES),
     pushed: terms.pushable ? pushed : undefined,
+    needs: [...terms.needs],
     answer: 'any',
   };
 }
@@ -68,7 +69,7 @@ function groupedSource(random: Random, terms: Terms, table: string): string {
 
 const positions = (items: unknown[]) => items.map((_, at) => at + 1).join(', ');
 
-const filtered: Shape = (random, terms, table) => {
+const filtered: QueryGenerator = (random, terms, table) => {
   const columns = random.several(1, 3, () => terms.column('time', 'site', 'device', ...FIELDS));
   return {
     sql: `SELECT ${columns.join(', ')} FROM ${source(random, terms, table)}${where(random, terms, 1)}`,
@@ -76,7 +77,7 @@ const filtered: Shape = (random, terms, table) => {
   };
 };
 
-const paged: Shape = (random, terms, table) => {
+const paged: QueryGenerator = (random, terms, table) => {
   const direction = () => random.pick(['', ' DESC', ' DESC', ' NULLS FIRST', ' DESC NULLS LAST']);
   // Rows with the same time have the same fields.
   const order = random.pick([
@@ -120,7 +121,7 @@ function aggregation(random: Random, terms: Terms, keys: string[], from: string)
   return `${sql} ORDER BY ${positions(keys)}${random.pick(['', ' DESC'])}${random.pick(['', ' LIMIT 7', ' LIMIT 2 OFFSET 1'])}`;
 }
 
-const grouped: Shape = (random, terms, table) => {
+const grouped: QueryGenerator = (random, terms, table) => {
   const keys = random.several(0, 2, () => terms.key());
   const sql = aggregation(random, terms, keys, groupedSource(random, terms, table) + where(random, terms));
   return {
@@ -130,7 +131,7 @@ const grouped: Shape = (random, terms, table) => {
 };
 
 /** Groups that are then filtered by their bucket. */
-const bounded: Shape = (random, terms) => {
+const bounded: QueryGenerator = (random, terms) => {
   const keys = [truncation(random, 'm.time'), ...random.several(0, 1, () => 'm.site')];
   const sql = aggregation(random, new Terms(random, false, 'm.', terms.parameters), keys, 'meters m');
   const bound = `bucket ${random.pick(['=', '<>', '<', '<=', '>', '>='])} ${timeConstant(random, terms.bind)}`;
@@ -147,7 +148,7 @@ const partners = (table: string) => [
 ];
 
 /** A join that is not grouped. */
-const matched: Shape = (random, terms, table) => {
+const matched: QueryGenerator = (random, terms, table) => {
   const kind = random.pick(['', '', 'LEFT ', 'RIGHT ', 'FULL ']);
   const sides = [source(random, terms, table), random.pick(partners(table))];
   if (random.chance(0.5)) sides.reverse();
@@ -156,7 +157,7 @@ const matched: Shape = (random, terms, table) => {
   return { sql: `SELECT m.time, m.device, o.owner FROM ${from}${where(random, terms, 1)}${own()}` };
 };
 
-const joined: Shape = (random, terms, table) => {
+const joined: QueryGenerator = (random, terms, table) => {
   const kind = random.pick(['', '', 'LEFT ', 'RIGHT ', 'FULL ']);
   const sides = [source(random, terms, table), random.pick(partners(table))];
   if (random.chance(0.5)) sides.reverse();
@@ -169,7 +170,7 @@ const joined: Shape = (random, terms, table) => {
   return { sql: weighed, pushed: kind === '' ? GROUPS : undefined };
 };
 
-const distinct: Shape = (random, terms, table) => {
+const distinct: QueryGenerator = (random, terms, table) => {
   const keys = random.several(1, 2, () => terms.key());
   return {
     sql: `SELECT DISTINCT ${keys.join(', ')} FROM ${source(random, terms, table)}${where(random, terms)}`,
@@ -177,7 +178,7 @@ const distinct: Shape = (random, terms, table) => {
   };
 };
 
-const latest: Shape = (random, terms, table) => {
+const latest: QueryGenerator = (random, terms, table) => {
   const keys = ['m.device', ...(random.chance(0.3) ? [terms.key()] : [])];
   const order = `m.time${random.pick([' DESC', ' DESC', '', ' DESC NULLS LAST'])}`;
   const from = source(random, terms, table) + where(random, terms);

@@ -1,4 +1,5 @@
 /** Random conditions, keys and aggregates. None can fail on any row, since which rows reach it is the planner's choice. */
+import type { Capability } from '../capabilities.ts';
 import { ODD_TEXTS } from '../data.ts';
 import type { Random } from '../random.ts';
 import {
@@ -51,6 +52,14 @@ const NUMBERS = {
   energy: ['0', '500', '-50.5', '9223372036854775807', '-9223372036854775808', '9007199254740993', '1e19', '300::int2'],
 };
 
+/**
+ * Whether a grouping key applies integer division or a remainder to the time since 1970. Both truncate toward zero, so
+ * on data from before 1970 the key is not constant within buckets, and the source has to group by the exact time.
+ */
+function truncatesTowardZero(key: string): boolean {
+  return /(\.time|::bigint) [/%] \d+(?![.\d])|epoch FROM \S+ %/.test(key);
+}
+
 export class Terms {
   random: Random;
   raw: boolean;
@@ -58,6 +67,11 @@ export class Terms {
   parameters: unknown[];
   /** Whether everything made so far is of a kind that must be pushed. */
   pushable = true;
+  /** The capabilities that a connector needs in order to push down everything made so far. */
+  needs = new Set<Capability>();
+
+  /** The text constants of the condition that is being made. */
+  #lastTexts: string[] = [];
 
   constructor(random: Random, raw: boolean, prefix: string, parameters: unknown[] = []) {
     Object.assign(this, { random, raw, prefix, parameters });
@@ -67,6 +81,7 @@ export class Terms {
   column = (...names: string[]) => this.prefix + this.random.pick(names);
   text = (values: string[]) => {
     const value = this.random.pick(values);
+    this.#lastTexts.push(value);
     return this.random.chance(0.15) ? this.bind(value) : `'${value.replaceAll("'", "''")}'`;
   };
 
@@ -135,19 +150,34 @@ export class Terms {
     const { random } = this;
     const column = this.column('site', 'device', 'device', 'note');
     const not = random.pick(['', '', 'NOT ']);
+    const isField = column.endsWith('note');
+    this.#lastTexts = [];
+    const ordering = (condition: string) => {
+      const high = this.#lastTexts.some((text) => /[\ud800-\uffff]/.test(text));
+      if (high && !isField) this.needs.add('highCodePointTagRange');
+      return condition;
+    };
+    const matching = (condition: string) => {
+      if (isField) this.needs.add('fieldPattern');
+      return condition;
+    };
     return random.either(
-      () => this.#compared(column, () => this.text(TEXTS)),
+      () => ordering(this.#compared(column, () => this.text(TEXTS))),
       () => `${column} ${not}IN (${random.several(1, 4, () => (random.chance(0.05) ? 'NULL' : this.text(TEXTS)))})`,
       () =>
         `${column} ${random.pick(['= ANY', '<> ALL'])}(${this.bind(random.several(0, 3, () => random.pick(TEXTS)))})`,
-      () => `${column} ${not}LIKE ${this.text(PATTERNS)}`,
+      () => matching(`${column} ${not}LIKE ${this.text(PATTERNS)}`),
       () =>
-        `${not}${random.pick(['starts_with', 'ends_with'])}(${column}, ${this.text(['d', '1', '北', '', '%', '50\\'])})`,
+        matching(
+          `${not}${random.pick(['starts_with', 'ends_with'])}(${column}, ${this.text(['d', '1', '北', '', '%', '50\\'])})`,
+        ),
       () => `${column} IS ${not}DISTINCT FROM ${this.text(TEXTS)}`,
       () =>
         `${column} ${not}IN (SELECT ${random.pick(['device', 'owner'])} FROM owners${random.pick(['', ' WHERE rate < 6', ' WHERE false'])})`,
       () =>
-        `(${column}, ${this.column('voltage')}) ${random.pick(COMPARISONS)} (${this.text(TEXTS)}, ${random.pick(['220', 'NULL'])})`,
+        ordering(
+          `(${column}, ${this.column('voltage')}) ${random.pick(COMPARISONS)} (${this.text(TEXTS)}, ${random.pick(['220', 'NULL'])})`,
+        ),
     );
   }
 
@@ -156,8 +186,12 @@ export class Terms {
     const name = random.pick(Object.keys(NUMBERS));
     const constant = () => (random.chance(0.1) ? this.bind(random.pick([0, 15, 220])) : random.pick(NUMBERS[name]));
     const plain = () => random.pick(NUMBERS[name].filter((value) => /^[-\d.]+$/.test(value)));
-    if (random.chance(0.8)) return this.#compared(this.column(name), constant);
-    return `${this.column(name)} ${random.pick(['IN', 'NOT IN'])} (${random.several(1, 3, plain)})`;
+    const condition = random.chance(0.8)
+      ? this.#compared(this.column(name), constant)
+      : `${this.column(name)} ${random.pick(['IN', 'NOT IN'])} (${random.several(1, 3, plain)})`;
+    if (NUMBERS[name] === FLOATS) this.needs.add('floatComparison');
+    if (name === 'energy' && /\d{16}/.test(condition)) this.needs.add('bigIntegerComparison');
+    return condition;
   }
 
   #oddCondition(): string {
@@ -186,7 +220,11 @@ export class Terms {
   key(): string {
     const { random, column } = this;
     if (random.chance(0.05) && !this.raw) return this.local(roughBucket(random, column('time')));
-    if (random.chance(0.5)) return (this.raw ? rawBucket : bucket)(random, column('time'), this.bind);
+    if (random.chance(0.5)) {
+      const key = (this.raw ? rawBucket : bucket)(random, column('time'), this.bind);
+      if (truncatesTowardZero(key)) this.needs.add('groupByTime');
+      return key;
+    }
     if (random.chance(0.1)) {
       const band = random.pick([
         'floor(@ / 5) * 5',
@@ -199,7 +237,11 @@ export class Terms {
     return random.either(
       () => column('site', 'device'),
       () => column('site', 'device'),
-      () => column('ok', 'voltage', 'note', 'phase', 'energy', 'time'),
+      () => {
+        const key = column('ok', 'voltage', 'note', 'phase', 'energy', 'time');
+        this.needs.add(key.endsWith('time') ? 'groupByTime' : 'groupByField');
+        return key;
+      },
       () =>
         random
           .pick(['upper(@)', "coalesce(@, 'none')", 'CAST(@ AS TEXT)', 'length(@)'])
@@ -219,7 +261,10 @@ export class Terms {
       () => `${additive}(${number})`,
       () =>
         `${additive}(${random.pick([`${integer}::numeric`, `${column('voltage')}::bigint`, `${column('current')}::float8`])})`,
-      () => `${random.pick(['min', 'max'])}(${any})`,
+      () => {
+        if (any.endsWith('note')) this.needs.add('textMinMax');
+        return `${random.pick(['min', 'max'])}(${any})`;
+      },
       () => `${random.pick(['first', 'last'])}(${field}, ${column('time')})`,
       () => `count(DISTINCT ${column('site', 'device')})`,
       () =>

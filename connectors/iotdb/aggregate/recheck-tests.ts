@@ -1,39 +1,44 @@
 /**
- * IoTDB's aggregates are wrong for some data: min and max where there is a NaN, integer sums beyond 2^53, and in some
- * plans the max of floats below zero and the first or last string. Each fault leaves a sign in other aggregates of the
- * same group, so those are fetched too, and a group that shows one is computed again from its rows.
+ * Detects the groups for which IoTDB's aggregates may be wrong: min and max over NaN, integer sums beyond 2^53 (IoTDB
+ * sums in doubles), and in some plans the max of negative floats and the first or last string. Each case shows in the
+ * result or in another aggregate of the same group; for example, a group that contains NaN has a NaN sum. Those
+ * auxiliary aggregates are fetched too, and a group that shows a sign is recomputed from its rows.
  */
+
 import {
   bucketWidth,
-  type Column,
   type ColumnGroupKey,
   isBinaryType,
   isNullAt,
   type Vector,
   valueAt,
 } from '../../../columnar/index.ts';
+import { columnNamed } from '../../remote/recheck.ts';
 import { isFloat } from '../types.ts';
-import { columnNamed, type Measure, measureType } from './source.ts';
+import { type AggregateSource, type Measure, measureType } from './source.ts';
 
-/** A group of this many rows cannot sum 32-bit integers to 2^53. */
+/** A time bucket at most this wide holds too few rows of one device for a sum of 32-bit integers to reach 2^53. */
 const SMALL_GROUP = 2 ** 22;
 
-/** The measures that answer `wanted` and show whether they can be trusted, each once, in the order first named. */
-export function withEvidence(
+/**
+ * Returns the aggregates to request from IoTDB: those in `wanted`, followed by the auxiliary aggregates that reveal a
+ * wrong result, without duplicates.
+ */
+export function withAuxiliaryMeasures(
   wanted: readonly Measure[],
   groups: readonly ColumnGroupKey[],
-  columns: readonly Column[],
-) {
+  { schema: { columns }, faults }: AggregateSource,
+): Measure[] {
   const smallGroups = groups.some((key) => (bucketWidth(key) ?? Infinity) <= SMALL_GROUP);
-  const evidence = wanted.flatMap(({ fn, column }) => {
+  const auxiliary = wanted.flatMap(({ fn, column }) => {
     if (column === undefined) return [];
     const { type } = columnNamed(columns, column);
     const also = (...fns: Measure['fn'][]) => fns.map((other): Measure => ({ fn: other, column }));
-    if (isFloat(type)) return fn === 'min' || fn === 'max' ? also('sum') : [];
+    if (isFloat(type)) return (fn === 'min' || fn === 'max') && faults.has('nanMinMax') ? also('sum') : [];
     if (fn !== 'sum') return [];
     return type === 'int32' && smallGroups ? also('count') : also('count', 'min', 'max');
   });
-  const all = [...wanted, ...evidence].map(({ fn, column }): Measure => ({ fn, column }));
+  const all = [...wanted, ...auxiliary].map(({ fn, column }): Measure => ({ fn, column }));
   return all.filter((measure, i) => indexOfMeasure(all, measure) === i);
 }
 
@@ -41,15 +46,18 @@ export function indexOfMeasure(measures: readonly Measure[], { fn, column }: Mea
   return measures.findIndex((measure) => measure.fn === fn && measure.column === column);
 }
 
-type Doubt = (vectors: readonly Vector[], row: number) => boolean;
+type RecheckTest = (vectors: readonly Vector[], row: number) => boolean;
 
-/** Tests of a result's row, whose vectors are `measures`; true where a value of `wanted` may be wrong. */
-export function doubtsOf(
+/**
+ * Builds tests for a row of IoTDB's result, whose vectors correspond to `measures`. A test returns true if one of the
+ * `wanted` aggregates may be wrong in that row, so that the group must be recomputed.
+ */
+export function recheckTests(
   wanted: readonly Measure[],
   measures: readonly Measure[],
-  columns: readonly Column[],
-): Doubt[] {
-  return wanted.flatMap((measure): Doubt[] => {
+  { schema: { columns }, faults }: AggregateSource,
+): RecheckTest[] {
+  return wanted.flatMap((measure): RecheckTest[] => {
     const { fn, column } = measure;
     if (column === undefined) return [];
     const { type } = columnNamed(columns, column);
@@ -61,6 +69,7 @@ export function doubtsOf(
         at < 0 ? otherwise : Number(valueAt(vectors[at], otherType, row) ?? 0);
     };
     if (isFloat(type) && (fn === 'min' || fn === 'max')) {
+      if (!faults.has('nanMinMax')) return [];
       const sum = indexOfMeasure(measures, { fn: 'sum', column });
       return [
         (vectors, row) => {
@@ -73,7 +82,7 @@ export function doubtsOf(
       const [count, min, max] = [numberOf('count', 0), numberOf('min', 2 ** 31), numberOf('max', 2 ** 31)];
       return [(v, row) => count(v, row) * Math.max(Math.abs(min(v, row)), Math.abs(max(v, row))) >= 2 ** 53];
     }
-    if (isBinaryType(type) && (fn === 'first' || fn === 'last')) {
+    if (isBinaryType(type) && (fn === 'first' || fn === 'last') && faults.has('emptyFirstLastText')) {
       return [(vectors, row) => (valueAt(vectors[own], 'bytes', row) as Uint8Array | string | null)?.length === 0];
     }
     return [];

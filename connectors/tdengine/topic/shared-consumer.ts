@@ -1,8 +1,8 @@
 import { messageOf } from '../../../columnar/index.ts';
 import type { Logger, Participant } from '../../contract/index.ts';
 import type { Client } from '../client/client.ts';
-import { Consumer, type Message, type Standing } from './consumer.ts';
-import { Ledger, type Span } from './ledger.ts';
+import { Consumer, type ConsumerStatus, type Message } from './consumer.ts';
+import { OffsetTracker, type Span } from './offset-tracker.ts';
 import type { Subscription } from './settings.ts';
 
 /**
@@ -12,7 +12,7 @@ import type { Subscription } from './settings.ts';
 const IDLE_TIME = 10 * 60_000;
 
 /** The rows that one scan has delivered in one transaction. COMMIT acknowledges them, and ROLLBACK requeues them. */
-export interface Claim extends Participant {
+export interface PendingDelivery extends Participant {
   readonly held: Span[];
   readonly settled: boolean;
 }
@@ -22,8 +22,8 @@ export interface Claim extends Participant {
  * consumer group and login share the consumer, and each row goes to one of them. After a failure the consumer is
  * closed, and TDengine redelivers all uncommitted messages to the next consumer.
  */
-export class Feed {
-  readonly ledger = new Ledger();
+export class SharedConsumer {
+  readonly offsetTracker = new OffsetTracker();
   /** Resolves once the consumer has joined its consumer group. */
   readonly ready: Promise<Consumer>;
   readonly #topic: string;
@@ -69,25 +69,25 @@ export class Feed {
     return this.#polling;
   }
 
-  standing(): Promise<Standing> {
-    return this.#ask((consumer) => consumer.standing());
+  status(): Promise<ConsumerStatus> {
+    return this.#ask((consumer) => consumer.status());
   }
 
-  claim(): Claim {
+  beginDelivery(): PendingDelivery {
     const release = this.use();
     const end = async (outcome: () => unknown): Promise<void> => {
-      if (claim.settled) return;
-      claim.settled = true;
+      if (delivery.settled) return;
+      delivery.settled = true;
       await outcome();
       release();
     };
-    const claim = {
+    const delivery = {
       held: [] as Span[],
       settled: false,
-      commit: () => end(() => this.#commit(this.ledger.settle(claim.held))),
-      rollback: () => end(() => this.ledger.giveBack(claim.held)),
+      commit: () => end(() => this.#commit(this.offsetTracker.settle(delivery.held))),
+      rollback: () => end(() => this.offsetTracker.giveBack(delivery.held)),
     };
-    return claim;
+    return delivery;
   }
 
   close(): void {
@@ -108,7 +108,7 @@ export class Feed {
   async #pollOnce(blockingTime: number): Promise<Message | undefined> {
     try {
       const message = await this.#ask((consumer) => consumer.poll(blockingTime));
-      if (message !== undefined) this.ledger.add(message);
+      if (message !== undefined) this.offsetTracker.add(message);
       return message;
     } finally {
       this.#polling = undefined;

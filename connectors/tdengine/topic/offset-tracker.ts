@@ -25,7 +25,7 @@ export interface Span {
  * advances past a message only when committed transactions have read all rows of that message and of all earlier
  * messages.
  */
-export class Ledger {
+export class OffsetTracker {
   readonly #vgroups = new Map<number, Entry[]>();
   /** The queue of rows that no transaction has read yet. The newest come first, so the next row is at the end. */
   #free: Span[] = [];

@@ -1,6 +1,7 @@
-import { type Column, type Precision, SqlError, SqlState, type TableSchema } from '../../../columnar/index.ts';
-import { columnOf, type Field, Types } from '../protocol/types.ts';
-import { quoteName, quoteTable } from '../sql/quote.ts';
+import { type Column, type Precision, SqlError, SqlState, type TableSchema } from '../../columnar/index.ts';
+import { type Faults, faultsOf } from './faults.ts';
+import { columnOf, type Field, Types } from './protocol/types.ts';
+import { quoteName, quoteTable } from './quote.ts';
 
 export interface StoredColumn extends Field {
   readonly category: Column['category'];
@@ -9,7 +10,7 @@ export interface StoredColumn extends Field {
 }
 
 /** The schema of a TDengine table, which may be a super table, a child table or a plain table. */
-export interface Layout {
+export interface StoredTable {
   readonly database: string;
   readonly table: string;
   /** The table's qualified name, quoted for use in TDengine's SQL. */
@@ -23,6 +24,7 @@ export interface Layout {
   /** The tag columns, not counting `tbname`. Only a super table has tags. */
   readonly tags: readonly StoredColumn[];
   readonly schema: TableSchema;
+  readonly faults: Faults;
 }
 
 /** `tbname` is the pseudocolumn that holds a row's child table. It is never quoted: TDengine would not recognise it. */
@@ -43,12 +45,13 @@ export function tableLabel(database: string, table: string): string {
 }
 
 /** Builds a table's schema from the result columns of `SELECT *` and the note that DESCRIBE gives for each column. */
-export function layoutOf(
+export function storedTableOf(
   name: { readonly database: string; readonly table: string },
   fields: readonly Field[],
   precision: Precision,
   notes: ReadonlyMap<string, string>,
-): Layout {
+  faults = faultsOf(undefined),
+): StoredTable {
   const own = fields.map((field, i): StoredColumn => {
     const isTime = i === 0 && field.source === Types.timestamp;
     const category = notes.get(field.name) === 'TAG' ? 'attribute' : isTime ? 'time' : 'field';
@@ -70,14 +73,15 @@ export function layoutOf(
     time: own[0],
     secondKey: own.find((column) => /^(COMPOSITE|PRIMARY) KEY$/.test(notes.get(column.name) ?? '')),
     tags,
+    faults,
     schema: { columns: columns.map((column) => columnOf(column, column.category)), precision },
   };
 }
 
-export function columnIn(layout: Layout, name: string): StoredColumn {
-  const found = layout.columns.find((column) => column.name === name);
+export function columnIn(storedTable: StoredTable, name: string): StoredColumn {
+  const found = storedTable.columns.find((column) => column.name === name);
   if (found !== undefined) return found;
-  throw new SqlError(SqlState.undefinedColumn, `column "${name}" does not exist in ${layout.label}`);
+  throw new SqlError(SqlState.undefinedColumn, `column "${name}" does not exist in ${storedTable.label}`);
 }
 
 /** Tells whether a column is constant within each child table, which holds for `tbname` and the tags. */
@@ -89,8 +93,8 @@ export function isPerTable({ category }: StoredColumn): boolean {
  * Tells whether TDengine can be trusted to read the table in descending time order. With a composite primary key, such
  * a scan loses the rows at the last timestamp of each of TDengine's data file sets.
  */
-export function canScanBackwards({ secondKey }: Layout): boolean {
-  return secondKey === undefined;
+export function canScanBackwards({ secondKey, faults }: StoredTable): boolean {
+  return secondKey === undefined || !faults.has('backwardScanCompositeKey');
 }
 
 export function changedMeanwhile(label: string): SqlError {

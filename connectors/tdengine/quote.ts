@@ -1,18 +1,19 @@
-/** The only place where names and values become SQL. */
-import { asBuffer, bytesOf, SqlError, SqlState, type Value } from '../../../columnar/index.ts';
+/** Quotes all names and values that go into TDengine SQL. */
+import { asBuffer, bytesOf, SqlError, SqlState, type Value } from '../../columnar/index.ts';
 
-/** TDengine refuses longer statements. */
+/** The size of the longest SQL statement that TDengine accepts. */
 export const MAX_STATEMENT_BYTES = 1_048_576;
 
-/** TDengine would take a NUL for the end of the statement. */
+/** Rejects text that contains a NUL character, which TDengine would take for the end of the statement. */
 export function withoutNul(text: string): string {
   if (!text.includes('\0')) return text;
   throw new SqlError(SqlState.characterNotInRepertoire, 'cannot send a NUL character to TDengine in SQL');
 }
 
 /**
- * TDengine lowers the case of all that is not quoted, and in that step alone takes a backslash in a name for an escape.
- * After an escaped backtick it would lower the names and values that follow.
+ * Rejects a name with a backslash at its end or before a backtick. TDengine converts unquoted SQL to lower case, and
+ * during that step treats a backslash in a name as an escape. It would therefore lose track of the quotes, and change
+ * the case of the names and values that follow.
  */
 export function checkQuotable(name: string): void {
   if (/\\(`|$)/.test(name.replaceAll('\\\\', ''))) {
@@ -35,7 +36,7 @@ export function quoteText(text: string): string {
   return `'${withoutNul(text).replaceAll('\\', '\\\\').replaceAll("'", "''")}'`;
 }
 
-/** A float must be finite. */
+/** Prints a value as a TDengine literal. TDengine has no literal for NaN or infinity, so a float must be finite. */
 export function literal(value: Value | null): string {
   if (value === null) return 'NULL';
   if (typeof value === 'string') return quoteText(value);

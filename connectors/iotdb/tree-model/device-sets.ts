@@ -1,7 +1,8 @@
 /**
- * ALIGN BY DEVICE fails where devices differ in a measurement's type, mishandles conditions on one that a device
- * lacks, and takes no condition on the device. So devices are read in sets that are alike, each with what is left of
- * the filters once their tags and missing measurements are known.
+ * Splits a tree-model scan into queries over sets of similar devices. IoTDB's ALIGN BY DEVICE fails if a measurement's
+ * type differs between devices, mishandles conditions on a measurement that a device lacks, and accepts no condition on
+ * the device itself. So the filters are first simplified for each device, using its tags and its missing measurements,
+ * and devices with equal series and equal remaining filters share a query.
  */
 import {
   type Batch,
@@ -18,45 +19,45 @@ import {
 } from '../../../columnar/index.ts';
 import { malformed } from '../rpc/connection.ts';
 import type { Header } from '../rpc/cursor.ts';
-import { type Scope, whereClause } from '../sql/conditions.ts';
-import type { SqlColumn } from '../sql/leaves.ts';
+import { type ConditionContext, whereClause } from '../sql/conditions.ts';
 import { quotePath } from '../sql/literals.ts';
+import type { SqlColumn } from '../sql/predicates.ts';
 import type { Device, Series, Tree } from './schema.ts';
 
-export interface Read {
+export interface DeviceSet {
   readonly devices: readonly Device[];
   readonly series: ReadonlyMap<string, Series>;
-  /** Conjuncts on time and on `series`. */
+  /** The filters that remain for these devices. They refer only to the time and to the columns in `series`. */
   readonly filters: readonly ColumnFilter[];
 }
 
-const MAX_DEVICES_PER_READ = 1000;
+const MAX_DEVICES_PER_SET = 1000;
 
-export function readsOf(tree: Tree, filters: readonly ColumnFilter[]): Read[] {
+export function deviceSetsOf(tree: Tree, filters: readonly ColumnFilter[]): DeviceSet[] {
   const specialise = filters.map((filter) => specialiser(filter, tree));
-  const open = new Map<string, Read & { devices: Device[] }>();
+  const open = new Map<string, DeviceSet & { devices: Device[] }>();
   const ids = new Map<ColumnFilter, number>();
-  const reads: Read[] = [];
+  const deviceSets: DeviceSet[] = [];
   for (const device of tree.devices) {
     const own = specialise.map((forDevice) => forDevice(device));
     if (own.includes(false)) continue;
     const left = own.filter((filter) => typeof filter !== 'boolean');
-    const shape = [...device.series].map(([column, { sourceType }]) => [column, sourceType]);
-    const key = JSON.stringify([shape, left.map((filter) => outline(filter, ids))]);
-    let read = open.get(key);
-    if (read === undefined || read.devices.length >= MAX_DEVICES_PER_READ) {
-      read = { devices: [], series: device.series, filters: left };
-      open.set(key, read);
-      reads.push(read);
+    const seriesTypes = [...device.series].map(([column, { sourceType }]) => [column, sourceType]);
+    const key = JSON.stringify([seriesTypes, left.map((filter) => structureOf(filter, ids))]);
+    let deviceSet = open.get(key);
+    if (deviceSet === undefined || deviceSet.devices.length >= MAX_DEVICES_PER_SET) {
+      deviceSet = { devices: [], series: device.series, filters: left };
+      open.set(key, deviceSet);
+      deviceSets.push(deviceSet);
     }
-    read.devices.push(device);
+    deviceSet.devices.push(device);
   }
-  return reads;
+  return deviceSets;
 }
 
-/** A filter's shape, with a number for each leaf. */
-function outline(filter: ColumnFilter, ids: Map<ColumnFilter, number>): unknown {
-  if ('operands' in filter) return [filter.kind, filter.operands.map((operand) => outline(operand, ids))];
+/** Returns a filter's AND/OR structure with an id in place of each predicate, as a key for comparing filters. */
+function structureOf(filter: ColumnFilter, ids: Map<ColumnFilter, number>): unknown {
+  if ('operands' in filter) return [filter.kind, filter.operands.map((operand) => structureOf(operand, ids))];
   if (!ids.has(filter)) ids.set(filter, ids.size);
   return ids.get(filter);
 }
@@ -86,8 +87,11 @@ function specialiser(filter: ColumnFilter, tree: Tree): (device: Device) => Colu
   return (device) => (device.series.has(filter.operand.name) ? filter : filter.kind === 'null' && !filter.negated);
 }
 
-/** Series of which every wanted row has one. IoTDB gives a row only where a selected series has a value. */
-export function witnessesOf({ filters, series }: Read): string[] {
+/**
+ * Chooses series such that every row which passes the filters has a value in at least one of them. These series must be
+ * selected, because IoTDB omits a row in which all selected series are NULL.
+ */
+export function presenceSeriesOf({ filters, series }: DeviceSet): string[] {
   const ofAll = (operands: readonly ColumnFilter[]) =>
     operands
       .map(of)
@@ -105,25 +109,26 @@ export function witnessesOf({ filters, series }: Read): string[] {
   return [...new Set(ofAll(filters) ?? series.keys())];
 }
 
-export function sqlColumn({ schema }: Tree, read: Read, name: string): SqlColumn {
-  const series = read.series.get(name);
+export function sqlColumn({ schema }: Tree, deviceSet: DeviceSet, name: string): SqlColumn {
+  const series = deviceSet.series.get(name);
   if (series === undefined) return { ...schema.columns[0], sql: 'time' };
   return { name, type: series.type, category: 'field', sql: series.sql };
 }
 
-/** A whole statement. `tail` is what stands between WHERE and ALIGN BY DEVICE. */
-export function selectSql(tree: Tree, read: Read, list: readonly string[], tail = ''): string {
-  const scope: Scope = {
+/** Prints a SELECT over a set of devices. `tail` holds the clauses between WHERE and ALIGN BY DEVICE. */
+export function selectSql(tree: Tree, deviceSet: DeviceSet, list: readonly string[], tail = ''): string {
+  const conditionContext: ConditionContext = {
     dialect: 'tree',
-    column: (name) => (tree.mixed.has(name) ? undefined : sqlColumn(tree, read, name)),
+    faults: tree.faults,
+    column: (name) => (tree.mixed.has(name) ? undefined : sqlColumn(tree, deviceSet, name)),
   };
   const wide = tree.form.kind === 'wide';
-  const from = wide ? 'root' : read.devices.map(({ path }) => quotePath(path)).join(', ');
+  const from = wide ? 'root' : deviceSet.devices.map(({ path }) => quotePath(path)).join(', ');
   const items = list.map((item, i) => `${item} AS c${i}`).join(', ');
-  return `SELECT ${items} FROM ${from}${whereClause(read.filters, scope)}${tail}${wide ? '' : ' ALIGN BY DEVICE'}`;
+  return `SELECT ${items} FROM ${from}${whereClause(deviceSet.filters, conditionContext)}${tail}${wide ? '' : ' ALIGN BY DEVICE'}`;
 }
 
-/** Where the blocks hold a column of a `selectSql` result: item `n`, or the device. */
+/** Returns the position, in the result blocks of a `selectSql` query, of a select item or of the Device column. */
 export function indexIn({ columns }: Header, item: number | 'Device'): number {
   const name = item === 'Device' ? item : `c${item}`;
   const column = columns.find((candidate) => candidate.name === name);
@@ -134,8 +139,11 @@ export function indexIn({ columns }: Header, item: number | 'Device'): number {
   });
 }
 
-/** Turns the Device column of a result into a vector for each of the form's tags. */
-export function tagsReader({ form }: Tree, { devices }: Read): (paths: Vector, length: number) => readonly Vector[] {
+/** Builds a function that converts a result's device paths into one vector for each tag column of the table. */
+export function tagsReader(
+  { form }: Tree,
+  { devices }: DeviceSet,
+): (paths: Vector, length: number) => readonly Vector[] {
   const rowOfPath = new Map<unknown, number>(devices.map(({ path }, row) => [keyOf(path), row]));
   const tags: Batch = batchOf(
     form.tags.map(() => 'text'),

@@ -1,0 +1,110 @@
+import { aggregateType, type ColumnAggregate, type DataType } from '../../../columnar/index.ts';
+import { Types } from '../protocol/types.ts';
+import {
+  canScanBackwards,
+  columnIn,
+  isPerTable,
+  type StoredColumn,
+  type StoredTable,
+  TBNAME,
+} from '../stored-table.ts';
+import { type AggregateQuery, isAnsweredByKey, mayNeedRecheck } from './aggregate-queries.ts';
+
+/**
+ * The SQL of one aggregate query and the positions of its result columns. The result starts with the grouping keys,
+ * followed by the time bucket if there is one.
+ */
+export interface AggregateStatement {
+  readonly sql: string;
+  readonly types: readonly DataType[];
+  /** The position in the result of each of the query's aggregates. */
+  readonly results: readonly number[];
+  /**
+   * The position of a result column that is NULL or 0 exactly for groups without rows, or undefined if the query cannot
+   * return such groups.
+   */
+  readonly presence: number | undefined;
+  /**
+   * The positions of a total and a count for each aggregated float column. A NULL total with a positive count means
+   * that the group contains NaN or an infinity, for which TDengine's sum, min and max are wrong.
+   */
+  readonly checks: readonly { readonly total: number; readonly count: number }[];
+}
+
+/**
+ * TDengine's INTERVAL unit for each precision. Buckets in these units start at the Unix epoch, whereas buckets in days
+ * would follow the server's time zone.
+ */
+const UNITS = { ms: 'a', us: 'u', ns: 'b' };
+
+function sumOf({ source, sql }: StoredColumn): string {
+  if (source === Types.bigint || source === Types.ubigint) return `sum(CAST(${sql} AS DECIMAL(38,0)))`;
+  return source === Types.utinyint || source === Types.usmallint ? `CAST(sum(${sql}) AS BIGINT)` : `sum(${sql})`;
+}
+
+function expressionOf(
+  aggregate: ColumnAggregate,
+  column: StoredColumn,
+  query: AggregateQuery,
+  storedTable: StoredTable,
+): string {
+  const { fn } = aggregate;
+  const { sql, source, category } = column;
+  if (isAnsweredByKey(aggregate, column)) return sql;
+  if (fn === 'count') return category === 'time' || category === 'tag' ? 'count(*)' : `count(${sql})`;
+  if (fn === 'sum') return sumOf(column);
+  if (category === 'time') {
+    if (fn === 'min' || fn === 'first') return `first(${sql})`;
+    if (!canScanBackwards(storedTable)) return `max(CAST(${sql} AS BIGINT))`;
+    return query.aggregates.some((other) => other.fn === 'last') ? `last_row(${sql})` : `last(${sql})`;
+  }
+  if (fn === 'first') return sql;
+  if (fn === 'last') return canScanBackwards(storedTable) ? `last_row(${sql})` : sql;
+  return `${fn}(${source === Types.timestamp ? `CAST(${sql} AS BIGINT)` : sql})`;
+}
+
+export function aggregateStatement(query: AggregateQuery, storedTable: StoredTable): AggregateStatement {
+  const { keys, width, where, aggregates } = query;
+  const selected: string[] = [];
+  const types: DataType[] = [];
+  const select = (expression: string, type: DataType): number => {
+    if (selected.includes(expression)) return selected.indexOf(expression);
+    types.push(type);
+    return selected.push(expression) - 1;
+  };
+  for (const key of keys) select(key.sql, key.source.type);
+  if (width !== undefined) select('_wstart', 'timestamp');
+  const columns = aggregates.map(({ args }) =>
+    args.length === 0 ? storedTable.time : columnIn(storedTable, args[0].name),
+  );
+  const results = aggregates.map((aggregate, i) =>
+    select(
+      expressionOf(aggregate, columns[i], query, storedTable),
+      aggregateType(aggregate.fn, columns[i].source.type),
+    ),
+  );
+  const rechecked = new Set(
+    columns.filter(
+      (column, i) => storedTable.faults.has('nonFiniteAggregates') && mayNeedRecheck(aggregates[i], column),
+    ),
+  );
+  // Across vgroups (TDengine's shards), a partial sum that became NULL is silently skipped, but an average stays NULL.
+  // So the average is used to detect NaN whenever a group may span vgroups.
+  const total =
+    storedTable.tags.length === 0 || keys.includes(TBNAME) || !storedTable.faults.has('nullSumAcrossVgroups')
+      ? 'sum'
+      : 'avg';
+  const checks = [...rechecked].map(({ sql }) => ({
+    total: select(`${total}(${sql})`, 'float64'),
+    count: select(`count(${sql})`, 'int64'),
+  }));
+  // An INTERVAL query that selects a count returns exactly the non-empty buckets, so no check for empty groups is
+  // needed.
+  const counted = width !== undefined && selected.some((expression) => expression.startsWith('count('));
+  const presence = counted ? undefined : (results[columns.indexOf(storedTable.time)] ?? select('count(*)', 'int64'));
+  const by = width === undefined && !keys.every(isPerTable) ? 'GROUP' : 'PARTITION';
+  const grouping = keys.length === 0 ? '' : ` ${by} BY ${keys.map(({ sql }) => sql).join(', ')}`;
+  const interval = width === undefined ? '' : ` INTERVAL(${width}${UNITS[storedTable.schema.precision]})`;
+  const sql = `SELECT ${selected.join(', ')} FROM ${storedTable.sql}${where.clause}${grouping}${interval}`;
+  return { sql, types, results, presence, checks };
+}

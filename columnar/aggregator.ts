@@ -1,84 +1,87 @@
 import { isDeepStrictEqual } from 'node:util';
-import { type Accumulator, counter, decimalSum, extreme, floatSum, integerSum } from './accumulators.ts';
-import type { Batch, Vector } from './batch.ts';
-import { compileExpression, compileFilter, type Matcher } from './evaluate.ts';
+import type { Accumulator } from './aggregates/definitions.ts';
+import { STATES } from './aggregates/table.ts';
+import type { Batch } from './batch.ts';
+import type { DataType } from './data-types.ts';
+import { compileExpression, compileFilter, keepRows, type Matcher } from './evaluate.ts';
 import { typeOf } from './expression.ts';
 import { GroupTable } from './group-table.ts';
 import type { BatchEvaluator } from './operators.ts';
 import { type Aggregate, type Aggregation, aggregateType } from './request.ts';
-import type { DataType, Layout } from './schema.ts';
+import type { Layout } from './schema.ts';
 import { vectorOf } from './vectors.ts';
 
-interface Slot {
+interface CompiledAggregate {
   readonly accumulator: Accumulator;
   readonly args: readonly BatchEvaluator[];
   readonly filter?: Matcher | undefined;
+  /** True if an argument calls an operator, which may raise an error for a row that the filter rejects. */
+  readonly mayFail?: boolean;
 }
 
-const PRESENT: Vector = { kind: 'constant', value: true };
+/** The type of an aggregate's first argument. `count(*)` has no argument, and works with any type. */
+function inputType({ args }: Aggregate): DataType {
+  return args.length === 0 ? 'boolean' : typeOf(args[0]);
+}
 
-/** The types of the vectors that answer a request. */
+/** The types of the vectors that answer a request: the group keys, and then the aggregates. */
 export function resultTypes({ groups, aggregates }: Aggregation): DataType[] {
-  return [...groups.map(typeOf), ...aggregates.map(({ fn, args }) => aggregateType(fn, args.map(typeOf)[0]))];
+  return [...groups.map(typeOf), ...aggregates.map((aggregate) => aggregateType(aggregate.fn, inputType(aggregate)))];
 }
 
-function accumulatorFor(fn: Aggregate['fn'], input: DataType, result: DataType): Accumulator {
-  switch (fn) {
-    case 'count':
-      return counter();
-    case 'sum':
-      if (result === 'float64') return floatSum();
-      return input === 'decimal' ? decimalSum() : integerSum(result, null);
-    case 'min':
-    case 'max':
-      return extreme(input, fn === 'min' ? -1 : 1, 'values');
-    case 'first':
-    case 'last':
-      return extreme(input, fn === 'first' ? -1 : 1, 'times');
-  }
+/** The positions in a request of the other aggregates that are needed to combine an aggregate's partial results. */
+function companionPositions({ aggregates }: Aggregation, { fn, args, filter }: Aggregate): number[] {
+  return (STATES[fn].companions ?? []).map(([name, ...positions]) => {
+    const wanted = [name, positions.map((position) => args[position]), filter];
+    const found = aggregates.findIndex((other) => isDeepStrictEqual([other.fn, other.args, other.filter], wanted));
+    if (found < 0) throw new Error(`a request for the state "${fn}" lacks its companion "${name}"`);
+    return found;
+  });
 }
 
-/** Groups and aggregates batches in memory. It does not apply the request's own `filters`. */
+/** Groups and aggregates batches in memory. It applies each aggregate's FILTER, but not the request's WHERE. */
 export class Aggregator {
   readonly #keyTypes: readonly DataType[];
   readonly #table: GroupTable;
-  readonly #keysOf: (batch: Batch) => Vector[];
-  readonly #slots: readonly Slot[];
+  readonly #keys: readonly BatchEvaluator[];
+  readonly #aggregates: readonly CompiledAggregate[];
 
-  private constructor(keyTypes: readonly DataType[], keysOf: (batch: Batch) => Vector[], slots: readonly Slot[]) {
-    this.#keyTypes = keyTypes;
-    this.#table = new GroupTable(keyTypes);
-    this.#keysOf = keysOf;
-    this.#slots = slots;
+  private constructor(request: Aggregation, keys: readonly BatchEvaluator[], aggregates: readonly CompiledAggregate[]) {
+    this.#keyTypes = request.groups.map(typeOf);
+    this.#table = new GroupTable(this.#keyTypes);
+    this.#keys = keys;
+    this.#aggregates = aggregates;
   }
 
-  /** For batches of a table's rows, whose vectors are as `layout` says. */
+  /** Makes an aggregator for batches of a table's rows, whose vectors `layout` describes. */
   static ofRows(request: Aggregation, layout: Layout): Aggregator {
-    const types = resultTypes(request);
     const keys = request.groups.map((key) => compileExpression(key, layout));
-    const slots = request.aggregates.map(
-      ({ fn, args, filter }, i): Slot => ({
-        accumulator: accumulatorFor(fn, args.map(typeOf)[0], types[keys.length + i]),
-        args: args.map((argument) => compileExpression(argument, layout)),
-        filter: filter && compileFilter(filter, layout),
-      }),
-    );
-    return new Aggregator(types.slice(0, keys.length), (batch) => keys.map((key) => key(batch)), slots);
+    const aggregates = request.aggregates.map((aggregate) => ({
+      accumulator: STATES[aggregate.fn].update(inputType(aggregate)),
+      args: aggregate.args.map((argument) => compileExpression(argument, layout)),
+      filter: aggregate.filter && compileFilter(aggregate.filter, layout),
+      mayFail: aggregate.args.some(({ kind }) => kind !== 'column' && kind !== 'constant'),
+    }));
+    return new Aggregator(request, keys, aggregates);
   }
 
-  /** For batches of partial aggregates, as `Table.aggregate` gives them. */
+  /** Makes an aggregator that combines batches of partial results, as `Table.aggregate` returns them. */
   static ofPartials(request: Aggregation): Aggregator {
-    const types = resultTypes(request);
-    const keyCount = request.groups.length;
-    const slots = request.aggregates.map((aggregate, i): Slot => {
-      const type = types[keyCount + i];
-      const accumulator = aggregate.fn === 'count' ? integerSum(type, 0n) : accumulatorFor(aggregate.fn, type, type);
-      return {
-        accumulator,
-        args: [i, timePartner(request, aggregate)].map((at) => (batch) => batch.vectors[keyCount + at]),
-      };
-    });
-    return new Aggregator(types.slice(0, keyCount), (batch) => batch.vectors.slice(0, keyCount), slots);
+    const vectorAt =
+      (position: number): BatchEvaluator =>
+      (batch) =>
+        batch.vectors[position];
+    const aggregates = request.aggregates.map((aggregate, i) => ({
+      accumulator: STATES[aggregate.fn].combine(inputType(aggregate)),
+      args: [i, ...companionPositions(request, aggregate)].map((position) =>
+        vectorAt(request.groups.length + position),
+      ),
+    }));
+    return new Aggregator(
+      request,
+      request.groups.map((_, i) => vectorAt(i)),
+      aggregates,
+    );
   }
 
   get groupCount(): number {
@@ -86,33 +89,26 @@ export class Aggregator {
   }
 
   add(batch: Batch): void {
-    const all = this.#table.assign(this.#keysOf(batch), batch.length);
-    for (const { accumulator, args, filter } of this.#slots) {
+    const allGroups = this.#table.assign(
+      this.#keys.map((key) => key(batch)),
+      batch.length,
+    );
+    for (const { accumulator, args, filter, mayFail } of this.#aggregates) {
       const mask = filter?.(batch);
-      accumulator.add({
-        groups: mask === undefined ? all : all.map((group, row) => (mask[row] === 1 ? group : -1)),
-        groupCount: this.#table.size,
-        values: args[0]?.(batch) ?? PRESENT,
-        times: args[1]?.(batch) ?? PRESENT,
-      });
+      let [rows, groups] = [batch, allGroups];
+      if (mask && mayFail) [rows, groups] = [keepRows(batch, mask), allGroups.filter((_, row) => mask[row] === 1)];
+      else if (mask) groups = allGroups.map((group, row) => (mask[row] === 1 ? group : -1));
+      accumulator.add({ groups, groupCount: this.#table.size, args: args.map((argument) => argument(rows)) });
     }
   }
 
-  /** A row for each group that had rows. With `atLeast` 1 and no keys, the one row that SQL gives for no input. */
+  /**
+   * Returns a row for each group that had rows. With no group keys, `atLeast` 1 gives the single row that SQL returns for
+   * an empty input.
+   */
   finish(atLeast: 0 | 1 = 0): Batch {
     const length = Math.max(this.#table.size, atLeast);
     const keys = this.#keyTypes.map((type, column) => vectorOf(type, this.#table.keys[column]));
-    return { length, vectors: [...keys, ...this.#slots.map(({ accumulator }) => accumulator.finish(length))] };
+    return { length, vectors: [...keys, ...this.#aggregates.map(({ accumulator }) => accumulator.finish(length))] };
   }
-}
-
-/** For `first` or `last`, the index of the aggregate that tells the time of its row. */
-function timePartner({ aggregates }: Aggregation, aggregate: Aggregate): number {
-  const fn = aggregate.fn === 'first' ? 'min' : 'max';
-  return aggregates.findIndex(
-    (other) =>
-      other.fn === fn &&
-      isDeepStrictEqual(other.args, aggregate.args.slice(1)) &&
-      isDeepStrictEqual(other.filter, aggregate.filter),
-  );
 }

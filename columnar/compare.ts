@@ -1,7 +1,7 @@
 /** PostgreSQL's ordering of values: NaN is the greatest float, -0 equals 0, and text orders by its UTF-8 bytes. */
 import type { Value, Vector } from './batch.ts';
+import type { DataType } from './data-types.ts';
 import { compareDecimals } from './decimal.ts';
-import type { DataType } from './schema.ts';
 import { bytesOf, valueAt, wordsOf } from './vectors.ts';
 
 export function compareNumbers(a: number, b: number): number {

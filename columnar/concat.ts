@@ -1,5 +1,5 @@
 import type { Batch, BinaryVector, FixedVector, Vector } from './batch.ts';
-import { type DataType, isBinaryType } from './schema.ts';
+import { type DataType, isBinaryType } from './data-types.ts';
 import { bytesOf, newFixedArray } from './vectors.ts';
 
 /** A vector with a slot for each row. */

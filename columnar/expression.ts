@@ -6,7 +6,7 @@
  * tests only bare columns. A connector uses the narrow types for what it can print, and declines the rest.
  */
 import type { Value } from './batch.ts';
-import type { DataType } from './schema.ts';
+import type { DataType } from './data-types.ts';
 
 export interface ColumnReference {
   readonly kind: 'column';

@@ -1,8 +1,8 @@
 import type { BinaryVector, Value, Vector } from './batch.ts';
 import { keepValue } from './compare.ts';
 import { flatten } from './concat.ts';
+import { type DataType, isBinaryType } from './data-types.ts';
 import { type Key, keyReader } from './keys.ts';
-import { type DataType, isBinaryType } from './schema.ts';
 import { TextRows } from './text-rows.ts';
 
 /** More than the distinct values that a Map can hold, so that two codes pack into one number. */

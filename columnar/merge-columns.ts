@@ -11,7 +11,7 @@
  */
 import type { BinaryVector, FixedVector, Vector } from './batch.ts';
 import { flatten } from './concat.ts';
-import { type DataType, isBinaryType } from './schema.ts';
+import { type DataType, isBinaryType } from './data-types.ts';
 import { newFixedArray, wordsOf } from './vectors.ts';
 
 /**

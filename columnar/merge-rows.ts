@@ -4,6 +4,7 @@
  */
 import type { Batch, FixedVector, Vector } from './batch.ts';
 import { concatBatches, flatten } from './concat.ts';
+import type { DataType } from './data-types.ts';
 import {
   allRows,
   type ColumnInput,
@@ -13,7 +14,6 @@ import {
   placeByTime,
   unionOfTimes,
 } from './merge-columns.ts';
-import type { DataType } from './schema.ts';
 import { orderByKey, RowKeys } from './sort-rows.ts';
 import { sliceBatch, takeRows } from './vectors.ts';
 

@@ -6,7 +6,7 @@
  */
 import type { FixedVector, Vector } from './batch.ts';
 import { flatten } from './concat.ts';
-import type { DataType } from './schema.ts';
+import type { DataType } from './data-types.ts';
 
 const NULLS: Vector = { kind: 'constant', value: null };
 

@@ -4,8 +4,8 @@
  */
 import type { Batch, Vector } from './batch.ts';
 import { bucketTimes } from './buckets.ts';
+import type { DataType } from './data-types.ts';
 import { type Call, type Expression, type OperatorName, typeOf } from './expression.ts';
-import type { DataType } from './schema.ts';
 
 /** Computes an expression for every row of a batch. */
 export type BatchEvaluator = (batch: Batch) => Vector;

@@ -1,4 +1,6 @@
 /** The clauses of a request to a table that hold expressions: sort keys, group keys and aggregates. */
+import { STATES, type StateName } from './aggregates/table.ts';
+import type { DataType } from './data-types.ts';
 import {
   type ColumnReference,
   columnsOf,
@@ -9,7 +11,6 @@ import {
   isTimeBucket,
   type TimeBucket,
 } from './expression.ts';
-import type { DataType } from './schema.ts';
 
 export interface SortKey<Operand = Expression> {
   readonly expression: Operand;
@@ -27,15 +28,9 @@ export interface LimitClause<Operand = Expression> {
 /** A group key is any expression. Even where operands are narrowed to columns, it may be a time bucket. */
 export type GroupKey<Operand = Expression> = Operand | TimeBucket;
 
-/**
- * - `count`: counts rows or, given an argument, its values that are not NULL.
- * - `sum`, `min`, `max`: ignore NULLs, and are NULL if there is no other value. Integer sums are exact. Floats are summed
- *   as doubles, and ordered as in `Filter`.
- * - `first`, `last`: take a value and a time, and give the value in the row with the least or greatest time, even if that
- *   value is NULL. The request also holds `min` or `max` of the time, under the same filter.
- */
+/** A partial aggregate: one of the states in `aggregates/table.ts`, applied to its arguments. */
 export interface Aggregate<Operand = Expression> {
-  readonly fn: 'count' | 'sum' | 'min' | 'max' | 'first' | 'last';
+  readonly fn: StateName;
   readonly args: readonly Operand[];
   /** The aggregate's FILTER clause. */
   readonly filter?: Filter<Operand>;
@@ -52,11 +47,8 @@ export type ColumnGroupKey = GroupKey<ColumnReference>;
 export type ColumnAggregate = Aggregate<ColumnReference>;
 
 /** The type of an aggregate's result, given the type of its first argument. */
-export function aggregateType(fn: Aggregate['fn'], input: DataType | undefined): DataType {
-  if (fn === 'count' || input === undefined) return 'int64';
-  if (fn !== 'sum') return input;
-  if (input === 'float32' || input === 'float64') return 'float64';
-  return input === 'int16' || input === 'int32' ? 'int64' : 'decimal';
+export function aggregateType(fn: StateName, input: DataType | undefined): DataType {
+  return STATES[fn].type(input ?? 'boolean');
 }
 
 /** The name of the column that a group key reads. */

@@ -2,11 +2,11 @@ import { setImmediate } from 'node:timers/promises';
 import type { Batch, Value, Vector } from './batch.ts';
 import { BatchFile, type StoredBatch } from './batch-file.ts';
 import { batchBytes, concatBatches } from './concat.ts';
+import type { DataType } from './data-types.ts';
 import { GroupTable } from './group-table.ts';
 import type { DuplicateRule } from './merge-columns.ts';
 import { mergeRows, mergeRuns } from './merge-rows.ts';
 import { applyMarks, withMarks } from './null-marks.ts';
-import type { DataType } from './schema.ts';
 import { sliceBatch } from './vectors.ts';
 
 /** Rows are sorted and spilled to disk as a run once they take this much memory. */

@@ -1,31 +1,4 @@
-/**
- * | Type | Vector | Value | In PostgreSQL |
- * | --- | --- | --- | --- |
- * | `boolean` | `Uint8Array` of 0 and 1 | boolean | `boolean` |
- * | `int16`, `int32` | `Int32Array` | number | `smallint`, `integer` |
- * | `int64` | `BigInt64Array` | bigint | `bigint` |
- * | `float32`, `float64` | `Float32Array`, `Float64Array` | number | `real`, `double precision` |
- * | `date` | `Int32Array`, days since 1970-01-01 | number | `date` |
- * | `timestamp` | `BigInt64Array`, raw units of the table's precision | bigint | `timestamptz` or `bigint` |
- * | `text`, `json` | binary, as stored; the gateway checks that it is UTF-8 | string | `text`, `jsonb` |
- * | `decimal` | binary, digits such as `-12.50` | string | `numeric` |
- * | `bytes` | binary | `Uint8Array` | `bytea` |
- */
-export type DataType =
-  | 'boolean'
-  | 'int16'
-  | 'int32'
-  | 'int64'
-  | 'float32'
-  | 'float64'
-  | 'date'
-  | 'timestamp'
-  | 'text'
-  | 'json'
-  | 'decimal'
-  | 'bytes';
-
-export type Precision = 'ms' | 'us' | 'ns';
+import type { DataType, Precision } from './data-types.ts';
 
 /** A `tag` identifies the device and an `attribute` describes it; both are constant within one. */
 export type Category = 'time' | 'tag' | 'attribute' | 'field';
@@ -43,10 +16,6 @@ export interface TableSchema {
   /** At most one has the category `time`, and it is never NULL. A source's own query may have none. */
   readonly columns: readonly Column[];
   readonly precision: Precision;
-}
-
-export function isBinaryType(type: DataType): type is 'text' | 'json' | 'decimal' | 'bytes' {
-  return type === 'text' || type === 'json' || type === 'decimal' || type === 'bytes';
 }
 
 export function timeColumn(schema: TableSchema): Column | undefined {

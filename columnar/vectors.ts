@@ -1,22 +1,10 @@
 import type { Batch, BinaryVector, FixedArray, Value, Vector } from './batch.ts';
-import { type DataType, isBinaryType } from './schema.ts';
+import { DATA_TYPES, type DataType, isBinaryType } from './data-types.ts';
 
 const utf8 = new TextDecoder('utf-8', { ignoreBOM: true });
 
 export function newFixedArray(type: DataType, length: number): FixedArray {
-  switch (type) {
-    case 'boolean':
-      return new Uint8Array(length);
-    case 'int64':
-    case 'timestamp':
-      return new BigInt64Array(length);
-    case 'float32':
-      return new Float32Array(length);
-    case 'float64':
-      return new Float64Array(length);
-    default:
-      return new Int32Array(length);
-  }
+  return new (DATA_TYPES[type].array ?? Int32Array)(length);
 }
 
 export function bytesOf(value: Value): Uint8Array {

@@ -1,25 +1,15 @@
 /** A batch as array parameters, which `unnest` turns back into rows. */
-import type { Batch, Vector } from '../../../columnar/index.ts';
+import { type Batch, PG_TYPES, type PgType, type Vector } from '../../../columnar/index.ts';
 import { ByteSink } from '../../protocol/wire/index.ts';
 import { quoteName } from '../fragment/tokens.ts';
-import type { Conversion, PgType } from '../mapping/column-types.ts';
+import type { Conversion } from '../mapping/column-types.ts';
 import { binaryWriter } from '../output/cells.ts';
 import { columnWriter, WITH_LENGTH, writeCell } from '../output/columns.ts';
 
-/** The types that travel in their binary form. The others travel as text, and are cast. */
-const OIDS: Partial<Record<PgType, number>> = {
-  boolean: 16,
-  bytea: 17,
-  bigint: 20,
-  smallint: 21,
-  integer: 23,
-  real: 700,
-  'double precision': 701,
-  date: 1082,
-  'timestamp without time zone': 1114,
-  'timestamp with time zone': 1184,
-};
-const TEXT_OID = 25;
+/** The element type of the array that carries a column. Types without a binary writer travel as text, and are cast. */
+function transportType(type: PgType): PgType {
+  return type === 'numeric' || type === 'json' || type === 'jsonb' ? 'text' : type;
+}
 
 /** The name of the column that numbers a batch's rows from 1. */
 export const ROW_NUMBER = '"tsgate row"';
@@ -34,7 +24,7 @@ export function selectFromArrays(
   names = columns.map(({ name, alias }) => alias ?? name),
 ): string {
   const unnested = columns.map(
-    ({ to }, i) => `unnest($${i + 2}::${to in OIDS ? to : 'text'}[])::${to} AS ${quoteName(names[i])}`,
+    ({ to }, i) => `unnest($${i + 2}::${transportType(to)}[])::${to} AS ${quoteName(names[i])}`,
   );
   // Set-returning functions in one select list advance together, and unlike those in FROM they store nothing.
   return `SELECT ${[`generate_series(1, $1::integer) AS ${ROW_NUMBER}`, ...unnested].join(', ')}`;
@@ -43,7 +33,7 @@ export function selectFromArrays(
 function binaryArray(column: Conversion, vector: Vector, length: number): Buffer {
   const sink = new ByteSink(128 + 12 * length);
   // Dimensions, whether there may be NULLs, the element type, the length and the lower bound.
-  for (const word of [1, 1, OIDS[column.to] ?? TEXT_OID, length, 1]) sink.int32(word);
+  for (const word of [1, 1, PG_TYPES[transportType(column.to)].oid, length, 1]) sink.int32(word);
   const writer = columnWriter(column, vector, (values) => binaryWriter(column, values), WITH_LENGTH);
   for (let row = 0; row < length; row++) writeCell(sink, writer, row);
   return sink.written;

@@ -10,29 +10,29 @@ export interface Literal {
 }
 
 /** The shapes that pushdown can use. Implicit casts do not show, just as in the text. */
-export type Expression =
+export type FragmentExpression =
   | Literal
   | { readonly kind: 'column'; readonly name: string }
-  | { readonly kind: 'cast'; readonly operand: Expression; readonly type: string }
-  | { readonly kind: 'call'; readonly name: string; readonly operands: readonly Expression[] }
-  | { readonly kind: 'array'; readonly elements: readonly Expression[] }
-  | { readonly kind: 'and' | 'or'; readonly operands: readonly Expression[] }
-  | { readonly kind: 'not' | 'isNull'; readonly operand: Expression }
+  | { readonly kind: 'cast'; readonly operand: FragmentExpression; readonly type: string }
+  | { readonly kind: 'call'; readonly name: string; readonly operands: readonly FragmentExpression[] }
+  | { readonly kind: 'array'; readonly elements: readonly FragmentExpression[] }
+  | { readonly kind: 'and' | 'or'; readonly operands: readonly FragmentExpression[] }
+  | { readonly kind: 'not' | 'isNull'; readonly operand: FragmentExpression }
   | {
       readonly kind: 'binary' | 'any' | 'all';
       readonly op: string;
-      readonly left: Expression;
-      readonly right: Expression;
+      readonly left: FragmentExpression;
+      readonly right: FragmentExpression;
     }
   | { readonly kind: 'other' };
 
-const OTHER: Expression = { kind: 'other' };
+const OTHER: FragmentExpression = { kind: 'other' };
 
 function endsWith(tokens: Tokens, ...words: string[]): boolean {
   return words.every((word, i) => is(tokens[tokens.length - words.length + i], word));
 }
 
-export function readExpression(tokens: Tokens): Expression {
+export function readExpression(tokens: Tokens): FragmentExpression {
   const [first, second] = tokens;
   if (first === undefined || is(first, 'CASE')) return OTHER;
   if (tokens.length === 1) return readAtom(first);
@@ -61,7 +61,7 @@ function numberLiteral(text: string): Literal {
   return { kind: 'literal', text, type: undefined };
 }
 
-function readAtom(token: Token): Expression {
+function readAtom(token: Token): FragmentExpression {
   switch (token.kind) {
     case 'group':
       return token.open === '(' ? readExpression(token.items) : OTHER;
@@ -84,7 +84,7 @@ function readAtom(token: Token): Expression {
 const HARMLESS_CAST =
   /^(?:character varying(\[\])? text\1|smallint (?:integer|bigint|numeric)|integer (?:bigint|numeric)|bigint numeric)$/;
 
-function readCast(operand: Expression, type: string): Expression {
+function readCast(operand: FragmentExpression, type: string): FragmentExpression {
   if (operand.kind === 'array' && operand.elements.length === 0) return operand;
   if (operand.kind === 'literal' && (operand.type === undefined || HARMLESS_CAST.test(`${operand.type} ${type}`))) {
     return { ...operand, type };
@@ -92,7 +92,7 @@ function readCast(operand: Expression, type: string): Expression {
   return { kind: 'cast', operand, type };
 }
 
-function readOperation(tokens: Tokens, at: number): Expression {
+function readOperation(tokens: Tokens, at: number): FragmentExpression {
   const token = tokens[at];
   const left = readExpression(tokens.slice(0, at));
   if (token.kind !== 'operator') {
@@ -104,7 +104,7 @@ function readOperation(tokens: Tokens, at: number): Expression {
 }
 
 /** An array's elements: null for a NULL array, undefined if they cannot be told. */
-export function elementsOf(array: Expression): readonly Expression[] | null | undefined {
+export function elementsOf(array: FragmentExpression): readonly FragmentExpression[] | null | undefined {
   if (array.kind === 'array') return array.elements;
   if (array.kind !== 'literal' || !array.type?.endsWith('[]')) return undefined;
   const type = array.type.slice(0, -2);

@@ -1,21 +1,15 @@
 /** Which PostgreSQL types can show which of a source's types. */
-import type { Column, DataType, Precision } from '../../../columnar/index.ts';
+import {
+  type Column,
+  DATA_TYPES,
+  type DataType,
+  dataTypeOf,
+  defaultPgType,
+  type PgType,
+  type Precision,
+} from '../../../columnar/index.ts';
 
-export type PgType =
-  | 'boolean'
-  | 'smallint'
-  | 'integer'
-  | 'bigint'
-  | 'numeric'
-  | 'real'
-  | 'double precision'
-  | 'timestamp with time zone'
-  | 'timestamp without time zone'
-  | 'date'
-  | 'text'
-  | 'bytea'
-  | 'json'
-  | 'jsonb';
+export type { PgType };
 
 /** How a vector becomes a PostgreSQL column. */
 export interface Conversion {
@@ -28,24 +22,6 @@ export interface Conversion {
   readonly precision: Precision;
 }
 
-/** The first is the one that is inferred. None loses anything, but a timestamp's nanoseconds. */
-export const SHOWN_AS: Readonly<Record<DataType, readonly PgType[]>> = {
-  boolean: ['boolean'],
-  int16: ['smallint', 'integer', 'bigint', 'numeric', 'real', 'double precision'],
-  int32: ['integer', 'bigint', 'numeric', 'double precision'],
-  int64: ['bigint', 'numeric'],
-  float32: ['real', 'double precision'],
-  float64: ['double precision'],
-  date: ['date'],
-  timestamp: ['timestamp with time zone', 'timestamp without time zone', 'bigint'],
-  text: ['text', 'bytea'],
-  json: ['jsonb', 'json', 'text'],
-  decimal: ['numeric'],
-  bytes: ['bytea', 'text'],
-};
-
-export const UNITS_PER_SECOND: Readonly<Record<Precision, number>> = { ms: 1e3, us: 1e6, ns: 1e9 };
-
 export function isTimestamp(type: string | undefined): boolean {
   return type === 'timestamp with time zone' || type === 'timestamp without time zone';
 }
@@ -57,21 +33,18 @@ export function baseType(declared: string): string {
 
 /** The source type that holds a declared type best; undefined for a type that no column can have. */
 export function naturalType(declared: string): DataType | undefined {
-  const type = baseType(declared) as PgType;
-  if (isTimestamp(type)) return 'timestamp';
-  if (type === 'json') return 'json';
-  return (Object.keys(SHOWN_AS) as DataType[]).find((source) => SHOWN_AS[source][0] === type);
+  return dataTypeOf(baseType(declared));
 }
 
 export function inferredType({ type, digits }: Column, rawTimes: boolean): string {
   if (type === 'timestamp' && rawTimes) return 'bigint';
-  return type === 'decimal' && digits !== undefined ? `numeric(${digits.join(',')})` : SHOWN_AS[type][0];
+  return type === 'decimal' && digits !== undefined ? `numeric(${digits.join(',')})` : defaultPgType(type);
 }
 
 /** False also where a modifier would round values, which the source would then filter and group unrounded. */
 export function canShow(column: Column, precision: Precision, declared: string): boolean {
   const type = baseType(declared) as PgType;
-  if (!SHOWN_AS[column.type].includes(type)) return false;
+  if (!DATA_TYPES[column.type].shownAs.includes(type)) return false;
   const modifiers = /\((.*)\)/.exec(declared)?.[1].split(',').map(Number);
   if (modifiers === undefined || type === 'text') return true;
   if (type !== 'numeric') return modifiers[0] >= (precision === 'ms' ? 3 : 6);

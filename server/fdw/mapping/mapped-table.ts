@@ -1,7 +1,7 @@
 import type { TableDescriptor } from '../../../catalog/index.ts';
-import { type Column, SqlError, SqlState } from '../../../columnar/index.ts';
+import { type Column, DATA_TYPES, defaultPgType, type PgType, SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Connector, DeclaredColumn, Table } from '../../../connectors/contract/index.ts';
-import { baseType, type Conversion, canShow, naturalType, type PgType, SHOWN_AS } from './column-types.ts';
+import { baseType, type Conversion, canShow, naturalType } from './column-types.ts';
 
 /** A foreign table's column. Its `name` is the one that fragments use. */
 export interface MappedColumn extends Conversion {
@@ -16,7 +16,7 @@ export function declaredColumns(descriptor: TableDescriptor): DeclaredColumn[] {
     const type = naturalType(declared);
     if (type !== undefined) return { name, type, options };
     throw new SqlError(SqlState.datatypeMismatch, `column "${name}" cannot have type ${declared}`, {
-      hint: `A mapped column has one of these types: ${[...new Set(Object.values(SHOWN_AS).flat())].join(', ')}.`,
+      hint: `A mapped column has one of these types: ${[...new Set(Object.values(DATA_TYPES).flatMap(({ shownAs }) => shownAs))].join(', ')}.`,
     });
   });
 }
@@ -62,8 +62,8 @@ export class MappedTable {
     if (source === undefined && this.table.missingColumns === undefined) throw this.missing(name);
     if (source !== undefined && !canShow(source, precision, declared)) {
       throw new SqlError(SqlState.datatypeMismatch, `column "${name}" cannot be read as ${declared}`, {
-        detail: `In the source of table "${this.descriptor.name}" it is ${SHOWN_AS[source.type][0]}.`,
-        hint: `Give it one of these types: ${SHOWN_AS[source.type].join(', ')}.`,
+        detail: `In the source of table "${this.descriptor.name}" it is ${defaultPgType(source.type)}.`,
+        hint: `Give it one of these types: ${DATA_TYPES[source.type].shownAs.join(', ')}.`,
       });
     }
     const from = source?.type ?? naturalType(declared) ?? 'text';

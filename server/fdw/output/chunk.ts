@@ -1,8 +1,8 @@
 /** Encodes rows with the loop in `assembly/`. A column that it cannot print is written here first, cell by cell. */
-import type { Vector } from '../../../columnar/index.ts';
+import { UNITS_PER_SECOND, type Vector } from '../../../columnar/index.ts';
 import { Workspace } from '../../../columnar/wasm/workspace.ts';
 import type { ByteSink } from '../../protocol/wire/index.ts';
-import { type Conversion, isTimestamp, UNITS_PER_SECOND } from '../mapping/column-types.ts';
+import { type Conversion, isTimestamp } from '../mapping/column-types.ts';
 import { CELL_ROOM, UTC, type ZoneOffset } from './cells.ts';
 import { type ColumnWriter, type TextForm, writeCell } from './columns.ts';
 import { WASM_CODE } from './wasm-code.ts';

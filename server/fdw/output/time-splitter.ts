@@ -1,6 +1,6 @@
-import { type FixedArray, SqlError, SqlState, wordsOf } from '../../../columnar/index.ts';
+import { type FixedArray, SqlError, SqlState, UNITS_PER_SECOND, wordsOf } from '../../../columnar/index.ts';
 import { FIRST_DAY, SECONDS_PER_DAY, TIMESTAMP_END_DAY } from '../../protocol/wire/index.ts';
-import { type Conversion, UNITS_PER_SECOND } from '../mapping/column-types.ts';
+import type { Conversion } from '../mapping/column-types.ts';
 
 /** Turns raw times into seconds and microseconds, rounding down, with no bigint. */
 export class TimeSplitter {

@@ -3,15 +3,15 @@
  * with time cut into the widest buckets that all its uses allow. Above, the fragment's own SQL runs over those groups,
  * with each aggregate replaced by one that combines partials. So any expression of the keys is right by construction.
  */
-import type { Filter } from '../../../columnar/index.ts';
+import { aggregateNamed, type Filter, SUPPORT_ROUTINES } from '../../../columnar/index.ts';
 import { readExpression } from '../fragment/expression.ts';
 import type { Select } from '../fragment/select.ts';
-import { is, isArguments, render, type Substitute, split, type Tokens } from '../fragment/tokens.ts';
+import { is, isArguments, render, type Substitute, split, type Token, type Tokens } from '../fragment/tokens.ts';
 import type { Conversion } from '../mapping/column-types.ts';
 import type { MappedTable } from '../mapping/mapped-table.ts';
 import { bucketingOf, finestWidth, gcd } from './buckets.ts';
 import { filterOf } from './conditions.ts';
-import { type Finished, Partials } from './partials.ts';
+import { type FinalAggregate, Partials } from './partials.ts';
 import { columnOf, type SourceColumn } from './source-column.ts';
 
 export interface Key {
@@ -34,9 +34,6 @@ export interface AggregateShape {
   /** The SQL above. */
   compose(relation: string): string;
 }
-
-/** A row that comes twice changes nothing for these, so they can run over the groups as over the rows. */
-const IGNORE_REPEATS = new Set(['min', 'max', 'bool_and', 'bool_or', 'every', 'bit_and', 'bit_or', 'any_value']);
 
 export function shapeOf(
   select: Select,
@@ -127,11 +124,15 @@ function directTargets(
   return targets.every((target) => target !== undefined) ? targets : undefined;
 }
 
+function nameOf(token: Token | undefined): string {
+  return token?.kind === 'name' ? token.text : '';
+}
+
 class Splitter {
   readonly keys = new Map<string, Key>();
   readonly partials: Partials;
   /** The token lists that are one aggregate and nothing more. */
-  readonly whole = new Map<Tokens, Finished>();
+  readonly whole = new Map<Tokens, FinalAggregate>();
   failed = false;
   sawAggregate = false;
   fromEpochOn = false;
@@ -148,6 +149,10 @@ class Splitter {
   readonly substitute: Substitute = (tokens, at) => {
     const token = tokens[at];
     const next = tokens[at + 1];
+    if (nameOf(token) === 'tsgate' && is(next, '.') && SUPPORT_ROUTINES.get(nameOf(tokens[at + 2])) === 'aggregate') {
+      const replaced = this.substitute(tokens, at + 2);
+      return replaced && { sql: replaced.sql, count: replaced.count + 2 };
+    }
     const isCall = token.kind === 'name' && isArguments(next);
     if (isCall && this.#aggregateNames.has(token.text)) return this.#aggregate(token.text, next.items, tokens, at);
     const span = tokens.slice(at, at + (isCall ? 2 : 1));
@@ -192,10 +197,11 @@ class Splitter {
       filter: filter?.kind === 'constant' ? undefined : filter,
       outerFilter: condition && this.#outerFilter(condition, filter),
     });
-    this.failed ||= finished === undefined && !IGNORE_REPEATS.has(name);
+    this.failed ||= finished === undefined && !aggregateNamed(name).ignoresDuplicates;
     if (finished === undefined) return undefined;
     const count = condition === undefined ? 2 : 4;
-    if (count === tokens.length) this.whole.set(tokens, finished);
+    if (at + count === tokens.length && (at === 0 || (at === 2 && nameOf(tokens[0]) === 'tsgate')))
+      this.whole.set(tokens, finished);
     return { sql: finished.sql, count };
   }
 }

@@ -1,9 +1,15 @@
 /** Where a constant lies among the values that a column can hold, so that a comparison can be put in its own type. */
 
-import type { DataType, Value } from '../../../columnar/index.ts';
-import { floorDivide, parseDecimal } from '../../../columnar/index.ts';
+import {
+  DATA_TYPES,
+  type DataType,
+  floorDivide,
+  parseDecimal,
+  UNITS_PER_SECOND,
+  type Value,
+} from '../../../columnar/index.ts';
 import { parseDate, parseTimestamp } from '../../protocol/wire/index.ts';
-import { baseType, type Conversion, isTimestamp, UNITS_PER_SECOND } from '../mapping/column-types.ts';
+import { baseType, type Conversion, isTimestamp } from '../mapping/column-types.ts';
 
 /**
  * The least value that compares as equal or greater, and the greatest that compares as equal or less; undefined where
@@ -14,13 +20,6 @@ export interface Bounds {
   readonly atOrBelow: Value | undefined;
 }
 
-const INTEGER_BITS: Partial<Record<DataType, bigint>> = {
-  int16: 16n,
-  int32: 32n,
-  date: 32n,
-  int64: 64n,
-  timestamp: 64n,
-};
 const FAR = 2n ** 100n;
 const EXACT_NUMBER_TYPES = ['smallint', 'integer', 'bigint', 'numeric'];
 
@@ -49,7 +48,7 @@ export function boundsOf(column: Conversion, text: string, literalType: string |
   if (from === 'float32') return float32Bounds(value);
   if (!Number.isFinite(value)) return exactBounds(from, text);
   // PostgreSQL would round the column to a double, which from here on makes neighbours equal.
-  if (Math.abs(value) >= 2 ** 53 && INTEGER_BITS[from] === 64n) return undefined;
+  if (Math.abs(value) >= 2 ** 53 && DATA_TYPES[from].bits === 64) return undefined;
   return integerBounds(from, BigInt(Math.ceil(value)), BigInt(Math.floor(value)));
 }
 
@@ -100,7 +99,7 @@ function fractionBounds(from: DataType, numerator: bigint, denominator: bigint):
 }
 
 function integerBounds(from: DataType, above: bigint, below: bigint): Bounds {
-  const bits = INTEGER_BITS[from] ?? 64n;
+  const bits = BigInt(DATA_TYPES[from].bits ?? 64);
   const most = 2n ** (bits - 1n) - 1n;
   const least = -most - 1n;
   const typed = (value: bigint): Value => (bits === 64n ? value : Number(value));

@@ -1,7 +1,8 @@
 /** Recognises the expressions of time that are constant on epoch-aligned buckets. */
+import { UNITS_PER_SECOND } from '../../../columnar/index.ts';
 import { parseFixedInterval, parseTimestamp } from '../../protocol/wire/index.ts';
-import type { Expression } from '../fragment/expression.ts';
-import { isTimestamp, UNITS_PER_SECOND } from '../mapping/column-types.ts';
+import type { FragmentExpression } from '../fragment/expression.ts';
+import { isTimestamp } from '../mapping/column-types.ts';
 import type { MappedTable } from '../mapping/mapped-table.ts';
 import { columnOf, type SourceColumn } from './source-column.ts';
 
@@ -28,14 +29,14 @@ export function finestWidth({ to, precision }: SourceColumn): bigint {
   return isTimestamp(to) && precision === 'ns' ? 1000n : 1n;
 }
 
-function timeOf(expression: Expression | undefined, table: MappedTable): SourceColumn | undefined {
+function timeOf(expression: FragmentExpression | undefined, table: MappedTable): SourceColumn | undefined {
   const column = expression && columnOf(expression, table);
   return column?.source.category === 'time' ? column : undefined;
 }
 
 /** A constant's value; `assumed` for a parameter that is not known yet. */
 function constantOf(
-  expression: Expression | undefined,
+  expression: FragmentExpression | undefined,
   parse: (text: string) => bigint | undefined,
   assumed: bigint,
 ): bigint | undefined {
@@ -43,12 +44,12 @@ function constantOf(
   return expression.text === undefined ? assumed : parse(expression.text);
 }
 
-function integerOf(expression: Expression | undefined, assumed: bigint): bigint | undefined {
+function integerOf(expression: FragmentExpression | undefined, assumed: bigint): bigint | undefined {
   if (expression?.kind === 'literal' && !/^(smallint|integer|bigint|)$/.test(expression.type ?? '')) return undefined;
   return constantOf(expression, (text) => (/^-?\d+$/.test(text) ? BigInt(text) : undefined), assumed);
 }
 
-export function bucketingOf(expression: Expression, table: MappedTable): Bucketing | undefined {
+export function bucketingOf(expression: FragmentExpression, table: MappedTable): Bucketing | undefined {
   const bucketing =
     expression.kind === 'call' ? ofCall(expression.name, expression.operands, table) : ofArithmetic(expression, table);
   return bucketing !== undefined && bucketing.width > 0n && bucketing.width <= MAX_WIDTH ? bucketing : undefined;
@@ -56,7 +57,7 @@ export function bucketingOf(expression: Expression, table: MappedTable): Bucketi
 
 function ofCall(
   name: string,
-  [stride, time, start, ...more]: readonly Expression[],
+  [stride, time, start, ...more]: readonly FragmentExpression[],
   table: MappedTable,
 ): Bucketing | undefined {
   const column = timeOf(time, table);
@@ -74,7 +75,7 @@ function ofCall(
 }
 
 /** `time / n` and `time - time % n`, on a raw time. */
-function ofArithmetic(expression: Expression, table: MappedTable): Bucketing | undefined {
+function ofArithmetic(expression: FragmentExpression, table: MappedTable): Bucketing | undefined {
   if (expression.kind !== 'binary') return undefined;
   const { op, left, right } = expression;
   const column = timeOf(left, table);

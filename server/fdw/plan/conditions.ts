@@ -1,6 +1,6 @@
 /** Turns a fragment's conditions into filters, where we know exactly what PostgreSQL means by them. */
 import { type Comparison, type Filter, type PatternPart, reference } from '../../../columnar/index.ts';
-import { type Expression, elementsOf, type Literal, readExpression } from '../fragment/expression.ts';
+import { elementsOf, type FragmentExpression, type Literal, readExpression } from '../fragment/expression.ts';
 import type { Tokens } from '../fragment/tokens.ts';
 import { baseType, isTimestamp } from '../mapping/column-types.ts';
 import type { MappedColumn, MappedTable } from '../mapping/mapped-table.ts';
@@ -59,7 +59,7 @@ class Translator {
   }
 
   /** The rows for which the expression is true or, if `negated`, false. Those for which it is NULL are in neither. */
-  translate(expression: Expression, negated: boolean): Filter | undefined {
+  translate(expression: FragmentExpression, negated: boolean): Filter | undefined {
     switch (expression.kind) {
       case 'not':
         return this.translate(expression.operand, !negated);
@@ -84,7 +84,7 @@ class Translator {
       case 'all': {
         const elements = elementsOf(expression.right);
         if (elements === null) return constant(false);
-        const operands = elements?.map((right): Expression => ({ ...expression, kind: 'binary', right }));
+        const operands = elements?.map((right): FragmentExpression => ({ ...expression, kind: 'binary', right }));
         const filter = operands && this.#join(expression.kind === 'any' ? 'or' : 'and', operands, negated);
         // An array that is not known yet may be long, so it is not costed as one value.
         const unknown = expression.right.kind === 'literal' && expression.right.text === undefined;
@@ -96,13 +96,13 @@ class Translator {
     }
   }
 
-  #join(kind: 'and' | 'or', operands: readonly Expression[], negated: boolean): Filter | undefined {
+  #join(kind: 'and' | 'or', operands: readonly FragmentExpression[], negated: boolean): Filter | undefined {
     const filters = operands.map((operand) => this.translate(operand, negated));
     if (!filters.every((filter) => filter !== undefined)) return undefined;
     return combine((kind === 'and') !== negated ? 'and' : 'or', filters);
   }
 
-  #isNull(operand: Expression, negated: boolean): Filter | undefined {
+  #isNull(operand: FragmentExpression, negated: boolean): Filter | undefined {
     if (operand.kind === 'literal') {
       this.guessed ||= operand.text === undefined;
       return constant(operand.text === undefined || (operand.text === null) !== negated);
@@ -111,9 +111,9 @@ class Translator {
     return column && nullTest(column.source, negated);
   }
 
-  #binary(op: string, left: Expression, right: Expression, negated: boolean): Filter | undefined {
+  #binary(op: string, left: FragmentExpression, right: FragmentExpression, negated: boolean): Filter | undefined {
     if (op === 'distinct' && right.kind === 'literal') {
-      const present: Expression = { kind: 'not', operand: { kind: 'isNull', operand: left } };
+      const present: FragmentExpression = { kind: 'not', operand: { kind: 'isNull', operand: left } };
       if (right.text === null) return this.translate(present, negated);
       return this.#join('and', [present, { kind: 'binary', op: '=', left, right }], !negated);
     }
@@ -121,7 +121,7 @@ class Translator {
     return left.kind === 'literal' && op in MIRRORED ? this.#operation(MIRRORED[op], right, left, negated) : undefined;
   }
 
-  #operation(op: string, left: Expression, right: Literal, negated: boolean): Filter | undefined {
+  #operation(op: string, left: FragmentExpression, right: Literal, negated: boolean): Filter | undefined {
     const bucketing = bucketingOf(left, this.#table);
     const column = bucketing?.isStart ? bucketing.column : columnOf(left, this.#table);
     if (column === undefined) return undefined;

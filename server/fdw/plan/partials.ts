@@ -1,41 +1,53 @@
-/** For each of SQL's aggregates, the partial aggregates that a source gives and the SQL that finishes them. */
+/** Splits a fragment's aggregates, by the table of aggregates, into states for the source and final SQL for the evaluator. */
 import { isDeepStrictEqual } from 'node:util';
-import { type Aggregate, aggregateType, type Filter, reference, timeColumn } from '../../../columnar/index.ts';
-import type { Expression } from '../fragment/expression.ts';
+import {
+  type Aggregate,
+  aggregateNamed,
+  aggregateType,
+  type DataType,
+  dataTypeOf,
+  defaultPgType,
+  type Filter,
+  isNumberType,
+  reference,
+  type SqlBuilder,
+  STATES,
+  type StateName,
+  SUPPORT_ROUTINES,
+} from '../../../columnar/index.ts';
+import type { FragmentExpression } from '../fragment/expression.ts';
 import { quoteName } from '../fragment/tokens.ts';
-import { type Conversion, type PgType, SHOWN_AS } from '../mapping/column-types.ts';
+import type { Conversion } from '../mapping/column-types.ts';
 import type { MappedTable } from '../mapping/mapped-table.ts';
 import { columnOf, type SourceColumn } from './source-column.ts';
 
-export interface Finished {
-  /** Aggregates the partials, of which there may be several for a group, or none. */
+export interface FinalAggregate {
+  /** The SQL that computes the aggregate from a group's partial results, of which there may be several or none. */
   readonly sql: string;
-  /** Set if merged partials are the answer already: which of them, and how to show it. */
+  /** Set if one state, once combined, already is the answer. It gives that state's position, and how to show it. */
   readonly merged?: { readonly partial: number; readonly column: Conversion };
 }
 
 export interface AggregateCall {
   readonly name: string;
-  /** Empty for `count(*)`. */
-  readonly operands: readonly Expression[];
-  /** Its FILTER, if the source can apply it. */
+  /** The arguments, of which `count(*)` has none. */
+  readonly operands: readonly FragmentExpression[];
+  /** The call's FILTER clause, if it can be applied to the source's rows. */
   readonly filter: Filter | undefined;
-  /** Otherwise that FILTER's condition, over the group keys. */
+  /** Otherwise the condition of the FILTER clause, as SQL over the group keys. */
   readonly outerFilter: string | undefined;
 }
 
-const SUM_TYPES: Partial<Record<PgType, PgType>> = {
-  smallint: 'bigint',
-  integer: 'bigint',
-  bigint: 'numeric',
-  numeric: 'numeric',
-  real: 'real',
-  'double precision': 'double precision',
-};
+/** An aggregate's argument is a column or a literal that is not NULL. `type` is its type as the SQL sees it. */
+type Argument = { readonly type: DataType | undefined } & (
+  | { readonly column: SourceColumn; readonly isRounded: boolean }
+  | { readonly literal: string }
+);
 
+/** Collects the states that a source must compute for all the aggregates of one fragment. */
 export class Partials {
   readonly aggregates: Aggregate[] = [];
-  /** How each reaches the evaluator. */
+  /** How each state is passed to the evaluator. */
   readonly columns: Conversion[] = [];
   readonly #table: MappedTable;
 
@@ -43,115 +55,93 @@ export class Partials {
     this.#table = table;
   }
 
-  /** Undefined for an aggregate that cannot be put together from partials. */
-  finish(call: AggregateCall): Finished | undefined {
-    const { name, operands } = call;
-    const [operand, second] = operands;
-    if (operands.length !== (name === 'first' || name === 'last' ? 2 : 1)) {
-      return name === 'count' ? this.#count(call, undefined) : undefined;
-    }
-    if (operand.kind === 'literal') return this.#ofConstant(call, operand.text, operand.type);
-    const column = columnOf(operand, this.#table) ?? (/^(sum|avg)$/.test(name) ? this.#asDouble(operand) : undefined);
-    if (column === undefined) return undefined;
-    switch (name) {
-      case 'count':
-        return this.#count(call, column);
-      case 'sum':
-      case 'avg':
-        return this.#sum(call, column);
-      case 'min':
-      case 'max':
-        return column.from === 'json' ? undefined : this.#extreme(call, name, column);
-      case 'first':
-      case 'last':
-        return this.#atEnd(call, name, column, columnOf(second, this.#table));
-      default:
-        return undefined;
-    }
+  /** Adds the states of a call and returns its final SQL, or returns undefined if the call cannot be split. */
+  finish({ name, operands, filter, outerFilter }: AggregateCall): FinalAggregate | undefined {
+    const args = operands.map((operand) => this.#argument(operand));
+    if (!args.every((argument) => argument !== undefined)) return undefined;
+    const split = aggregateNamed(name).split?.(args.map(({ type }) => type));
+    const states = split?.states.map(([fn, ...positions]) => ({ fn, args: positions.map((at) => args[at]) }));
+    if (!split || !states?.every((state) => canCompute(state.fn, state.args))) return undefined;
+    const added = states.map((state) => this.#addState(state.fn, state.args, filter));
+    const sql = split.final(
+      added.map((state) => state.sql),
+      sqlText(outerFilter),
+    );
+    const { partial } = added[0];
+    const isAnswer = split.isFirstState && outerFilter === undefined && partial !== undefined;
+    return isAnswer ? { sql, merged: { partial, column: this.columns[partial] } } : { sql };
   }
 
-  /** A sum of floats may differ by rounding, so it is no loss to add exactly and convert afterwards. */
-  #asDouble(operand: Expression): SourceColumn | undefined {
+  #argument(operand: FragmentExpression): Argument | undefined {
+    if (operand.kind === 'literal') {
+      const { text, type = 'integer' } = operand;
+      return typeof text === 'string' ? { literal: text, type: dataTypeOf(type) } : undefined;
+    }
+    const column = columnOf(operand, this.#table);
+    if (column !== undefined) return { column, type: dataTypeOf(column.to), isRounded: false };
     if (operand.kind !== 'cast' || operand.type !== 'double precision') return undefined;
-    const column = columnOf(operand.operand, this.#table);
-    return column !== undefined && column.to in SUM_TYPES ? { ...column, to: 'double precision' } : undefined;
+    const exact = columnOf(operand.operand, this.#table);
+    return exact && isNumberType(exact.from) ? { column: exact, type: 'float64', isRounded: true } : undefined;
   }
 
-  #add(fn: Aggregate['fn'], column: SourceColumn | undefined, filter: Filter | undefined): number {
-    const time = fn === 'first' || fn === 'last' ? timeColumn(this.#table.table.schema) : undefined;
-    const args = [column?.source, time].flatMap((each) => (each ? [reference(each)] : []));
-    const aggregate = { fn, args, ...(filter && { filter }) };
+  /** Returns the SQL that reads a state in the evaluator, and the state's position if that SQL is just its column. */
+  #addState(fn: StateName, args: readonly Argument[], filter: Filter | undefined): { sql: string; partial?: number } {
+    const [first] = args;
+    if (fn === 'sum' && 'literal' in first) {
+      // Tableau counts rows with SUM(1).
+      return { sql: `(nullif(${this.#addState('count', [], filter).sql}, 0)::numeric * ${first.literal})` };
+    }
+    // Literals and times are never NULL, so counting them is counting rows.
+    const columns = args
+      .flatMap((argument) => ('column' in argument ? argument.column : []))
+      .filter(({ source }) => fn !== 'count' || source.category !== 'time');
+    const column = columns.at(0);
+    const aggregate = { fn, args: columns.map(({ source }) => reference(source)), ...(filter && { filter }) };
     const from = aggregateType(fn, column?.from);
-    const to = column === undefined || fn === 'count' || fn === 'sum' ? SHOWN_AS[from][0] : column.to;
-    const known = this.aggregates.findIndex(
+    const to = column !== undefined && STATES[fn].keepsValues ? column.to : defaultPgType(from);
+    let partial = this.aggregates.findIndex(
       (other, i) => isDeepStrictEqual(other, aggregate) && this.columns[i].to === to,
     );
-    if (known >= 0) return known;
-    const alias = `tsgate partial ${this.columns.length}`;
-    this.columns.push({ name: column?.name ?? fn, alias, from, to, precision: this.#table.table.schema.precision });
-    return this.aggregates.push(aggregate) - 1;
-  }
-
-  #nameOf(partial: number): string {
-    return quoteName(this.columns[partial].alias ?? '');
-  }
-
-  #outer({ outerFilter }: AggregateCall, fn: string, partials: readonly number[], also?: string): string {
-    const conditions = [outerFilter, also].filter((condition) => condition !== undefined);
-    const filter = conditions.length === 0 ? '' : ` FILTER (WHERE ${conditions.join(' AND ')})`;
-    return `(${fn}(${partials.map((partial) => this.#nameOf(partial)).join(', ')})${filter})`;
-  }
-
-  #finished(call: AggregateCall, sql: string, partial: number): Finished {
-    return call.outerFilter === undefined ? { sql, merged: { partial, column: this.columns[partial] } } : { sql };
-  }
-
-  #count(call: AggregateCall, column: SourceColumn | undefined): Finished {
-    const partial = this.#add('count', column?.source.category === 'time' ? undefined : column, call.filter);
-    return this.#finished(call, `coalesce(${this.#outer(call, 'sum', [partial])}, 0)::bigint`, partial);
-  }
-
-  /** `count(1)`, and Tableau's `SUM(1)`. */
-  #ofConstant(call: AggregateCall, text: string | null | undefined, type: string | undefined): Finished | undefined {
-    if (typeof text !== 'string') return undefined;
-    if (call.name === 'count') return this.#count(call, undefined);
-    const result = SUM_TYPES[(type ?? 'integer') as PgType];
-    if (call.name !== 'sum' || !/^-?\d+$/.test(text) || result === undefined || result === 'real') return undefined;
-    return { sql: `(nullif(${this.#count(call, undefined).sql}, 0)::numeric * ${text})::${result}` };
-  }
-
-  #sum(call: AggregateCall, column: SourceColumn): Finished | undefined {
-    const type = SUM_TYPES[column.to];
-    // A source cannot add up times.
-    if (type === undefined || column.from === 'timestamp') return undefined;
-    const partial = this.#add('sum', column, call.filter);
-    const total = this.#outer(call, 'sum', [partial]);
-    if (call.name === 'sum') {
-      const sql = `${total}::${type}`;
-      // Only what is shown as it stands needs no rounding.
-      return type === 'real' ? { sql } : this.#finished(call, sql, partial);
+    if (partial < 0) {
+      partial = this.aggregates.push(aggregate) - 1;
+      const { precision } = this.#table.table.schema;
+      this.columns.push({ name: column?.name ?? fn, alias: `tsgate partial ${partial}`, from, to, precision });
     }
-    const count = `nullif(${this.#count(call, column).sql}, 0)`;
-    // PostgreSQL's average of floats starts from 0, so it is never -0.
-    return {
-      sql: type === 'bigint' || type === 'numeric' ? `(${total} / ${count})` : `((${total}::float8 + 0) / ${count})`,
-    };
+    return { sql: quoteName(this.columns[partial].alias ?? ''), partial };
   }
+}
 
-  #extreme(call: AggregateCall, fn: 'min' | 'max', column: SourceColumn): Finished {
-    const partial = this.#add(fn, column, call.filter);
-    return this.#finished(call, this.#outer(call, fn, [partial]), partial);
-  }
+function canCompute(fn: StateName, args: readonly Argument[]): boolean {
+  const { timeArgument, keepsValues } = STATES[fn];
+  return args.every((argument, position) => {
+    if ('literal' in argument) {
+      return fn === 'count' || (fn === 'sum' && /^-?\d+$/.test(argument.literal) && argument.type !== 'float32');
+    }
+    const { from, source } = argument.column;
+    if (position === timeArgument) return source.category === 'time';
+    // Arithmetic on floats may differ by rounding anyway, so a cast to double can wait until the state is computed. A state
+    // that returns one of the values needs the exact cast.
+    if (keepsValues) return !argument.isRounded && (from !== 'json' || timeArgument !== undefined);
+    // A time can be shown as a bigint, but no source does arithmetic on times.
+    return fn === 'count' || isNumberType(from);
+  });
+}
 
-  #atEnd(
-    call: AggregateCall,
-    fn: 'first' | 'last',
-    column: SourceColumn,
-    time: SourceColumn | undefined,
-  ): Finished | undefined {
-    if (time?.source.category !== 'time') return undefined;
-    const partials = [this.#add(fn, column, call.filter), this.#add(fn === 'first' ? 'min' : 'max', time, call.filter)];
-    const hasRow = `${this.#nameOf(partials[1])} IS NOT NULL`;
-    return this.#finished(call, this.#outer(call, fn, partials, hasRow), partials[0]);
-  }
+/** Builds final SQL as text. Every aggregate in it gets the call's outer FILTER. */
+function sqlText(outerFilter: string | undefined): SqlBuilder<string> {
+  const call = (name: string, ...args: readonly string[]): string =>
+    `${SUPPORT_ROUTINES.has(name) ? 'tsgate.' : ''}${name}(${args.join(', ')})`;
+  return {
+    aggregate(name, args, condition) {
+      const conditions = [outerFilter, condition].filter((each) => each !== undefined);
+      return `(${call(name, ...args)}${conditions.length === 0 ? '' : ` FILTER (WHERE ${conditions.join(' AND ')})`})`;
+    },
+    call,
+    binary: (left, operator, right) => `(${left} ${operator} ${right})`,
+    cast: (value, type) => `${value}::${defaultPgType(type)}`,
+    array: (elements, type) => `ARRAY[${elements.join(', ')}]::${defaultPgType(type)}[]`,
+    coalesce: (...values) => call('coalesce', ...values),
+    isNotNull: (value) => `(${value} IS NOT NULL)`,
+    integer: String,
+  };
 }

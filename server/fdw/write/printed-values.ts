@@ -1,7 +1,7 @@
 /** Turns any value, as PostgreSQL prints it, into one of the source's type. This is the slow, complete way. */
-import { type DataType, SqlError, SqlState } from '../../../columnar/index.ts';
+import { type DataType, defaultPgType, SqlError, SqlState } from '../../../columnar/index.ts';
 import { parseDate, parseTimestamp } from '../../protocol/wire/index.ts';
-import { type Conversion, SHOWN_AS } from '../mapping/column-types.ts';
+import type { Conversion } from '../mapping/column-types.ts';
 import { printedFloat } from './number-text.ts';
 
 export const INTEGER_BITS: Partial<Record<DataType, number>> = { int16: 16, int32: 32, int64: 64, timestamp: 64 };
@@ -11,7 +11,7 @@ function doesNotFit(column: Conversion, text: string, code: string, detail: stri
 }
 
 function wrongNumber(column: Conversion, text: string): SqlError {
-  const detail = `In the source the column is ${column.from === 'timestamp' ? 'bigint' : SHOWN_AS[column.from][0]}.`;
+  const detail = `In the source the column is ${column.from === 'timestamp' ? 'bigint' : defaultPgType(column.from)}.`;
   return doesNotFit(column, text, SqlState.numericValueOutOfRange, detail);
 }
 

@@ -1,4 +1,5 @@
 import type { Node, SelectStmt } from 'libpg-query';
+import { SUPPORT_ROUTINES } from '../../../columnar/index.ts';
 import { type Routine, relationKey } from '../catalog.ts';
 import { HELPERS } from '../syntax/build.ts';
 import { catalogName, find, findInLevel, partsOf } from '../syntax/tree.ts';
@@ -11,8 +12,11 @@ const STABLE: Routine = { shadowed: false, volatile: false, aggregate: false, re
 
 function routineOf(node: Node, { catalog }: QueryContext): Routine | undefined {
   if (!('FuncCall' in node)) return undefined;
-  const [schema, name] = partsOf(node.FuncCall.funcname);
+  const [schema, name = ''] = partsOf(node.FuncCall.funcname);
   if (schema === 'tsgate' && HELPERS.some((helper) => helper === name)) return STABLE;
+  if (schema === 'tsgate' && SUPPORT_ROUTINES.has(name)) {
+    return { ...STABLE, aggregate: SUPPORT_ROUTINES.get(name) === 'aggregate' };
+  }
   return catalog.routines.get(catalogName(node.FuncCall.funcname) ?? '') ?? UNKNOWN;
 }
 

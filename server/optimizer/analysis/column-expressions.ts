@@ -1,5 +1,7 @@
 /** What an aggregate's argument does to the one column that it reads. */
+
 import type { Node } from 'libpg-query';
+import { aggregateNamed } from '../../../columnar/index.ts';
 import { binary, cast } from '../syntax/build.ts';
 import { binaryOf, childrenOf, findInLevel, numberOf } from '../syntax/tree.ts';
 import { builtinCall } from './calls.ts';
@@ -69,8 +71,7 @@ function scaled(node: Node, fromItem: FromItem, scope: SelectScope): ColumnExpre
   };
 }
 
-const SIGN_INSENSITIVE_CALLS =
-  'abs avg bool_and bool_or ceil ceiling count every floor max min round sign sum trunc width_bucket';
+const SIGN_INSENSITIVE_CALLS = 'abs ceil ceiling floor round sign trunc width_bucket';
 const SIGN_INSENSITIVE_NODES = [
   'BoolExpr',
   'BooleanTest',
@@ -90,6 +91,7 @@ export function ignoresSignOfZero(node: Node, isColumn: (node: Node) => boolean,
     SIGN_INSENSITIVE_NODES.some((kind) => kind in node) ||
     isNumber(type) ||
     ('A_Expr' in node && !['||', '^'].includes(binaryOf(node)?.operator ?? '')) ||
+    aggregateNamed(builtinCall(node, scope.context)?.name).ignoresSignOfZero === true ||
     SIGN_INSENSITIVE_CALLS.split(' ').includes(builtinCall(node, scope.context)?.name ?? '');
   return signInsensitive && childrenOf(node).every((child) => ignoresSignOfZero(child, isColumn, scope));
 }

@@ -1,5 +1,7 @@
 /** Rules look at one SELECT at a time. These steps bring a table up into the SELECT that filters or groups its rows. */
+
 import type { Node, SelectStmt } from 'libpg-query';
+import { aggregateNamed } from '../../../columnar/index.ts';
 import { builtinCall, isAggregate, isProjection, isRepeatable, isVolatileOrSetReturning } from '../analysis/calls.ts';
 import { aliasOf, cteOf, type QueryContext, withCtes } from '../analysis/context.ts';
 import { typeOf } from '../analysis/expression-types.ts';
@@ -94,15 +96,13 @@ export function withoutInnerOrder(
   return transformLevel(query, (part) => (part === inner ? { SelectStmt: unsorted } : undefined));
 }
 
-const ORDER_INSENSITIVE = ['count', 'sum', 'avg', 'min', 'max'];
-
 /** Whether a query groups its rows in a way to which their order makes no difference. */
 function ignoresOrder(query: SelectStmt, context: QueryContext): boolean {
   const calls = findInLevel(
     { ...query, withClause: undefined, fromClause: undefined },
     (node) => isAggregate(node, context) || isVolatileOrSetReturning(node, context),
   );
-  const orderInsensitive = calls.every((node) => ORDER_INSENSITIVE.includes(builtinCall(node, context)?.name ?? ''));
+  const orderInsensitive = calls.every((node) => aggregateNamed(builtinCall(node, context)?.name).ignoresOrder);
   return orderInsensitive && (calls.length > 0 || query.groupClause !== undefined);
 }
 

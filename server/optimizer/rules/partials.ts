@@ -1,4 +1,5 @@
 import type { FuncCall, Node } from 'libpg-query';
+import { aggregateNamed, dataTypeOf, STATES, type StateName } from '../../../columnar/index.ts';
 import { builtinCall, isRepeatableAndLocal } from '../analysis/calls.ts';
 import { type ColumnExpression, columnExpressionOf } from '../analysis/column-expressions.ts';
 import { isPushable } from '../analysis/comparisons.ts';
@@ -6,27 +7,11 @@ import { isLiteral } from '../analysis/constants.ts';
 import { isFloat, isNumber, isText, typeOf } from '../analysis/expression-types.ts';
 import { referencesIn } from '../analysis/references.ts';
 import { isMonotonicPerBucket } from '../analysis/step-functions.ts';
-import {
-  allOf,
-  binary,
-  call,
-  cast,
-  coalesce,
-  countRows,
-  firstElement,
-  integer,
-  isDistinct,
-  isNotNull,
-  NULL,
-  sortBy,
-  when,
-} from '../syntax/build.ts';
+import { allOf, binary, call, cast, coalesce, countRows, integer, isDistinct, NULL, when } from '../syntax/build.ts';
 import { findInLevel, sameTree, transformLevel } from '../syntax/tree.ts';
 import { rewriteCondition } from './conditions.ts';
+import { finalSqlBuilder, routineCall } from './final-sql.ts';
 import type { PartialGrouping } from './partial-grouping.ts';
-
-/** Aggregates whose result does not depend on how often each value occurs. */
-const IDEMPOTENT = ['min', 'max', 'bool_and', 'bool_or', 'every', 'bit_and', 'bit_or'];
 
 /**
  * An aggregate's FILTER condition. `inner` is the part that the source applies to its rows, and `outer` is the part
@@ -38,8 +23,15 @@ interface Filters {
 }
 
 /**
+ * Says how to obtain a state of some values for each partial group, or returns undefined if that is not possible. Calling
+ * the returned function adds the partial aggregates that the state needs, and returns the state's expression.
+ */
+type StateSource = (state: StateName, values: readonly Node[]) => (() => Node) | undefined;
+
+/**
  * Splits each aggregate of a query into partial aggregates, which the source computes, and an expression that combines
- * them.
+ * them. The table of aggregates says which states an aggregate needs and how they combine; this class finds ways to obtain
+ * those states for the aggregate's arguments.
  *
  *   avg(voltage)   =>   sum("partial 1") / sum("partial 2")    with partial 1 = sum(voltage), partial 2 = count(voltage)
  *
@@ -63,7 +55,7 @@ export class Partials {
    */
   split(node: { FuncCall: FuncCall }): Node | undefined {
     const { scope, fromItem } = this.grouping;
-    const { agg_distinct: distinct, agg_order: order, agg_filter: filter, agg_star: star } = node.FuncCall;
+    const { agg_distinct: distinct, agg_order: order, agg_filter: filter } = node.FuncCall;
     // In SQL, an aggregate over an outer query's columns is computed by that outer query, so it cannot be split here.
     if (referencesIn(node, scope.context).some((reference) => scope.resolve(reference).kind === 'outer'))
       return undefined;
@@ -75,15 +67,32 @@ export class Partials {
     }
     if (order) return undefined;
     this.direct &&= !filters.outer;
-    if (name === 'count' && star) return total(this.rowCount(filters), filters);
-    if (name === 'first' || name === 'last') return this.firstOrLast(name, args, filters);
-    if (args.length !== 1) return undefined;
-    const splitOnColumn = this.ofColumnExpression(name, args[0], filters);
-    if (splitOnColumn) return splitOnColumn;
+    const splitOnColumns = this.ofColumnExpressions(name, args, filters);
+    if (splitOnColumns || args.length !== 1) return splitOnColumns;
     this.direct &&= isLiteral(args[0], scope);
     const special = this.conditional(name, args[0], filters) ?? this.extreme(name, args[0], filters);
-    return (
-      special ?? (IDEMPOTENT.includes(name) ? this.overGroups(node, filters) : this.weighted(name, args[0], filters))
+    if (special) return special;
+    return aggregateNamed(name).ignoresDuplicates
+      ? this.overGroups(node, filters)
+      : this.weighted(name, args[0], filters);
+  }
+
+  /** Builds an aggregate's final SQL, if the table can split the aggregate and `source` can supply all its states. */
+  private combine(name: string, args: readonly Node[], source: StateSource, filters: () => Filters): Node | undefined {
+    const types = args.map((value) => typeOf(value, this.grouping.scope));
+    const split = aggregateNamed(name).split?.(types.map(dataTypeOf));
+    const states = split?.states.map(([state, ...positions]) =>
+      source(
+        state,
+        positions.map((at) => args[at]),
+      ),
+    );
+    if (!split || !states?.every((state) => state !== undefined)) return undefined;
+    // A value that is not read from the source may have any type, even one that has no array type.
+    const hasArrayType = types[0] !== undefined && !types[0].startsWith('_') && !!this.columnExpressionOf(args[0]);
+    return split.final(
+      states.map((state) => state()),
+      finalSqlBuilder(filters().outer, hasArrayType),
     );
   }
 
@@ -105,7 +114,7 @@ export class Partials {
   }
 
   private partial(name: string, args: readonly Node[], { inner }: Filters): Node {
-    const aggregate = args.length === 0 ? countRows(inner) : call(name, args, { agg_filter: inner });
+    const aggregate = args.length === 0 ? countRows(inner) : routineCall(name, args, { agg_filter: inner });
     const known = [...this.columns].find(([, other]) => sameTree(other, aggregate))?.[0];
     const column = known ?? `partial ${this.columns.size + 1}`;
     this.columns.set(column, aggregate);
@@ -134,36 +143,40 @@ export class Partials {
     return argument.sum?.((summand) => this.partial('sum', [summand], filters), count);
   }
 
-  private ofColumnExpression(name: string, value: Node, filters: Filters): Node | undefined {
-    const argument = this.columnExpressionOf(value);
-    if (!argument) return undefined;
-    this.direct &&= value === argument.column;
-    const ofColumn = (aggregate: string): Node => this.partial(aggregate, [argument.column], filters);
-    if (name === 'count') return total(ofColumn(name), filters);
-    if (name === 'min' || name === 'max') {
-      return argument.monotonic ? over(name, this.onPartial(value, argument, ofColumn(name)), filters) : undefined;
-    }
-    const sums = name === 'sum' || name === 'avg' ? this.sumOf(argument, filters) : undefined;
-    const type = typeOf(value, this.grouping.scope);
-    return sums && (name === 'sum' ? sum(sums, type, filters) : mean(sums, ofColumn('count'), type, filters));
+  /** Splits an aggregate whose arguments are each computed from one stored column. */
+  private ofColumnExpressions(name: string, args: readonly Node[], filters: Filters): Node | undefined {
+    const source: StateSource = (state, values) => this.stateOfColumns(state, values, filters);
+    const combined = this.combine(name, args, source, () => filters);
+    if (combined) this.direct &&= args.every((value) => value === this.columnExpressionOf(value)?.column);
+    return combined;
   }
 
-  private firstOrLast(name: string, [value, time, ...more]: readonly Node[], filters: Filters): Node | undefined {
+  private stateOfColumns(state: StateName, values: readonly Node[], filters: Filters): ReturnType<StateSource> {
     const { scope, fromItem } = this.grouping;
-    if (!scope.columnOf(time, fromItem)?.time || more.length > 0) return undefined;
-    const times = this.partial(name === 'first' ? 'min' : 'max', [time], filters);
+    const { keepsValues, timeArgument } = STATES[state];
+    if (values.length === 0) return () => this.rowCount(filters);
+    if (timeArgument !== undefined && !scope.columnOf(values[timeArgument], fromItem)?.time) return undefined;
+    const [value, ...others] = values;
     const argument = this.columnExpressionOf(value);
-    this.direct &&= value === argument?.column;
-    const picked = argument
-      ? this.onPartial(value, argument, this.partial(name, [argument.column, time], filters))
-      : value;
-    const filter = allOf([filters.outer, isNotNull(times)]);
-    const type = typeOf(value, scope);
-    if (!argument || !type || type.startsWith('_')) return call(name, [picked, times], { agg_filter: filter });
-    // An ordered `array_agg` is many times faster than our `first` and `last` aggregates, which are written in
-    // PL/pgSQL.
-    const order = [sortBy(times, name === 'last')];
-    return firstElement(call('array_agg', [picked], { agg_order: order, agg_filter: filter }));
+    const picksByTime = keepsValues && timeArgument !== undefined;
+    // Any other value is constant within a partial group, so it is also the value in the group's first and last row.
+    if (!argument) return picksByTime ? () => value : undefined;
+    const ofColumn = (): Node => this.partial(state, [argument.column, ...others], filters);
+    if (state === 'count') return ofColumn;
+    if (state === 'sum') return argument.sum && (() => this.sumOf(argument, filters) as Node);
+    if (keepsValues)
+      return picksByTime || argument.monotonic ? () => this.onPartial(value, argument, ofColumn()) : undefined;
+    return values.every((each) => this.isColumnOrWidened(each))
+      ? () => this.partial(state, values, filters)
+      : undefined;
+  }
+
+  /** Whether a value is a stored column, or a cast of a stored number that the endpoint can see through. */
+  private isColumnOrWidened(value: Node): boolean {
+    const argument = this.columnExpressionOf(value);
+    if (!argument || value === argument.column) return argument !== undefined;
+    const isCast = 'TypeCast' in value && value.TypeCast.arg === argument.column;
+    return isCast && argument.sum !== undefined && typeOf(value, this.grouping.scope) !== 'float4';
   }
 
   /**
@@ -178,12 +191,12 @@ export class Partials {
     const atEnd = transformLevel(value, (node) =>
       analysis.isColumn(node) ? this.partial(name, [node], filters) : undefined,
     );
-    return over(name, atEnd, filters);
+    return call(name, [atEnd], { agg_filter: filters.outer });
   }
 
   /**
-   * Splits `agg(CASE WHEN condition THEN value END)` by treating it as `agg(value) FILTER (WHERE condition)`. For `sum`
-   * and `avg` the CASE may also have a literal ELSE, such as `ELSE 0`.
+   * Splits `agg(CASE WHEN condition THEN value END)` by treating it as `agg(value) FILTER (WHERE condition)`. If the
+   * aggregate needs only sums and counts, the CASE may also have a literal ELSE, such as `ELSE 0`.
    */
   private conditional(name: string, value: Node, filters: Filters): Node | undefined {
     const { scope } = this.grouping;
@@ -197,23 +210,27 @@ export class Partials {
     const argument = this.columnExpressionOf(result);
     if (!constant && !argument) return undefined;
     if (!defresult || sameTree(defresult, NULL)) {
-      return constant ? this.weighted(name, result, narrowed) : this.ofColumnExpression(name, result, narrowed);
+      return constant ? this.weighted(name, result, narrowed) : this.ofColumnExpressions(name, [result], narrowed);
     }
-    if (!isNumber(type) || (name !== 'sum' && name !== 'avg') || !isLiteral(defresult, scope)) return undefined;
+    if (!isNumber(type) || !isLiteral(defresult, scope)) return undefined;
     if (argument && !argument.sum) return undefined;
     // A group's sum is the sum over the rows that meet the condition, plus the ELSE value once for each other row.
     const exact = isFloat(type) ? 'float8' : 'numeric';
     const asType = (node: Node): Node => cast(cast(node, type ?? ''), exact);
-    const passing = this.rowCount(narrowed);
-    const others = binary(this.rowCount(filters), '-', passing);
-    const sumOfPassing = argument && this.sumOf(argument, narrowed);
-    const own = sumOfPassing ? cast(sumOfPassing, exact) : scaled(asType(result), passing);
-    const rest = scaled(asType(defresult), others);
-    const sums = coalesce(binary(own, '+', rest), own, rest);
-    if (name === 'sum') return sum(sums, type, filters);
-    const present = (node: Node, rows: Node): Node => when(isDistinct(node, NULL), rows, integer(0));
-    const counted = argument ? this.partial('count', [argument.column], narrowed) : present(result, passing);
-    return mean(sums, binary(counted, '+', present(defresult, others)), type, filters);
+    const passing = (): Node => this.rowCount(narrowed);
+    const others = (): Node => binary(this.rowCount(filters), '-', passing());
+    const sum = (): Node => {
+      const sumOfPassing = argument && this.sumOf(argument, narrowed);
+      const own = sumOfPassing ? cast(sumOfPassing, exact) : scaled(asType(result), passing());
+      const rest = scaled(asType(defresult), others());
+      return coalesce(binary(own, '+', rest), own, rest);
+    };
+    const count = (): Node => {
+      const present = (node: Node, rows: Node): Node => when(isDistinct(node, NULL), rows, integer(0));
+      const counted = argument ? this.partial('count', [argument.column], narrowed) : present(result, passing());
+      return binary(counted, '+', present(defresult, others()));
+    };
+    return this.combine(name, [value], sumsAndCounts(sum, count), () => filters);
   }
 
   /**
@@ -222,43 +239,20 @@ export class Partials {
    */
   private weighted(name: string, value: Node, filters: Filters): Node | undefined {
     const type = typeOf(value, this.grouping.scope);
-    if (name !== 'count' && !((name === 'sum' || name === 'avg') && isNumber(type))) return undefined;
+    const rows = (): Node => this.rowCount(filters);
+    const count = (): Node => when(isDistinct(value, NULL), rows());
+    const sum = (): Node => binary(cast(value, isFloat(type) ? 'float8' : 'numeric'), '*', rows());
+    const hasSubquery = findInLevel(value, (node) => 'SubLink' in node).length > 0;
     // The argument may raise an error, so it must not be evaluated for a group in which no row passes the FILTER.
-    const rows = this.rowCount(filters);
-    const hasRows = filters.inner && binary(rows, '>', integer(0));
-    const groups = { outer: allOf([filters.outer, hasRows]) };
-    const counts = when(isDistinct(value, NULL), rows);
-    if (name === 'count') return total(counts, groups);
-    if (findInLevel(value, (node) => 'SubLink' in node).length > 0) return undefined;
-    const sums = binary(cast(value, isFloat(type) ? 'float8' : 'numeric'), '*', rows);
-    return name === 'sum' ? sum(sums, type, groups) : mean(sums, counts, type, groups);
+    const groups = (): Filters => ({ outer: allOf([filters.outer, filters.inner && binary(rows(), '>', integer(0))]) });
+    return this.combine(name, [value], sumsAndCounts(hasSubquery ? undefined : sum, count), groups);
   }
 }
 
-function over(name: string, value: Node, { outer }: Filters): Node {
-  return call(name, [value], { agg_filter: outer });
+function sumsAndCounts(sum: (() => Node) | undefined, count: () => Node): StateSource {
+  return (state) => (state === 'sum' ? sum : state === 'count' ? count : undefined);
 }
 
 function scaled(value: Node, rows: Node): Node {
   return when(binary(rows, '>', integer(0)), binary(value, '*', rows));
-}
-
-function total(counts: Node, filters: Filters): Node {
-  return cast(coalesce(over('sum', counts, filters), integer(0)), 'int8');
-}
-
-/** Adds up partial sums, and casts the total to the type that PostgreSQL's `sum` returns for values of `type`. */
-function sum(sums: Node, type: string | undefined, filters: Filters): Node {
-  const result = over('sum', sums, filters);
-  return cast(result, type === 'int2' || type === 'int4' ? 'int8' : isFloat(type) ? (type ?? '') : 'numeric');
-}
-
-/**
- * Divides the total of partial sums by the total of partial counts. PostgreSQL's `avg` of floats starts its sum at 0
- * and so never returns -0; adding 0 to the dividend has the same effect.
- */
-function mean(sums: Node, counts: Node, type: string | undefined, filters: Filters): Node {
-  const dividend = over('sum', sums, filters);
-  const divisor = over('sum', counts, filters);
-  return binary(isFloat(type) ? binary(dividend, '+', integer(0)) : dividend, '/', divisor);
 }

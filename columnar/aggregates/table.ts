@@ -1,0 +1,152 @@
+/**
+ * The table of aggregates. The optimizer, the endpoint, `Aggregator` and the connectors all work from it, so a new
+ * aggregate needs only entries here. `definitions.ts` explains the fields, and docs/contributing.md has an example.
+ */
+import { type DataType, isFloatType, isNumberType } from '../data-types.ts';
+import { counter, exactSum, extreme, floatSum } from './accumulators.ts';
+import type { AggregateDefinition, AggregateSplit, StateDefinition } from './definitions.ts';
+
+/** The type of an exact sum. Floats are always summed as doubles. */
+function sumType(input: DataType): DataType {
+  if (isFloatType(input)) return 'float64';
+  return input === 'int16' || input === 'int32' ? 'int64' : 'decimal';
+}
+
+function extremeState(sign: 1 | -1): StateDefinition {
+  const accumulator = (input: DataType) => extreme(input, sign, 'value');
+  return { type: (input) => input, update: accumulator, combine: accumulator, keepsValues: true };
+}
+
+function valueAtEndState(sign: 1 | -1): StateDefinition {
+  const accumulator = (input: DataType) => extreme(input, sign, 'time');
+  const companions = [[sign < 0 ? 'min' : 'max', 1] as const];
+  return {
+    type: (input) => input,
+    update: accumulator,
+    combine: accumulator,
+    keepsValues: true,
+    companions,
+    timeArgument: 1,
+  };
+}
+
+const BASIC_STATES = {
+  /** Counts rows or, given an argument, its values that are not NULL. */
+  count: { type: () => 'int64', update: counter, combine: () => exactSum('int64', 'int64', 0n) },
+  /** `sum`, `min` and `max` ignore NULLs, and are NULL if there is no other value. */
+  sum: {
+    type: sumType,
+    update: (input) => (isFloatType(input) ? floatSum() : exactSum(input, sumType(input))),
+    combine: (input) => (isFloatType(input) ? floatSum() : exactSum(sumType(input), sumType(input))),
+  },
+  min: extremeState(-1),
+  max: extremeState(1),
+  /**
+   * `first` and `last` take a value and the time. They give the value in the row with the least or greatest time, even if
+   * that value is NULL. Where rows tie, all `first` states of a request come from the same row, and so do all `last` states.
+   */
+  first: valueAtEndState(-1),
+  last: valueAtEndState(1),
+} satisfies Record<string, StateDefinition>;
+
+const ALL_STATES = {
+  ...BASIC_STATES,
+} satisfies Record<string, StateDefinition>;
+
+export type StateName = keyof typeof ALL_STATES;
+
+/** The partial aggregates that a request may ask a table for. Each name is also an aggregate in SQL. */
+export const STATES: Readonly<Record<StateName, StateDefinition>> = ALL_STATES;
+
+/** True for the states that each connector implements in its own way, around its source's faults and statistics. */
+export function isBasicState(name: StateName): name is keyof typeof BASIC_STATES {
+  return name in BASIC_STATES;
+}
+
+type Definition = AggregateDefinition<StateName>;
+
+const COMMUTATIVE = { ignoresOrder: true, ignoresSignOfZero: true };
+const IDEMPOTENT = { ...COMMUTATIVE, ignoresDuplicates: true };
+
+function extremeAggregate(name: 'min' | 'max'): Definition {
+  return {
+    ...IDEMPOTENT,
+    split: (types) =>
+      types.length === 1 && types[0] !== 'json'
+        ? { states: [[name, 0]], final: (states, sql) => sql.aggregate(name, states), isFirstState: true }
+        : undefined,
+  };
+}
+
+function valueAtEndAggregate(name: 'first' | 'last'): Definition {
+  return {
+    split: (types) =>
+      types.length === 2
+        ? {
+            states: [
+              [name, 0, 1],
+              [name === 'first' ? 'min' : 'max', 1],
+            ],
+            // A partial result without a time had no row that passed the FILTER.
+            final: ([value, time], sql) => sql.aggregate(name, [value, time], sql.isNotNull(time)),
+            isFirstState: true,
+          }
+        : undefined,
+  };
+}
+
+/** An aggregate of one number. */
+function numberAggregate(split: (type: DataType) => AggregateSplit<StateName> | undefined): Definition {
+  return {
+    ...COMMUTATIVE,
+    split: ([type, ...more]) => (isNumberType(type) && more.length === 0 ? split(type) : undefined),
+  };
+}
+
+const AGGREGATES: Readonly<Record<string, Definition>> = {
+  count: {
+    ...COMMUTATIVE,
+    split: (types) => ({
+      states: [types.length === 0 ? ['count'] : ['count', 0]],
+      final: (counts, sql) => sql.cast(sql.coalesce(sql.aggregate('sum', counts), sql.integer(0)), 'int64'),
+      isFirstState: true,
+    }),
+  },
+  sum: numberAggregate((type) => ({
+    states: [['sum', 0]],
+    final: (sums, sql) => sql.cast(sql.aggregate('sum', sums), type === 'float32' ? type : sumType(type)),
+    // PostgreSQL's sum of reals is a real, so the state, which is a double, must still be rounded.
+    isFirstState: type !== 'float32',
+  })),
+  avg: numberAggregate((type) => ({
+    states: [
+      ['sum', 0],
+      ['count', 0],
+    ],
+    final([sums, counts], sql) {
+      // The total is NULL whenever the count is 0, so the division cannot fail.
+      const total = sql.aggregate('sum', [sums]);
+      // PostgreSQL's average of floats starts its sum at 0 and so is never -0. Adding 0 has the same effect.
+      const dividend = isFloatType(type) ? sql.binary(sql.cast(total, 'float64'), '+', sql.integer(0)) : total;
+      return sql.binary(dividend, '/', sql.aggregate('sum', [counts]));
+    },
+  })),
+  min: extremeAggregate('min'),
+  max: extremeAggregate('max'),
+  first: valueAtEndAggregate('first'),
+  last: valueAtEndAggregate('last'),
+  bool_and: IDEMPOTENT,
+  bool_or: IDEMPOTENT,
+  every: IDEMPOTENT,
+  bit_and: IDEMPOTENT,
+  bit_or: IDEMPOTENT,
+  any_value: { ignoresDuplicates: true },
+};
+
+/** The routines that states and final SQL name in the schema `tsgate`. Every other name is in `pg_catalog`. */
+export const SUPPORT_ROUTINES: ReadonlyMap<string, 'aggregate' | 'function'> = new Map([]);
+
+/** The entry for one of SQL's aggregates. An aggregate that the table does not list gets an empty entry. */
+export function aggregateNamed(name: string | undefined): Definition {
+  return name !== undefined && Object.hasOwn(AGGREGATES, name) ? AGGREGATES[name] : {};
+}

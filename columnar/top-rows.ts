@@ -1,10 +1,11 @@
 import type { Batch, Value, Vector } from './batch.ts';
 import { comparerTo, isNullAt, keepValue, rowComparer } from './compare.ts';
 import { concatBatches, copyBatch } from './concat.ts';
+import type { DataType } from './data-types.ts';
 import { compileExpression } from './evaluate.ts';
 import { typeOf } from './expression.ts';
 import type { SortKey } from './request.ts';
-import type { DataType, Layout } from './schema.ts';
+import type { Layout } from './schema.ts';
 import { takeRows } from './vectors.ts';
 
 interface CompiledSortKey extends SortKey {

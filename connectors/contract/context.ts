@@ -13,7 +13,7 @@ export interface Context {
   warn(warning: Warning): void;
 }
 
-/** Something that must follow the outcome of the client's transaction, such as a topic's offsets. */
+/** An object that is told the outcome of the client's transaction, such as the rows read from a consuming table. */
 export interface Participant {
   /** Called after every write of the transaction, once PostgreSQL has reported the commit. */
   commit(): Promise<void>;

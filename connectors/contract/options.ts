@@ -8,6 +8,8 @@ export interface OptionSpec {
   readonly values?: readonly string[];
   /** True if a table that has this option is a consuming table: reading its rows uses them up. */
   readonly consuming?: boolean;
+  /** For a server's address option: the URL scheme to use when the user gives only `host` and `port`. */
+  readonly scheme?: string;
 }
 
 /** The options that DDL may set. The catalog refuses others, and adds `time_type` and `column_name` itself. */

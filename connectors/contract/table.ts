@@ -49,8 +49,8 @@ export interface Table<Operand = Expression> {
   /** False if the source does not exist yet and the first write will make it. It then has no rows. */
   readonly exists?: boolean;
   /**
-   * True if reading uses rows up, as on a topic. The gateway then pulls a batch only when the client's next row needs
-   * it, asks for no aggregates or order, and refuses ANALYZE.
+   * True if reading removes rows from the source, as from a message queue. The gateway then fetches a batch only when
+   * the client needs its next row, pushes down no aggregate or ordering, and refuses ANALYZE.
    */
   readonly consuming?: boolean;
   /** The source's own word for a `consuming` table, which error messages use. */

@@ -6,7 +6,7 @@ export const OFFSET_RESETS = ['earliest', 'latest'] as const;
 const TOPIC_OPTIONS = ['group_id', 'client_id', 'auto_offset_reset', 'poll_timeout', 'max_poll_time', 'max_rows'];
 
 export const optionSpecs: OptionSpecs = {
-  server: [{ name: 'url' }, { name: 'query_timeout' }, { name: 'ssl_ca' }],
+  server: [{ name: 'url', scheme: 'ws' }, { name: 'query_timeout' }, { name: 'ssl_ca' }],
   table: ['database', 'table', 'query', 'topic', ...TOPIC_OPTIONS].map((name) =>
     name === 'auto_offset_reset' ? { name, values: OFFSET_RESETS } : { name, consuming: name === 'topic' },
   ),

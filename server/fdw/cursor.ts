@@ -42,7 +42,10 @@ export class Cursor implements RunContext {
   level: number;
   /** The number of its columns. */
   width = 0;
-  /** Lets a topic answer FETCH 1 with a whole chunk, which postgres_fdw takes as it comes. */
+  /**
+   * True if the statement uses every row, so a consuming table may answer FETCH 1 with many. postgres_fdw accepts them
+   * all.
+   */
   readsWhole = false;
   /** What error messages call the table, if reading consumes its rows. */
   noun = 'table';

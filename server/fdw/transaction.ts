@@ -14,7 +14,7 @@ export class Transaction {
   readonly #session: Session;
   readonly #cursors = new Map<string, Cursor>();
   #participants: { level: number; readonly participant: Participant }[] = [];
-  /** For each topic table, the cursor that read it last. */
+  /** For each consuming table, the name of the cursor that read it last. */
   readonly #consumers = new Map<string, string>();
   /** The client's transaction that this remote transaction is part of. Undefined between transactions. */
   #clientTransaction: ClientTransaction | undefined;

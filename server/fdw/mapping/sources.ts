@@ -101,10 +101,11 @@ export class Sources {
         },
       );
     }
+    const scheme = this.connector.options.server.find((spec) => spec.name === address)?.scheme;
     const name = host?.includes(':') && !host.startsWith('[') ? `[${host}]` : (host ?? '127.0.0.1');
     return {
       ...options,
-      [address]: `${address === 'url' ? 'ws://' : ''}${name}${port === undefined ? '' : `:${port}`}`,
+      [address]: `${scheme === undefined ? '' : `${scheme}://`}${name}${port === undefined ? '' : `:${port}`}`,
     };
   }
 }

@@ -1,5 +1,4 @@
 export * from './catalog.ts';
-export * from './descriptors.ts';
 export * from './names.ts';
 export { addressOption } from './option-rules.ts';
 export { NO_LOGIN } from './postgres/cluster.ts';

@@ -3,7 +3,6 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { parseDescriptor, type ServerDescriptor } from '../../catalog/index.ts';
 import { messageOf, SqlError, SqlState } from '../../columnar/index.ts';
 import {
   backend,
@@ -16,6 +15,7 @@ import {
 } from '../protocol/wire/index.ts';
 import { type Session, TOKEN_SETTING } from '../session/index.ts';
 import { Commands } from './commands.ts';
+import { parseDescriptor, type ServerDescriptor } from './descriptors.ts';
 import { Sources } from './mapping/sources.ts';
 import { INTERNAL_WRAPPER, scansConnector } from './scans/scans-connector.ts';
 import type { Services } from './services.ts';

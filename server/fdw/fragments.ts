@@ -1,10 +1,10 @@
 /** Takes a fragment from its text to a cost or a result. */
 
-import { type Probe, parseDescriptor, type TableDescriptor } from '../../catalog/index.ts';
 import { type Batch, batchOf, SqlError, SqlState } from '../../columnar/index.ts';
 import type { Context } from '../../connectors/contract/index.ts';
 import type { ClientStatement, Session } from '../session/index.ts';
 import type { Cursor } from './cursor.ts';
+import { type Probe, parseDescriptor, type TableDescriptor } from './descriptors.ts';
 import { textColumns } from './evaluator/evaluator.ts';
 import { readSelect, type Select, tableAt } from './fragment/select.ts';
 import { tokenize } from './fragment/tokens.ts';

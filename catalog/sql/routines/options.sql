@@ -16,7 +16,7 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   WHERE p.value IS DISTINCT FROM w.value
 $$;
 
--- Swaps single and double quotes, which converts JSON into a descriptor (see catalog/descriptors.ts) and back.
+-- Swaps single and double quotes, which converts JSON into a descriptor (see server/fdw/descriptors.ts) and back.
 CREATE OR REPLACE FUNCTION tsgate.swap_quotes(text) RETURNS text
 LANGUAGE sql STABLE RETURN pg_catalog.translate($1, '"''', '''"');
 

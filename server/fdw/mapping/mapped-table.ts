@@ -1,6 +1,6 @@
-import type { TableDescriptor } from '../../../catalog/index.ts';
 import { type Column, DATA_TYPES, defaultPgType, type PgType, SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Connector, DeclaredColumn, Table } from '../../../connectors/contract/index.ts';
+import type { TableDescriptor } from '../descriptors.ts';
 import { baseType, type Conversion, canShow, naturalType } from './column-types.ts';
 
 /** A foreign table's column. Its `name` is the one that fragments use. */

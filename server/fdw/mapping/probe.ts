@@ -1,7 +1,8 @@
 /** Answers the questions that DDL puts to a source; `tsgate.probe` asks them. */
-import type { Probe } from '../../../catalog/index.ts';
+
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { type Context, choice } from '../../../connectors/contract/index.ts';
+import type { Probe } from '../descriptors.ts';
 import { inferredType } from './column-types.ts';
 import type { Sources } from './sources.ts';
 

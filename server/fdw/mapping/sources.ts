@@ -1,13 +1,8 @@
-import {
-  addressOption,
-  NO_LOGIN,
-  parseDescriptor,
-  type ServerDescriptor,
-  type TableDescriptor,
-} from '../../../catalog/index.ts';
+import { addressOption, NO_LOGIN } from '../../../catalog/index.ts';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Connector, Context, Credentials, Options, Server } from '../../../connectors/contract/index.ts';
 import type { Session } from '../../session/index.ts';
+import { parseDescriptor, type ServerDescriptor, type TableDescriptor } from '../descriptors.ts';
 import { declaredColumns, MappedTable } from './mapped-table.ts';
 
 const NOBODY: Credentials = { user: undefined, password: undefined };

@@ -7,8 +7,8 @@
  * EXPLAIN.
  */
 
-import { SqlError, SqlState } from '../columnar/index.ts';
-import type { Options } from '../connectors/contract/index.ts';
+import { SqlError, SqlState } from '../../columnar/index.ts';
+import type { Options } from '../../connectors/contract/index.ts';
 
 /** The definition of a foreign server. postgres_fdw sends it as the database name when it connects. */
 export interface ServerDescriptor {

@@ -1,4 +1,4 @@
-/** The statements that postgres_fdw sends, and what each does here. */
+/** Executes the SQL commands that postgres_fdw sends to the endpoint. */
 
 import { SqlError, SqlState } from '../../columnar/index.ts';
 import type { Context, IsolationLevel } from '../../connectors/contract/index.ts';
@@ -16,7 +16,7 @@ import type { PreparedInsert } from './write/transaction-writes.ts';
 /** These commands only continue or drop earlier work, so they need not ask which statement of the client is running. */
 const CONTINUING_VERBS = ['FETCH', 'CLOSE', 'DEALLOCATE', 'SET', 'SAVEPOINT', 'RELEASE', 'ROLLBACK', 'ABORT'];
 
-/** Runs the statements of one connection. Each method gives the command tag, having sent any rows. */
+/** Runs the commands of one postgres_fdw connection. `run` and `insert` send any rows, and return the command tag. */
 export class Commands {
   readonly transaction: Transaction;
   readonly #session: Session;
@@ -33,7 +33,7 @@ export class Commands {
     this.#fragments = new Fragments(services, sources, session, this.transaction);
   }
 
-  /** Stops the statement that is running, if any is. */
+  /** Cancels the command that is running, if there is one. */
   cancel(): void {
     this.#cancel?.();
   }
@@ -63,7 +63,7 @@ export class Commands {
         transaction.level = level;
         break;
       case 'ROLLBACK':
-        // It always comes with the RELEASE of the same savepoint.
+        // postgres_fdw always sends ROLLBACK TO SAVEPOINT together with a RELEASE of the same savepoint.
         await transaction.rollBack(level);
         transaction.release(level);
         break;
@@ -121,7 +121,7 @@ export class Commands {
 
   #deallocate(name: string): void {
     const insert = this.#inserts.get(name);
-    // ALL comes after an error, when the statements' rows are gone already.
+    // postgres_fdw sends DEALLOCATE ALL after an error, when the rollback has already discarded the INSERTs' rows.
     if (name === 'ALL') this.#inserts.clear();
     this.#inserts.delete(name);
     insert?.end();

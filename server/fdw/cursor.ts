@@ -10,10 +10,10 @@ import type { ScanEntry } from './scans/scan-log.ts';
 import { INTERNAL_WRAPPER } from './scans/scans-connector.ts';
 import type { Services } from './services.ts';
 
-/** Takes whole messages, and waits while the receiver is behind. */
+/** Sends complete protocol messages, and waits while the receiver's socket is congested. */
 export type Send = (messages: Buffer, signal: AbortSignal) => Promise<void>;
 
-/** Chunks that are encoded while PostgreSQL is busy with the last FETCH. */
+/** The number of chunks of rows that are encoded in advance, while PostgreSQL processes the last FETCH. */
 const CHUNKS_AHEAD = 8;
 
 export async function* encodeResult({ columns, batches }: Result): AsyncGenerator<EncodedRows> {
@@ -22,7 +22,7 @@ export async function* encodeResult({ columns, batches }: Result): AsyncGenerato
   }
 }
 
-/** Rejects as soon as the signal is aborted, whatever the work does. */
+/** Waits for `work`, but rejects as soon as the signal is aborted, even if the work ignores the signal. */
 export function orAbort<T>(work: Promise<T>, signal: AbortSignal): Promise<T> {
   return new Promise((resolve, reject) => {
     const abort = (): void => reject(signal.reason);
@@ -36,11 +36,11 @@ export function canceled(): SqlError {
   return new SqlError(SqlState.queryCanceled, 'canceling statement due to user request');
 }
 
-/** One running fragment, with its entries in `tsgate.scans`. */
+/** A cursor that postgres_fdw has declared: one running fragment, with its entries in the view `tsgate.scans`. */
 export class Cursor implements RunContext {
-  /** The savepoint level under which it was declared. */
+  /** The savepoint level under which the cursor was declared. */
   level: number;
-  /** The number of its columns. */
+  /** The number of columns in the cursor's result. */
   width = 0;
   /**
    * True if the statement uses every row, so a consuming table may answer FETCH 1 with many. postgres_fdw accepts them
@@ -58,7 +58,7 @@ export class Cursor implements RunContext {
   readonly #enlist: (participant: Participant) => void;
   readonly #entries: ScanEntry[] = [];
   #chunks: AsyncGenerator<EncodedRows> | undefined;
-  /** The chunks that have been asked for, in order. The first may be partly sent. */
+  /** The chunks of rows that have been requested from the source, in order. The first chunk may be partly sent. */
   readonly #ahead: Promise<IteratorResult<EncodedRows>>[] = [];
   #sentOfChunk = 0;
   #mayReadAhead = false;
@@ -109,7 +109,7 @@ export class Cursor implements RunContext {
     };
   }
 
-  /** Nothing is read before the first FETCH. */
+  /** Attaches the fragment's result to the cursor. Nothing is read from the source before the first FETCH. */
   start(sql: string, result: Result, consuming: boolean): void {
     const output = consuming ? undefined : this.statement?.takeDirectOutput(sql);
     this.#mayReadAhead = !consuming;
@@ -122,7 +122,10 @@ export class Cursor implements RunContext {
     this.#chunks = sendDirectly(result, positions, output, this, (rows) => this.#countSent(rows, 'direct'));
   }
 
-  /** Sends `count` rows. Fewer mean the end to postgres_fdw, so whatever else stops it must be an error. */
+  /**
+   * Sends the next `count` rows. postgres_fdw takes fewer rows as the end of the result, so any other early stop must
+   * throw.
+   */
   async fetch(count: number, send: Send): Promise<number> {
     let sent = 0;
     try {
@@ -148,12 +151,15 @@ export class Cursor implements RunContext {
       this.#abort.abort(error);
       throw error;
     }
-    // One FETCH may be all that a LIMIT above needs; a second shows that more are likely.
+    // Reading ahead starts only at the second FETCH, because the first may already satisfy a LIMIT in PostgreSQL.
     if (++this.#fetches > 1 && this.#mayReadAhead) while (this.#ahead.length < CHUNKS_AHEAD) this.#askForChunk();
     return sent;
   }
 
-  /** True if rows that count as consumed may not have been used. */
+  /**
+   * True if a consuming table sent rows in bulk and was not read to its end, so that PostgreSQL may have discarded
+   * some.
+   */
   get mayHaveDroppedRows(): boolean {
     return this.readsWhole && this.#fetches > 0 && !this.#ended;
   }
@@ -162,10 +168,10 @@ export class Cursor implements RunContext {
     this.#abort.abort(canceled());
   }
 
-  /** Ends the work at the source, without waiting for it. */
+  /** Stops the scan at the source, without waiting for the source to finish. */
   close(state: 'stopped' | 'canceled'): void {
     this.#end(state);
-    // A source that is between batches can wind down in good order, and keep its connection.
+    // Only a read in progress is aborted. An idle source is closed normally, which lets it keep its connection.
     if (this.#ahead.length > (this.#sentOfChunk > 0 ? 1 : 0)) this.cancel();
     this.#chunks
       ?.return(undefined)
@@ -175,7 +181,7 @@ export class Cursor implements RunContext {
 
   #askForChunk(): void {
     const chunk = (this.#chunks as AsyncGenerator<EncodedRows>).next();
-    // Its error is raised by the FETCH that reaches it, if any does.
+    // If reading the chunk fails, the error is raised by the FETCH that reaches the chunk.
     chunk.catch(() => {});
     this.#ahead.push(chunk);
   }

@@ -1,4 +1,4 @@
-/** The private server that postgres_fdw dials, taking it for another PostgreSQL. */
+/** The endpoint: a private server that postgres_fdw connects to as if it were a remote PostgreSQL. */
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
@@ -20,7 +20,9 @@ import { Sources } from './mapping/sources.ts';
 import { INTERNAL_WRAPPER, scansConnector } from './scans/scans-connector.ts';
 import type { Services } from './services.ts';
 
-/** PostgreSQL's own limit. What reaches us has passed the front's. */
+/**
+ * PostgreSQL's own limit on a message's size. The front has already applied its lower limit to the client's messages.
+ */
 const MAX_MESSAGE_BYTES = 2 ** 30;
 const LARGE_WRITE_BYTES = 32 * 1024;
 
@@ -82,7 +84,7 @@ async function serve(connection: Connection, services: Services, byCancelKey: Ma
   const commands = new Commands(services, sources, session, async (messages, signal) => {
     connection.write(messages);
     await connection.drained(signal);
-    // A source that never waits must not keep other clients, or a cancel, from their turn.
+    // Yields to the event loop, so that a fast source cannot starve other clients or a cancel request.
     if (messages.length > LARGE_WRITE_BYTES) await nextTurn();
   });
   const key = randomBytes(8);
@@ -109,7 +111,10 @@ function sourcesFor(database: string, user: string, password: string, session: S
   return new Sources(server, connector, user, password, session);
 }
 
-/** libpq sends one statement at a time, and always describes the portal, so Execute can answer the Describe too. */
+/**
+ * Answers the messages of one connection. libpq sends one statement at a time and always describes the portal before it
+ * executes, so Describe is ignored and the reply to Execute includes the description.
+ */
 async function converse(connection: Connection, commands: Commands, services: Services): Promise<void> {
   let unnamed = '';
   let bound: frontend.Bind | undefined;

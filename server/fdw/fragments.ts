@@ -1,4 +1,4 @@
-/** Takes a fragment from its text to a cost or a result. */
+/** Parses and plans a fragment, either to answer EXPLAIN with a cost or to start a cursor. */
 
 import { type Batch, batchOf, SqlError, SqlState } from '../../columnar/index.ts';
 import type { Context } from '../../connectors/contract/index.ts';
@@ -40,13 +40,13 @@ export class Fragments {
     const select = readSelect(tokenize(sql));
     if (select.table === undefined) return PROHIBITIVE;
     if (probeIn(select) !== undefined) return { rows: 1, startup: 1, total: 1 };
-    // Warnings are left to the scan, which opens the table again.
+    // Planning raises no warnings, because the scan opens the table again and raises them then.
     const silent = { ...context, warn() {} };
     const table = this.#sources.recent(select.table) ?? (await this.#sources.open(select.table, silent));
     try {
       return (await this.#plan(select, new Map([[select.table, table]]), statement)).cost();
     } catch (error) {
-      // The fault may be mended by now, so what is remembered must not be the reason for an error.
+      // The cached table may be out of date, so an error counts only if a freshly opened table gives it too.
       if (!(error instanceof SqlError)) throw error;
       const fresh = await this.#sources.open(select.table, silent);
       return (await this.#plan(select, new Map([[select.table, fresh]]), statement)).cost();
@@ -81,7 +81,7 @@ export class Fragments {
     cursor.start(sql, (await this.#plan(select, tables, statement)).run(cursor), consuming);
   }
 
-  /** What ANALYZE asks first. It then reads every row through an ordinary cursor. */
+  /** Estimates a table's size in pages, which ANALYZE asks for before it reads every row through an ordinary cursor. */
   async pages(relation: string, context: Context): Promise<number> {
     const text = tableAt(tokenize(relation), 0) ?? '';
     const { table, descriptor } = await this.#sources.open(text, context);

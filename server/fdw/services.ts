@@ -9,7 +9,7 @@ export interface Services {
   readonly sessions: Sessions;
   readonly evaluator: Evaluator;
   readonly scans: ScanLog;
-  /** A private folder that is removed when the gateway ends. */
+  /** A private temporary folder, which is removed when the gateway stops. */
   readonly scratch: string;
   readonly readOnly: boolean;
   /** The megabytes that a transaction may write to one server. */

@@ -6,7 +6,10 @@ import type { Sources } from './mapping/sources.ts';
 import type { Services } from './services.ts';
 import { TransactionWrites } from './write/transaction-writes.ts';
 
-/** What one connection from postgres_fdw holds, by savepoint level. Level 1 is the transaction itself, and 0 is none. */
+/**
+ * The remote transaction of one postgres_fdw connection: its cursors, writes and participants. Each is tagged with a
+ * savepoint level, where 1 is the transaction itself and 0 means that no transaction is open.
+ */
 export class Transaction {
   level = 0;
   readonly writes: TransactionWrites;
@@ -46,7 +49,11 @@ export class Transaction {
     return cursor;
   }
 
-  /** postgres_fdw starts a scan again by declaring its cursor again, and closes cursors only as their statement ends. */
+  /**
+   * Refuses a second scan of a consuming table within one statement. postgres_fdw rescans by declaring a cursor again,
+   * and closes cursors only when their statement ends, so an earlier cursor that is still open belongs to the same
+   * statement.
+   */
   markConsuming(name: string, table: string, noun: string): void {
     const earlier = this.#consumers.get(table);
     if (earlier !== undefined && this.#cursors.has(earlier)) {
@@ -69,7 +76,10 @@ export class Transaction {
     this.#cursors.delete(name);
   }
 
-  /** CLOSE. The front judges a statement by its text, which a view or a function can belie. */
+  /**
+   * Handles CLOSE. The front predicts from a statement's text that all rows will be used, but a view or function can
+   * hide a LIMIT. The statement then fails here, so that no consumed row is lost.
+   */
   finish(name: string): void {
     const cursor = this.#cursors.get(name);
     if (cursor?.mayHaveDroppedRows) {

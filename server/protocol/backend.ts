@@ -1,4 +1,7 @@
-/** One client's PostgreSQL backend: which replies are owed, to whom, and what state the session is in. */
+/**
+ * The front's connection to one client's PostgreSQL backend. It matches replies to messages and tracks the backend's
+ * state.
+ */
 
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import type { ClientStatement, StatementTracker, TransactionEvent } from '../session/index.ts';
@@ -14,17 +17,19 @@ import {
   TransactionStatus,
 } from './wire/index.ts';
 
-/** Sees the replies to one message. */
+/** Observes, and may change, PostgreSQL's replies to one message. */
 export interface Watcher {
-  /** Gives what the client gets in a reply's place, if anything. */
+  /** Returns the bytes to send to the client in place of this reply, or undefined to hide the reply. */
   reply?(frame: Frame): Buffer | undefined;
-  /** True if `reply` must see DataRow and CopyData too. They are otherwise relayed unread. */
+  /**
+   * True if `reply` must be called for DataRow and CopyData messages too. Otherwise those are relayed without parsing.
+   */
   readonly seesRows?: boolean;
-  /** Called after the last reply, and also if PostgreSQL skips the message. */
+  /** Called after the last reply to the message, and also if PostgreSQL skips the message after an error. */
   end?(): void;
 }
 
-/** Where replies go. */
+/** The receiver of PostgreSQL's replies, which passes them on to the client. */
 export interface Listener {
   /** Hears of each reply that can settle a transaction, even a hidden reply. Relaying waits for the returned promise. */
   report(event: TransactionEvent): Promise<void> | undefined;
@@ -65,9 +70,11 @@ interface PendingMessage {
 const RELAY: Watcher = {};
 
 export class Backend implements StatementTracker {
-  /** What ParameterStatus last said. It is sent only before ReadyForQuery. */
+  /**
+   * The settings that PostgreSQL has reported in ParameterStatus messages, which it sends only before ReadyForQuery.
+   */
   readonly settings = new Map<string, string>();
-  /** The names of the statements that the front has prepared, by their text. */
+  /** The names of the side queries that the front has prepared in this backend, keyed by their SQL. */
   readonly prepared = new Map<string, string>();
   /** After an error in the extended protocol, PostgreSQL ignores everything until Sync. */
   skipping = false;
@@ -75,11 +82,14 @@ export class Backend implements StatementTracker {
   inTransactionBlock = false;
   /** True in a transaction block that has failed. */
   failed = false;
-  /** True if a Sync now would commit something, or close a portal. */
+  /**
+   * True if a Bind or Execute has been sent since the last Sync, so that a Sync now would commit work or close a
+   * portal.
+   */
   unsynced = false;
   copyingIn = false;
   readonly #connection: Connection;
-  readonly #owed: PendingMessage[] = [];
+  readonly #pending: PendingMessage[] = [];
   /** The client's statement that messages are currently being sent for. */
   #statement: ClientStatement | undefined;
   /** The latest wait of the relay loop for its listener. Each pass that reads new replies replaces this promise. */
@@ -107,7 +117,7 @@ export class Backend implements StatementTracker {
    * all of them have been read once the relay loop has spent a whole turn of the event loop with nothing to read.
    */
   async runningStatement(): Promise<ClientStatement | undefined> {
-    while (this.#owed[0]?.statement !== this.#owed.at(-1)?.statement) {
+    while (this.#pending[0]?.statement !== this.#pending.at(-1)?.statement) {
       const wait = this.#relayWait;
       await wait;
       // The sockets are polled once between two turns, whichever phase of the event loop this began in.
@@ -115,18 +125,19 @@ export class Backend implements StatementTracker {
       await nextTurn();
       if (wait === this.#relayWait) break;
     }
-    return this.#owed[0]?.statement ?? this.#statement;
+    return this.#pending[0]?.statement ?? this.#statement;
   }
 
   #flush(): void {
-    const last = this.#owed.at(-1);
+    const last = this.#pending.at(-1);
     if (last !== undefined && !endsWithReadyForQuery(last.type)) this.send(frontend.FLUSH);
   }
 
   send(message: Buffer, watcher: Watcher = RELAY): void {
     const type = String.fromCharCode(message[0]);
     if (this.copyingIn) {
-      // PostgreSQL ignores these during COPY, unless COPY fails before it reads them. We could not tell which.
+      // PostgreSQL ignores Sync and Flush during COPY FROM STDIN, but answers a Sync if the COPY has already failed.
+      // The front cannot tell which will happen, so it drops both messages.
       if (type === FrontendMessage.sync || type === FrontendMessage.flush) return;
       if (type !== FrontendMessage.copyData) this.copyingIn = false;
     }
@@ -135,7 +146,7 @@ export class Backend implements StatementTracker {
     else if (endsWithReadyForQuery(type) && !this.skipping) this.unsynced = false;
     if (type in LAST_REPLIES) {
       if (this.skipping) watcher.end?.();
-      else this.#owed.push({ type, watcher, statement: this.#statement });
+      else this.#pending.push({ type, watcher, statement: this.#statement });
     }
     this.#connection.write(message);
   }
@@ -143,7 +154,7 @@ export class Backend implements StatementTracker {
   /** Waits until every message has been answered, or PostgreSQL waits for COPY data. */
   async settled(): Promise<void> {
     this.#flush();
-    while (this.#owed.length > 0 && !this.copyingIn && !this.#closed) {
+    while (this.#pending.length > 0 && !this.copyingIn && !this.#closed) {
       await new Promise<void>((resolve) => {
         this.#wake = resolve;
       });
@@ -151,7 +162,7 @@ export class Backend implements StatementTracker {
     if (this.#closed) throw new BackendClosed();
   }
 
-  /** Whether the session would run a statement, once every earlier message has been answered. */
+  /** Waits until all earlier messages are answered, and returns whether PostgreSQL would now run another statement. */
   async takesStatement(): Promise<boolean> {
     await this.settled();
     return !this.skipping && !this.failed && !this.copyingIn;
@@ -170,7 +181,7 @@ export class Backend implements StatementTracker {
     const { frames } = this.#connection;
     try {
       for (;;) {
-        const rows = this.#owed[0]?.watcher.seesRows
+        const rows = this.#pending[0]?.watcher.seesRows
           ? undefined
           : (frames.run(BackendMessage.dataRow) ?? frames.run(BackendMessage.copyData));
         if (rows !== undefined) {
@@ -184,7 +195,7 @@ export class Backend implements StatementTracker {
           if (!(await this.#connection.more())) return;
           continue;
         }
-        const event = transactionEventOf(frame, this.#owed[0]?.type);
+        const event = transactionEventOf(frame, this.#pending[0]?.type);
         const reported = event && listener.report(event);
         if (reported !== undefined) {
           this.#relayWait = reported;
@@ -194,32 +205,33 @@ export class Backend implements StatementTracker {
       }
     } finally {
       this.#closed = true;
-      for (const { watcher } of this.#owed.splice(0)) watcher.end?.();
+      for (const { watcher } of this.#pending.splice(0)) watcher.end?.();
       this.#wake?.();
     }
   }
 
   #take(frame: Frame, listener: Listener): void {
     const { type, body } = frame;
-    const head = this.#owed[0];
+    const head = this.#pending[0];
     this.observe(type, body);
-    // Settings, notifications and a backend's last words answer no message.
-    const unasked =
+    // ParameterStatus, NotificationResponse and fatal errors are not replies to any message, so no watcher may hide
+    // them.
+    const unsolicited =
       type === BackendMessage.parameterStatus ||
       type === BackendMessage.notificationResponse ||
       (type === BackendMessage.errorResponse && isFatal(body));
-    const shown = head?.watcher.reply === undefined || unasked ? frame.bytes : head.watcher.reply(frame);
+    const shown = head?.watcher.reply === undefined || unsolicited ? frame.bytes : head.watcher.reply(frame);
     if (shown !== undefined) listener.message(shown);
     if (head === undefined) return;
 
     let answered = LAST_REPLIES[head.type]?.includes(type) ? 1 : 0;
     if (type === BackendMessage.errorResponse && !endsWithReadyForQuery(head.type)) {
-      const sync = this.#owed.findIndex((owed) => owed.type === FrontendMessage.sync);
+      const sync = this.#pending.findIndex((pending) => pending.type === FrontendMessage.sync);
       this.skipping = sync < 0;
-      answered = sync < 0 ? this.#owed.length : sync;
+      answered = sync < 0 ? this.#pending.length : sync;
     }
-    for (; answered > 0; answered--) this.#owed.shift()?.watcher.end?.();
-    if (this.#owed.length === 0 || this.copyingIn) this.#wake?.();
+    for (; answered > 0; answered--) this.#pending.shift()?.watcher.end?.();
+    if (this.#pending.length === 0 || this.copyingIn) this.#wake?.();
   }
 
   observe(type: string, body: Buffer): void {
@@ -235,7 +247,7 @@ export class Backend implements StatementTracker {
     } else if (type === BackendMessage.errorResponse) {
       this.copyingIn = false;
     } else if (type === BackendMessage.commandComplete) {
-      // Only a statement that ends the failure can succeed during it.
+      // In a failed transaction block, a statement can succeed only if it ends the failure, as ROLLBACK does.
       this.failed = false;
       this.copyingIn = false;
       if (/^(DISCARD|DEALLOCATE) ALL/.test(backend.readCommandTag(body))) this.prepared.clear();

@@ -1,4 +1,4 @@
-/** A client that has logged in: its messages on their way to PostgreSQL. */
+/** Relays the messages of a logged-in client to PostgreSQL, rewriting the SQL in them. */
 
 import { SqlState } from '../../columnar/index.ts';
 import type { ClientStatement, Session } from '../session/index.ts';
@@ -28,7 +28,10 @@ export interface Shared {
   readonly smallResults: SmallResults;
 }
 
-/** PostgreSQL refuses this in any state. The front swaps the error, and the transaction fails as for any other. */
+/**
+ * SQL that PostgreSQL rejects in any state. To refuse a statement, the front sends this SQL and replaces the syntax
+ * error with its own error, so that the transaction fails as it would for any other error.
+ */
 const UNPARSABLE = Buffer.from(')');
 
 /** The messages that carry SQL or run it. All other messages go to PostgreSQL unchanged. */
@@ -56,7 +59,7 @@ export class ClientRelay {
   readonly #statementLog: StatementLog;
   readonly #rewriteSession: RewriteSession;
   readonly #named = new NamedStatements();
-  /** The last Bind, while nothing but Describe has followed it. */
+  /** The body of the last Bind message, for as long as only Describe or Flush messages have followed it. */
   #freshBind: Buffer | undefined;
   #received = 0;
   #canceled = false;
@@ -86,12 +89,15 @@ export class ClientRelay {
     };
   }
 
-  /** A cancel request that comes while a statement is still here would find PostgreSQL idle, and be lost. */
+  /**
+   * Records a cancel request. While the front is still rewriting a statement, PostgreSQL is idle and would ignore the
+   * request.
+   */
   cancel(): void {
     this.#canceled = true;
   }
 
-  /** Ends when the client has gone, or PostgreSQL has. */
+  /** Relays the client's messages until the client or PostgreSQL closes its connection. */
   async run(): Promise<void> {
     const connection = this.#connection;
     const postgres = this.#postgres;
@@ -149,7 +155,7 @@ export class ClientRelay {
     }
   }
 
-  /** `before` counts the characters of the client's message that precede this text. */
+  /** Rewrites a statement. `before` is the number of characters that precede the statement in the client's message. */
   async #prepare(bytes: Buffer, declared: readonly number[] | undefined, before = 0): Promise<Statement> {
     if (bytes.length > MAX_STATEMENT_BYTES) {
       const message = `statement of ${bytes.length} bytes exceeds the limit of ${MAX_STATEMENT_BYTES}`;
@@ -213,7 +219,7 @@ export class ClientRelay {
         this.#direct.measuring(statement, this.#watch(statement, run)),
       );
     }
-    // By way of a portal, so that the client has its RowDescription before any row can overtake it.
+    // The Query is run through a portal, so that the client gets the RowDescription before any row of direct output.
     const bind = this.#bindUnnamed(statement);
     const execute = async (): Promise<void> => {
       const watcher = await this.#direct.take(candidate, statement, run, bind, this.#watch(statement, run));
@@ -224,7 +230,10 @@ export class ClientRelay {
     postgres.send(frontend.SYNC);
   }
 
-  /** Starts a statement of a Query message in the extended protocol, with the replies of the simple one. */
+  /**
+   * Sends Parse, Bind and Describe for a statement of a Query message, and hides the replies that a Query would not
+   * produce.
+   */
   #bindUnnamed(statement: Statement): frontend.Bind {
     const watcher = new StatementWatcher(statement, EXTENDED_ONLY_REPLIES);
     const bind = frontend.bind('', '');
@@ -271,7 +280,8 @@ export class ClientRelay {
         : await this.#direct.take(candidate, statement, run, frontend.readBind(freshBind), timed);
     this.#refuseIfCanceled();
     this.#postgres.send(message, watcher());
-    // What the client sends next means something else during COPY FROM STDIN.
+    // COPY FROM STDIN changes the meaning of the client's next messages, so the front waits to see whether a COPY
+    // starts.
     if (/\bstd(in|out)\b/i.test(statement.sql) && !candidate) await this.#postgres.settled();
   }
 

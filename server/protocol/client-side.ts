@@ -1,4 +1,4 @@
-/** What a client hears: PostgreSQL's replies, with the connectors' warnings among them. */
+/** Writes PostgreSQL's replies to the client, and inserts the warnings that connectors have raised. */
 
 import { SqlState, type Warning } from '../../columnar/index.ts';
 import type { Session, TransactionEvent } from '../session/index.ts';

@@ -1,4 +1,6 @@
-/** Where clients connect: each connection's life, from its first packet to the freeing of all that it held. */
+/**
+ * The server that clients connect to. It handles each connection from the first packet until its resources are freed.
+ */
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type ListenOptions, type Server, type Socket } from 'node:net';
 import { LRUCache } from 'lru-cache';
@@ -11,7 +13,7 @@ import { Throttle } from './login/throttle.ts';
 import type { FrontCounters, FrontSettings } from './settings.ts';
 import { BackendMessage, backend, Connection, type Frame, frontend, ProtocolError } from './wire/index.ts';
 
-/** How long the last messages of a client that has gone may still take. */
+/** After a client disconnects, PostgreSQL gets this long to finish the client's last messages. */
 const LINGER_MS = 500;
 const REMEMBERED_QUERIES = 1000;
 
@@ -32,13 +34,16 @@ export class Front {
     this.#shared = { settings, counters: this.counters, smallResults: new LRUCache({ max: REMEMBERED_QUERIES }) };
   }
 
-  /** A `path` makes the private socket. */
+  /**
+   * Listens on a TCP port or, if `options.path` is given, on the private socket that the gateway itself logs in
+   * through.
+   */
   async listen(options: ListenOptions): Promise<AddressInfo> {
     const own = options.path !== undefined;
     const server = createServer({ noDelay: true, keepAlive: true, keepAliveInitialDelay: 60_000 }, (socket) =>
       this.#accept(socket, own),
     );
-    // Those beyond the limit on clients are here to cancel, or to be told that they are too many.
+    // Extra sockets are accepted so that cancel requests get through, and so that excess clients get a proper error.
     server.maxConnections = 2 * this.#settings.maxConnections + 100;
     await once(server.listen({ ...options, backlog: 1024 }), 'listening');
     server.on('error', (error) => this.#settings.log.error('could not accept a connection', { error: error.message }));
@@ -48,12 +53,12 @@ export class Front {
 
   async close(): Promise<void> {
     for (const server of this.#servers) server.close();
-    const farewell = {
+    const shutdownError = {
       code: SqlState.adminShutdown,
       message: 'terminating connection because the gateway is stopping',
     };
     for (const { connection } of this.#open.keys()) {
-      connection.write(backend.report('FATAL', farewell));
+      connection.write(backend.report('FATAL', shutdownError));
       connection.socket.end(() => connection.socket.destroy());
       setTimeout(() => connection.socket.destroy(), LINGER_MS).unref();
     }
@@ -102,13 +107,18 @@ export class Front {
     caller.connection.socket.once('close', () => setTimeout(() => postgres.socket.destroy(), LINGER_MS).unref());
     try {
       const login: Login = { caller, startup: request, role, token: session.token, postgres };
-      const welcome = await authenticate(login, this.#settings, this.counters, this.#throttle);
-      if (welcome === undefined) return;
+      const loginReplies = await authenticate(login, this.#settings, this.counters, this.#throttle);
+      if (loginReplies === undefined) return;
       loggedIn();
       this.counters.logins++;
       this.#settings.log.debug('login', { client: session.id, role, address: caller.address });
       const state = new Backend(postgres);
-      await this.#converse(login, welcome, state, new ClientRelay(caller.connection, state, session, this.#shared));
+      await this.#converse(
+        login,
+        loginReplies,
+        state,
+        new ClientRelay(caller.connection, state, session, this.#shared),
+      );
     } finally {
       postgres.socket.destroy();
       await session.close();
@@ -117,9 +127,14 @@ export class Front {
     }
   }
 
-  async #converse({ caller, postgres }: Login, welcome: Frame[], state: Backend, relay: ClientRelay): Promise<void> {
-    const key = welcome.find(({ type }) => type === BackendMessage.backendKeyData)?.body.toString('hex') ?? '';
-    for (const frame of welcome) {
+  async #converse(
+    { caller, postgres }: Login,
+    loginReplies: Frame[],
+    state: Backend,
+    relay: ClientRelay,
+  ): Promise<void> {
+    const key = loginReplies.find(({ type }) => type === BackendMessage.backendKeyData)?.body.toString('hex') ?? '';
+    for (const frame of loginReplies) {
       state.observe(frame.type, frame.body);
       caller.connection.write(frame.bytes);
     }
@@ -128,7 +143,7 @@ export class Front {
     const ran = relay.run();
     try {
       await Promise.race([relayed, ran]);
-      // PostgreSQL answers what came before Terminate, or before the client went, and then closes.
+      // PostgreSQL answers the messages that it received before the client left, and then closes the connection.
       if (!caller.connection.socket.readable) postgres.socket.end();
       await relayed;
     } finally {
@@ -139,7 +154,10 @@ export class Front {
     }
   }
 
-  /** The caller waits for our closing, to know that the request has arrived. */
+  /**
+   * Forwards a cancel request to PostgreSQL. The sender treats the closing of its connection as the acknowledgement, so
+   * this waits until PostgreSQL has closed the forwarded connection.
+   */
   async #cancel(key: Buffer): Promise<void> {
     const relay = this.#byCancelKey.get(key.toString('hex'));
     if (relay === undefined) return;

@@ -4,10 +4,15 @@ import type { Watcher } from './backend.ts';
 import { type Statement, StatementWatcher } from './statement.ts';
 import { ObjectKind } from './wire/index.ts';
 
-/** Portals end with their transactions, unannounced, so only the latest are remembered. */
+/**
+ * PostgreSQL drops portals at the end of a transaction without saying so, so only the most recent portals are
+ * remembered.
+ */
 const KEPT_PORTALS = 100;
 
-/** One that SQL's PREPARE or DECLARE made. */
+/**
+ * Stands for a statement or portal that was created by SQL's PREPARE or DECLARE, whose text the front has not recorded.
+ */
 export const UNKNOWN_STATEMENT: Statement = {
   written: '',
   sql: '',
@@ -21,14 +26,17 @@ export interface Portal {
   readonly run: ClientStatement;
 }
 
-/** What the names of a client's prepared statements and portals stand for. */
+/** Maps the names of a client's prepared statements and portals to their SQL. */
 export class NamedStatements {
   readonly #statements = new Map<string, Statement>();
   readonly #portals = new LRUCache<string, Portal>({ max: KEPT_PORTALS });
 
-  /** Gives the watcher for its Parse, which takes the name back if that fails. */
+  /**
+   * Records a prepared statement. Returns the watcher for the Parse message, which undoes the record if the Parse
+   * fails.
+   */
   parse(name: string, statement: Statement): Watcher {
-    // A copy, so that a lasting statement does not hold on to all that came with it.
+    // The bytes are copied, so that a long-lived statement does not keep the whole network buffer in memory.
     const kept = { ...statement, bytes: Buffer.from(statement.bytes) };
     const watcher = new StatementWatcher(statement);
     const previous = this.#statements.get(name);

@@ -1,19 +1,27 @@
 import type { SideQueries } from './side-queries.ts';
 
 const MENTION = /pushdown|set_config\s*\(\s*\$/i;
-/** As PostgreSQL reads a boolean. The setting itself takes any text. */
+/**
+ * The spellings that PostgreSQL accepts for boolean false. `tsgate.pushdown` is a custom setting, so it can hold any
+ * text.
+ */
 const OFF = /^\s*(off?|f(a(l(se?)?)?)?|no?|0)\s*$/i;
 
 export function mentionsPushdown(sql: string): boolean {
   return MENTION.test(sql);
 }
 
-/** Keeps a client's record in step with `tsgate.pushdown`, of whose changes PostgreSQL sends no word. */
+/**
+ * Tracks the setting `tsgate.pushdown` by asking for it, because PostgreSQL does not report changes to custom settings.
+ */
 export class PushdownSetting {
   readonly #side: SideQueries;
   #enabled = true;
   #known = false;
-  /** Once it may have been set, any end of a transaction or savepoint may change it again. */
+  /**
+   * True once any statement may have set `tsgate.pushdown`. From then on, any commit or rollback may change the value
+   * again.
+   */
   #mentioned = false;
 
   constructor(side: SideQueries) {
@@ -34,7 +42,7 @@ export class PushdownSetting {
   }
 
   async refresh(): Promise<void> {
-    // SHOW takes no snapshot, so SET TRANSACTION may still follow.
+    // SHOW takes no snapshot, so the client can still run SET TRANSACTION afterwards.
     const rows = await this.#side.query('SHOW tsgate.pushdown');
     if (rows === undefined) return;
     const pushdown = !OFF.test(rows[0][0] ?? '');

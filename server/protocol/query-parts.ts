@@ -7,11 +7,14 @@ import { mentionsPushdown } from './pushdown-setting.ts';
 
 export interface QueryPart {
   readonly text: string;
-  /** The characters of the message that precede it. */
+  /** The number of characters before this statement in the Query message, which is added to error positions. */
   readonly before: number;
 }
 
-/** PostgreSQL reads all of a Query's text before it runs any, so these must not take effect on a later part. */
+/**
+ * Settings that change how SQL text is read. PostgreSQL parses a whole Query message before it runs any statement, so
+ * splitting the message would wrongly apply such a change to the later statements.
+ */
 const CHANGES_READING = /client_encoding|standard_conforming_strings|backslash_quote|\bset\s+names\b/i;
 
 /** The kinds of statement that can run a query or a write, and so can reach the endpoint. */

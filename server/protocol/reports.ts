@@ -1,4 +1,4 @@
-/** Errors and notices on their way to a client. */
+/** Adjusts errors and notices before they are sent to a client. */
 import { messageOf, SqlState } from '../../columnar/index.ts';
 import { RewriteError } from '../sql/index.ts';
 import { SideQueryError } from './side-queries.ts';
@@ -6,12 +6,12 @@ import { BackendMessage, backend, ProtocolError, ReportField, type ReportType } 
 
 export type PositionMap = (position: number) => number | undefined;
 
-/** Lines of context that speak of tsgate's workings, not of what the client wrote. */
+/** Matches an error's CONTEXT field if it describes tsgate's internals rather than the client's own SQL. */
 const OWN_CONTEXT = /remote SQL command|function tsgate\./;
 
 const CONTEXT_FIELDS = [ReportField.where, ReportField.internalQuery, ReportField.internalPosition];
 
-export function tidied(type: ReportType, fields: backend.ReportFields, originalPosition?: PositionMap): Buffer {
+export function adjustReport(type: ReportType, fields: backend.ReportFields, originalPosition?: PositionMap): Buffer {
   if (OWN_CONTEXT.test(fields.get(ReportField.where)?.toString() ?? ''))
     for (const code of CONTEXT_FIELDS) fields.delete(code);
   const position = fields.get(ReportField.position);
@@ -29,7 +29,7 @@ export function isExpected(error: unknown): boolean {
 
 /** The ErrorResponse for a statement that never reached PostgreSQL. */
 export function refusalOf(error: unknown): Buffer {
-  if (error instanceof SideQueryError) return tidied(BackendMessage.errorResponse, error.fields, () => undefined);
+  if (error instanceof SideQueryError) return adjustReport(BackendMessage.errorResponse, error.fields, () => undefined);
   if (error instanceof RewriteError || error instanceof ProtocolError) return backend.report('ERROR', error);
   return backend.report('ERROR', { code: SqlState.internalError, message: `internal error: ${messageOf(error)}` });
 }

@@ -5,9 +5,9 @@ import type { Certificate } from './login/certificate.ts';
 export interface FrontSettings {
   readonly postgresSocket: string;
   readonly sessions: Sessions;
-  /** With one, TLS is required. */
+  /** If a certificate is given, clients must use TLS. */
   readonly certificate: Certificate | undefined;
-  /** A role's `rolpassword`, which channel binding needs. */
+  /** Returns a role's stored SCRAM secret (`pg_authid.rolpassword`), which channel binding needs. */
   scramSecret(role: string): Promise<string | undefined>;
   readonly maxConnections: number;
   readonly loginTimeoutMs: number;
@@ -15,7 +15,7 @@ export interface FrontSettings {
   readonly log: Logger;
 }
 
-/** Since the start, but for `connections`. */
+/** Totals since the gateway started, except for `connections`, which is the number of clients connected now. */
 export interface FrontCounters {
   connections: number;
   logins: number;

@@ -1,13 +1,13 @@
-/** Statements that the front runs in a client's session, unseen by the client. */
+/** Side queries: statements that the front runs in a client's session, and whose replies the client does not see. */
 import type { TextRow } from '../sql/index.ts';
 import type { Backend, Watcher } from './backend.ts';
 import { encodeSql, encodingOf } from './encoding.ts';
 import { BackendMessage, backend, frontend, ObjectKind, ReportField } from './wire/index.ts';
 
-/** The name of our portal, and of a statement that is used once. */
+/** The name of the portal that side queries use, and of any side query that is prepared for a single use. */
 export const OWN_NAME = 'tsgate side query';
 
-/** A side query failed, and with it the client's transaction, so the client must hear of it. */
+/** The failure of a side query. It aborts the client's transaction too, so the error must be reported to the client. */
 export class SideQueryError extends Error {
   readonly fields: backend.ReportFields;
 
@@ -19,7 +19,7 @@ export class SideQueryError extends Error {
 
 export interface Answer {
   readonly rows: TextRow[];
-  /** The names from the last RowDescription. */
+  /** The column names from the last RowDescription message. */
   columns: string[];
 }
 
@@ -32,7 +32,10 @@ export class SideQueries {
     this.#postgres = postgres;
   }
 
-  /** Each distinct `sql` is prepared once. Undefined means that the session takes no statement now. */
+  /**
+   * Runs a side query, preparing each distinct `sql` once. Returns undefined if the session cannot run a statement now,
+   * for example in a failed transaction.
+   */
   async query(sql: string, parameters: readonly (string | null)[] = []): Promise<readonly TextRow[] | undefined> {
     const postgres = this.#postgres;
     const answer = await this.exchange(() => {
@@ -47,7 +50,8 @@ export class SideQueries {
         frontend.close(ObjectKind.portal, OWN_NAME),
       ];
     }).catch((error) => {
-      // It may not have been prepared, or a function may have dropped them all.
+      // The Parse may have failed, or a function may have run DEALLOCATE ALL (26000 means that the statement does not
+      // exist).
       if (error instanceof SideQueryError && error.fields.get(ReportField.code)?.toString() === '26000')
         postgres.prepared.clear();
       postgres.prepared.delete(sql);
@@ -57,15 +61,19 @@ export class SideQueries {
   }
 
   /**
-   * Has the next statement run in a transaction block, as each does in a Query of several, so that SET LOCAL, LOCK and
-   * DECLARE work. PostgreSQL opens one for whatever follows an Execute. SHOW takes no snapshot.
+   * Makes the next statement run in an implicit transaction block, as each statement of a multi-statement Query does,
+   * so that SET LOCAL, LOCK and DECLARE work. PostgreSQL opens such a block for whatever follows an Execute before the
+   * next Sync. SHOW is used because it takes no snapshot.
    */
   async openImplicitBlock(): Promise<void> {
     const parse = frontend.parse({ statement: '', sql: Buffer.from('SHOW TimeZone'), parameterTypes: [] });
     await this.exchange(() => [parse, frontend.bind('', ''), frontend.execute('')], true);
   }
 
-  /** Sends messages once all earlier ones are answered. With `holdLocks` the transaction goes on afterwards. */
+  /**
+   * Sends messages once all earlier messages are answered. With `holdLocks`, no Sync follows, so the transaction stays
+   * open.
+   */
   exchange(messages: () => readonly Buffer[], holdLocks = false): Promise<Answer | undefined> {
     const answer = this.#turn.then(() => this.#exchange(messages, holdLocks));
     this.#turn = answer.catch(() => {});
@@ -89,7 +97,8 @@ export class SideQueries {
         return undefined;
       },
     };
-    // Without a Sync the client's statement would find its transaction begun; with one, its earlier work committed.
+    // A Sync ends the side query's transaction, so that the client's statement starts its own. But if the client has
+    // unsynced work, a Sync would commit that work too early.
     const sync = !postgres.unsynced && !holdLocks;
     for (const message of messages()) postgres.send(message, watcher);
     if (sync) postgres.send(frontend.SYNC, watcher);

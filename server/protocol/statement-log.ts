@@ -4,10 +4,14 @@ import type { FrontCounters, FrontSettings } from './settings.ts';
 
 const MAX_NORMALIZED_LENGTH = 2000;
 
-/** A statement's start, without its constants and comments, where passwords and other secrets could be. */
+/**
+ * Returns the start of a statement with constants replaced by `?` and comments removed, since both could hold
+ * passwords.
+ */
 export function normalizedSql(sql: string): string {
   const lexer = new Lexer(sql);
-  // Spark takes a value in any quotes, or in none.
+  // Spark's syntax allows an option's value in any quotes or in none, so only the first three keywords are safe to
+  // keep.
   const wordsOnly = /password|\boptions\b/i.test(sql);
   let normalized = '';
   let end = 0;
@@ -38,7 +42,7 @@ export class StatementLog {
   }
 
   record(sql: string, received: number, errorCode: string | undefined): void {
-    // In a pipeline, the wait for earlier statements does not count.
+    // The time that a pipelined statement spent waiting for earlier statements does not count toward its duration.
     const started = Math.max(received, this.#lastEnd);
     this.#lastEnd = performance.now();
     const milliseconds = this.#lastEnd - started;

@@ -1,11 +1,13 @@
-/** A statement as the client wrote it and as PostgreSQL gets it, and the mending of its replies. */
+/**
+ * A statement's SQL before and after rewriting, and the watcher that makes PostgreSQL's replies match the original SQL.
+ */
 
 import type { Watcher } from './backend.ts';
-import { type PositionMap, tidied } from './reports.ts';
+import { adjustReport, type PositionMap } from './reports.ts';
 import { BackendMessage, backend, type Frame, ReportField } from './wire/index.ts';
 
 export interface Statement {
-  /** Empty if it could not be read. */
+  /** The SQL as the client wrote it, or an empty string if the SQL could not be decoded. */
   readonly written: string;
   readonly sql: string;
   readonly bytes: Buffer;
@@ -13,18 +15,21 @@ export interface Statement {
   readonly originalPosition: PositionMap | undefined;
 }
 
-/** With this SQLSTATE a routine that stands in for a statement gives that statement's command tag. */
+/**
+ * Some statements are rewritten into a call of a SQL routine. The routine raises a notice with this SQLSTATE to supply
+ * the command tag that the client expects for the original statement.
+ */
 const COMMAND_TAG = 'TG001';
 
 export class StatementWatcher implements Watcher {
   errorCode: string | undefined;
-  /** False if PostgreSQL skipped the message. */
+  /** True once a reply has arrived. It stays false if PostgreSQL skipped the message after an earlier error. */
   answered = false;
   readonly #originalPosition: PositionMap | undefined;
   readonly #hidden: readonly string[];
   #tag: string | undefined;
 
-  /** `hidden` lists the types of replies that the client did not ask for. */
+  /** `hidden` lists the message types that must not be relayed, because the client does not expect them. */
   constructor({ originalPosition }: Statement, hidden: readonly string[] = []) {
     this.#originalPosition = originalPosition;
     this.#hidden = hidden;
@@ -46,6 +51,6 @@ export class StatementWatcher implements Watcher {
       this.#tag = fields.get(ReportField.message)?.toString();
       return undefined;
     }
-    return tidied(type, fields, this.#originalPosition);
+    return adjustReport(type, fields, this.#originalPosition);
   }
 }

@@ -1,4 +1,4 @@
-/** A vector's cells in PostgreSQL's text and binary forms. */
+/** Writes the values of a column vector in PostgreSQL's text and binary formats. */
 import { isUtf8 } from 'node:buffer';
 import {
   type BinaryVector,
@@ -20,12 +20,15 @@ import {
 import { type Conversion, isTimestamp } from '../mapping/column-types.ts';
 import { TimeSplitter } from './time-splitter.ts';
 
-/** Writes a cell that is not NULL. A fixed-width cell takes at most `CELL_ROOM` bytes; any other leaves that many free. */
+/**
+ * Writes one value that is not NULL. The caller reserves `CELL_ROOM` bytes, which is enough for any fixed-width value.
+ * A writer of variable-width values reserves its own space, and leaves `CELL_ROOM` bytes free afterwards.
+ */
 export type CellWriter = (sink: ByteSink, row: number) => void;
 
 export const CELL_ROOM = 64;
 
-/** Seconds east of UTC at a time, given in seconds since 1970. */
+/** Returns a time zone's offset, in seconds east of UTC, at a time that is given in seconds since 1970. */
 export type ZoneOffset = (seconds: number) => number;
 
 export const UTC: ZoneOffset = () => 0;
@@ -64,7 +67,10 @@ export function textWriter(column: Conversion, vector: FixedVector | BinaryVecto
   }
 }
 
-/** `numeric` and `jsonb` have no writer of their own here: they come out as text. */
+/**
+ * Returns a writer of the binary format. That format is not implemented for `numeric` and `jsonb`, which are written as
+ * text.
+ */
 export function binaryWriter(column: Conversion, vector: FixedVector | BinaryVector): CellWriter {
   if (vector.kind === 'binary') {
     if (column.to !== 'bytea') return checkedTextWriter(column, vector);

@@ -1,4 +1,7 @@
-/** Encodes rows with the loop in `assembly/`. A column that it cannot print is written here first, cell by cell. */
+/**
+ * Encodes rows as messages with the WebAssembly encoder in `assembly/`. A column that the encoder cannot print is first
+ * printed in JavaScript, and the encoder then only copies its bytes.
+ */
 import { UNITS_PER_SECOND, type Vector } from '../../../columnar/index.ts';
 import { Workspace } from '../../../columnar/wasm/workspace.ts';
 import type { ByteSink } from '../../protocol/wire/index.ts';
@@ -12,7 +15,10 @@ const COLUMN_WORDS = 16;
 
 const space = new Workspace<{ encode(...operands: number[]): number }>(WASM_CODE);
 
-/** Undefined for a column whose text only `textWriter` makes. */
+/**
+ * Describes a column to the WebAssembly encoder. Returns undefined if only JavaScript's `textWriter` can print the
+ * column.
+ */
 export function textFormOf({ to, precision }: Conversion, vector: Vector, zone: ZoneOffset): TextForm | undefined {
   if (vector.kind !== 'fixed') return undefined;
   const { values } = vector;
@@ -28,8 +34,9 @@ export function textFormOf({ to, precision }: Conversion, vector: Vector, zone: 
 }
 
 /**
- * Writes a message for each of the rows `from` up to `to`, and gives where each ends. The first column is their head.
- * `declined` gathers the columns in which a value proved too hard for the loop.
+ * Writes one message for each row in [`from`, `to`), and returns the offset at which each message ends. The first entry
+ * of `columns` is the message header. `declined` collects the columns in which the WebAssembly encoder met a value that
+ * it cannot print, so that later chunks print those columns in JavaScript at once.
  */
 export function encodeChunk(
   sink: ByteSink,
@@ -80,7 +87,10 @@ export function encodeChunk(
   }
 }
 
-/** Fills the sink, and gives the bounds of the cells in it. */
+/**
+ * Prints one column's values into the sink, with their lengths or delimiters, and returns the offsets between the
+ * values.
+ */
 function frameCells(sink: ByteSink, column: ColumnWriter, from: number, to: number): Int32Array {
   const bounds = new Int32Array(to - from + 1);
   sink.length = 0;

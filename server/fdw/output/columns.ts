@@ -11,29 +11,35 @@ import { CELL_ROOM, type CellWriter } from './cells.ts';
 
 export type WriterFactory = (vector: FixedVector | BinaryVector) => CellWriter;
 
-/** What stands around each cell: a delimiter after it, or without one a 32-bit length before it. */
+/**
+ * How values are separated: by a delimiter after each value or, if there is no delimiter, by a 32-bit length before
+ * each.
+ */
 export interface Framing {
   readonly delimiter: number;
-  /** All that is written for NULL. */
+  /** The bytes that stand for NULL, including the delimiter or the length. */
   readonly ofNull: Uint8Array;
 }
 
 const NO_DELIMITER = -1;
 
-/** As in DataRow and in binary arrays. */
+/** Length-prefixed values, as used in DataRow messages and in binary arrays. */
 export const WITH_LENGTH: Framing = { delimiter: NO_DELIMITER, ofNull: Uint8Array.of(255, 255, 255, 255) };
 
-/** How the loop of `chunk.ts` prints a column by itself. */
+/** What the WebAssembly encoder (see `chunk.ts`) needs in order to print a column as text without JavaScript's help. */
 export interface TextForm {
   readonly kind: number;
   readonly values: FixedArray;
-  /** Of a time, in a second. */
+  /** For a timestamp column, the number of its units in one second: for example 1000 for milliseconds. */
   readonly units: number;
 }
 
 /** How one column of a batch is written. */
 export interface ColumnWriter {
-  /** Undefined where every row is `otherwise`. */
+  /**
+   * Writes a value that is not NULL. Undefined for a constant column, where every row is written as the bytes
+   * `otherwise`.
+   */
   readonly write: CellWriter | undefined;
   readonly form: TextForm | undefined;
   readonly valid: Uint8Array | null;
@@ -45,7 +51,7 @@ export function repeating(bytes: Uint8Array): ColumnWriter {
   return { write: undefined, form: undefined, valid: null, delimiter: NO_DELIMITER, otherwise: bytes };
 }
 
-/** A constant is encoded once. */
+/** Builds the writer for one column of a batch. The value of a constant column is encoded only once. */
 export function columnWriter(
   column: Conversion,
   vector: Vector,

@@ -1,4 +1,4 @@
-/** Rows in COPY's text and CSV formats. */
+/** Encodes rows as CopyData messages in COPY's text and CSV formats. */
 
 import type { Batch } from '../../../columnar/index.ts';
 import { BackendMessage, type ByteSink } from '../../protocol/wire/index.ts';
@@ -7,7 +7,7 @@ import type { Conversion } from '../mapping/column-types.ts';
 import { CELL_ROOM, type CellWriter, textWriter, type ZoneOffset } from './cells.ts';
 import { textFormOf } from './chunk.ts';
 import { columnWriter } from './columns.ts';
-import type { RowLayout } from './rows.ts';
+import type { RowEncoding } from './rows.ts';
 
 const HEAD = Uint8Array.of(BackendMessage.copyData.charCodeAt(0), 0, 0, 0, 0);
 const TEXT_ESCAPES: Readonly<Record<string, string>> = {
@@ -19,7 +19,10 @@ const TEXT_ESCAPES: Readonly<Record<string, string>> = {
   '\v': 'v',
 };
 
-/** Works on Latin-1 strings, which leave the bytes of UTF-8 as they are. */
+/**
+ * Quotes or escapes one value for COPY. The value is passed as a Latin-1 string, which leaves its UTF-8 bytes
+ * unchanged.
+ */
 function escaped(text: string, { csv, delimiter }: CopyFormat): string {
   if (csv) return `"${text.replaceAll('"', '""')}"`;
   const escapeOne = (char: string): string =>
@@ -30,7 +33,7 @@ function escaped(text: string, { csv, delimiter }: CopyFormat): string {
 function escaping(write: CellWriter, format: CopyFormat, isAlone: boolean): CellWriter {
   const special = new Uint8Array(256);
   for (const char of format.delimiter + (format.csv ? '"\n\r' : '\\\b\f\n\r\t\v')) special[char.charCodeAt(0)] = 1;
-  // In CSV, these would be read back as NULL and as the end of the data.
+  // In CSV, a value that equals the NULL marker or the end-of-data marker must be quoted, or it would be misread.
   const reserved = format.csv ? [format.nullText, ...(isAlone ? ['\\.'] : [])] : [];
   const isReserved = ({ bytes, length }: ByteSink, start: number): boolean =>
     reserved.some((text) => text.length === length - start && text === bytes.toString('latin1', start, length));
@@ -52,8 +55,8 @@ export function copyRows(
   batch: Batch,
   zone: ZoneOffset,
   format: CopyFormat,
-): RowLayout {
-  // Numbers and times hold none of these, and are never empty.
+): RowEncoding {
+  // Numbers and times never contain these delimiters and are never empty, so with such a format they need no escaping.
   const harmless = /^[,;|\t]$/.test(format.delimiter) && (!format.csv || format.nullText === '');
   const cells = columns.map((column, i) => {
     const end = i === columns.length - 1 ? '\n' : format.delimiter;

@@ -6,18 +6,26 @@ import { copyRows } from './copy-rows.ts';
 import { dataRows, type EncodedRows, encodeRows, type Result } from './rows.ts';
 import { type ZoneContext, ZoneOffsets } from './zones.ts';
 
-/** Whether our text and binary forms are PostgreSQL's own, with nothing left for it to check or normalise. */
+/**
+ * True if the endpoint's output for a column is exactly what PostgreSQL would send. That is not so for a type that
+ * PostgreSQL still checks or normalizes, such as `varchar(10)` or `jsonb`.
+ */
 function isFinal({ declared, to }: Partial<MappedColumn>): boolean {
   return declared === to && to !== 'numeric' && to !== 'json' && to !== 'jsonb';
 }
 
-/** For each of the client's columns, its position in the result. Undefined if the rows must pass through PostgreSQL. */
+/**
+ * Returns the position in the fragment's result of each column that the client asked for, or undefined if the rows must
+ * pass through PostgreSQL.
+ */
 export function directPositions({ columns }: Result, output: DirectOutput): number[] | undefined {
   const positions = output.columns.map((wanted) => columns.findIndex(({ name }) => name === wanted));
   return positions.every((position) => position >= 0) && columns.every(isFinal) ? positions : undefined;
 }
 
-/** Sends a result to the client itself. To the cursor that pulls on this, it is a slow result with no rows. */
+/**
+ * Sends a result straight to the client. The generator yields nothing, so the cursor gives PostgreSQL an empty result.
+ */
 export async function* sendDirectly(
   result: Result,
   positions: readonly number[],
@@ -28,7 +36,7 @@ export async function* sendDirectly(
   const columns = positions.map((position) => result.columns[position]);
   const offsets = new ZoneOffsets(timeZone);
   const needsZone = 'csv' in format || format.includes(false);
-  // New buffers at this rate would have the collector walk the whole heap many times a second.
+  // One buffer is reused, because allocating one for each chunk would trigger many full garbage collections a second.
   const sink = new ByteSink(4096);
   for await (const { length, vectors } of result.batches) {
     const batch = { length, vectors: positions.map((position) => vectors[position]) };

@@ -5,28 +5,31 @@ import { binaryWriter, CELL_ROOM, textWriter, type ZoneOffset } from './cells.ts
 import { encodeChunk, textFormOf } from './chunk.ts';
 import { type ColumnWriter, columnWriter, repeating, WITH_LENGTH } from './columns.ts';
 
-/** What a fragment gives. */
+/** The result of a fragment: the types of its columns, and its rows in batches. */
 export interface Result {
   readonly columns: readonly Conversion[];
   readonly batches: AsyncIterable<Batch>;
 }
 
-/** Whole messages, one for each row. */
+/** A chunk of rows, encoded as one complete protocol message for each row. */
 export interface EncodedRows {
   readonly bytes: Buffer;
-  /** Where each row's message ends. */
+  /** For each row, the offset in `bytes` at which the row's message ends. */
   readonly ends: Int32Array;
 }
 
 /** How the rows of one batch become messages. */
-export interface RowLayout {
+export interface RowEncoding {
   /** The message's type byte, four bytes for its length, and anything else that comes before the first cell. */
   readonly head: Uint8Array;
   readonly cells: readonly ColumnWriter[];
   readonly batch: Batch;
 }
 
-/** What a chunk's rows could take at most. They mostly take a fifth, which lets other clients have their turn soon. */
+/**
+ * The worst-case size of one chunk of encoded rows. A typical chunk is a fifth of this, so encoding it blocks only
+ * briefly.
+ */
 const CHUNK_BYTES = 1 << 20;
 const LEAST_ROWS = 64;
 
@@ -35,7 +38,7 @@ export function dataRows(
   batch: Batch,
   zone: ZoneOffset,
   binary: readonly boolean[] = [],
-): RowLayout {
+): RowEncoding {
   const cells = columns.map((column, i) =>
     columnWriter(
       column,
@@ -52,8 +55,11 @@ export function dataRows(
   };
 }
 
-/** With `reused`, each chunk is good only until the next is asked for. */
-export function* encodeRows({ head, cells, batch }: RowLayout, reused?: ByteSink): Generator<EncodedRows> {
+/**
+ * Encodes a batch in chunks. If the buffer `reused` is given, each chunk is valid only until the next chunk is
+ * requested.
+ */
+export function* encodeRows({ head, cells, batch }: RowEncoding, reused?: ByteSink): Generator<EncodedRows> {
   const columns = [repeating(head), ...cells];
   const declined = new Set<number>();
   const constantBytes = columns.reduce((sum, { otherwise }) => sum + otherwise.length, 0);
@@ -69,7 +75,7 @@ export function* encodeRows({ head, cells, batch }: RowLayout, reused?: ByteSink
   }
 }
 
-/** Long texts end a chunk early. */
+/** Returns the row at which a chunk ends, which is before `most` if the rows hold long strings. */
 function chunkEnd(texts: readonly BinaryVector[], from: number, most: number): number {
   if (texts.length === 0) return most;
   let row = from;

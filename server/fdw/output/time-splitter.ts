@@ -2,7 +2,9 @@ import { type FixedArray, SqlError, SqlState, UNITS_PER_SECOND, wordsOf } from '
 import { FIRST_DAY, SECONDS_PER_DAY, TIMESTAMP_END_DAY } from '../../protocol/wire/index.ts';
 import type { Conversion } from '../mapping/column-types.ts';
 
-/** Turns raw times into seconds and microseconds, rounding down, with no bigint. */
+/**
+ * Splits 64-bit timestamps into seconds and microseconds, rounding down. It avoids BigInt arithmetic, which is slow.
+ */
 export class TimeSplitter {
   seconds = 0;
   microseconds = 0;
@@ -21,7 +23,7 @@ export class TimeSplitter {
   split(row: number): void {
     const units = this.#units;
     const low = this.#words[2 * row];
-    // Long division in two steps, each of which is exact as a double.
+    // The 64-bit time is divided by `units` in two steps, upper 48 bits first, so that each step is exact as a double.
     const upper = this.#words[2 * row + 1] * 65_536 + (low >>> 16);
     const quotient = Math.floor(upper / units);
     const lower = (upper - quotient * units) * 65_536 + (low & 0xffff);

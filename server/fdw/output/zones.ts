@@ -1,15 +1,20 @@
-/** A time zone's offsets, from PostgreSQL's own rules, so that a time prints just as it would there. */
+/**
+ * Fetches a time zone's UTC offsets from PostgreSQL, so that direct output prints times exactly as PostgreSQL would.
+ */
 import { type Batch, vectorOf } from '../../../columnar/index.ts';
 import { SECONDS_PER_DAY } from '../../protocol/wire/index.ts';
 import type { Conversion } from '../mapping/column-types.ts';
 import { UTC, type ZoneOffset } from './cells.ts';
 import { TimeSplitter } from './time-splitter.ts';
 
-/** Offsets are fetched for spans of this many seconds. */
+/** UTC offsets are fetched and cached for spans of time of this many seconds. */
 const SPAN = 32 * SECONDS_PER_DAY;
 const KEPT_SPANS = 100_000;
 
-/** The offset at each span's start, then each change within it, narrowed from hours to the second. */
+/**
+ * Selects a zone's UTC offset at the start of each span, and every change of offset within the span. A change is found
+ * by sampling each hour, and is then located to the second.
+ */
 const CHANGES = `
   WITH zone AS MATERIALIZED (SELECT set_config('TimeZone', $1, true)),
   hours AS MATERIALIZED (
@@ -41,7 +46,10 @@ export class ZoneOffsets {
     this.#zone = zone;
   }
 
-  /** A function that knows every time in the batch. */
+  /**
+   * Fetches any offsets that are not cached yet, and returns a function that gives the offset for every time in the
+   * batch.
+   */
   async covering(
     columns: readonly Conversion[],
     batch: Batch,

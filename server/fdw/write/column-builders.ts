@@ -1,4 +1,4 @@
-/** Builds a vector of the source's type from the text of a column's cells. */
+/** Parses the inserted values of one column into a vector of the source's type. */
 import { isUtf8 } from 'node:buffer';
 import { copyBytes } from '../../../columnar/concat.ts';
 import { type FixedArray, isBinaryType, newFixedArray, type Vector, wordsOf } from '../../../columnar/index.ts';
@@ -16,13 +16,15 @@ import {
 } from './printed-values.ts';
 import { TimeReader } from './time-reader.ts';
 
-/** The binary forms count from the year 2000. */
+/** PostgreSQL's binary dates and timestamps count from 2000-01-01, which is this many days after 1970-01-01. */
 const DAYS_TO_2000 = 10_957;
 const BINARY_INTEGER_BYTES: Partial<Record<PgType, number>> = { smallint: 2, integer: 4, bigint: 8 };
 
-/** Rows are set in ascending order. The last one may be set again. */
+/** Builds the vector for one column. Rows must be set in ascending order, but the latest row may be set again. */
 export abstract class ColumnBuilder {
-  /** For each row, the microseconds that rounding took from its time. Undefined while there are none. */
+  /**
+   * For each row, the microseconds that were cut off when its time was rounded down. Undefined if no time was rounded.
+   */
   lost: Int32Array | undefined;
   valid: Uint8Array | null = null;
   protected readonly column: Conversion;
@@ -33,18 +35,26 @@ export abstract class ColumnBuilder {
     this.capacity = capacity;
   }
 
-  /** Takes text that anyone wrote, if its form is plain and PostgreSQL would surely read the same value from it. */
+  /**
+   * Sets a row from text, which may come straight from a client. Returns false unless the text is in a common form from
+   * which PostgreSQL would certainly read the same value.
+   */
   abstract setPlain(row: number, bytes: Buffer, start: number, end: number): boolean;
 
-  /** The same for a value in PostgreSQL's binary form. */
+  /** Sets a row from a value in PostgreSQL's binary format. Returns false if the value must be left to PostgreSQL. */
   abstract setBinary(row: number, bytes: Buffer, start: number, end: number): boolean;
 
-  /** Takes what PostgreSQL printed and `setPlain` declined. It throws for a value that the source cannot hold. */
+  /**
+   * Sets a row from text that PostgreSQL printed and `setPlain` declined. Throws if the source cannot hold the value.
+   */
   abstract setPrinted(row: number, text: string): void;
 
   abstract finish(): Vector;
 
-  /** Takes the values in one place of some rows, up to the first that it declines, and gives their number. */
+  /**
+   * Sets rows from column `place` of some COPY data, stopping at the first value that is declined. Returns the number
+   * set.
+   */
   fill({ bytes, binary, width, starts, ends }: CopyValues, place: number, rows: number): number {
     for (let row = 0, cell = place; row < rows; row++, cell += width) {
       const start = place < 0 ? -1 : starts[cell];
@@ -150,7 +160,7 @@ class FloatBuilder extends FixedBuilder {
     const size = this.column.to === 'real' ? 4 : 8;
     if (end - start !== size) return false;
     const value = size === 4 ? bytes.readFloatBE(start) : bytes.readDoubleBE(start);
-    // A NaN's payload would be lost in PostgreSQL's text, too.
+    // Every NaN is stored as the standard NaN, as it would be after passing through PostgreSQL's text format.
     this.values[row] = Number.isNaN(value) ? Number.NaN : value;
     return Object.is(this.values[row], value);
   }
@@ -240,7 +250,7 @@ class BinaryBuilder extends ColumnBuilder {
   #bytes = new Uint8Array(0);
   #size = 0;
 
-  /** The caller has checked that text is UTF-8. */
+  /** Sets a row from text, which the caller must already have validated as UTF-8. */
   setPlain(row: number, bytes: Buffer, start: number, end: number): boolean {
     if (this.#verbatim) this.#set(row, bytes, start, end);
     if (this.#verbatim || this.column.to !== 'bytea') return this.#verbatim;
@@ -267,7 +277,7 @@ class BinaryBuilder extends ColumnBuilder {
     this.#ends[row] = this.#size;
   }
 
-  /** Text needs no look, so it is copied in one loop. */
+  /** Values of type `text` need no parsing, so the whole column is copied in one loop. */
   override fill(cells: CopyValues, place: number, rows: number): number {
     const { bytes, binary, width, starts, ends } = cells;
     if (binary || place < 0 || !this.#verbatim) return super.fill(cells, place, rows);
@@ -311,7 +321,7 @@ function isText(bytes: Buffer, start: number, end: number): boolean {
   return all < 0x80 || isUtf8(bytes.subarray(start, end));
 }
 
-/** `inUtc` says that a time without an offset is in UTC. */
+/** Creates the builder for a column's type. `inUtc` is true if a time without an offset may be read as UTC. */
 export function columnBuilder(column: Conversion, capacity: number, inUtc = false): ColumnBuilder {
   const { from, to } = column;
   if (isBinaryType(from)) return new BinaryBuilder(column, capacity);

@@ -3,7 +3,10 @@ import type { CopyValues, DirectCopy } from '../../session/index.ts';
 import { canceled } from '../cursor.ts';
 import type { RunningInsert } from './running-insert.ts';
 
-/** The rows of one COPY that come straight from the front, while PostgreSQL waits for them or reads their echoes. */
+/**
+ * Writes the rows of one direct COPY, which come straight from the front while PostgreSQL's own COPY statement is
+ * running.
+ */
 export class DirectCopyWriter {
   readonly copy: DirectCopy;
   rows = 0;
@@ -31,7 +34,7 @@ export class DirectCopyWriter {
     return length;
   }
 
-  /** Afterwards no row can reach the transaction, which may be rolling back. */
+  /** Stops the COPY and waits for any write in progress, so that no row reaches the transaction during its rollback. */
   async close(): Promise<void> {
     this.#abort.abort(canceled());
     await this.#writing;

@@ -2,16 +2,19 @@ import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { tableAt } from '../fragment/select.ts';
 import { is, split, type Tokens, tokenize, unreadable } from '../fragment/tokens.ts';
 
-/** An INSERT from postgres_fdw. Its values are all parameters, a row after another. */
+/** An INSERT as postgres_fdw sends it. All its values are parameters, listed row by row. */
 export interface InsertStatement {
-  /** The table's descriptor. */
+  /** The table's descriptor: the JSON text that postgres_fdw sends as the table's name. */
   readonly table: string;
   readonly columns: readonly string[];
-  /** Undefined without RETURNING. It is empty where PostgreSQL wants the rows but none of their columns. */
+  /**
+   * The columns of the RETURNING clause, or undefined if there is none. The list is empty for RETURNING NULL, by which
+   * postgres_fdw asks for the rows but for none of their columns.
+   */
   readonly returning: readonly string[] | undefined;
 }
 
-/** The list of values may name tens of thousands of parameters, so only what surrounds it is tokenized. */
+/** Matches an INSERT up to VALUES. The VALUES list may hold tens of thousands of parameters, so it is not tokenized. */
 const HEAD = /^INSERT INTO ((?:"[^"]*"|[^"])*?) (DEFAULT )?VALUES/;
 
 export function readInsert(sql: string): InsertStatement {

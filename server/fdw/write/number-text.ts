@@ -1,13 +1,13 @@
 /**
- * Reads numbers from bytes. Each reader takes only plain forms, to which it gives the value that PostgreSQL would, and
- * answers NaN for anything else.
+ * Parses numbers from bytes. Each `read` function accepts only common forms, for which it returns the same value as
+ * PostgreSQL, and returns NaN for any other text.
  */
 const ZERO = 0x30;
 const MINUS = 0x2d;
 const POWERS_OF_TEN = Array.from({ length: 23 }, (_, power) => Number(`1e${power}`));
 const DECIMAL = /^(-?)(\d+)(?:\.(\d+))?(?:[eE]([-+]?\d{1,3}))?$/;
 
-/** An integer of up to 15 digits. */
+/** Parses an integer of up to 15 digits. */
 export function readInteger(bytes: Buffer, start: number, end: number): number {
   const first = bytes[start] === MINUS ? start + 1 : start;
   if (first >= end || end - first > 15) return Number.NaN;
@@ -20,7 +20,7 @@ export function readInteger(bytes: Buffer, start: number, end: number): number {
   return first === start ? value : 0 - value;
 }
 
-/** A finite double that neither overflows nor underflows. */
+/** Parses a finite double. Text that would overflow or underflow gives NaN. */
 export function readDouble(bytes: Buffer, start: number, end: number): number {
   const first = bytes[start] === MINUS ? start + 1 : start;
   let digits = 0;
@@ -34,7 +34,7 @@ export function readDouble(bytes: Buffer, start: number, end: number): number {
   }
   const decimals = point < 0 ? 0 : end - point - 1;
   if (at === end && at > first && digits < 2 ** 53 && decimals < POWERS_OF_TEN.length) {
-    // Both operands are exact, so the quotient is rounded once.
+    // The digits and the power of ten are both exact as doubles, so the division gives the correctly rounded value.
     const value = digits / POWERS_OF_TEN[decimals];
     return first === start ? value : -value;
   }
@@ -47,7 +47,10 @@ export function readDouble(bytes: Buffer, start: number, end: number): number {
 const double = new Float64Array(1);
 const doubleWords = new Int32Array(double.buffer);
 
-/** A float that is zero or normal, and that the double on the way cannot have rounded wrongly. */
+/**
+ * Parses a float32 that is zero or normal. The text is first parsed as a double, so a double that lies exactly halfway
+ * between two floats gives NaN: rounding it a second time could pick the wrong float.
+ */
 export function readFloat(bytes: Buffer, start: number, end: number): number {
   const value = readDouble(bytes, start, end);
   const size = Math.abs(value);
@@ -56,7 +59,10 @@ export function readFloat(bytes: Buffer, start: number, end: number): number {
   return (doubleWords[0] & 0x1fffffff) === 0x10000000 ? Number.NaN : Math.fround(value);
 }
 
-/** The float that PostgreSQL printed. Its text may round to a double that lies halfway between two floats. */
+/**
+ * Parses a float32 that PostgreSQL printed. If the text rounds to a double that lies halfway between two floats, exact
+ * arithmetic decides which float is nearer.
+ */
 export function printedFloat(text: string): number {
   const value = Number(text);
   const near = Math.fround(value);
@@ -65,14 +71,14 @@ export function printedFloat(text: string): number {
   if (parts === null || other === near || Math.fround(other) !== other) return near;
   const [, , whole, fraction = '', exponent = 0] = parts;
   const tens = Number(exponent) - fraction.length;
-  // Scaled by 2^150, every such halfway point is an integer.
+  // Every midpoint between two float32 values becomes an integer when it is multiplied by 2^150.
   const exact = BigInt(whole + fraction) * 2n ** 150n * 10n ** BigInt(Math.max(tens, 0));
   const halfway = BigInt(Math.abs(value) * 2 ** 150) * 10n ** BigInt(Math.max(-tens, 0));
   if (exact === halfway) return near;
   return exact > halfway === Math.abs(other) > Math.abs(near) ? other : near;
 }
 
-/** Stores a safe integer as the two words of a 64-bit one. */
+/** Stores a safe integer in a 64-bit integer array that is viewed as pairs of 32-bit words. */
 export function setInt64(words: Int32Array, row: number, value: number): void {
   const high = Math.floor(value / 2 ** 32);
   words[2 * row] = value - high * 2 ** 32;

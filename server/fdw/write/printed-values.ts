@@ -1,4 +1,7 @@
-/** Turns any value, as PostgreSQL prints it, into one of the source's type. This is the slow, complete way. */
+/**
+ * Converts any value that PostgreSQL has printed to the source's type. This is the slow path behind the column
+ * builders.
+ */
 import { type DataType, defaultPgType, SqlError, SqlState } from '../../../columnar/index.ts';
 import { parseDate, parseTimestamp } from '../../protocol/wire/index.ts';
 import type { Conversion } from '../mapping/column-types.ts';
@@ -15,7 +18,10 @@ function wrongNumber(column: Conversion, text: string): SqlError {
   return doesNotFit(column, text, SqlState.numericValueOutOfRange, detail);
 }
 
-/** The column may be declared as any wider type, also one with a fraction. */
+/**
+ * Parses a value for an integer column of the source. The foreign table may declare a wider type such as `numeric`, so
+ * a fraction or a value out of range is an error here.
+ */
 export function printedInteger(column: Conversion, text: string): bigint {
   const digits = /^(-?\d+)(?:\.0*)?$/.exec(text)?.[1];
   const isWhole = digits !== undefined || (text.includes('e') && Number.isInteger(Number(text)));
@@ -24,7 +30,10 @@ export function printedInteger(column: Conversion, text: string): bigint {
   throw wrongNumber(column, text);
 }
 
-/** A double is rounded to a `float32` source as a cast would round it. */
+/**
+ * Parses a value for a floating-point column. If the source stores float32, a double is rounded as a cast to `real`
+ * would.
+ */
 export function printedFloating(column: Conversion, text: string): number {
   if (column.to === 'real') return printedFloat(text);
   const value = Number(text);
@@ -40,7 +49,9 @@ export function printedDate(column: Conversion, text: string): number {
   throw doesNotFit(column, text, SqlState.datetimeFieldOverflow, 'A source holds only finite dates.');
 }
 
-/** In the source's units, rounded down, and the microseconds that this loses. */
+/**
+ * Returns a timestamp in the source's units, rounded down, together with the microseconds that the rounding cut off.
+ */
 export function printedTime(column: Conversion, text: string): [time: bigint, lost: number] {
   const microseconds = parseTimestamp(text);
   if (microseconds === undefined) {
@@ -56,7 +67,7 @@ export function printedTime(column: Conversion, text: string): [time: bigint, lo
   throw doesNotFit(column, text, SqlState.datetimeFieldOverflow, detail);
 }
 
-/** In either `bytea_output`. */
+/** Parses a `bytea` value in either of PostgreSQL's output formats, hex or escape. */
 export function printedBytes(text: string): Buffer {
   if (text.startsWith('\\x')) return Buffer.from(text.slice(2), 'hex');
   const unescaped = text.replaceAll(/\\(\\|[0-7]{3})/g, (_, code: string) =>

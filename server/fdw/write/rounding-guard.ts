@@ -5,8 +5,11 @@ import { AscendingTimes, HashedTimes, type SeenTimes } from './seen-times.ts';
 import { timePosition } from './staging.ts';
 
 /**
- * Refuses a statement in which rounding to milliseconds makes one row of two. It costs nothing until a time is rounded,
- * and little while each device's times ascend; at each of those steps it reads the statement's rows again.
+ * Fails an INSERT in which rounding to milliseconds would give two different times of one device the same key.
+ *
+ * The check has three stages. It does nothing until a time is actually rounded. It then keeps only each device's last
+ * time, for as long as the times ascend. After that it keeps all times in a hash table. On entering a stage, it reads
+ * the INSERT's earlier rows again.
  */
 export class RoundingGuard {
   readonly #target: WriteTarget;
@@ -15,7 +18,10 @@ export class RoundingGuard {
   readonly #devices: GroupTable;
   #seen: SeenTimes | undefined;
 
-  /** `earlier` gives the statement's rows so far. Batches are as they are staged. */
+  /**
+   * `earlier` reads the rows that the INSERT has written so far. Each batch ends with a column of the microseconds cut
+   * off.
+   */
   constructor(target: WriteTarget, earlier: () => AsyncIterable<Batch>) {
     const { columns, key } = target;
     this.#target = target;
@@ -38,7 +44,10 @@ export class RoundingGuard {
     return this.#note(seen, batch);
   }
 
-  /** False if `seen` cannot tell. */
+  /**
+   * Checks a batch for collisions. Returns false if `seen` has kept too little to decide, because times arrived out of
+   * order.
+   */
   #note(seen: SeenTimes, { length, vectors }: Batch): boolean {
     const devices = this.#devices.assign(
       this.#tags.map((i) => vectors[i]),

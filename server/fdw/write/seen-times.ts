@@ -1,12 +1,15 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 
-/** Remembers, for each device and millisecond, the microseconds that its time lost. */
+/** Remembers, for each device and millisecond, how many microseconds were cut off from the first time rounded to it. */
 export interface SeenTimes {
-  /** Takes the millisecond as two words. Gives what its first row lost, or undefined if that is forgotten. */
+  /**
+   * Records a row whose millisecond is given as two 32-bit words. Returns the microseconds cut off from the first row
+   * with the same device and millisecond, or undefined if that is no longer known.
+   */
   note(device: number, low: number, high: number, lost: number): number | undefined;
 }
 
-/** Keeps only each device's last time. */
+/** Keeps only each device's latest time, which is enough while every device's times ascend. */
 export class AscendingTimes implements SeenTimes {
   readonly #times: number[] = [];
   readonly #lost: number[] = [];
@@ -23,7 +26,10 @@ export class AscendingTimes implements SeenTimes {
 
 const MOST_HASHED_ROWS = 12_000_000;
 const SHARD_BITS = 6;
-/** A slot is the device's number plus one, the low word, and the high word's 22 bits above the 10 that were lost. */
+/**
+ * A hash table slot has three 32-bit words: the device's number plus one, the millisecond's low word, and a word with
+ * 22 bits of the millisecond's high word above 10 bits for the microseconds cut off.
+ */
 const SLOT = 3;
 
 function hashOf(device: number, low: number): number {
@@ -31,7 +37,7 @@ function hashOf(device: number, low: number): number {
   return Math.imul(mixed ^ (mixed >>> 15), 0xc2b2ae35);
 }
 
-/** The position of a key, or of the free slot where it belongs. */
+/** Finds by linear probing the slot that holds a key, or the free slot in which the key belongs. */
 function find(slots: Int32Array, device: number, low: number, rest: number): number {
   const count = slots.length / SLOT;
   let at = SLOT * Math.floor((((hashOf(device, low) << SHARD_BITS) >>> 0) / 2 ** 32) * count);
@@ -41,7 +47,7 @@ function find(slots: Int32Array, device: number, low: number, rest: number): num
   return at;
 }
 
-/** Keeps every time, in many small tables so that growing one takes little time and memory. */
+/** Keeps every time in a hash table, which is sharded so that growing one shard takes little time and memory. */
 export class HashedTimes implements SeenTimes {
   readonly #shards = Array.from({ length: 1 << SHARD_BITS }, () => ({ slots: new Int32Array(SLOT * 8), used: 0 }));
   #size = 0;

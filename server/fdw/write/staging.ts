@@ -13,19 +13,24 @@ import type { WriteTarget } from '../../../connectors/contract/index.ts';
 
 const DEFAULT_LIMIT_MEGABYTES = 16_384;
 const MEMORY_BYTES = 4 << 20;
-/** Larger pieces gain nothing by being copied together. */
+/** Small pieces are concatenated up to this many rows. Copying larger pieces together would gain nothing. */
 const JOINED_ROWS = 8000;
-/** The cost of a vector's objects, which outweighs the values where batches have one row. */
+/**
+ * The estimated memory of one vector's JavaScript objects, which outweighs the values when batches have a single row.
+ */
 const VECTOR_BYTES = 300;
 
-/** Some rows that went to one target. Its batch has the target's columns, then the microseconds that times lost. */
+/**
+ * Consecutive uncommitted rows for one write target. The batch has the target's columns, followed by a column of the
+ * microseconds that rounding cut off from each time.
+ */
 export interface Piece {
   readonly target: WriteTarget;
-  /** The number of rows that the transaction wrote before these. */
+  /** The number of rows that the transaction wrote before this piece. */
   readonly start: number;
   readonly length: number;
   readonly bytes: number;
-  /** Bounds of its times, as doubles. */
+  /** The piece's earliest and latest times, as doubles. */
   readonly earliest: number;
   readonly latest: number;
   readonly rows: Batch | StoredBatch;
@@ -38,7 +43,7 @@ export function timePosition(target: WriteTarget): number {
   return target.columns.findIndex((column) => column.category === 'time');
 }
 
-/** Consecutive items for which `together` holds, as groups. */
+/** Groups consecutive items into runs. An item joins the current run if `together` returns true. */
 export function runsOf<T>(items: readonly T[], together: (run: readonly T[], item: T) => boolean): T[][] {
   const runs: T[][] = [];
   for (const item of items) {
@@ -49,11 +54,16 @@ export function runsOf<T>(items: readonly T[], together: (run: readonly T[], ite
   return runs;
 }
 
-/** The rows that a transaction has written, in order: the last few megabytes in memory, and the rest on disk. */
+/**
+ * A transaction's uncommitted rows, in the order written. The last few megabytes are in memory, and the rest is on
+ * disk.
+ */
 export class Staging {
   readonly #limit: number;
   readonly #file = new BatchFile();
-  /** Their levels never descend, so a savepoint's pieces are the last ones. */
+  /**
+   * The pieces in the order written. Their savepoint levels never decrease, so a rollback removes pieces from the end.
+   */
   #pieces: Piece[] = [];
   #stored = 0;
   #bytes = 0;
@@ -68,12 +78,15 @@ export class Staging {
     return last === undefined ? 0 : last.start + last.length;
   }
 
-  /** The pieces that hold any of a range of rows. Later writes do not change them. */
+  /**
+   * Returns the pieces that overlap the range [`from`, `to`) of row numbers. Later writes do not change the returned
+   * pieces.
+   */
   pieces(from = 0, to = this.rowCount): Piece[] {
     return this.#pieces.filter(({ start, length }) => start < to && start + length > from);
   }
 
-  /** The rows of these pieces that lie in the range. */
+  /** Reads the rows of the given pieces whose row numbers lie in [`from`, `to`). */
   async *read(pieces: readonly Piece[], from = 0, to = Number.POSITIVE_INFINITY): AsyncGenerator<Batch> {
     const larger = [...joined(pieces)];
     let next = 0;
@@ -129,7 +142,9 @@ export class Staging {
   }
 }
 
-/** Makes one piece of neighbours in memory that belong together, since rows may come one at a time. */
+/**
+ * Concatenates adjacent in-memory pieces of the same target and savepoint level, since rows may arrive one at a time.
+ */
 function* joined(pieces: readonly Piece[]): Generator<Piece> {
   const runs = runsOf(pieces, (run, piece) => {
     const last = run[run.length - 1];

@@ -2,24 +2,27 @@ import { SECONDS_PER_DAY } from '../../protocol/wire/index.ts';
 
 const DAYS_IN_MONTH = [31, 28, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31];
 
-/** Two digits, or a negative number. */
+/** Parses two decimal digits. Returns a large negative number if either byte is not a digit. */
 function pair(bytes: Buffer, at: number): number {
   const tens = bytes[at] - 0x30;
   const ones = bytes[at + 1] - 0x30;
   return tens >= 0 && tens <= 9 && ones >= 0 && ones <= 9 ? tens * 10 + ones : -10_000;
 }
 
-/** Reads the plain ISO forms of dates and times, which mean the same under every DateStyle, and declines any other. */
+/**
+ * Parses the ISO forms of dates and times, which mean the same under every DateStyle. Other forms make a method return
+ * false.
+ */
 export class TimeReader {
-  /** Since 1970. */
+  /** The parsed value: `days` and `seconds` count from 1970, and `microseconds` is the fraction of the second. */
   days = 0;
   seconds = 0;
   microseconds = 0;
-  /** Whether the text gave its offset from UTC. If not, it was read as UTC. */
+  /** True if the parsed text included a UTC offset. Text without an offset is read as UTC. */
   zoned = false;
   #lastDate = -1;
 
-  /** `YYYY-MM-DD`. */
+  /** Parses a date of the form `YYYY-MM-DD` into `days`. */
   date(bytes: Buffer, start: number, end: number): boolean {
     if (end - start !== 10 || bytes[start + 4] !== 0x2d || bytes[start + 7] !== 0x2d) return false;
     const year = pair(bytes, start) * 100 + pair(bytes, start + 2);
@@ -35,7 +38,9 @@ export class TimeReader {
     return true;
   }
 
-  /** The date, a space or `T`, `HH:MM:SS`, up to six decimals, and perhaps `Z`, `±HH` or `±HH:MM`. */
+  /**
+   * Parses a timestamp: a date, a space or `T`, `HH:MM:SS`, up to six decimals, and optionally `Z`, `±HH` or `±HH:MM`.
+   */
   timestamp(bytes: Buffer, start: number, end: number): boolean {
     if (end - start < 19 || !this.date(bytes, start, start + 10)) return false;
     if (bytes[start + 10] !== 0x20 && bytes[start + 10] !== 0x54) return false;

@@ -12,9 +12,9 @@ import { RunningInsert } from './running-insert.ts';
 import { type Piece, runsOf, Staging } from './staging.ts';
 import { WritableTable } from './writable-table.ts';
 
-/** An INSERT that postgres_fdw has prepared. One of the client's statements may prepare several, one after another. */
+/** An INSERT that postgres_fdw has prepared. One statement of the client may prepare several in turn. */
 export interface PreparedInsert {
-  /** Takes the rows of one Execute, as text. */
+  /** Writes the rows of one Execute message, whose parameters are the rows' values as text. */
   execute(
     parameters: readonly (Buffer | null)[],
     context: Context,
@@ -23,18 +23,21 @@ export interface PreparedInsert {
   end(): void;
 }
 
-/** The writes of one connection from postgres_fdw, transaction after transaction. Level 1 is outside any savepoint. */
+/** Holds the uncommitted writes of one postgres_fdw connection. Savepoint level 1 is outside any savepoint. */
 export class TransactionWrites {
   readonly #services: Services;
   readonly #sources: Sources;
   readonly #session: Session;
-  /** By descriptor. */
+  /** The tables that this transaction has opened for writing, keyed by their descriptors. */
   readonly #tables = new Map<string, WritableTable>();
   /** The INSERTs that postgres_fdw has prepared and not yet deallocated. */
   readonly #running = new Set<RunningInsert>();
   /** The INSERT that was deallocated last, with the SQL by which postgres_fdw had prepared it. */
   #deallocated: { readonly insert: RunningInsert; readonly sql: string } | undefined;
-  /** How many rows each cursor sees. postgres_fdw starts a scan again by declaring its cursor again. */
+  /**
+   * For each cursor, the number of uncommitted rows that it sees. postgres_fdw rescans by declaring the same cursor
+   * again, and the rescan must see the same rows.
+   */
   readonly #snapshots = new Map<string, number>();
   #staging: Staging;
   #direct: DirectCopyWriter | undefined;
@@ -84,7 +87,10 @@ export class TransactionWrites {
     };
   }
 
-  /** The table as a cursor of this transaction sees it: with the rows of earlier statements. */
+  /**
+   * Returns the table as a cursor of this transaction must see it, including the uncommitted rows of earlier
+   * statements.
+   */
   async overlay(mapped: MappedTable, cursor: string, context: Context): Promise<MappedTable> {
     const staging = this.#staging;
     const visible = this.#snapshots.get(cursor) ?? (await this.#rowsVisibleTo(mapped));
@@ -103,16 +109,17 @@ export class TransactionWrites {
     return mapped.over(new Overlay(mapped.table, { pieces, read: (some) => staging.read(some, 0, visible) }));
   }
 
-  /** What was written at this level or deeper now belongs to the level above. */
+  /** Releases a savepoint: rows that were written at this level or deeper now belong to the enclosing level. */
   release(level: number): void {
     this.#staging.release(level);
   }
 
-  /** Forgets what was written at this level or deeper. Level 1 ends the transaction. */
+  /** Discards the rows that were written at this savepoint level or deeper. Level 1 ends the transaction. */
   async rollBack(level: number): Promise<void> {
     await this.#endDirect();
     const staging = this.#staging;
-    // A target may remember things of the rows that it has checked.
+    // Tables are opened afresh after a rollback, because a write target may keep state about the rows that it has
+    // checked.
     this.#tables.clear();
     this.#deallocated = undefined;
     for (const insert of this.#running) if (insert.level >= level) this.#running.delete(insert);
@@ -126,7 +133,7 @@ export class TransactionWrites {
     await staging.close();
   }
 
-  /** Ends the transaction, also if it throws. */
+  /** Hands the uncommitted rows to the connector. The transaction ends whether or not the connector succeeds. */
   async commit(context: Context): Promise<void> {
     try {
       const runs = runsOf(this.#staging.pieces(), ([first], piece) => first.target === piece.target);
@@ -137,7 +144,10 @@ export class TransactionWrites {
     }
   }
 
-  /** How many of the next rows from PostgreSQL have come straight from the front already. */
+  /**
+   * Starts a direct COPY if the front offers one. Returns how many of the next `rows` from PostgreSQL were written
+   * directly.
+   */
   async #duplicatesAmong(rows: number, insert: RunningInsert, level: number, context: Context): Promise<number> {
     const copy = insert.statement?.directCopy;
     if (copy === undefined) return 0;

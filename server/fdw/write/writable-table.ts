@@ -16,19 +16,24 @@ import { type ColumnBuilder, columnBuilder } from './column-builders.ts';
 
 const NOTHING_LOST: Vector = { kind: 'constant', value: 0 };
 
-/** Rows that a table has taken. */
+/** Inserted rows that have passed the write target's checks. */
 export interface AcceptedRows {
-  /** A vector for each written column. */
+  /** The rows as the client gave them, with one vector for each inserted column. */
   readonly given: Batch;
-  /** As they are staged. */
+  /**
+   * The rows as they are held until commit: the write target's columns, then the microseconds that rounding cut off.
+   */
   readonly checked: Batch;
 }
 
-/** A foreign table that is open for writing: it turns text into the batches that its source takes. */
+/**
+ * A foreign table that is open for writing. It converts inserted values into the batches that the table's source
+ * accepts.
+ */
 export class WritableTable {
   readonly mapped: MappedTable;
   readonly target: WriteTarget;
-  /** In the order of an INSERT's values. */
+  /** The table's columns, in the order in which postgres_fdw's INSERT lists their values. */
   readonly columns: readonly MappedColumn[];
   readonly #written: readonly Column[];
   readonly #time: number;
@@ -56,7 +61,7 @@ export class WritableTable {
     this.#time = written.findIndex((column) => column.category === 'time');
   }
 
-  /** Builders that are filled with rows as PostgreSQL prints them, a cell after another. */
+  /** Parses values that PostgreSQL has printed, listed row by row, into one builder for each column. */
   build(cells: readonly (Buffer | null)[]): ColumnBuilder[] {
     const width = this.columns.length;
     const length = cells.length / width;
@@ -71,7 +76,10 @@ export class WritableTable {
     });
   }
 
-  /** The same for rows as a client wrote them, up to the first that has a value in no plain form. */
+  /**
+   * Parses the rows of a direct COPY into one builder for each column, stopping at the first row that needs
+   * PostgreSQL's parser.
+   */
   buildPlain(cells: CopyValues, { places, inUtc }: DirectCopy): { builders: ColumnBuilder[]; length: number } {
     let length = cells.rows;
     const builders = this.columns.map((column, i) => {
@@ -92,7 +100,10 @@ export class WritableTable {
     return { given, checked: { length: checked.length, vectors: [...checked.vectors, lost] } };
   }
 
-  /** What RETURNING shows: the values as they will be stored, with whatever the source derives. */
+  /**
+   * Returns a function that builds the result of RETURNING: the values as they will be stored, including derived
+   * values.
+   */
   returning(names: readonly string[]): (taken: AcceptedRows) => Result {
     const columns = names.map((name) => columnOf(this.mapped, name));
     const written = names.map((name) => this.columns.findIndex((column) => column.name === name));
@@ -101,13 +112,16 @@ export class WritableTable {
       const whole = checked.length === given.length;
       const vectors = written.map((i, at) => (whole && checked.vectors[stored[at]]) || given.vectors[i]);
       if (columns.length > 0) return { columns, batches: only({ length: given.length, vectors }) };
-      // postgres_fdw asked for a NULL, and expects one column.
+      // postgres_fdw sent RETURNING NULL, so it expects one column.
       const nulls = { length: given.length, vectors: [{ kind: 'constant', value: null } as const] };
       return { columns: this.columns.slice(0, 1), batches: only(nulls) };
     };
   }
 
-  /** The only rows that a target drops are those without any value, which the tree model cannot hold. */
+  /**
+   * Returns the rows that have a value in at least one field. A write target drops only the other rows, which the tree
+   * model cannot store.
+   */
   #rowsWithValues({ length, vectors }: Batch): Int32Array {
     const mask = new Uint8Array(length);
     for (const [i, { category }] of this.#written.entries()) {

@@ -1,9 +1,12 @@
 import { type Split, SplitArrays, type Splitter } from './splitter.ts';
 
-/** The signature, no flags and no extension. */
+/** The header of binary COPY data: the signature, a flags field of zero, and an empty header extension. */
 const HEADER = Buffer.from('PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0', 'latin1');
 
-/** COPY's binary format. Its trailer counts as an odd row, which PostgreSQL then gets. */
+/**
+ * Splits COPY's binary format. The trailer counts as an irregular row, so it is passed to PostgreSQL, which ends the
+ * COPY.
+ */
 export class BinarySplitter implements Splitter {
   readonly #width: number;
   readonly #arrays: SplitArrays;
@@ -22,22 +25,22 @@ export class BinarySplitter implements Splitter {
     const { starts, ends, rowEnds, lines, capacity } = this.#arrays;
     const view = new DataView(bytes.buffer, bytes.byteOffset, size);
     let rows = 0;
-    let odd = false;
+    let irregular = false;
     for (let at = from; rows < Math.min(mostRows, capacity) && at + 2 <= size; ) {
-      odd = view.getInt16(at) !== width;
+      irregular = view.getInt16(at) !== width;
       at += 2;
       let cell = rows * width;
-      for (; !odd && cell < (rows + 1) * width && at + 4 <= size; cell++) {
+      for (; !irregular && cell < (rows + 1) * width && at + 4 <= size; cell++) {
         const length = view.getInt32(at);
-        odd = length < -1;
+        irregular = length < -1;
         starts[cell] = length === -1 ? -1 : at + 4;
         at += 4 + Math.max(length, 0);
         ends[cell] = at;
       }
-      if (odd || cell < (rows + 1) * width || at > size) break;
+      if (irregular || cell < (rows + 1) * width || at > size) break;
       rowEnds[rows] = at;
       lines[rows] = ++rows;
     }
-    return { bytes, binary: true, width, rows, starts, ends, rowEnds, lines, odd };
+    return { bytes, binary: true, width, rows, starts, ends, rowEnds, lines, irregular };
   }
 }

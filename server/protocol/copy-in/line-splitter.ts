@@ -7,13 +7,16 @@ const CR = 0x0d;
 const QUOTE = 0x22;
 const BACKSLASH = 0x5c;
 const INCOMPLETE = -1;
-const ODD = -2;
+const IRREGULAR = -2;
 
-/** What follows a backslash in the text format, and what the two stand for. Other escapes are odd. */
+/**
+ * Maps the character after a backslash in COPY's text format to the byte that it stands for. Any other escape makes the
+ * row irregular, which leaves the row to PostgreSQL.
+ */
 const ESCAPES = new Uint8Array(256);
 for (const pair of ['b\b', 'f\f', 'n\n', 'r\r', 't\t', 'v\v', '\\\\']) ESCAPES[pair.charCodeAt(0)] = pair.charCodeAt(1);
 
-/** COPY's text and CSV formats, with lines that all end in LF or all in CRLF. */
+/** Splits COPY's text and CSV formats. The lines must all end in LF or all end in CRLF. */
 export class LineSplitter implements Splitter {
   readonly #width: number;
   readonly #arrays: SplitArrays;
@@ -22,10 +25,10 @@ export class LineSplitter implements Splitter {
   readonly #delimiter: number;
   readonly #null: Buffer;
   readonly #escapes = ESCAPES.slice();
-  /** The bytes that end a run of ordinary ones. */
+  /** Flags the bytes that interrupt the scan of a value: zero, line ends, the delimiter, and the quote or backslash. */
   readonly #marks = new Uint8Array(256);
   #crlf: boolean | undefined;
-  /** Where the next value that needs unescaping goes. */
+  /** The position, in the scratch space after the data, at which the next unescaped value is written. */
   #spare = 0;
   #lines = 0;
 
@@ -48,7 +51,7 @@ export class LineSplitter implements Splitter {
 
   split(bytes: Buffer, from: number, size: number, mostRows: number): Split {
     const { starts, ends, rowEnds, lines, capacity } = this.#arrays;
-    // A zero ends every loop, so that only marks need comparing with the size.
+    // A zero byte after the data acts as a sentinel, so the inner loops need no bounds check.
     bytes[size] = 0;
     this.#spare = size + 1;
     this.#lines = 0;
@@ -60,11 +63,21 @@ export class LineSplitter implements Splitter {
       rowEnds[rows] = at;
       lines[rows] = ++this.#lines;
     }
-    if (rows > 0 && !isUtf8(bytes.subarray(from, rowEnds[rows - 1]))) [rows, at] = [0, ODD];
-    return { bytes, binary: false, width: this.#width, rows, starts, ends, rowEnds, lines, odd: at === ODD };
+    if (rows > 0 && !isUtf8(bytes.subarray(from, rowEnds[rows - 1]))) [rows, at] = [0, IRREGULAR];
+    return {
+      bytes,
+      binary: false,
+      width: this.#width,
+      rows,
+      starts,
+      ends,
+      rowEnds,
+      lines,
+      irregular: at === IRREGULAR,
+    };
   }
 
-  /** Gives where the next row starts. */
+  /** Splits one row. Returns the position at which the next row starts, or INCOMPLETE or IRREGULAR. */
   #row(bytes: Buffer, from: number, size: number, firstCell: number): number {
     const { starts, ends } = this.#arrays;
     const marks = this.#marks;
@@ -76,14 +89,14 @@ export class LineSplitter implements Splitter {
       while (marks[bytes[at]] === 0) at++;
       starts[cell] = start;
       ends[cell] = at;
-      if (this.#csv && bytes[at] === QUOTE) at = at === start ? this.#quoted(bytes, at, size, cell) : ODD;
+      if (this.#csv && bytes[at] === QUOTE) at = at === start ? this.#quoted(bytes, at, size, cell) : IRREGULAR;
       else {
         if (!this.#csv && bytes[at] === BACKSLASH) at = this.#escaped(bytes, start, size, cell);
         if (at - start === nullLength && this.#isNull(bytes, start)) starts[cell] = -1;
       }
       if (at < 0) return at;
       if (cell === lastCell) return this.#lineEnd(bytes, at, size);
-      if (bytes[at] !== delimiter) return at === size ? INCOMPLETE : ODD;
+      if (bytes[at] !== delimiter) return at === size ? INCOMPLETE : IRREGULAR;
     }
   }
 
@@ -97,21 +110,21 @@ export class LineSplitter implements Splitter {
     const crlf = bytes[at] === CR;
     const last = crlf ? at + 1 : at;
     if (last === size) return INCOMPLETE;
-    if (bytes[last] !== LF) return ODD;
+    if (bytes[last] !== LF) return IRREGULAR;
     this.#crlf ??= crlf;
-    return this.#crlf === crlf ? last + 1 : ODD;
+    return this.#crlf === crlf ? last + 1 : IRREGULAR;
   }
 
-  /** Gives the position after the closing quote. */
+  /** Unquotes a CSV value into the scratch space, and returns the position after its closing quote. */
   #quoted(bytes: Buffer, opening: number, size: number, cell: number): number {
-    // Inside quotes PostgreSQL counts this as a line's end.
+    // Within a quoted value, PostgreSQL counts this byte as a line end when it numbers lines for error messages.
     const newline = this.#crlf === false ? LF : CR;
     let to = this.#spare;
     this.#arrays.starts[cell] = to;
     let at = opening + 1;
     for (; bytes[at] !== QUOTE || bytes[++at] === QUOTE; at++) {
       const byte = bytes[at];
-      if (byte === 0) return at === size ? INCOMPLETE : ODD;
+      if (byte === 0) return at === size ? INCOMPLETE : IRREGULAR;
       if (byte === newline) this.#lines++;
       bytes[to++] = byte;
     }
@@ -119,7 +132,7 @@ export class LineSplitter implements Splitter {
     return at;
   }
 
-  /** Gives the position after a value that holds a backslash. */
+  /** Unescapes a text value that contains a backslash, and returns the position after the value. */
   #escaped(bytes: Buffer, start: number, size: number, cell: number): number {
     const marks = this.#marks;
     const afterNull = start + this.#null.length;
@@ -131,8 +144,9 @@ export class LineSplitter implements Splitter {
     let at = start;
     for (; marks[bytes[at]] === 0 || bytes[at] === BACKSLASH; at++) {
       const byte = bytes[at] === BACKSLASH ? this.#escapes[bytes[++at]] : bytes[at];
-      // The data may also have ended inside the mark for NULL.
-      if (byte === 0) return size - at < this.#null.length + 1 ? INCOMPLETE : ODD;
+      // The available data may end in the middle of the NULL marker (such as `\N`), and then the row is merely
+      // incomplete.
+      if (byte === 0) return size - at < this.#null.length + 1 ? INCOMPLETE : IRREGULAR;
       bytes[to++] = byte;
     }
     this.#arrays.ends[cell] = this.#spare = to;

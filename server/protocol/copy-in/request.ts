@@ -1,4 +1,4 @@
-/** Picks out, by its text, a COPY FROM STDIN whose data the front can split as PostgreSQL would. */
+/** Recognizes a COPY FROM STDIN whose data the front can split into values exactly as PostgreSQL would. */
 import type { CopyStmt, Node } from 'libpg-query';
 import { Lexer, parseSql, quoteName } from '../../sql/index.ts';
 import { copyFormat, copyOptions } from '../direct/candidates.ts';
@@ -7,8 +7,8 @@ import { LineSplitter } from './line-splitter.ts';
 import type { Splitter } from './splitter.ts';
 
 export interface CopyRequest {
-  /** The argument of `tsgate.copy_layout`. */
-  readonly question: string;
+  /** The table and column list as JSON, which is passed to the SQL function `tsgate.copy_layout`. */
+  readonly target: string;
   splitter(width: number): Splitter;
 }
 
@@ -21,13 +21,13 @@ export async function copyRequestOf(sql: string): Promise<CopyRequest | undefine
   if (!is_from || filename !== undefined || whereClause || !relation || relation.catalogname) return undefined;
   const splitter = splitterFor(node.CopyStmt);
   const table = [relation.schemaname, relation.relname].flatMap((name) => (name ? [quoteName(name)] : [])).join('.');
-  return splitter && { question: JSON.stringify({ table, columns: attlist?.map(textOf) }), splitter };
+  return splitter && { target: JSON.stringify({ table, columns: attlist?.map(textOf) }), splitter };
 }
 
 function splitterFor(statement: CopyStmt): CopyRequest['splitter'] | undefined {
   const options = copyOptions(statement);
   if (options?.size === 1 && options.get('format') === 'binary') return (width) => new BinarySplitter(width);
-  // PostgreSQL gets the header, and so can check it.
+  // The header line is always passed to PostgreSQL, so PostgreSQL performs the check of HEADER MATCH.
   if (options?.get('header')?.toLowerCase() === 'match') options.set('header', 'true');
   const format = options && copyFormat(options);
   if (format === undefined || format.nullText.includes('\\.')) return undefined;

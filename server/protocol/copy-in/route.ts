@@ -1,4 +1,6 @@
-/** The direct route for COPY FROM STDIN: which statements take it, and how their replies are mended. */
+/**
+ * Direct COPY: decides which COPY FROM STDIN statements bypass PostgreSQL, and corrects PostgreSQL's replies to them.
+ */
 
 import { SqlError } from '../../../columnar/index.ts';
 import type { ClientStatement } from '../../session/index.ts';
@@ -10,7 +12,10 @@ import { BackendMessage, backend, type Frame, FrontendMessage, frontend, message
 import { type CopyRequest, copyRequestOf } from './request.ts';
 import { type CopyLayout, Transfer } from './transfer.ts';
 
-/** The reason in our CopyFail, by which we know PostgreSQL's answer to it. */
+/**
+ * The text of the CopyFail message that the front sends when a row is refused. It identifies PostgreSQL's resulting
+ * error.
+ */
 const REFUSED = 'the table refused a row';
 
 /** The replies to the query for the column layout, which the client must not see. */
@@ -30,28 +35,34 @@ export class CopyInRoute {
     this.#side = side;
   }
 
-  /** True while the client's messages must come here. */
+  /** True during a COPY that may go direct, when the client's messages must be passed to `take` and `finish`. */
   get active(): boolean {
     return this.#current !== undefined;
   }
 
-  /** Sends a Query if it is a COPY that may take the route. Its question goes first, in the same transaction. */
+  /**
+   * Sends a Query and returns true if it is a COPY that may go direct. A call of `tsgate.copy_layout` is put before the
+   * COPY in the same message, so that both run in one transaction.
+   */
   async query(statement: Statement, run: ClientStatement, watch: (statement: Statement) => Watcher): Promise<boolean> {
     const request = await this.#requestOf(statement, run);
     if (request === undefined) return false;
-    const question = `SELECT tsgate.copy_layout(${quoteLiteral(request.question)});`;
+    const layoutQuery = `SELECT tsgate.copy_layout(${quoteLiteral(request.target)});`;
     const originalPosition = (position: number): number | undefined =>
-      statement.originalPosition?.(position - [...question].length);
+      statement.originalPosition?.(position - [...layoutQuery].length);
     const copy = new CopyIn(this.#postgres, run, request, watch({ ...statement, originalPosition }));
     this.#current = copy;
-    this.#postgres.send(frontend.query(Buffer.concat([Buffer.from(question), statement.bytes])), copy);
+    this.#postgres.send(frontend.query(Buffer.concat([Buffer.from(layoutQuery), statement.bytes])), copy);
     return true;
   }
 
-  /** Call it between Bind and Execute. It gives the watcher for that Execute, if the route is taken. */
+  /**
+   * Must be called between Bind and Execute. If the statement is a COPY that may go direct, returns a function that
+   * creates the watcher for the Execute.
+   */
   async execute(statement: Statement, run: ClientStatement, inner: Watcher): Promise<(() => Watcher) | undefined> {
     const request = await this.#requestOf(statement, run);
-    const rows = request && (await this.#side.query('SELECT tsgate.copy_layout($1)', [request.question]));
+    const rows = request && (await this.#side.query('SELECT tsgate.copy_layout($1)', [request.target]));
     if (request === undefined || rows === undefined) return undefined;
     return () => {
       this.#current = new CopyIn(this.#postgres, run, request, inner, rows[0][0]);
@@ -59,15 +70,15 @@ export class CopyInRoute {
     };
   }
 
-  /** Takes whole CopyData messages. */
+  /** Takes one or more complete CopyData messages from the client. */
   async take(messages: Buffer): Promise<void> {
     await this.#current?.take(messages);
   }
 
-  /** Call it before any other message. */
+  /** Flushes the buffered COPY data. Must be called before any message other than CopyData is relayed. */
   async finish({ type }: Frame): Promise<void> {
     const copy = this.#current;
-    // PostgreSQL ignores these during COPY.
+    // PostgreSQL ignores Sync and Flush during COPY, so they do not end the data.
     if (copy === undefined || type === FrontendMessage.sync || type === FrontendMessage.flush) return;
     this.#current = undefined;
     await copy.finish();
@@ -79,22 +90,22 @@ export class CopyInRoute {
   }
 }
 
-/** One statement, from its first reply to its last. */
+/** Watches one COPY FROM STDIN from PostgreSQL's first reply to its last. */
 class CopyIn implements Watcher {
   readonly #postgres: Backend;
   readonly #run: ClientStatement;
   readonly #request: CopyRequest;
   readonly #inner: Watcher;
-  /** Resolves once PostgreSQL waits for data, or never will. */
+  /** Resolves once PostgreSQL has asked for the COPY data, or the statement has ended without asking. */
   readonly #begun: Promise<void>;
   #begin = (): void => {};
-  /** Null if the rows must pass through PostgreSQL. */
+  /** The `CopyLayout` as JSON, or null if the table does not allow direct COPY. */
   #layout: string | null;
   #answered: boolean;
   #transfer: Transfer | undefined;
   #refusal: SqlError | undefined;
 
-  /** Without `layout`, the first replies give it. */
+  /** If `layout` is undefined, it is read from the first replies, which answer the call of `tsgate.copy_layout`. */
   constructor(postgres: Backend, run: ClientStatement, request: CopyRequest, inner: Watcher, layout?: string | null) {
     this.#postgres = postgres;
     this.#run = run;

@@ -1,24 +1,32 @@
 import type { CopyValues } from '../../session/index.ts';
 
-/** Whole rows from the start of some COPY data. They are valid until the next split. */
+/** The complete rows at the start of some COPY data. The arrays are overwritten by the next call of `split`. */
 export interface Split extends CopyValues {
-  /** Where each row ends in the data. */
+  /** For each row, the position in the data at which the row ends. */
   readonly rowEnds: Int32Array;
-  /** For each row, the lines that PostgreSQL would have counted up to its end. */
+  /** For each row, the number of input lines up to its end, counted as PostgreSQL counts them for error messages. */
   readonly lines: Int32Array;
-  /** True if the next row is in a form that only PostgreSQL reads. Otherwise it may just be incomplete. */
-  readonly odd: boolean;
+  /**
+   * True if splitting stopped at a row that only PostgreSQL can parse. If false, the next row may just be incomplete.
+   */
+  readonly irregular: boolean;
 }
 
-/** Finds the cells of rows that are in a plain form. It need not refuse what PostgreSQL finds in the first rows. */
+/**
+ * Splits COPY data into values, for rows in the common forms. A splitter need not detect errors in the header or the
+ * options, because PostgreSQL also reads the first rows.
+ */
 export interface Splitter {
-  /** The size of what precedes the rows; undefined if it is incomplete or odd. */
+  /** Returns the size in bytes of the header before the rows, or undefined if the header is incomplete or irregular. */
   header(data: Buffer, size: number): number | undefined;
-  /** It may use the `size` bytes that follow the data. */
+  /**
+   * Splits up to `mostRows` rows between `from` and `size`. The `size` bytes after the data may be used as scratch
+   * space.
+   */
   split(data: Buffer, from: number, size: number, mostRows: number): Split;
 }
 
-/** The arrays of a `Split`, which each split uses again. */
+/** The arrays of a `Split`, which are allocated once and reused by every call of `split`. */
 export class SplitArrays {
   readonly starts: Int32Array;
   readonly ends: Int32Array;

@@ -1,10 +1,10 @@
 /**
- * The data of one COPY FROM STDIN, on its way past PostgreSQL to the endpoint.
+ * Carries the data of one direct COPY from the client to the endpoint, bypassing PostgreSQL.
  *
- * PostgreSQL runs the statement as ever, and gets the first rows: that makes it check privileges and options and open the
- * table at the endpoint, which from then on takes rows from the front. Whatever PostgreSQL sends of those same rows is an
- * echo, which the endpoint drops. From the first row that is in no plain form, all the rest goes through PostgreSQL. So
- * every error in the data is PostgreSQL's own, and rows keep their order.
+ * PostgreSQL runs the statement as usual and gets the first 1,000 rows. That makes it check privileges and options and
+ * open the table at the endpoint, which from then on takes rows from the front. Any row that also arrives through
+ * PostgreSQL is a duplicate, which the endpoint drops. From the first row that the front cannot parse, all remaining
+ * data goes through PostgreSQL. So every error in the data is PostgreSQL's own, and the rows keep their order.
  */
 
 import { copyBytes } from '../../../columnar/concat.ts';
@@ -13,12 +13,17 @@ import type { Backend } from '../backend.ts';
 import { FrontendMessage, message } from '../wire/index.ts';
 import type { Split, Splitter } from './splitter.ts';
 
-/** PostgreSQL passes rows on once it holds this many (MAX_BUFFERED_TUPLES in copyfrom.c). */
+/** PostgreSQL passes COPY rows to postgres_fdw once it has buffered this many (MAX_BUFFERED_TUPLES in copyfrom.c). */
 const FIRST_ROWS = 1000;
 const BLOCK_BYTES = 512 << 10;
-/** Rows so long that this does not hold the first ones, or any one, go through PostgreSQL. */
+/**
+ * The most data that is buffered. If the first rows, or any single row, need more, the COPY goes through PostgreSQL.
+ */
 const MOST_HELD_BYTES = 32 << 20;
-/** Data that trickles in is not held for longer, so that its errors and a timeout are not late. */
+/**
+ * The longest time that slowly arriving data is buffered, so that errors in the data and timeouts are reported
+ * promptly.
+ */
 const MOST_HELD_MS = 1000;
 
 export interface CopyLayout {
@@ -29,14 +34,20 @@ export interface CopyLayout {
 export class Transfer implements DirectCopy {
   readonly places: readonly number[];
   readonly inUtc: boolean;
-  /** What PostgreSQL has not seen, and so misses in its counts. */
+  /**
+   * The rows and lines that bypassed PostgreSQL, which must be added to its row count and to line numbers in its
+   * errors.
+   */
   readonly unseen = { rows: 0, lines: 0 };
-  /** The lines up to the end of the first rows. PostgreSQL numbers these rightly. */
+  /**
+   * The number of input lines in the header and the first rows. PostgreSQL sees all of these, so it numbers them
+   * correctly.
+   */
   firstLines = Number.POSITIVE_INFINITY;
   readonly #postgres: Backend;
   readonly #run: ClientStatement;
   readonly #splitter: Splitter;
-  /** The data, and as much room again for the splitter. */
+  /** The buffered COPY data, followed by at least as much scratch space for the splitter. */
   #held = Buffer.alloc(0);
   #size = 0;
   /** How many of the rows that PostgreSQL will send next have already been written directly. */
@@ -55,7 +66,7 @@ export class Transfer implements DirectCopy {
     this.inUtc = /^(Etc\/)?(UTC|GMT)$/.test(timeZone);
   }
 
-  /** Takes whole CopyData messages. It throws if the table refuses a row. */
+  /** Takes one or more complete CopyData messages. Throws if the table refuses a row. */
   async take(messages: Buffer): Promise<void> {
     if (this.#passing) return this.#postgres.send(messages);
     this.#hold(messages);
@@ -65,19 +76,19 @@ export class Transfer implements DirectCopy {
     if (this.#size > MOST_HELD_BYTES || (late && this.#writer === undefined)) this.#pass();
   }
 
-  /** No more data comes. */
+  /** Writes the remaining buffered data, once the client has sent all of it. */
   async finish(): Promise<void> {
     if (!this.#passing && this.#writer !== undefined) await this.#advance();
     this.#pass();
   }
 
-  /** The statement is about to fail, so what is held is of no use. */
+  /** Discards the buffered data, because the statement is about to fail. */
   stop(): void {
     this.#passing = true;
     this.#size = 0;
   }
 
-  /** PostgreSQL has left the statement. */
+  /** Releases any waiting caller, because PostgreSQL has completed or aborted the COPY. */
   end(): void {
     this.stop();
     this.#first?.done(0);
@@ -114,16 +125,16 @@ export class Transfer implements DirectCopy {
     this.#size = size;
   }
 
-  /** Writes the whole rows that are held. */
+  /** Writes all the complete rows in the buffer to the endpoint. */
   async #advance(): Promise<void> {
     let from = this.#writer === undefined ? await this.#start() : 0;
     let plain = true;
     while (plain && this.#writer !== undefined && !this.#passing) {
       const split = this.#splitter.split(this.#held, from, this.#size, Number.POSITIVE_INFINITY);
       const taken = split.rows === 0 ? 0 : await this.#writer(split);
-      plain = taken === split.rows && !split.odd;
+      plain = taken === split.rows && !split.irregular;
       if (taken === 0 || this.#passing) break;
-      // PostgreSQL notices a cancel or a timeout only when it reads a row.
+      // PostgreSQL notices a cancel or a timeout only when it reads a row, so it gets the first row of each block.
       this.#duplicates++;
       this.#send(from, split.rowEnds[0]);
       this.unseen.rows += taken - 1;
@@ -137,11 +148,14 @@ export class Transfer implements DirectCopy {
     if (!plain) this.#pass();
   }
 
-  /** Sends PostgreSQL the first rows, if they have all come, and waits for the endpoint. Gives the bytes that are done. */
+  /**
+   * Once the first rows have all arrived, sends them to PostgreSQL and waits for the endpoint to accept the direct
+   * COPY. Returns the number of buffered bytes that have been dealt with.
+   */
   async #start(): Promise<number> {
     const from = this.#splitter.header(this.#held, this.#size);
     const split = from === undefined ? undefined : this.#splitter.split(this.#held, from, this.#size, FIRST_ROWS);
-    if (split === undefined || split.odd) this.#pass();
+    if (split === undefined || split.irregular) this.#pass();
     if (split?.rows !== FIRST_ROWS) return 0;
     const end = split.rowEnds[FIRST_ROWS - 1];
     this.firstLines = split.lines[FIRST_ROWS - 1] + Number(from !== 0 && !split.binary);

@@ -1,13 +1,13 @@
-/** Asks PostgreSQL whether a statement's rows are just those of one fragment, and in what forms it would print them. */
+/** Uses EXPLAIN to find out whether a statement's plan is a single foreign scan, which makes direct output possible. */
 
 import { OWN_NAME, type SideQueries } from '../side-queries.ts';
 import { frontend, ObjectKind } from '../wire/index.ts';
 
 export interface BareScan {
   readonly fragment: string;
-  /** The names that the client sees. */
+  /** The names of the result's columns, as the client sees them. */
   readonly names: readonly string[];
-  /** The same columns, as the fragment names them. */
+  /** The names by which the fragment selects the result's columns, in the same order as `names`. */
   readonly columns: readonly string[];
   readonly timeZone: string;
 }
@@ -27,8 +27,8 @@ interface PlanNode {
 const COLUMNS = 'SELECT * FROM tsgate.direct_columns($1, $2, $3)';
 
 /**
- * The locks that planning takes are kept, so no DDL can come between the plan and the run. The run itself still starts in
- * PostgreSQL, which checks privileges first.
+ * Returns the statement's foreign scan if the plan does nothing else. The locks taken for planning are kept, so no DDL
+ * can come between this plan and the run. The statement itself still runs in PostgreSQL, which checks privileges first.
  */
 export async function findBareScan(
   side: SideQueries,
@@ -62,7 +62,7 @@ export async function findBareScan(
 
   const rows = (await side.query(COLUMNS, [schema, relation, alias])) ?? [];
   const byPrintedName = new Map(rows.map(([printed, name]) => [printed, name]));
-  // Any further outputs only serve ORDER BY.
+  // The plan may output more columns than the client asked for. Those columns are only sort keys for ORDER BY.
   const columns = answer.columns.flatMap((_, i) => byPrintedName.get(output[i]) ?? []);
   if (columns.length === 0 || columns.length < answer.columns.length) return undefined;
   return { fragment, names: answer.columns, columns, timeZone: rows[0][2] ?? 'UTC' };

@@ -1,20 +1,22 @@
-/** Picks out, by their text alone, the statements whose plan is worth asking for. The plan decides. */
+/**
+ * Decides from a statement's text whether it might qualify for direct output, and so is worth the cost of an EXPLAIN.
+ */
 import type { CopyStmt, SelectStmt } from 'libpg-query';
 import type { CopyFormat } from '../../session/index.ts';
 import { Lexer, parseSql } from '../../sql/index.ts';
 
 export interface Candidate {
-  /** The SELECT that gives the rows. */
+  /** The statement itself or, for COPY (…) TO STDOUT, the SELECT inside the parentheses. */
   readonly select: string;
   readonly copy?: CopyFormat & { readonly header: boolean };
 }
 
-/** Fewer rows pass through PostgreSQL in less time than it takes to ask for a plan. */
+/** A result of fewer rows than this passes through PostgreSQL in less time than an EXPLAIN takes. */
 export const FEW_ROWS = 2000;
 
 const NEVER_BARE = /\b(group\s+by|distinct|join|union|over|pg_catalog\.pg_\w+|information_schema)\b/i;
 
-/** A test that is cheap enough for every statement. */
+/** Rules out most statements without parsing them, cheaply enough to run on every statement. */
 export function mayBeCandidate(sql: string): boolean {
   if (sql.length > 100_000) return false;
   const first = new Lexer(sql).next()?.text.toLowerCase();
@@ -45,7 +47,7 @@ function isPlain({ targetList, fromClause, limitCount, intoClause, withClause, l
   return targetList.every((target) => 'ResTarget' in target && 'ColumnRef' in (target.ResTarget.val ?? {}));
 }
 
-/** What is inside the first pair of parentheses. */
+/** Returns the SQL inside the first pair of parentheses. */
 function parenthesized(sql: string): string {
   const lexer = new Lexer(sql);
   let start = 0;
@@ -57,7 +59,10 @@ function parenthesized(sql: string): string {
   return '';
 }
 
-/** Undefined for the options that only PostgreSQL knows. Those that it refuses never get as far as a row. */
+/**
+ * Returns the options of a COPY, or undefined if it has an option that the direct routes do not implement. Invalid
+ * values need no check here, because PostgreSQL rejects them before any row flows.
+ */
 export function copyOptions({ options = [] }: CopyStmt): Map<string, string> | undefined {
   const given = new Map<string, string>();
   for (const option of options) {

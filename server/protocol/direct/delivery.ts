@@ -4,13 +4,16 @@ import type { ClientSide } from '../client-side.ts';
 import { BackendMessage, backend, type Frame, message } from '../wire/index.ts';
 
 /**
- * Fits the rows that come straight from the endpoint among PostgreSQL's replies. To PostgreSQL the result is empty. If the
- * endpoint declines, the rows come through PostgreSQL, and nothing here changes them.
+ * Merges direct output from the endpoint into PostgreSQL's replies. PostgreSQL sees an empty result, so the row count
+ * in its command tag is corrected. If the endpoint declines direct output, the rows come through PostgreSQL unchanged.
  */
-export class Delivery implements Watcher {
+export class DirectOutputWatcher implements Watcher {
   readonly #clientSide: ClientSide;
   readonly #inner: Watcher;
-  /** CopyOutResponse and any header. PostgreSQL holds its own back until its buffer is full. */
+  /**
+   * The CopyOutResponse and header line that must precede the rows of a COPY. PostgreSQL buffers its own copies of
+   * these messages, so the front sends them first and drops PostgreSQL's copies later.
+   */
   #preamble: readonly Buffer[];
   #duplicates = 0;
   #rows = 0;
@@ -53,14 +56,14 @@ export class Delivery implements Watcher {
   }
 
   async #send(messages: Buffer, rows: number, signal: AbortSignal): Promise<void> {
-    // The statement has failed, and the endpoint is yet to hear of it.
+    // The statement has already failed, but the endpoint has not been told yet.
     if (!this.#open) return;
     for (const bytes of this.#preamble) this.#clientSide.message(bytes);
     this.#duplicates += this.#preamble.length;
     this.#preamble = [];
     this.#rows += rows;
     await this.#clientSide.deliver(messages, signal);
-    // A source that never waits must not keep other clients, or a cancel, from their turn.
+    // Yields to the event loop, so that a fast source cannot starve other clients or a cancel request.
     await new Promise((resolve) => setImmediate(resolve));
   }
 }

@@ -1,4 +1,4 @@
-/** The direct route: a large result that is one bare foreign scan goes from the connector straight to the client. */
+/** Direct output: a large result whose plan is a single foreign scan goes from the connector straight to the client. */
 import type { LRUCache } from 'lru-cache';
 import type { ClientStatement } from '../../session/index.ts';
 import type { Backend, Watcher } from '../backend.ts';
@@ -9,9 +9,11 @@ import { normalizedSql } from '../statement-log.ts';
 import { BackendMessage, backend, type frontend } from '../wire/index.ts';
 import { findBareScan } from './bare-scan.ts';
 import { type Candidate, candidateOf, FEW_ROWS, mayBeCandidate } from './candidates.ts';
-import { Delivery } from './delivery.ts';
+import { DirectOutputWatcher } from './delivery.ts';
 
-/** The shapes of the statements whose last result was small. Asking for their plans would only slow them. */
+/**
+ * The normalized texts of queries whose last result was small. An EXPLAIN for direct output would only slow them down.
+ */
 export type SmallResults = LRUCache<string, true>;
 
 export class DirectRoute {
@@ -19,7 +21,7 @@ export class DirectRoute {
   readonly #side: SideQueries;
   readonly #clientSide: ClientSide;
   readonly #small: SmallResults;
-  /** Undefined for a statement that never takes this route. */
+  /** Each statement's text without its constants, or undefined if the statement can never use direct output. */
   readonly #normalizedTexts = new WeakMap<Statement, string | undefined>();
 
   constructor(postgres: Backend, side: SideQueries, clientSide: ClientSide, small: SmallResults) {
@@ -41,7 +43,10 @@ export class DirectRoute {
     return normalized === undefined || this.#small.has(normalized) ? undefined : candidateOf(statement.sql);
   }
 
-  /** Call it between Bind and Execute. The result opens the route, and gives the watcher for that Execute. */
+  /**
+   * Checks the statement's plan, and must be called between Bind and Execute. The returned function offers direct
+   * output to the endpoint if the plan allows it, and returns the watcher for the Execute.
+   */
   async take(
     candidate: Candidate,
     statement: Statement,
@@ -56,15 +61,16 @@ export class DirectRoute {
     const header = copy?.header ? `${scan.names.join(copy.delimiter)}\n` : undefined;
     const needsQuotes = (name: string): boolean =>
       !/^[\p{L}\p{N}_]+$/u.test(name) || name.includes(copy?.delimiter ?? '') || name === copy?.nullText;
-    // PostgreSQL must send its own header together with CopyOutResponse, and its buffer holds 8 kB.
+    // A header that needs quoting is left to PostgreSQL. So is a long header: PostgreSQL's copy can be dropped only if
+    // it stays in PostgreSQL's 8 kB output buffer, together with CopyOutResponse, until the rows have been sent.
     if (header !== undefined && (header.length > 2000 || scan.names.some(needsQuotes))) return () => measured;
     const { resultFormats } = bind;
     const format = copy ?? scan.columns.map((_, i) => resultFormats[resultFormats.length > 1 ? i : 0] === 1);
     const output = { sql: scan.fragment, columns: scan.columns, format, timeZone: scan.timeZone };
-    return () => new Delivery(run, this.#clientSide, output, header, measured);
+    return () => new DirectOutputWatcher(run, this.#clientSide, output, header, measured);
   }
 
-  /** Notes how many rows a statement gives. */
+  /** Wraps a watcher so that it records whether the statement's result was small. */
   measuring(statement: Statement, inner: Watcher): Watcher {
     const normalized = this.#normalizedTexts.get(statement);
     if (normalized === undefined) return inner;

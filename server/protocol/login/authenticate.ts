@@ -1,4 +1,6 @@
-/** Relays a login, which PostgreSQL decides. */
+/**
+ * Relays the authentication exchange between a client and PostgreSQL. PostgreSQL decides whether the login succeeds.
+ */
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LOCAL_ROLE, OWNER_ROLE, RESERVED_ROLES } from '../../../catalog/index.ts';
 import { TOKEN_SETTING } from '../../session/index.ts';
@@ -24,7 +26,10 @@ type Startup = Extract<frontend.Opening, { kind: 'startup' }>;
 /** The codes of the Authentication messages that the client must answer: SASL and SASLContinue. */
 const QUESTIONS: readonly number[] = [AuthenticationCode.sasl, AuthenticationCode.saslContinue];
 
-/** The role that a start-up message names, as PostgreSQL will read it. */
+/**
+ * Returns the role that a start-up message names, cut to 63 bytes as PostgreSQL does. Throws if the login is not
+ * allowed.
+ */
 export function roleOf({ parameters }: Startup, { own }: Caller): string {
   const role = parameters.get('user')?.subarray(0, 63).toString() ?? '';
   if (own && role === LOCAL_ROLE) return OWNER_ROLE;
@@ -43,7 +48,10 @@ export interface Login {
   readonly postgres: Connection;
 }
 
-/** Gives PostgreSQL's messages from its acceptance to ReadyForQuery, still to be sent; undefined if it did not accept. */
+/**
+ * Returns PostgreSQL's messages from AuthenticationOk to ReadyForQuery, for the caller to send to the client. Returns
+ * undefined if the login failed.
+ */
 export async function authenticate(
   { caller, startup, role, token, postgres }: Login,
   { certificate, scramSecret, log }: FrontSettings,
@@ -55,7 +63,7 @@ export async function authenticate(
   postgres.write(frontend.startupMessage(startup.version, parameters.set(TOKEN_SETTING, Buffer.from(token))));
   const endPoint = caller.own ? undefined : certificate?.endPoint;
   const binding = endPoint && new ChannelBinding(endPoint, () => scramSecret(role));
-  const welcome: Frame[] = [];
+  const loginReplies: Frame[] = [];
   for (;;) {
     const frame = await postgres.read(MAX_REPLY_BYTES);
     if (frame === undefined) throw new ProtocolError('the catalog is not available', '57P03');
@@ -69,13 +77,13 @@ export async function authenticate(
       return undefined;
     }
     const code = frame.type === BackendMessage.authentication ? frame.body.readInt32BE(0) : undefined;
-    if (code === AuthenticationCode.ok || welcome.length > 0) {
-      welcome.push(frame);
-      if (frame.type === BackendMessage.readyForQuery) return welcome;
+    if (code === AuthenticationCode.ok || loginReplies.length > 0) {
+      loginReplies.push(frame);
+      if (frame.type === BackendMessage.readyForQuery) return loginReplies;
       continue;
     }
     const asks = code !== undefined && QUESTIONS.includes(code);
-    // SASLFinal already tells that the password was right.
+    // AuthenticationSASLFinal already reveals that the password was right, so the throttling delay must come before it.
     const delay = code !== undefined && !asks ? throttle.delay(address, role, true) : 0;
     if (delay > 0) await sleep(delay);
     connection.write(binding && code !== undefined ? binding.toClient(frame.body) : frame.bytes);

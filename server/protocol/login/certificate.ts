@@ -6,11 +6,17 @@ import { decodeText } from '../../text-file.ts';
 
 export interface Certificate {
   readonly context: SecureContext;
-  /** RFC 5929's `tls-server-end-point`. Undefined where the signature names no hash, as with Ed25519. */
+  /**
+   * The certificate's hash for channel binding (`tls-server-end-point` in RFC 5929). Undefined if the signature
+   * algorithm names no hash, as with Ed25519.
+   */
   readonly endPoint: Buffer | undefined;
 }
 
-/** The hash for channel binding, by the DER form of an identifier in the signature algorithm: RSA, ECDSA, RSA-PSS. */
+/**
+ * For each hash function of channel binding, the DER-encoded object identifiers that select it in a certificate's
+ * signature algorithm (RSA, ECDSA or RSA-PSS).
+ */
 const HASHES: Readonly<Record<string, readonly string[]>> = {
   sha256: ['06092a864886f70d01010b', '06092a864886f70d010105', '06082a8648ce3d040302', '0609608648016503040201'],
   sha384: ['06092a864886f70d01010c', '06082a8648ce3d040303', '0609608648016503040202'],

@@ -23,12 +23,12 @@ const hmac = (key: Buffer, text: string): Buffer => createHmac('sha256', key).up
 const xor = (a: Buffer, b: Buffer): Buffer => Buffer.from(a.map((byte, i) => byte ^ b[i]));
 const refusal = (why: string): ProtocolError => new ProtocolError(`SCRAM channel binding ${why}`, '28000');
 
-/** Translates the messages of one login, each way. */
+/** Translates the SCRAM messages of one login between the client's bound exchange and PostgreSQL's unbound exchange. */
 export class ChannelBinding {
   readonly #endPoint: Buffer;
   readonly #secret: () => Promise<string | undefined>;
   #step: 'first' | 'final' | 'unbound' = 'first';
-  /** The client's first message and the server's, with which every signature starts. */
+  /** The client-first and server-first messages, which begin the AuthMessage that every SCRAM signature covers. */
   #start = '';
   #serverSignature: Buffer | undefined;
 
@@ -37,7 +37,7 @@ export class ChannelBinding {
     this.#secret = secret;
   }
 
-  /** Takes the body of an Authentication message. */
+  /** Takes the body of PostgreSQL's Authentication message, and returns the message to send to the client. */
   toClient(body: Buffer): Buffer {
     const code = body.readInt32BE(0);
     if (code === AuthenticationCode.sasl)
@@ -52,7 +52,9 @@ export class ChannelBinding {
     );
   }
 
-  /** Takes the body of a SASLInitialResponse or SASLResponse. */
+  /**
+   * Takes the body of the client's SASLInitialResponse or SASLResponse, and returns the message to send to PostgreSQL.
+   */
   async toPostgres(body: Buffer): Promise<Buffer> {
     if (this.#step === 'unbound') return message(FrontendMessage.saslResponse, body);
     return this.#step === 'first' ? this.#first(body) : this.#final(body.toString('latin1'));
@@ -63,7 +65,7 @@ export class ChannelBinding {
     const mechanism = fields.cstring().toString();
     const text = fields.value()?.toString('latin1') ?? '';
     if (mechanism !== PLUS) {
-      // The client could bind and believes that we cannot, so someone has changed our offer.
+      // The flag `y` says that the client supports binding but was not offered it, so the offer was altered in transit.
       if (text.startsWith('y')) throw refusal('negotiation error');
       this.#step = 'unbound';
       return message(FrontendMessage.saslResponse, body);
@@ -79,7 +81,7 @@ export class ChannelBinding {
     if (binding !== Buffer.concat([Buffer.from(BOUND_HEADER), this.#endPoint]).toString('base64')) {
       throw refusal('check failed');
     }
-    // For an unknown role any keys do: PostgreSQL then refuses the proof in its usual words.
+    // An unknown role has no secret. Empty keys give a wrong proof, which PostgreSQL rejects with its usual message.
     const [, stored = '', server = ''] = /\$([^$:]+):([^$:]+)$/.exec((await this.#secret()) ?? '') ?? [];
     const storedKey = Buffer.from(stored, 'base64');
     const bound = `${this.#start},c=${binding},${nonce}`;

@@ -1,20 +1,20 @@
-/** A connection's first packets, up to the start-up message or a cancel request. */
+/** Reads a connection's first packets and negotiates TLS, until a start-up message or a cancel request arrives. */
 import { TLSSocket } from 'node:tls';
 import { MAX_LOGIN_MESSAGE_BYTES } from '../limits.ts';
 import { Connection, EncryptionAnswer, frontend, ProtocolError } from '../wire/index.ts';
 import type { Certificate } from './certificate.ts';
 
-/** `connection` changes when TLS begins. */
+/** A peer that has connected but not yet logged in. Its `connection` is replaced when TLS begins. */
 export interface Caller {
   connection: Connection;
   readonly address: string;
-  /** True on the private socket, by which the gateway itself acts as the owner. */
+  /** True if the peer came through the private socket, which the gateway itself uses to act as the owner role. */
   readonly own: boolean;
 }
 
 export type Request = Exclude<frontend.Opening, { kind: 'ssl' | 'gss' }>;
 
-/** Undefined if the caller went away. */
+/** Returns the start-up message or cancel request, or undefined if the peer disconnected first. */
 export async function readRequest(caller: Caller, certificate: Certificate | undefined): Promise<Request | undefined> {
   const asked = new Set<string>();
   for (;;) {
@@ -36,7 +36,7 @@ export async function readRequest(caller: Caller, certificate: Certificate | und
       connection.write(Buffer.from(EncryptionAnswer.refused));
       continue;
     }
-    // Bytes that came before the handshake would pass for encrypted ones.
+    // Plaintext that was sent before the TLS handshake must not be mistaken for data that arrived encrypted.
     if (connection.frames.size > 0) throw new ProtocolError('received unencrypted data after SSL request');
     connection.detach();
     connection.socket.pause().write(EncryptionAnswer.accepted);

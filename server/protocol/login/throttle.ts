@@ -5,11 +5,14 @@ const LONGEST_DELAY_MS = 5000;
 const MEMORY_MS = 60_000;
 const KEPT_KEYS = 10_000;
 
-/** Slows the guessing of passwords. After a failure a right password waits too, or a guesser would not stay to hear. */
+/**
+ * Slows password guessing by delaying logins after a failure. A correct password is delayed too, because otherwise a
+ * guesser could treat any delay as a failure and hang up.
+ */
 export class Throttle {
   readonly #failures = new LRUCache<string, number>({ max: KEPT_KEYS, ttl: MEMORY_MS });
 
-  /** Records a login's outcome, and gives the milliseconds for which to hold it back. */
+  /** Records a login's outcome, and returns the milliseconds for which the answer must be delayed. */
   delay(address: string, role: string, succeeded: boolean): number {
     const key = `${address} ${role}`;
     const earlier = this.#failures.get(key) ?? 0;

@@ -1,4 +1,4 @@
-/** The elements of a one-dimensional array as PostgreSQL prints it; undefined for any other. */
+/** Parses the text form of a one-dimensional PostgreSQL array. Returns undefined for any other text. */
 export function parseArray(text: string): (string | null)[] | undefined {
   if (!text.startsWith('{') || text.startsWith('{{')) return undefined;
   const elements: (string | null)[] = [];

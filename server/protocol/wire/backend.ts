@@ -1,4 +1,4 @@
-/** The messages that a server sends. */
+/** Encodes and decodes the protocol messages that a server sends. */
 import { cstring, FieldReader, int32, list, message, uint16, value } from './fields.ts';
 import {
   AuthenticationCode,
@@ -48,7 +48,7 @@ export function readCommandTag(body: Buffer): string {
 
 const TEXT_OID = 25;
 
-/** Describes that many nameless text columns, which is all that postgres_fdw looks at. */
+/** Builds a RowDescription of `width` unnamed text columns. postgres_fdw checks only the number of columns. */
 export function rowDescription(width: number): Buffer {
   const column = Buffer.concat([cstring(''), int32(0), uint16(0), int32(TEXT_OID), uint16(-1), int32(-1), uint16(0)]);
   return message(BackendMessage.rowDescription, uint16(width), Buffer.alloc(width * column.length, column));
@@ -93,7 +93,7 @@ export interface Report {
   readonly position?: number | undefined;
 }
 
-/** An ErrorResponse's or NoticeResponse's fields, by their code letters. */
+/** The fields of an ErrorResponse or NoticeResponse, keyed by the codes in `ReportField`. */
 export type ReportFields = Map<string, Buffer>;
 
 export function readReport(body: Buffer): ReportFields {

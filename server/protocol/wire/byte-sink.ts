@@ -1,6 +1,8 @@
 const PAIRS = Uint16Array.from({ length: 100 }, (_, n) => 0x3030 + Math.floor(n / 10) + ((n % 10) << 8));
 
-/** A growing buffer. For speed, the methods that write do not check for room: call `reserve` first. */
+/**
+ * A growable output buffer. For speed, the write methods do not check for room, so callers must call `reserve` first.
+ */
 export class ByteSink {
   bytes: Buffer;
   view: DataView;
@@ -46,7 +48,7 @@ export class ByteSink {
     this.length += end - start;
   }
 
-  /** The last `width` digits of a number from 0 to 2^31 - 1, with leading zeros. */
+  /** Writes the last `width` decimal digits of a number from 0 to 2^31 - 1, padded with leading zeros. */
   padded(value: number, width: number): void {
     const { view, length } = this;
     let rest = value | 0;
@@ -60,7 +62,7 @@ export class ByteSink {
     this.length += width;
   }
 
-  /** Any safe integer, with at least `width` digits. */
+  /** Writes any safe integer in decimal, padded with zeros to at least `width` digits. */
   integer(value: number, width = 1): void {
     if (value < 0) this.byte(0x2d);
     const size = Math.abs(value);

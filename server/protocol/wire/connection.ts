@@ -1,7 +1,10 @@
 import type { Duplex } from 'node:stream';
 import { type Frame, FrameReader } from './framing.ts';
 
-/** Reading stops when this much waits. Some must be read ahead, or a peer's going would be noticed late. */
+/**
+ * The socket is paused when this many bytes are unread. Reading ahead is needed to notice promptly that the peer has
+ * closed.
+ */
 const READ_AHEAD_BYTES = 256 * 1024;
 
 /** A socket that is read one message at a time. */
@@ -10,7 +13,9 @@ export class Connection {
   readonly frames = new FrameReader();
   #wake: (() => void) | undefined;
   #ended = false;
-  /** Bytes came while no one waited, perhaps after the reader last looked. */
+  /**
+   * True if bytes arrived while no caller was waiting in `more`, so that the next call of `more` must return at once.
+   */
   #unannounced = false;
 
   readonly #onData = (chunk: Buffer): void => {
@@ -29,7 +34,7 @@ export class Connection {
     socket.on('data', this.#onData).on('end', onEnd).on('close', onEnd).on('error', onEnd);
   }
 
-  /** The next message, or undefined once the peer has gone. */
+  /** Returns the next message, or undefined once the peer has closed the connection. */
   async read(limit: number, typed = true): Promise<Frame | undefined> {
     do {
       const frame = this.frames.next(limit, typed);
@@ -38,7 +43,7 @@ export class Connection {
     return undefined;
   }
 
-  /** Waits for more bytes. False once none can come. */
+  /** Waits for more bytes. Returns false once the connection has closed. */
   async more(): Promise<boolean> {
     if (this.#unannounced) {
       this.#unannounced = false;
@@ -52,7 +57,7 @@ export class Connection {
     return true;
   }
 
-  /** What is written in one turn of the event loop leaves together. */
+  /** Writes bytes. All the writes of one turn of the event loop are sent in one system call. */
   write(bytes: Uint8Array): void {
     if (!this.socket.writable) return;
     if (this.socket.writableCorked === 0) {
@@ -62,7 +67,10 @@ export class Connection {
     this.socket.write(bytes);
   }
 
-  /** Writes, and waits until the system has taken the bytes, or the peer has gone, or the signal is aborted. */
+  /**
+   * Writes bytes, and waits until the operating system has accepted them, the peer has closed, or the signal is
+   * aborted.
+   */
   async deliver(bytes: Uint8Array, signal: AbortSignal): Promise<void> {
     if (!this.socket.writable || signal.aborted) return;
     await new Promise<void>((resolve) => {
@@ -80,7 +88,7 @@ export class Connection {
     return this.socket.writableNeedDrain && this.socket.writableLength > READ_AHEAD_BYTES;
   }
 
-  /** Waits until the peer has taken what was written, or has gone, or the signal is aborted. */
+  /** Applies backpressure: waits until the write buffer has drained, the peer has closed, or the signal is aborted. */
   async drained(signal?: AbortSignal): Promise<void> {
     if (!this.congested || signal?.aborted) return;
     await new Promise<void>((resolve) => {
@@ -99,12 +107,14 @@ export class Connection {
     this.socket.off('data', this.#onData);
   }
 
-  /** Sends what waits, then closes; a peer that will not take it is cut off. */
+  /**
+   * Sends any buffered output and closes the connection. A peer that does not read is disconnected after five seconds.
+   */
   end(): void {
     if (this.socket.destroyed) return;
     const cutOff = setTimeout(() => this.socket.destroy(), 5000).unref();
     this.socket.once('close', () => clearTimeout(cutOff));
-    // Closing with unread input would reset the connection, and the peer might lose our last words.
+    // Closing a socket with unread input resets the connection, and the peer could then lose the final error message.
     this.detach();
     this.socket.end().resume();
   }

@@ -1,4 +1,4 @@
-/** The fields that messages are made of. */
+/** Reads and writes the primitive fields of protocol messages: integers, strings, lists and values. */
 import { ProtocolError } from './framing.ts';
 
 export class FieldReader {
@@ -25,21 +25,21 @@ export class FieldReader {
     return this.#body.readInt32BE(this.#advance(4));
   }
 
-  /** The bytes before the next zero. */
+  /** Reads a zero-terminated string, and returns its bytes without the terminator. */
   cstring(): Buffer {
     const text = this.bytes(this.#body.indexOf(0, this.#at) - this.#at);
     this.#at++;
     return text;
   }
 
-  /** A 16-bit count, and that many items. */
+  /** Reads a 16-bit count followed by that many items. */
   list<T>(item: () => T): T[] {
     const items: T[] = [];
     for (let left = this.uint16(); left > 0; left--) items.push(item());
     return items;
   }
 
-  /** A value with its length, or NULL. */
+  /** Reads a value that is prefixed by its 32-bit length. A length of -1 means NULL. */
   value(): Buffer | null {
     const length = this.int32();
     return length === -1 ? null : this.bytes(length);
@@ -62,7 +62,9 @@ export function int32(value: number): Buffer {
 
 const ZERO = Buffer.of(0);
 
-/** A zero byte in a string would end the field early and shift the rest, so it is spelled out. */
+/**
+ * Encodes a zero-terminated string. A zero byte inside the text would end the field early, so it is written as `\0`.
+ */
 export function cstring(text: string | Buffer): Buffer {
   return Buffer.concat([typeof text === 'string' ? Buffer.from(text.replaceAll('\0', '\\0')) : text, ZERO]);
 }
@@ -75,7 +77,7 @@ export function value(bytes: Buffer | null): Buffer {
   return bytes === null ? int32(-1) : Buffer.concat([int32(bytes.length), bytes]);
 }
 
-/** An empty type makes a start-up packet. */
+/** Frames fields as a message. An empty `type` gives a start-up packet, which has no type byte. */
 export function message(type: string, ...fields: readonly Buffer[]): Buffer {
   const length = fields.reduce((sum, field) => sum + field.length, 4);
   return Buffer.concat([Buffer.from(type, 'latin1'), int32(length), ...fields]);

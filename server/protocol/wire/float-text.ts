@@ -1,6 +1,6 @@
 /**
- * Floats as PostgreSQL prints them: the fewest digits that lie strictly between the midpoints to the neighbouring
- * floats, and of those the nearest. Each needs at most 32 bytes.
+ * Prints floats as PostgreSQL does: the shortest decimal that lies strictly between the midpoints to the two
+ * neighbouring floats, and the nearest such decimal if there are several. A printed float takes at most 32 bytes.
  */
 import type { ByteSink } from './byte-sink.ts';
 
@@ -10,10 +10,13 @@ const single = new Float32Array(1);
 const singleBits = new Int32Array(single.buffer);
 const double = new DataView(new ArrayBuffer(8));
 
-/** Half the gap to the next float32, by biased exponent. */
+/** Half the distance between adjacent float32 values, indexed by the biased exponent. */
 const HALF_GAPS = Float64Array.from({ length: 256 }, (_, exponent) => 2 ** (exponent - 151));
 
-/** Writes the sign, and all of a value that has no digits to choose. Gives the size that is left to write, or 0. */
+/**
+ * Writes the sign, and the whole text of zero, NaN or infinity. Returns the absolute value still to be printed, or 0 if
+ * done.
+ */
 function begin(sink: ByteSink, value: number): number {
   if (value < 0 || (value === 0 && 1 / value < 0)) sink.byte(0x2d);
   const size = Math.abs(value);
@@ -42,7 +45,8 @@ export function writeFloat32(sink: ByteSink, value: number): void {
   if (size >= 1e-4 && size < 1e6) {
     const high = size + HALF_GAPS[exponent];
     const low = size - HALF_GAPS[fraction === 0 ? exponent - 1 : exponent];
-    // Up to 10^12 these products are exact as doubles, and by then there are nine digits, which always suffice.
+    // For scales up to 10^12 the products below are exact as doubles. That scale gives nine digits, which identify any
+    // float32.
     for (let scale = 0; scale <= 12; scale++) {
       const least = Math.floor(low * POWERS[scale]) + 1;
       const bound = high * POWERS[scale];
@@ -62,7 +66,8 @@ export function writeFloat64(sink: ByteSink, value: number): void {
   const size = begin(sink, value);
   if (size === 0) return;
   if (size >= 1e-4 && size < 1e15) {
-    // Measurements mostly have few decimals. Below 10^15 only one such number can round to a given double.
+    // Fast path for values with at most six decimals, as most measurements are. A decimal of up to 15 digits that
+    // rounds to this double is unique, so it is the shortest form.
     let digits = Math.floor(size * 1e6 + 0.5);
     if (digits >= 1e15 || digits / 1e6 !== size) {
       sink.ascii(String(size));
@@ -75,14 +80,18 @@ export function writeFloat64(sink: ByteSink, value: number): void {
     const [digits, exponent] = size.toExponential().split('e');
     writeDigits(sink, digits.replace('.', ''), Number(exponent), 15);
   } else {
-    // From here on a midpoint can be a short number, which JavaScript accepts and PostgreSQL does not.
+    // From 2^53 upward, the midpoint between two doubles can be a short decimal. JavaScript may print that midpoint and
+    // PostgreSQL never does, so the exact algorithm is needed.
     double.setFloat64(0, size);
     const fraction = BigInt.asUintN(52, double.getBigUint64(0));
     writeExactly(sink, size, fraction + 2n ** 52n, (double.getUint16(0) >> 4) - 1075, fraction === 0n, 15);
   }
 }
 
-/** The general case, for `mantissa * 2^power`. `narrowBelow` is true where the gap below is half of that above. */
+/**
+ * Prints any float, given as `mantissa * 2^power`, using big integers. `narrowBelow` is true for a power of two, whose
+ * distance to the next lower float is half of its distance to the next higher float.
+ */
 function writeExactly(
   sink: ByteSink,
   size: number,

@@ -1,4 +1,4 @@
-/** A peer broke the protocol, so the connection cannot go on. */
+/** An error that ends the connection, because the peer violated the protocol or was refused. */
 export class ProtocolError extends Error {
   readonly code: string;
 
@@ -9,21 +9,21 @@ export class ProtocolError extends Error {
 }
 
 export interface Frame {
-  /** The type byte as a character; empty for a start-up packet, which has none. */
+  /** The message's type byte as a character. It is empty for a start-up packet, which has no type byte. */
   readonly type: string;
-  /** The whole message. */
+  /** The whole message, including its type byte and length. */
   readonly bytes: Buffer;
   readonly body: Buffer;
 }
 
-/** Cuts a stream into messages, which may arrive in any pieces. Frames share the memory of the chunks pushed. */
+/** Splits a byte stream, which may arrive in chunks of any size, into messages. Frames share memory with the chunks. */
 export class FrameReader {
   #head: Buffer = Buffer.alloc(0);
   #at = 0;
   #later: Buffer[] = [];
   #size = 0;
 
-  /** Bytes that have been pushed and not yet taken. */
+  /** The number of bytes that have been pushed but not yet returned in a frame. */
   get size(): number {
     return this.#size;
   }
@@ -38,7 +38,9 @@ export class FrameReader {
     this.#size += chunk.length;
   }
 
-  /** The next whole message, if it has come. `limit` bounds its length before anything is gathered. */
+  /**
+   * Returns the next message if all of it has arrived. A length above `limit` is refused before the body is buffered.
+   */
   next(limit: number, typed = true): Frame | undefined {
     const start = typed ? 1 : 0;
     if (!this.#gather(start + 4)) return undefined;
@@ -50,7 +52,10 @@ export class FrameReader {
     return { type: typed ? String.fromCharCode(bytes[0]) : '', bytes, body: bytes.subarray(start + 4) };
   }
 
-  /** All the whole messages of one type that come next, as one piece, for relaying without a look at each. */
+  /**
+   * Returns the next run of complete messages of one type as a single buffer, so that rows can be relayed without
+   * parsing.
+   */
   run(type: string): Buffer | undefined {
     const head = this.#head;
     const code = type.charCodeAt(0);
@@ -74,7 +79,7 @@ export class FrameReader {
     return bytes;
   }
 
-  /** Makes the next `length` bytes contiguous, copying no more than those. */
+  /** Makes the next `length` bytes contiguous, copying only those bytes. Returns false if they have not all arrived. */
   #gather(length: number): boolean {
     if (this.#size < length) return false;
     let missing = length - (this.#head.length - this.#at);

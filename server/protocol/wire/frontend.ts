@@ -1,4 +1,6 @@
-/** The messages that a client sends. Names are kept as Latin-1 strings, which hold any bytes unchanged. */
+/**
+ * Encodes and decodes the messages that a client sends. Names are held as Latin-1 strings, which preserve any bytes.
+ */
 import { cstring, FieldReader, int32, list, message, uint16, value } from './fields.ts';
 import { ProtocolError } from './framing.ts';
 import { FrontendMessage, type ObjectKind } from './message-types.ts';
@@ -7,7 +9,7 @@ const REQUEST_CODES = { cancel: 80877102, ssl: 80877103, gss: 80877104 };
 
 export type Opening =
   | { readonly kind: 'ssl' | 'gss' }
-  /** The key is the body of the BackendKeyData that it answers. */
+  /** A CancelRequest. Its key equals the body of the BackendKeyData message that the session got at login. */
   | { readonly kind: 'cancel'; readonly key: Buffer }
   | { readonly kind: 'startup'; readonly version: number; readonly parameters: ReadonlyMap<string, Buffer> };
 
@@ -79,7 +81,7 @@ export function readBind(body: Buffer): Bind {
   };
 }
 
-/** The two names alone, without the cost of the parameters. */
+/** Reads only the portal and statement names of a Bind message, which avoids the cost of reading its parameters. */
 export function readBindNames(body: Buffer): Pick<Bind, 'portal' | 'statement'> {
   const fields = new FieldReader(body);
   return { portal: name(fields), statement: name(fields) };
@@ -110,7 +112,7 @@ export function execute(portal: string): Buffer {
   return message(FrontendMessage.execute, nameField(portal), int32(0));
 }
 
-/** Of a Describe or a Close: `S` for a statement or `P` for a portal, and its name. */
+/** Reads the body of a Describe or Close message: the `ObjectKind` and the name of a statement or portal. */
 export function readTarget(body: Buffer): { readonly kind: string; readonly name: string } {
   const fields = new FieldReader(body);
   return { kind: fields.bytes(1).toString('latin1'), name: name(fields) };

@@ -1,16 +1,22 @@
-/** Dates, times and intervals in PostgreSQL's ISO and `postgres` styles, on the proleptic Gregorian calendar. */
+/**
+ * Prints and parses dates and times in PostgreSQL's ISO style, and intervals in its `postgres` style, on the proleptic
+ * Gregorian calendar.
+ */
 import type { ByteSink } from './byte-sink.ts';
 
 export const SECONDS_PER_DAY = 86_400;
-/** From 1970-01-01 to 2000-01-01, where PostgreSQL's binary forms start. */
+/** The days from 1970-01-01 to 2000-01-01, which is the epoch of PostgreSQL's binary dates and timestamps. */
 export const POSTGRES_EPOCH_DAYS = 10_957;
-/** 4714-11-24 BC, the first day of `date` and `timestamptz`; then the days after the last of each. */
+/**
+ * The range of PostgreSQL's types in days since 1970: the first valid day (4714-11-24 BC), then the exclusive upper
+ * bounds of `timestamptz` and of `date`.
+ */
 export const FIRST_DAY = -2_440_588;
 export const TIMESTAMP_END_DAY = 106_762_940;
 export const DATE_END_DAY = 2_145_042_906;
 
 const DAYS_PER_ERA = 146_097;
-/** From 0000-03-01, with which a 400-year era starts, to 1970-01-01. */
+/** The days from 0000-03-01, the start of a 400-year Gregorian cycle, to 1970-01-01. */
 const EPOCH_IN_ERAS = 719_468;
 
 function civilFromDays(days: number): [year: number, month: number, day: number] {
@@ -36,7 +42,10 @@ function daysFromCivil(year: number, month: number, day: number): number {
   return era * DAYS_PER_ERA + daysBeforeYear(fromMarch - era * 400) + ofYear - EPOCH_IN_ERAS;
 }
 
-/** Writes dates and times, at most 48 bytes each. It remembers the last day, since rows seldom change it. */
+/**
+ * Prints dates and timestamps, in at most 48 bytes each. It caches the last date, since consecutive rows usually share
+ * it.
+ */
 export class TimeWriter {
   #day = Number.NaN;
   #year = 0;
@@ -49,7 +58,7 @@ export class TimeWriter {
     sink.ascii(this.#era);
   }
 
-  /** `offset` is in seconds east of UTC; without one this is a `timestamp` that shows UTC. */
+  /** Prints a `timestamptz` at `offset` seconds east of UTC. If `offset` is undefined, prints a `timestamp` in UTC. */
   timestamp(sink: ByteSink, seconds: number, microseconds: number, offset: number | undefined): void {
     const local = seconds + (offset ?? 0);
     const days = Math.floor(local / SECONDS_PER_DAY);
@@ -100,7 +109,10 @@ function writePair(sink: ByteSink, lead: number, value: number): void {
 const DATE_TIME =
   /^(\d{4,7})-(\d\d)-(\d\d)(?: (\d\d):(\d\d):(\d\d)(?:\.(\d{1,6}))?(?:([+-])(\d{2,3})(?::(\d\d))?(?::(\d\d))?)?)?( BC)?$/;
 
-/** Microseconds since 1970, from a date or timestamp as PostgreSQL prints it. Without a zone it is in UTC. */
+/**
+ * Parses a date or timestamp as PostgreSQL prints it, into microseconds since 1970. Text without an offset is read as
+ * UTC.
+ */
 export function parseTimestamp(text: string): bigint | undefined {
   const match = DATE_TIME.exec(text);
   if (match === null) return undefined;
@@ -111,13 +123,15 @@ export function parseTimestamp(text: string): bigint | undefined {
   return BigInt(seconds) * 1_000_000n + BigInt(fraction.padEnd(6, '0'));
 }
 
-/** Days since 1970. */
+/** Parses a date as PostgreSQL prints it, into days since 1970. */
 export function parseDate(text: string): number | undefined {
   const microseconds = text.includes(':') ? undefined : parseTimestamp(text);
   return microseconds === undefined ? undefined : Number(microseconds / 1_000_000n) / SECONDS_PER_DAY;
 }
 
-/** The microseconds of an interval without months or negative parts, with days of 24 hours. */
+/**
+ * Parses an interval into microseconds, counting 24 hours a day. Returns undefined if it has months or negative parts.
+ */
 export function parseFixedInterval(text: string): bigint | undefined {
   const match = /^(?:(\d+) days? ?)?(?:(\d+):(\d\d):(\d\d)(?:\.(\d{1,6}))?)?$/.exec(text);
   if (match === null) return undefined;

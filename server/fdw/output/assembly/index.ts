@@ -1,7 +1,10 @@
-/** Puts rows together as messages, in AssemblyScript. `../chunk.ts` calls it; `npm run build:wasm` compiles it. */
+/**
+ * The WebAssembly encoder of rows as protocol messages, in AssemblyScript. `../chunk.ts` calls it, and `npm run
+ * build:wasm` compiles it.
+ */
 import { float32, float64, integer, timestamp } from './text';
 
-/** What a column holds, as `../chunk.ts` numbers it. */
+/** The kinds of column. The numbers must match `Kind` in `../chunk.ts`. */
 const CONSTANT = 0;
 const FRAMED = 1;
 const BOOLEAN = 2;
@@ -11,7 +14,10 @@ const FLOAT = 5;
 const DOUBLE = 6;
 const TIMESTAMP_IN_UTC = 8;
 
-/** A column takes 64 bytes: eight words, in the order in which they are read here, and a memo. */
+/**
+ * Each column is described by 64 bytes: eight 32-bit words (kind, values, validity, NULL bytes, their length,
+ * delimiter, time units, value offsets), and then a cache of the last date printed.
+ */
 const COLUMN_BYTES = 64;
 
 function copy(at: usize, from: usize, length: i32): usize {
@@ -36,8 +42,8 @@ function value(at: usize, column: usize, kind: i32, row: usize): usize {
 }
 
 /**
- * The first column is the head of each message. Writes where each message ends, and gives -1; or gives the column that
- * holds a value which it cannot print.
+ * Encodes `rows` messages at `out`, and stores the end offset of each at `ends`. The first column is the message
+ * header. Returns -1 on success, or the index of a column that holds a value which this encoder cannot print.
  */
 export function encode(columns: usize, width: i32, rows: i32, out: usize, ends: usize): i32 {
   let at = out;

@@ -1,6 +1,7 @@
 /**
- * PostgreSQL's text of the common values. Each function writes at an address, at most 32 bytes, and gives the address after
- * them; or gives 0, and leaves the value to `server/protocol/wire`, which prints every one.
+ * Prints common values in PostgreSQL's text format. Each function writes at most 32 bytes at an address, and returns
+ * the address after them. It returns 0 for an unusual value, which the complete printers in `server/protocol/wire` then
+ * handle.
  */
 
 const POWERS = memory.data<f64>([1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12]);
@@ -13,7 +14,7 @@ function signed(at: usize, negative: bool): usize {
   return at + usize(negative);
 }
 
-/** With a point before the last `scale` digits. */
+/** Prints an unsigned integer, with a decimal point before its last `scale` digits. */
 function decimal(at: usize, value: u64, scale: i32): usize {
   let digits = 1;
   for (let bound: u64 = 10; value >= bound && digits < 19; bound *= 10) digits++;
@@ -22,7 +23,7 @@ function decimal(at: usize, value: u64, scale: i32): usize {
   let rest = value;
   for (const point: usize = scale > 0 ? end - scale : 0; place > at; ) {
     if (place === point) store<u8>(--place, 0x2e);
-    // Dividing by a constant is slow unless it is spelled as a product.
+    // Division is slow in WebAssembly, so a 32-bit value is divided by 10 through multiplication by the reciprocal.
     const high = rest >> 32 === 0 ? (rest * 0xcccccccd) >> 35 : rest / 10;
     store<u8>(--place, 0x30 + <u32>(rest - high * 10));
     rest = high;
@@ -34,7 +35,10 @@ export function integer(at: usize, value: i64): usize {
   return decimal(signed(at, value < 0), <u64>(value < 0 ? -value : value), 0);
 }
 
-/** The fewest digits that lie strictly between the midpoints to the neighbouring floats, and of those the nearest. */
+/**
+ * Prints a float32 as the shortest decimal that lies strictly between the midpoints to the two neighbouring floats,
+ * choosing the nearest such decimal.
+ */
 export function float32(at: usize, value: f32): usize {
   const start = signed(at, reinterpret<i32>(value) < 0);
   const size = <f64>abs(value);
@@ -54,7 +58,10 @@ export function float32(at: usize, value: f32): usize {
   return 0;
 }
 
-/** Measurements mostly have few decimals. Below 10^15 only one such number can round to a given double. */
+/**
+ * Prints a double that has at most six decimals, as most measurements do. A decimal of up to 15 digits that rounds to
+ * the double is unique, so it is the shortest form.
+ */
 export function float64(at: usize, value: f64): usize {
   const start = signed(at, reinterpret<i64>(value) < 0);
   const size = abs(value);
@@ -63,7 +70,10 @@ export function float64(at: usize, value: f64): usize {
   return withoutZeros(decimal(start, <i64>scaled, 6));
 }
 
-/** Of a fraction, which may lose its point too. */
+/**
+ * Trims the trailing zeros of a printed fraction, and the decimal point if no digit follows it. Returns the new end
+ * address.
+ */
 function withoutZeros(end: usize): usize {
   let last = end - 1;
   while (load<u8>(last) === 0x30) last--;
@@ -75,7 +85,9 @@ function pair(at: usize, lead: u32, value: u32): void {
   store<u32>(at, lead + 0x303000 + (tens << 8) + ((value - 10 * tens) << 16));
 }
 
-/** On the proleptic Gregorian calendar, by eras of 400 years that start on 1 March. */
+/**
+ * Prints a date as YYYY-MM-DD on the proleptic Gregorian calendar, computed in 400-year cycles that start on 1 March.
+ */
 function date(at: usize, daysSinceYearOne: u32): void {
   const days = daysSinceYearOne + 306;
   const ofEra = days % 146_097;
@@ -90,7 +102,10 @@ function date(at: usize, daysSinceYearOne: u32): void {
   pair(at + 7, 0x2d, ofYear - (153 * fromMarch + 2) / 5 + 1);
 }
 
-/** In UTC, without an offset. `memo` has 24 bytes for the last day and its text, and starts as all ones. */
+/**
+ * Prints a timestamp in UTC, without an offset. `memo` points to 24 bytes that cache the last day and its text, and
+ * that the caller initializes with all bits set.
+ */
 export function timestamp(at: usize, time: i64, unitsPerSecond: i64, memo: usize): usize {
   let seconds = time / unitsPerSecond;
   let fraction = time - seconds * unitsPerSecond;

@@ -18,7 +18,7 @@ import { withRetries } from './scan/plan/retry.ts';
 import { runQuery, type ScanSettings } from './scan/plan/run.ts';
 import { warmUp } from './scan/plan/warm-up.ts';
 import type { Pool } from './scan/workers/pool.ts';
-import { FolderTarget, type Store } from './store/index.ts';
+import { type Destination, FolderTarget, folderIdentity, type Store } from './store/index.ts';
 import type { QueryColumn } from './table/columns.ts';
 import type { Dataset, Snapshot } from './table/dataset.ts';
 import type { DatasetCache } from './table/dataset-cache.ts';
@@ -113,8 +113,16 @@ class TsFileTable implements Table {
   }
 
   writeTarget(columns: readonly Column[], context: Context): Promise<WriteTarget> {
+    return this.#services.store.writeTarget(this.#destination, columns, context);
+  }
+
+  get identity(): string | undefined {
+    return folderIdentity(this.#destination);
+  }
+
+  get #destination(): Destination {
     const { definition, readOptions, source, snapshot, resolved } = this.#state;
-    const destination = {
+    return {
       storage: source.storage,
       settings: source.settings,
       found: snapshot.listing,
@@ -129,7 +137,6 @@ class TsFileTable implements Table {
         return now.stored ? now.mappedTable.columns.map(plain) : [];
       },
     };
-    return this.#services.store.writeTarget(destination, columns, context);
   }
 
   mayShow(target: WriteTarget): boolean {

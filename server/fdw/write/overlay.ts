@@ -7,7 +7,6 @@ import {
   batchOf,
   type Column,
   columnsOf,
-  type DataType,
   type Filter,
   type FixedVector,
   inputColumns,
@@ -31,7 +30,6 @@ import type {
   WriteTarget,
 } from '../../../connectors/contract/index.ts';
 import { layoutOf } from '../plan/read-rows.ts';
-import { applyMarks, withMarks } from './null-marks.ts';
 import { inTurn, keeper, mapPlan, pick, type Step } from './plan-steps.ts';
 import { type Piece, runsOf } from './staging.ts';
 
@@ -161,14 +159,13 @@ export class Overlay implements Table {
     const keys = 1 + this.#tags.length;
     const tagTypes = types.slice(1, keys);
     const fields = names.slice(keys);
-    const replaces = this.#onDuplicate === 'replace';
-    const marks = replaces ? fields.map((): DataType => 'boolean') : [];
-    const sorter = new RowSorter(tagTypes, [...types.slice(keys), ...marks]);
+    // Under `keep` the stored rows bypass the sorter, and the transaction's own rows are still merged with each other.
+    const rule = this.#onDuplicate === 'replace' ? 'replace' : 'merge';
+    const sorter = new RowSorter(tagTypes, types.slice(keys), undefined, rule);
     const add = ({ length, vectors }: Batch, written = fields) => {
       context.signal.throwIfAborted();
-      const values = vectors.slice(keys);
-      const marked = replaces ? withMarks(values, (i) => written.includes(fields[i])) : values;
-      return sorter.add(length, vectors[0], vectors.slice(1, keys), marked);
+      const values = fields.map((name, i) => (written.includes(name) ? vectors[keys + i] : undefined));
+      return sorter.add(length, vectors[0], vectors.slice(1, keys), values);
     };
     try {
       if (this.#onDuplicate === 'keep') yield* stored.run(context);
@@ -189,8 +186,7 @@ export class Overlay implements Table {
           batchOf(tagTypes, rows),
           devices.map((device) => device - first),
         );
-        const values = replaces ? applyMarks(vectors.slice(2), types.slice(keys), length) : vectors.slice(2);
-        yield { length, vectors: [vectors[1], ...tags.vectors, ...values] };
+        yield { length, vectors: [vectors[1], ...tags.vectors, ...vectors.slice(2)] };
       }
     } finally {
       await sorter.close();

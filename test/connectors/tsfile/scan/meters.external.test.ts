@@ -1,4 +1,4 @@
-/** The benchmark's 10 million rows, through the gateway. It needs no other part, but is too slow for every run. */
+/** Queries the benchmark's 10 million rows through the gateway. It is an external test only because it is slow. */
 import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterAll, beforeAll, expect, test } from 'vitest';

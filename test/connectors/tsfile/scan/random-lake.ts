@@ -1,4 +1,4 @@
-/** Random folders of small files that overlap, with the rows that they stand for. */
+/** Generates folders of small, overlapping TsFiles, and a model of the rows that a table over each folder should have. */
 import { join } from 'node:path';
 import { vi } from 'vitest';
 import { DeviceRows } from '../../../../connectors/tsfile/format/writer/device-rows.ts';
@@ -33,7 +33,7 @@ export const VALUES = {
   date: [-400, 0, 19_000],
 };
 
-/** The second type, where there is one, is widened to the first. */
+/** A field with two types is written with either, and is read as the first, which is the wider. */
 const FIELDS = [
   ['b', ['BOOLEAN', 'boolean']],
   ['d', ['DOUBLE', 'float64'], ['FLOAT', 'float32']],
@@ -53,7 +53,7 @@ const DEVICES = [
 function randomRows(random, fields, base) {
   let time = base + BigInt(random.below(5) * 30 - 70);
   const nullShares = fields.map(() => random.pick([0, 0, 0.1, 0.6, 1]));
-  // Values keep to a few for a while, so that statistics have something to prove.
+  // Values are drawn from a small set for a while, so that page statistics can prune.
   const pools = fields.map(({ pool }) =>
     VALUES[pool].slice(random.below(VALUES[pool].length)).slice(0, 1 + random.below(4)),
   );
@@ -63,7 +63,7 @@ function randomRows(random, fields, base) {
   });
 }
 
-/** The writer's pages hold 10,000 rows. Here each write ends a page, and some end a chunk group. */
+/** Forces small pages, which normally hold 10,000 rows: every write ends a page, and some end a chunk group. */
 function shrinkPages(random) {
   const { add } = DeviceRows.prototype;
   vi.spyOn(DeviceRows.prototype, 'add').mockImplementation(function (batch, compress) {
@@ -72,7 +72,7 @@ function shrinkPages(random) {
   vi.spyOn(DeviceRows.prototype, 'hasFullGroup', 'get').mockImplementation(() => random.chance(0.3));
 }
 
-/** Gives what was written, oldest first: `{ file, tags, path, time, values }`. */
+/** Writes the files, and returns the written rows, oldest first, as `{ file, tags, path, time, values }`. */
 export async function writeRandomLake(folder, random, model, base) {
   const written = [];
   shrinkPages(random);
@@ -106,7 +106,7 @@ export async function writeRandomLake(folder, random, model, base) {
   return written;
 }
 
-/** The rows of a table over what was written, in the order of its columns. */
+/** Computes the rows that a table over the written files should return, with values in the order of its columns. */
 export function modelRows(written, schema, { form, overlap }) {
   const rows = new Map();
   for (const { file, tags, path, time, values } of written) {

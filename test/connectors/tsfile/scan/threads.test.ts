@@ -1,4 +1,4 @@
-/** Tables that are large enough for threads, for tasks cut by time, and for the caches. */
+/** Tests on tables that are large enough to use worker threads, splits cut by time, and the caches. */
 
 import { rmSync } from 'node:fs';
 import { join } from 'node:path';
@@ -14,7 +14,7 @@ import { randomOf } from './random-lake.ts';
 import { collect, newContext, scanRows, server, silent, writeFile } from './support.ts';
 
 const ROWS = 600_000;
-/** Nanoseconds, which a double cannot hold. */
+/** A time in nanoseconds, which is too large for a double to hold exactly. */
 const START = 1_700_000_000_000_000_001n;
 const FIELDS = [
   { name: 'level', type: 'INT32' },

@@ -1,4 +1,4 @@
-/** A table as a transaction sees it: the source's rows, overwritten by those that wait for the commit. */
+/** Shows a table as a transaction sees it: the source's rows, overwritten by the transaction's uncommitted rows. */
 
 import { flatten } from '../../../columnar/concat.ts';
 import {
@@ -30,16 +30,19 @@ import type {
   WriteTarget,
 } from '../../../connectors/contract/index.ts';
 import { layoutOf } from '../plan/read-rows.ts';
-import { inTurn, keeper, mapPlan, pick, type Step } from './plan-steps.ts';
+import { concatPlans, filterAndProject, mapPlan, pick, type Step } from './plan-steps.ts';
 import { type Piece, runsOf } from './staging.ts';
 
 export interface Uncommitted {
-  /** Never empty, and all of one identity. */
+  /** The uncommitted rows. There is at least one piece, and the write targets of all pieces have the same identity. */
   readonly pieces: readonly Piece[];
   read(pieces: readonly Piece[]): AsyncIterable<Batch>;
 }
 
-/** Only the span of time that the writes cover is merged here. Before and after it the source works as it always does. */
+/**
+ * Merges uncommitted rows into a table. Only the time range that those rows cover is merged here. Requests for earlier
+ * and later times go to the source as usual, with their pushdown.
+ */
 export class Overlay implements Table {
   readonly schema: TableSchema;
   readonly missingColumns: Table['missingColumns'];
@@ -82,7 +85,7 @@ export class Overlay implements Table {
     const parts = this.#outside.map((side) =>
       this.#scanStored({ columns, filters: [...filters, side], limitClause: leading }),
     );
-    return { ...inTurn([this.#scanSpan(columns, filters), ...parts]), limited: false };
+    return { ...concatPlans([this.#scanSpan(columns, filters), ...parts]), limited: false };
   }
 
   aggregate(request: AggregateRequest): Plan | undefined {
@@ -102,14 +105,17 @@ export class Overlay implements Table {
       aggregator.add(batch);
       return aggregator.finish();
     });
-    return inTurn([span, ...parts]);
+    return concatPlans([span, ...parts]);
   }
 
   writeTarget(columns: readonly Column[], context: Context): Promise<WriteTarget> {
     return this.#stored.writeTarget(columns, context);
   }
 
-  /** A folder may have gained a tag since the transaction began to write. */
+  /**
+   * Returns the table's tags, which belong to the merge key even if no write named them: a TsFile folder may have
+   * gained a tag since the transaction began to write.
+   */
   #unwrittenTags(): string[] {
     const tags = this.schema.columns.filter(({ category }) => category === 'tag');
     return this.#onDuplicate === 'replace' ? [] : tags.map(({ name }) => name);
@@ -124,9 +130,12 @@ export class Overlay implements Table {
     return known ? this.#stored.classify(filter) : 'unsupported';
   }
 
-  /** The source's rows, exactly filtered. Columns that only the writes have are NULL. */
+  /**
+   * Plans a scan of the source's own rows with all filters applied. Columns that only the uncommitted rows have are
+   * NULL.
+   */
   #scanStored({ columns, filters, limitClause }: ScanRequest): Plan {
-    if (this.#stored.exists === false) return inTurn([]);
+    if (this.#stored.exists === false) return concatPlans([]);
     const rechecked = filters.filter((filter) => this.#support(filter) !== 'exact');
     const names = [...new Set([...columns, ...rechecked.flatMap(columnsOf)])];
     const asked = names.filter((name) => this.#isStored(name));
@@ -135,22 +144,22 @@ export class Overlay implements Table {
       filters: filters.filter((filter) => this.#support(filter) !== 'unsupported'),
       limitClause: rechecked.length === 0 && asked.length === names.length ? limitClause : undefined,
     });
-    const keep = keeper(layoutOf(this, names), rechecked, columns);
+    const keep = filterAndProject(layoutOf(this, names), rechecked, columns);
     return mapPlan(plan, (batch) => keep(pick(batch, asked, names)));
   }
 
   #scanSpan(columns: readonly string[], filters: readonly Filter[]): Plan {
     const key = [this.#time, ...this.#tags];
     const names = [...new Set([...key, ...columns, ...filters.flatMap(columnsOf)])];
-    // A condition on any other column can be judged only once the rows are merged.
+    // Only filters on the key can be applied before merging, because an uncommitted row may overwrite any other column.
     const onKey = filters.filter((filter) => columnsOf(filter).every((name) => key.includes(name)));
     const stored = this.#scanStored({ columns: names, filters: [...onKey, ...this.#inside] });
     const layout = layoutOf(this, names);
     const merged: Plan = {
       estimatedRows: this.#writes.pieces.reduce((sum, piece) => sum + piece.length, stored.estimatedRows),
-      run: (context) => this.#merge(stored, layout, keeper(layout, onKey, names), context),
+      run: (context) => this.#merge(stored, layout, filterAndProject(layout, onKey, names), context),
     };
-    return mapPlan(merged, keeper(layout, filters, columns));
+    return mapPlan(merged, filterAndProject(layout, filters, columns));
   }
 
   async *#merge(stored: Plan, layout: Layout, keep: Step, context: ScanContext): AsyncGenerator<Batch> {
@@ -179,7 +188,7 @@ export class Overlay implements Table {
           0,
           length,
         );
-        // The numbers ascend, so the batch's devices are a range.
+        // The sorter returns rows in order of device number, so the devices of one batch form a contiguous range.
         const first = devices[0];
         const rows = Array.from({ length: devices[length - 1] - first + 1 }, (_, i) => sorter.tagsOf(first + i));
         const tags = takeRows(
@@ -208,7 +217,10 @@ function unionOf(stored: readonly Column[], targets: readonly WriteTarget[]): Co
   return [...columns.values()];
 }
 
-/** The bounds are doubles, so beyond 2^53 they may be off by up to 512. */
+/**
+ * Returns a time range that covers all the pieces. Their bounds are doubles, which beyond 2^53 may be off by up to 512,
+ * so such bounds are widened.
+ */
 function spanOf(pieces: readonly Piece[]): [earliest: bigint, latest: bigint] {
   const widen = (bound: number, by: bigint): bigint => {
     const time = BigInt(Math.max(-(2 ** 63), Math.min(2 ** 63, bound))) + (Number.isSafeInteger(bound) ? 0n : by);

@@ -1,4 +1,4 @@
-/** Small steps from which plans are put together. */
+/** Helpers that project, filter, map and concatenate the batches of plans. */
 
 import type { Batch, Filter, Vector } from '../../../columnar/index.ts';
 import { compileFilter, keepRows, type Layout } from '../../../columnar/index.ts';
@@ -8,14 +8,14 @@ export type Step = (batch: Batch) => Batch;
 
 const NULLS: Vector = { kind: 'constant', value: null };
 
-/** The wanted columns of a batch that has the named ones; NULL for any that it lacks. */
+/** Projects a batch whose columns are `names` onto the columns `wanted`. A column that the batch lacks becomes NULL. */
 export function pick({ length, vectors }: Batch, names: readonly string[], wanted: readonly string[]): Batch {
   const byName = new Map(names.map((name, i) => [name, vectors[i]]));
   return { length, vectors: wanted.map((name) => byName.get(name) ?? NULLS) };
 }
 
-/** Keeps the rows that pass every filter, and of those the wanted columns. */
-export function keeper(layout: Layout, filters: readonly Filter[], wanted: readonly string[]): Step {
+/** Returns a step that keeps the rows which pass every filter, and projects them onto the columns `wanted`. */
+export function filterAndProject(layout: Layout, filters: readonly Filter[], wanted: readonly string[]): Step {
   const names = layout.map(({ name }) => name);
   const match = compileFilter({ kind: 'and', operands: filters }, layout);
   return (batch) => keepRows(pick(batch, names, wanted), match(batch));
@@ -30,7 +30,7 @@ export function mapPlan(plan: Plan, step: Step): Plan {
   };
 }
 
-export function inTurn(plans: readonly Plan[]): Plan {
+export function concatPlans(plans: readonly Plan[]): Plan {
   return {
     estimatedRows: plans.reduce((sum, plan) => sum + plan.estimatedRows, 0),
     async *run(context) {

@@ -96,7 +96,7 @@ export class TransactionWrites {
     const visible = this.#snapshots.get(cursor) ?? (await this.#rowsVisibleTo(mapped));
     this.#snapshots.set(cursor, visible);
     if (visible === 0) return mapped;
-    const identity = await this.#identityOf(mapped, context);
+    const { identity } = mapped.table;
     const all = staging.pieces(0, visible);
     if (all.some(({ target }) => target.identity !== identity && mapped.table.mayShow?.(target))) {
       context.warn({
@@ -191,22 +191,6 @@ export class TransactionWrites {
       if (insert.start < visible && (await insert.isHiddenFrom(descriptor.name))) visible = insert.start;
     }
     return visible;
-  }
-
-  /** Undefined for a table that takes no rows, such as a glob or a source's own query. */
-  async #identityOf({ table, descriptor }: MappedTable, context: Context): Promise<string | undefined> {
-    const key = table.schema.columns.filter(({ category }) => category === 'time' || category === 'tag');
-    const field = table.schema.columns.filter(({ category }) => category === 'field').slice(0, 1);
-    for (const columns of [key, [...key, ...field], table.schema.columns]) {
-      try {
-        return (await table.writeTarget(columns, context)).identity;
-      } catch (error) {
-        // Classes 0A, 23 and 42 refuse the table or these columns. Any other error leaves the question open.
-        if (!(error instanceof SqlError && /^(0A|23|42)/.test(error.code))) throw error;
-      }
-    }
-    const text = JSON.stringify(descriptor);
-    return [...this.#tables.values()].find(({ mapped }) => JSON.stringify(mapped.descriptor) === text)?.target.identity;
   }
 }
 

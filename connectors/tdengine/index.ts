@@ -43,7 +43,7 @@ export function createTdengineConnector({ log }: { readonly log: Logger }): Conn
     const storedTable = await describeTable(client, database, table, context);
     return {
       schema: storedTable.schema,
-      ...{ identity: tableIdentity(client, storedTable) },
+      identity: tableIdentity(client, storedTable),
       classify: (filter) => classify(filter, storedTable),
       scan: (request) => planScan(client, storedTable, request),
       aggregate: (request) => planAggregate(client, storedTable, request),

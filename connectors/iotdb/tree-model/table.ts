@@ -37,7 +37,7 @@ export async function openTree(client: Client, options: Options, context: Contex
   return {
     ...reader,
     schema: tree.schema,
-    ...{ identity: treeIdentity(client, tree) },
+    identity: treeIdentity(client, tree),
     aggregate: (request) => planAggregate(treeAggregates(client, tree, reader), request),
     writeTarget: async (mapped) => new TreeTarget(client, tree, mapped),
   };

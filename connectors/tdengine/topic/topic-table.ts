@@ -39,7 +39,7 @@ export function topicTable(source: TopicSource): ColumnTable {
         ? topic.storedTable.schema
         : { columns: topic.fields.map((field) => columnOf(field, 'field')), precision: topic.precision },
     consuming: true,
-    ...{ noun: 'topic' },
+    noun: 'topic',
     classify: () => 'unsupported',
     aggregate: () => undefined,
     writeTarget: async () => refuseWrites('topic'),

@@ -43,10 +43,10 @@ function plain(type, values) {
   return [...nulls, ...values.flatMap((value) => (value === null ? [] : cell(type, value)))];
 }
 
-function column({ type, values, layout = 'plain' }) {
+function column({ type, values, compression = 'plain' }) {
   const inner = Buffer.of(ENCODINGS[type]);
-  if (layout === 'plain') return { encoding: ENCODINGS[type], parts: plain(type, values) };
-  if (layout === 'run') return { encoding: RUN, parts: [inner, ...plain(type, values.slice(0, 1))] };
+  if (compression === 'plain') return { encoding: ENCODINGS[type], parts: plain(type, values) };
+  if (compression === 'run') return { encoding: RUN, parts: [inner, ...plain(type, values.slice(0, 1))] };
   const distinct = values.filter((value, i) => values.findIndex((other) => Object.is(other, value)) === i);
   const ids = values.map((value) => int(distinct.findIndex((other) => Object.is(other, value))));
   return {
@@ -55,7 +55,7 @@ function column({ type, values, layout = 'plain' }) {
   };
 }
 
-/** A column has IoTDB's `type`, its `values`, and a `layout`: plain, dictionary, or a run of its first value. */
+/** A column has IoTDB's `type`, its `values`, and a `compression`: plain, dictionary, or a run of its first value. */
 export function encodeBlock(times, columns) {
   const encoded = [{ type: 'INT64', values: times }, ...columns].map(column);
   return Buffer.concat([

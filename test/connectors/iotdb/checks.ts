@@ -27,13 +27,16 @@ export const asSet = (rows) => rows.map((row) => row.map((value) => show(value))
 /** Normalises -0 to 0, for results in which either zero is a correct answer. */
 const asLines = (rows) => rows.map((row) => row.map((value) => show(value, '0')).join(' '));
 
-function layoutOf(table, names) {
+function columnsNamed(table, names) {
   return names.map((name) => table.schema.columns.find((column) => column.name === name));
 }
 
-function matching(layout, rows, filters) {
-  const types = layout.map(({ type }) => type);
-  return filters.reduce((kept, filter) => keepRows(kept, compileFilter(filter, layout)(kept)), batchOf(types, rows));
+function matching(inputColumns, rows, filters) {
+  const types = inputColumns.map(({ type }) => type);
+  return filters.reduce(
+    (kept, filter) => keepRows(kept, compileFilter(filter, inputColumns)(kept)),
+    batchOf(types, rows),
+  );
 }
 
 function project(table, rows, filters, names) {
@@ -50,7 +53,7 @@ export async function checkScan(table, rows, given, context) {
   const filters = request.filters.filter((filter) => table.classify(filter) !== 'unsupported');
   const inexact = filters.filter((filter) => table.classify(filter) === 'inexact');
   const columns = [...new Set([...request.columns, ...inexact.flatMap(columnsOf)])];
-  const read = matching(layoutOf(table, columns), await scan(table, { columns, filters }, context), inexact);
+  const read = matching(columnsNamed(table, columns), await scan(table, { columns, filters }, context), inexact);
   expect(asSet(rowsOf(typesOf(table, columns), read))).toEqual(asSet(project(table, rows, filters, columns)));
 }
 
@@ -60,7 +63,7 @@ export async function checkPage(table, rows, given, context) {
   const columns = [...new Set([...limitClause.order.map(({ expression }) => expression.name), ...request.columns])];
   const types = typesOf(table, columns);
   const applyLimit = (all) => {
-    const top = new TopRows(layoutOf(table, columns), limitClause.order, limitClause.offset + limitClause.limit);
+    const top = new TopRows(columnsNamed(table, columns), limitClause.order, limitClause.offset + limitClause.limit);
     top.add(batchOf(types, all));
     return rowsOf(types, top.finish()).slice(limitClause.offset);
   };

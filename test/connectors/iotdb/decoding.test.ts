@@ -18,10 +18,10 @@ const LONG = { timeout: Math.max(60_000, 10 * RUNS) };
 const columnOf = (length) =>
   fc
     .tuple(fc.constantFrom(...Object.values(FIELDS)), fc.constantFrom('plain', 'run', 'dictionary'))
-    .chain(([type, layout]) =>
+    .chain(([type, compression]) =>
       fc
         .array(fc.constantFrom(null, ...VALUES[dataTypeOf(type)]), { minLength: length, maxLength: length })
-        .map((values) => ({ type, layout, values: layout === 'run' ? values.map(() => values[0]) : values })),
+        .map((values) => ({ type, compression, values: compression === 'run' ? values.map(() => values[0]) : values })),
     );
 
 const blocks = fc.integer({ min: 1, max: 20 }).chain((length) =>
@@ -64,7 +64,7 @@ function mutated(bytes, changes) {
   return Buffer.from(all);
 }
 
-test('a block of any types and layouts decodes to its rows', () => {
+test('a block of any types and compressions decodes to its rows', () => {
   const property = fc.property(blocks, ({ bytes, wanted, types, rows }) => {
     expect(asSet(rowsOf(types, decodeBlock(bytes, wanted)))).toEqual(asSet(rows));
   });
@@ -73,7 +73,7 @@ test('a block of any types and layouts decodes to its rows', () => {
 
 test('a repeated text keeps its bytes, also where they are no UTF-8', () => {
   for (const value of [Buffer.of(0xff, 0x61), Buffer.from('\ufeffa')]) {
-    const bytes = encodeBlock([1n, 2n], [{ type: 'TEXT', values: [value], layout: 'run' }]);
+    const bytes = encodeBlock([1n, 2n], [{ type: 'TEXT', values: [value], compression: 'run' }]);
     const { vectors } = decodeBlock(bytes, [{ index: 0, type: 'text' }]);
     expect(Buffer.from(valueAt(vectors[0], 'bytes', 1))).toEqual(value);
   }
@@ -103,7 +103,7 @@ test('a damaged block gives whole columns or a clear error', LONG, () => {
 });
 
 test('a few bytes cannot claim much memory', () => {
-  const columns = Array(16).fill({ type: 'TEXT', values: ['a'], layout: 'run' });
+  const columns = Array(16).fill({ type: 'TEXT', values: ['a'], compression: 'run' });
   const bytes = encodeBlock([0n], columns);
   bytes.writeInt32BE(2 ** 22, 4 + columns.length);
   expect(() => decodeBlock(bytes, [])).toThrow(

@@ -9,13 +9,18 @@ export function requestsOver(columns, rows) {
   const leaves = columns.flatMap(({ name, type, category }, i) => {
     const stored = rows.map((row) => row[i]).filter((value) => value !== null);
     const value = fc.constantFrom(...VALUES[type], ...(category === 'field' ? [] : new Set(stored)));
-    const leaf = (kind, rest) => fc.record({ kind: fc.constant(kind), column: fc.constant(name), ...rest });
-    const compare = leaf('compare', { op: fc.constantFrom('=', '<>', '<', '<=', '>', '>='), value });
-    const any = [compare, compare, leaf('in', { values: some(value, 1, 3), negated }), leaf('null', { negated })];
+    const predicate = (kind, rest) => fc.record({ kind: fc.constant(kind), column: fc.constant(name), ...rest });
+    const compare = predicate('compare', { op: fc.constantFrom('=', '<>', '<', '<=', '>', '>='), value });
+    const any = [
+      compare,
+      compare,
+      predicate('in', { values: some(value, 1, 3), negated }),
+      predicate('null', { negated }),
+    ];
     if (type !== 'text') return any;
     const text = value.filter((given) => given !== '').map((given) => ({ kind: 'text', text: given }));
     const part = fc.oneof(text, fc.constant({ kind: 'any' }), fc.constant({ kind: 'one' }));
-    return [...any, leaf('like', { pattern: some(part, 0, 3), negated })];
+    return [...any, predicate('like', { pattern: some(part, 0, 3), negated })];
   });
   const timeLeaves = leaves.slice(0, 4);
   const { filter } = fc.letrec((tie) => ({

@@ -105,7 +105,7 @@ afterAll(async () => {
 });
 
 function filtersOn(table, columns) {
-  const leaf = fc.constantFrom(...columns, ...columns.slice(0, 2), columns[1]).chain(({ name: column, type }) => {
+  const predicate = fc.constantFrom(...columns, ...columns.slice(0, 2), columns[1]).chain(({ name: column, type }) => {
     const [, values, more = []] = KINDS[column.replace('g_', '')] ?? [
       0,
       column === 'k' ? [0, 1, 2] : TIMES,
@@ -144,12 +144,18 @@ function filtersOn(table, columns) {
   const join = (operand) =>
     fc.record({ kind: fc.constantFrom('and', 'or'), operands: fc.array(operand, { minLength: 2, maxLength: 3 }) });
   const oneColumn = fc
-    .tuple(fc.constantFrom('and', 'or'), fc.array(leaf, { minLength: 40, maxLength: 40 }))
+    .tuple(fc.constantFrom('and', 'or'), fc.array(predicate, { minLength: 40, maxLength: 40 }))
     .map(([kind, leaves]) => ({
       kind,
       operands: [leaves[0], ...leaves.filter(({ column }) => column === leaves[0].column).slice(-2)],
     }));
-  return fc.oneof(leaf, leaf, oneColumn, join(leaf), join(fc.oneof(leaf, oneColumn, join(leaf))));
+  return fc.oneof(
+    predicate,
+    predicate,
+    oneColumn,
+    join(predicate),
+    join(fc.oneof(predicate, oneColumn, join(predicate))),
+  );
 }
 
 const show = (row) => row.map((value) => `${typeof value}:${value}`).join('|');

@@ -21,6 +21,11 @@ export function renderMetrics(front: FrontCounters, scans: ScanLog): string {
     ['tsgate_failed_statements_total', 'Statements that ended in an error.', front.failedStatements],
     ['tsgate_slow_statements_total', 'Statements that took --slow-query-ms or longer.', front.slowStatements],
     ['tsgate_statement_seconds_total', 'Time spent in statements.', front.statementSeconds],
+    [
+      'tsgate_optimizer_faults_total',
+      'Statements that ran unoptimized because of a bug in the optimizer.',
+      front.optimizerFaults,
+    ],
     ['tsgate_running_scans', 'Scans that are open.', scans.running],
     ['tsgate_scans_total', 'Scans that have ended.', bySource('scans')],
     ['tsgate_failed_scans_total', 'Scans that failed.', bySource('failed')],

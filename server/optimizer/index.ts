@@ -35,7 +35,7 @@ export const rewriteForPushdown: RewritePass = async ({ sql, parameterTypes, ses
     for (const candidate of candidates) all.push(await rewriteStatement(sql, candidate, state, session));
     return all;
   });
-  for (const { fault } of outcomes) if (fault) session.reportFault?.(fault);
+  for (const { fault } of outcomes) if (fault) session.reportFault(fault);
   const edits = outcomes.flatMap(({ edit }) => edit ?? []);
   return edits.length > 0 ? applyEdits(sql, edits) : undefined;
 };

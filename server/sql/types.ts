@@ -20,7 +20,7 @@ export interface RewriteSession {
    */
   keepCredentials(user: string | undefined, password: string | undefined): string;
   /** Logs and counts a bug that the optimizer met. The statement still runs, as the client wrote it. */
-  reportFault?(fault: OptimizerFault): void;
+  reportFault(fault: OptimizerFault): void;
 }
 
 /** An unexpected error in the optimizer. It holds no text from the statement, so it is safe to log. */

@@ -1,3 +1,4 @@
+/** Classifies function calls: built-in, aggregate, window, volatile or set-returning. */
 import type { Node, SelectStmt } from 'libpg-query';
 import { SUPPORT_ROUTINES } from '../../../columnar/index.ts';
 import { type Routine, relationKey } from '../catalog.ts';
@@ -5,7 +6,7 @@ import { HELPERS } from '../syntax/build.ts';
 import { catalogName, find, findInLevel, partsOf } from '../syntax/tree.ts';
 import type { QueryContext } from './context.ts';
 
-/** What has to be feared of a function that was not resolved, such as one in a named schema. */
+/** The worst case, assumed for a function that was not looked up, such as one qualified with a user's schema. */
 const UNKNOWN: Routine = { shadowed: true, volatile: true, aggregate: false, returnsSet: true };
 
 const STABLE: Routine = { shadowed: false, volatile: false, aggregate: false, returnsSet: false };
@@ -25,7 +26,10 @@ export interface Call {
   readonly args: readonly Node[];
 }
 
-/** A call that can only be to the function of that name in `pg_catalog`. */
+/**
+ * Returns a call's name and arguments if it is certain to call the built-in function, and not a user's function of that
+ * name.
+ */
 export function builtinCall(node: Node | undefined, context: QueryContext): Call | undefined {
   if (!node || !('FuncCall' in node)) return undefined;
   const { funcname = [], args = [], func_variadic: variadic } = node.FuncCall;
@@ -42,20 +46,26 @@ export function isAggregate(node: Node, context: QueryContext): boolean {
   return !isWindowCall(node) && routineOf(node, context)?.aggregate === true;
 }
 
-/** Whether a call may give other results, or another number of them, if it is evaluated more or less often. */
+/** Whether a node calls a volatile or set-returning function. A rewrite must not change how often such a call runs. */
 export function isVolatileOrSetReturning(node: Node, context: QueryContext): boolean {
   const routine = routineOf(node, context);
   return routine !== undefined && (routine.volatile || routine.returnsSet);
 }
 
-/** Whether a query may be evaluated twice for once, with the same rows. */
+/**
+ * Whether evaluating a tree twice gives the same result: it has no volatile call, and no LIMIT or OFFSET to pick
+ * arbitrary rows.
+ */
 export function isRepeatable(tree: unknown, context: QueryContext): boolean {
   const arbitrary = (node: Node): boolean =>
     'SelectStmt' in node && (node.SelectStmt.limitCount ?? node.SelectStmt.limitOffset) !== undefined;
   return find(tree, (node) => arbitrary(node) || routineOf(node, context)?.volatile === true).length === 0;
 }
 
-/** Whether it also reads no source, which unlike a local table may change between two reads of one statement. */
+/**
+ * Whether a tree is repeatable and reads only PostgreSQL's own tables. Those are read under the statement's snapshot,
+ * while a source may change between two scans of one statement.
+ */
 export function isRepeatableAndLocal(tree: unknown, context: QueryContext): boolean {
   const isSource = (node: Node): boolean =>
     'RangeVar' in node &&
@@ -63,7 +73,10 @@ export function isRepeatableAndLocal(tree: unknown, context: QueryContext): bool
   return isRepeatable(tree, context) && find(tree, isSource).length === 0;
 }
 
-/** Whether a query only filters the rows of its FROM clause and computes columns from each. */
+/**
+ * Whether a query only filters and projects the rows of its FROM clause, with no grouping, DISTINCT, window, sort or
+ * limit.
+ */
 export function isProjection(query: SelectStmt, context: QueryContext): boolean {
   const { groupClause, havingClause, distinctClause, limitCount, limitOffset, sortClause, withClause } = query;
   if (!query.fromClause || groupClause || havingClause || distinctClause || withClause) return false;

@@ -1,4 +1,10 @@
-/** What an aggregate's argument does to the one column that it reads. */
+/**
+ * Analyses an aggregate's argument that is a function of one stored column, so that the source can aggregate the bare
+ * column.
+ *
+ *   sum(phase * 1.8 + 32)   =>   sum(phase) * 1.8 + 32 * count(phase)
+ *   max(phase * 1.8 + 32)   =>   max(phase) * 1.8 + 32
+ */
 
 import type { Node } from 'libpg-query';
 import { aggregateNamed } from '../../../columnar/index.ts';
@@ -10,12 +16,18 @@ import { isFloat, isInteger, isNumber, isText, typeNamed, typeOf } from './expre
 import type { FromItem, SelectScope } from './scope.ts';
 import { castOf } from './time-calls.ts';
 
-/** A stored column under steps that give no error, and NULL just for NULL. */
+/** An expression over one stored column that never raises an error, and is NULL only when the column is. */
 export interface ColumnExpression {
   readonly column: Node;
-  /** Whether no greater value gives a lesser result. */
+  /**
+   * Whether the expression never decreases as the column increases, so that `min` and `max` can be applied to the
+   * column.
+   */
   readonly monotonic: boolean;
-  /** If the result's sum follows from the column's: that, given a way to sum, and the count of values. */
+  /**
+   * Builds the sum of the expression from the sum and the count of the column. Absent if the sum cannot be derived from
+   * them.
+   */
   readonly sum?: (sumOf: (value: Node) => Node, count: () => Node) => Node;
 }
 
@@ -23,7 +35,7 @@ export function columnExpressionOf(node: Node, fromItem: FromItem, scope: Select
   const type = typeOf(node, scope);
   if ('ColumnRef' in node) {
     if (!storedColumn(node, scope, fromItem)) return undefined;
-    // PostgreSQL's sum of reals is a real, which would round each partial sum.
+    // `sum(real)` returns a real, which would round every partial sum, so reals are summed as doubles.
     const summand = type === 'float4' ? cast(node, 'float8') : node;
     return { column: node, monotonic: true, sum: isNumber(type) ? (sumOf) => sumOf(summand) : undefined };
   }
@@ -39,13 +51,17 @@ function converted(value: Node, to: string, fromItem: FromItem, scope: SelectSco
   if (!from || !isNumber(from)) return undefined;
   const widens = isInteger(from) && isInteger(to) && to > from;
   if (!widens && to !== 'numeric' && to !== 'float8' && !(to === 'float4' && isInteger(from))) return undefined;
-  // A float becomes a numeric by its first digits alone.
+  // A cast from float to numeric keeps only the leading digits, so the sum of the casts differs from the cast of the
+  // sum.
   if (!inner.sum || (to === 'numeric' && isFloat(from))) return { ...inner, sum: undefined };
   const { sum } = inner;
   return { ...inner, sum: isFloat(to) ? (sumOf, count) => cast(sum(sumOf, count), 'float8') : sum };
 }
 
-/** Arithmetic on doubles with a literal of moderate size, as in a change of units. */
+/**
+ * Recognises `+`, `-`, `*` or `/` on a double and a literal, as in a change of units. The literal's magnitude must be
+ * between 1e-12 and 1e12, which keeps overflow and underflow out of reach for ordinary readings.
+ */
 function scaled(node: Node, fromItem: FromItem, scope: SelectScope): ColumnExpression | undefined {
   const operation = binaryOf(node);
   if (!operation || typeOf(node, scope) !== 'float8') return undefined;
@@ -83,7 +99,10 @@ const SIGN_INSENSITIVE_NODES = [
   'NullTest',
 ];
 
-/** Whether an expression gives equal results for a column's 0 and its -0, which a source puts in one group. */
+/**
+ * Whether an expression gives equal results when a float column is 0 and when it is -0. A source that groups by the
+ * column puts both in one group, which is wrong for an expression that tells them apart, such as `phase::text`.
+ */
 export function ignoresSignOfZero(node: Node, isColumn: (node: Node) => boolean, scope: SelectScope): boolean {
   if (isColumn(node) || findInLevel(node, isColumn).length === 0) return true;
   const type = 'TypeCast' in node ? typeNamed(node.TypeCast.typeName) : undefined;

@@ -1,4 +1,13 @@
-/** Rules look at one SELECT at a time. These steps bring a table up into the SELECT that filters or groups its rows. */
+/**
+ * Merges subqueries and CTEs into the SELECT that filters or groups their rows, since other rules see one SELECT at a
+ * time.
+ *
+ *   WITH c AS (SELECT time::date AS day FROM meters WHERE ok) SELECT day, count(*) FROM c GROUP BY day
+ *     =>   SELECT time::date AS day, count(*) FROM meters WHERE ok GROUP BY time::date
+ *
+ * The two are equal if the subquery only filters and projects, calls nothing volatile, and every name still refers to
+ * the same thing after the merge.
+ */
 
 import type { Node, SelectStmt } from 'libpg-query';
 import { aggregateNamed } from '../../../columnar/index.ts';
@@ -10,7 +19,13 @@ import { SelectScope } from '../analysis/scope.ts';
 import { allOf, cast, column, subquery } from '../syntax/build.ts';
 import { find, findInLevel, partsOf, selectOf, targetsOf, transformLevel } from '../syntax/tree.ts';
 
-/** Writes out, in place of their names, the CTEs that read a source without grouping it. */
+/**
+ * Replaces each reference to a CTE by a subquery, if the CTE reads a source without grouping it.
+ *
+ *   WITH c AS (SELECT * FROM meters) SELECT … FROM c   =>   … SELECT … FROM (SELECT * FROM meters) c
+ *
+ * The two are equal if the CTE is not recursive, correlated or MATERIALIZED, and gives the same rows each time it runs.
+ */
 export function inlineCtes(query: SelectStmt, scope: SelectScope): SelectStmt {
   const { context } = scope;
   const fromClause = transformLevel(query.fromClause, (node) => {
@@ -34,7 +49,7 @@ export function inlineCtes(query: SelectStmt, scope: SelectScope): SelectStmt {
   return fromClause === query.fromClause ? query : { ...query, fromClause };
 }
 
-/** Merges a query with the subquery that is all of its FROM clause, if that only filters and computes columns. */
+/** Merges a query with the subquery that is its only FROM item, if that subquery only filters and projects. */
 export function mergeSubquery(given: SelectStmt, scope: SelectScope): SelectStmt | undefined {
   const { context, fromItems } = scope;
   const [fromItem] = fromItems;
@@ -47,7 +62,7 @@ export function mergeSubquery(given: SelectStmt, scope: SelectScope): SelectStmt
   const outer = withOrdinals(given, scope);
   if (!inner || !outer) return undefined;
 
-  // The subquery's tables come into view, and could capture a name that meant something further out.
+  // After the merge the subquery's tables are in scope, and could capture a name that referred to an enclosing query.
   const body = { ...outer, withClause: undefined, fromClause: undefined };
   const nested = findInLevel(body, (node) => 'SelectStmt' in node);
   const references = findInLevel(body, (node) => 'ColumnRef' in node);
@@ -61,7 +76,14 @@ export function mergeSubquery(given: SelectStmt, scope: SelectScope): SelectStmt
   return { ...merged, withClause: outer.withClause, fromClause: inner.fromClause, whereClause };
 }
 
-/** Writes out the CTEs of the subqueries in FROM. The planner merges none that has a WITH clause. */
+/**
+ * Inlines the CTEs of each subquery in FROM, because PostgreSQL's planner does not pull up a subquery that has a WITH
+ * clause.
+ *
+ *   FROM (WITH c AS (SELECT * FROM meters) SELECT * FROM c) m   =>   FROM (SELECT * FROM (SELECT * FROM meters) c) m
+ *
+ * The two are equal under the conditions of `inlineCtes`.
+ */
 export function withoutInnerCtes(query: SelectStmt, { context }: SelectScope): SelectStmt {
   const fromClause = transformLevel(query.fromClause, (node) =>
     'SelectStmt' in node && node.SelectStmt.withClause ? withoutCtes(node.SelectStmt, context) : undefined,
@@ -69,7 +91,7 @@ export function withoutInnerCtes(query: SelectStmt, { context }: SelectScope): S
   return fromClause === query.fromClause ? query : { ...query, fromClause };
 }
 
-/** Undefined if a use of one would be left. */
+/** Returns a query without its WITH clause. Undefined if a reference to one of its CTEs cannot be inlined. */
 function withoutCtes(query: SelectStmt, outer: QueryContext): Node | undefined {
   const context = withCtes(query, outer);
   const usesOwn = (tree: SelectStmt): boolean =>
@@ -83,7 +105,14 @@ function withoutCtes(query: SelectStmt, outer: QueryContext): Node | undefined {
   return body && { SelectStmt: body };
 }
 
-/** Drops the ORDER BY of a subquery whose rows are only grouped. The planner would keep it, and so read every row. */
+/**
+ * Drops the ORDER BY of a subquery whose rows are only aggregated. The planner would keep the sort, and so fetch every
+ * row.
+ *
+ *   SELECT count(*) FROM (SELECT * FROM meters ORDER BY time) m   =>   SELECT count(*) FROM (SELECT * FROM meters) m
+ *
+ * The two are equal if the subquery has no LIMIT, and no aggregate depends on the order of its input.
+ */
 export function withoutInnerOrder(
   query: SelectStmt,
   { fromItems, context, hasStoredColumns }: SelectScope,
@@ -96,7 +125,7 @@ export function withoutInnerOrder(
   return transformLevel(query, (part) => (part === inner ? { SelectStmt: unsorted } : undefined));
 }
 
-/** Whether a query groups its rows in a way to which their order makes no difference. */
+/** Whether a query aggregates its input, and only with aggregates that do not depend on the input's order. */
 function ignoresOrder(query: SelectStmt, context: QueryContext): boolean {
   const calls = findInLevel(
     { ...query, withClause: undefined, fromClause: undefined },
@@ -106,12 +135,19 @@ function ignoresOrder(query: SelectStmt, context: QueryContext): boolean {
   return orderInsensitive && (calls.length > 0 || query.groupClause !== undefined);
 }
 
-/** Merging drops the columns that are not used, and with them the check of the right to read them. */
+/**
+ * Whether the client may read every column of every relation. A merge drops unused columns, and with them PostgreSQL's
+ * check of the privilege to read them.
+ */
 function mayDropColumns({ catalog }: QueryContext): boolean {
   return [...catalog.relations.values()].every(({ readable }) => readable);
 }
 
-/** An output column as an expression that means the same in any clause: no ordinal, untyped literal or bare name. */
+/**
+ * Returns a subquery's output column in a form that means the same in any clause of the outer query. A literal is cast,
+ * so that GROUP BY does not take it for a position, and a column is qualified, so that ORDER BY does not take it for an
+ * alias.
+ */
 function asValue(value: Node, scope: SelectScope): Node | undefined {
   if (findInLevel(value, (node) => 'SubLink' in node || 'RowExpr' in node).length > 0) return undefined;
   if ('A_Const' in value) {

@@ -8,15 +8,15 @@ import { backend, frontend, int32, message } from '../../../server/protocol/wire
 import { AS_TEXT, rowsOf, scansOf } from '../../support/gateway.ts';
 import { writeCounts } from '../../system/gateway/lake.ts';
 import { bind, describe, execute, logIn, outline, parse, query, SYNC } from '../../system/gateway/raw.ts';
-import { grouped, same, useTwins } from './setting.ts';
+import { grouped, same, useTablePair } from './setting.ts';
 
-const setting = useTwins();
-let twins;
+const setting = useTablePair();
+let pair;
 let schemas;
 beforeAll(async () => {
-  twins = await setting.open();
+  pair = await setting.open();
   const schemaOf = async (client) => (await rowsOf(client, 'SELECT current_schema'))[0][0];
-  schemas = { source: await schemaOf(twins.source), heap: await schemaOf(twins.heap) };
+  schemas = { source: await schemaOf(pair.source), heap: await schemaOf(pair.heap) };
 });
 
 const rawOn = (side: 'source' | 'heap') => logIn(setting.gateway, { options: `-c search_path=${schemas[side]}` });
@@ -35,7 +35,7 @@ const newTable = (name: string) => `CREATE FOREIGN TABLE ${name} (
 
 test.each(['SELECT TRUE FROM meters WHERE 1<>1 LIMIT 0', 'SELECT * FROM (SELECT * FROM meters) q WHERE 1=0'])(
   'a probe reads no data: %s',
-  async (sql) => expect(await same(twins, sql)).toMatchObject({ rows: [], scans: [] }),
+  async (sql) => expect(await same(pair, sql)).toMatchObject({ rows: [], scans: [] }),
 );
 
 test.each([';', '-- SELECT count(*) FROM meters', '/* SELECT 1; FROM */'])('%s is an empty query', async (sql) => {
@@ -44,7 +44,7 @@ test.each([';', '-- SELECT count(*) FROM meters', '/* SELECT 1; FROM */'])('%s i
 });
 
 test('each statement of a message sees the one before', async () => {
-  const results = await twins.source.query(`${newTable('several')};
+  const results = await pair.source.query(`${newTable('several')};
     INSERT INTO several VALUES ('2024-01-01 10:00Z', 'a', 1), ('2024-01-01 11:00Z', 'a', 2);
     SELECT time::date::text, sum(voltage) FROM several GROUP BY time::date`);
   expect(results.map(({ command }) => command)).toEqual(['CREATE', 'INSERT', 'SELECT']);
@@ -61,9 +61,9 @@ test('a statement keeps its values and its pushdown as results turn binary and t
     if (run === 9) await source.ask(query('SET plan_cache_mode = force_generic_plan'));
     const messages = [bindValues('s', ['2024-01-01', 'd1'], run > 5), execute(), SYNC];
     const want = rowsIn(await heap.ask(...messages));
-    await twins.scans();
+    await pair.scans();
     expect(rowsIn(await source.ask(...messages))).toEqual(want);
-    const [scan, ...more] = await twins.scans();
+    const [scan, ...more] = await pair.scans();
     expect([scan.sent, more]).toEqual([want.length, []]);
     requests.add(scan.request);
   }
@@ -110,11 +110,11 @@ test.each([
   const statement = frontend.parse({ statement: '', sql, parameterTypes: [declared] });
   const messages = [statement, describe('S', ''), bindValues('', [value]), execute(), SYNC];
   const want = await (await rawOn('heap')).ask(...messages);
-  await twins.scans();
+  await pair.scans();
   const got = await (await rawOn('source')).ask(...messages);
   expect(got[1].body).toEqual(Buffer.concat([int16(1), int32(described)]));
   expect(rowsIn(got)).toEqual(rowsIn(want));
-  expect(await twins.scans()).toMatchObject([{ request: expect.stringMatching(/^AGGREGATE .* WHERE current >/) }]);
+  expect(await pair.scans()).toMatchObject([{ request: expect.stringMatching(/^AGGREGATE .* WHERE current >/) }]);
 });
 
 test('what ORMs send gives the right values under the right names', async () => {
@@ -123,29 +123,29 @@ test('what ORMs send gives the right values under the right names', async () => 
   const insert = "INSERT INTO orm (voltage, device, time) VALUES ($1, $2, '2024-01-01Z') RETURNING time, voltage";
   expect((await client.query(insert, [220, 'a'])).rows).toEqual([{ time: '2024-01-01 00:00:00+00', voltage: '220' }]);
   expect(await rowsOf(client, 'SELECT voltage, device, voltage, note FROM orm')).toEqual([['220', 'a', '220', null]]);
-  await same(twins, 'SELECT note, time, voltage, time, device, voltage AS current FROM meters');
-  await grouped(twins, 'SELECT max(voltage), device, max(voltage), device AS site FROM meters GROUP BY device');
+  await same(pair, 'SELECT note, time, voltage, time, device, voltage AS current FROM meters');
+  await grouped(pair, 'SELECT max(voltage), device, max(voltage), device AS site FROM meters GROUP BY device');
 });
 
 test('a limit counts rows after the filter, and over all groups', async () => {
-  const filtered = await rowsOf(twins.source, "SELECT md5(device) FROM meters WHERE md5(device) LIKE 'e%' LIMIT 5");
+  const filtered = await rowsOf(pair.source, "SELECT md5(device) FROM meters WHERE md5(device) LIKE 'e%' LIMIT 5");
   expect(filtered).toEqual(Array(5).fill([expect.stringMatching(/^e/)]));
   const counts = 'SELECT device, count(*) FROM meters GROUP BY device';
-  const page = await rowsOf(twins.source, `${counts} LIMIT 2 OFFSET 1`);
+  const page = await rowsOf(pair.source, `${counts} LIMIT 2 OFFSET 1`);
   expect(page).toHaveLength(2);
-  expect(await rowsOf(twins.heap, counts)).toEqual(expect.arrayContaining(page));
+  expect(await rowsOf(pair.heap, counts)).toEqual(expect.arrayContaining(page));
 });
 
 test('days and hours are local', async () => {
   const days = await grouped(
-    twins,
+    pair,
     `SELECT time::date::text, count(*) FROM meters WHERE device = 'd1' AND time >= '2024-03-09' AND time < '2024-03-12'
      GROUP BY time::date ORDER BY 1`,
     { zone: 'America/Los_Angeles' },
   );
   expect(days.rows.map(String)).toEqual(['2024-03-09,24', '2024-03-10,23', '2024-03-11,24']);
   const hours = await grouped(
-    twins,
+    pair,
     "SELECT date_trunc('hour', time), count(*) FROM meters WHERE device = 'd1' AND time > '2024-04-06' GROUP BY 1 ORDER BY 1",
     { zone: 'Asia/Kathmandu' },
   );
@@ -176,10 +176,10 @@ test('the bound of a prepared statement moves with the clock and the zone', asyn
 });
 
 test('NULL stays out of a negation, and leads a descending order', async () => {
-  const { rows } = await same(twins, 'SELECT voltage FROM meters WHERE NOT (voltage = 220)');
+  const { rows } = await same(pair, 'SELECT voltage FROM meters WHERE NOT (voltage = 220)');
   expect(rows.flat()).toContain('221');
   expect(rows.flat()).not.toContain(null);
-  expect((await same(twins, 'SELECT current FROM meters ORDER BY current DESC LIMIT 3')).rows).toEqual([
+  expect((await same(pair, 'SELECT current FROM meters ORDER BY current DESC LIMIT 3')).rows).toEqual([
     [null],
     [null],
     [null],
@@ -192,7 +192,7 @@ test.each([
   ['voltage IN (220.4)', false],
   ['0.25 <= phase', true],
 ])('the literal in %s is read as on a heap table', async (condition, found) => {
-  expect((await same(twins, `SELECT time FROM meters WHERE ${condition}`)).rows.length > 0).toBe(found);
+  expect((await same(pair, `SELECT time FROM meters WHERE ${condition}`)).rows.length > 0).toBe(found);
 });
 
 test('a result of many pages is whole, and a source that fails on a later one gives an error', async () => {

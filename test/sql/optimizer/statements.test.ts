@@ -6,15 +6,15 @@ import { beforeAll, expect, test } from 'vitest';
 import { rowsOf } from '../../support/gateway.ts';
 import { logIn, outline, query } from '../../system/gateway/raw.ts';
 import { generateCase } from '../suite/generator/index.ts';
-import { outcomeOf } from '../suite/twins.ts';
-import { grouped, same, useTwins } from './setting.ts';
+import { outcomeOf } from '../suite/table-pair.ts';
+import { grouped, same, useTablePair } from './setting.ts';
 
 const DAILY = "SELECT time::date AS day, count(*) AS n FROM meters WHERE time >= date '2024-01-01' GROUP BY 1";
 
-const setting = useTwins();
-let twins;
+const setting = useTablePair();
+let pair;
 beforeAll(async () => {
-  twins = await setting.open();
+  pair = await setting.open();
 });
 
 test.each([
@@ -33,7 +33,7 @@ test.each([
   ['a message that first sets the path', `SELECT set_config('search_path', current_schema, true); ${DAILY}`],
   ['a transaction that keeps its snapshot', `SET TRANSACTION ISOLATION LEVEL REPEATABLE READ; ${DAILY}`],
 ])('a query is pushed in %s', async (_, sql) => {
-  expect((await grouped(twins, sql)).rows.length).toBeGreaterThan(3);
+  expect((await grouped(pair, sql)).rows.length).toBeGreaterThan(3);
 });
 
 // Unusual conditions and aggregates, none of which may make the source return its rows unaggregated.
@@ -44,35 +44,35 @@ test.each([
   'max(upper(device)) FILTER (WHERE current > 29.5 AND phase < 0.5) FROM meters',
   "count(*) FILTER (WHERE device = ANY('{}')), last(ok, time) FILTER (WHERE energy > 1e19), count(*) FROM meters",
   'avg(CASE WHEN time IS NULL THEN voltage ELSE 0 END) FROM meters',
-])('the source aggregates %s', (rest) => grouped(twins, `SELECT time::date, ${rest} GROUP BY 1`));
+])('the source aggregates %s', (rest) => grouped(pair, `SELECT time::date, ${rest} GROUP BY 1`));
 
 test('a query is pushed in COPY and EXPLAIN', async () => {
-  const [[schema]] = await rowsOf(twins.source, 'SELECT current_schema');
+  const [[schema]] = await rowsOf(pair.source, 'SELECT current_schema');
   const raw = await logIn(setting.gateway, { options: `-c search_path=${schema}` });
-  await twins.scans();
+  await pair.scans();
   expect(outline(await raw.ask(query(`COPY (${DAILY}) TO STDOUT`)))).toMatch(/C:COPY 11\|/);
   await raw.ask(query(`EXPLAIN ANALYZE ${DAILY}`));
-  expect((await twins.scans()).map(({ sent }) => sent)).toEqual([11, 11]);
+  expect((await pair.scans()).map(({ sent }) => sent)).toEqual([11, 11]);
 });
 
 test('a view and a prepared statement follow the zone in which they are read', async () => {
-  await same(twins, `CREATE VIEW zoned AS ${DAILY}; PREPARE zoned AS ${DAILY}`);
+  await same(pair, `CREATE VIEW zoned AS ${DAILY}; PREPARE zoned AS ${DAILY}`);
   for (const zone of ['America/Los_Angeles', 'Asia/Kathmandu', 'UTC']) {
-    for (const sql of ['TABLE zoned', 'EXECUTE zoned', DAILY]) await grouped(twins, sql, { zone });
+    for (const sql of ['TABLE zoned', 'EXECUTE zoned', DAILY]) await grouped(pair, sql, { zone });
   }
 });
 
 test('a view that is made again from its definition, as from a dump, is still pushed', async () => {
-  await same(twins, 'CREATE VIEW dumped AS SELECT time_bucket(86400000, time) AS day, count(*) FROM ticks GROUP BY 1');
-  const [[definition]] = await rowsOf(twins.source, "SELECT pg_get_viewdef('dumped')");
-  await twins.source.query(`CREATE OR REPLACE VIEW dumped AS ${definition}`);
-  await grouped(twins, 'TABLE dumped');
+  await same(pair, 'CREATE VIEW dumped AS SELECT time_bucket(86400000, time) AS day, count(*) FROM ticks GROUP BY 1');
+  const [[definition]] = await rowsOf(pair.source, "SELECT pg_get_viewdef('dumped')");
+  await pair.source.query(`CREATE OR REPLACE VIEW dumped AS ${definition}`);
+  await grouped(pair, 'TABLE dumped');
 });
 
 // PostgreSQL announces a changed time zone only after the last statement of a Query message.
 test.each(['', 'SET LOCAL tsgate.pushdown TO DEFAULT;', 'SET LOCAL enable_sort = on;'])(
   'a zone that is set earlier in the message holds: %s',
-  (other) => grouped(twins, `SET LOCAL TIME ZONE 'Asia/Kathmandu'; ${other} ${DAILY}`),
+  (other) => grouped(pair, `SET LOCAL TIME ZONE 'Asia/Kathmandu'; ${other} ${DAILY}`),
 );
 
 test('a message that runs a statement at a time is still one transaction block', async () => {
@@ -127,9 +127,9 @@ test("a user's function or operator of a known name is not taken for PostgreSQL'
 });
 
 test('a volatile function runs for each row', async () => {
-  await same(twins, 'CREATE SEQUENCE calls');
-  await same(twins, "SELECT time::date, count(nextval('calls')) FROM meters WHERE nextval('calls') > 0 GROUP BY 1");
-  await same(twins, "SELECT currval('calls')");
+  await same(pair, 'CREATE SEQUENCE calls');
+  await same(pair, "SELECT time::date, count(nextval('calls')) FROM meters WHERE nextval('calls') > 0 GROUP BY 1");
+  await same(pair, "SELECT currval('calls')");
 });
 
 test('grants hold, and a role that may read only a view still has its query pushed', async () => {
@@ -167,7 +167,7 @@ test('with pushdown off the source is only scanned', async () => {
     "SELECT max(voltage) FROM meters WHERE device = 'd1'",
     'TABLE meters ORDER BY time DESC LIMIT 3',
   ]) {
-    const { scans } = await same(twins, `SET LOCAL tsgate.pushdown = off; ${sql}`);
+    const { scans } = await same(pair, `SET LOCAL tsgate.pushdown = off; ${sql}`);
     expect(scans).toMatchObject([{ request: expect.stringMatching(/^SCAN [a-z, ]+$/), rows: 3049 }]);
   }
 });
@@ -207,7 +207,7 @@ test.each([
   ['round(1234.5::float8, -2)', '1200'],
   ['round(7, 2)', '7.00'],
 ])('%s is %s', async (expression, value) => {
-  expect((await same(twins, `SELECT ${expression}`)).rows).toEqual([[value]]);
+  expect((await same(pair, `SELECT ${expression}`)).rows).toEqual([[value]]);
 });
 
 test.each([
@@ -216,5 +216,5 @@ test.each([
   ["time_bucket('1 month 1 day', now())", '0A000'],
   ["time_bucket('1 hour', current_date)", '0A000'],
 ])('%s is refused', async (expression, code) => {
-  expect((await same(twins, `SELECT ${expression}`)).error).toMatchObject({ code });
+  expect((await same(pair, `SELECT ${expression}`)).error).toMatchObject({ code });
 });

@@ -2,17 +2,17 @@
  * Reads `cases/*.sql`. A case is one statement under some comment lines:
  *
  *     -- case: its name
- *     -- zones: UTC, Asia/Kathmandu    it runs in each; UTC by default
+ *     -- zones: UTC, Asia/Kathmandu    the case runs once in each zone; UTC by default
  *     -- parameters: ["d1", 220]       as JSON
  *     -- pushed: groups x4 +10         a `Pushed`; without it only the answer is checked
- *     -- needs: groupByField       capabilities without which a connector may leave the work to the gateway
+ *     -- needs: groupByField           capabilities without which a connector may leave the work to the gateway
  *     -- answer: error                 or `any`; otherwise the heap copy must give a row, which catches a mistyped case
  */
 
 import { readdirSync, readFileSync } from 'node:fs';
 import { CAPABILITIES, type Capability } from './capabilities.ts';
 import type { Pushed } from './compare.ts';
-import type { Statement } from './twins.ts';
+import type { Statement } from './table-pair.ts';
 
 export interface Case extends Statement {
   name: string;

@@ -1,10 +1,17 @@
-/** Holds what a source's table gave against what its heap copy gave. Each function names the fault, if there is one. */
+/**
+ * Compares a foreign table's outcome with its heap copy's. Each check returns a description of the difference, or
+ * undefined.
+ */
 import { isDeepStrictEqual } from 'node:util';
-import type { Outcome, Scan } from './twins.ts';
+import { mayBeRounded } from './rounding.ts';
+import type { Outcome, Scan } from './table-pair.ts';
 
 const REAL = 700;
 const DOUBLE = 701;
-/** PostgreSQL's own `sum(real)` rounds at each step. */
+/**
+ * The relative error allowed in a sum of floats. It is wide for reals, because PostgreSQL's `sum(real)` rounds at each
+ * step.
+ */
 const TOLERANCES = { [REAL]: 1e-4, [DOUBLE]: 1e-11 };
 
 const show = (value: unknown) => JSON.stringify(value);
@@ -19,8 +26,10 @@ export function answerFault(sql: string, got: Outcome, want: Outcome): string | 
   if (!isDeepStrictEqual(got.error, want.error)) return `the error is ${show(got.error)}, not ${show(want.error)}`;
   if (!isDeepStrictEqual(got.columns, want.columns))
     return `the columns are ${show(got.columns)}, not ${show(want.columns)}`;
-  const tolerances = want.columns.map(({ type }) => (/\b(sum|avg)\(/i.test(sql) && TOLERANCES[type]) || 0);
-  // 0 and -0 are equal, so either may stand for a group of both.
+  const tolerances = want.columns.map(({ type }, at) =>
+    TOLERANCES[type] && mayBeRounded(sql, at) ? TOLERANCES[type] : 0,
+  );
+  // 0 and -0 are equal, so a query that groups or aggregates may return either one for a group that contains both.
   const signed = !/\b(group|distinct|min|max|sum|avg|union)\b/i.test(sql);
   const arrange = ({ rows }: Outcome) => {
     const plain = signed ? rows : rows.map((row) => row.map((cell) => (cell === '-0' ? '0' : cell)));
@@ -53,8 +62,9 @@ function sorted(rows: Outcome['rows'], tolerances: number[]): Outcome['rows'] {
 }
 
 /**
- * What the source must have been asked for: just the `rows` that pass, a `page` of them, `groups`, or `nothing` at all.
- * PostgreSQL may receive `times` the answer's rows, and `plus` more.
+ * The pushdown that a case expects. The source must return only the `rows` that pass the filter, only the `page` of
+ * them that LIMIT and OFFSET select, or `groups` in place of rows; with `nothing` it must not be read. PostgreSQL may
+ * receive at most `times` the number of rows in the answer, and `plus` more.
  */
 export interface Pushed {
   kind: 'rows' | 'page' | 'groups' | 'nothing';
@@ -62,10 +72,15 @@ export interface Pushed {
   plus: number;
 }
 
-/** A source may give a group or a page in parts, one for each device and file. */
+/**
+ * The most rows that a source may return for one row of the answer, since each device and file may contribute its own.
+ */
 const PARTS = 32;
 
-/** Where the connector has `declined`, the gateway must still do the work before PostgreSQL receives the rows. */
+/**
+ * Checks the recorded scans against the expected pushdown. If the connector has `declined` the work, the gateway must
+ * still do it before PostgreSQL receives the rows.
+ */
 export function pushdownFault(
   pushed: Pushed,
   answerRows: number,
@@ -75,15 +90,18 @@ export function pushdownFault(
   const { kind, times, plus } = pushed;
   const fault = (what: string) => `${what}, for an answer of ${answerRows}: ${show(scans)}`;
   if (kind === 'nothing') return scans.length > 0 ? fault('the source was read') : undefined;
+  // Without a scan, all the checks below would pass. Only an aggregate can return a row without reading any.
+  if (scans.length === 0 && answerRows > (kind === 'groups' ? 1 : 0)) return fault('no scan was recorded');
   const total = (figure: string) => scans.reduce((sum, scan) => sum + scan[figure], 0);
-  // Buckets in a zone may first need the table's least time.
+  // Choosing a bucket width for a time zone may take one extra row, the table's earliest time.
   const allowed = times * Math.max(answerRows, 1) + plus + (kind === 'groups' ? 1 : 0);
   if (total('sent') > allowed) return fault(`PostgreSQL received ${total('sent')} rows`);
   if (declined) return undefined;
   if (kind === 'groups' && !scans.every(({ request }) => request.startsWith('AGGREGATE'))) {
     return fault('the source did not aggregate');
   }
-  // Rows that tie on the first key may all come, for the gateway to choose from.
+  // When the first sort key is not the time, the source may return every row that ties on it, so only the limit is
+  // checked.
   if (kind === 'page' && scans.some(({ request }) => /ORDER BY (?!time)/i.test(request))) {
     return scans.every(({ request }) => / LIMIT /.test(request)) ? undefined : fault('the source was given no limit');
   }

@@ -1,4 +1,7 @@
-/** The suite that every connector runs: each statement must give what it gives on a heap copy, and must be pushed. */
+/**
+ * The suite that every connector runs. Each statement must give the same result as on a heap copy, and must be pushed
+ * down.
+ */
 
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { CAPABILITIES, type Capability } from './capabilities.ts';
@@ -6,7 +9,7 @@ import { type Case, readCases } from './cases.ts';
 import { answerFault, pushdownFault } from './compare.ts';
 import { type DataFeature, type SuiteData, suiteData } from './data.ts';
 import { generateCase } from './generator/index.ts';
-import { type Mapping, Twins } from './twins.ts';
+import { type Mapping, TablePair } from './table-pair.ts';
 
 export { FIELDS, type Row, type Step, type SuiteData, TAGS } from './data.ts';
 export { insertRows } from './insert.ts';
@@ -17,11 +20,14 @@ export interface Subject {
   lacks?: DataFeature[];
   /** The capabilities that the connector lacks, each with the reason. Answers that need them must still be right. */
   declines?: Partial<Record<Capability, string>>;
-  /** False runs only the random queries, for a source that differs little from one that runs it all. */
+  /** Set to false to run only the random queries, when a similar source already runs the written cases. */
   cases?: boolean;
   /** How many random queries to run. TSGATE_SUITE_QUERIES overrides it, and TSGATE_SUITE_SEED is the first one's seed. */
   queries?: number;
-  /** Stores `data.history`, or just `data.rows`, with a precision of milliseconds. */
+  /**
+   * Stores `data.history`, or just `data.rows`, in the source with millisecond precision, and says how to map the
+   * table.
+   */
   setUp(data: SuiteData): Promise<Mapping & { stop?(): Promise<unknown> }>;
 }
 
@@ -29,29 +35,29 @@ const QUERIES_IN_A_TEST = 50;
 
 export function connectorSuite(name: string, subject: Subject): void {
   describe(`the connector suite on ${name}`, () => {
-    let twins: Twins;
+    let pair: TablePair;
     let stop: (() => Promise<unknown>) | undefined;
     beforeAll(async () => {
       const data = suiteData(subject.lacks);
       const mapping = await subject.setUp(data);
       stop = () => mapping.stop?.();
-      twins = await Twins.open(mapping, data.rows);
+      pair = await TablePair.open(mapping, data.rows);
     });
     afterAll(async () => {
-      await twins?.close();
+      await pair?.close();
       await stop?.();
     });
 
     const isDeclined = ({ needs = [] }: Case) => needs.some((capability) => subject.declines?.[capability]);
     const check = async (given: Case) => {
-      const fault = await faultOf(given, twins, isDeclined(given));
+      const fault = await faultOf(given, pair, isDeclined(given));
       const parameters = given.parameters ? ` with ${JSON.stringify(given.parameters)}` : '';
       return fault && `${given.name}, in ${given.zone}${parameters}\n${given.sql}\n${fault}\n`;
     };
     for (const [capability, probe] of Object.entries(CAPABILITIES)) {
       const reason = subject.declines?.[capability];
       test(reason ? `declines ${capability}: ${reason}` : `has ${capability}`, async () => {
-        const { got, want, scans } = await twins.run(probe);
+        const { got, want, scans } = await pair.run(probe);
         expect(want.error).toBeUndefined();
         expect(answerFault(probe.sql, got, want)).toBeUndefined();
         expect(scans.length).toBeGreaterThan(0);
@@ -82,8 +88,8 @@ export function connectorSuite(name: string, subject: Subject): void {
   });
 }
 
-async function faultOf(given: Case, twins: Twins, declined: boolean): Promise<string | undefined> {
-  const { got, want, scans } = await twins.run(given);
+async function faultOf(given: Case, pair: TablePair, declined: boolean): Promise<string | undefined> {
+  const { got, want, scans } = await pair.run(given);
   const kind = want.error ? 'error' : want.rows.length > 0 ? undefined : 'empty';
   if (kind !== given.answer && !(given.answer === 'any' && !want.error)) {
     return `the case is mistaken: the heap copy gives ${want.error?.message ?? `${want.rows.length} rows`}`;

@@ -1,4 +1,4 @@
-/** Random queries, each with just one right answer. */
+/** Generates random queries. Each has exactly one correct result, so it can be compared with the heap copy's. */
 import type { Case } from '../cases.ts';
 import { type Random, seeded } from '../random.ts';
 import { Terms } from './terms.ts';
@@ -28,7 +28,8 @@ export function generateCase(seed: number): Case {
     latest,
   ]);
   const { sql, pushed } = shape(random, terms, raw ? 'ticks' : 'meters');
-  // A choice that was not taken may have bound a parameter.
+  // Generating an alternative that was then discarded may have bound a parameter, so the used parameters are
+  // renumbered.
   const used = [...new Set(sql.match(/\$\d+/g))];
   return {
     name: `seed ${seed}`,
@@ -46,7 +47,7 @@ function where(random: Random, terms: Terms, least = 0): string {
   return conditions.length > 0 ? ` WHERE ${conditions.join(' AND ')}` : '';
 }
 
-/** The table as `m`, perhaps within subqueries or a CTE. */
+/** A FROM item named `m`: the table itself, or the table wrapped in subqueries or a CTE. */
 function source(random: Random, terms: Terms, table: string, depth = 3): string {
   if (depth === 0 || random.chance(0.7)) return `${table} m`;
   const inner = `SELECT ${random.pick(['*', `m.time, site, device, ${FIELDS.join(', ')}`])} FROM ${source(random, terms, table, depth - 1)}`;
@@ -60,7 +61,9 @@ function source(random: Random, terms: Terms, table: string, depth = 3): string 
   ]);
 }
 
-/** The same, or a source that only a grouping has to see through. */
+/**
+ * Like `source`, but sometimes a UNION ALL or a sorted subquery, through which only an aggregation has to be pushed.
+ */
 function groupedSource(random: Random, terms: Terms, table: string): string {
   if (random.chance(0.9)) return source(random, terms, table);
   const part = () => `SELECT * FROM ${table} m WHERE ${terms.condition(0)}`;
@@ -79,7 +82,7 @@ const filtered: QueryGenerator = (random, terms, table) => {
 
 const paged: QueryGenerator = (random, terms, table) => {
   const direction = () => random.pick(['', ' DESC', ' DESC', ' NULLS FIRST', ' DESC NULLS LAST']);
-  // Rows with the same time have the same fields.
+  // Rows with equal times have equal fields in the data, so ties in these sort orders do not change the result.
   const order = random.pick([
     ['time'],
     ['time'],
@@ -130,7 +133,7 @@ const grouped: QueryGenerator = (random, terms, table) => {
   };
 };
 
-/** Groups that are then filtered by their bucket. */
+/** Generates an aggregation in a subquery or CTE, with an outer condition on its time bucket. */
 const bounded: QueryGenerator = (random, terms) => {
   const keys = [truncation(random, 'm.time'), ...random.several(0, 1, () => 'm.site')];
   const sql = aggregation(random, new Terms(random, false, 'm.', terms.parameters), keys, 'meters m');
@@ -139,7 +142,10 @@ const bounded: QueryGenerator = (random, terms) => {
   return { sql: `${random.pick([subquery, cte])} WHERE ${bound}` };
 };
 
-/** Small tables with the columns of `owners`, as `o`. The last is the table's own top few. */
+/**
+ * Small tables to join, named `o`, with the columns of `owners`. The last one is the top three devices of the table
+ * itself.
+ */
 const partners = (table: string) => [
   'owners o',
   'owners o',
@@ -147,7 +153,7 @@ const partners = (table: string) => [
   `(SELECT device, min(site) AS owner, count(*) AS rate FROM ${table} GROUP BY 1 ORDER BY 3 DESC, 1 LIMIT 3) o`,
 ];
 
-/** A join that is not grouped. */
+/** Generates a join without aggregation. */
 const matched: QueryGenerator = (random, terms, table) => {
   const kind = random.pick(['', '', 'LEFT ', 'RIGHT ', 'FULL ']);
   const sides = [source(random, terms, table), random.pick(partners(table))];

@@ -1,4 +1,7 @@
-/** Random conditions, keys and aggregates. None can fail on any row, since which rows reach it is the planner's choice. */
+/**
+ * Generates random conditions, group keys and aggregates. None may raise an error on any row, because the planner
+ * decides which rows reach an expression, and may decide differently for the heap copy.
+ */
 import type { Capability } from '../capabilities.ts';
 import { ODD_TEXTS } from '../data.ts';
 import type { Random } from '../random.ts';
@@ -65,7 +68,7 @@ export class Terms {
   raw: boolean;
   prefix: string;
   parameters: unknown[];
-  /** Whether everything made so far is of a kind that must be pushed. */
+  /** Whether every expression generated so far is of a kind that must be pushed down. */
   pushable = true;
   /** The capabilities that a connector needs in order to push down everything made so far. */
   needs = new Set<Capability>();
@@ -85,7 +88,7 @@ export class Terms {
     return this.random.chance(0.15) ? this.bind(value) : `'${value.replaceAll("'", "''")}'`;
   };
 
-  /** Marks a term as one that only has to be right. */
+  /** Marks an expression as one that need not be pushed down, so that only the query's result is checked. */
   local(term: string): string {
     this.pushable = false;
     return term;
@@ -277,7 +280,7 @@ export class Terms {
     return random.chance(0.15) ? `${call} FILTER (WHERE ${this.condition(1)})` : call;
   }
 
-  /** A number under casts or a change of units. */
+  /** Wraps a numeric column in casts, or in arithmetic such as a change of units. */
   #converted(number: string): string {
     const exact = /voltage|energy/.test(number);
     const pushed = ['@::float8', '@::float8 * 1.8 + 32', '1000 * @::float8', '@::float8 / 10 - 0.5'];
@@ -285,7 +288,8 @@ export class Terms {
       ? [...pushed, exact ? '@::numeric' : '@ * 2']
       : ['@::numeric', '@::numeric * 2', 'coalesce(@, 0)', 'abs(@::float8)', '@::float8 * -1', 'round(@::numeric, 1)'];
     const form = this.random.pick(forms).replace('@', number);
-    // Sums of the greatest integers cancel, and as floats they would leave only their rounding.
+    // The extreme values of `energy` cancel in a sum. As floats they would leave only rounding error, so they are
+    // summed as numerics.
     const safe = number.endsWith('energy') ? `${number}::numeric` : form;
     return forms.includes(pushed[0]) ? safe : this.local(safe);
   }

@@ -51,19 +51,22 @@ const COMPANIONS = `
 const AS_TEXT = { getTypeParser: () => (text: string) => text };
 let made = 0;
 
-export class Twins {
+export class TablePair {
   source: pg.Client;
   heap: pg.Client;
   #zone = '';
   #lastScan = '0';
 
-  static async open({ connection, server, options, columnNames = {} }: Mapping, rows: readonly Row[]): Promise<Twins> {
-    const twins = new Twins();
+  static async open(
+    { connection, server, options, columnNames = {} }: Mapping,
+    rows: readonly Row[],
+  ): Promise<TablePair> {
+    const pair = new TablePair();
     const schema = `suite_${process.pid}_${++made}`;
     for (const side of ['source', 'heap']) {
-      twins[side] = new pg.Client({ ...connection, types: AS_TEXT });
-      await twins[side].connect();
-      await twins[side].query(`CREATE SCHEMA ${schema}_${side}; SET search_path = ${schema}_${side}; SET jit = off`);
+      pair[side] = new pg.Client({ ...connection, types: AS_TEXT });
+      await pair[side].connect();
+      await pair[side].query(`CREATE SCHEMA ${schema}_${side}; SET search_path = ${schema}_${side}; SET jit = off`);
     }
     const list = (given) =>
       Object.entries(given).map(([name, value]) => `${pg.escapeIdentifier(name)} ${pg.escapeLiteral(value)}`);
@@ -72,20 +75,20 @@ export class Twins {
         ([name, type]) => `"${name}" ${type}${names[name] ? ` OPTIONS (${list({ column_name: names[name] })})` : ''}`,
       );
     const map = (name: string, time: string) =>
-      twins.source.query(`CREATE FOREIGN TABLE ${name} (${columns(time, columnNames)})
+      pair.source.query(`CREATE FOREIGN TABLE ${name} (${columns(time, columnNames)})
         SERVER ${pg.escapeIdentifier(server)} OPTIONS (${list({ ...options, time_type: time })})`);
     await map('meters', 'timestamptz');
     await map('ticks', 'bigint');
-    await twins.source.query(COMPANIONS);
+    await pair.source.query(COMPANIONS);
 
-    await twins.heap.query('SET tsgate.pushdown = off');
-    await twins.heap.query(`CREATE TABLE meters (${columns('timestamptz')})`);
-    await insertRows(twins.heap, 'meters', rows);
-    await twins.heap.query(`CREATE TABLE ticks AS
+    await pair.heap.query('SET tsgate.pushdown = off');
+    await pair.heap.query(`CREATE TABLE meters (${columns('timestamptz')})`);
+    await insertRows(pair.heap, 'meters', rows);
+    await pair.heap.query(`CREATE TABLE ticks AS
       SELECT (extract(epoch FROM time) * 1000)::bigint AS time, ${COLUMNS.map(([name]) => `"${name}"`)} FROM meters`);
-    await twins.heap.query(COMPANIONS);
-    await twins.scans();
-    return twins;
+    await pair.heap.query(COMPANIONS);
+    await pair.scans();
+    return pair;
   }
 
   async run({ sql, parameters, zone = 'UTC' }: Statement): Promise<{ got: Outcome; want: Outcome; scans: Scan[] }> {

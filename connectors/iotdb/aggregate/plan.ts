@@ -5,6 +5,7 @@ import {
   type ColumnFilter,
   type ColumnGroupKey,
   type DataType,
+  isBasicState,
   resultTypes,
   SqlError,
   SqlState,
@@ -14,9 +15,10 @@ import {
 } from '../../../columnar/index.ts';
 import type { ColumnAggregateRequest, Plan, ScanContext } from '../../contract/index.ts';
 import { aggregateRows, GroupRecheck } from '../../remote/recheck.ts';
+import { type SpelledResults, stateReader, statesOf } from '../../remote/spelled-states.ts';
 import { isImpossible } from '../sql/conditions.ts';
 import { indexOfMeasure, recheckTests, withAuxiliaryMeasures } from './recheck-tests.ts';
-import { type AggregateSource, type Measure, measureOf } from './source.ts';
+import { type AggregateSource, type Measure, measureOf, measureSpelling } from './source.ts';
 
 /**
  * The part of an aggregate request that one IoTDB query answers. The aggregates share a FILTER clause, which has been
@@ -63,6 +65,7 @@ function splitRequest(
   const sets: { filter: ColumnFilter | undefined; queryClass: string; positions: number[] }[] = [];
   for (const [position, aggregate] of aggregates.entries()) {
     const { filter } = aggregate;
+    if (!isBasicState(aggregate.fn) && !measureSpelling(measureOf(aggregate), source.schema.columns)) return undefined;
     const queryClass = source.queryClass(measureOf(aggregate));
     if (queryClass === undefined || (filter !== undefined && source.classify(filter) !== 'exact')) return undefined;
     const set = sets.find((other) => other.queryClass === queryClass && isDeepStrictEqual(other.filter, filter));
@@ -77,7 +80,7 @@ function splitRequest(
     const own = positions.map(
       (position): ColumnAggregate => ({ fn: aggregates[position].fn, args: aggregates[position].args }),
     );
-    const measures = withAuxiliaryMeasures(own.map(measureOf), groups, source);
+    const measures = withAuxiliaryMeasures(own.map(measureOf).flatMap(withCountAndSum), groups, source);
     const all = filter ? [...filters, filter] : filters;
     const keys = source.keys({ filters: all, keys: groups, measures });
     if (keys === undefined) return undefined;
@@ -122,17 +125,36 @@ async function* recheckedGroups(
   const { keys, groups, measures, aggregates } = query;
   const types = resultTypes(query).slice(groups.length);
   const tests = recheckTests(aggregates.map(measureOf), measures, source);
+  const spellings = aggregates.map((aggregate) => measureSpelling(measureOf(aggregate), source.schema.columns));
+  const spelledResults = (aggregate: ColumnAggregate, vectors: readonly Vector[]): SpelledResults => {
+    const [result, count, sum] = withCountAndSum(measureOf(aggregate)).map(
+      (measure) => vectors[keys.length + indexOfMeasure(measures, measure)],
+    );
+    return { result, count, sum };
+  };
   const recheck = new GroupRecheck(keys);
   for await (const batch of batches) {
     const measured = batch.vectors.slice(keys.length);
-    const { length, vectors } = recheck.withoutSuspects(batch, (row) => tests.some((test) => test(measured, row)));
+    const readers = spellings.flatMap((spelling, i) =>
+      spelling ? stateReader(spelling, spelledResults(aggregates[i], batch.vectors)) : [],
+    );
+    const isSuspect = (row: number) =>
+      tests.some((test) => test(measured, row)) || readers.some((stateAt) => stateAt(row) === undefined);
+    const { length, vectors } = recheck.withoutSuspects(batch, isSuspect);
     const results = aggregates.map((aggregate, i) => {
+      const spelling = spellings[i];
+      if (spelling) return vectorOf(types[i], statesOf(spelling, spelledResults(aggregate, vectors), length));
       const vector = vectors[keys.length + indexOfMeasure(measures, measureOf(aggregate))];
       return aggregate.fn === 'sum' && types[i] !== 'float64' ? integerSums(vector, types[i], length) : vector;
     });
     yield { length, vectors: [...vectors.slice(0, groups.length), ...results] };
   }
   yield* recheck.run(source, query, context);
+}
+
+/** A state from the table of aggregates is read together with its column's count and sum. */
+function withCountAndSum(measure: Measure): Measure[] {
+  return isBasicState(measure.fn) ? [measure] : [measure, { ...measure, fn: 'count' }, { ...measure, fn: 'sum' }];
 }
 
 function integerSums(doubles: Vector, type: DataType, length: number): Vector {

@@ -6,9 +6,12 @@ import {
   type ColumnFilter,
   type ColumnGroupKey,
   type DataType,
+  type Spelling,
+  STATES,
 } from '../../../columnar/index.ts';
 import type { ScanContext } from '../../contract/index.ts';
 import { columnNamed, type RowSource } from '../../remote/recheck.ts';
+import { spellingOf } from '../../remote/spelled-states.ts';
 import type { Faults } from '../faults.ts';
 
 /** A measure is an aggregate as IoTDB computes it: it has no FILTER clause, and a sum is always a double. */
@@ -49,5 +52,10 @@ export interface AggregateSource extends RowSource {
 
 export function measureType({ fn, column }: Measure, columns: readonly Column[]): DataType {
   if (fn === 'count' || column === undefined) return 'int64';
-  return fn === 'sum' ? 'float64' : columnNamed(columns, column).type;
+  return STATES[fn].keepsValues ? columnNamed(columns, column).type : 'float64';
+}
+
+/** The spelling in the table of aggregates, for a measure that is not a basic state and that IoTDB can compute. */
+export function measureSpelling({ fn, column }: Measure, columns: readonly Column[]): Spelling | undefined {
+  return column === undefined ? undefined : spellingOf(fn, 'iotdb', columnNamed(columns, column));
 }

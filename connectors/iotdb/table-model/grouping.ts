@@ -13,7 +13,7 @@ import {
   reference,
 } from '../../../columnar/index.ts';
 import { columnNamed } from '../../remote/recheck.ts';
-import type { Measure, MeasureQuery } from '../aggregate/source.ts';
+import { type Measure, type MeasureQuery, measureSpelling } from '../aggregate/source.ts';
 import { isFloat } from '../types.ts';
 import type { SourceColumn, SourceSchema } from './schema.ts';
 
@@ -33,7 +33,8 @@ export function groupingKeys(
       fn === 'last' ||
       (fn === 'max' && column !== undefined && isFloat(columnNamed(columns, column).type)),
   );
-  if (groups.length === 0 || !(needsDevices || aggregatesInScan(columns, filters, groups))) return groups;
+  if (groups.length === 0 || !(needsDevices || aggregatesInScan(columns, { filters, keys: groups, measures })))
+    return groups;
   const others = columns.filter(
     ({ name, category }) => category === 'tag' && !groups.some((g) => keyColumn(g) === name),
   );
@@ -46,7 +47,7 @@ export function selectList(
   { filters, keys, measures }: MeasureQuery,
 ): string[] {
   const time = columns.find(({ category }) => category === 'time')?.sql;
-  const inScan = keys.length === 0 || aggregatesInScan(columns, filters, keys);
+  const inScan = aggregatesInScan(columns, { filters: keys.length === 0 ? [] : filters, keys, measures });
   const plainForms = inScan || !faults.has('crossDeviceAggregates');
   const keySql = (key: ColumnGroupKey) => {
     const column = columnNamed(columns, keyColumn(key));
@@ -60,6 +61,8 @@ export function selectList(
   const measureSql = ({ fn, column }: Measure) => {
     if (column === undefined) return 'count(*)';
     const { sql, type } = columnNamed(columns, column);
+    const spelling = measureSpelling({ fn, column }, columns);
+    if (spelling) return spelling.sql(sql);
     // Outside IoTDB's scan, first_by and last_by fail on text, and the max of negative floats is NULL.
     if (fn === 'first') return `${plainForms ? 'first' : 'min'}_by(${sql}, ${time})`;
     if (fn === 'last') return `${plainForms ? 'last' : 'max'}_by(${sql}, ${time})`;
@@ -77,7 +80,8 @@ export function extraFieldCounts(
   { filters, keys, measures }: MeasureQuery,
 ): string[] {
   if (!faults.has('nullPageBuckets')) return [];
-  if (!keys.some((key) => (bucketWidth(key) ?? 1n) > 1n) || !aggregatesInScan(columns, filters, keys)) return [];
+  if (!keys.some((key) => (bucketWidth(key) ?? 1n) > 1n) || !aggregatesInScan(columns, { filters, keys, measures }))
+    return [];
   const measured = measures.map(({ column }) => column);
   const named = [...measured, ...filters.flatMap(columnsOf)];
   const fields = columns.filter(({ category }) => category === 'field');
@@ -85,12 +89,9 @@ export function extraFieldCounts(
   return fields.filter(({ name }) => !measured.includes(name)).map(({ sql }) => `count(${sql})`);
 }
 
-function aggregatesInScan(
-  columns: readonly SourceColumn[],
-  filters: readonly ColumnFilter[],
-  keys: readonly ColumnGroupKey[],
-): boolean {
+function aggregatesInScan(columns: readonly SourceColumn[], { filters, keys, measures }: MeasureQuery): boolean {
   return (
+    !measures.some((measure) => measureSpelling(measure, columns)?.computesArgument) &&
     filters.every((filter) => runsInScan(filter, columns)) &&
     keys.every((key) => (bucketWidth(key) ?? 1n) > 1n || isOfDevice(columnNamed(columns, keyColumn(key))))
   );

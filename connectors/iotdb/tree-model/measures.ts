@@ -1,5 +1,6 @@
 import type { DataType, Value } from '../../../columnar/index.ts';
 import { columnNamed } from '../../remote/recheck.ts';
+import { spellingOf } from '../../remote/spelled-states.ts';
 import type { Measure } from '../aggregate/source.ts';
 import { checkFits, widenValue } from './convert.ts';
 import { type DeviceSet, presenceSeriesOf } from './device-sets.ts';
@@ -74,6 +75,8 @@ export class SelectList {
     if (fn === 'count') return this.#item(`count(${series.sql})`, 'int64');
     checkFits(series, column);
     if (fn === 'sum') return this.#item(`sum(${series.sql})`, 'float64');
+    const spelling = spellingOf(fn, 'iotdb', column);
+    if (spelling) return this.#item(spelling.sql(series.sql), 'float64');
     const value = this.#item(`${fn}_value(${series.sql})`, series.type);
     if (fn === 'min' || fn === 'max') return (row) => widenValue(value(row), column.type);
     // first_value and last_value skip NULLs, so the value is used only if it comes from the group's first or last row.

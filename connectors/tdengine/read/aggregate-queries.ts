@@ -1,7 +1,19 @@
 /** Splits an aggregate request into TDengine queries, whose results the gateway merges as partial aggregates. */
+
 import { isDeepStrictEqual } from 'node:util';
-import { bucketWidth, type ColumnAggregate, type ColumnFilter, columnsOf, keyColumn } from '../../../columnar/index.ts';
+import {
+  bucketWidth,
+  type ColumnAggregate,
+  type ColumnFilter,
+  columnsOf,
+  isBasicState,
+  keyColumn,
+  type Spelling,
+  STATES,
+  UNITS_PER_SECOND,
+} from '../../../columnar/index.ts';
 import type { ColumnAggregateRequest } from '../../contract/index.ts';
+import { spellingOf } from '../../remote/spelled-states.ts';
 import { isDecimal, isFloat, Types } from '../protocol/types.ts';
 import { classify, type Where, whereOf } from '../sql/where.ts';
 import {
@@ -26,12 +38,11 @@ export interface AggregateQuery {
 }
 
 const MAX_QUERIES = 16;
-const UNITS_PER_SECOND = { ms: 10n ** 3n, us: 10n ** 6n, ns: 10n ** 9n };
 const WIDEST_BUCKET_SECONDS = 100n * 365n * 86_400n;
 
 /** True if the column is grouped by instead of aggregated, as for the max of a tag, which is constant in its group. */
 export function isAnsweredByKey({ fn }: ColumnAggregate, column: StoredColumn): boolean {
-  if (fn === 'count' || fn === 'sum') return false;
+  if (!STATES[fn].keepsValues) return false;
   return isPerTable(column) || (column.source === Types.bool && (fn === 'min' || fn === 'max'));
 }
 
@@ -40,7 +51,14 @@ export function mayNeedRecheck(aggregate: ColumnAggregate, column: StoredColumn)
   return isFloat(column.source) && ['sum', 'min', 'max'].includes(aggregate.fn) && !isAnsweredByKey(aggregate, column);
 }
 
-function isComputable({ fn }: ColumnAggregate, { source, digits }: StoredColumn): boolean {
+/** The spelling in the table of aggregates, for an aggregate that is not a basic state and that TDengine can compute. */
+export function aggregateSpelling({ fn }: ColumnAggregate, { source, category }: StoredColumn): Spelling | undefined {
+  return spellingOf(fn, 'tdengine', { type: source.type, category });
+}
+
+function isComputable(aggregate: ColumnAggregate, column: StoredColumn): boolean {
+  const [{ fn }, { source, digits }] = [aggregate, column];
+  if (!isBasicState(fn)) return aggregateSpelling(aggregate, column) !== undefined;
   if (source === Types.json || source === Types.geometry) return fn === 'count' && source === Types.geometry;
   if (fn === 'min' || fn === 'max') return source !== Types.varbinary;
   if (fn !== 'sum') return true;
@@ -94,7 +112,7 @@ export function planQueries(request: ColumnAggregateRequest, storedTable: Stored
     .filter((key) => keyColumn(key) === storedTable.time.name)
     .map((key) => bucketWidth(key) ?? 1n);
   const width = widths.length === 0 ? undefined : widths.reduce(greatestCommonDivisor);
-  if (width !== undefined && width > WIDEST_BUCKET_SECONDS * UNITS_PER_SECOND[storedTable.schema.precision])
+  if (width !== undefined && width > WIDEST_BUCKET_SECONDS * BigInt(UNITS_PER_SECOND[storedTable.schema.precision]))
     return undefined;
   const grouped = request.groups
     .map((key) => columnIn(storedTable, keyColumn(key)))
@@ -114,6 +132,7 @@ export function planQueries(request: ColumnAggregateRequest, storedTable: Stored
       const column = columnIn(storedTable, aggregate.args[0].name);
       if (!isComputable(aggregate, column)) return undefined;
       if (isAnsweredByKey(aggregate, column)) keys.add(column);
+      rechecked ||= !isBasicState(aggregate.fn);
       rechecked ||= storedTable.faults.has('nonFiniteAggregates') && mayNeedRecheck(aggregate, column);
     }
     // Float keys are declined if groups may need a recheck: TDengine puts -0 and 0 in separate groups but the gateway

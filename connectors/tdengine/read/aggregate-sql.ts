@@ -1,4 +1,4 @@
-import { aggregateType, type ColumnAggregate, type DataType } from '../../../columnar/index.ts';
+import { aggregateType, type ColumnAggregate, type DataType, type Spelling } from '../../../columnar/index.ts';
 import { Types } from '../protocol/types.ts';
 import {
   canScanBackwards,
@@ -8,7 +8,7 @@ import {
   type StoredTable,
   TBNAME,
 } from '../stored-table.ts';
-import { type AggregateQuery, isAnsweredByKey, mayNeedRecheck } from './aggregate-queries.ts';
+import { type AggregateQuery, aggregateSpelling, isAnsweredByKey, mayNeedRecheck } from './aggregate-queries.ts';
 
 /**
  * The SQL of one aggregate query and the positions of its result columns. The result starts with the grouping keys,
@@ -29,6 +29,16 @@ export interface AggregateStatement {
    * that the group contains NaN or an infinity, for which TDengine's sum, min and max are wrong.
    */
   readonly checks: readonly { readonly total: number; readonly count: number }[];
+  readonly spelled: readonly SpelledColumn[];
+}
+
+/** A state that the table of aggregates spells, with the positions of its result and of its column's count and mean. */
+export interface SpelledColumn {
+  readonly spelling: Spelling;
+  readonly type: DataType;
+  readonly result: number;
+  readonly count: number;
+  readonly mean: number;
 }
 
 /**
@@ -77,12 +87,22 @@ export function aggregateStatement(query: AggregateQuery, storedTable: StoredTab
   const columns = aggregates.map(({ args }) =>
     args.length === 0 ? storedTable.time : columnIn(storedTable, args[0].name),
   );
-  const results = aggregates.map((aggregate, i) =>
-    select(
-      expressionOf(aggregate, columns[i], query, storedTable),
-      aggregateType(aggregate.fn, columns[i].source.type),
-    ),
-  );
+  const spelled: SpelledColumn[] = [];
+  const results = aggregates.map((aggregate, i) => {
+    const { sql, source } = columns[i];
+    const type = aggregateType(aggregate.fn, source.type);
+    const spelling = aggregateSpelling(aggregate, columns[i]);
+    if (spelling === undefined) return select(expressionOf(aggregate, columns[i], query, storedTable), type);
+    const result = select(spelling.sql(sql), 'float64');
+    spelled.push({
+      spelling,
+      type,
+      result,
+      count: select(`count(${sql})`, 'int64'),
+      mean: select(`avg(${sql})`, 'float64'),
+    });
+    return result;
+  });
   const rechecked = new Set(
     columns.filter(
       (column, i) => storedTable.faults.has('nonFiniteAggregates') && mayNeedRecheck(aggregates[i], column),
@@ -106,5 +126,5 @@ export function aggregateStatement(query: AggregateQuery, storedTable: StoredTab
   const grouping = keys.length === 0 ? '' : ` ${by} BY ${keys.map(({ sql }) => sql).join(', ')}`;
   const interval = width === undefined ? '' : ` INTERVAL(${width}${UNITS[storedTable.schema.precision]})`;
   const sql = `SELECT ${selected.join(', ')} FROM ${storedTable.sql}${where.clause}${grouping}${interval}`;
-  return { sql, types, results, presence, checks };
+  return { sql, types, results, presence, checks, spelled };
 }

@@ -10,14 +10,16 @@ import {
   reference,
   timeBucket,
   type Vector,
+  vectorOf,
 } from '../../../columnar/index.ts';
 import type { ColumnAggregateRequest, Plan, ScanContext } from '../../contract/index.ts';
 import { GroupRecheck, type RowSource } from '../../remote/recheck.ts';
+import { type SpelledResults, stateReader, statesOf } from '../../remote/spelled-states.ts';
 import type { Client } from '../client/client.ts';
 import { classify } from '../sql/where.ts';
 import { changedMeanwhile, type StoredTable } from '../stored-table.ts';
 import { type AggregateQuery, planQueries } from './aggregate-queries.ts';
-import { type AggregateStatement, aggregateStatement } from './aggregate-sql.ts';
+import { type AggregateStatement, aggregateStatement, type SpelledColumn } from './aggregate-sql.ts';
 import { estimateRows } from './estimate.ts';
 import { planScan } from './scan.ts';
 
@@ -64,7 +66,7 @@ async function* runQuery(
     const mask = match(block);
     dropEmptyGroups(block, statement, mask);
     const present = keepRows(block, mask);
-    const kept = recheck.withoutSuspects(present, nonFiniteTest(present, statement));
+    const kept = withStates(recheck.withoutSuspects(present, suspectTest(present, statement)), statement);
     if (kept.length > 0) yield asRequested(kept, statement.results, storedTable, request, query);
   }
   const source: RowSource = {
@@ -86,10 +88,29 @@ function dropEmptyGroups({ vectors, length }: Batch, { presence, types }: Aggreg
   for (let row = 0; row < length; row++) if (keyAt(row) === null || (isCount && keyAt(row) === 0)) mask[row] = 0;
 }
 
-/** Builds a test of whether a result row's group contains NaN or an infinity: it has values, but no finite total. */
-function nonFiniteTest({ vectors }: Batch, { checks }: AggregateStatement): (row: number) => boolean {
+/**
+ * Builds a test of whether a result row's group must be rechecked: either it has values but no finite total, and so
+ * contains NaN or an infinity, or the table of aggregates distrusts one of its results.
+ */
+function suspectTest({ vectors }: Batch, { checks, spelled }: AggregateStatement): (row: number) => boolean {
   const readers = checks.map(({ total, count }) => [keyReader(vectors[total]), keyReader(vectors[count])]);
-  return (row) => readers.some(([totalAt, countAt]) => countAt(row) && !Number.isFinite(totalAt(row)));
+  const states = spelled.map((column) => stateReader(column.spelling, spelledResults(vectors, column)));
+  return (row) =>
+    readers.some(([totalAt, countAt]) => countAt(row) && !Number.isFinite(totalAt(row))) ||
+    states.some((stateAt) => stateAt(row) === undefined);
+}
+
+function spelledResults(vectors: readonly Vector[], { result, count, mean }: SpelledColumn): SpelledResults {
+  return { result: vectors[result], count: vectors[count], mean: vectors[mean] };
+}
+
+/** Replaces TDengine's result for each spelled state by the state itself. */
+function withStates({ length, vectors }: Batch, { spelled }: AggregateStatement): Batch {
+  const replaced = [...vectors];
+  for (const column of spelled) {
+    replaced[column.result] = vectorOf(column.type, statesOf(column.spelling, spelledResults(vectors, column), length));
+  }
+  return { length, vectors: replaced };
 }
 
 /**

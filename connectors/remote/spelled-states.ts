@@ -1,0 +1,48 @@
+/** Lets a server compute the states for which the table of aggregates has a spelling, with no code for any one of them. */
+import {
+  type Column,
+  DATA_TYPES,
+  keyReader,
+  type SourceDialect,
+  type Spelling,
+  STATES,
+  type StateName,
+  type Value,
+  type Vector,
+} from '../../columnar/index.ts';
+
+/** A server's spelling of a state of a column. Servers compute these as doubles, so only integer and float fields qualify. */
+export function spellingOf(
+  state: StateName,
+  dialect: SourceDialect,
+  { type, category }: Pick<Column, 'type' | 'category'>,
+): Spelling | undefined {
+  const { number } = DATA_TYPES[type];
+  return category === 'field' && (number === 'integer' || number === 'float')
+    ? STATES[state].spellings?.[dialect]
+    : undefined;
+}
+
+/** The server's results for one spelled state: the spelling's own, the column's count, and its sum or its mean. */
+export type SpelledResults = { readonly result: Vector; readonly count: Vector } & (
+  | { readonly sum: Vector }
+  | { readonly mean: Vector }
+);
+
+/** Reads each group's state from the server's results. The state is undefined for a group that must be rechecked. */
+export function stateReader(spelling: Spelling, results: SpelledResults): (row: number) => Value | null | undefined {
+  const [resultAt, countAt] = [keyReader(results.result), keyReader(results.count)];
+  const sumOrMeanAt = keyReader('sum' in results ? results.sum : results.mean);
+  return (row) => {
+    const count = Number(countAt(row));
+    if (count === 0) return null;
+    const mean = Number(sumOrMeanAt(row) ?? Number.NaN) / ('sum' in results ? count : 1);
+    return spelling.read(Number(resultAt(row) ?? Number.NaN), { count, mean });
+  };
+}
+
+/** The states of groups that need no recheck, as the values of a vector. */
+export function statesOf(spelling: Spelling, results: SpelledResults, length: number): (Value | null)[] {
+  const stateAt = stateReader(spelling, results);
+  return Array.from({ length }, (_, row) => stateAt(row) ?? null);
+}

@@ -5,6 +5,7 @@
 import { type DataType, isFloatType, isNumberType } from '../data-types.ts';
 import { counter, exactSum, extreme, floatSum } from './accumulators.ts';
 import type { AggregateDefinition, AggregateSplit, StateDefinition } from './definitions.ts';
+import { POPULATION_VARIANCE, SUM_OF_SQUARES } from './variance.ts';
 
 /** The type of an exact sum. Floats are always summed as doubles. */
 function sumType(input: DataType): DataType {
@@ -51,6 +52,8 @@ const BASIC_STATES = {
 
 const ALL_STATES = {
   ...BASIC_STATES,
+  var_pop: POPULATION_VARIANCE,
+  sum_of_squares: SUM_OF_SQUARES,
 } satisfies Record<string, StateDefinition>;
 
 export type StateName = keyof typeof ALL_STATES;
@@ -103,6 +106,35 @@ function numberAggregate(split: (type: DataType) => AggregateSplit<StateName> | 
   };
 }
 
+/** Both forms end in PostgreSQL's own formulas, and so give its result types, digits, NULLs and NaNs. */
+function varianceAggregate(name: 'var_pop' | 'var_samp' | 'stddev_pop' | 'stddev_samp'): Definition {
+  const ofFloats: AggregateSplit<StateName> = {
+    states: [
+      ['var_pop', 0],
+      ['count', 0],
+      ['sum', 0],
+    ],
+    final([variances, counts, sums], sql) {
+      const moments = sql.array([counts, sums, sql.binary(variances, '*', counts)], 'float64');
+      return sql.call(`float8_${name}`, sql.aggregate('combine_moments', [moments], sql.isNotNull(variances)));
+    },
+    isFirstState: name === 'var_pop',
+  };
+  const exact: AggregateSplit<StateName> = {
+    states: [
+      ['count', 0],
+      ['sum', 0],
+      ['sum_of_squares', 0],
+    ],
+    final(states, sql) {
+      const totals = states.map((state) => sql.aggregate('sum', [state]));
+      const variance = sql.call('exact_variance', ...totals, sql.integer(name.endsWith('_samp') ? 1 : 0));
+      return name.startsWith('stddev') ? sql.call('exact_root', variance) : variance;
+    },
+  };
+  return numberAggregate((type) => (isFloatType(type) ? ofFloats : exact));
+}
+
 const AGGREGATES: Readonly<Record<string, Definition>> = {
   count: {
     ...COMMUTATIVE,
@@ -135,6 +167,17 @@ const AGGREGATES: Readonly<Record<string, Definition>> = {
   max: extremeAggregate('max'),
   first: valueAtEndAggregate('first'),
   last: valueAtEndAggregate('last'),
+  var_pop: varianceAggregate('var_pop'),
+  var_samp: varianceAggregate('var_samp'),
+  variance: varianceAggregate('var_samp'),
+  stddev_pop: varianceAggregate('stddev_pop'),
+  stddev_samp: varianceAggregate('stddev_samp'),
+  stddev: varianceAggregate('stddev_samp'),
+  sum_of_squares: numberAggregate(() => ({
+    states: [['sum_of_squares', 0]],
+    final: (sums, sql) => sql.aggregate('sum', sums),
+    isFirstState: true,
+  })),
   bool_and: IDEMPOTENT,
   bool_or: IDEMPOTENT,
   every: IDEMPOTENT,
@@ -144,7 +187,12 @@ const AGGREGATES: Readonly<Record<string, Definition>> = {
 };
 
 /** The routines that states and final SQL name in the schema `tsgate`. Every other name is in `pg_catalog`. */
-export const SUPPORT_ROUTINES: ReadonlyMap<string, 'aggregate' | 'function'> = new Map([]);
+export const SUPPORT_ROUTINES: ReadonlyMap<string, 'aggregate' | 'function'> = new Map([
+  ['sum_of_squares', 'aggregate'],
+  ['combine_moments', 'aggregate'],
+  ['exact_variance', 'function'],
+  ['exact_root', 'function'],
+]);
 
 /** The entry for one of SQL's aggregates. An aggregate that the table does not list gets an empty entry. */
 export function aggregateNamed(name: string | undefined): Definition {

@@ -174,3 +174,30 @@ LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
 BEGIN
   RETURN rows OPERATOR(pg_catalog.>) 0;
 END $$;
+
+-- The remaining routines compute variances and standard deviations from partial results.
+
+CREATE OR REPLACE FUNCTION tsgate.add_square(total numeric, value numeric) RETURNS numeric
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN coalesce(total + value * value, total, value * value);
+
+CREATE OR REPLACE AGGREGATE tsgate.sum_of_squares(numeric) (SFUNC = tsgate.add_square, STYPE = numeric, PARALLEL = SAFE);
+
+-- Combines arrays of a count, a sum and a sum of squared deviations, as PostgreSQL combines those of its parallel workers.
+CREATE OR REPLACE AGGREGATE tsgate.combine_moments(double precision[]) (
+  SFUNC = pg_catalog.float8_combine, STYPE = double precision[], INITCOND = '{0,0,0}', PARALLEL = SAFE);
+
+-- PostgreSQL's formula for the variance of integers and numerics. `correction` is 1 for a sample and 0 for a population.
+CREATE OR REPLACE FUNCTION tsgate.exact_variance(n numeric, total numeric, squares numeric, correction integer)
+RETURNS numeric LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN CASE
+  WHEN n <= correction THEN NULL
+  WHEN n * squares = total * total THEN 0
+  ELSE (n * squares - total * total) / (n * (n - correction))
+END;
+
+-- PostgreSQL rounds a standard deviation to the scale of its variance. The root is first taken to so many digits that
+-- rounding twice cannot change the result.
+CREATE OR REPLACE FUNCTION tsgate.exact_root(variance numeric) RETURNS numeric
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN round(sqrt(round(variance, 2 * scale(variance) + 50)), scale(variance));

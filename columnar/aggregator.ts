@@ -8,7 +8,7 @@ import { typeOf } from './expression.ts';
 import { GroupTable } from './group-table.ts';
 import type { BatchEvaluator } from './operators.ts';
 import { type Aggregate, type Aggregation, aggregateType } from './request.ts';
-import type { Layout } from './schema.ts';
+import type { BatchSchema } from './schema.ts';
 import { vectorOf } from './vectors.ts';
 
 interface CompiledAggregate {
@@ -54,7 +54,7 @@ export class Aggregator {
   }
 
   /** Makes an aggregator for batches of a table's rows, whose vectors `layout` describes. */
-  static ofRows(request: Aggregation, layout: Layout): Aggregator {
+  static ofRows(request: Aggregation, layout: BatchSchema): Aggregator {
     const keys = request.groups.map((key) => compileExpression(key, layout));
     const aggregates = request.aggregates.map((aggregate) => ({
       accumulator: STATES[aggregate.fn].update(inputType(aggregate)),

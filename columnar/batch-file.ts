@@ -14,7 +14,7 @@ interface StoredArray {
   readonly length: number;
 }
 
-/** Where a batch lies in its file, and its shape. */
+/** The position of a spilled batch in its file, and what is needed to rebuild its vectors. */
 export interface StoredBatch {
   readonly position: number;
   readonly size: number;
@@ -24,7 +24,10 @@ export interface StoredBatch {
 
 const NO_BYTES = Buffer.alloc(0);
 
-/** Batches on disk, in a temporary file that has no name, so that nothing is left of it however the process ends. */
+/**
+ * Spills batches to a temporary file. The file is unlinked once it is open, so nothing is left behind however the
+ * process ends.
+ */
 export class BatchFile {
   #handle: Promise<FileHandle> | undefined;
   #size = 0;
@@ -37,7 +40,7 @@ export class BatchFile {
       const offset = size;
       parts.push([whole.subarray(0, length), offset]);
       size += Math.ceil((length * whole.BYTES_PER_ELEMENT) / 8) * 8;
-      // Not a Buffer's own constructor, which is deprecated.
+      // A Buffer is recorded as a plain Uint8Array, because calling Buffer's constructor is deprecated.
       return { kind: (whole instanceof Uint8Array ? Uint8Array : whole.constructor) as ArrayKind, offset, length };
     };
     const vectors = batch.vectors.map((given) => {
@@ -49,7 +52,8 @@ export class BatchFile {
       if (vector.kind === 'fixed') return { valid, data: [store(vector.values)] };
       return { valid, data: [store(vector.bytes, vector.ends[batch.length - 1] ?? 0), store(vector.ends)] };
     });
-    // Growing it only when a batch is larger spares the collector, and nothing reads the padding.
+    // The write buffer is reused until a batch outgrows it, to reduce garbage. Stale bytes in the padding are never
+    // read.
     const bytes = this.#spare.length >= size ? this.#spare : Buffer.alloc(Math.ceil(1.25 * size));
     this.#spare = NO_BYTES;
     for (const [array, offset] of parts) {
@@ -84,20 +88,22 @@ export class BatchFile {
     return { length: stored.length, vectors };
   }
 
-  /** Reads each batch while the one before it is being used. Those in memory are given as they are. */
+  /**
+   * Yields the batches in order, reading the next one from disk ahead of time. Batches that are in memory pass through.
+   */
   async *readAll(batches: Iterable<Batch | StoredBatch>): AsyncGenerator<Batch> {
     let next: Promise<Batch> | Batch | undefined;
     for (const batch of batches) {
       const current = await next;
       next = 'position' in batch ? this.read(batch) : batch;
-      // The caller may stop before it.
+      // The caller may stop before it awaits this read, and a failure must not then become an unhandled rejection.
       if (next instanceof Promise) next.catch(() => {});
       if (current !== undefined) yield current;
     }
     if (next !== undefined) yield await next;
   }
 
-  /** Gives back the space of this batch and of all later ones. */
+  /** Frees the file space of this batch and of all batches that were written after it. */
   async dropFrom(stored: StoredBatch): Promise<void> {
     this.#size = stored.position;
     await this.#use('shorten', (handle) => handle.truncate(stored.position));
@@ -127,7 +133,7 @@ export class BatchFile {
   }
 }
 
-/** Whether each value starts where the one before it ends, as in a copy. */
+/** Whether a vector's values are contiguous: each starts where the previous value ends. */
 function isPacked(vector: Vector, length: number): boolean {
   if (vector.kind !== 'binary') return true;
   const { starts, ends } = vector;

@@ -1,4 +1,4 @@
-/** Column batches. They are plain data over typed arrays, so that threads can pass them without copying. */
+/** Batches of columns. A batch is plain data over typed arrays, so threads can pass it without copying. */
 
 export type Value = boolean | number | bigint | string | Uint8Array;
 
@@ -7,11 +7,16 @@ export type FixedArray = Uint8Array | Int32Array | BigInt64Array | Float32Array 
 export interface FixedVector {
   readonly kind: 'fixed';
   readonly values: FixedArray;
-  /** A byte for each row, 0 for NULL; or null where no row is NULL. A NULL row's value means nothing. */
+  /**
+   * A byte for each row, which is 0 for NULL, or null if no row is NULL. A NULL row's element in `values` is arbitrary.
+   */
   readonly valid: Uint8Array | null;
 }
 
-/** Row `i` is `bytes[starts[i]..ends[i]]`. Rows may share bytes, so a dictionary or a page serves as it is. */
+/**
+ * A vector of variable-length values, in which row `i` is `bytes[starts[i]..ends[i]]`. Rows may share bytes, so a
+ * dictionary or a decoded page can be used without copying.
+ */
 export interface BinaryVector {
   readonly kind: 'binary';
   readonly bytes: Uint8Array;
@@ -20,7 +25,7 @@ export interface BinaryVector {
   readonly valid: Uint8Array | null;
 }
 
-/** The same value in every row, such as a tag, or a column that a device lacks. */
+/** A vector with the same value in every row, such as a device's tag, or NULL for a column that the device lacks. */
 export interface ConstantVector {
   readonly kind: 'constant';
   readonly value: Value | null;
@@ -28,7 +33,10 @@ export interface ConstantVector {
 
 export type Vector = FixedVector | BinaryVector | ConstantVector;
 
-/** Once handed over, a batch is never changed by either side. Its arrays hold at least `length` rows. */
+/**
+ * Neither the producer nor the consumer may change a batch after it is passed on. Its arrays may be longer than
+ * `length`.
+ */
 export interface Batch {
   readonly length: number;
   readonly vectors: readonly Vector[];

@@ -3,7 +3,9 @@ import { floorDivide } from './decimal.ts';
 import { keyReader } from './keys.ts';
 import { wordsOf } from './vectors.ts';
 
-/** The start of each time's bucket. */
+/**
+ * Replaces each time in a vector by the start of its bucket. Buckets have the given width and are counted from 1970.
+ */
 export function bucketTimes(times: Vector, length: number, width: bigint): Vector {
   if (width === 1n) return times;
   if (times.kind === 'constant') {

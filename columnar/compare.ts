@@ -26,7 +26,7 @@ export function compareBytes(
   return aEnd - aStart - (bEnd - bStart);
 }
 
-/** Text may be given as a string or as its bytes. */
+/** Compares two values of one type. Text may be given either as a string or as its UTF-8 bytes. */
 export function compareValues(type: DataType, a: Value, b: Value): number {
   if (typeof a === 'number' && typeof b === 'number') return compareNumbers(a, b);
   if (typeof a === 'bigint' || typeof a === 'boolean') return a < b ? -1 : a > b ? 1 : 0;
@@ -36,7 +36,7 @@ export function compareValues(type: DataType, a: Value, b: Value): number {
   return compareBytes(left, 0, left.length, right, 0, right.length);
 }
 
-/** Compares a row, which must not be NULL, with one value. */
+/** Returns a function that compares a row of the vector with a fixed value. The row must not be NULL. */
 export function comparerTo(vector: Vector, type: DataType, value: Value): (row: number) => number {
   if (vector.kind === 'constant' || type === 'decimal') {
     return (row) => compareValues(type, valueAt(vector, type, row) ?? value, value);
@@ -57,7 +57,7 @@ export function comparerTo(vector: Vector, type: DataType, value: Value): (row: 
   return (row) => compareNumbers(values[row], bound);
 }
 
-/** Compares two rows of one vector, neither of them NULL. */
+/** Returns a function that compares two rows of a vector. Neither row may be NULL. */
 export function rowComparer(vector: Vector, type: DataType): (a: number, b: number) => number {
   if (vector.kind === 'constant') return () => 0;
   if (vector.kind === 'binary') {
@@ -77,7 +77,9 @@ export function isNullAt(vector: Vector, row: number): boolean {
   return vector.kind === 'constant' ? vector.value === null : vector.valid !== null && vector.valid[row] === 0;
 }
 
-/** A cell that can be kept after its batch has gone. Text stays bytes, so that nothing is lost or repaired. */
+/**
+ * Copies one cell out of a vector, so that it outlives the batch. Text stays as bytes, so invalid UTF-8 is not altered.
+ */
 export function keepValue(vector: Vector, type: DataType, row: number): Value | null {
   if (vector.kind !== 'binary' || type === 'decimal' || isNullAt(vector, row)) return valueAt(vector, type, row);
   return new Uint8Array(vector.bytes.subarray(vector.starts[row], vector.ends[row]));

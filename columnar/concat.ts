@@ -2,10 +2,10 @@ import type { Batch, BinaryVector, FixedVector, Vector } from './batch.ts';
 import { type DataType, isBinaryType } from './data-types.ts';
 import { bytesOf, newFixedArray } from './vectors.ts';
 
-/** A vector with a slot for each row. */
+/** A vector that stores each row separately, unlike a constant vector. */
 export type FlatVector = FixedVector | BinaryVector;
 
-/** The rows of several batches as one. A single batch is given back as it is. */
+/** Concatenates batches. A single batch is returned without copying. */
 export function concatBatches(types: readonly DataType[], batches: readonly Batch[]): Batch {
   if (batches.length === 1) return batches[0];
   const length = batches.reduce((sum, batch) => sum + batch.length, 0);
@@ -16,7 +16,7 @@ export function flatten(vector: Vector, type: DataType, length: number): FlatVec
   return vector.kind === 'constant' ? concatColumn(type, [{ length, vectors: [vector] }], 0, length) : vector;
 }
 
-/** A copy that holds just the batch's own rows, where the batch may be a few rows of far larger arrays. */
+/** Copies a batch into arrays of exactly its size, so that a few rows do not keep much larger arrays alive. */
 export function copyBatch(types: readonly DataType[], batch: Batch): Batch {
   const vectors = batch.vectors.map((vector, column) =>
     vector.kind === 'constant' ? vector : concatColumn(types[column], [batch], column, batch.length),
@@ -24,7 +24,7 @@ export function copyBatch(types: readonly DataType[], batch: Batch): Batch {
   return { length: batch.length, vectors };
 }
 
-/** The bytes that a batch's rows take, as if none were shared. */
+/** The size of a batch's rows in bytes. Bytes that several rows share are counted once for each row. */
 export function batchBytes({ length, vectors }: Batch): number {
   let size = 0;
   for (const vector of vectors) {
@@ -48,7 +48,8 @@ function concatColumn(type: DataType, batches: readonly Batch[], column: number,
   let at = 0;
   for (const batch of batches) {
     const vector = batch.vectors[column];
-    // Every part has the column's type, which the checker cannot see through the union of arrays.
+    // All the batches have the same array type for this column, but TypeScript cannot tell that from the union of array
+    // types.
     if (vector.kind === 'fixed') values.set(vector.values.subarray(0, batch.length) as never, at);
     else if (vector.kind === 'constant' && vector.value !== null) {
       values.fill(vector.value as never, at, at + batch.length);
@@ -106,7 +107,10 @@ function concatBinary(batches: readonly Batch[], column: number, rows: number, v
   return { kind: 'binary', bytes, starts, ends, valid };
 }
 
-/** Gives the position after the copy. A loop beats making a view until the value is some dozens of bytes long. */
+/**
+ * Copies bytes and returns the position after them in `target`. For up to a few dozen bytes, a loop is faster than
+ * `subarray` and `set`.
+ */
 export function copyBytes(source: Uint8Array, start: number, end: number, target: Uint8Array, at: number): number {
   if (end - start > 48) target.set(source.subarray(start, end), at);
   else for (let from = start, to = at; from < end; ) target[to++] = source[from++];

@@ -1,10 +1,10 @@
-/** The number `units / 10^scale`. */
+/** An exact decimal number, whose value is `units / 10^scale`. */
 export interface Decimal {
   readonly units: bigint;
   readonly scale: number;
 }
 
-/** Takes digits with an optional sign and point. */
+/** Parses decimal digits with an optional sign and decimal point. Exponents are not accepted. */
 export function parseDecimal(text: string): Decimal {
   const point = text.indexOf('.');
   if (point < 0) return { units: BigInt(text), scale: 0 };

@@ -61,9 +61,9 @@ export const SqlState = {
 } as const;
 
 export interface Advice {
-  /** More facts, as sentences. */
+  /** The error's DETAIL field: further facts, in whole sentences. */
   readonly detail?: string | undefined;
-  /** The way out, as sentences. */
+  /** The error's HINT field: advice on how to fix the problem, in whole sentences. */
   readonly hint?: string | undefined;
 }
 
@@ -71,7 +71,7 @@ export interface Warning extends Advice {
   readonly message: string;
 }
 
-/** An error that a client may see. Anything else that is thrown reaches it as an internal error. */
+/** An error that is meant for the client. Any other exception is reported to the client as an internal error. */
 export class SqlError extends Error {
   readonly code: string;
   readonly detail: string | undefined;

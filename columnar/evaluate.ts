@@ -3,13 +3,13 @@ import type { Batch, Value } from './batch.ts';
 import { type Expression, type Filter, negate } from './expression.ts';
 import { compileLeafTest } from './leaf-tests.ts';
 import { type BatchEvaluator, OPERATORS } from './operators.ts';
-import { type Layout, positionIn } from './schema.ts';
+import { type BatchSchema, positionIn } from './schema.ts';
 import { takeRows } from './vectors.ts';
 
 /** Returns a new array with a byte for each row of a batch: 1 where the filter is true, 0 where it is false or NULL. */
 export type Matcher = (batch: Batch) => Uint8Array;
 
-export function compileExpression(expression: Expression, layout: Layout): BatchEvaluator {
+export function compileExpression(expression: Expression, layout: BatchSchema): BatchEvaluator {
   switch (expression.kind) {
     case 'column': {
       const position = positionIn(layout, expression.name);
@@ -33,7 +33,7 @@ export function compileExpression(expression: Expression, layout: Layout): Batch
   }
 }
 
-export function compileFilter(filter: Filter, layout: Layout): Matcher {
+export function compileFilter(filter: Filter, layout: BatchSchema): Matcher {
   if (filter.kind === 'constant') return (batch) => new Uint8Array(batch.length).fill(Number(filter.value));
   if ('operands' in filter) {
     const operands = filter.operands.map((operand) => compileFilter(operand, layout));
@@ -54,7 +54,7 @@ export function compileFilter(filter: Filter, layout: Layout): Matcher {
 }
 
 /** Compiles a filter for testing single rows, such as the tags of a device. */
-export function compileRowFilter(filter: Filter, layout: Layout): (row: readonly (Value | null)[]) => boolean {
+export function compileRowFilter(filter: Filter, layout: BatchSchema): (row: readonly (Value | null)[]) => boolean {
   const match = compileFilter(filter, layout);
   return (row) => match({ length: 1, vectors: row.map((value) => ({ kind: 'constant', value })) })[0] === 1;
 }

@@ -5,7 +5,10 @@ import { type DataType, isBinaryType } from './data-types.ts';
 import { type Key, keyReader } from './keys.ts';
 import { TextRows } from './text-rows.ts';
 
-/** More than the distinct values that a Map can hold, so that two codes pack into one number. */
+/**
+ * A bound on dictionary codes, since a Map holds fewer entries than this. Two codes can thus be packed as `a *
+ * CODE_SPACE + b`.
+ */
 const CODE_SPACE = 2 ** 25;
 
 function intern<T>(codes: Map<T, number>, key: T): number {
@@ -17,14 +20,17 @@ function intern<T>(codes: Map<T, number>, key: T): number {
   return code;
 }
 
-/** Numbers the distinct combinations of some columns' values, from 0, in the order in which they first come. */
+/**
+ * The hash table of a GROUP BY. It numbers the distinct combinations of key values from 0, in order of first
+ * appearance.
+ */
 export class GroupTable {
-  /** For each column, its value in each group. */
+  /** The groups' key values, indexed by key column and then by group number. */
   readonly keys: (Value | null)[][];
   readonly #types: readonly DataType[];
   readonly #codes: Map<Key, number>[];
   readonly #prefixes: Map<number, number>[];
-  /** Where every column is text, as tags are, this takes the place of the maps. */
+  /** A faster hash table that replaces the maps when every key column is text, as tags are. */
   readonly #textRows: TextRows | undefined;
   size = 0;
 
@@ -36,7 +42,7 @@ export class GroupTable {
     this.#textRows = types.length > 0 && types.every(isBinaryType) ? new TextRows(types.length) : undefined;
   }
 
-  /** Each row's group. */
+  /** Returns each row's group number, and adds a group for each new combination of keys. */
   assign(vectors: readonly Vector[], length: number): Int32Array {
     if (this.#textRows !== undefined) return this.#assignTexts(this.#textRows, vectors, length);
     const groups = new Int32Array(length);
@@ -60,7 +66,10 @@ export class GroupTable {
     }
   }
 
-  /** Splits the groups of the earlier columns by one more. Rows come in runs, so most need no look-up. */
+  /**
+   * Subdivides the groups formed by the earlier key columns by one more column. Consecutive rows often have the same
+   * keys, and then skip the hash look-up.
+   */
   #refine(groups: Int32Array, column: number, keyAt: (row: number) => Key): void {
     let lastKey: Key | undefined;
     let lastPrefix = -1;

@@ -1,10 +1,15 @@
 import type { BinaryVector, FixedArray, Value, Vector } from './batch.ts';
 import { asBuffer, bytesOf, wordsOf } from './vectors.ts';
 
-/** Stands for a value in a Map or Set. Two values of one type have the same key just when SQL calls them equal. */
+/**
+ * Represents a value in a Map or Set. Two values of one type have the same key exactly when SQL considers them equal.
+ */
 export type Key = number | bigint | string | null;
 
-/** A 64-bit integer whose high word is within this bound is exact as a double, with room for sums of two. */
+/**
+ * If the upper 32 bits of a 64-bit integer are within this bound, a double holds the integer exactly, and also the sum
+ * of two such integers.
+ */
 export const SMALL_HIGH_WORD = 2 ** 19;
 
 export function keyOf(value: Value | null): Key {

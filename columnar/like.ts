@@ -5,7 +5,10 @@ const ONE = -2;
 
 export type BytesTest = (bytes: Uint8Array, start: number, end: number) => boolean;
 
-/** Matches UTF-8 text. It backs up only to the last `%`, so no pattern can make it take exponential time. */
+/**
+ * Compiles a LIKE pattern for UTF-8 bytes. The matcher backtracks only to the latest `%`, so no pattern takes
+ * exponential time.
+ */
 export function compileLike(pattern: readonly PatternPart[]): BytesTest {
   const steps = pattern.flatMap((part) =>
     part.kind === 'text' ? [...Buffer.from(part.text)] : [part.kind === 'any' ? ANY : ONE],

@@ -1,19 +1,25 @@
 import type { DataType, Precision } from './data-types.ts';
 
-/** A `tag` identifies the device and an `attribute` describes it; both are constant within one. */
+/** The role of a column. Tags identify a device and attributes describe it, so both have one value for each device. */
 export type Category = 'time' | 'tag' | 'attribute' | 'field';
 
 export interface Column {
-  /** Unique within the table, of any length. The gateway shortens names for PostgreSQL. */
+  /**
+   * The column's name, which is unique in its table and may have any length. The gateway shortens long names for
+   * PostgreSQL.
+   */
   readonly name: string;
   readonly type: DataType;
   readonly category: Category;
-  /** For `decimal`: total digits and digits after the point. */
+  /** For a `decimal` column, the total number of digits and the number of digits after the point. */
   readonly digits?: readonly [precision: number, scale: number];
 }
 
 export interface TableSchema {
-  /** At most one has the category `time`, and it is never NULL. A source's own query may have none. */
+  /**
+   * At most one column has the category `time`, and that column is never NULL. A table defined by a query may have no
+   * time column.
+   */
   readonly columns: readonly Column[];
   readonly precision: Precision;
 }
@@ -23,9 +29,9 @@ export function timeColumn(schema: TableSchema): Column | undefined {
 }
 
 /** The names and types of a batch's vectors. */
-export type Layout = readonly Pick<Column, 'name' | 'type'>[];
+export type BatchSchema = readonly Pick<Column, 'name' | 'type'>[];
 
-export function positionIn(layout: Layout, column: string): number {
+export function positionIn(layout: BatchSchema, column: string): number {
   const position = layout.findIndex(({ name }) => name === column);
   if (position < 0) throw new Error(`the batch has no column "${column}"`);
   return position;

@@ -1,13 +1,21 @@
 import type { BinaryVector } from './batch.ts';
 import { copyBytes } from './concat.ts';
 
-/** Numbers the distinct rows of some text columns as they first come, without making a string of any value. */
+/**
+ * A hash table that numbers the distinct rows of text columns in order of first appearance. It works on bytes and
+ * creates no strings.
+ */
 export class TextRows {
   size = 0;
   readonly #width: number;
-  /** Pairs of a row's hash and its number plus one. */
+  /**
+   * The hash table's slots. Each slot is two integers: a row's hash, and the row's number plus one, so that 0 marks a
+   * free slot.
+   */
   #slots = new Int32Array(2 * 64);
-  /** For each row, where its values start in `#bytes`, and then each one's length, or -1 for NULL. */
+  /**
+   * For each distinct row: the offset of its values in `#bytes`, followed by each value's length, which is -1 for NULL.
+   */
   #layouts = new Int32Array(0);
   #bytes = new Uint8Array(0);
   #used = 0;
@@ -16,7 +24,7 @@ export class TextRows {
     this.#width = width;
   }
 
-  /** Each row's number, and the rows that are the first to have theirs. */
+  /** Returns the number assigned to each row, and the positions of the rows that had not been seen before. */
   assign(vectors: readonly BinaryVector[], length: number): { numbers: Int32Array; firsts: number[] } {
     const numbers = new Int32Array(length);
     for (const vector of vectors) addToHashes(numbers, vector);

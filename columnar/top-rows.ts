@@ -5,7 +5,7 @@ import type { DataType } from './data-types.ts';
 import { compileExpression } from './evaluate.ts';
 import { typeOf } from './expression.ts';
 import type { SortKey } from './request.ts';
-import type { Layout } from './schema.ts';
+import type { BatchSchema } from './schema.ts';
 import { takeRows } from './vectors.ts';
 
 interface CompiledSortKey extends SortKey {
@@ -32,7 +32,7 @@ export class TopRows {
   /** The sort keys of the last of the best `count` rows, once there are that many. Only rows before it are candidates. */
   #threshold: readonly (Value | null)[] | undefined;
 
-  constructor(layout: Layout, order: readonly SortKey[], count: number) {
+  constructor(layout: BatchSchema, order: readonly SortKey[], count: number) {
     this.#types = layout.map(({ type }) => type);
     this.#keys = order.map((key) => ({
       ...key,

@@ -15,7 +15,10 @@ export function asBuffer(bytes: Uint8Array): Buffer {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
-/** One cell, for the few places that are not hot. Text that is not UTF-8 is decoded with replacement characters. */
+/**
+ * Reads one cell as a JavaScript value, which is too slow for per-row loops. Invalid UTF-8 is decoded with replacement
+ * characters.
+ */
 export function valueAt(vector: Vector, type: DataType, row: number): Value | null {
   if (vector.kind === 'constant') return vector.value;
   if (vector.valid?.[row] === 0) return null;
@@ -24,7 +27,10 @@ export function valueAt(vector: Vector, type: DataType, row: number): Value | nu
   return type === 'bytes' ? bytes : utf8.decode(bytes);
 }
 
-/** A binary type also takes `Uint8Array`s, which are kept byte for byte. */
+/**
+ * Builds a vector from values. For a variable-length type a value may also be a `Uint8Array`, which is stored
+ * unchanged.
+ */
 export function vectorOf(type: DataType, values: readonly (Value | null)[]): Vector {
   const valid = values.includes(null) ? Uint8Array.from(values, (value) => (value === null ? 0 : 1)) : null;
   if (isBinaryType(type)) return binaryVectorOf(values, valid);
@@ -71,7 +77,7 @@ export function rowsOf(types: readonly DataType[], batch: Batch): (Value | null)
   );
 }
 
-/** Rows `from` up to `to`, sharing the batch's memory. */
+/** Returns the rows from `from` up to but excluding `to`, without copying them. */
 export function sliceBatch(batch: Batch, from: number, to: number): Batch {
   if (from === 0 && to === batch.length) return batch;
   const vectors = batch.vectors.map((vector): Vector => {
@@ -83,7 +89,7 @@ export function sliceBatch(batch: Batch, from: number, to: number): Batch {
   return { length: to - from, vectors };
 }
 
-/** The given rows, in that order. */
+/** Returns a batch of the rows at the given positions, in the given order. */
 export function takeRows(batch: Batch, rows: Int32Array): Batch {
   const vectors = batch.vectors.map((vector): Vector => {
     if (vector.kind === 'constant') return vector;
@@ -94,7 +100,7 @@ export function takeRows(batch: Batch, rows: Int32Array): Batch {
   return { length: rows.length, vectors };
 }
 
-/** Copies whole words, so that no bigint is made and a NaN keeps its bits. */
+/** Copies the chosen elements as 32-bit words, which avoids allocating bigints and preserves the bits of a NaN. */
 function gather<T extends FixedArray>(source: T, rows: Int32Array): T {
   const target = new (source.constructor as new (length: number) => T)(rows.length);
   if (source instanceof Uint8Array) {
@@ -114,7 +120,7 @@ function gather<T extends FixedArray>(source: T, rows: Int32Array): T {
   return target;
 }
 
-/** An array of 4-byte or 8-byte elements as 32-bit words; of a 64-bit integer the low word comes first. */
+/** Views an array of 4-byte or 8-byte elements as 32-bit words. The low word of a 64-bit integer comes first. */
 export function wordsOf(array: FixedArray): Int32Array {
   return new Int32Array(array.buffer, array.byteOffset, array.byteLength >> 2);
 }

@@ -8,7 +8,10 @@ import { fileURLToPath } from 'node:url';
 import asc from 'assemblyscript/asc';
 
 const ROOT = fileURLToPath(new URL('../..', import.meta.url));
-/** No SIMD: the loops gain little from it, and the processors that some virtual machines show would refuse it. */
+/**
+ * The modules are built without SIMD, because the loops gain little from it and some virtual machines do not support
+ * it.
+ */
 const FLAGS = ['-O3', '--runtime', 'stub', '--noAssert', '--initialMemory', '1', '--use', 'abort='];
 
 async function compile(entry) {
@@ -21,7 +24,7 @@ async function compile(entry) {
   return `// Made from assembly/ by \`npm run build:wasm\`.\nexport const WASM_CODE: string =\n  '${code.toString('base64')}';\n`;
 }
 
-/** The text of each `wasm-code.ts`, by its path. */
+/** Compiles every module, and returns the contents of each `wasm-code.ts` by its path. */
 export async function compileAll() {
   const made = new Map();
   for (const top of ['columnar', 'connectors', 'server']) {

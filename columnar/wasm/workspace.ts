@@ -1,4 +1,4 @@
-/** The little of WebAssembly that is used here. Node's own types leave it out. */
+/** Declares the parts of the WebAssembly API that are used here, because Node's type definitions omit them. */
 declare const WebAssembly: {
   Module: new (code: Uint8Array) => object;
   Instance: new (module: object) => { exports: unknown };
@@ -10,11 +10,17 @@ interface Memory {
 }
 
 const PAGE = 65_536;
-/** A module's own tables lie below this address. */
+/** A module's static data lies below this address, so scratch space starts here. */
 const FIRST_FREE = 16_384;
-/** Kernels move several bytes at a time, and may touch this many past the end of an array. */
+/**
+ * The padding after each array. Kernels move several bytes at a time, and may touch this many bytes past an array's
+ * end.
+ */
 const SLACK = 16;
-/** Memory never shrinks, so an instance that an outsize page has grown beyond this is replaced. */
+/**
+ * WebAssembly memory never shrinks, so an instance is replaced once an unusually large input has grown it beyond this
+ * size.
+ */
 const MOST_KEPT = 32 << 20;
 
 /**
@@ -23,7 +29,7 @@ const MOST_KEPT = 32 << 20;
  */
 export class Workspace<Kernels> {
   kernels!: Kernels;
-  /** All of the memory. Taking space can replace it, and detach every view that was made before. */
+  /** A view of the instance's whole memory. Allocating can grow the memory, which detaches every earlier view. */
   bytes!: Uint8Array;
   readonly #module: object;
   #memory!: Memory;
@@ -47,7 +53,7 @@ export class Workspace<Kernels> {
     this.bytes = new Uint8Array(this.#memory.buffer);
   }
 
-  /** The address of that many bytes, which may hold anything. */
+  /** Allocates `size` uninitialised bytes and returns their address. */
   take(size: number): number {
     const address = this.#free;
     this.#free = Math.ceil((address + size + SLACK) / 16) * 16;
@@ -58,13 +64,16 @@ export class Workspace<Kernels> {
     return address;
   }
 
-  /** The same, for space that the next `take` or `put` may use again. */
+  /** Returns the address of `size` temporary bytes, which the next `take` or `put` may overwrite. */
   scratch(size: number): number {
     this.#free = this.take(size);
     return this.#free;
   }
 
-  /** Copies in the elements `from` up to `to`, and gives the address that element 0 would have, modulo 2^32. */
+  /**
+   * Copies the elements from `from` up to `to` into memory. It returns the address that element 0 would have (modulo
+   * 2^32), so that kernels can use the array's own indexes.
+   */
   put(array: ArrayBufferView & { length: number; BYTES_PER_ELEMENT: number }, from = 0, to = array.length): number {
     const width = array.BYTES_PER_ELEMENT;
     const address = this.take((to - from) * width);

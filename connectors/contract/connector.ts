@@ -8,15 +8,24 @@ export interface Credentials {
   readonly password: string | undefined;
 }
 
-/** A foreign server, and who we are there. Both credentials are undefined where no user mapping gives them. */
+/**
+ * A foreign server's options and the login to use there. The user and password are undefined if no user mapping gives
+ * them.
+ */
 export interface Server {
   readonly options: Options;
   readonly credentials: Credentials;
 }
 
-/** A column as DDL declares it. `timestamptz` is `timestamp` here; a raw time is `int64`. */
+/**
+ * A column as CREATE FOREIGN TABLE declares it. A `timestamptz` column has the type `timestamp`, and a time declared as
+ * `bigint` has `int64`.
+ */
 export interface DeclaredColumn {
-  /** Its `column_name`, or else its name. It may differ from the source's in case, and in its type by widening. */
+  /**
+   * The column's `column_name` option, or else its name. The source's column may differ in letter case, and may have a
+   * narrower type.
+   */
   readonly name: string;
   readonly type: DataType;
   readonly options: Options;
@@ -25,48 +34,66 @@ export interface DeclaredColumn {
 export interface TableDefinition {
   readonly server: Server;
   readonly options: Options;
-  /** Empty while they are being inferred. They shape a table that does not exist yet; the gateway does the matching. */
+  /**
+   * The declared columns, or none if they are to be inferred. A connector needs them only for a table that does not
+   * exist yet, since the endpoint matches declared columns to the source's.
+   */
   readonly columns: readonly DeclaredColumn[];
 }
 
 export interface TableListing {
   readonly name: string;
-  /** Set where one source holds several databases, each of which gets a schema. */
+  /** The table's database, if the source holds several. Each database is mapped to a schema of its own. */
   readonly database?: string;
-  /** All the table options that map it. */
+  /** The options of a foreign table that maps this table. */
   readonly options: Options;
 }
 
-/** What a SOURCE argument stands for. */
+/** The server and tables that a SOURCE argument on the command line refers to. */
 export interface SourceAddress {
-  /** Undefined where the wrapper's ready-made server serves. */
+  /** The server to create, or undefined if the wrapper's predefined server will do. */
   readonly server?: Server;
   readonly remoteSchema: string;
   readonly options: Options;
 }
 
 export interface PendingWrite {
-  /** An object that this connector's `writeTarget` returned. */
+  /** The target that this connector's `Table.writeTarget` returned for these rows. */
   readonly target: WriteTarget;
   readonly rowCount: number;
-  /** The checked batches, in the order written. It may read from disk, and may be called more than once. */
+  /**
+   * Yields the batches that `WriteTarget.check` returned, in write order. It may read from disk, and may be called more
+   * than once.
+   */
   batches(): AsyncIterable<Batch>;
 }
 
-/** One kind of source. All errors that it means a client to see are `SqlError`s, and hold no password. */
+/**
+ * A connector implements one kind of source. Errors that are meant for clients must be `SqlError`s, and must not
+ * contain a password.
+ */
 export interface Connector {
   /** The foreign-data wrapper's name. */
   readonly name: string;
   readonly options: OptionSpecs;
-  /** Undefined if the argument is not of this connector's kind. */
+  /** Parses a SOURCE argument, or returns undefined if the argument is meant for another connector. */
   parseSource(source: string): SourceAddress | undefined;
-  /** For IMPORT FOREIGN SCHEMA and SOURCE arguments. `options` are table options that apply to every table. */
+  /**
+   * Lists the tables for IMPORT FOREIGN SCHEMA or a SOURCE argument. `options` are table options that apply to every
+   * table.
+   */
   listTables(server: Server, remoteSchema: string, options: Options, context: Context): Promise<TableListing[]>;
-  /** Gets ready for a SOURCE argument while the catalog starts. True if it is large enough for speed to matter. */
+  /**
+   * Warms up for a SOURCE argument while PostgreSQL starts. It returns true if the source is large enough for warming
+   * up to matter.
+   */
   prepare?(address: SourceAddress, context: Context): Promise<boolean>;
-  /** Checks the options, and gives the table as it is now. It runs for every scan, so keep it cheap. */
+  /** Validates the options and returns the table's current state. It is called for every scan, so it must be cheap. */
   open(definition: TableDefinition, context: Context): Promise<Table>;
-  /** Stores what one transaction wrote through one server, in order. If it fails midway, the error says what was stored. */
+  /**
+   * Stores, in order, what one transaction wrote through one server. If that fails midway, the error must say what was
+   * stored.
+   */
   commit(writes: readonly PendingWrite[], context: Context): Promise<void>;
   close(): Promise<void>;
 }

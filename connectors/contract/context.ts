@@ -3,7 +3,10 @@ import type { StatementIdentity, TransactionIdentity } from './statement.ts';
 
 /** What a connector knows of the statement that it works for. */
 export interface Context {
-  /** Aborted on cancel, on a timeout and when the client goes. Work at the source must then end. */
+  /**
+   * This signal is aborted on a cancel request, a timeout or a disconnect. The connector must then stop its work at the
+   * source.
+   */
   readonly signal: AbortSignal;
   /** The client's statement that the work belongs to. Absent for work that the gateway does at start-up. */
   readonly statement?: StatementIdentity | undefined;
@@ -22,11 +25,17 @@ export interface Participant {
 }
 
 export interface ScanContext extends Context {
-  /** Distinct for each client connection. */
+  /** A number that identifies the client connection. */
   readonly clientId: number;
-  /** For a `consuming` table: true if every row of a batch will be used. Otherwise a batch must have one row. */
+  /**
+   * For a consuming table, true if the client will use every row of a batch. Otherwise each batch must have a single
+   * row, so that no unused row is consumed.
+   */
   readonly readsWhole?: boolean;
-  /** Adds to the figures in `tsgate.scans`: bytes taken from the source, round trips or range reads, files opened. */
+  /**
+   * Adds to the scan's counters in `tsgate.scans`: bytes read from the source, round trips or range reads, and files
+   * opened.
+   */
   count(work: { readonly bytes?: number; readonly requests?: number; readonly files?: number }): void;
   /** Records a statement that was sent to the source, for `tsgate.scans`. It must hold no password. */
   sent(statement: string): void;

@@ -1,24 +1,34 @@
 import type { Aggregation, ColumnReference, Expression, Filter, LimitClause } from '../../columnar/index.ts';
 
-/** `inexact` may let extra rows through but loses none; the gateway checks them again. */
+/**
+ * How well a source applies a filter. An `inexact` filter may let extra rows through but loses none, so the endpoint
+ * rechecks it.
+ */
 export type FilterSupport = 'exact' | 'inexact' | 'unsupported';
 
 export interface ScanRequest<Operand = Expression> {
-  /** The batches' vectors, in this order, each once. It may be empty, and then only the lengths count. */
+  /** The distinct columns to return, in order. If the list is empty, only the number of rows matters. */
   readonly columns: readonly string[];
-  /** Conjuncts that the table did not call `unsupported`. They may name columns that are not in `columns`. */
+  /**
+   * The conditions to apply, joined by AND. The table classified none as `unsupported`. They may read columns that are
+   * not in `columns`.
+   */
   readonly filters: readonly Filter<Operand>[];
-  /** Given only when every condition of the query is an exact filter. Its keys read only `columns`. */
+  /**
+   * The query's ORDER BY and LIMIT, given only if the table applies all the query's conditions exactly. The sort keys
+   * read only `columns`.
+   */
   readonly limitClause?: LimitClause<Operand>;
 }
 
 /**
- * Asks for partial aggregates: batches with a vector for each group key, then one for each aggregate, of the type that
- * `aggregateType` gives. A group may come in any number of rows, which the gateway merges, so a source can group more
- * finely than it was asked. A group without rows must not appear. With no aggregates this lists distinct keys.
+ * Asks for partial aggregates. The result has a vector for each group key and then for each aggregate, with the types
+ * that `resultTypes` gives. A group may be spread over any number of rows, which the endpoint combines, so a source may
+ * group more finely than it was asked to. A group without rows must not appear. A request without aggregates lists the
+ * distinct keys.
  */
 export interface AggregateRequest<Operand = Expression> extends Aggregation<Operand> {
-  /** Conjuncts, all of which the table called `exact`. */
+  /** The conditions to apply, joined by AND. The table classified all of them as `exact`. */
   readonly filters: readonly Filter<Operand>[];
 }
 

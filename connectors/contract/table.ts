@@ -2,51 +2,72 @@ import type { Batch, Column, ColumnReference, Expression, Filter, TableSchema } 
 import type { Context, ScanContext } from './context.ts';
 import type { AggregateRequest, FilterSupport, ScanRequest } from './request.ts';
 
-/** Making a plan reads nothing: the gateway makes several for each query, and runs one. */
+/**
+ * A way to answer a request. Creating a plan must not read data, because the endpoint creates several for a query and
+ * runs only one.
+ */
 export interface Plan {
-  /** A guess, from metadata at hand, of the rows or groups that it gives. */
+  /** An estimate of the number of rows or groups in the result, made from metadata that is already in memory. */
   readonly estimatedRows: number;
   /**
-   * Gives every row, or throws. The gateway pulls batches as the client takes them, may pause for long, and may stop
-   * early; cleaning up belongs in a `finally`. A batch should stay within about 64,000 rows and a few megabytes.
+   * Yields the complete result, or throws. The endpoint pulls batches at the client's pace, so it may pause for a long
+   * time or stop early; clean up in a `finally` block. A batch should stay within about 64,000 rows and a few
+   * megabytes.
    */
   run(context: ScanContext): AsyncIterable<Batch>;
 }
 
 export interface ScanPlan extends Plan {
   /**
-   * True if it gives exactly the request's page, in order. Otherwise it may give any rows, in any order, that include
-   * the first `offset + limit`, and the gateway picks the page.
+   * True if the plan applies the request's ORDER BY, OFFSET and LIMIT itself. Otherwise it may return any rows in any
+   * order, as long as they include the first `offset + limit`, and the endpoint applies the clause.
    */
   readonly limited: boolean;
 }
 
-/** How a table takes rows. The gateway holds them until COMMIT, then gives them to `Connector.commit`. */
+/**
+ * Describes how rows are written to a table. The endpoint buffers the rows until COMMIT, and then passes them to
+ * `Connector.commit`.
+ */
 export interface WriteTarget {
-  /** Equal for tables that show the same rows under the same column names; a transaction reads its writes by it. */
+  /**
+   * Identifies the stored data. Foreign tables with the same rows and column names have the same identity, by which a
+   * transaction finds its own uncommitted rows.
+   */
   readonly identity: string;
-  /** The columns that identify a row, time among them. */
+  /** The columns that identify a row, including the time column. */
   readonly key: readonly string[];
-  /** What a row does to an earlier one of its key: `merge` by column with NULL erasing nothing, `replace` its `columns`, or `keep` both. */
+  /**
+   * What happens when a row's key already exists: `merge` overwrites only with values that are not NULL, `replace`
+   * overwrites all of `columns`, and `keep` stores both rows.
+   */
   readonly onDuplicate: 'merge' | 'replace' | 'keep';
   /** The columns of the batches that `check` returns. They include the key. */
   readonly columns: readonly Column[];
   /**
-   * Runs during INSERT, on a batch of the columns that were given to `Table.writeTarget`; times are never NULL. It throws
-   * for what the source would refuse or damage, fills in what the source would derive, and stores nothing.
+   * Validates a batch during INSERT, without storing it. The batch has the columns that were passed to
+   * `Table.writeTarget`, and no NULL time. The method throws for values that the source would refuse or alter, and
+   * fills in values that the source would derive.
    */
   check(batch: Batch, context: Context): Promise<Batch>;
 }
 
-/** One state of a source's table. The gateway opens it anew for each scan, and keeps one for planning. */
+/**
+ * A source's table as it was when it was opened. The endpoint opens the table again for each scan, and caches one
+ * instance for cost estimates.
+ */
 export interface Table<Operand = Expression> {
   readonly schema: TableSchema;
   /**
-   * What a mapped column that the schema lacks means. By default it is an error. With `null` it is refused when the
-   * table is created but reads as NULL afterwards, since files come and go. With `new` it may be created too.
+   * How to treat a declared column that the source lacks. By default that is an error. With `null`, CREATE FOREIGN
+   * TABLE refuses such a column, but a column that disappears later reads as NULL, since files come and go. With `new`,
+   * it may also be declared, for a later write to create.
    */
   readonly missingColumns?: 'null' | 'new';
-  /** False if the source does not exist yet and the first write will make it. It then has no rows. */
+  /**
+   * False if the table does not exist at the source yet and will be created by the first write. Such a table has no
+   * rows.
+   */
   readonly exists?: boolean;
   /**
    * True if reading removes rows from the source, as from a message queue. The gateway then fetches a batch only when
@@ -62,14 +83,20 @@ export interface Table<Operand = Expression> {
   readonly identity?: string | undefined;
   readonly classify: (filter: Filter<Operand>) => FilterSupport;
   readonly scan: (request: ScanRequest<Operand>) => ScanPlan;
-  /** Undefined declines, and the gateway aggregates a scan itself. */
+  /**
+   * Plans an aggregate request, or returns undefined to decline it. The endpoint then scans the rows and aggregates
+   * them itself.
+   */
   readonly aggregate: (request: AggregateRequest<Operand>) => Plan | undefined;
   /**
-   * Throws, with the way out, if the table cannot take these columns. They are the mapped ones: each has the schema's
-   * type, or where the schema lacks it the declared one.
+   * Prepares to write the foreign table's columns, or throws an error with a hint if they cannot be written. Each
+   * column has the source's type, or its declared type if the source lacks the column.
    */
   writeTarget(columns: readonly Column[], context: Context): Promise<WriteTarget>;
-  /** Whether rows written to a target of another identity may show here once they are committed. Readers are warned. */
+  /**
+   * Whether rows written to a target with another identity may appear in this table after COMMIT. A transaction that
+   * reads this table is then warned that it does not see them yet.
+   */
   mayShow?(target: WriteTarget): boolean;
 }
 

@@ -1,5 +1,6 @@
 import { columnsOnly } from '../common/columns-only.ts';
-import { type Connector, type Logger, required, type Server } from '../contract/index.ts';
+import { required } from '../common/options.ts';
+import type { Connector, Logger, Server } from '../contract/index.ts';
 import { mappingKind, optionSpecs, parseSource, readServer } from './options.ts';
 import { QueryTables } from './query/table.ts';
 import { Client } from './rpc/client.ts';

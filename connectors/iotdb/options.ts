@@ -1,12 +1,6 @@
 import { SqlError, SqlState } from '../../columnar/index.ts';
-import {
-  choice,
-  type OptionSpecs,
-  type Options,
-  required,
-  type Server,
-  type SourceAddress,
-} from '../contract/index.ts';
+import { choice, required } from '../common/options.ts';
+import type { OptionSpecs, Options, Server, SourceAddress } from '../contract/index.ts';
 import { duration } from '../remote/duration.ts';
 import { treeOptions } from '../tree/index.ts';
 import type { Endpoint } from './rpc/connection.ts';

@@ -1,5 +1,6 @@
 import { SqlError, SqlState } from '../../columnar/index.ts';
-import { choice, type OptionSpec, type Options } from '../contract/index.ts';
+import { choice } from '../common/options.ts';
+import type { OptionSpec, Options } from '../contract/index.ts';
 import type { AllowList } from './allow-list.ts';
 
 const flagValues = ['true', 'false'];

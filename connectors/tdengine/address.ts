@@ -1,5 +1,6 @@
 import { SqlError, SqlState } from '../../columnar/index.ts';
-import { required, type Server, type SourceAddress } from '../contract/index.ts';
+import { required } from '../common/options.ts';
+import type { Server, SourceAddress } from '../contract/index.ts';
 import { duration } from '../remote/duration.ts';
 
 /**

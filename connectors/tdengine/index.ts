@@ -1,13 +1,6 @@
 import { columnsOnly } from '../common/columns-only.ts';
-import {
-  type ColumnTable,
-  type Connector,
-  type Context,
-  type Logger,
-  required,
-  type Server,
-  type TableDefinition,
-} from '../contract/index.ts';
+import { required } from '../common/options.ts';
+import type { ColumnTable, Connector, Context, Logger, Server, TableDefinition } from '../contract/index.ts';
 import { ReleaseCache } from '../remote/faults.ts';
 import { ConnectionPool } from '../remote/pool.ts';
 import { endpointKey, endpointOf, parseSource, queryTimeout } from './address.ts';

@@ -1,5 +1,6 @@
 import { SqlError, SqlState } from '../../columnar/index.ts';
-import { choice, type OptionSpec, type Options } from '../contract/index.ts';
+import { choice } from '../common/options.ts';
+import type { OptionSpec, Options } from '../contract/index.ts';
 import { splitPath, unquoteNode } from './path.ts';
 
 export const TIME_COLUMN = 'time';

@@ -1,16 +1,16 @@
 import type { Batch, Column, TableSchema } from '../../columnar/index.ts';
-import {
-  type AggregateRequest,
-  type Context,
-  type FilterSupport,
-  type Plan,
-  required,
-  type ScanContext,
-  type ScanPlan,
-  type ScanRequest,
-  type Table,
-  type TableDefinition,
-  type WriteTarget,
+import { required } from '../common/options.ts';
+import type {
+  AggregateRequest,
+  Context,
+  FilterSupport,
+  Plan,
+  ScanContext,
+  ScanPlan,
+  ScanRequest,
+  Table,
+  TableDefinition,
+  WriteTarget,
 } from '../contract/index.ts';
 import { FilterAnalysis, type LogicalQuery } from './scan/plan/filter-analysis.ts';
 import { aggregateQuery, estimateResult, rebind, scanQuery } from './scan/plan/logical-query.ts';

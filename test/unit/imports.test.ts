@@ -61,7 +61,7 @@ test.each([
   ['server/sql', []],
   ['server/dialect', ['server/sql', 'catalog']],
   ['server/optimizer', ['server/sql', 'catalog', 'columnar']],
-  ['server/fdw', ['server/protocol/wire', 'server/session', 'catalog', 'columnar', CONTRACT]],
+  ['server/fdw', ['server/protocol/wire', 'server/session', 'catalog', 'columnar', CONTRACT, 'connectors/common']],
   ['server/session', ['columnar', CONTRACT]],
   ['server/protocol/wire', []],
   ['catalog', ['columnar', CONTRACT]],

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { type Column, SqlError, SqlState, type TableSchema } from '../../../columnar/index.ts';
-import { type ColumnTable, type Context, choice, type TableDefinition } from '../../contract/index.ts';
+import { choice } from '../../common/options.ts';
+import type { ColumnTable, Context, TableDefinition } from '../../contract/index.ts';
 import { estimateRows } from '../estimate.ts';
 import { DIALECTS } from '../options.ts';
 import type { Client } from '../rpc/client.ts';

@@ -1,4 +1,5 @@
-import { choice, type Options, required } from '../../contract/index.ts';
+import { choice, required } from '../../common/options.ts';
+import type { Options } from '../../contract/index.ts';
 import { duration, invalidOption } from '../../remote/duration.ts';
 import { OFFSET_RESETS } from '../options.ts';
 

@@ -1,5 +1,6 @@
 /** A condition on a single column. It can be tested against min/max statistics, or run on a vector to select rows. */
 import {
+  type BatchSchema,
   type BinaryVector,
   bytesOf,
   type ColumnReference,
@@ -11,7 +12,6 @@ import {
   type FilterLeaf,
   type FixedVector,
   isBinaryType,
-  type Layout,
   positionIn,
   type Value,
   type Vector,
@@ -37,7 +37,7 @@ export interface ColumnPredicate {
   select(vector: Vector, rows: Selection, length: number): Selection;
 }
 
-export function compileColumnPredicate(filter: ColumnCondition, layout: Layout): ColumnPredicate {
+export function compileColumnPredicate(filter: ColumnCondition, layout: BatchSchema): ColumnPredicate {
   const column = positionIn(layout, filter.operand.name);
   const resultForNull = filter.kind === 'null' && !filter.negated;
   const testBounds = boundsTestOf(filter, layout[column].type);
@@ -104,7 +104,7 @@ function membership(values: readonly Value[], negated: boolean, type: DataType):
   };
 }
 
-function kernelOf(filter: ColumnCondition, column: Layout[number]): Kernel {
+function kernelOf(filter: ColumnCondition, column: BatchSchema[number]): Kernel {
   if (filter.kind === 'null') {
     return ({ valid }, rows) => {
       if (valid === null) return filter.negated ? rows : NO_ROWS;

@@ -1,10 +1,10 @@
 import {
   type Batch,
+  type BatchSchema,
   columnsOf,
   compileFilter,
   type Filter,
   isColumn,
-  type Layout,
   positionIn,
   rowsOfMask,
   sliceBatch,
@@ -52,7 +52,7 @@ export async function pickRows(rows: Rows, columns: readonly number[], selection
     : takeRows(whole, selection);
 }
 
-export function compilePredicate(filter: Filter | undefined, layout: Layout): Predicate {
+export function compilePredicate(filter: Filter | undefined, layout: BatchSchema): Predicate {
   if (filter === undefined) return true;
   if (filter.kind === 'constant') return filter.value;
   if (!('operands' in filter)) {

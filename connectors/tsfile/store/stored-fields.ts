@@ -1,5 +1,5 @@
 import { type Column, type DataType, SqlError, SqlState } from '../../../columnar/index.ts';
-import { choice } from '../../contract/index.ts';
+import { choice } from '../../common/options.ts';
 import { seriesOfColumn } from '../../tree/index.ts';
 import { type Field, type FieldType, resolveField, WRITTEN_ENCODINGS } from '../format/writer/fields.ts';
 import type { Destination } from './destination.ts';

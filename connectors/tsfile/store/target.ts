@@ -12,7 +12,8 @@ import {
   type Vector,
   valueAt,
 } from '../../../columnar/index.ts';
-import { type Context, choice, type WriteTarget } from '../../contract/index.ts';
+import { choice } from '../../common/options.ts';
+import type { Context, WriteTarget } from '../../contract/index.ts';
 import { deviceOfTags, type PathPattern, readDevicePattern } from '../../tree/index.ts';
 import { COMPRESSIONS, type WrittenCompression } from '../format/writer/compressors.ts';
 import { checkDate } from '../format/writer/dates.ts';

@@ -1,5 +1,6 @@
 import type { Precision } from '../../../columnar/index.ts';
-import { choice, type Options } from '../../contract/index.ts';
+import { choice } from '../../common/options.ts';
+import type { Options } from '../../contract/index.ts';
 import { type PathPattern, readDevicePattern, readTreeForm, type TreeForm, treeOptions } from '../../tree/index.ts';
 import { type Encoding, TIME_ENCODINGS } from '../format/index.ts';
 

@@ -5,7 +5,8 @@
 
 import { LRUCache } from 'lru-cache';
 import { type Precision, SqlError, SqlState, type Warning } from '../../../columnar/index.ts';
-import { choice, type DeclaredColumn } from '../../contract/index.ts';
+import { choice } from '../../common/options.ts';
+import type { DeclaredColumn } from '../../contract/index.ts';
 import type { TreeForm } from '../../tree/index.ts';
 import type { QueryColumn } from './columns.ts';
 import type { Snapshot, SnapshotFile } from './dataset.ts';

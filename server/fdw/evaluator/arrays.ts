@@ -1,4 +1,4 @@
-/** A batch as array parameters, which `unnest` turns back into rows. */
+/** Passes a batch to the evaluator as one array parameter for each column, which `unnest` turns back into rows. */
 import { type Batch, PG_TYPES, type PgType, type Vector } from '../../../columnar/index.ts';
 import { ByteSink } from '../../protocol/wire/index.ts';
 import { quoteName } from '../fragment/tokens.ts';
@@ -18,7 +18,7 @@ export function arraysOf(columns: readonly Conversion[], batch: Batch): (Buffer 
   return [batch.length, ...columns.map((column, i) => binaryArray(column, batch.vectors[i], batch.length))];
 }
 
-/** A SELECT that gives the rows of `arraysOf`, under the columns' names or the given ones. */
+/** Builds a SELECT that turns the parameters from `arraysOf` into rows, with the given column names. */
 export function selectFromArrays(
   columns: readonly Conversion[],
   names = columns.map(({ name, alias }) => alias ?? name),
@@ -26,13 +26,15 @@ export function selectFromArrays(
   const unnested = columns.map(
     ({ to }, i) => `unnest($${i + 2}::${transportType(to)}[])::${to} AS ${quoteName(names[i])}`,
   );
-  // Set-returning functions in one select list advance together, and unlike those in FROM they store nothing.
+  // Set-returning functions in one select list advance in step and, unlike those in FROM, do not materialise their
+  // rows.
   return `SELECT ${[`generate_series(1, $1::integer) AS ${ROW_NUMBER}`, ...unnested].join(', ')}`;
 }
 
 function binaryArray(column: Conversion, vector: Vector, length: number): Buffer {
   const sink = new ByteSink(128 + 12 * length);
-  // Dimensions, whether there may be NULLs, the element type, the length and the lower bound.
+  // The header of a binary array: the number of dimensions, a flag for NULLs, the element type, the length and the
+  // lower bound.
   for (const word of [1, 1, PG_TYPES[transportType(column.to)].oid, length, 1]) sink.int32(word);
   const writer = columnWriter(column, vector, (values) => binaryWriter(column, values), WITH_LENGTH);
   for (let row = 0; row < length; row++) writeCell(sink, writer, row);

@@ -6,7 +6,7 @@ import { arraysOf, ROW_NUMBER, selectFromArrays } from './arrays.ts';
 
 type TextRows = (string | null)[][];
 
-/** Rows that a statement reads as a relation. */
+/** A stream of batches that a statement on the evaluator reads as a relation. */
 export interface Input {
   readonly columns: readonly Conversion[];
   readonly batches: AsyncIterable<Batch>;
@@ -17,7 +17,7 @@ const ROWS_AT_ONCE = 20_000;
 
 const AS_TEXT = { getTypeParser: () => (text: string) => text } as pg.CustomTypesConfig;
 
-/** How the columns of the evaluator's results are passed on: as the text that PostgreSQL made. */
+/** Describes the columns of an evaluator's result, which are passed on in the text form that PostgreSQL produced. */
 export function textColumns(width: number): Conversion[] {
   return Array.from({ length: width }, () => ({ name: 'result', from: 'text', to: 'text', precision: 'us' }));
 }
@@ -33,7 +33,7 @@ async function run(
   signal: AbortSignal,
 ): Promise<TextRows> {
   signal.throwIfAborted();
-  // The server notices a closed socket, and ends the statement.
+  // Closing the socket cancels the statement, because PostgreSQL checks for a lost connection while it runs.
   const cut = (): void => void client.connection.stream.destroy();
   signal.addEventListener('abort', cut);
   try {
@@ -47,7 +47,10 @@ async function run(
   }
 }
 
-/** Has PostgreSQL compute, on connections without rights, whatever in a fragment is not ours to compute. */
+/**
+ * Runs the parts of a fragment that neither a source nor `columnar` can compute, on unprivileged connections to
+ * PostgreSQL.
+ */
 export class Evaluator {
   readonly #login: pg.ClientConfig;
   readonly #pool: pg.Pool;
@@ -68,7 +71,7 @@ export class Evaluator {
     }
   }
 
-  /** Tells an aggregate from any other function. */
+  /** The names of PostgreSQL's aggregates, by which the planner tells an aggregate call from a function call. */
   aggregateNames(): Promise<ReadonlySet<string>> {
     const sql = "SELECT DISTINCT proname FROM pg_proc WHERE prokind = 'a'";
     this.#aggregateNames ??= this.query(sql, [], new AbortController().signal).then(
@@ -81,7 +84,7 @@ export class Evaluator {
     return this.#aggregateNames;
   }
 
-  /** The rows of a batch for which a condition is true, ascending. */
+  /** Returns the positions of the batch's rows for which a condition is true, in ascending order. */
   async matching(
     condition: string,
     columns: readonly Conversion[],
@@ -93,7 +96,9 @@ export class Evaluator {
     return Int32Array.from(JSON.parse(`[${list ?? ''}]`));
   }
 
-  /** Runs a statement over one batch that is at hand. `compose` gets the subquery that stands for it. */
+  /**
+   * Runs a statement over one batch. `compose` builds the statement, given a subquery that returns the batch's rows.
+   */
   async overBatch(
     compose: (relation: string) => string,
     columns: readonly Conversion[],
@@ -103,7 +108,9 @@ export class Evaluator {
     return textBatch(await this.query(compose(`(${selectFromArrays(columns)})`), arraysOf(columns, batch), signal));
   }
 
-  /** The same over inputs of any size, which go into temporary tables on a connection of their own. */
+  /**
+   * Runs a statement over inputs of any size, which are first copied into temporary tables on a dedicated connection.
+   */
   async *overStreams(
     compose: (relations: readonly string[]) => string,
     inputs: readonly Input[],
@@ -138,7 +145,8 @@ async function load(
   { columns, batches }: Input,
   signal: AbortSignal,
 ): Promise<string> {
-  // A table cannot have a column called xmin, but a subquery can.
+  // The temporary table's columns are numbered, and renamed in a subquery, since a table cannot have a column named
+  // `xmin` or `ctid`.
   const names = columns.map((_, i) => `c${i}`);
   const rows = `SELECT ${names.join(', ')} FROM (${selectFromArrays(columns, names)}) AS batch`;
   await run(

@@ -1,15 +1,18 @@
 import { parseArray } from '../../protocol/wire/index.ts';
 import { is, isArguments, split, type Token, type Tokens } from './tokens.ts';
 
-/** A constant or a parameter. Without a `type` it has that of the column that it is compared with. */
+/** A constant or a parameter. A literal without a `type` takes the type of the column that it is compared with. */
 export interface Literal {
   readonly kind: 'literal';
-  /** Undefined while a parameter's value is not known. */
+  /** The value as text, null for NULL, or undefined for a parameter whose value is not known yet. */
   readonly text: string | null | undefined;
   readonly type: string | undefined;
 }
 
-/** The shapes that pushdown can use. Implicit casts do not show, just as in the text. */
+/**
+ * The syntax of a fragment's expression, as far as pushdown can use it. Implicit casts are absent, because postgres_fdw
+ * does not print them.
+ */
 export type FragmentExpression =
   | Literal
   | { readonly kind: 'column'; readonly name: string }
@@ -80,7 +83,7 @@ function readAtom(token: Token): FragmentExpression {
   }
 }
 
-/** Casts that change no value, as clients put on their parameters. */
+/** Matches casts that cannot change a literal's value, which clients often put on their parameters. */
 const HARMLESS_CAST =
   /^(?:character varying(\[\])? text\1|smallint (?:integer|bigint|numeric)|integer (?:bigint|numeric)|bigint numeric)$/;
 
@@ -103,7 +106,10 @@ function readOperation(tokens: Tokens, at: number): FragmentExpression {
   return { kind, op: token.text, left, right: readExpression(tokens.slice(at + (kind === 'binary' ? 1 : 2))) };
 }
 
-/** An array's elements: null for a NULL array, undefined if they cannot be told. */
+/**
+ * Returns the elements of an array expression, null if the array is NULL, or undefined if the elements cannot be
+ * determined.
+ */
 export function elementsOf(array: FragmentExpression): readonly FragmentExpression[] | null | undefined {
   if (array.kind === 'array') return array.elements;
   if (array.kind !== 'literal' || !array.type?.endsWith('[]')) return undefined;

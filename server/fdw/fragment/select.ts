@@ -1,14 +1,14 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { is, split, type Tokens, unreadable } from './tokens.ts';
 
-/** A SELECT from postgres_fdw, cut into its clauses. */
+/** A SELECT statement from postgres_fdw, split into its clauses. */
 export interface Select {
   readonly tokens: Tokens;
   readonly targets: readonly Tokens[];
-  /** The descriptor of its table; undefined if it reads a join. */
+  /** The descriptor of the table that the statement reads, or undefined if it reads a join. */
   readonly table: string | undefined;
   readonly conditions: readonly Tokens[];
-  /** Positions in `targets`, from 0. */
+  /** The GROUP BY clause, as zero-based positions in `targets`. */
   readonly groupBy: readonly number[];
   readonly having: Tokens;
   readonly orderBy: readonly Tokens[];
@@ -24,7 +24,7 @@ export function refuseChange(): SqlError {
   });
 }
 
-/** The descriptor in a `wrapper."descriptor"` that starts at a position. */
+/** If the tokens at a position are a table name of the form `wrapper."descriptor"`, returns the descriptor. */
 export function tableAt(tokens: Tokens, at: number): string | undefined {
   const name = tokens[at + 2];
   const alias = tokens[at];
@@ -44,7 +44,7 @@ export function readSelect(all: Tokens): Select {
   };
   const from = clause('FROM');
   return {
-    // Nothing can change a row once it is read, so FOR UPDATE and FOR SHARE have nothing to do.
+    // FOR UPDATE and FOR SHARE are dropped, because sources have no row locks and their rows cannot be updated.
     tokens: all.slice(
       0,
       starts.find((at) => is(all[at], 'FOR')),

@@ -1,7 +1,8 @@
 /**
- * The SQL that postgres_fdw writes, as nested tokens. Its dialect is small and regular: keywords are in upper case, bare
- * names in lower case, and every operation is in parentheses. So what we recognise can be matched by shape, and the rest
- * handed back to PostgreSQL word for word, with no name cut at 63 bytes on the way.
+ * Splits the SQL that postgres_fdw writes into nested tokens. That SQL is small and regular: keywords are in upper
+ * case, bare names are in lower case, and every operation is in parentheses. The planner can therefore match simple
+ * patterns, and hand everything else to the evaluator word for word. Unlike PostgreSQL's parser, this tokenizer does
+ * not truncate names at 63 bytes.
  */
 import { createHash } from 'node:crypto';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
@@ -11,7 +12,7 @@ export type Token =
   | { readonly kind: 'name'; readonly text: string; readonly quoted: boolean }
   /** A quoted constant, or a parameter's value. */
   | { readonly kind: 'string'; readonly text: string | null }
-  /** What stands for a parameter in EXPLAIN. */
+  /** The placeholder that postgres_fdw writes for a parameter in EXPLAIN. */
   | { readonly kind: 'unknown' }
   | { readonly kind: 'group'; readonly open: string; readonly items: Tokens };
 
@@ -76,7 +77,7 @@ export function unreadable(): SqlError {
   return new SqlError(SqlState.internalError, 'could not understand a statement from postgres_fdw');
 }
 
-/** Whether a token is that keyword, operator or mark. */
+/** Whether a token is the given keyword, operator or punctuation mark. */
 export function is(token: Token | undefined, text: string): boolean {
   return (token?.kind === 'keyword' || token?.kind === 'operator' || token?.kind === 'mark') && token.text === text;
 }
@@ -90,7 +91,7 @@ export function split(tokens: Tokens, separator: string): Tokens[] {
   return parts;
 }
 
-/** Every name in the tokens, at any depth, but those of functions. */
+/** Lists the names in the tokens at any depth, except for function names. */
 export function namesIn(tokens: Tokens): string[] {
   return tokens.flatMap((token, i) => {
     if (token.kind === 'group') return namesIn(token.items);
@@ -102,13 +103,19 @@ export function isArguments(token: Token | undefined): token is Extract<Token, {
   return token?.kind === 'group' && token.open === '(';
 }
 
-/** A name for the evaluator, which would cut a long one and so confuse it with another. */
+/**
+ * Quotes a name for the evaluator. A long name is replaced by a hash, since PostgreSQL would truncate it and might
+ * confuse it with another.
+ */
 export function quoteName(name: string): string {
   const fitting = Buffer.byteLength(name) > 63 ? createHash('sha1').update(name).digest('hex') : name;
   return `"${fitting.replaceAll('"', '""')}"`;
 }
 
-/** Lets a renderer put its own text in place of `count` tokens. */
+/**
+ * A callback with which `render` replaces `count` tokens at a position by other SQL. It returns undefined to keep the
+ * token.
+ */
 export type Substitute = (tokens: Tokens, at: number) => { readonly sql: string; readonly count: number } | undefined;
 
 export function render(tokens: Tokens, substitute?: Substitute): string {

@@ -1,4 +1,4 @@
-/** Which PostgreSQL types can show which of a source's types. */
+/** Matches the types that a foreign table declares with the data types of its source. */
 import {
   type Column,
   DATA_TYPES,
@@ -9,13 +9,11 @@ import {
   type Precision,
 } from '../../../columnar/index.ts';
 
-export type { PgType };
-
-/** How a vector becomes a PostgreSQL column. */
+/** Describes how a vector of a source's type is converted to a PostgreSQL column. */
 export interface Conversion {
-  /** For messages. */
+  /** The column's name in error messages. */
   readonly name: string;
-  /** What the evaluator calls it, if not by its name. */
+  /** The column's name in SQL for the evaluator, if that differs from `name`. */
   readonly alias?: string;
   readonly from: DataType;
   readonly to: PgType;
@@ -26,12 +24,15 @@ export function isTimestamp(type: string | undefined): boolean {
   return type === 'timestamp with time zone' || type === 'timestamp without time zone';
 }
 
-/** A type as PostgreSQL prints it, without its modifiers. `varchar` differs from `text` only in those. */
+/**
+ * Removes the modifiers from a type name as PostgreSQL prints it. `varchar` becomes `text`, from which it differs only
+ * by its modifier.
+ */
 export function baseType(declared: string): string {
   return declared.replace(/\(.*\)/, '').replace(/^character varying/, 'text');
 }
 
-/** The source type that holds a declared type best; undefined for a type that no column can have. */
+/** Returns the data type that best holds a declared type, or undefined if no mapped column can have that type. */
 export function naturalType(declared: string): DataType | undefined {
   return dataTypeOf(baseType(declared));
 }
@@ -41,7 +42,10 @@ export function inferredType({ type, digits }: Column, rawTimes: boolean): strin
   return type === 'decimal' && digits !== undefined ? `numeric(${digits.join(',')})` : defaultPgType(type);
 }
 
-/** False also where a modifier would round values, which the source would then filter and group unrounded. */
+/**
+ * Whether a source column can be declared with a type. A modifier that would round values is refused, because the
+ * source would filter and group the unrounded values.
+ */
 export function canShow(column: Column, precision: Precision, declared: string): boolean {
   const type = baseType(declared) as PgType;
   if (!DATA_TYPES[column.type].shownAs.includes(type)) return false;

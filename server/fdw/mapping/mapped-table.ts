@@ -5,9 +5,9 @@ import { baseType, type Conversion, canShow, naturalType } from './column-types.
 
 /** A foreign table's column. Its `name` is the one that fragments use. */
 export interface MappedColumn extends Conversion {
-  /** The type as PostgreSQL prints it, with any modifiers. */
+  /** The column's declared type as PostgreSQL prints it, with any modifiers. */
   readonly declared: string;
-  /** Undefined if the source lacks it, in which case it reads as NULL. */
+  /** The matching column of the source. If the source has none, this is undefined and the column reads as NULL. */
   readonly source: Column | undefined;
 }
 
@@ -21,7 +21,10 @@ export function declaredColumns(descriptor: TableDescriptor): DeclaredColumn[] {
   });
 }
 
-/** A foreign table's columns, matched with those that its source has now. A mismatch shows when the column is used. */
+/**
+ * Matches a foreign table's columns with the source's current columns. A mismatch raises an error only when the column
+ * is used.
+ */
 export class MappedTable {
   readonly descriptor: TableDescriptor;
   readonly connector: Connector;
@@ -38,17 +41,17 @@ export class MappedTable {
       this.#declared.set(name, [...(this.#declared.get(name) ?? []), type]);
   }
 
-  /** The same mapping over another view of the source, such as one with a transaction's own writes. */
+  /** Applies the same column mapping to another `Table`, such as one that includes a transaction's uncommitted rows. */
   over(table: Table): MappedTable {
     return new MappedTable(this.descriptor, this.connector, table);
   }
 
-  /** The table's columns among some names, each once. */
+  /** Returns the foreign table's columns whose names are in a list, without duplicates. */
   columnsNamed(names: readonly string[]): MappedColumn[] {
     return [...new Set(names)].flatMap((name) => this.column(name) ?? []);
   }
 
-  /** Undefined if the foreign table has no such column. */
+  /** Returns the column with this name, or undefined if the foreign table has none. */
   column(name: string): MappedColumn | undefined {
     const [declared, ...others] = this.#declared.get(name) ?? [];
     if (declared === undefined) return undefined;
@@ -93,7 +96,8 @@ export class MappedTable {
     const exact = this.#sources.get(name);
     if (exact !== undefined) return exact;
     const lower = name.toLowerCase();
-    // A source column that another of ours names exactly is that one's: "a" and "A" can be two columns.
+    // When letter case is ignored, skip source columns that another declared column names exactly, since "a" and "A"
+    // can both exist.
     const alike = this.table.schema.columns.filter(
       (column) => column.name.toLowerCase() === lower && !this.#declared.has(column.name),
     );

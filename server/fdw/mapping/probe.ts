@@ -1,7 +1,11 @@
-/** Answers the questions that DDL puts to a source; `tsgate.probe` asks them. */
+/**
+ * Serves `tsgate.probe`, through which DDL lists a source's tables, infers a table's columns and checks declared
+ * columns.
+ */
 
 import { SqlError, SqlState } from '../../../columnar/index.ts';
-import { type Context, choice } from '../../../connectors/contract/index.ts';
+import { choice } from '../../../connectors/common/options.ts';
+import type { Context } from '../../../connectors/contract/index.ts';
 import type { Probe } from '../descriptors.ts';
 import { inferredType } from './column-types.ts';
 import type { Sources } from './sources.ts';
@@ -24,7 +28,8 @@ export async function answerProbe(probe: Probe, sources: Sources, context: Conte
       if (!probe.known.includes(name)) throw missing;
       context.warn({ message: missing.message, detail: 'It reads as NULL.', hint: 'Drop it, or correct the options.' });
     } else if (exists && !probe.known.includes(name)) {
-      // It may be meant as a new column, or be a typing error that would otherwise read as NULL in silence.
+      // The column may be intended for later writes, but it may also be a typing error that would silently read as
+      // NULL.
       context.warn({ message: `${missing.message} yet`, detail: 'It reads as NULL until an INSERT fills it.' });
     }
   }

@@ -1,3 +1,4 @@
+import { LRUCache } from 'lru-cache';
 import { addressOption, NO_LOGIN } from '../../../catalog/index.ts';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Connector, Context, Credentials, Options, Server } from '../../../connectors/contract/index.ts';
@@ -9,13 +10,13 @@ const NOBODY: Credentials = { user: undefined, password: undefined };
 const KEPT_FOR_PLANNING = 32;
 const PLANNING_AGE_MS = 30_000;
 
-/** The tables of one foreign server, as one client reaches them under one user mapping. */
+/** Opens the tables of one foreign server, for one client and with one user mapping's credentials. */
 export class Sources {
   readonly connector: Connector;
   readonly #server: ServerDescriptor;
   readonly #login: Credentials;
   readonly #session: Session;
-  readonly #recent = new Map<string, { readonly table: MappedTable; readonly opened: number }>();
+  readonly #recent = new LRUCache<string, MappedTable>({ max: KEPT_FOR_PLANNING, ttl: PLANNING_AGE_MS });
 
   constructor(server: ServerDescriptor, connector: Connector, user: string, password: string, session: Session) {
     this.#server = server;
@@ -27,7 +28,7 @@ export class Sources {
     };
   }
 
-  /** Parts a table's options into the server's, which only a temporary view may carry, and its own. */
+  /** Separates a table's options into server options, which only a temporary view may have, and true table options. */
   locate(given: Options): { readonly server: Server; readonly options: Options } {
     const { server: serverSpecs, table: tableSpecs } = this.connector.options;
     const entries = Object.entries(given).filter(([name]) => name !== 'time_type');
@@ -56,7 +57,7 @@ export class Sources {
     return { server: { options: Object.fromEntries(ofServer), credentials }, options };
   }
 
-  /** The table as it is now, whether its source exists or not. */
+  /** Opens a table in its current state, even if it does not exist at the source yet. */
   async inspect(descriptor: TableDescriptor, context: Context): Promise<MappedTable> {
     const definition = { ...this.locate(descriptor.options), columns: declaredColumns(descriptor) };
     const table = await this.connector.open(definition, context);
@@ -72,15 +73,16 @@ export class Sources {
   async open(text: string, context: Context): Promise<MappedTable> {
     this.#recent.delete(text);
     const table = await this.inspect(parseDescriptor<TableDescriptor>(text), context);
-    this.#recent.set(text, { table, opened: Date.now() });
-    if (this.#recent.size > KEPT_FOR_PLANNING) this.#recent.delete(this.#recent.keys().next().value as string);
+    this.#recent.set(text, table);
     return table;
   }
 
-  /** For costs, which can be a little out of date, and of which each query asks for several. */
+  /**
+   * Returns a recently opened table for cost estimates. A query asks for several estimates, and they may be slightly
+   * out of date.
+   */
   recent(text: string): MappedTable | undefined {
-    const recent = this.#recent.get(text);
-    return recent !== undefined && Date.now() - recent.opened < PLANNING_AGE_MS ? recent.table : undefined;
+    return this.#recent.get(text);
   }
 
   #serverOptions(): Options {

@@ -1,4 +1,4 @@
-/** A fragment that aggregates one table. */
+/** Plans and runs a fragment that aggregates a single table. */
 import {
   Aggregator,
   type Batch,
@@ -13,14 +13,17 @@ import type { AggregateRequest, Plan, Table } from '../../../connectors/contract
 import { textColumns } from '../evaluator/evaluator.ts';
 import type { Select } from '../fragment/select.ts';
 import type { MappedTable } from '../mapping/mapped-table.ts';
-import { type AggregateShape, shapeOf } from './aggregate-shape.ts';
 import { readConditions } from './conditions.ts';
 import { estimateRows, PROHIBITIVE, reducedCost } from './costs.ts';
 import { describeAggregate } from './describe.ts';
 import type { Planned, RunContext } from './planned.ts';
 import { keepsNothing, layoutOf, readRows, runPlan } from './read-rows.ts';
+import { type SplitAggregation, splitAggregation } from './split-aggregation.ts';
 
-/** Cells of groups that are held in memory. Beyond this many they go to the evaluator, which can spill to disk. */
+/**
+ * The most cells (groups times columns) to hold in memory. Larger results are passed to the evaluator in parts, since
+ * it can spill to disk.
+ */
 const MAX_CELLS = 1_000_000;
 
 export function planAggregate(
@@ -29,25 +32,27 @@ export function planAggregate(
   aggregateNames: ReadonlySet<string>,
 ): Planned | undefined {
   const conditions = readConditions(select.conditions, mapped);
-  const shape = mapped.table.consuming ? undefined : shapeOf(select, conditions.residual, mapped, aggregateNames);
-  if (shape === undefined) return undefined;
+  const split = mapped.table.consuming
+    ? undefined
+    : splitAggregation(select, conditions.residual, mapped, aggregateNames);
+  if (split === undefined) return undefined;
   const request: AggregateRequest = {
     filters: conditions.filters,
-    groups: shape.keys.map(({ column, width = 1n }) =>
+    groups: split.keys.map(({ column, width = 1n }) =>
       width > 1n ? timeBucket(reference(column.source), width) : reference(column.source),
     ),
-    aggregates: shape.partials.aggregates,
+    aggregates: split.partials.aggregates,
   };
   return {
     cost() {
-      if (!shape.worthwhile) return PROHIBITIVE;
+      if (!split.worthwhile) return PROHIBITIVE;
       const estimate = estimateRows(mapped.table, conditions);
       const groups = select.groupBy.length === 0 ? 1 : (pushed(mapped.table, request)?.estimatedRows ?? 200);
       return reducedCost(estimate, Math.min(groups, estimate.kept / 10), true);
     },
     run: (context) => ({
-      columns: shape.direct?.map(({ column }) => column) ?? textColumns(select.targets.length),
-      batches: finish(shape, groupsOf(mapped, requestsFor(mapped.table, request, shape), context), context),
+      columns: split.direct?.map(({ column }) => column) ?? textColumns(select.targets.length),
+      batches: finish(split, groupsOf(mapped, requestsFor(mapped.table, request, split), context), context),
     }),
   };
 }
@@ -58,7 +63,7 @@ function pushed(table: Table, request: AggregateRequest): Plan | undefined {
   return exact ? table.aggregate(request) : undefined;
 }
 
-function requestsFor(table: Table, request: AggregateRequest, { fromEpochOn }: AggregateShape): AggregateRequest[] {
+function requestsFor(table: Table, request: AggregateRequest, { fromEpochOn }: SplitAggregation): AggregateRequest[] {
   const time = timeColumn(table.schema);
   if (keepsNothing(request.filters)) return [];
   if (!fromEpochOn || time === undefined) return [request];
@@ -72,7 +77,10 @@ function requestsFor(table: Table, request: AggregateRequest, { fromEpochOn }: A
   ];
 }
 
-/** Merged groups. Where there is more than one batch, a group may be in several. */
+/**
+ * Yields the groups with their partial results combined. If there is more than one batch, a group may appear in several
+ * of them.
+ */
 async function* groupsOf(
   mapped: MappedTable,
   requests: readonly AggregateRequest[],
@@ -100,17 +108,17 @@ async function* groupsOf(
 }
 
 async function* finish(
-  shape: AggregateShape,
+  split: SplitAggregation,
   groups: AsyncGenerator<Batch>,
   { evaluator, signal }: RunContext,
 ): AsyncGenerator<Batch> {
-  const { keys, partials, direct } = shape;
+  const { keys, partials, direct } = split;
   const columns = [...keys.map(({ column }) => column), ...partials.columns];
   const answer = async (batch: Batch): Promise<Batch> =>
     direct === undefined || batch.length === 0
-      ? evaluator.overBatch(shape.compose, columns, batch, signal)
+      ? evaluator.overBatch(split.compose, columns, batch, signal)
       : { length: batch.length, vectors: direct.map(({ position }) => batch.vectors[position]) };
-  if (shape.mayRepeat) {
+  if (split.mayRepeat) {
     for await (const batch of groups) yield await answer(batch);
     return;
   }
@@ -126,7 +134,7 @@ async function* finish(
         yield* [first.value, second.value];
         yield* groups;
       })();
-      yield* evaluator.overStreams(([relation]) => shape.compose(relation), [{ columns, batches: all }], signal);
+      yield* evaluator.overStreams(([relation]) => split.compose(relation), [{ columns, batches: all }], signal);
     }
   } finally {
     await groups.return(undefined);

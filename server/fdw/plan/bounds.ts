@@ -1,4 +1,7 @@
-/** Where a constant lies among the values that a column can hold, so that a comparison can be put in its own type. */
+/**
+ * Locates a constant among the values that a column can hold, so that a comparison can be done in the column's own
+ * type. For example, for an integer column, `v > 2.5` becomes `v > 2`.
+ */
 
 import {
   DATA_TYPES,
@@ -12,8 +15,9 @@ import { parseDate, parseTimestamp } from '../../protocol/wire/index.ts';
 import { baseType, type Conversion, isTimestamp } from '../mapping/column-types.ts';
 
 /**
- * The least value that compares as equal or greater, and the greatest that compares as equal or less; undefined where
- * there is none. They are the same if one value is equal, and `atOrAbove` is the greater if none is.
+ * The column values nearest to a constant: the least that is greater than or equal to the constant, and the greatest
+ * that is less than or equal to it. For 2.5 and an integer column they are 3 and 2. A bound is undefined if there is no
+ * such value.
  */
 export interface Bounds {
   readonly atOrAbove: Value | undefined;
@@ -26,10 +30,10 @@ const EXACT_NUMBER_TYPES = ['smallint', 'integer', 'bigint', 'numeric'];
 const isFloat = (type: string | undefined): boolean => type === 'real' || type === 'double precision';
 const only = (value: Value): Bounds => ({ atOrAbove: value, atOrBelow: value });
 
-/** Undefined where we do not know how PostgreSQL compares the two. */
+/** Returns undefined if it is not known how PostgreSQL compares the column's type with the constant's type. */
 export function boundsOf(column: Conversion, text: string, literalType: string | undefined): Bounds | undefined {
   const { from, to } = column;
-  // A constant's modifier has been applied already.
+  // PostgreSQL has already applied any type modifier to the constant, so only the base type matters.
   const type = literalType === undefined ? undefined : baseType(literalType);
   const ownType = type === undefined || type === to;
   if (from === 'boolean') return ownType ? only(text[0] === 't') : undefined;
@@ -47,19 +51,19 @@ export function boundsOf(column: Conversion, text: string, literalType: string |
   if (from === 'float64') return only(value);
   if (from === 'float32') return float32Bounds(value);
   if (!Number.isFinite(value)) return exactBounds(from, text);
-  // PostgreSQL would round the column to a double, which from here on makes neighbours equal.
+  // PostgreSQL would convert the column to double, and from 2^53 on that makes neighbouring integers equal.
   if (Math.abs(value) >= 2 ** 53 && DATA_TYPES[from].bits === 64) return undefined;
   return integerBounds(from, BigInt(Math.ceil(value)), BigInt(Math.floor(value)));
 }
 
-/** From where a constant lies among times, where it lies for a comparison with the start of each time's bucket. */
+/** Converts the bounds for comparing a constant with a bucket's start into bounds on the time itself. */
 export function boundsOfBuckets({ atOrAbove, atOrBelow }: Bounds, width: bigint): Bounds {
   const above = typeof atOrAbove === 'bigint' ? -floorDivide(-atOrAbove, width) * width : FAR;
   const below = typeof atOrBelow === 'bigint' ? floorDivide(atOrBelow, width) * width + width - 1n : -FAR;
   return integerBounds('int64', above, below);
 }
 
-/** Undefined in the rare case that reading the digits as a double first could round them the other way. */
+/** Parses a `real`. It returns undefined in the rare case where rounding to a double first could change the result. */
 function readFloat32(text: string): number | undefined {
   const double = Number(text);
   const single = Math.fround(double);
@@ -89,7 +93,7 @@ function timeBounds({ from, precision }: Conversion, text: string): Bounds | und
   if (parsed === undefined) return undefined;
   const value = BigInt(parsed);
   if (from === 'date') return integerBounds(from, value, value);
-  // A thousand nanoseconds show as the same microsecond.
+  // PostgreSQL has only microseconds, so a thousand different nanosecond times all equal the constant.
   if (precision === 'ns') return integerBounds(from, value * 1000n, value * 1000n + 999n);
   return fractionBounds(from, value, BigInt(1e6 / UNITS_PER_SECOND[precision]));
 }

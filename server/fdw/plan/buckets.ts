@@ -1,4 +1,7 @@
-/** Recognises the expressions of time that are constant on epoch-aligned buckets. */
+/**
+ * Recognises expressions of the time column that are constant within fixed-width buckets counted from 1970, such as
+ * `date_bin`.
+ */
 import { UNITS_PER_SECOND } from '../../../columnar/index.ts';
 import { parseFixedInterval, parseTimestamp } from '../../protocol/wire/index.ts';
 import type { FragmentExpression } from '../fragment/expression.ts';
@@ -8,15 +11,17 @@ import { columnOf, type SourceColumn } from './source-column.ts';
 
 export interface Bucketing {
   readonly column: SourceColumn;
-  /** In the source's units. */
+  /** The width of the buckets, in the source's time units. */
   readonly width: bigint;
-  /** True if the expression is the start of that bucket, and nothing else. */
+  /** True if the expression's value is exactly the start of the bucket. */
   readonly isStart: boolean;
-  /** True if it holds only from 1970 on, since integer division rounds towards zero. */
+  /**
+   * True if the expression is constant within buckets only from 1970 on, because integer division rounds towards zero.
+   */
   readonly fromEpochOn: boolean;
 }
 
-/** Wider buckets could start outside the range of an int64, or of a timestamp. */
+/** The widest bucket that is pushed. A wider bucket could start outside the range of an int64 or of a timestamp. */
 const MAX_WIDTH = 2n ** 62n;
 const ASSUMED_WIDTH = 3_600_000_000n;
 
@@ -24,7 +29,7 @@ export function gcd(a: bigint, b: bigint): bigint {
   return b === 0n ? (a < 0n ? -a : a) : gcd(b, a % b);
 }
 
-/** The narrowest bucket that PostgreSQL can tell apart in a column. */
+/** The smallest difference between two times that PostgreSQL can see in a column, in the source's units. */
 export function finestWidth({ to, precision }: SourceColumn): bigint {
   return isTimestamp(to) && precision === 'ns' ? 1000n : 1n;
 }
@@ -34,7 +39,7 @@ function timeOf(expression: FragmentExpression | undefined, table: MappedTable):
   return column?.source.category === 'time' ? column : undefined;
 }
 
-/** A constant's value; `assumed` for a parameter that is not known yet. */
+/** Parses a constant. For a parameter whose value is not known yet, as in EXPLAIN, it returns `assumed`. */
 function constantOf(
   expression: FragmentExpression | undefined,
   parse: (text: string) => bigint | undefined,
@@ -74,7 +79,7 @@ function ofCall(
   return { column, width: whole ? scaled / 1_000_000n : 1n, isStart: whole && shared === width, fromEpochOn: false };
 }
 
-/** `time / n` and `time - time % n`, on a raw time. */
+/** Recognises `time / n` and `time - time % n` on a time column that is declared as `bigint`. */
 function ofArithmetic(expression: FragmentExpression, table: MappedTable): Bucketing | undefined {
   if (expression.kind !== 'binary') return undefined;
   const { op, left, right } = expression;

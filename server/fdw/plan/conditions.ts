@@ -1,4 +1,4 @@
-/** Turns a fragment's conditions into filters, where we know exactly what PostgreSQL means by them. */
+/** Translates a fragment's conditions into filters, wherever a filter has exactly PostgreSQL's meaning. */
 import { type Comparison, type Filter, type PatternPart, reference } from '../../../columnar/index.ts';
 import { elementsOf, type FragmentExpression, type Literal, readExpression } from '../fragment/expression.ts';
 import type { Tokens } from '../fragment/tokens.ts';
@@ -11,9 +11,12 @@ import { columnOf } from './source-column.ts';
 
 export interface Conditions {
   readonly filters: readonly Filter[];
-  /** Those that only PostgreSQL can evaluate. */
+  /** The conditions that could not be translated, which the evaluator must apply. */
   readonly residual: readonly Tokens[];
-  /** While planning, the conditions on parameters. Each has a made-up value, and only its shape means anything. */
+  /**
+   * The conditions on parameters whose values are not known yet, as in EXPLAIN. They hold placeholder values, and serve
+   * only for cost estimates.
+   */
   readonly guesses: readonly Filter[];
 }
 
@@ -58,7 +61,10 @@ class Translator {
     this.#table = table;
   }
 
-  /** The rows for which the expression is true or, if `negated`, false. Those for which it is NULL are in neither. */
+  /**
+   * Returns a filter for the rows where the expression is true or, if `negated`, false. Rows where it is NULL never
+   * pass.
+   */
   translate(expression: FragmentExpression, negated: boolean): Filter | undefined {
     switch (expression.kind) {
       case 'not':
@@ -86,7 +92,7 @@ class Translator {
         if (elements === null) return constant(false);
         const operands = elements?.map((right): FragmentExpression => ({ ...expression, kind: 'binary', right }));
         const filter = operands && this.#join(expression.kind === 'any' ? 'or' : 'and', operands, negated);
-        // An array that is not known yet may be long, so it is not costed as one value.
+        // An array parameter may turn out to have many elements, so it is costed as an IN list and not as one equality.
         const unknown = expression.right.kind === 'literal' && expression.right.text === undefined;
         if (!unknown || filter?.kind !== 'compare' || filter.op !== '=') return filter;
         return { kind: 'in', operand: filter.operand, values: [filter.value], negated: false };
@@ -126,7 +132,7 @@ class Translator {
     const column = bucketing?.isStart ? bucketing.column : columnOf(left, this.#table);
     if (column === undefined) return undefined;
     this.guessed ||= right.text === undefined;
-    const text = right.text === undefined ? madeUpValue(column) : right.text;
+    const text = right.text === undefined ? placeholderValue(column) : right.text;
     if (op in OPPOSITE) {
       if (text === null) return constant(false);
       const own = boundsOf(column, text, right.type);
@@ -148,6 +154,6 @@ function patternOf(op: string, text: string): PatternPart[] | undefined {
   return op === '~~' || op === '!~~' ? likePattern(text) : undefined;
 }
 
-function madeUpValue({ to }: MappedColumn): string {
+function placeholderValue({ to }: MappedColumn): string {
   return to === 'date' || isTimestamp(to) ? '2000-01-01' : to === 'bytea' ? '\\x00' : '1';
 }

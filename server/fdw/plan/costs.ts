@@ -1,19 +1,22 @@
-/** Costs are in PostgreSQL's units, in which it takes 0.2 to receive a row from us: so a unit is about 5 microseconds. */
+/**
+ * Cost estimates for fragments, in PostgreSQL's cost units. Receiving one row from the endpoint costs 0.2, so a unit is
+ * about 5 microseconds.
+ */
 import { columnsOf, type Filter, isColumn } from '../../../columnar/index.ts';
 import type { Table } from '../../../connectors/contract/index.ts';
 import type { Conditions } from './conditions.ts';
 import type { Cost } from './planned.ts';
 
-/** Declines a fragment, which can only be done by price. */
+/** The cost that declines a fragment. postgres_fdw cannot be told no, but it drops a plan that is this expensive. */
 export const PROHIBITIVE: Cost = { rows: 1000, startup: 1e15, total: 1e15 };
 
 const PER_REQUEST = 200;
 const PER_ROW_READ = 0.002;
-/** What postgres_fdw fetches before it gives the first row. */
+/** The number of rows that postgres_fdw fetches before it returns its first row. */
 const FIRST_FETCH_ROWS = 10_000;
 
 export interface Estimate {
-  /** Rows that the source must look at. */
+  /** The number of rows that the source must read. */
   readonly read: number;
   readonly kept: number;
 }
@@ -29,14 +32,15 @@ function selectivity(filter: Filter, table: Table): number {
 }
 
 export function estimateRows(table: Table, { filters, guesses, residual }: Conditions): Estimate {
-  // Enough that PostgreSQL keeps the rows for a join, and does not come back for them.
+  // A consuming table cannot be read twice. With this many rows, PostgreSQL materialises it for a join and does not
+  // rescan it.
   if (table.consuming) return { read: FIRST_FETCH_ROWS, kept: FIRST_FETCH_ROWS };
   const pushed = filters.filter((filter) => filter.kind !== 'constant' && table.classify(filter) !== 'unsupported');
   let read = table.scan({ columns: [], filters: pushed }).estimatedRows;
   let share = 3 ** -(residual.length + filters.length - pushed.length);
   const fields = new Set(table.schema.columns.filter(({ category }) => category === 'field').map(({ name }) => name));
   for (const guess of guesses) {
-    // A source finds a device or a time without reading the rest, but not a value.
+    // A source can seek to a device or a time, but must read every row to test a field.
     const seeks = table.classify(guess) !== 'unsupported' && !columnsOf(guess).some((name) => fields.has(name));
     if (seeks) read *= selectivity(guess, table);
     else share *= selectivity(guess, table);
@@ -45,12 +49,15 @@ export function estimateRows(table: Table, { filters, guesses, residual }: Condi
 }
 
 export function scanCost({ read, kept }: Estimate): Cost {
-  // Were the first rows free, PostgreSQL would see no gain in sending its LIMIT.
+  // The first fetch counts as start-up cost, since otherwise PostgreSQL would see no gain in pushing a LIMIT.
   const startup = PER_REQUEST + Math.min(kept, FIRST_FETCH_ROWS) * 0.02;
   return { rows: kept, startup, total: startup + read * PER_ROW_READ + kept * 0.02 };
 }
 
-/** For a LIMIT or an aggregate: cheaper than any scan that PostgreSQL would finish itself, for we never do it worse. */
+/**
+ * The cost of a fragment with a LIMIT or an aggregate. It is lower than that of any plain scan, because the endpoint
+ * never does this work more slowly than PostgreSQL would.
+ */
 export function reducedCost({ read }: Estimate, rows: number, readsAll: boolean): Cost {
   const cost = PER_REQUEST / 2 + (readsAll ? (read * PER_ROW_READ) / 2 : 0);
   return { rows: Math.max(rows, 1), startup: cost, total: cost };

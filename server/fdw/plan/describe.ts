@@ -1,4 +1,4 @@
-/** Requests as a person reads them in `tsgate.scans`. */
+/** Prints requests in a readable form, for the `request` column of `tsgate.scans`. */
 import type { Aggregate, Expression, PatternPart, Value } from '../../../columnar/index.ts';
 import type { AggregateRequest, ScanRequest } from '../../../connectors/contract/index.ts';
 
@@ -13,27 +13,27 @@ function patternText(part: PatternPart): string {
   return part.kind === 'text' ? part.text.replaceAll(/[%_\\]/g, '\\$&') : part.kind === 'any' ? '%' : '_';
 }
 
-function condition(filter: Expression): string {
-  const not = 'negated' in filter && filter.negated ? 'NOT ' : '';
-  switch (filter.kind) {
+function sqlOf(node: Expression): string {
+  const not = 'negated' in node && node.negated ? 'NOT ' : '';
+  switch (node.kind) {
     case 'column':
-      return filter.name;
+      return node.name;
     case 'call':
-      return `${filter.operator}(${filter.args.map(condition).join(', ')})`;
+      return `${node.operator}(${node.args.map(sqlOf).join(', ')})`;
     case 'constant':
-      return filter.value === null ? 'NULL' : value(filter.value);
+      return node.value === null ? 'NULL' : value(node.value);
     case 'compare':
-      return `${condition(filter.operand)} ${filter.op} ${value(filter.value)}`;
+      return `${sqlOf(node.operand)} ${node.op} ${value(node.value)}`;
     case 'in': {
-      const more = filter.values.length > LISTED_VALUES ? `, … ${filter.values.length} in all` : '';
-      return `${condition(filter.operand)} ${not}IN (${filter.values.slice(0, LISTED_VALUES).map(value).join(', ')}${more})`;
+      const more = node.values.length > LISTED_VALUES ? `, … ${node.values.length} in all` : '';
+      return `${sqlOf(node.operand)} ${not}IN (${node.values.slice(0, LISTED_VALUES).map(value).join(', ')}${more})`;
     }
     case 'null':
-      return `${condition(filter.operand)} IS ${not}NULL`;
+      return `${sqlOf(node.operand)} IS ${not}NULL`;
     case 'like':
-      return `${condition(filter.operand)} ${not}LIKE ${value(filter.pattern.map(patternText).join(''))}`;
+      return `${sqlOf(node.operand)} ${not}LIKE ${value(node.pattern.map(patternText).join(''))}`;
     default:
-      return `(${filter.operands.map(condition).join(` ${filter.kind.toUpperCase()} `)})`;
+      return `(${node.operands.map(sqlOf).join(` ${node.kind.toUpperCase()} `)})`;
   }
 }
 
@@ -42,17 +42,17 @@ function clause(keyword: string, items: readonly string[], separator = ', '): st
 }
 
 export function describeScan({ columns, filters, limitClause }: ScanRequest): string {
-  const order = (limitClause?.order ?? []).map((key) => condition(key.expression) + (key.descending ? ' DESC' : ''));
+  const order = (limitClause?.order ?? []).map((key) => sqlOf(key.expression) + (key.descending ? ' DESC' : ''));
   const limit =
     limitClause === undefined
       ? ''
       : ` LIMIT ${limitClause.limit}${limitClause.offset > 0 ? ` OFFSET ${limitClause.offset}` : ''}`;
-  return `SCAN ${columns.join(', ') || '()'}${clause('WHERE', filters.map(condition), ' AND ')}${clause('ORDER BY', order)}${limit}`;
+  return `SCAN ${columns.join(', ') || '()'}${clause('WHERE', filters.map(sqlOf), ' AND ')}${clause('ORDER BY', order)}${limit}`;
 }
 
 export function describeAggregate({ filters, groups, aggregates }: AggregateRequest): string {
   const call = ({ fn, args, filter }: Aggregate): string =>
-    `${fn}(${args.length === 0 ? '*' : condition(args[0])})${filter === undefined ? '' : ` FILTER (WHERE ${condition(filter)})`}`;
-  const keys = groups.map(condition);
-  return `AGGREGATE ${aggregates.map(call).join(', ') || '()'}${clause('WHERE', filters.map(condition), ' AND ')}${clause('GROUP BY', keys)}`;
+    `${fn}(${args.length === 0 ? '*' : sqlOf(args[0])})${filter === undefined ? '' : ` FILTER (WHERE ${sqlOf(filter)})`}`;
+  const keys = groups.map(sqlOf);
+  return `AGGREGATE ${aggregates.map(call).join(', ') || '()'}${clause('WHERE', filters.map(sqlOf), ' AND ')}${clause('GROUP BY', keys)}`;
 }

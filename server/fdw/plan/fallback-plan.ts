@@ -1,4 +1,7 @@
-/** Any fragment at all: its tables are copied to the evaluator, which runs it as it stands. */
+/**
+ * The plan of last resort, which handles any fragment: it copies the fragment's tables to the evaluator, and runs the
+ * SQL there unchanged.
+ */
 import { type Input, textColumns } from '../evaluator/evaluator.ts';
 import { type Select, tableAt } from '../fragment/select.ts';
 import { namesIn, render, type Tokens } from '../fragment/tokens.ts';

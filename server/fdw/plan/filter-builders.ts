@@ -35,7 +35,10 @@ export function comparison(column: Column, op: Comparison, { atOrAbove, atOrBelo
     : combine('or', [leaf('<', atOrAbove), leaf('>', atOrBelow)]);
 }
 
-/** Flattens, folds constants, and gathers the equalities of an OR (the inequalities of an AND) into lists. */
+/**
+ * Joins filters with AND or OR. It flattens nested operands, folds constants, and merges `a = 1 OR a = 2` into IN and
+ * `a <> 1 AND a <> 2` into NOT IN.
+ */
 export function combine(kind: 'and' | 'or', filters: readonly Filter[]): Filter {
   const negated = kind === 'and';
   const operands: Filter[] = [];
@@ -62,7 +65,10 @@ export function combine(kind: 'and' | 'or', filters: readonly Filter[]): Filter 
   return operands.length > 1 ? { kind, operands } : (operands[0] ?? constant(negated));
 }
 
-/** Undefined for a pattern that ends in its escape character, of which PostgreSQL must decide whether it is an error. */
+/**
+ * Parses a LIKE pattern. A pattern that ends in the escape character gives undefined, so that PostgreSQL decides
+ * whether to raise an error.
+ */
 export function likePattern(text: string): PatternPart[] | undefined {
   const parts: PatternPart[] = [];
   for (const [piece] of text.matchAll(/%+|_|(?:[^%_\\]|\\.)+|\\/gsu)) {

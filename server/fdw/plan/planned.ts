@@ -6,7 +6,7 @@ import type { Result } from '../output/rows.ts';
 export interface RunContext {
   readonly signal: AbortSignal;
   readonly evaluator: Evaluator;
-  /** Opens an entry of `tsgate.scans` for one request to a source. */
+  /** Adds a row to `tsgate.scans` for one request to a source, and returns the context in which to run that request. */
   beginScan(table: MappedTable, request: string): TrackedScan;
 }
 
@@ -15,14 +15,17 @@ export interface TrackedScan extends ScanContext {
   received(rows: number): void;
 }
 
-/** What EXPLAIN answers. PostgreSQL adds the cost of moving the rows. */
+/** The estimate that the endpoint returns for EXPLAIN. PostgreSQL adds the cost of transferring the rows. */
 export interface Cost {
   readonly rows: number;
   readonly startup: number;
   readonly total: number;
 }
 
-/** A way to answer a fragment. Any plan is right; its cost tells PostgreSQL whether it had better do the work itself. */
+/**
+ * A plan for a fragment. Every plan gives the right answer; its cost tells PostgreSQL whether to push the fragment or
+ * do the work itself.
+ */
 export interface Planned {
   cost(): Cost;
   run(context: RunContext): Result;

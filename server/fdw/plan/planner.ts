@@ -10,7 +10,7 @@ export interface PlanSettings {
   readonly aggregateNames: ReadonlySet<string>;
 }
 
-/** `tables` holds those that the fragment reads, by descriptor. */
+/** Chooses the plan for a fragment. `tables` holds the tables that the fragment reads, keyed by descriptor. */
 export function plan(
   select: Select,
   tables: ReadonlyMap<string, MappedTable>,

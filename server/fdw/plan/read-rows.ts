@@ -1,14 +1,16 @@
-/** Reads a table's rows under filters: the source does what it can, and the rest is done here. */
+/**
+ * Reads a table's rows. The source applies the filters and the limit as far as it can, and `columnar` applies the rest.
+ */
 import {
   type Batch,
   type BatchEvaluator,
+  type BatchSchema,
   columnsOf,
   compileExpression,
   compileFilter,
   type Filter,
   isColumn,
   keepRows,
-  type Layout,
   type LimitClause,
   reference,
   sliceBatch,
@@ -21,7 +23,7 @@ import { describeScan } from './describe.ts';
 import { combine } from './filter-builders.ts';
 import type { RunContext } from './planned.ts';
 
-export function layoutOf({ schema }: Table, names: readonly string[]): Layout {
+export function layoutOf({ schema }: Table, names: readonly string[]): BatchSchema {
   const types = new Map(schema.columns.map(({ name, type }) => [name, type]));
   return names.map((name) => ({ name, type: types.get(name) ?? 'text' }));
 }
@@ -30,7 +32,7 @@ export function keepsNothing(filters: readonly Filter[]): boolean {
   return filters.some((filter) => filter.kind === 'constant' && !filter.value);
 }
 
-/** Runs a connector's plan under an entry of `tsgate.scans`. */
+/** Runs a connector's plan, and records it in `tsgate.scans`. */
 export async function* runPlan(
   mapped: MappedTable,
   plan: Plan,
@@ -47,7 +49,10 @@ export async function* runPlan(
   context.signal.throwIfAborted();
 }
 
-/** The batches' vectors start with `columns`, which are distinct names of the source's and include the page's keys. */
+/**
+ * Yields batches that start with the vectors of `columns`, and may have more. `columns` must be distinct source
+ * columns, and include all that the sort keys read.
+ */
 export async function* readRows(
   mapped: MappedTable,
   columns: readonly string[],
@@ -72,7 +77,7 @@ export async function* readRows(
   yield* limitClause === undefined || limited ? batches : applyLimit(batches, layout, limitClause);
 }
 
-async function* recheck(batches: AsyncIterable<Batch>, filter: Filter, layout: Layout): AsyncGenerator<Batch> {
+async function* recheck(batches: AsyncIterable<Batch>, filter: Filter, layout: BatchSchema): AsyncGenerator<Batch> {
   const match = compileFilter(filter, layout);
   for await (const batch of batches) {
     const kept = keepRows(batch, match(batch));
@@ -82,7 +87,7 @@ async function* recheck(batches: AsyncIterable<Batch>, filter: Filter, layout: L
 
 export async function* applyLimit(
   batches: AsyncIterable<Batch>,
-  layout: Layout,
+  layout: BatchSchema,
   limitClause: LimitClause,
 ): AsyncGenerator<Batch> {
   const end = limitClause.offset + limitClause.limit;

@@ -1,4 +1,4 @@
-/** A fragment that selects plain columns of one table, with any conditions and perhaps a page. */
+/** Plans a fragment that selects bare columns of one table, with any conditions and an optional ORDER BY and LIMIT. */
 import {
   type Batch,
   columnsOf,
@@ -21,12 +21,12 @@ import type { Planned, RunContext } from './planned.ts';
 import { applyLimit, layoutOf, readRows } from './read-rows.ts';
 import { columnOf } from './source-column.ts';
 
-/** The first rows under an order are kept in memory; beyond this many, PostgreSQL's sort does better. */
+/** The most rows that a top-N keeps in memory. For more rows, PostgreSQL's sort is faster. */
 const MAX_TOP_ROWS = 100_000;
 const ASSUMED_LIMIT = 100;
 const NULLS: Vector = { kind: 'constant', value: null };
 
-/** What postgres_fdw selects when it needs no column. */
+/** Stands for the NULL that postgres_fdw selects when it needs no column. */
 const PLACEHOLDER: MappedColumn = {
   name: 'null',
   from: 'text',
@@ -61,7 +61,7 @@ function targetColumn(target: Tokens, mapped: MappedTable): MappedColumn | undef
   if (target.length > 1) return undefined;
   if (token.kind !== 'name') return is(token, 'NULL') ? PLACEHOLDER : undefined;
   const column = mapped.column(token.text);
-  // UPDATE and DELETE ask for it, to find the row again.
+  // postgres_fdw selects `ctid` only for an UPDATE or DELETE, which these tables do not support.
   if (column === undefined && token.text === 'ctid') throw refuseChange();
   return column;
 }
@@ -87,12 +87,16 @@ function readLimit(
   return order.length > 0 && offset + limit > MAX_TOP_ROWS ? 'unsupported' : { order, offset, limit };
 }
 
-/** Of `expression ASC|DESC NULLS FIRST|LAST`. */
+/**
+ * Parses a sort key of the form `expression ASC|DESC NULLS FIRST|LAST`. It returns undefined if the key cannot be
+ * pushed.
+ */
 function sortKey(tokens: Tokens, mapped: MappedTable, isLast: boolean): SortKey | undefined {
   const column = columnOf(readExpression(tokens.slice(0, -3)), mapped);
   const descending = is(tokens.at(-3), 'DESC');
   if (column === undefined || column.from === 'json' || !(descending || is(tokens.at(-3), 'ASC'))) return undefined;
-  // Nanoseconds would decide between rows that PostgreSQL sees as tied, and leaves to the next key.
+  // The source would order rows by nanoseconds where PostgreSQL sees equal microseconds and goes on to the next sort
+  // key.
   if (!isLast && isTimestamp(column.to) && column.precision === 'ns') return undefined;
   const isTime = column.source === timeColumn(mapped.table.schema);
   return {
@@ -102,7 +106,7 @@ function sortKey(tokens: Tokens, mapped: MappedTable, isLast: boolean): SortKey 
   };
 }
 
-/** Batches of just these columns. */
+/** Yields batches of exactly the given columns, with all conditions and the limit applied. */
 export async function* scanColumns(
   mapped: MappedTable,
   columns: readonly MappedColumn[],
@@ -142,7 +146,8 @@ async function* evaluate(
   for await (const batch of batches) {
     const input = pick(batch);
     if (input.vectors.every((vector) => vector.kind === 'constant')) {
-      // A condition on tags alone has one answer for all of a device's batches.
+      // A condition on tags has the same result for all of a device's batches, so the last result is reused until the
+      // tags change.
       const keys = input.vectors.map(({ value }) => keyOf(value));
       if (last === undefined || last.keys.some((key, i) => !Object.is(key, keys[i]))) {
         last = {

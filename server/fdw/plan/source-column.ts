@@ -5,7 +5,10 @@ import type { MappedColumn, MappedTable } from '../mapping/mapped-table.ts';
 
 export type SourceColumn = MappedColumn & { readonly source: Column };
 
-/** The column that an expression is, under casts that change no value. Its `to` is then the outermost type. */
+/**
+ * Returns the source column if an expression is just that column, perhaps inside casts that change no value. The
+ * result's `to` is the type of the outermost cast.
+ */
 export function columnOf(expression: FragmentExpression, table: MappedTable): SourceColumn | undefined {
   if (expression.kind === 'column') {
     const column = table.column(expression.name);
@@ -16,7 +19,7 @@ export function columnOf(expression: FragmentExpression, table: MappedTable): So
   const to = baseType(expression.type) as PgType;
   if (inner === undefined || to === inner.to) return inner;
   const toNumeric = to === 'numeric' && inner.to === 'bigint';
-  // From a float to numeric, PostgreSQL keeps only 6 or 15 digits.
+  // A cast from a float to numeric keeps only 6 or 15 digits, so it can change the value.
   const widens =
     isNumberType(inner.from) &&
     DATA_TYPES[inner.from].shownAs.includes(to) &&

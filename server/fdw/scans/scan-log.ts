@@ -3,13 +3,13 @@ import type { Logger } from '../../../connectors/contract/index.ts';
 /** A row of `tsgate.scans`. It is changed in place while the scan runs. */
 export interface ScanEntry {
   readonly id: number;
-  /** Milliseconds since 1970. */
+  /** The scan's start time, in milliseconds since 1970. */
   readonly started: number;
   readonly relation: string;
   readonly source: string;
   readonly request: string;
   readonly statements: string[];
-  /** What the source returned, and what the whole fragment passed on. */
+  /** `rows` counts the rows that the source returned, and `rowsSent` the rows that the whole fragment sent on. */
   rows: number;
   rowsSent: number;
   bytes: number;
@@ -35,13 +35,14 @@ const LONGEST_TEXT = 8192;
 const KEPT_STATEMENTS = 20;
 
 function shorten(text: string): string {
-  // A zero byte or half a surrogate pair would make the whole view unreadable.
+  // Zero bytes and unpaired surrogates are replaced, because PostgreSQL would reject them and the whole view could not
+  // be read.
   const kept = Buffer.from(text.slice(0, LONGEST_TEXT)).toString().replaceAll('\0', '\\0');
   return text.length > LONGEST_TEXT ? `${kept}…` : kept;
 }
 
 export class ScanLog {
-  /** By wrapper, since the start. */
+  /** The totals of all scans since the gateway started, by wrapper name. */
   readonly totals = new Map<string, ScanTotals>();
   readonly #byRole = new Map<string, ScanEntry[]>();
   readonly #log: Logger;

@@ -2,7 +2,7 @@ import { batchOf, type DataType, SqlError, SqlState, type Value } from '../../..
 import type { Connector, Table } from '../../../connectors/contract/index.ts';
 import { elapsed, type ScanEntry, type ScanLog } from './scan-log.ts';
 
-/** The wrapper of the gateway's own tables. */
+/** The name of the foreign-data wrapper that serves the gateway's own system tables. */
 export const INTERNAL_WRAPPER = 'tsgate';
 
 const COLUMNS: Readonly<Record<string, readonly [DataType, (entry: ScanEntry) => Value | null]>> = {
@@ -23,7 +23,7 @@ const COLUMNS: Readonly<Record<string, readonly [DataType, (entry: ScanEntry) =>
   error: ['text', (entry) => entry.error ?? null],
 };
 
-/** Serves `tsgate.scans` to one role. */
+/** Makes the connector behind `tsgate.scans`, which shows a role only its own scans. */
 export function scansConnector(log: ScanLog, role: string): Connector {
   const refuse = (): Promise<never> =>
     Promise.reject(new SqlError(SqlState.wrongObjectType, 'cannot change "tsgate.scans"'));

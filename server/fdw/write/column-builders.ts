@@ -1,10 +1,17 @@
 /** Parses the inserted values of one column into a vector of the source's type. */
 import { isUtf8 } from 'node:buffer';
 import { copyBytes } from '../../../columnar/concat.ts';
-import { type FixedArray, isBinaryType, newFixedArray, type Vector, wordsOf } from '../../../columnar/index.ts';
+import {
+  type FixedArray,
+  isBinaryType,
+  newFixedArray,
+  type PgType,
+  type Vector,
+  wordsOf,
+} from '../../../columnar/index.ts';
 import { SECONDS_PER_DAY } from '../../protocol/wire/index.ts';
 import type { CopyValues } from '../../session/index.ts';
-import { type Conversion, isTimestamp, type PgType } from '../mapping/column-types.ts';
+import { type Conversion, isTimestamp } from '../mapping/column-types.ts';
 import { readDouble, readFloat, readInteger, setInt64 } from './number-text.ts';
 import {
   INTEGER_BITS,

@@ -4,13 +4,13 @@ import { flatten } from '../../../columnar/concat.ts';
 import {
   Aggregator,
   type Batch,
+  type BatchSchema,
   batchOf,
   type Column,
   columnsOf,
   type Filter,
   type FixedVector,
   inputColumns,
-  type Layout,
   reference,
   SqlError,
   SqlState,
@@ -162,7 +162,7 @@ export class Overlay implements Table {
     return mapPlan(merged, filterAndProject(layout, filters, columns));
   }
 
-  async *#merge(stored: Plan, layout: Layout, keep: Step, context: ScanContext): AsyncGenerator<Batch> {
+  async *#merge(stored: Plan, layout: BatchSchema, keep: Step, context: ScanContext): AsyncGenerator<Batch> {
     const types = layout.map(({ type }) => type);
     const names = layout.map(({ name }) => name);
     const keys = 1 + this.#tags.length;

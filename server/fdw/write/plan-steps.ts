@@ -1,7 +1,7 @@
 /** Helpers that project, filter, map and concatenate the batches of plans. */
 
 import type { Batch, Filter, Vector } from '../../../columnar/index.ts';
-import { compileFilter, keepRows, type Layout } from '../../../columnar/index.ts';
+import { type BatchSchema, compileFilter, keepRows } from '../../../columnar/index.ts';
 import type { Plan } from '../../../connectors/contract/index.ts';
 
 export type Step = (batch: Batch) => Batch;
@@ -15,7 +15,7 @@ export function pick({ length, vectors }: Batch, names: readonly string[], wante
 }
 
 /** Returns a step that keeps the rows which pass every filter, and projects them onto the columns `wanted`. */
-export function filterAndProject(layout: Layout, filters: readonly Filter[], wanted: readonly string[]): Step {
+export function filterAndProject(layout: BatchSchema, filters: readonly Filter[], wanted: readonly string[]): Step {
   const names = layout.map(({ name }) => name);
   const match = compileFilter({ kind: 'and', operands: filters }, layout);
   return (batch) => keepRows(pick(batch, names, wanted), match(batch));

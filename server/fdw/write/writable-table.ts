@@ -8,7 +8,8 @@ import {
   takeRows,
   type Vector,
 } from '../../../columnar/index.ts';
-import { type Context, choice, type WriteTarget } from '../../../connectors/contract/index.ts';
+import { choice } from '../../../connectors/common/options.ts';
+import type { Context, WriteTarget } from '../../../connectors/contract/index.ts';
 import type { CopyValues, DirectCopy } from '../../session/index.ts';
 import type { MappedColumn, MappedTable } from '../mapping/mapped-table.ts';
 import type { Result } from '../output/rows.ts';

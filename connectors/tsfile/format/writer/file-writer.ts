@@ -1,5 +1,5 @@
 import { type Batch, SqlError, SqlState } from '../../../../columnar/index.ts';
-import { choice } from '../../../contract/index.ts';
+import { choice } from '../../../common/options.ts';
 import { splitPath } from '../../../tree/path.ts';
 import { COMPRESSIONS, type Compressor, loadCompressor, type WrittenCompression } from './compressors.ts';
 import { deviceText, type Segments, tableDevice, treeDevice } from './device-id.ts';

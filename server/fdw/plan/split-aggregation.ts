@@ -1,7 +1,8 @@
 /**
- * Splits an aggregating fragment in two. Below, the source groups by every column that is used outside an aggregate,
- * with time cut into the widest buckets that all its uses allow. Above, the fragment's own SQL runs over those groups,
- * with each aggregate replaced by one that combines partials. So any expression of the keys is right by construction.
+ * Splits an aggregating fragment into a request for the source and final SQL for the evaluator. The source groups by
+ * every column that is used outside an aggregate, with the time cut into the widest buckets that all its uses allow.
+ * The final SQL is the fragment's own SQL, run over those partial groups, with each aggregate replaced by one that
+ * combines partial results. PostgreSQL thus still computes every expression of the keys.
  */
 import { aggregateNamed, type Filter, SUPPORT_ROUTINES } from '../../../columnar/index.ts';
 import { readExpression } from '../fragment/expression.ts';
@@ -14,37 +15,47 @@ import { filterOf } from './conditions.ts';
 import { type FinalAggregate, Partials } from './partials.ts';
 import { columnOf, type SourceColumn } from './source-column.ts';
 
-export interface Key {
+export interface SourceKey {
   readonly column: SourceColumn;
-  /** For the time column. */
+  /** The bucket width, if the key is the time column. */
   readonly width: bigint | undefined;
 }
 
-export interface AggregateShape {
-  readonly keys: readonly Key[];
+export interface SplitAggregation {
+  readonly keys: readonly SourceKey[];
   readonly partials: Partials;
-  /** True if times before 1970 cannot be bucketed. */
+  /**
+   * True if the buckets are right only for times from 1970 on, so that earlier rows must be grouped by their exact
+   * time.
+   */
   readonly fromEpochOn: boolean;
-  /** False if there may be about as many groups below as rows, so that PostgreSQL had better do it all. */
+  /**
+   * False if the source might return about as many groups as it has rows. PostgreSQL should then aggregate the rows
+   * itself.
+   */
   readonly worthwhile: boolean;
-  /** If the groups below are the answer: for each target, its position among the keys and partials. */
+  /**
+   * Set if the combined groups already are the answer, so that the final SQL can be skipped. It gives each output
+   * column's position among the keys and states.
+   */
   readonly direct: readonly { readonly position: number; readonly column: Conversion }[] | undefined;
-  /** True if a group may be given in several rows. */
+  /** True if the query combines the groups again, so that the result may hold a group in several rows. */
   readonly mayRepeat: boolean;
-  /** The SQL above. */
+  /** Builds the final SQL, which reads the partial groups from `relation`. */
   compose(relation: string): string;
 }
 
-export function shapeOf(
+export function splitAggregation(
   select: Select,
   residual: readonly Tokens[],
   table: MappedTable,
   aggregateNames: ReadonlySet<string>,
-): AggregateShape | undefined {
+): SplitAggregation | undefined {
   const mayRepeat =
     isPartial(select.having) &&
     residual.length + select.orderBy.length + select.limit.length + select.offset.length === 0;
-  // With no condition left to apply above, no group is empty.
+  // `is_partial` only rejects empty groups. Without a residual condition no group is empty, so the HAVING clause can be
+  // dropped.
   const having = mayRepeat ? [] : select.having;
   const splitter = new Splitter(table, aggregateNames);
   const above = (tokens: Tokens): string => render(tokens, splitter.substitute);
@@ -71,7 +82,7 @@ export function shapeOf(
 
   const keys = [...splitter.keys.values()];
   const groupedAsIs = new Set(select.groupBy.map((position) => isKey(select.targets[position], keys, table)));
-  const isCoarse = ({ column, width }: Key, key: number): boolean =>
+  const isCoarse = ({ column, width }: SourceKey, key: number): boolean =>
     width === undefined
       ? column.source.category !== 'field' || column.from === 'boolean' || grouped.has(column.name)
       : width > finestWidth(column) || groupedAsIs.has(key);
@@ -89,19 +100,20 @@ export function shapeOf(
   };
 }
 
-/** Whether a HAVING clause is just the mark of groups that PostgreSQL merges again. */
+/** Whether a HAVING clause is only the optimizer's marker for partial groups, which PostgreSQL will combine again. */
 function isPartial(having: Tokens): boolean {
   return /^[( ]*tsgate\. ?is_partial\(count\(\*\)\)[) ]*$/.test(render(having));
 }
 
-/** The position of the key that an expression is, or -1. */
-function isKey(tokens: Tokens, keys: readonly Key[], table: MappedTable): number {
+/** Returns the position in `keys` of the key that an expression equals, or -1 if there is none. */
+function isKey(tokens: Tokens, keys: readonly SourceKey[], table: MappedTable): number {
   const expression = readExpression(tokens);
   const bucketing = bucketingOf(expression, table);
   if (bucketing?.isStart)
     return keys.findIndex(({ column, width }) => column.name === bucketing.column.name && width === bucketing.width);
   const plain = columnOf(expression, table);
-  // Equal JSON or decimals can be spelled differently, and a nanosecond field is finer than it shows.
+  // Equal JSON values or decimals can differ in their bytes, and nanosecond values can differ where PostgreSQL sees the
+  // same microsecond. The source's groups would then be finer than PostgreSQL's.
   if (plain === undefined || plain.from === 'json' || plain.from === 'decimal') return -1;
   return keys.findIndex(
     ({ column, width }) =>
@@ -111,10 +123,10 @@ function isKey(tokens: Tokens, keys: readonly Key[], table: MappedTable): number
 
 function directTargets(
   select: Select,
-  keys: readonly Key[],
+  keys: readonly SourceKey[],
   splitter: Splitter,
   table: MappedTable,
-): AggregateShape['direct'] {
+): SplitAggregation['direct'] {
   const targets = select.targets.map((tokens) => {
     const key = isKey(tokens, keys, table);
     if (key >= 0) return { position: key, column: keys[key].column };
@@ -129,9 +141,9 @@ function nameOf(token: Token | undefined): string {
 }
 
 class Splitter {
-  readonly keys = new Map<string, Key>();
+  readonly keys = new Map<string, SourceKey>();
   readonly partials: Partials;
-  /** The token lists that are one aggregate and nothing more. */
+  /** The expressions that consist of a single aggregate call, with the final SQL of each. */
   readonly whole = new Map<Tokens, FinalAggregate>();
   failed = false;
   sawAggregate = false;
@@ -145,7 +157,7 @@ class Splitter {
     this.partials = new Partials(table);
   }
 
-  /** Replaces aggregates, and notes each column that it passes as a key. */
+  /** Replaces each aggregate by its final SQL, and records each column outside an aggregate as a group key. */
   readonly substitute: Substitute = (tokens, at) => {
     const token = tokens[at];
     const next = tokens[at + 1];
@@ -177,7 +189,10 @@ class Splitter {
     }
   }
 
-  /** What is left of a FILTER for the SQL above. A source takes no constant one. */
+  /**
+   * Returns the part of a FILTER clause that the final SQL must apply: all of it if it cannot be pushed, or `false` if
+   * it is never true, since sources take no constant filter.
+   */
   #outerFilter(condition: Tokens, filter: Filter | undefined): string | undefined {
     if (filter === undefined) return render(condition, this.substitute);
     return filter.kind === 'constant' && !filter.value ? 'false' : undefined;

@@ -156,7 +156,12 @@ function firstRowAfter(cursor: RunCursor, limit: RunCursor): number {
 function mergeSlices(types: readonly DataType[], slices: readonly RunSlice[], rule: DuplicateRule): Batch {
   if (slices.length === 1 && slices[0].columns === undefined) return slices[0].batch;
   const batches = slices.map(({ batch }) => batch);
-  const { keys, placements } = (rule !== 'keep' && alignOneDevice(batches)) || alignByKey(batches, rule);
+  const byTime = rule === 'keep' ? undefined : alignOneDevice(batches);
+  // Rows of several devices need a sort. Gathering whole rows in sorted order is then faster than scattering each run.
+  if (byTime === undefined && slices.every(({ columns }) => columns === undefined)) {
+    return mergeRows(types, concatBatches(types, batches), rule);
+  }
+  const { keys, placements } = byTime ?? alignByKey(batches, rule);
   const inputs = types.map((): ColumnInput[] => []);
   for (const [n, { batch, columns }] of slices.entries()) {
     for (let i = KEY_TYPES.length; i < batch.vectors.length; i++) {

@@ -2,9 +2,20 @@
  * Sorts rows by device and time. The input is a keyed batch: its first vector holds device numbers (`int32`), its second
  * holds times, and neither has a NULL.
  */
-import type { Batch, FixedVector } from './batch.ts';
+import type { Batch, FixedVector, Vector } from './batch.ts';
 import { flatten } from './concat.ts';
 import { wordsOf } from './vectors.ts';
+
+let zeros = new Int32Array(0);
+
+/** The device number of each row. Readers of a single device number it 0, and share one array of zeros for it. */
+function deviceNumbers(vector: Vector, length: number): Int32Array {
+  if (vector.kind !== 'constant' || vector.value !== 0) {
+    return (flatten(vector, 'int32', length) as FixedVector).values.subarray(0, length) as Int32Array;
+  }
+  if (zeros.length < length) zeros = new Int32Array(length);
+  return zeros.subarray(0, length);
+}
 
 /** The keys of a keyed batch, as flat arrays. */
 export class RowKeys {
@@ -13,7 +24,7 @@ export class RowKeys {
   readonly times: Int32Array;
 
   constructor({ length, vectors }: Batch) {
-    this.devices = (flatten(vectors[0], 'int32', length) as FixedVector).values.subarray(0, length) as Int32Array;
+    this.devices = deviceNumbers(vectors[0], length);
     this.times = wordsOf((flatten(vectors[1], 'timestamp', length) as FixedVector).values);
   }
 

@@ -67,14 +67,8 @@ export const FAULTS = {
   tagSortOrder: {
     symptom:
       'ORDER BY a tag sorts the list of devices instead of the rows: as UTF-16, and ignoring NULLS FIRST or LAST.',
-    reproduction: {
-      setup: [
-        'CREATE TABLE t (k STRING TAG, v INT32 FIELD)',
-        "INSERT INTO t (time, k, v) VALUES (1, '😀', 2), (1, 'ｚ', 1)",
-      ],
-      query: 'SELECT v FROM t ORDER BY k LIMIT 2',
-      correct: '1;2',
-    },
+    reproduction:
+      "On devices whose tags include NULL, '😀' and 'ｚ', compare `ORDER BY tag LIMIT n` with `ORDER BY CAST(tag AS TEXT) LIMIT n`. A table of two devices with one tag does not show the fault.",
     seenIn: [BETA],
     workaround: 'Sort by `CAST(tag AS TEXT)`.',
   },
@@ -86,7 +80,7 @@ export const FAULTS = {
     workaround: 'Leave the sort and the limit of such a query to the gateway.',
   },
   limitOverflow: {
-    symptom: 'OFFSET and LIMIT are added in 32 bits, and no rows are returned when the sum overflows.',
+    symptom: 'OFFSET and LIMIT are added in 32 bits, and a query fails or returns no rows when the sum overflows.',
     reproduction: {
       setup: ['CREATE TABLE t (v INT32 FIELD)', 'INSERT INTO t (time, v) VALUES (1, 1), (2, 2)'],
       query: 'SELECT v FROM t ORDER BY v LIMIT 2147483647 OFFSET 1',

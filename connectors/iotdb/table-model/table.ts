@@ -26,7 +26,7 @@ export async function openTable(client: Client, name: TableName, context: Contex
   const reader = new TableReader(client, name, schema);
   return {
     schema,
-    ...{ identity: tableIdentity(client, name) },
+    identity: tableIdentity(client, name),
     classify: reader.classify,
     scan: (request) => reader.scan(request),
     aggregate: (request) => planAggregate(reader, request),

@@ -13,7 +13,11 @@ export function testReproductions(faults, server) {
     if (typeof reproduction === 'string') continue;
     test(name, async ({ annotate }) => {
       const release = await server.release();
-      const rows = await server.run(reproduction);
+      // A fault may show as an internal error (HV000) of the server. Any other error means a mistaken reproduction.
+      const rows = await server.run(reproduction).catch((error) => {
+        if (error.code !== 'HV000') throw error;
+        return [[error.message]];
+      });
       const answer = rows.map((row) => row.map((value) => String(value ?? 'NULL')).join()).join(';');
       const isListed = seenIn.some((seen) => release === seen || release.startsWith(`${seen}.`));
       if (isListed) expect(answer).not.toBe(reproduction.correct);

@@ -34,7 +34,7 @@ connectorSuite('a TDengine super table, partly on disk', {
 
 connectorSuite('a plain TDengine table with a composite key', {
   cases: false,
-  declines,
+  declines: { ...declines, groupByTime: 'nearly every row of one table would be a group, so a scan is faster' },
   async setUp({ rows }) {
     await td.execute(`CREATE TABLE ${database}.plain
       (\`time\` TIMESTAMP, device VARCHAR(32) PRIMARY KEY, site NCHAR(16), ${FIELDS}, note VARCHAR(32))`);

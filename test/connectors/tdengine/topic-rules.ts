@@ -75,6 +75,15 @@ export function topicRules(topics: Topics) {
     expect(await values()).toEqual([1, 2, 3, 4, 5, 6]);
   });
 
+  test('a COMMIT inside a message or a procedure counts, even if a later statement fails', async () => {
+    const archive = 'INSERT INTO archive SELECT * FROM feed LIMIT 2';
+    await expect(client.query(`BEGIN; ${archive}; COMMIT; SELECT 1 / 0`)).rejects.toMatchObject({ code: '22012' });
+    const procedure = `DO $$ BEGIN ${archive}; COMMIT; ${archive}; PERFORM 1 / 0; END $$`;
+    await expect(client.query(procedure)).rejects.toMatchObject({ code: '22012' });
+    expect(await values('SELECT v FROM archive ORDER BY v')).toEqual([1, 2, 3, 4]);
+    expect(await values()).toEqual([5, 6]);
+  });
+
   test('a LIMIT, a cursor and a row limit take only the rows that they give', async () => {
     expect(await values('SELECT v FROM feed LIMIT 1')).toEqual([1]);
     expect(await values('SELECT v FROM feed WHERE random() < 2 LIMIT 1')).toEqual([2]);

@@ -13,6 +13,8 @@ const DOUBLE = 701;
  * step.
  */
 const TOLERANCES = { [REAL]: 1e-4, [DOUBLE]: 1e-11 };
+/** PostgreSQL's own variance of doubles near 1e9 with a spread of 1 has only about seven right digits. */
+const VARIANCE_TOLERANCES = { ...TOLERANCES, [DOUBLE]: 1e-6 };
 
 const show = (value: unknown) => JSON.stringify(value);
 
@@ -26,9 +28,8 @@ export function answerFault(sql: string, got: Outcome, want: Outcome): string | 
   if (!isDeepStrictEqual(got.error, want.error)) return `the error is ${show(got.error)}, not ${show(want.error)}`;
   if (!isDeepStrictEqual(got.columns, want.columns))
     return `the columns are ${show(got.columns)}, not ${show(want.columns)}`;
-  const tolerances = want.columns.map(({ type }, at) =>
-    TOLERANCES[type] && mayBeRounded(sql, at) ? TOLERANCES[type] : 0,
-  );
+  const allowed = /\b(stddev|var)\w*\(/i.test(sql) ? VARIANCE_TOLERANCES : TOLERANCES;
+  const tolerances = want.columns.map(({ type }, at) => (allowed[type] && mayBeRounded(sql, at) ? allowed[type] : 0));
   // 0 and -0 are equal, so a query that groups or aggregates may return either one for a group that contains both.
   const signed = !/\b(group|distinct|min|max|sum|avg|union)\b/i.test(sql);
   const arrange = ({ rows }: Outcome) => {

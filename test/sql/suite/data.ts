@@ -148,6 +148,11 @@ function deviceRows(index: number, has: (feature: DataFeature) => boolean): Row[
     const random = seeded(tied ? 0 : 100 * index + period + 1);
     return Array.from({ length: Math.floor((hours * 60) / step) + 1 }, (_, at) => {
       const fields = fieldsOf(random, tied ? 0 : index, has);
+      // These values lie near 1e9 with a spread of about 1, for which a naive variance has no right digit.
+      if (givenDevice === 'd1' && period === PERIODS.length - 1) {
+        fields.phase = fields.phase === null ? null : 1e9 + 3 * fields.phase;
+        fields.energy = fields.energy === null ? null : 10n ** 9n + (fields.energy % 3n);
+      }
       return { time: Date.parse(start) + at * step * MINUTE + (tied ? 0 : skew), ...tags, ...fields };
     }).filter(({ time }) => time >= 0 || has('before1970'));
   });

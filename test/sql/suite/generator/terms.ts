@@ -262,6 +262,7 @@ export class Terms {
     const call = random.either(
       () => random.pick(['count(*)', 'count(1)', 'sum(1)', `count(${any})`]),
       () => `${additive}(${number})`,
+      () => `${random.pick(['stddev', 'stddev_pop', 'stddev_samp', 'variance', 'var_pop', 'var_samp'])}(${number})`,
       () =>
         `${additive}(${random.pick([`${integer}::numeric`, `${column('voltage')}::bigint`, `${column('current')}::float8`])})`,
       () => {
@@ -297,7 +298,7 @@ export class Terms {
   #oddAggregate(integer: string): string {
     const { random, column } = this;
     return random.pick([
-      `var_pop(${integer})`,
+      `var_pop(${integer} / 2)`,
       `bool_and(${column('ok')})`,
       `count(DISTINCT ${integer})`,
       `sum(DISTINCT ${integer})`,

@@ -179,14 +179,8 @@ export const FAULTS = {
   },
   emptyFirstLastText: {
     symptom: 'In some plans, the first or last value of a text column comes back as an empty string.',
-    reproduction: {
-      setup: [
-        'CREATE TABLE t (k STRING TAG, v STRING FIELD)',
-        "INSERT INTO t (time, k, v) VALUES (1, 'a', 'x'), (2, 'b', 'y')",
-      ],
-      query: 'SELECT first(v), last(v) FROM t GROUP BY date_bin(1h, time)',
-      correct: 'x,y',
-    },
+    reproduction:
+      'Write a text field v for two devices, and run `SELECT first(v), last(v) FROM t GROUP BY date_bin(1h, time)`. Only some runs show the fault.',
     seenIn: [BETA],
     workaround: 'Recheck the groups whose first or last value is empty.',
   },

@@ -248,6 +248,14 @@ export const FAULTS = {
     seenIn: [BETA],
     workaround: 'Query each device separately, and merge the rows in the gateway.',
   },
+  treeFilteredAggregates: {
+    symptom:
+      "With a condition on series, an aggregate over several devices can leave out some devices' earliest rows. The same query on one device is correct.",
+    reproduction:
+      "Load the connector suite's data, and compare `SELECT min_time(voltage), count(voltage) ... WHERE voltage >= 219 AND ok = true ALIGN BY DEVICE` on north.d2 alone and together with south.d3 and south.plain3. Only some loads of the data show the fault.",
+    seenIn: [BETA],
+    workaround: 'There is none yet. Querying each device separately would avoid the fault.',
+  },
   treeReservedNames: {
     symptom:
       'The tree model confuses measurements named Device, Timeseries or EndTime with its own columns, even in backquotes.',

@@ -8,7 +8,7 @@ import { wordsOf } from './vectors.ts';
 
 let zeros = new Int32Array(0);
 
-/** The device number of each row. Readers of a single device number it 0, and share one array of zeros for it. */
+/** Returns the device number of each row. Batches of a single device use the number 0, and share an array of zeros. */
 function deviceNumbers(vector: Vector, length: number): Int32Array {
   if (vector.kind !== 'constant' || vector.value !== 0) {
     return (flatten(vector, 'int32', length) as FixedVector).values.subarray(0, length) as Int32Array;

@@ -53,7 +53,10 @@ const RELEASE_TTL_MS = 60_000;
 export class ReleaseCache {
   readonly #releases = new LRUCache<string, { release: string | undefined }>({ max: 256, ttl: RELEASE_TTL_MS });
 
-  /** Returns undefined if the server refuses to tell. A cancel, a timeout or a connection failure is thrown instead. */
+  /**
+   * Returns a server's release number, calling `ask` if it is not cached. Returns undefined if the server refuses the
+   * request for its release. A cancel, a timeout or a connection failure is thrown instead.
+   */
   async get(key: string, ask: () => Promise<unknown>): Promise<string | undefined> {
     const cached = this.#releases.get(key);
     if (cached !== undefined) return cached.release;

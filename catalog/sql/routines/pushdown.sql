@@ -149,7 +149,8 @@ BEGIN
   IF NOT isfinite(wall) THEN
     RETURN wall;
   END IF;
-  -- Start one step early, because in a zone that skipped a whole day two midnights map to the same instant.
+  -- The search for the first unit boundary at or after the bound starts one unit early. In a zone that skipped a whole
+  -- day, the previous midnight can be the same instant as the bound, and is then the boundary that is wanted.
   IF step >= interval '1 day' THEN
     wall := wall - step;
   END IF;

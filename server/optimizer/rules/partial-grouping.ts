@@ -130,8 +130,8 @@ export class PartialGrouping {
   }
 
   /**
-   * Returns the analysis that collects a time column's bucket width. Undefined if the column cannot be grouped into
-   * buckets.
+   * Returns the object that examines each expression over a time column, to find one bucket width within which all of
+   * them are constant. Returns undefined if the column cannot be grouped into buckets.
    */
   affineAnalysisOf(timeColumn: Column): AffineAnalysis | undefined {
     const { type, time, stored } = timeColumn;

@@ -77,7 +77,10 @@ export class LineSplitter implements Splitter {
     };
   }
 
-  /** Splits one row. Returns the position at which the next row starts, or INCOMPLETE or IRREGULAR. */
+  /**
+   * Splits one row, and returns the position at which the next row starts. Returns INCOMPLETE if the row's end has not
+   * arrived yet, and IRREGULAR if the row is malformed or uses syntax that only PostgreSQL's own parser handles.
+   */
   #row(bytes: Buffer, from: number, size: number, firstCell: number): number {
     const { starts, ends } = this.#arrays;
     const marks = this.#marks;

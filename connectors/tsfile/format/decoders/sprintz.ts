@@ -40,8 +40,8 @@ export function sprintz(words: Words, tail: Decoder, varintFirst: boolean): Deco
 }
 
 /**
- * Replaces a block's eight error codes with the decoded values. An odd code means the error (code + 1) / 2, and an even
- * code means -code / 2.
+ * Decodes a group of eight values in place. Each is stored as its difference from a value predicted from the earlier
+ * ones, in zigzag form: an odd number n means a difference of (n + 1) / 2, and an even number means -n / 2.
  */
 function predict32(out: Int32Array, first: number): void {
   let accumulator = 0;

@@ -69,8 +69,8 @@ export class TsFileWriter {
   readonly #treePrefixes = new Set<string>();
   readonly #started = new Set<string>();
   /**
-   * Maps each open row buffer to all the buffers of its device. A device has one buffer, or one per series if it was
-   * started with `series`.
+   * Maps each buffer of rows that are not yet written to all the buffers of the same device. An aligned device has one
+   * buffer, and a non-aligned device has one for each series.
    */
   readonly #open = new Map<DeviceRows, readonly DeviceRows[]>();
   readonly #ended: IndexedDevice[] = [];

@@ -5,6 +5,7 @@ import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import pg from 'pg';
 import { type Catalog, startCatalog } from '../catalog/index.ts';
+import { setMemoryLimit } from '../columnar/index.ts';
 import type { Logger } from '../connectors/contract/index.ts';
 import { openStorage } from '../connectors/storage/index.ts';
 import { writeDemoSet } from '../connectors/tsfile/demo.ts';
@@ -42,6 +43,7 @@ export async function startCore(options: GatewayOptions): Promise<Core> {
   const { tlsCert, tlsKey, init, dataDir, maxConnections = DEFAULTS.maxConnections } = options;
   if ((tlsCert === undefined) !== (tlsKey === undefined)) throw new Error('TLS needs both --tls-cert and --tls-key');
   if (options.password === '') throw new Error('the password cannot be empty');
+  if (options.memory !== undefined) setMemoryLimit(options.memory * 2 ** 20);
   const certificate = tlsCert && tlsKey ? await loadCertificate(tlsCert, tlsKey) : undefined;
   const script = init === undefined ? undefined : await readInitFile(init, process.env);
 

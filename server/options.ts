@@ -16,6 +16,11 @@ export interface GatewayOptions {
   readonly readOnly?: boolean | undefined;
   /** The megabytes that a transaction may write to one server. */
   readonly writeLimit?: number | undefined;
+  /**
+   * The megabytes that scans, groups, caches and uncommitted rows may hold together. Gateways in one process share one
+   * budget, which the last to start with this option sets.
+   */
+  readonly memory?: number | undefined;
   readonly workers?: number | undefined;
   /** The password of the role `tsgate`. If it is omitted, a new catalog gets a random password. */
   readonly password?: string | undefined;

@@ -26,6 +26,11 @@ export function addSourceFlags(command: Command, logLevel: string): Command {
     .addOption(
       flag('--write-limit <mb>', "a transaction's uncommitted rows (default: 16384)").argParser(integer(1, 2 ** 31)),
     )
+    .addOption(
+      flag('--memory <mb>', 'for scans, groups, caches and uncommitted rows (default: half of the memory)').argParser(
+        integer(16, 2 ** 24),
+      ),
+    )
     .addOption(flag('--workers <n>', 'threads that decode (default: the core count)').argParser(integer(0, 256)))
     .addOption(flag('--log-level <level>', 'the least that is logged').choices(LOG_LEVELS).default(logLevel));
 }

@@ -50,6 +50,12 @@ export interface WriteTarget {
    * fills in values that the source would derive.
    */
   check(batch: Batch, context: Context): Promise<Batch>;
+  /**
+   * Returns the target for rows whose INSERT or COPY left these source columns out, so that their stored values are kept.
+   * Its `check` takes the same batches as this target's, in which those columns are NULL, and its `columns` may lack them.
+   * A target needs this method only if a NULL erases a stored value.
+   */
+  without?(omitted: readonly string[]): WriteTarget;
 }
 
 /**

@@ -36,6 +36,8 @@ export interface TableDescriptor {
   readonly new?: boolean;
   /** True if the foreign table has a trigger. */
   readonly triggers?: boolean;
+  /** The `column_name` option of each column that has one, by the name that clients use. */
+  readonly aliases?: Readonly<Record<string, string>>;
 }
 
 export function parseDescriptor<T extends ServerDescriptor | TableDescriptor>(text: string): T {

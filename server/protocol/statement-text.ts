@@ -4,15 +4,23 @@ import type { InsertTarget } from '../../connectors/contract/index.ts';
 import type { StatementText } from '../session/index.ts';
 import { parseSql } from '../sql/index.ts';
 
-/** If the text cannot be parsed, or is too long to parse, it counts as naming no table. */
+/** Matches an INSERT up to the end of its column list, or of its table's name if it has no list. */
+const INSERT_HEAD = /\binsert\s+into\s+(?:"[^"]*"|[^\s"(;])+(?:\s*\((?:"[^"]*"|[^"();])*\))?/gi;
+const MAX_INSERT_HEADS = 100;
+
+/** If the text cannot be parsed, or is too long to parse, it counts as selecting from no table. */
 export function statementText(sql: string): StatementText {
   let parsed: Promise<Node[]> | undefined;
+  let targets: Promise<InsertTarget[]> | undefined;
   const statements = (): Promise<Node[]> => {
     parsed ??= parseSql(sql).then((found = []) => found.map(({ node }) => node));
     return parsed;
   };
   return {
-    insertTargets: async () => [...nodesIn(await statements())].flatMap((node) => insertTargetOf(node) ?? []),
+    insertTargets: () => {
+      targets ??= statements().then((nodes) => insertTargetsIn(sql, nodes));
+      return targets;
+    },
     selectsFrom: async (table) =>
       [...nodesIn(await statements())].some((node) => 'RangeVar' in node && node.RangeVar.relname === table),
     usesAllRowsOf: async (table) => usesAllRowsOf(await statements(), table),
@@ -26,6 +34,21 @@ function* nodesIn(tree: object): Generator<Node> {
     yield child;
     yield* nodesIn(child);
   }
+}
+
+/**
+ * A long VALUES list and the body of a DO block have no parse tree, so there the head of each INSERT is parsed by itself.
+ */
+async function insertTargetsIn(sql: string, statements: readonly Node[]): Promise<InsertTarget[]> {
+  const nodes = [...statements];
+  if (nodes.length === 0 || nodes.some((node) => 'DoStmt' in node)) {
+    const heads = new Set(sql.match(INSERT_HEAD));
+    for (const head of heads.size > MAX_INSERT_HEADS ? [] : heads) {
+      const parsed = await parseSql(`${head} VALUES (NULL)`);
+      nodes.push(...(parsed ?? []).map(({ node }) => node));
+    }
+  }
+  return [...nodesIn(nodes)].flatMap((node) => insertTargetOf(node) ?? []);
 }
 
 function insertTargetOf(node: Node): InsertTarget | undefined {

@@ -36,7 +36,10 @@ CREATE OR REPLACE FUNCTION tsgate.derive_table(relation regclass, is_new boolean
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   descriptor jsonb := tsgate.current_descriptor(relation) || CASE WHEN is_new THEN '{"new": true}' ELSE '{}' END::jsonb
-    || CASE WHEN EXISTS (SELECT FROM pg_trigger WHERE tgrelid = relation) THEN '{"triggers": true}' ELSE '{}' END::jsonb;
+    || CASE WHEN EXISTS (SELECT FROM pg_trigger WHERE tgrelid = relation) THEN '{"triggers": true}' ELSE '{}' END::jsonb
+    || (SELECT jsonb_strip_nulls(jsonb_build_object('aliases', jsonb_object_agg(attname, options -> 'column_name')))
+      FROM pg_attribute, tsgate.options_object(attfdwoptions) AS options
+      WHERE attrelid = relation AND NOT attisdropped AND options ->> 'column_name' <> attname::text);
   width integer := greatest(jsonb_array_length(descriptor -> 'columns'), 1);
   change text;
 BEGIN

@@ -51,7 +51,7 @@ export class StoredTarget implements WriteTarget {
   readonly columns: readonly Column[];
   readonly client: Client;
   readonly storedTable: StoredTable;
-  /** The foreign table's columns other than tags, in TDengine's column order, which puts the time first. */
+  /** The written columns other than tags, in TDengine's column order, which puts the time first. */
   readonly fields: readonly StoredColumn[];
   /** True if rows must be sent as SQL text, because TDengine's prepared statements (stmt2) corrupt DECIMAL values. */
   readonly bySql: boolean;
@@ -64,6 +64,7 @@ export class StoredTarget implements WriteTarget {
     storedTable: StoredTable,
     mapped: readonly StoredColumn[],
     keep: string | undefined,
+    omitted: readonly string[] = [],
   ) {
     const perTable = storedTable.columns.filter(isPerTable);
     this.client = client;
@@ -72,7 +73,9 @@ export class StoredTarget implements WriteTarget {
     this.key = [perTable[0], storedTable.time, storedTable.secondKey].flatMap((column) =>
       column ? [column.name] : [],
     );
-    this.fields = storedTable.columns.filter((column) => !isPerTable(column) && mapped.includes(column));
+    const isWritten = (column: StoredColumn): boolean =>
+      mapped.includes(column) && (this.key.includes(column.name) || !omitted.includes(column.name));
+    this.fields = storedTable.columns.filter((column) => !isPerTable(column) && isWritten(column));
     this.columns = [...perTable, ...this.fields].map((column) => columnOf(column, column.category));
     this.bySql = storedTable.faults.has('stmt2Decimal') && this.fields.some(({ source }) => isDecimal(source));
     this.#mapped = mapped;
@@ -97,6 +100,10 @@ export class StoredTarget implements WriteTarget {
       });
     }
     return new StoredTarget(client, storedTable, mapped, await keepOf(client, storedTable, context));
+  }
+
+  without(omitted: readonly string[]): StoredTarget {
+    return new StoredTarget(this.client, this.storedTable, this.#mapped, this.#keep, omitted);
   }
 
   async check({ length, vectors }: Batch, context: Context): Promise<Batch> {

@@ -1,4 +1,4 @@
-import type { Context } from '../../../connectors/contract/index.ts';
+import type { Context, WriteTarget } from '../../../connectors/contract/index.ts';
 import type { ClientStatement } from '../../session/index.ts';
 import type { ColumnBuilder } from './column-builders.ts';
 import { RoundingGuard } from './rounding-guard.ts';
@@ -14,7 +14,7 @@ export class RunningInsert {
   /** The number of rows that the transaction had written when the INSERT began. */
   readonly start: number;
   readonly #staging: Staging;
-  readonly #guard: RoundingGuard;
+  readonly #guards = new Map<WriteTarget, RoundingGuard>();
 
   constructor(table: WritableTable, staging: Staging, statement: ClientStatement | undefined, level: number) {
     this.table = table;
@@ -22,10 +22,6 @@ export class RunningInsert {
     this.level = level;
     this.start = staging.rowCount;
     this.#staging = staging;
-    this.#guard = new RoundingGuard(table.target, () => {
-      const pieces = staging.pieces(this.start).filter(({ target }) => target === table.target);
-      return staging.read(pieces, this.start);
-    });
   }
 
   /**
@@ -45,8 +41,18 @@ export class RunningInsert {
     context: Context,
   ): Promise<AcceptedRows> {
     const accepted = await this.table.accept(builders, length, context);
-    await this.#guard.check(accepted.checked);
-    await this.#staging.add(this.table.target, accepted.checked, level);
+    await this.#guardOf(accepted.target).check(accepted.checked);
+    await this.#staging.add(accepted.target, accepted.checked, level);
     return accepted;
+  }
+
+  #guardOf(target: WriteTarget): RoundingGuard {
+    const earlier = () => {
+      const pieces = this.#staging.pieces(this.start).filter((piece) => piece.target === target);
+      return this.#staging.read(pieces, this.start);
+    };
+    const guard = this.#guards.get(target) ?? new RoundingGuard(target, earlier);
+    this.#guards.set(target, guard);
+    return guard;
   }
 }

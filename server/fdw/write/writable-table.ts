@@ -14,11 +14,14 @@ import type { CopyValues, DirectCopy } from '../../session/index.ts';
 import type { MappedColumn, MappedTable } from '../mapping/mapped-table.ts';
 import type { Result } from '../output/rows.ts';
 import { type ColumnBuilder, columnBuilder } from './column-builders.ts';
+import { omittedColumns } from './omitted-columns.ts';
 
 const NOTHING_LOST: Vector = { kind: 'constant', value: 0 };
 
 /** Inserted rows that have passed the write target's checks. */
 export interface AcceptedRows {
+  /** The target that checked the rows: the table's, or its variant for the columns that the statement left out. */
+  readonly target: WriteTarget;
   /** The rows as the client gave them, with one vector for each inserted column. */
   readonly given: Batch;
   /**
@@ -38,6 +41,8 @@ export class WritableTable {
   readonly columns: readonly MappedColumn[];
   readonly #written: readonly Column[];
   readonly #time: number;
+  /** The results of `WriteTarget.without`, by the list of omitted columns. */
+  readonly #variants = new Map<string, WriteTarget>();
 
   static async open(mapped: MappedTable, names: readonly string[], context: Context): Promise<WritableTable> {
     const columns = names.map((name) => columnOf(mapped, name));
@@ -95,10 +100,11 @@ export class WritableTable {
     const time = builders[this.#time];
     if (time === undefined || time.valid?.subarray(0, length).includes(0)) throw this.#nullTime();
     const given = { length, vectors: builders.map((builder) => builder.finish()) };
-    const checked = await this.target.check(given, context);
+    const target = await this.#targetFor(given, context);
+    const checked = await target.check(given, context);
     let lost: Vector = time.lost === undefined ? NOTHING_LOST : { kind: 'fixed', values: time.lost, valid: null };
     if (checked.length < length) lost = takeRows({ length, vectors: [lost] }, this.#rowsWithValues(given)).vectors[0];
-    return { given, checked: { length: checked.length, vectors: [...checked.vectors, lost] } };
+    return { target, given, checked: { length: checked.length, vectors: [...checked.vectors, lost] } };
   }
 
   /**
@@ -108,8 +114,8 @@ export class WritableTable {
   returning(names: readonly string[]): (taken: AcceptedRows) => Result {
     const columns = names.map((name) => columnOf(this.mapped, name));
     const written = names.map((name) => this.columns.findIndex((column) => column.name === name));
-    const stored = written.map((i) => this.target.columns.findIndex(({ name }) => name === this.#written[i].name));
-    return ({ given, checked }) => {
+    return ({ target, given, checked }) => {
+      const stored = written.map((i) => target.columns.findIndex(({ name }) => name === this.#written[i].name));
       const whole = checked.length === given.length;
       const vectors = written.map((i, at) => (whole && checked.vectors[stored[at]]) || given.vectors[i]);
       if (columns.length > 0) return { columns, batches: only({ length: given.length, vectors }) };
@@ -117,6 +123,17 @@ export class WritableTable {
       const nulls = { length: given.length, vectors: [{ kind: 'constant', value: null } as const] };
       return { columns: this.columns.slice(0, 1), batches: only(nulls) };
     };
+  }
+
+  async #targetFor(given: Batch, { statement }: Context): Promise<WriteTarget> {
+    if (this.target.without === undefined) return this.target;
+    const names = this.columns.map(({ name }) => name);
+    const omitted = await omittedColumns(this.mapped.descriptor, names, this.#written, given, statement);
+    if (omitted.length === 0) return this.target;
+    const key = JSON.stringify(omitted);
+    const variant = this.#variants.get(key) ?? this.target.without(omitted);
+    this.#variants.set(key, variant);
+    return variant;
   }
 
   /**

@@ -88,6 +88,11 @@ export interface Connector {
    * up to matter.
    */
   prepare?(address: SourceAddress, context: Context): Promise<boolean>;
+  /**
+   * Creates the table at the source from the declared columns, unless it exists. It is called when DDL defines a table
+   * with the option `create 'true'`, and never by a read-only gateway.
+   */
+  create?(definition: TableDefinition, context: Context): Promise<void>;
   /** Validates the options and returns the table's current state. It is called for every scan, so it must be cheap. */
   open(definition: TableDefinition, context: Context): Promise<Table>;
   /**

@@ -58,6 +58,7 @@ export class Fragments {
     const { context, statement } = cursor;
     const probe = probeIn(select);
     if (probe !== undefined) {
+      if (probe.kind === 'columns' && !this.#services.readOnly) await this.#sources.createIfAsked(probe.table, context);
       const answer = JSON.stringify(await answerProbe(probe, this.#sources, context));
       cursor.start(sql, { columns: textColumns(1), batches: only(batchOf(['text'], [[answer]])) }, false);
       return;

@@ -1,6 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { addressOption, NO_LOGIN } from '../../../catalog/index.ts';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
+import { choice } from '../../../connectors/common/options.ts';
 import type { Connector, Context, Credentials, Options, Server } from '../../../connectors/contract/index.ts';
 import type { Session } from '../../session/index.ts';
 import { parseDescriptor, type ServerDescriptor, type TableDescriptor } from '../descriptors.ts';
@@ -55,6 +56,15 @@ export class Sources {
     }
     const ofServer = entries.filter(([name]) => serverSpecs.some((spec) => spec.name === name));
     return { server: { options: Object.fromEntries(ofServer), credentials }, options };
+  }
+
+  /** Creates a table at the source if it is missing, has a column list, and has the option `create 'true'`. */
+  async createIfAsked(descriptor: TableDescriptor, context: Context): Promise<void> {
+    if (choice(descriptor.options, 'create', ['true', 'false']) !== 'true' || descriptor.columns.length === 0) return;
+    await this.connector.create?.(
+      { ...this.locate(descriptor.options), columns: declaredColumns(descriptor) },
+      context,
+    );
   }
 
   /** Opens a table in its current state, even if it does not exist at the source yet. */

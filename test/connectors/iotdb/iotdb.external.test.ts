@@ -15,8 +15,9 @@ import { freePorts, startIotdb } from './server.ts';
 
 const world = {};
 beforeAll(async () => {
-  const port = await freePorts();
-  world.stopServer = await startIotdb(port);
+  const running = Number(process.env.TSGATE_TEST_IOTDB_PORT);
+  const port = running || (await freePorts());
+  if (!running) world.stopServer = await startIotdb(port);
   Object.assign(world, await openWorld(port));
 });
 afterEach(() => world.sql.run('ROLLBACK'));

@@ -10,6 +10,7 @@ import { openSession } from '../session.ts';
 export async function openWorld(port) {
   const urls = `127.0.0.1:${port}`;
   const [admin, source] = [administer(port), connectTo(urls)];
+  await removeEarlierRun(admin);
   await admin.table('CREATE DATABASE lab');
   await admin.tree('CREATE DATABASE root.tree');
   const gateway = await startTestGateway({ allow: [import.meta.dirname], logLevel: 'debug' });
@@ -17,4 +18,13 @@ export async function openWorld(port) {
   await sql.createServer('main', { urls });
   const close = () => Promise.all([gateway.stop(), admin.close(), source.close()]);
   return { port, urls, admin, source, gateway, sql, close };
+}
+
+/** Drops the databases and users that these tests create, which a server that is kept running has from the last run. */
+async function removeEarlierRun(admin) {
+  const drop = (dialect, sql) => admin[dialect](sql).catch(() => {});
+  for (const name of ['lab', 'shop', 'exact', 'factory']) await drop('table', `DROP DATABASE IF EXISTS ${name}`);
+  for (const name of ['tree', 'exact', 'wind']) await drop('tree', `DELETE DATABASE root.${name}`);
+  for (const name of ['visitor', 'insider', 'outsider']) await drop('tree', `DROP USER ${name}`);
+  await drop('tree', 'UNSET TTL TO root.tree.sink.b');
 }

@@ -25,6 +25,8 @@ export function columnsOnly(table: ColumnTable): Table {
       return supported ? table.aggregate({ filters, ...aggregation }) : undefined;
     },
     writeTarget: (columns, context) => table.writeTarget(columns, context),
+    changeTarget: table.changeTarget?.bind(table),
+    primaryKey: table.primaryKey,
     mayShow: table.mayShow?.bind(table),
   };
 }

@@ -1,7 +1,8 @@
-import type { Batch, DataType } from '../../columnar/index.ts';
+import type { DataType } from '../../columnar/index.ts';
+import type { Change, PrimaryKey } from './changes.ts';
 import type { Context } from './context.ts';
 import type { OptionSpecs, Options } from './options.ts';
-import type { Table, WriteTarget } from './table.ts';
+import type { Table } from './table.ts';
 
 export interface Credentials {
   readonly user: string | undefined;
@@ -28,6 +29,8 @@ export interface DeclaredColumn {
    */
   readonly name: string;
   readonly type: DataType;
+  /** The declared type as PostgreSQL prints it, with any modifiers, such as `numeric(8,2)`. */
+  readonly declared?: string;
   readonly options: Options;
 }
 
@@ -39,6 +42,8 @@ export interface TableDefinition {
    * exist yet, since the endpoint matches declared columns to the source's.
    */
   readonly columns: readonly DeclaredColumn[];
+  /** The declared key. The endpoint enforces it, and refuses one that differs from the key of the table's write target. */
+  readonly primaryKey?: PrimaryKey | undefined;
 }
 
 export interface TableListing {
@@ -55,17 +60,6 @@ export interface SourceAddress {
   readonly server?: Server;
   readonly remoteSchema: string;
   readonly options: Options;
-}
-
-export interface PendingWrite {
-  /** The target that this connector's `Table.writeTarget` returned for these rows. */
-  readonly target: WriteTarget;
-  readonly rowCount: number;
-  /**
-   * Yields the batches that `WriteTarget.check` returned, in write order. It may read from disk, and may be called more
-   * than once.
-   */
-  batches(): AsyncIterable<Batch>;
 }
 
 /**
@@ -96,9 +90,9 @@ export interface Connector {
   /** Validates the options and returns the table's current state. It is called for every scan, so it must be cheap. */
   open(definition: TableDefinition, context: Context): Promise<Table>;
   /**
-   * Stores, in order, what one transaction wrote through one server. If that fails midway, the error must say what was
-   * stored.
+   * Applies, in order, the changes that one transaction made through one server. A failure midway must lose no row that
+   * the transaction meant to keep, and the error must say what was done.
    */
-  commit(writes: readonly PendingWrite[], context: Context): Promise<void>;
+  commit(changes: readonly Change[], context: Context): Promise<void>;
   close(): Promise<void>;
 }

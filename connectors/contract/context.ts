@@ -1,5 +1,5 @@
 import type { Warning } from '../../columnar/index.ts';
-import type { StatementIdentity, TransactionIdentity } from './statement.ts';
+import type { SnapshotScope, StatementIdentity, TransactionIdentity } from './statement.ts';
 
 /** What a connector knows of the statement that it works for. */
 export interface Context {
@@ -12,6 +12,8 @@ export interface Context {
   readonly statement?: StatementIdentity | undefined;
   /** The client's transaction that the work belongs to. Absent for work that the gateway does at start-up. */
   readonly transaction?: TransactionIdentity | undefined;
+  /** The scans that must see the same state of the source as this one. Absent if the work needs the newest state. */
+  readonly snapshot?: SnapshotScope | undefined;
   /** Sends the client a WARNING. Repeats within a statement are dropped. */
   warn(warning: Warning): void;
 }

@@ -38,3 +38,12 @@ export interface TransactionIdentity {
   /** Registers a function that is called once, when the outcome is known. The client's reply waits for the function. */
   onEnd(listener: (outcome: TransactionOutcome) => void | Promise<void>): void;
 }
+
+/**
+ * The scans that must see one state of a source: those of a statement or, from REPEATABLE READ up, of a transaction. They all
+ * get the same object. A source that cannot keep an earlier state ignores it.
+ */
+export interface SnapshotScope {
+  /** Registers a function that is called once, when the last of the scans has ended. */
+  onEnd(listener: () => void): void;
+}

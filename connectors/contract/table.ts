@@ -1,6 +1,8 @@
 import type { Batch, Column, ColumnReference, Expression, Filter, TableSchema } from '../../columnar/index.ts';
+import type { ChangeTarget } from './changes.ts';
 import type { Context, ScanContext } from './context.ts';
 import type { AggregateRequest, FilterSupport, ScanRequest } from './request.ts';
+import type { WriteTarget } from './write-target.ts';
 
 /**
  * A way to answer a request. Creating a plan must not read data, because the endpoint creates several for a query and
@@ -23,39 +25,6 @@ export interface ScanPlan extends Plan {
    * order, as long as they include the first `offset + limit`, and the endpoint applies the clause.
    */
   readonly limited: boolean;
-}
-
-/**
- * Describes how rows are written to a table. The endpoint buffers the rows until COMMIT, and then passes them to
- * `Connector.commit`.
- */
-export interface WriteTarget {
-  /**
-   * Identifies the stored data. Foreign tables with the same rows and column names have the same identity, by which a
-   * transaction finds its own uncommitted rows.
-   */
-  readonly identity: string;
-  /** The columns that identify a row, including the time column. */
-  readonly key: readonly string[];
-  /**
-   * What happens when a row's key already exists: `merge` overwrites only with values that are not NULL, `replace`
-   * overwrites all of `columns`, and `keep` stores both rows.
-   */
-  readonly onDuplicate: 'merge' | 'replace' | 'keep';
-  /** The columns of the batches that `check` returns. They include the key. */
-  readonly columns: readonly Column[];
-  /**
-   * Validates a batch during INSERT, without storing it. The batch has the columns that were passed to
-   * `Table.writeTarget`, and no NULL time. The method throws for values that the source would refuse or alter, and
-   * fills in values that the source would derive.
-   */
-  check(batch: Batch, context: Context): Promise<Batch>;
-  /**
-   * Returns the target for rows whose INSERT or COPY left these source columns out, so that their stored values are kept.
-   * Its `check` takes the same batches as this target's, in which those columns are NULL, and its `columns` may lack them.
-   * A target needs this method only if a NULL erases a stored value.
-   */
-  without?(omitted: readonly string[]): WriteTarget;
 }
 
 /**
@@ -99,6 +68,14 @@ export interface Table<Operand = Expression> {
    * column has the source's type, or its declared type if the source lacks the column.
    */
   writeTarget(columns: readonly Column[], context: Context): Promise<WriteTarget>;
+  /**
+   * Prepares to replace or delete rows, or throws an error with a hint if that is impossible. `columns` are all the columns
+   * of the schema, followed by any that only the foreign table has. A column that cannot be written should be an error only
+   * in `check`, so that rows can still be deleted. Without this method, UPDATE, DELETE and TRUNCATE are refused.
+   */
+  changeTarget?(columns: readonly Column[], context: Context): Promise<ChangeTarget>;
+  /** The columns of a primary key that the source has recorded. A table with an empty column list is given this key. */
+  readonly primaryKey?: readonly string[] | undefined;
   /**
    * Whether rows written to a target with another identity may appear in this table after COMMIT. A transaction that
    * reads this table is then warned that it does not see them yet.

@@ -196,6 +196,7 @@ export class TransactionWrites {
 
 function pendingWrite(staging: Staging, pieces: readonly Piece[]): PendingWrite {
   return {
+    kind: 'insert',
     target: pieces[0].target,
     rowCount: pieces.reduce((sum, piece) => sum + piece.length, 0),
     async *batches() {

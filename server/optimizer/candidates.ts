@@ -132,6 +132,7 @@ function namesIfRewritable(query: SelectStmt): Names | undefined {
     if ('SelectStmt' in node) inspect(node.SelectStmt);
     if ('RangeVar' in node) relations.set(relationKey(node.RangeVar), node.RangeVar);
     if ('FuncCall' in node) note(routines, catalogName(node.FuncCall.funcname));
+    if ('A_Indirection' in node) for (const field of partsOf(node.A_Indirection.indirection)) note(routines, field);
     if ('A_Expr' in node) note(operators, partsOf(node.A_Expr.name).at(-1));
     if ('TypeCast' in node) note(types, catalogName(node.TypeCast.typeName?.names));
     return undefined;

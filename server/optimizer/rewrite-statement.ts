@@ -6,6 +6,7 @@ import type { RewriteCandidate } from './candidates.ts';
 import { describeStatements, resolveNames, type SessionState } from './catalog.ts';
 import { describeFault } from './faults.ts';
 import { spanOfQuery } from './query-span.ts';
+import { withSharedCtesMaterialized } from './rules/flatten.ts';
 import { rewriteQuery } from './rules/query.ts';
 import { cast } from './syntax/build.ts';
 import { CannotRewrite } from './syntax/cannot-rewrite.ts';
@@ -65,7 +66,7 @@ async function applyRules(
   parameterTypes: readonly (string | null)[],
   context: QueryContext,
 ): Promise<string | undefined> {
-  const given = withParameterTypes(withColumnNames(query), parameterTypes);
+  const given = withParameterTypes(withColumnNames(withSharedCtesMaterialized(query)), parameterTypes);
   const rewritten = rewriteQuery(given, context);
   if (rewritten === given) return undefined;
   const text = await printQuery(rewritten);

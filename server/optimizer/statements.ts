@@ -1,6 +1,6 @@
 import type { Node, SelectStmt } from 'libpg-query';
 import { printType } from './syntax/print.ts';
-import { find, partsOf } from './syntax/tree.ts';
+import { find } from './syntax/tree.ts';
 
 /**
  * The SELECT inside a statement such as EXPLAIN, COPY, PREPARE or CREATE VIEW, or the statement itself if it is a
@@ -41,16 +41,8 @@ export function embeddedQuery(node: Node | undefined, given: Omit<EmbeddedQuery,
   return embeddedQuery(node.InsertStmt.selectStmt, { ...given, inserted: true });
 }
 
-const SAFE_SETTINGS = /^(timezone|application_name|extra_float_digits|client_min_messages|work_mem|\w+_timeout)$/i;
-const DATA_STATEMENTS = [
-  'SelectStmt',
-  'InsertStmt',
-  'UpdateStmt',
-  'DeleteStmt',
-  'CopyStmt',
-  'ExplainStmt',
-  'PrepareStmt',
-];
+const SAFE_SETTINGS = /^(application_name|extra_float_digits|client_min_messages|work_mem|\w+_timeout)$/i;
+const DATA_STATEMENTS = ['SelectStmt', 'CopyStmt', 'ExplainStmt', 'PrepareStmt'];
 const CURSOR_AND_SHOW_STATEMENTS = [
   'DeclareCursorStmt',
   'FetchStmt',
@@ -61,7 +53,7 @@ const CURSOR_AND_SHOW_STATEMENTS = [
 
 /**
  * Whether names are sure to mean the same after this statement as before it. DDL, a rollback or `SET search_path` may
- * change them. This matters because the optimizer resolves the names of a whole Query message before its first
+ * change them, and so may any function or trigger, which can run those. This matters because the optimizer resolves the names of a whole Query message before its first
  * statement runs.
  */
 export function preservesNames(node: Node): boolean {
@@ -69,8 +61,9 @@ export function preservesNames(node: Node): boolean {
   if ('TransactionStmt' in node) return /BEGIN|START|SAVEPOINT|RELEASE/.test(node.TransactionStmt.kind ?? '');
   if (![...DATA_STATEMENTS, ...CURSOR_AND_SHOW_STATEMENTS].some((kind) => kind in node)) return false;
   const changes = (part: Node): boolean =>
-    'CreateTableAsStmt' in part ||
-    ('SelectStmt' in part && part.SelectStmt.intoClause !== undefined) ||
-    ('FuncCall' in part && partsOf(part.FuncCall.funcname).at(-1) === 'set_config');
+    ['CreateTableAsStmt', 'FuncCall', 'InsertStmt', 'UpdateStmt', 'DeleteStmt', 'MergeStmt'].some(
+      (kind) => kind in part,
+    ) ||
+    ('SelectStmt' in part && part.SelectStmt.intoClause !== undefined);
   return find(node, changes).length === 0;
 }

@@ -1,10 +1,28 @@
 -- Functions that optimized queries call to compute time bounds and bucket widths, once for each execution. Stored views
 -- contain such calls, so these signatures must never change. A NULL zone means the session's time zone. Durations of
--- type numeric are in seconds.
+-- type numeric are in seconds. UTC is spelled 'Etc/UTC', because in a session whose zone is UTC-8, the abbreviation
+-- 'UTC' stands for that zone.
+
+-- Converts the operand of a comparison to the timestamptz that the comparison would use. A cast fails on a date that is
+-- beyond the range of timestamptz, where a comparison takes it to be later or earlier than every time.
+CREATE OR REPLACE FUNCTION tsgate.comparable(bound timestamptz) RETURNS timestamptz
+LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN bound;
+
+CREATE OR REPLACE FUNCTION tsgate.comparable(bound timestamp) RETURNS timestamptz
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN (CASE WHEN bound > '294276-12-30' THEN 'infinity' WHEN bound < '4714-11-26 BC' THEN '-infinity' ELSE bound END)::timestamptz;
+
+CREATE OR REPLACE FUNCTION tsgate.comparable(bound date) RETURNS timestamptz
+LANGUAGE sql STABLE PARALLEL SAFE
+RETURN (CASE WHEN bound > '294276-12-30' THEN 'infinity' WHEN bound < '4714-11-26 BC' THEN '-infinity' ELSE bound END)::timestamptz;
+
+CREATE OR REPLACE FUNCTION tsgate.all_comparable(bounds anyarray) RETURNS timestamptz[]
+LANGUAGE sql STABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp
+AS 'SELECT ARRAY(SELECT tsgate.comparable(bound) FROM unnest(bounds) AS bound)';
 
 CREATE OR REPLACE FUNCTION tsgate.zone_offset(instant timestamptz, zone text) RETURNS interval
 LANGUAGE sql STABLE PARALLEL SAFE
-RETURN CASE WHEN zone IS NULL THEN instant::timestamp ELSE instant AT TIME ZONE zone END - (instant AT TIME ZONE 'UTC');
+RETURN CASE WHEN zone IS NULL THEN instant::timestamp ELSE instant AT TIME ZONE zone END - (instant AT TIME ZONE 'Etc/UTC');
 
 -- Tells whether a time zone's name, such as UTC or +08, shows that its UTC offset never changes.
 CREATE OR REPLACE FUNCTION tsgate.is_fixed_zone(zone text) RETURNS boolean
@@ -200,7 +218,7 @@ RETURN bound * factor + direction * (slack + 1 + least(abs(bound * factor), 1e20
 CREATE OR REPLACE FUNCTION tsgate.crossing(wall timestamp, zone text, part integer) RETURNS timestamptz
 LANGUAGE plpgsql STABLE PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-  utc timestamptz := wall AT TIME ZONE 'UTC';
+  utc timestamptz := wall AT TIME ZONE 'Etc/UTC';
   early timestamptz := utc;
   late timestamptz := utc;
   change timestamptz;

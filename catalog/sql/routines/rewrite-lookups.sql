@@ -13,7 +13,7 @@ END;
 -- Tells how reading a relation accesses the gateway's sources, directly or through views and child tables:
 --   'none'        it reads none of the gateway's foreign tables;
 --   'repeatable'  it reads some, and reading them again does no harm;
---   'consuming'   it reads a consuming table, which returns each row only once.
+--   'once'        a second read may give other rows: it reads a consuming table, or a view that calls a volatile function.
 CREATE OR REPLACE FUNCTION tsgate.source_access(relation oid, depth integer DEFAULT 0) RETURNS text
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
@@ -26,19 +26,25 @@ BEGIN
   IF kind = 'f' THEN
     RETURN coalesce((
       SELECT CASE WHEN tsgate.is_consuming(fdwname, (SELECT jsonb_object_agg(option_name, true) FROM pg_options_to_table(ftoptions)))
-        THEN 'consuming' ELSE 'repeatable' END
+        THEN 'once' ELSE 'repeatable' END
       FROM pg_foreign_table
       JOIN pg_foreign_server server ON server.oid = ftserver
       JOIN pg_foreign_data_wrapper wrapper ON wrapper.oid = srvfdw
       WHERE ftrelid = relation AND (SELECT pronamespace FROM pg_proc WHERE oid = fdwvalidator) = 'tsgate'::regnamespace), 'none');
   ELSIF depth < 8 AND (kind = 'v' OR parent) THEN
+    IF EXISTS (
+      SELECT FROM pg_rewrite, regexp_matches(ev_action::text, ':(?:op)?funcid (\d+)', 'g') AS called (id)
+      WHERE ev_class = relation AND (SELECT provolatile FROM pg_proc WHERE oid = id[1]::oid) = 'v'
+    ) THEN
+      RETURN 'once';
+    END IF;
     FOR part IN
       SELECT refobjid FROM pg_rewrite rule JOIN pg_depend ON classid = 'pg_rewrite'::regclass AND objid = rule.oid
       WHERE ev_class = relation AND refclassid = 'pg_class'::regclass AND refobjid <> relation
       UNION SELECT inhrelid FROM pg_inherits WHERE inhparent = relation
     LOOP
       CASE tsgate.source_access(part, depth + 1)
-        WHEN 'consuming' THEN RETURN 'consuming';
+        WHEN 'once' THEN RETURN 'once';
         WHEN 'repeatable' THEN access := 'repeatable';
         ELSE NULL;
       END CASE;
@@ -76,8 +82,8 @@ BEGIN
 END $$;
 
 -- Resolves the relation, function, operator and type names of a statement under a search path, for the optimizer.
--- Returns NULL, which means that the statement must not be rewritten, if it reads no source, if it reads a consuming
--- table, or if the path overrides a built-in operator or type.
+-- Returns NULL, which means that the statement must not be rewritten, if it reads no source, if it reads a relation
+-- that may be read only once, or if the path overrides a built-in operator or type.
 CREATE OR REPLACE FUNCTION tsgate.resolve_names(names jsonb, path name[]) RETURNS json
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
@@ -100,8 +106,8 @@ BEGIN
       keys := keys || (item ->> 'key');
       relations := relations || relation;
       access := tsgate.source_access(relation);
-      -- A rewritten statement may read a table twice, which would lose the rows of a consuming table.
-      IF access = 'consuming' THEN RETURN NULL; END IF;
+      -- A rewritten statement may read a relation twice.
+      IF access = 'once' THEN RETURN NULL; END IF;
       stored := stored || (access = 'repeatable');
       EXIT;
     END LOOP;

@@ -10,8 +10,8 @@ export interface Literal {
 }
 
 /**
- * The syntax of a fragment's expression, as far as pushdown can use it. Implicit casts are absent, because postgres_fdw
- * does not print them.
+ * The syntax of a fragment's expression, as far as pushdown can use it. Implicit casts are printed too (see
+ * `catalog/sql/routines/casts.sql`), except in views that the first release stored.
  */
 export type FragmentExpression =
   | Literal
@@ -83,9 +83,9 @@ function readAtom(token: Token): FragmentExpression {
   }
 }
 
-/** Matches casts that cannot change a literal's value, which clients often put on their parameters. */
+/** Matches the casts of a parameter that give the same value as reading the parameter's text in the new type. */
 const HARMLESS_CAST =
-  /^(?:character varying(\[\])? text\1|smallint (?:integer|bigint|numeric)|integer (?:bigint|numeric)|bigint numeric)$/;
+  /^(?:character varying(\[\])? text\1|smallint (?:integer|bigint|numeric)|integer (?:bigint|numeric)|bigint numeric|(?:smallint|integer|bigint|numeric) double precision)$/;
 
 function readCast(operand: FragmentExpression, type: string): FragmentExpression {
   if (operand.kind === 'array' && operand.elements.length === 0) return operand;

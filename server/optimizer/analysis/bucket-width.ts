@@ -112,6 +112,18 @@ export class BucketWidth {
   }
 }
 
-export function isUtc(zone: Node, sessionIsUtc: boolean): boolean {
+/** The name of UTC that means the same in every session. */
+export const UTC = text('Etc/UTC');
+
+/**
+ * Whether a zone is sure to be UTC. The bare names UTC and GMT are abbreviations, which PostgreSQL looks up in the
+ * session's zone first: in the zone UTC-8, `AT TIME ZONE 'UTC'` is eight hours ahead.
+ */
+function isUtc(zone: Node, sessionIsUtc: boolean): boolean {
+  return hasOneOffset(zone, sessionIsUtc) && (sessionIsUtc || /^etc/i.test(stringOf(zone) ?? ''));
+}
+
+/** Whether a zone's UTC offset is sure never to change, so that its local time never goes back. */
+export function hasOneOffset(zone: Node, sessionIsUtc: boolean): boolean {
   return zone === SESSION_ZONE ? sessionIsUtc : /^(etc\/)?(utc|gmt)$/i.test(stringOf(zone) ?? '');
 }

@@ -44,6 +44,8 @@ const RESULTS: ReadonlyMap<string, string> = new Map(
  * again.
  */
 const HELPER_RESULTS = new Map([
+  ['tsgate.all_comparable', '_timestamptz'],
+  ['tsgate.comparable', 'timestamptz'],
   ['tsgate.crossing', 'timestamptz'],
   ['tsgate.widen', 'timestamptz'],
   ['tsgate.epoch_bound', 'timestamp'],

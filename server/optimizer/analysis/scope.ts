@@ -1,6 +1,6 @@
 import type { Node, SelectStmt } from 'libpg-query';
 import { type Column, relationKey } from '../catalog.ts';
-import { findInLevel, integerOf, isStar, itemsOf, partsOf, selectOf, targetsOf } from '../syntax/tree.ts';
+import { findInLevel, integerOf, isStar, itemsOf, partsOf, sameTree, selectOf, targetsOf } from '../syntax/tree.ts';
 import { builtinCall, isProjection } from './calls.ts';
 import { aliasOf, cteOf, type QueryContext, withCtes } from './context.ts';
 import { typeOf } from './expression-types.ts';
@@ -92,6 +92,14 @@ export class SelectScope {
     return { kind: this.fromItems.every(({ columns }) => columns) ? 'outer' : 'opaque' };
   }
 
+  /** Whether a reference such as `t.count` names no column of `t`, and so calls a function on its whole row. */
+  isRowCall(node: Node): boolean {
+    const [name, qualifier] = 'ColumnRef' in node ? partsOf(node.ColumnRef.fields).toReversed() : [];
+    if (name === undefined || qualifier === undefined || SYSTEM_COLUMNS.includes(name)) return false;
+    const named = this.fromItems.filter(({ alias }) => alias === qualifier);
+    return named.length > 0 && named.every(({ columns }) => columns?.every((column) => column.name !== name));
+  }
+
   /** Returns the column if `node` is a plain column reference. With `fromItem`, the column must belong to that item. */
   columnOf(node: Node | undefined, fromItem?: FromItem): Column | undefined {
     const binding = node && 'ColumnRef' in node ? this.resolve(node) : undefined;
@@ -149,10 +157,16 @@ function relationOfQuery(query: SelectStmt, context: QueryContext): RelationInfo
 function deriveRelation(query: SelectStmt, scope: SelectScope): RelationInfo {
   if (query.larg && query.rarg) {
     const [left, right] = [query.larg, query.rarg].map((branch) => relationOfQuery(branch, scope.context));
-    const columns = left.columns?.map(({ name, type, stored, time }, at) => {
+    const columns = left.columns?.map(({ name, type, typmods, stored, time }, at) => {
       const other = right.columns?.[at];
       return type === other?.type
-        ? { name, type, stored: stored || other?.stored, time: time && other?.time }
+        ? {
+            name,
+            type,
+            typmods: sameTree(typmods, other?.typmods) ? typmods : undefined,
+            stored: stored || other?.stored,
+            time: time && other?.time,
+          }
         : { name };
     });
     const series = isPlainUnionAll(query) && left.series && right.series && columns?.every(({ type }) => type) === true;
@@ -172,7 +186,8 @@ function deriveRelation(query: SelectStmt, scope: SelectScope): RelationInfo {
     const starred = isStar(val) ? scope.starItems(val) : [];
     if (!starred) return OPAQUE;
     columns.push(...starred.flatMap((fromItem) => fromItem.columns ?? []));
-    if (starred.length === 0) columns.push({ ...(scope.columnOf(val) ?? { type: outputType(val, scope) }), name });
+    if (starred.length === 0)
+      columns.push({ ...(scope.columnOf(val) ?? { type: outputType(val, scope), typmods: typmodsOf(val) }), name });
   }
   return {
     columns: projection ? columns : columns.map((column) => ({ ...column, notNull: false })),
@@ -199,4 +214,8 @@ function hasFewRows(query: SelectStmt, scope: SelectScope): boolean {
 function outputType(node: Node, scope: SelectScope): string | undefined {
   const type = typeOf(node, scope);
   return type === 'unknown' ? 'text' : type;
+}
+
+function typmodsOf(node: Node): number[] | undefined {
+  return 'TypeCast' in node ? node.TypeCast.typeName?.typmods?.map((modifier) => integerOf(modifier) ?? 0) : undefined;
 }

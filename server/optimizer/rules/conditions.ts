@@ -9,16 +9,18 @@
  * `condition-forms.ts`, `time-bounds.ts` and `implied-bounds.ts` to each condition.
  */
 import type { Node, SelectStmt } from 'libpg-query';
+import { isRepeatableAndLocal } from '../analysis/calls.ts';
 import { comparisonOf, dependsOnZone, predicateOf, storedColumn, withoutBetween } from '../analysis/comparisons.ts';
-import { isConstant, isLiteral, isRepeatableConstant, isShippableOperand } from '../analysis/constants.ts';
+import { isConstant, isLiteral, isShippableOperand } from '../analysis/constants.ts';
 import { isNumber, typeOf } from '../analysis/expression-types.ts';
 import { referencesIn } from '../analysis/references.ts';
 import type { SelectScope } from '../analysis/scope.ts';
 import type { Column } from '../catalog.ts';
-import { and, boolean, cast, isDistinct, or, scalar, when } from '../syntax/build.ts';
+import { and, boolean, cast, helper, isDistinct, or, scalar, when } from '../syntax/build.ts';
 import {
   binaryOf,
   conjunctsOf,
+  find,
   itemsOf,
   sameTree,
   transform,
@@ -52,6 +54,7 @@ export function rewriteConditions(query: SelectStmt, scope: SelectScope): Select
 
 function rewriteClause(clause: Node, scope: SelectScope): Node {
   const conjuncts = conjunctsOf(clause);
+  if (hasUncopiableGuard(conjuncts, scope)) return clause;
   const guards = guardsOf(conjuncts, false, scope);
   const rewritten = conjuncts.map((conjunct) =>
     isConstant(conjunct, scope) ? conjunct : rewriteCondition(conjunct, scope, guards),
@@ -77,8 +80,21 @@ function rewriteClause(clause: Node, scope: SelectScope): Node {
  * `deciding` is the value of an operand that decides the result: true for OR, and false for AND.
  */
 function guardsOf(operands: readonly Node[], deciding: boolean, scope: SelectScope): Node[] {
-  const constants = operands.filter((operand) => isRepeatableConstant(operand, scope) && !isLiteral(operand, scope));
-  return constants.map((constant) => isDistinct(constant, boolean(deciding)));
+  const constants = operands.filter((operand) => isConstant(operand, scope) && !isLiteral(operand, scope));
+  return constants
+    .filter((constant) => isRepeatableAndLocal(constant, scope.context))
+    .map((constant) => isDistinct(constant, boolean(deciding)));
+}
+
+/**
+ * Whether one operand may be the guard of a subquery's value in another, but cannot be evaluated a second time, because
+ * it reads a source. Nothing is hoisted then.
+ */
+function hasUncopiableGuard(operands: readonly Node[], scope: SelectScope): boolean {
+  const withSubqueries = operands.filter((operand) => find(operand, (node) => 'SubLink' in node).length > 0);
+  const isUncopiable = (operand: Node): boolean =>
+    isConstant(operand, scope) && !isRepeatableAndLocal(operand, scope.context);
+  return withSubqueries.length > 1 && withSubqueries.some(isUncopiable);
 }
 
 /**
@@ -93,6 +109,7 @@ export function rewriteCondition(node: Node, scope: SelectScope, guards: readonl
   if (!referencesIn(node, scope.context).some((reference) => storedColumn(reference, scope))) return node;
   if ('BoolExpr' in node) {
     const { boolop, args = [] } = node.BoolExpr;
+    if (hasUncopiableGuard(args, scope)) return node;
     // PostgreSQL evaluates constant operands from left to right, so a constant is guarded only by the operands before
     // it.
     const others = (arg: Node): Node[] => (isConstant(arg, scope) ? args.slice(0, args.indexOf(arg)) : args);
@@ -122,10 +139,11 @@ function asOperand(operand: Node, column: Column, test: Node, scope: SelectScope
   const type = typeOf(operand, scope);
   const ready = isShippableOperand(operand, scope);
   const quantified = 'A_Expr' in test && /ANY|ALL/.test(test.A_Expr.kind ?? '');
-  // A comparison with a `timestamptz` implicitly converts the operand to that type. An explicit cast lets it be
-  // shipped.
+  // A comparison with a `timestamptz` implicitly converts the operand to that type. An explicit conversion lets
+  // it be shipped.
   if (column.type === 'timestamptz' && (type ? dependsOnZone(column, type) : !quantified || !ready)) {
-    return hoist(cast(operand, quantified ? '_timestamptz' : 'timestamptz'));
+    if (!quantified) return hoist(helper('comparable', operand));
+    return hoist(type ? helper('all_comparable', operand) : cast(operand, '_timestamptz'));
   }
   if (column.type === 'text' && type === '_varchar') return hoist(cast(operand, '_text'));
   return ready ? operand : hoist(operand);

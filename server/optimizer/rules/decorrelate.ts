@@ -14,11 +14,13 @@
  */
 import type { Node, SelectStmt } from 'libpg-query';
 import { builtinCall, isAggregate, isProjection, isVolatileOrSetReturning } from '../analysis/calls.ts';
+import { cannotFail } from '../analysis/errors.ts';
 import { isText } from '../analysis/expression-types.ts';
 import { referencesIn } from '../analysis/references.ts';
 import { SelectScope } from '../analysis/scope.ts';
 import { allOf, and, integer, isIn, select, target } from '../syntax/build.ts';
 import { binaryOf, conjunctsOf, find, selectOf, targetsOf } from '../syntax/tree.ts';
+import { mayDropColumns } from './flatten.ts';
 
 interface Correlation {
   /** The correlated columns: `outer[i]` of the outer query must equal `inner[i]` of the subquery. */
@@ -41,7 +43,7 @@ function fromExists(node: Node, scope: SelectScope): Node | undefined {
   if (!('SubLink' in node) || node.SubLink.subLinkType !== 'EXISTS_SUBLINK') return undefined;
   const query = selectOf(node.SubLink.subselect);
   const found = isProjection(query, scope.context) && scope.relationOf(query).small && correlationOf(query, scope);
-  if (!found || found.outer.length > 1) return undefined;
+  if (!found || found.outer.length > 1 || !mayDropColumns(scope.context)) return undefined;
   return isIn(found.outer, { ...found.rest, targetList: [target(found.inner[0], 'key')] });
 }
 
@@ -60,7 +62,8 @@ function fromExtreme(node: Node, scope: SelectScope): Node | undefined {
     return undefined;
   }
   const found = new SelectScope(query, scope.context).columnOf(args[0])?.stored && correlationOf(query, scope);
-  if (!found) return undefined;
+  // The correlated subquery tests its conditions only on the rows of the keys that the outer query has.
+  if (!found || !cannotFail(found.rest.whereClause, scope.context)) return undefined;
   return isIn([...found.outer, value], {
     ...found.rest,
     targetList: [...found.inner, extreme].map((item) => target(item, 'key')),

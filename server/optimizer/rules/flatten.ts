@@ -6,7 +6,7 @@
  *     =>   SELECT time::date AS day, count(*) FROM meters WHERE ok GROUP BY time::date
  *
  * The two are equal if the subquery only filters and projects, calls nothing volatile, and every name still refers to
- * the same thing after the merge.
+ * the same thing after the merge, every aggregate to the same query, and every grouping set to the same keys.
  */
 
 import type { Node, SelectStmt } from 'libpg-query';
@@ -16,8 +16,39 @@ import { aliasOf, cteOf, type QueryContext, withCtes } from '../analysis/context
 import { typeOf } from '../analysis/expression-types.ts';
 import { freeReferences, referencesIn, withOrdinals } from '../analysis/references.ts';
 import { SelectScope } from '../analysis/scope.ts';
+import { unitOf } from '../analysis/time-calls.ts';
 import { allOf, cast, column, subquery } from '../syntax/build.ts';
-import { find, findInLevel, partsOf, selectOf, targetsOf, transformLevel } from '../syntax/tree.ts';
+import { find, findInLevel, partsOf, selectOf, targetsOf, transformInside, transformLevel } from '../syntax/tree.ts';
+
+/**
+ * Declares MATERIALIZED each CTE that the client's query reads more than once, as PostgreSQL treats it. Such a CTE runs
+ * once, and no outer condition is moved into it. References are counted before any rule copies them.
+ */
+export function withSharedCtesMaterialized(query: SelectStmt): SelectStmt {
+  const { withClause, larg, rarg, ...clauses } = query;
+  const inside = <T extends object>(tree: T): T =>
+    transformInside(tree, (node) =>
+      'SelectStmt' in node ? { SelectStmt: withSharedCtesMaterialized(node.SelectStmt) } : undefined,
+    );
+  const ctes = withClause?.ctes?.map((node): Node => {
+    if (!('CommonTableExpr' in node)) return node;
+    const cte = inside(node).CommonTableExpr;
+    const reads = find(
+      query,
+      (part) => 'RangeVar' in part && !part.RangeVar.schemaname && part.RangeVar.relname === cte.ctename,
+    );
+    // Inside a CTE that is not recursive, its own name stands for something else.
+    const own = withClause.recursive ? [] : find(node, (part) => reads.includes(part));
+    const isShared = reads.length - own.length > 1 && cte.ctematerialized !== 'CTEMaterializeNever';
+    return { CommonTableExpr: isShared ? { ...cte, ctematerialized: 'CTEMaterializeAlways' } : cte };
+  });
+  return {
+    ...inside(clauses),
+    withClause: withClause && { ...withClause, ctes },
+    larg: larg && withSharedCtesMaterialized(larg),
+    rarg: rarg && withSharedCtesMaterialized(rarg),
+  };
+}
 
 /**
  * Replaces each reference to a CTE by a subquery, if the CTE reads a source without grouping it.
@@ -25,6 +56,7 @@ import { find, findInLevel, partsOf, selectOf, targetsOf, transformLevel } from 
  *   WITH c AS (SELECT * FROM meters) SELECT … FROM c   =>   … SELECT … FROM (SELECT * FROM meters) c
  *
  * The two are equal if the CTE is not recursive, correlated or MATERIALIZED, and gives the same rows each time it runs.
+ * A CTE that is read twice counts as MATERIALIZED (see `withSharedCtesMaterialized`).
  */
 export function inlineCtes(query: SelectStmt, scope: SelectScope): SelectStmt {
   const { context } = scope;
@@ -69,11 +101,51 @@ export function mergeSubquery(given: SelectStmt, scope: SelectScope): SelectStmt
   if (referencesIn(nested, context).length > 0 || !references.every((node) => scope.columnOf(node))) return undefined;
   const values = targetsOf(inner).map(({ val }) => asValue(val, innerScope));
   const used = references.map((node) => values[fromItem.columns?.indexOf(scope.columnOf(node) ?? { name: '' }) ?? -1]);
-  if (used.includes(undefined)) return undefined;
+  if (!used.every((value) => value !== undefined)) return undefined;
+  // An aggregate belongs to the innermost query whose columns it reads, so a pasted outer reference could move it.
+  if (freeReferences({ ...inner, whereClause: undefined }, context).length > 0 && hasAggregates(body, context))
+    return undefined;
+  if (!keepsGroupingSets(body, (node) => used[references.indexOf(node)], scope, innerScope)) return undefined;
 
   const merged = transformLevel(body, (node) => used[references.indexOf(node)]);
   const whereClause = allOf([inner.whereClause, merged.whereClause]);
   return { ...merged, withClause: outer.withClause, fromClause: inner.fromClause, whereClause };
+}
+
+function hasAggregates(query: SelectStmt, context: QueryContext): boolean {
+  return findInLevel(query, (node) => isAggregate(node, context)).length > 0;
+}
+
+/**
+ * Whether a query's grouping sets mean the same once its columns are replaced by their expressions. PostgreSQL matches
+ * expressions to group keys by their form, and sets to NULL those that a grouping set leaves out. So two columns with
+ * the same expression would become one key, `day` would be found inside `date_trunc('month', day)`, and a constant would
+ * never be NULL. Expressions cannot be confused if they read different columns, or take different parts of one time.
+ */
+function keepsGroupingSets(
+  query: SelectStmt,
+  expressionOf: (reference: Node) => Node,
+  scope: SelectScope,
+  innerScope: SelectScope,
+): boolean {
+  if (!query.groupClause?.some((item) => 'GroupingSet' in item)) return true;
+  const { context } = scope;
+  const references = findInLevel(
+    { ...query, whereClause: undefined },
+    (node) => 'ColumnRef' in node || isAggregate(node, context),
+  ).filter((node) => 'ColumnRef' in node);
+  const values = [...new Map(references.map((node) => [scope.columnOf(node), expressionOf(node)])).values()];
+  const inputs = values.map((value) => referencesIn(value, context).map((node) => innerScope.columnOf(node)));
+  const parts = values.map((value) => {
+    const { name = '', args = [] } = builtinCall(value, context) ?? {};
+    const isPart = ['date_trunc', 'date_part', 'extract'].includes(name) && args.length === 2 && 'ColumnRef' in args[1];
+    return isPart ? unitOf(args[0]) : undefined;
+  });
+  const areDistinct = (a: number, b: number): boolean =>
+    !inputs[a].some((input) => inputs[b].includes(input)) || (!!parts[a] && !!parts[b] && parts[a] !== parts[b]);
+  return inputs.every(
+    (read, a) => read.length > 0 && !read.includes(undefined) && inputs.slice(0, a).every((_, b) => areDistinct(a, b)),
+  );
 }
 
 /**
@@ -121,7 +193,7 @@ export function withoutInnerOrder(
   const inner = fromItems.length === 1 && 'RangeSubselect' in node ? node.RangeSubselect.subquery : undefined;
   const { sortClause, ...unsorted } = inner ? selectOf(inner) : {};
   const sortsOnly = sortClause && isProjection(unsorted, context) && isRepeatable(sortClause, context);
-  if (!sortsOnly || !hasStoredColumns || !ignoresOrder(query, context)) return query;
+  if (!sortsOnly || !hasStoredColumns || !mayDropColumns(context) || !ignoresOrder(query, context)) return query;
   return transformLevel(query, (part) => (part === inner ? { SelectStmt: unsorted } : undefined));
 }
 
@@ -136,10 +208,10 @@ function ignoresOrder(query: SelectStmt, context: QueryContext): boolean {
 }
 
 /**
- * Whether the client may read every column of every relation. A merge drops unused columns, and with them PostgreSQL's
- * check of the privilege to read them.
+ * Whether the client may read every column of every relation. A rule that drops an unused column also drops PostgreSQL's
+ * check of the privilege to read it.
  */
-function mayDropColumns({ catalog }: QueryContext): boolean {
+export function mayDropColumns({ catalog }: QueryContext): boolean {
   return [...catalog.relations.values()].every(({ readable }) => readable);
 }
 

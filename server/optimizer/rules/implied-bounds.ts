@@ -9,7 +9,7 @@
  * hour, and the comparison is a top-level conjunct of WHERE or ON.
  */
 import type { Node } from 'libpg-query';
-import { numeric } from '../analysis/bucket-width.ts';
+import { numeric, UTC } from '../analysis/bucket-width.ts';
 import { builtinCall } from '../analysis/calls.ts';
 import { storedColumn } from '../analysis/comparisons.ts';
 import { isRepeatableConstant } from '../analysis/constants.ts';
@@ -120,7 +120,7 @@ function scaledLimit({ raw, ticks, tolerance }: NumericApproximation, bound: Bou
   return (direction) => {
     const amounts = [ticks, tolerance].map((amount) => numeric(text(String(amount))));
     const limit = helper('scale_bound', numeric(bound(direction)), ...amounts, integer(direction));
-    return raw ? limit : call('timezone', [text('UTC'), helper('epoch_bound', limit, boolean(false))]);
+    return raw ? limit : call('timezone', [UTC, helper('epoch_bound', limit, boolean(false))]);
   };
 }
 
@@ -141,7 +141,7 @@ function limitOf(
   // offsets.
   const instants = typeOf(left, scope) === 'timestamptz' || bucketOf(left, scope)?.value === near.column;
   const spans = array(instants ? near.spans : [...near.spans, text('50 hours')], 'interval');
-  const widened: BoundBuilder = (direction) => helper('widen', cast(right, 'timestamptz'), spans, integer(direction));
+  const widened: BoundBuilder = (direction) => helper('widen', helper('comparable', right), spans, integer(direction));
   const seconds: BoundBuilder = (direction) => call('extract', [text('epoch'), widened(direction)]);
   return { column: near.column, limit: near.approximation ? scaledLimit(near.approximation, seconds) : widened };
 }

@@ -6,13 +6,14 @@
  *     =>   FROM meters m JOIN owners o
  *          ON m.device = o.device AND m.device = ANY (ARRAY(SELECT o.device FROM owners o GROUP BY 1))
  *
- * The two are equal if the small table gives the same rows both times that it is read, and the join would discard the
- * source's unmatched rows anyway.
+ * The two are equal if the small table gives the same rows both times that it is read, listing its keys raises no error,
+ * and the join would discard the source's unmatched rows anyway.
  */
 import type { Node, SelectStmt } from 'libpg-query';
 import { isRepeatable } from '../analysis/calls.ts';
 import { storedColumn } from '../analysis/comparisons.ts';
-import { aliasOf, cteOf } from '../analysis/context.ts';
+import { aliasOf, cteOf, type QueryContext } from '../analysis/context.ts';
+import { cannotFail } from '../analysis/errors.ts';
 import { isInteger, isText, typeOf } from '../analysis/expression-types.ts';
 import { freeReferences, readsOnly, referencesIn } from '../analysis/references.ts';
 import type { FromItem, SelectScope } from '../analysis/scope.ts';
@@ -156,7 +157,9 @@ class JoinKeys {
     const from = this.readAgain(other);
     if (!from) return undefined;
     const known = new Set([...conjuncts, ...(other.nullable ? [] : conjunctsOf(this.query.whereClause))]);
-    const conditions = [...known].filter((conjunct) => cannotFail(conjunct) && readsOnly(conjunct, other, scope));
+    const conditions = [...known].filter(
+      (conjunct) => cannotFail(conjunct, scope.context) && readsOnly(conjunct, other, scope),
+    );
     const values = distinctValues(column(other.alias, key.name), type, from, conditions);
     return equalsAny(column(own.fromItem.alias, own.column.name), values);
   }
@@ -167,6 +170,7 @@ class JoinKeys {
     const { context } = this.scope;
     if (referencesIn(node, context).length > 0) return undefined;
     const cte = cteOf(node, context);
+    if (!isSafeOnAllRows(node, context)) return undefined;
     // PostgreSQL materializes a CTE that is referenced twice, unless it is declared NOT MATERIALIZED.
     if (cte) return cte.inlined ? undefined : node;
     if (!('RangeSubselect' in node) || isRepeatable(node, context)) return node;
@@ -194,14 +198,14 @@ class JoinKeys {
 }
 
 /**
- * Whether a condition can never raise an error. Only then may the key list evaluate it on rows that the join would have
- * removed.
+ * Whether a FROM item can be read without the query's conditions. The planner moves those into a subquery or CTE, where
+ * they may keep rows away from an expression such as `value::integer`. A LIMIT or MATERIALIZED keeps them out anyway.
  */
-function cannotFail(condition: Node): boolean {
-  const risky = (node: Node): boolean =>
-    'FuncCall' in node ||
-    'SubLink' in node ||
-    ('TypeCast' in node && find(node, (part) => 'ColumnRef' in part).length > 0) ||
-    ['/', '%', '*', '+', '-'].includes(binaryOf(node)?.operator ?? '');
-  return find(condition, risky).length === 0;
+function isSafeOnAllRows(node: Node, context: QueryContext): boolean {
+  const cte = cteOf(node, context);
+  const body = 'RangeSubselect' in node ? selectOf(node.RangeSubselect.subquery) : cte?.query;
+  if (!body || body.limitCount || body.limitOffset || cte?.materialized) return true;
+  const inner = cte ? cte.context : context;
+  if (!inner || !cannotFail(body, inner)) return false;
+  return find(body, (part) => cteOf(part, inner) !== undefined).every((part) => isSafeOnAllRows(part, inner));
 }

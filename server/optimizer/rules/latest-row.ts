@@ -31,6 +31,9 @@ import {
 } from '../syntax/tree.ts';
 import { namesOf, PartialGrouping } from './partial-grouping.ts';
 
+/** The types that `first` and `last` could change: `bpchar` has padding, and the others have modifiers that we do not track. */
+const FRAGILE_TYPES = /^(bpchar|interval|_.*)$/;
+
 /** Applies the rule to `SELECT DISTINCT ON (device) … ORDER BY device, time DESC`. */
 export function groupDistinctOn(given: SelectStmt, scope: SelectScope): SelectStmt | undefined {
   const query = given.distinctClause && !isPlainDistinct(given) ? withOrdinals(given, scope) : undefined;
@@ -100,13 +103,13 @@ function keepFirst(query: SelectStmt, scope: SelectScope, partition: Node[], ord
 
   const [extreme, firstOrLast] = first.sortby_dir === 'SORTBY_DESC' ? ['max', 'last'] : ['min', 'first'];
   const timeReference = grouping.reference(time.name);
-  const aggregated = new Map([[time.name, call(extreme, [timeReference])]]);
+  const aggregated = new Map([[time.name, withTypmods(call(extreme, [timeReference]), time)]]);
   for (const column of grouping.columnsIn(grouping.query)) {
     // Grouping by a float merges 0 and -0, so the group's key could have another sign than the row that the query
     // selects.
     if (grouping.isKey(column) && isFloat(column.type)) return undefined;
     if (column === time || grouping.isKey(column)) continue;
-    if (!column.stored || !column.type) return undefined;
+    if (!column.stored || !column.type || FRAGILE_TYPES.test(column.type)) return undefined;
     aggregated.set(
       column.name,
       withTypmods(call(firstOrLast, [grouping.reference(column.name), timeReference]), column),

@@ -7,7 +7,7 @@
  * query has no grouping or DISTINCT.
  */
 import type { Node, SelectStmt } from 'libpg-query';
-import { isUtc } from '../analysis/bucket-width.ts';
+import { hasOneOffset } from '../analysis/bucket-width.ts';
 import { isProjection } from '../analysis/calls.ts';
 import { keyExpression, withOrdinals } from '../analysis/references.ts';
 import type { SelectScope } from '../analysis/scope.ts';
@@ -40,5 +40,5 @@ function timeUnder(node: Node, scope: SelectScope): Node | undefined {
     return part.field === 'epoch' && part.type === 'numeric' ? timestamptzColumnOf(part.value, scope) : undefined;
   const conversion = castOf(node, scope);
   const shift = conversion?.type === 'timestamp' ? { ...conversion, zone: SESSION_ZONE } : zoneShiftOf(node, scope);
-  return shift && isUtc(shift.zone, scope.context.utc) ? timestamptzColumnOf(shift.value, scope) : undefined;
+  return shift && hasOneOffset(shift.zone, scope.context.utc) ? timestamptzColumnOf(shift.value, scope) : undefined;
 }

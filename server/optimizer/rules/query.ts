@@ -1,10 +1,11 @@
 /**
  * Applies the rules in order. Each rule's file opens with an example, and with the condition under which it is correct.
  */
-import type { SelectStmt } from 'libpg-query';
+import type { Node, SelectStmt } from 'libpg-query';
 import { type QueryContext, withCtes } from '../analysis/context.ts';
 import { SelectScope } from '../analysis/scope.ts';
-import { transform, transformInside } from '../syntax/tree.ts';
+import { cannotRewrite } from '../syntax/cannot-rewrite.ts';
+import { findInLevel, partsOf, transform, transformInside } from '../syntax/tree.ts';
 import { rewriteConditions } from './conditions.ts';
 import { decorrelate } from './decorrelate.ts';
 import { inlineCtes, mergeSubquery, withoutInnerCtes, withoutInnerOrder } from './flatten.ts';
@@ -21,8 +22,23 @@ const MAX_MERGES = 16;
 
 /** Applies the rules to every SELECT in a query, innermost first. Returns the same object if no rule applied. */
 export function rewriteQuery(query: SelectStmt, context: QueryContext): SelectStmt {
+  refuseAttributeNotation(query, context);
   const prepared = rewriteSubqueries(boundSubqueries(query, context), context);
   return prepared.fromClause ? (rewriteSelect(prepared, context, MAX_MERGES) ?? prepared) : prepared;
+}
+
+/**
+ * Gives up on a query that calls a function as if it were a field: `(voltage).sum` is `sum(voltage)`, and `m.count` is
+ * `count(m)`. The rules would not see that such a call aggregates, returns a set or is volatile.
+ */
+function refuseAttributeNotation(query: SelectStmt, context: QueryContext): void {
+  const scope = new SelectScope(query, context);
+  const isCall = (node: Node): boolean =>
+    'A_Indirection' in node
+      ? partsOf(node.A_Indirection.indirection).some((name) => context.catalog.routines.has(name ?? ''))
+      : scope.isRowCall(node);
+  if (findInLevel({ ...query, larg: undefined, rarg: undefined }, isCall).length > 0)
+    cannotRewrite('a call in attribute notation');
 }
 
 function rewriteSubqueries(query: SelectStmt, outer: QueryContext): SelectStmt {

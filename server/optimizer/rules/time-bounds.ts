@@ -9,7 +9,7 @@
  * prepared statement follows the zone in which it is used.
  */
 import type { Node } from 'libpg-query';
-import { isUtc } from '../analysis/bucket-width.ts';
+import { hasOneOffset, UTC } from '../analysis/bucket-width.ts';
 import { builtinCall } from '../analysis/calls.ts';
 import { isRepeatableConstant } from '../analysis/constants.ts';
 import { isInteger, isNumber, typeOf } from '../analysis/expression-types.ts';
@@ -123,7 +123,7 @@ function monotonicFunctionOf(node: Node, given: Node, scope: SelectScope): Monot
   const column = epoch?.field === 'epoch' && exact && timestamptzColumnOf(epoch.value, scope);
   if (!column) return undefined;
   const threshold = (passes: boolean): Node => helper('epoch_bound', cast(bound, 'numeric'), boolean(passes));
-  return { column, zone: text('UTC'), threshold };
+  return { column, zone: UTC, threshold };
 }
 
 /**
@@ -136,7 +136,7 @@ export function exactBounds({ operator, left, right }: Binary, scope: SelectScop
   const side = (after: boolean, passes: boolean): Node => {
     const compare = (part: number, later: boolean): Node =>
       binary(column, later ? '>=' : '<', hoist(helper('crossing', threshold(passes), zone, integer(part))));
-    if (isUtc(zone, scope.context.utc)) return compare(1, after);
+    if (hasOneOffset(zone, scope.context.utc)) return compare(1, after);
     // When clocks are put back, local time can reach the threshold (crossing 1), fall below it (2) and reach it again
     // (3). For example, if 02:00 becomes 01:00, then "local time >= 01:30" holds from the first 01:30 until the change,
     // and again from the second 01:30.

@@ -27,8 +27,10 @@ export function call(name: string, args: readonly Node[], more: FuncCall = {}): 
 
 /** The functions in `catalog/sql/routines` that rewritten queries call. None is volatile. */
 export const HELPERS = [
+  'all_comparable',
   'bucket_interval',
   'bucket_ticks',
+  'comparable',
   'crossing',
   'epoch_bound',
   'integer_bucket',

@@ -1,0 +1,46 @@
+-- Keeps postgres_fdw from losing implicit casts.
+--
+-- postgres_fdw prints no implicit cast, and trusts the remote server to infer it again. That fails once the planner has
+-- removed the reason for the cast, by inlining a function, folding a CASE or dropping a domain. For example, with
+-- `ratio(a float8, b float8) RETURN a / b`, the call `ratio(i, l)` would be shipped as the integer division `i / l`.
+--
+-- So this file changes the functions that pg_cast names. No cast changes its result.
+--
+--   A cast between two types   calls a SQL function whose body is the same cast, written explicitly. The planner inlines
+--                              that function, so it costs nothing for each row, and postgres_fdw prints the cast.
+--   A cast to a length or      calls a copy of the built-in function. postgres_fdw does not know the copy, and leaves
+--   precision                  the cast to PostgreSQL. A SQL function would lose the modifier of a result column.
+--
+-- Stored views and defaults refer to these functions, so they must never be dropped. Each is created only once, while
+-- pg_cast still names the built-in function: created again, its body would call itself.
+DO $$
+DECLARE
+  types constant regtype[] := '{int2, int4, int8, numeric, float4, float8, bool, text, varchar, bpchar, date, time, timestamp,
+    timestamptz, interval}';
+  entry record;
+  label text;
+BEGIN
+  FOR entry IN
+    SELECT c.oid, c.castsource = c.casttarget AS is_modifier, source.typname AS source, target.typname AS target,
+      p.prosrc, p.prosupport, p.prorettype::regtype, p.proleakproof, pg_get_function_identity_arguments(p.oid) AS arguments
+    FROM pg_cast AS c
+    JOIN pg_type AS source ON source.oid = c.castsource
+    JOIN pg_type AS target ON target.oid = c.casttarget
+    LEFT JOIN pg_proc AS p ON p.oid = c.castfunc
+    WHERE c.castsource = ANY (types) AND c.casttarget = ANY (types) AND c.castcontext <> 'e' AND c.oid < 16384 AND c.castfunc < 16384
+      -- Of the casts that need no function, only those to bpchar change a meaning: bpchar ignores trailing spaces.
+      AND (p.provolatile = 'i' OR target.typname = 'bpchar')
+  LOOP
+    label := format('cast_%s_to_%s', entry.source, entry.target);
+    IF entry.is_modifier THEN
+      EXECUTE format('CREATE FUNCTION tsgate.%I(%s) RETURNS %s LANGUAGE internal IMMUTABLE STRICT PARALLEL SAFE %s AS %L',
+        label, entry.arguments, entry.prorettype, CASE WHEN entry.prosupport <> 0 THEN 'SUPPORT ' || entry.prosupport END,
+        entry.prosrc);
+    ELSE
+      EXECUTE format('CREATE FUNCTION tsgate.%1$I(pg_catalog.%2$I) RETURNS pg_catalog.%3$I
+        LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE %4$s RETURN $1::pg_catalog.%3$I',
+        label, entry.source, entry.target, CASE WHEN entry.proleakproof THEN 'LEAKPROOF' END);
+    END IF;
+    UPDATE pg_cast SET castfunc = format('tsgate.%I', label)::regproc, castmethod = 'f' WHERE oid = entry.oid;
+  END LOOP;
+END $$;

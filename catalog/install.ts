@@ -45,6 +45,10 @@ export async function installCluster(admin: pg.Client, passwords: Passwords): Pr
       CREATE SCHEMA tsgate;
       GRANT USAGE ON SCHEMA tsgate TO PUBLIC`);
   }
+  // The owner administers the gateway: it sees other roles' statements, and can limit their temporary files.
+  await admin.query(`
+    GRANT pg_read_all_stats TO ${OWNER_ROLE};
+    GRANT SET ON PARAMETER temp_file_limit TO ${OWNER_ROLE}`);
   if ((await admin.query('SELECT FROM pg_database WHERE datname = $1', [DATABASE])).rowCount === 0) {
     await admin.query(`CREATE DATABASE ${DATABASE} OWNER ${OWNER_ROLE} TEMPLATE template0 STRATEGY file_copy`);
   }

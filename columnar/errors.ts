@@ -89,3 +89,20 @@ export class SqlError extends Error {
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
+
+/** The frames of an error's stack trace, without the message that precedes them. */
+export function stackFrames({ message, stack = '' }: Error): string[] {
+  const start = stack.indexOf(message);
+  const lines = start < 0 ? [] : stack.slice(start + message.length).split('\n');
+  return lines.filter((line) => line.startsWith('    at ')).map((line) => line.trim());
+}
+
+/**
+ * Describes an error that a client's statement caused by its class, code and stack trace. The message is left out,
+ * because it may quote the statement's constants.
+ */
+export function errorForLog(error: unknown): string {
+  if (!(error instanceof Error)) return typeof error;
+  const code = 'code' in error ? ` ${error.code}` : '';
+  return [`${error.name}${code}`, ...stackFrames(error)].join(' | ');
+}

@@ -16,6 +16,7 @@ export * from './memory.ts';
 export * from './operators.ts';
 export * from './request.ts';
 export * from './schema.ts';
+export * from './shares.ts';
 export * from './steps.ts';
 export * from './top-rows.ts';
 export * from './vectors.ts';

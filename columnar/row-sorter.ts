@@ -4,6 +4,7 @@ import { BatchFile, type StoredBatch } from './batch-file.ts';
 import { batchBytes, concatBatches } from './concat.ts';
 import type { DataType } from './data-types.ts';
 import { GroupTable } from './group-table.ts';
+import { Reservation } from './memory.ts';
 import type { DuplicateRule } from './merge-columns.ts';
 import { mergeRows, mergeRuns } from './merge-rows.ts';
 import { applyMarks, withMarks } from './null-marks.ts';
@@ -16,6 +17,14 @@ const BLOCK_BYTES_PER_COLUMN = 32 << 10;
 const MOST_BLOCK_BYTES = 2 << 20;
 /** The memory that a vector's JavaScript objects take. It outweighs the values when batches have a single row. */
 const VECTOR_BYTES = 200;
+/** With less than this in memory, rows are not spilled to save the budget, since each run costs memory in the merge. */
+const LEAST_RUN_BYTES = 1 << 20;
+/**
+ * The memory that a distinct device takes, and that each of its tags adds. It includes the entry that a file's writer keeps
+ * for each device, so that a commit which cannot fit is refused before it writes.
+ */
+const DEVICE_BYTES = 1000;
+const TAG_BYTES = 250;
 const NULLS: Vector = { kind: 'constant', value: null };
 
 /**
@@ -32,6 +41,8 @@ export class RowSorter {
   readonly #runBytes: number;
   readonly #file = new BatchFile();
   readonly #runs: StoredBatch[][] = [];
+  readonly #rowMemory = new Reservation('the rows being sorted');
+  readonly #deviceMemory = new Reservation('the distinct tags of the rows being sorted', { heap: true });
   #held: Batch[] = [];
   #heldBytes = 0;
 
@@ -65,7 +76,10 @@ export class RowSorter {
     const batch = { length, vectors: [devices, time, ...values] };
     this.#held.push(batch);
     this.#heldBytes += batchBytes(batch) + VECTOR_BYTES * batch.vectors.length;
-    if (this.#heldBytes >= this.#runBytes) await this.#spill();
+    this.#deviceMemory.resize(this.#devices.size * (DEVICE_BYTES + TAG_BYTES * tags.length));
+    // Sorting the held rows copies them twice.
+    const fits = this.#rowMemory.tryResize(3 * this.#heldBytes) || this.#heldBytes < LEAST_RUN_BYTES;
+    if (this.#heldBytes >= this.#runBytes || !fits) await this.#spill();
   }
 
   /** The tag values of the device with this number. Text is returned as its UTF-8 bytes. */
@@ -88,6 +102,8 @@ export class RowSorter {
   }
 
   close(): Promise<void> {
+    this.#rowMemory.release();
+    this.#deviceMemory.release();
     return this.#file.close();
   }
 
@@ -95,6 +111,7 @@ export class RowSorter {
     const run: StoredBatch[] = [];
     for await (const block of this.#takeHeld()) run.push(await this.#file.append(block));
     this.#runs.push(run);
+    this.#rowMemory.release();
   }
 
   async *#takeHeld(): AsyncGenerator<Batch> {

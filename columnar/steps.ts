@@ -65,3 +65,19 @@ export async function runSteps<T>(steps: Steps<T>, signal?: AbortSignal): Promis
     if (shouldPause()) await pause(signal).catch((reason) => steps.throw(reason));
   }
 }
+
+const SORTED_AT_ONCE = 1024;
+
+/** A stable merge sort that returns a new array. Short runs are sorted natively, and then merged in pairs. */
+export function* sortInSteps<T>(items: readonly T[], compare: (a: T, b: T) => number): Steps<T[]> {
+  if (items.length <= SORTED_AT_ONCE) return items.toSorted(compare);
+  const left = yield* sortInSteps(items.slice(0, items.length >> 1), compare);
+  yield;
+  const right = yield* sortInSteps(items.slice(items.length >> 1), compare);
+  const merged: T[] = [];
+  for (let l = 0, r = 0; merged.length < items.length; ) {
+    const takesLeft = r === right.length || (l < left.length && compare(left[l], right[r]) <= 0);
+    if (merged.push(takesLeft ? left[l++] : right[r++]) % SORTED_AT_ONCE === 0) yield;
+  }
+  return merged;
+}

@@ -22,9 +22,9 @@ import { runWarmUpQueries } from './setup/warm-up.ts';
 import { parseSql } from './sql/index.ts';
 
 /**
- * How many PostgreSQL connections are reserved, beyond the clients' limit, for the evaluator and the gateway itself.
+ * How many PostgreSQL connections are reserved, beyond the clients' limit, for the evaluator, the owner and the gateway itself.
  */
-const OWN_CONNECTIONS = 40;
+const OWN_CONNECTIONS = 120;
 
 export interface Core {
   readonly catalog: Catalog;

@@ -4,6 +4,7 @@ import { messageOf } from '../columnar/index.ts';
 import { startCore } from './core.ts';
 import { type MetricsServer, startMetrics } from './operations/metrics-server.ts';
 import { DEFAULTS, type GatewayOptions } from './options.ts';
+import { loadCertificate } from './protocol/index.ts';
 
 export interface Gateway {
   readonly host: string;
@@ -20,6 +21,8 @@ export interface Gateway {
   readonly demo: boolean;
   /** Resolves when the gateway has stopped: with undefined after `close`, or else with the error that stopped it. */
   readonly closed: Promise<Error | undefined>;
+  /** Reads `tlsCert` and `tlsKey` again, for new connections. If that fails, it logs why and keeps the old certificate. */
+  reloadCertificate(): Promise<void>;
   close(): Promise<void>;
 }
 
@@ -71,8 +74,17 @@ export async function startGateway(options: GatewayOptions = {}): Promise<Gatewa
     await close();
     return fault;
   });
+  const reloadCertificate = async (): Promise<void> => {
+    if (!options.tlsCert || !options.tlsKey) return;
+    try {
+      core.front.certificate = await loadCertificate(options.tlsCert, options.tlsKey);
+      core.log.info('reloaded the certificate');
+    } catch (error) {
+      core.log.error('could not reload the certificate, so the old one stays in use', { error: messageOf(error) });
+    }
+  };
   return {
     ...{ host: address.address, port: address.port, user: OWNER_ROLE, database: DATABASE, password },
-    ...{ metricsPort: metrics?.port, demo: core.demo, closed, close },
+    ...{ metricsPort: metrics?.port, demo: core.demo, closed, reloadCertificate, close },
   };
 }

@@ -8,6 +8,7 @@ import type { Logger } from '../../connectors/contract/index.ts';
 import { ADMIN_ROLE, DATABASE, EVALUATOR_DATABASE, EVALUATOR_ROLE } from '../names.ts';
 import { type Account, chownRecursively, initdbAccount, reachableByOthers, serverAccount } from './account.ts';
 import { ENDPOINT_PORT, POSTGRES_PORT, type RuntimeFolder } from './runtime-folder.ts';
+import { LOG_LINE_PREFIX, safeLogLine } from './server-log.ts';
 
 export interface ClusterSettings {
   readonly bin: string;
@@ -69,13 +70,19 @@ async function launch(
   return child;
 }
 
-/** Waits for a program to end, and resolves with whether it succeeded and with the last lines of its log. */
-function follow(child: ChildProcess, onLine: (line: string) => void): Promise<{ ok: boolean; reason: string }> {
+/**
+ * Waits for a program to end, and resolves with whether it succeeded and with the last lines of its log. `read` sees each
+ * line, and returns what to keep of it.
+ */
+function follow(
+  child: ChildProcess,
+  read: (line: string) => string | undefined,
+): Promise<{ ok: boolean; reason: string }> {
   const tail: string[] = [];
   if (child.stderr !== null) {
     createInterface({ input: child.stderr }).on('line', (line) => {
-      if (tail.push(line) > 6) tail.shift();
-      onLine(line);
+      const kept = read(line);
+      if (kept !== undefined && tail.push(kept) > 6) tail.shift();
     });
   }
   // After a crash the program's child processes may keep the pipe open, so the rest of the log is awaited only briefly.
@@ -105,7 +112,7 @@ export async function createCluster(settings: ClusterSettings, adminPassword: st
     ...['--encoding', 'UTF8', '--locale', 'C', '--locale-provider', 'builtin', '--builtin-locale', 'C.UTF-8'],
     ...(settings.durable ? [] : ['--no-sync']),
   ];
-  const { ok, reason } = await follow(await launch(settings, 'initdb', args, draft, initdbAccount), () => {});
+  const { ok, reason } = await follow(await launch(settings, 'initdb', args, draft, initdbAccount), (line) => line);
   await rm(passwordFile);
   if (!ok) throw new Error(`could not create the catalog: ${reason}`);
   await rename(draft, settings.data);
@@ -148,7 +155,7 @@ export async function startPostmaster(settings: ClusterSettings): Promise<Postma
     // Error messages and their statements can contain passwords, so only the levels LOG, FATAL and PANIC are logged.
     log_min_messages: 'log',
     log_min_error_statement: 'panic',
-    log_line_prefix: '',
+    log_line_prefix: LOG_LINE_PREFIX,
     // The gateway's sessions would not match a restarted server, so after a crash the whole gateway exits.
     restart_after_crash: 'off',
     client_connection_check_interval: '500ms',
@@ -167,9 +174,13 @@ export async function startPostmaster(settings: ClusterSettings): Promise<Postma
   const ready = new Promise<undefined>((resolve) => {
     markReady = () => resolve(undefined);
   });
-  const exited = follow(child, (line) => {
-    log.debug('postgres', { line });
-    if (line.includes('ready to accept connections')) markReady();
+  let isReady = false;
+  const exited = follow(child, (written) => {
+    const line = safeLogLine(written, isReady);
+    if (line !== undefined) log.debug('postgres', { line });
+    isReady ||= written.includes('ready to accept connections');
+    if (isReady) markReady();
+    return line;
   }).then(({ reason }) => reason);
   const failure = await Promise.race([ready, exited]);
   if (failure !== undefined) throw new Error(`could not start the embedded PostgreSQL: ${failure}`);

@@ -40,18 +40,22 @@ export class Lease<C extends PooledConnection> {
   async runWithRetry<T>(request: (connection: C) => Promise<T>): Promise<T> {
     const source = this.#source;
     this.deadline.throwIfCanceled();
-    this.#connection ??= source.pool.takeIdle(source.key);
-    const reused = this.#connection;
-    if (reused !== undefined) {
-      try {
-        return await request(reused);
-      } catch (error) {
-        if (this.deadline.signal.aborted || !source.isConnectionLost(error, reused)) throw error;
-        reused.close();
-        this.release();
-      }
+    const acquire = (obtain: () => Promise<C>) => source.pool.acquire(source.key, this.deadline.signal, obtain);
+    let isNew = false;
+    const connect = (): Promise<C> => {
+      isNew = true;
+      return source.connect(this.deadline);
+    };
+    this.#connection ??= await acquire(async () => source.pool.takeIdle(source.key) ?? connect());
+    const first = this.#connection;
+    try {
+      return await request(first);
+    } catch (error) {
+      if (isNew || this.deadline.signal.aborted || !source.isConnectionLost(error, first)) throw error;
+      first.close();
+      this.release();
     }
-    this.#connection = await source.connect(this.deadline);
+    this.#connection = await acquire(connect);
     return request(this.#connection);
   }
 

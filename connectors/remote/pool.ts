@@ -1,4 +1,4 @@
-import { SqlError, SqlState } from '../../columnar/index.ts';
+import { Shares, SqlError, SqlState } from '../../columnar/index.ts';
 
 /** What the pool needs to know about a connection to a server. */
 export interface PooledConnection {
@@ -8,6 +8,10 @@ export interface PooledConnection {
   close(): void;
 }
 
+/** How many connections with one key may be in use. One role gets at most half of them. */
+const MAX_BUSY_PER_KEY = 256;
+/** How long a statement waits for a connection. Open cursors may hold theirs for ever. */
+const PATIENCE_MS = 30_000;
 const IDLE_MS = 60_000;
 const MAX_IDLE_PER_KEY = 16;
 /** Older connections are not reused, so a password that was changed at the server soon stops working here too. */
@@ -20,12 +24,15 @@ interface IdleEntry<C> {
 }
 
 /**
- * Keeps logged-in connections for reuse, under a key that identifies the server and the login. Connections in use are
- * not limited in number, because every open cursor needs its own and must not make other clients wait.
+ * Keeps logged-in connections for reuse, under a key that identifies the server and the login. Every open cursor
+ * needs its own connection, so the limit on those in use is high, and is shared fairly among roles.
  */
 export class ConnectionPool<C extends PooledConnection> {
   /** The time at which each connection was opened, whether it is idle or in use. */
   readonly #openedAt = new Map<C, number>();
+  readonly #shares = new Map<string, Shares>();
+  /** For each leased connection, the function that frees its place in the shares. */
+  readonly #places = new Map<C, () => void>();
   #idle: IdleEntry<C>[] = [];
   #closed = false;
 
@@ -40,6 +47,24 @@ export class ConnectionPool<C extends PooledConnection> {
     return connection;
   }
 
+  /** Waits until the signal's role may use another connection, and then gets one with `obtain`. */
+  async acquire(key: string, signal: AbortSignal, obtain: () => Promise<C>): Promise<C> {
+    // The holder of a broken connection may close it and never release it.
+    for (const connection of this.#places.keys()) if (!connection.isOpen) this.#freePlace(connection);
+    for (const [other, shares] of this.#shares) if (shares.isIdle) this.#shares.delete(other);
+    const shares = this.#shares.get(key) ?? new Shares("the source's connections", MAX_BUSY_PER_KEY);
+    this.#shares.set(key, shares);
+    const leave = await shares.take(signal, PATIENCE_MS);
+    try {
+      const connection = await obtain();
+      this.#places.set(connection, leave);
+      return connection;
+    } catch (error) {
+      leave();
+      throw error;
+    }
+  }
+
   /** Takes the most recently used idle connection with this key, if there is one. */
   takeIdle(key: string): C | undefined {
     const entry = this.#idle.findLast((idle) => idle.key === key && idle.connection.isOpen);
@@ -49,6 +74,7 @@ export class ConnectionPool<C extends PooledConnection> {
 
   /** Takes a connection back. A connection that is too old, or still awaits a reply, is closed instead of reused. */
   release(key: string, connection: C): void {
+    this.#freePlace(connection);
     const age = Date.now() - (this.#openedAt.get(connection) ?? 0);
     if (!connection.isOpen || connection.isBusy || age > LIFETIME_MS) {
       this.#discard(connection);
@@ -64,6 +90,11 @@ export class ConnectionPool<C extends PooledConnection> {
     this.#closed = true;
     for (const entry of this.#idle) this.#removeIdle(entry);
     for (const connection of this.#openedAt.keys()) this.#discard(connection);
+  }
+
+  #freePlace(connection: C): void {
+    this.#places.get(connection)?.();
+    this.#places.delete(connection);
   }
 
   #removeIdle(entry: IdleEntry<C>): void {

@@ -29,6 +29,8 @@ export async function serve(options: GatewayOptions): Promise<void> {
     gateway = undefined;
   };
   process.on('SIGINT', stop).on('SIGTERM', stop);
+  // Without TLS there is nothing to reload, and SIGHUP keeps its usual meaning of a closed terminal.
+  if (options.tlsCert !== undefined) process.on('SIGHUP', () => void gateway?.reloadCertificate());
   gateway = await startGateway(options);
   process.stdout.write(welcome(gateway, options));
   const fault = await gateway.closed;

@@ -1,4 +1,4 @@
-import { messageOf, SqlError, SqlState } from '../../columnar/index.ts';
+import { errorForLog, messageOf, Reservation, SqlError, SqlState } from '../../columnar/index.ts';
 import type { Context, Participant } from '../../connectors/contract/index.ts';
 import type { ClientStatement, Session } from '../session/index.ts';
 import type { MappedTable } from './mapping/mapped-table.ts';
@@ -15,6 +15,8 @@ export type Send = (messages: Buffer, signal: AbortSignal) => Promise<void>;
 
 /** The number of chunks of rows that are encoded in advance, while PostgreSQL processes the last FETCH. */
 const CHUNKS_AHEAD = 8;
+/** The memory that a cursor reserves for those chunks. Without it, the cursor reads only what each FETCH asks for. */
+const READ_AHEAD_BYTES = CHUNKS_AHEAD << 20;
 
 export async function* encodeResult({ columns, batches }: Result): AsyncGenerator<EncodedRows> {
   for await (const batch of batches) {
@@ -60,6 +62,7 @@ export class Cursor implements RunContext {
   #chunks: AsyncGenerator<EncodedRows> | undefined;
   /** The chunks of rows that have been requested from the source, in order. The first chunk may be partly sent. */
   readonly #ahead: Promise<IteratorResult<EncodedRows>>[] = [];
+  readonly #memory = new Reservation('the rows of a cursor');
   #sentOfChunk = 0;
   #mayReadAhead = false;
   #fetches = 0;
@@ -138,6 +141,8 @@ export class Cursor implements RunContext {
           return sent;
         }
         const { bytes, ends } = next.value;
+        // The chunk is held together with the batch that it was encoded from.
+        if (2 * bytes.length > this.#memory.bytes) this.#memory.resize(2 * bytes.length);
         const from = this.#sentOfChunk;
         const to = this.readsWhole ? ends.length : Math.min(ends.length, from + count - sent);
         this.#sentOfChunk = to === ends.length ? 0 : to;
@@ -152,7 +157,8 @@ export class Cursor implements RunContext {
       throw error;
     }
     // Reading ahead starts only at the second FETCH, because the first may already satisfy a LIMIT in PostgreSQL.
-    if (++this.#fetches > 1 && this.#mayReadAhead) while (this.#ahead.length < CHUNKS_AHEAD) this.#askForChunk();
+    if (++this.#fetches > 1 && this.#mayReadAhead && !this.#ended && this.#memory.tryResize(READ_AHEAD_BYTES))
+      while (this.#ahead.length < CHUNKS_AHEAD) this.#askForChunk();
     return sent;
   }
 
@@ -175,7 +181,7 @@ export class Cursor implements RunContext {
     if (this.#ahead.length > (this.#sentOfChunk > 0 ? 1 : 0)) this.cancel();
     this.#chunks
       ?.return(undefined)
-      .catch((error) => this.#services.log.debug('closing a scan failed', { error: messageOf(error) }))
+      .catch((error) => this.#services.log.debug('closing a scan failed', { error: errorForLog(error) }))
       .finally(() => this.cancel());
   }
 
@@ -196,6 +202,7 @@ export class Cursor implements RunContext {
   #end(state: ScanEntry['state'], error?: unknown): void {
     if (this.#ended) return;
     this.#ended = true;
+    this.#memory.release();
     for (const entry of this.#entries) {
       this.#services.scans.end(entry, state, state === 'failed' ? messageOf(error) : undefined);
     }

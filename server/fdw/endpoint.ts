@@ -3,7 +3,7 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { messageOf, SqlError, SqlState } from '../../columnar/index.ts';
+import { errorForLog, messageOf, SqlError, SqlState } from '../../columnar/index.ts';
 import {
   backend,
   Connection,
@@ -57,7 +57,7 @@ export async function startEndpoint(path: string, services: Services): Promise<E
 
 function reportOf(error: unknown, { log }: Services): backend.Report {
   if (error instanceof SqlError || error instanceof ProtocolError) return error;
-  log.error('internal error', { error: error instanceof Error ? error.stack : String(error) });
+  log.error('internal error', { error: errorForLog(error) });
   return { code: SqlState.internalError, message: `internal error: ${messageOf(error)}` };
 }
 

@@ -1,4 +1,4 @@
-import { messageOf, SqlError, SqlState } from '../../columnar/index.ts';
+import { assignRole, errorForLog, messageOf, SqlError, SqlState } from '../../columnar/index.ts';
 import type { Context, IsolationLevel, Participant } from '../../connectors/contract/index.ts';
 import type { ClientStatement, ClientTransaction, Session } from '../session/index.ts';
 import { Cursor } from './cursor.ts';
@@ -35,6 +35,7 @@ export class Transaction {
 
   /** Builds the context in which a connector works for a statement of this transaction. */
   contextFor(statement: ClientStatement | undefined, signal: AbortSignal): Context {
+    assignRole(signal, this.#session.role);
     return { signal, statement, transaction: this.#clientTransaction, warn: (warning) => this.#session.warn(warning) };
   }
 
@@ -137,7 +138,10 @@ export class Transaction {
 
   async #confirm(participant: Participant): Promise<void> {
     await participant.commit().catch((error) => {
-      this.#services.log.warn('could not record what was read', { client: this.#session.id, error: messageOf(error) });
+      this.#services.log.warn('could not record what was read', {
+        client: this.#session.id,
+        error: errorForLog(error),
+      });
       const detail = 'The transaction is committed, and the same rows may be delivered again.';
       this.#session.warn({ message: `could not record what was read: ${messageOf(error)}`, detail });
     });
@@ -146,6 +150,6 @@ export class Transaction {
   #undo(participant: Participant): Promise<void> {
     return participant
       .rollback()
-      .catch((error) => this.#services.log.warn('rollback failed', { error: messageOf(error) }));
+      .catch((error) => this.#services.log.warn('rollback failed', { error: errorForLog(error) }));
   }
 }

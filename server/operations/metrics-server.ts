@@ -3,6 +3,7 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Core } from '../core.ts';
+import { LoopDelay } from './loop-delay.ts';
 import { renderMetrics } from './metrics.ts';
 
 export interface MetricsServer {
@@ -28,7 +29,7 @@ export async function startMetrics(host: string, port: number, core: Core): Prom
     return Promise.race([check, sleep(HEALTH_TIMEOUT_MS, false, { ref: false })]);
   };
   const answer = async (path: string | undefined): Promise<[status: number, body: string]> => {
-    if (path === '/metrics') return [200, renderMetrics(core.front.counters, core.scans)];
+    if (path === '/metrics') return [200, renderMetrics(core.front.counters, core.scans, delay)];
     if (path !== '/health') return [404, 'Ask for /metrics or /health.\n'];
     return (await isHealthy()) ? [200, 'ok\n'] : [503, 'the catalog does not answer\n'];
   };
@@ -38,5 +39,10 @@ export async function startMetrics(host: string, port: number, core: Core): Prom
   });
   server.maxConnections = 100;
   await once(server.listen(port, host), 'listening');
-  return { port: (server.address() as AddressInfo).port, close: () => server.close().closeAllConnections() };
+  const delay = new LoopDelay();
+  const close = (): void => {
+    delay.stop();
+    server.close().closeAllConnections();
+  };
+  return { port: (server.address() as AddressInfo).port, close };
 }

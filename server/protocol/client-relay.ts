@@ -1,6 +1,6 @@
 /** Relays the messages of a logged-in client to PostgreSQL, rewriting the SQL in them. */
 
-import { SqlState } from '../../columnar/index.ts';
+import { errorForLog, SqlState } from '../../columnar/index.ts';
 import type { ClientStatement, Session } from '../session/index.ts';
 import { RewriteError, type RewriteSession } from '../sql/index.ts';
 import { type Backend, BackendClosed, type Watcher } from './backend.ts';
@@ -145,7 +145,7 @@ export class ClientRelay {
       await work;
     } catch (error) {
       if (error instanceof BackendClosed) throw error;
-      if (!isExpected(error)) this.#shared.settings.log.error('internal error', { error: (error as Error).stack });
+      if (!isExpected(error)) this.#shared.settings.log.error('internal error', { error: errorForLog(error) });
       const refusal = refusalOf(error);
       const parse = { statement: 'tsgate refusal', sql: UNPARSABLE, parameterTypes: [] };
       this.#postgres.send(protocol === 'simple' ? frontend.query(UNPARSABLE) : frontend.parse(parse), {

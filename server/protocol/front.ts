@@ -4,33 +4,42 @@
 import { once } from 'node:events';
 import { type AddressInfo, connect, createServer, type ListenOptions, type Server, type Socket } from 'node:net';
 import { LRUCache } from 'lru-cache';
-import { messageOf, SqlState } from '../../columnar/index.ts';
+import { OWNER_ROLE } from '../../catalog/index.ts';
+import { errorForLog, messageOf, SqlState } from '../../columnar/index.ts';
 import { Backend } from './backend.ts';
 import { ClientRelay, type Shared } from './client-relay.ts';
 import { authenticate, type Login, roleOf } from './login/authenticate.ts';
+import type { Certificate } from './login/certificate.ts';
 import { type Caller, readRequest } from './login/opening.ts';
 import { Throttle } from './login/throttle.ts';
-import type { FrontCounters, FrontSettings } from './settings.ts';
+import { DURATION_BOUNDS, type FrontCounters, type FrontSettings } from './settings.ts';
 import { BackendMessage, backend, Connection, type Frame, frontend, ProtocolError } from './wire/index.ts';
 
 /** After a client disconnects, PostgreSQL gets this long to finish the client's last messages. */
 const LINGER_MS = 500;
 const REMEMBERED_QUERIES = 1000;
+/** The owner role can always have this many sessions, even when other roles have taken every connection. */
+const RESERVED_FOR_OWNER = 3;
 
 export class Front {
   readonly counters: FrontCounters = {
     ...{ connections: 0, logins: 0, failedLogins: 0, refusedConnections: 0 },
     ...{ statements: 0, failedStatements: 0, slowStatements: 0, statementSeconds: 0, optimizerFaults: 0 },
+    ...{ optimizerOverruns: 0, statementsByDuration: DURATION_BOUNDS.map(() => 0) },
   };
+  /** The certificate for new connections. Replacing it leaves open connections as they are. */
+  certificate: Certificate | undefined;
   readonly #settings: FrontSettings;
   readonly #shared: Shared;
   readonly #throttle = new Throttle();
   readonly #servers: Server[] = [];
   readonly #open = new Map<Caller, Promise<void>>();
   readonly #byCancelKey = new Map<string, ClientRelay>();
+  #ownerSessions = 0;
 
   constructor(settings: FrontSettings) {
     this.#settings = settings;
+    this.certificate = settings.certificate;
     this.#shared = { settings, counters: this.counters, smallResults: new LRUCache({ max: REMEMBERED_QUERIES }) };
   }
 
@@ -67,12 +76,17 @@ export class Front {
 
   #accept(socket: Socket, own: boolean): void {
     const { log, loginTimeoutMs } = this.#settings;
-    const caller: Caller = { connection: new Connection(socket), address: socket.remoteAddress ?? 'local', own };
+    const caller: Caller = {
+      connection: new Connection(socket),
+      address: socket.remoteAddress ?? 'local',
+      own,
+      certificate: own ? undefined : this.certificate,
+    };
     const refuse = (error: unknown): void => {
       const known = error instanceof ProtocolError;
       if (known)
         log.warn('connection refused', { address: caller.address, sqlstate: error.code, reason: error.message });
-      else log.error('internal error', { error: error instanceof Error ? error.stack : String(error) });
+      else log.error('internal error', { error: errorForLog(error) });
       this.counters.refusedConnections++;
       const code = known ? error.code : SqlState.internalError;
       caller.connection.write(backend.report('FATAL', { code, message: messageOf(error) }));
@@ -93,15 +107,18 @@ export class Front {
   }
 
   async #serve(caller: Caller, loggedIn: () => void): Promise<void> {
-    const { sessions, certificate, maxConnections, postgresSocket } = this.#settings;
-    const request = await readRequest(caller, caller.own ? undefined : certificate);
+    const { sessions, maxConnections, postgresSocket } = this.#settings;
+    const request = await readRequest(caller);
     if (request === undefined) return;
     if (request.kind === 'cancel') return this.#cancel(request.key);
     const role = roleOf(request, caller);
-    if (this.counters.connections >= maxConnections && !caller.own) {
+    const isOwner = role === OWNER_ROLE && !caller.own;
+    const isReserved = caller.own || (isOwner && this.#ownerSessions < RESERVED_FOR_OWNER);
+    if (this.counters.connections >= maxConnections && !isReserved) {
       throw new ProtocolError(`too many clients: --max-connections is ${maxConnections}`, SqlState.tooManyConnections);
     }
     this.counters.connections++;
+    this.#ownerSessions += Number(isOwner);
     const session = sessions.add(role);
     const postgres = new Connection(connect(postgresSocket));
     caller.connection.socket.once('close', () => setTimeout(() => postgres.socket.destroy(), LINGER_MS).unref());
@@ -120,6 +137,7 @@ export class Front {
         new ClientRelay(caller.connection, state, session, this.#shared),
       );
     } finally {
+      this.#ownerSessions -= Number(isOwner);
       postgres.socket.destroy();
       await session.close();
       sessions.remove(session);

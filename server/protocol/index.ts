@@ -1,3 +1,3 @@
 export { Front } from './front.ts';
 export { loadCertificate } from './login/certificate.ts';
-export type { FrontCounters } from './settings.ts';
+export { DURATION_BOUNDS, type FrontCounters } from './settings.ts';

@@ -15,6 +15,9 @@ export interface FrontSettings {
   readonly log: Logger;
 }
 
+/** The upper bounds, in seconds, of the buckets in the histogram of statement times. */
+export const DURATION_BOUNDS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 60, 300];
+
 /** Totals since the gateway started, except for `connections`, which is the number of clients connected now. */
 export interface FrontCounters {
   connections: number;
@@ -25,5 +28,9 @@ export interface FrontCounters {
   failedStatements: number;
   slowStatements: number;
   optimizerFaults: number;
+  /** The statements that ran as written because rewriting them passed the optimizer's budget. */
+  optimizerOverruns: number;
   statementSeconds: number;
+  /** For each of `DURATION_BOUNDS`, the statements that took at most that long. */
+  readonly statementsByDuration: number[];
 }

@@ -1,6 +1,6 @@
 import type { Session } from '../session/index.ts';
 import { Lexer } from '../sql/index.ts';
-import type { FrontCounters, FrontSettings } from './settings.ts';
+import { DURATION_BOUNDS, type FrontCounters, type FrontSettings } from './settings.ts';
 
 const MAX_NORMALIZED_LENGTH = 2000;
 
@@ -49,6 +49,8 @@ export class StatementLog {
     this.#counters.statements++;
     this.#counters.failedStatements += Number(errorCode !== undefined);
     this.#counters.statementSeconds += milliseconds / 1000;
+    for (const [bucket, seconds] of DURATION_BOUNDS.entries())
+      if (milliseconds <= 1000 * seconds) this.#counters.statementsByDuration[bucket]++;
     if (milliseconds < this.#settings.slowQueryMs) return;
     this.#counters.slowStatements++;
     const { id: client, role } = this.#session;

@@ -3,7 +3,7 @@
  * front gives each client a random token, which PostgreSQL passes on as that connection's `application_name`.
  */
 import { randomBytes } from 'node:crypto';
-import { messageOf, type Warning } from '../../columnar/index.ts';
+import { errorForLog, type Warning } from '../../columnar/index.ts';
 import type { Credentials, IsolationLevel, Logger } from '../../connectors/contract/index.ts';
 import { ClientStatement, type StatementSettings, type StatementText } from './statement.ts';
 import { ClientTransaction } from './transaction.ts';
@@ -60,7 +60,7 @@ export class Session {
     if (this.#transaction?.state === 'committing') await this.#transaction.end('committed');
     if (this.#transaction?.state !== 'open') {
       this.#transaction = new ClientTransaction(isolation, (error) =>
-        this.#log.warn('could not finish a transaction', { client: this.id, error: messageOf(error) }),
+        this.#log.warn('could not finish a transaction', { client: this.id, error: errorForLog(error) }),
       );
       this.#log.debug('transaction', { client: this.id, transaction: this.#transaction.id, isolation });
     }

@@ -1,5 +1,5 @@
 import pg from 'pg';
-import { type Batch, batchOf, SqlError, SqlState, sliceBatch } from '../../../columnar/index.ts';
+import { type Batch, batchOf, Shares, SqlError, SqlState, sliceBatch } from '../../../columnar/index.ts';
 import { quoteName } from '../fragment/tokens.ts';
 import type { Conversion } from '../mapping/column-types.ts';
 import { arraysOf, ROW_NUMBER, selectFromArrays } from './arrays.ts';
@@ -12,7 +12,10 @@ export interface Input {
   readonly batches: AsyncIterable<Batch>;
 }
 
-export const EVALUATOR_CONNECTIONS = 8;
+export const EVALUATOR_CONNECTIONS = 32;
+/** The most connections of `overStreams`, each of which lives as long as its cursor. */
+const STREAM_CONNECTIONS = 48;
+const STREAM_PATIENCE_MS = 30_000;
 const ROWS_AT_ONCE = 20_000;
 
 const AS_TEXT = { getTypeParser: () => (text: string) => text } as pg.CustomTypesConfig;
@@ -54,20 +57,25 @@ async function run(
 export class Evaluator {
   readonly #login: pg.ClientConfig;
   readonly #pool: pg.Pool;
+  readonly #pooled = new Shares('the connections that evaluate conditions', EVALUATOR_CONNECTIONS);
+  readonly #streams = new Shares('the connections that evaluate whole queries', STREAM_CONNECTIONS);
   #aggregateNames: Promise<ReadonlySet<string>> | undefined;
 
   constructor(login: pg.ClientConfig) {
     this.#login = login;
-    this.#pool = new pg.Pool({ ...login, max: EVALUATOR_CONNECTIONS, min: 1, idleTimeoutMillis: 60_000 });
+    this.#pool = new pg.Pool({ ...login, max: EVALUATOR_CONNECTIONS, min: 1, idleTimeoutMillis: 10_000 });
     this.#pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
   }
 
   async query(sql: string, values: readonly unknown[], signal: AbortSignal): Promise<TextRows> {
-    const client = await this.#pool.connect();
+    const leave = await this.#pooled.take(signal);
+    let client: pg.PoolClient | undefined;
     try {
+      client = await this.#pool.connect();
       return await run(client, sql, values, signal);
     } finally {
-      client.release(signal.aborted);
+      client?.release(signal.aborted);
+      leave();
     }
   }
 
@@ -118,8 +126,9 @@ export class Evaluator {
   ): AsyncGenerator<Batch> {
     const client = new pg.Client(this.#login);
     client.on('error', () => {});
-    await client.connect();
+    const leave = await this.#streams.take(signal, STREAM_PATIENCE_MS);
     try {
+      await client.connect();
       await run(client, 'BEGIN', [], signal);
       const relations: string[] = [];
       for (const input of inputs) relations.push(await load(client, `input${relations.length}`, input, signal));
@@ -130,7 +139,7 @@ export class Evaluator {
         if (rows.length < ROWS_AT_ONCE) return;
       }
     } finally {
-      await client.end();
+      await client.end().finally(leave);
     }
   }
 

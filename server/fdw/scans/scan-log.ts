@@ -83,8 +83,9 @@ export class ScanLog {
     totals.bytes += entry.bytes;
     totals.seconds += entry.milliseconds / 1000;
     this.totals.set(entry.source, totals);
+    // The error's message is not logged, because it may quote a constant of the statement.
     const { id, relation, source, rows, bytes, milliseconds } = entry;
-    this.#log.debug('scan', { id, relation, source, state, rows, bytes, milliseconds, error: entry.error });
+    this.#log.debug('scan', { id, relation, source, state, rows, bytes, milliseconds });
   }
 
   of(role: string): readonly ScanEntry[] {

@@ -34,7 +34,7 @@ export function roleOf({ parameters }: Startup, { own }: Caller): string {
   const role = parameters.get('user')?.subarray(0, 63).toString() ?? '';
   if (own && role === LOCAL_ROLE) return OWNER_ROLE;
   if (RESERVED_ROLES.includes(role)) throw new ProtocolError(`role "${role}" is not permitted to log in`, '28000');
-  if (!/^(|false|off|no|0)$/.test(parameters.get('replication')?.toString() ?? '')) {
+  if (!/^(|f|fa|fal|fals|false|of|off|n|no|0)$/i.test(parameters.get('replication')?.toString() ?? '')) {
     throw new ProtocolError('replication connections are not supported', '0A000');
   }
   return role;
@@ -54,14 +54,14 @@ export interface Login {
  */
 export async function authenticate(
   { caller, startup, role, token, postgres }: Login,
-  { certificate, scramSecret, log }: FrontSettings,
+  { scramSecret, log }: FrontSettings,
   counters: FrontCounters,
   throttle: Throttle,
 ): Promise<Frame[] | undefined> {
   const { connection, address } = caller;
   const parameters = new Map([...startup.parameters].filter(([name]) => name.toLowerCase() !== TOKEN_SETTING));
   postgres.write(frontend.startupMessage(startup.version, parameters.set(TOKEN_SETTING, Buffer.from(token))));
-  const endPoint = caller.own ? undefined : certificate?.endPoint;
+  const endPoint = caller.certificate?.endPoint;
   const binding = endPoint && new ChannelBinding(endPoint, () => scramSecret(role));
   const loginReplies: Frame[] = [];
   for (;;) {

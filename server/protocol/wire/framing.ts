@@ -16,20 +16,40 @@ export interface Frame {
   readonly body: Buffer;
 }
 
+const LARGE_MESSAGE_BYTES = 1 << 20;
+
 /** Splits a byte stream, which may arrive in chunks of any size, into messages. Frames share memory with the chunks. */
 export class FrameReader {
   #head: Buffer = Buffer.alloc(0);
   #at = 0;
   #later: Buffer[] = [];
   #size = 0;
+  /** The buffer for a large message that is still arriving. Copying it together at the end would hold up other clients. */
+  #whole: Buffer | undefined;
 
   /** The number of bytes that have been pushed but not yet returned in a frame. */
   get size(): number {
     return this.#size;
   }
 
+  /** The bytes that have arrived first and are not yet returned in a frame. They may be only some of those bytes. */
+  peek(): Buffer {
+    return this.#head.subarray(this.#at);
+  }
+
+  /** Removes and returns all the bytes that have arrived. */
+  takeAll(): Buffer {
+    this.#gather(this.#size);
+    return this.#take(this.#size);
+  }
+
   push(chunk: Buffer): void {
-    if (this.#size === 0) {
+    const room = this.#whole === undefined ? 0 : this.#whole.length - this.#size;
+    if (this.#whole !== undefined) {
+      this.#head = this.#whole.subarray(0, this.#size + chunk.copy(this.#whole, this.#size));
+      if (chunk.length > room) this.#later.push(chunk.subarray(room));
+      if (chunk.length >= room) this.#whole = undefined;
+    } else if (this.#size === 0) {
       this.#head = chunk;
       this.#at = 0;
     } else {
@@ -47,7 +67,15 @@ export class FrameReader {
     const length = this.#head.readUInt32BE(this.#at + start);
     if (length < 4) throw new ProtocolError(`invalid message length ${length}`);
     if (length > limit) throw new ProtocolError(`message of ${length} bytes exceeds the limit of ${limit}`, '54000');
-    if (!this.#gather(start + length)) return undefined;
+    if (!this.#gather(start + length)) {
+      if (length > LARGE_MESSAGE_BYTES && this.#whole === undefined) {
+        const arrived = this.takeAll();
+        this.#whole = Buffer.allocUnsafe(start + length);
+        this.push(arrived);
+        this.#at = 0;
+      }
+      return undefined;
+    }
     const bytes = this.#take(start + length);
     return { type: typed ? String.fromCharCode(bytes[0]) : '', bytes, body: bytes.subarray(start + 4) };
   }

@@ -13,7 +13,7 @@ const get = (path: string) => fetch(`http://127.0.0.1:${gateway.metricsPort}${pa
 
 async function metrics() {
   const lines = (await (await get('/metrics')).text()).trimEnd().split('\n');
-  for (const line of lines) expect(line).toMatch(/^(# (HELP|TYPE) \w+ .+|\w+(\{source="\w+"\})? [\d.e+-]+)$/);
+  for (const line of lines) expect(line).toMatch(/^(# (HELP|TYPE) \w+ .+|\w+(\{(source|le)="[\w.+]+"\})? [\d.e+-]+)$/);
   return Object.fromEntries(lines.map((line) => line.split(' ')).map(([name, value]) => [name, Number(value)]));
 }
 
@@ -27,8 +27,10 @@ test('metrics count statements, failures and scanned rows', async () => {
     'tsgate_statements_total',
     'tsgate_failed_statements_total',
     'tsgate_scan_rows_total{source="tsfile"}',
+    'tsgate_statement_duration_seconds_bucket{le="300"}',
   ];
-  expect(names.map((name) => after[name] - before[name])).toEqual([2, 1, 25_920]);
+  expect(names.map((name) => after[name] - before[name])).toEqual([2, 1, 25_920, 2]);
+  expect(after.tsgate_event_loop_delay_seconds_count).toBeGreaterThan(0);
 });
 
 test('the health check answers', async () => {
@@ -50,6 +52,8 @@ test('no password reaches the log, at any level', async () => {
     "CREATE SERVER s FOREIGN DATA WRAPPER iotdb; CREATE USER MAPPING FOR ann SERVER s OPTIONS (password 'hush3')",
     'CREATE TEMPORARY VIEW v USING nothing OPTIONS ("password"="hush4", secret hush5)',
     "DO $$ BEGIN ALTER ROLE ann PASSWORD 'hush6'; PERFORM 1/0; END $$",
+    "DO $$ BEGIN RAISE LOG E'hush7\\nhush8'; END $$",
+    "SELECT * FROM meters WHERE (site || 'hush9')::integer = 1",
     'SELECT 1 AS the_last',
   ]) {
     await owner.query(sql).catch(() => {});

@@ -1,0 +1,21 @@
+/**
+ * Keeps clients' text out of what we take from PostgreSQL's log. A backend's messages can quote a statement or its values,
+ * and after a crash the postmaster quotes the statement that was running, which may hold a password.
+ */
+
+/** The value of `log_line_prefix`: the kind of process that wrote the line, and the SQLSTATE. */
+export const LOG_LINE_PREFIX = '%b|%e|';
+
+const LINE = /^([a-z ]+)\|([0-9A-Z]{5})\|([A-Z]+): {2}(.*)$/;
+/** The kinds of process that never run a client's statement. */
+const SERVER_PROCESSES = ['postmaster', 'startup', 'checkpointer', 'background writer', 'walwriter'];
+/** The other labels, such as DETAIL and STATEMENT, mark the further lines of a message. */
+const SEVERITIES = ['LOG', 'WARNING', 'ERROR', 'FATAL', 'PANIC'];
+
+/** Returns what may be shown of a log line, if anything. Until the server is `ready`, no client can have sent any text. */
+export function safeLogLine(line: string, ready: boolean): string | undefined {
+  const [, process, sqlstate, label, message] = LINE.exec(line) ?? [];
+  if (!ready) return label === undefined ? line : `${label}:  ${message}`;
+  if (!SEVERITIES.includes(label)) return undefined;
+  return `${label}:  ${SERVER_PROCESSES.includes(process) ? message : `SQLSTATE ${sqlstate} in a ${process}`}`;
+}

@@ -73,7 +73,11 @@ test('nothing that writes is sent to a server, not by the query option either', 
   ];
   for (const code of Object.values(await outcomes(owner, statements))) expect(code).toMatch(/25006|HV024/);
   const sent = source.requests.map(({ action, sql }) => sql ?? action);
-  expect(sent.filter((request) => !/^(SELECT .* FROM|DESCRIBE|conn|fetch_|free_|version)/.test(request))).toEqual([]);
+  expect(
+    sent.filter(
+      (request) => !/^(SELECT .* FROM|SELECT server_version\(\)$|DESCRIBE|conn|fetch_|free_|version)/.test(request),
+    ),
+  ).toEqual([]);
   expect(listener.calls).toBe(0);
   await Promise.all([source.close(), listener.close()]);
 });

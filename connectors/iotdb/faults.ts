@@ -4,7 +4,9 @@
  */
 import { type ActiveFaults, type Fault, faultsOfRelease } from '../remote/faults.ts';
 
+const V1_3 = '1.3.7-SNAPSHOT';
 const BETA = '2.0.1-beta';
+const V2_0_10 = '2.0.10';
 
 export const FAULTS = {
   floatStatistics: {
@@ -18,7 +20,7 @@ export const FAULTS = {
       query: 'SELECT count(v) FROM t WHERE v < 5',
       correct: '2',
     },
-    seenIn: [BETA],
+    seenIn: [BETA, V2_0_10],
     workaround: 'Compare `v + 0`, for which IoTDB has no statistics.',
   },
   bigIntegerComparison: {
@@ -31,7 +33,7 @@ export const FAULTS = {
       query: "SELECT count(*) FROM t WHERE v > 9007199254740992 OR k = 'b'",
       correct: '1',
     },
-    seenIn: [BETA],
+    seenIn: [BETA, V2_0_10],
     workaround: 'Send an inclusive bound, and have the gateway recheck the rows.',
   },
   tagLookupMemory: {
@@ -48,7 +50,7 @@ export const FAULTS = {
       query: "SELECT count(*) FROM t WHERE k > 'ｚ'",
       correct: '1',
     },
-    seenIn: [BETA],
+    seenIn: [BETA, V2_0_10],
     workaround: 'Leave a range to the gateway if its bound has a character from U+E000 up.',
   },
   tagWildcard: {
@@ -61,7 +63,7 @@ export const FAULTS = {
       query: "SELECT v FROM t WHERE k IN ('a*', '*')",
       correct: '1',
     },
-    seenIn: [BETA],
+    seenIn: [BETA, V2_0_10],
     workaround: 'Compare such a value with LIKE instead.',
   },
   tagSortOrder: {
@@ -86,7 +88,7 @@ export const FAULTS = {
       query: 'SELECT v FROM t ORDER BY v LIMIT 2147483647 OFFSET 1',
       correct: '2',
     },
-    seenIn: [BETA],
+    seenIn: [BETA, V2_0_10],
     workaround: 'Leave such a limit to the gateway.',
   },
   limitZero: {
@@ -96,7 +98,7 @@ export const FAULTS = {
       query: 'SELECT v FROM t LIMIT 0',
       correct: '',
     },
-    seenIn: [BETA],
+    seenIn: [BETA, V2_0_10],
     workaround: 'None is needed, because the gateway answers LIMIT 0 without asking any source.',
   },
   distinctAggregates: {
@@ -107,6 +109,7 @@ export const FAULTS = {
       correct: '1',
     },
     seenIn: [BETA],
+    fixedIn: V2_0_10,
     workaround: 'None is needed, because the optimizer turns DISTINCT into GROUP BY for every source.',
   },
   crossDeviceAggregates: {
@@ -120,7 +123,7 @@ export const FAULTS = {
       query: 'SELECT max(v) FROM t GROUP BY f',
       correct: '-1',
     },
-    seenIn: [BETA],
+    seenIn: [BETA, V2_0_10],
     workaround:
       'Group by every tag and merge the groups in the gateway. Where that operator still runs, send `-min(-v)`, min_by and max_by.',
   },
@@ -137,6 +140,7 @@ export const FAULTS = {
     reproduction:
       'Flush rows of the fields a and b, then flush rows with only b at times between them. Count a and the rows, grouped by all tags and date_bin.',
     seenIn: [BETA],
+    fixedIn: V2_0_10,
     workaround: 'Add a count of every other field to the query.',
   },
   staleValueInOverlap: {
@@ -158,6 +162,7 @@ export const FAULTS = {
       correct: '50,70',
     },
     seenIn: [BETA],
+    fixedIn: V2_0_10,
     workaround: 'Leave aggregates of TIMESTAMP fields to the gateway.',
   },
   emptyGroups: {
@@ -174,7 +179,7 @@ export const FAULTS = {
       query: 'SELECT min(v), max(v) FROM t',
       correct: '1,NaN',
     },
-    seenIn: [BETA],
+    seenIn: [BETA, V2_0_10],
     workaround: 'Also fetch the sum, and recheck the groups whose sum is NaN.',
   },
   emptyFirstLastText: {
@@ -197,11 +202,41 @@ export const FAULTS = {
     seenIn: [BETA],
     workaround: 'Write to a table with such a name by INSERT statements.',
   },
-  timeOnlyTablet: {
-    symptom: 'A tablet that has no column but the time is dropped.',
+  insertWithoutField: {
+    symptom: 'An insert without a field is refused. On 2.0.1-beta, a tablet that has only the time is dropped instead.',
     reproduction: 'Send insertTablet with times and no measurements for a table without tags, and count the rows.',
-    seenIn: [BETA],
+    seenIn: [BETA, V2_0_10],
     workaround: 'Add a field whose values are all NULL.',
+  },
+  timeListPartitions: {
+    symptom:
+      'A list of times, given with IN or as equalities under OR, is taken to be sorted when it is not, so time partitions are skipped.',
+    reproduction: {
+      setup: ['CREATE TABLE t (v INT32 FIELD)', 'INSERT INTO t (time, v) VALUES (1704412800000, 1)'],
+      query: 'SELECT v FROM t WHERE time IN (1704412800000, 1709596800000)',
+      correct: '1',
+    },
+    seenIn: [BETA, V2_0_10],
+    workaround: 'Send an OR of ranges.',
+  },
+  viewDropsRows: {
+    symptom: 'A view of non-aligned tree devices has only the rows in which a field that the query names has a value.',
+    reproduction:
+      'Write x at time 1 and y at time 2 to a non-aligned device, create a view with both fields, and select time and x.',
+    seenIn: [V2_0_10],
+    workaround: 'Name every field in each query of a view.',
+  },
+  treeLikeAsRegex: {
+    symptom: 'LIKE has no ESCAPE clause, and runs as a regular expression in which `%` and `_` match no line break.',
+    reproduction: {
+      setup: ["INSERT INTO root.db.d (time, s) VALUES (1, 'a\nb')"],
+      query: "SELECT count(s) FROM root.db.d WHERE s LIKE 'a%b'",
+      correct: '1',
+    },
+    seenIn: [V1_3],
+    // The first release after this number is 2.0.1-beta, which does not have the fault.
+    fixedIn: '2.0.0',
+    workaround: 'Send the exact regular expression, with REGEXP.',
   },
   treeTimeOrSeries: {
     symptom:
@@ -211,7 +246,7 @@ export const FAULTS = {
       query: 'SELECT w FROM root.db.d WHERE time < 5 OR v = 1 ALIGN BY DEVICE',
       correct: '1,root.db.d,7',
     },
-    seenIn: [BETA],
+    seenIn: [BETA, V2_0_10],
     workaround: 'Add an operand that is never true and that the scan cannot evaluate.',
   },
   treeNotLike: {
@@ -221,7 +256,7 @@ export const FAULTS = {
       query: "SELECT v FROM root.db.d WHERE s NOT LIKE 'a%' OR v + 0 > 5",
       correct: '2,2',
     },
-    seenIn: [BETA],
+    seenIn: [BETA, V2_0_10],
     workaround: 'Send `(s LIKE pattern) = false`.',
   },
   treeTextConstants: {
@@ -232,7 +267,7 @@ export const FAULTS = {
       query: 'SELECT v FROM root.db.d WHERE s = \'"a"\' OR v + 0 > 5',
       correct: '',
     },
-    seenIn: [BETA],
+    seenIn: [BETA, V2_0_10],
     workaround: 'Send such a constant in an IN list, and leave ranges with such a bound to the gateway.',
   },
   treeLimitBeforeSort: {
@@ -245,7 +280,7 @@ export const FAULTS = {
       query: 'SELECT v FROM root.db.a, root.db.b WHERE v > 0 ORDER BY v DESC LIMIT 1 ALIGN BY DEVICE',
       correct: '2,root.db.a,9',
     },
-    seenIn: [BETA],
+    seenIn: [BETA, V2_0_10],
     workaround: 'Query each device separately, and merge the rows in the gateway.',
   },
   treeFilteredAggregates: {
@@ -254,7 +289,7 @@ export const FAULTS = {
     reproduction:
       "Load the connector suite's data, and compare `SELECT min_time(voltage), count(voltage) ... WHERE voltage >= 219 AND ok = true ALIGN BY DEVICE` on north.d2 alone and together with south.d3 and south.plain3. Only some loads of the data show the fault.",
     seenIn: [BETA],
-    workaround: 'There is none yet. Querying each device separately would avoid the fault.',
+    workaround: 'Query each device separately. Beyond 256 devices, aggregate their rows in the gateway.',
   },
   treeReservedNames: {
     symptom:
@@ -264,7 +299,7 @@ export const FAULTS = {
       query: 'SELECT `Device` AS c0 FROM root.db.d ORDER BY `Device` LIMIT 1 ALIGN BY DEVICE',
       correct: '2,root.db.d,4',
     },
-    seenIn: [BETA],
+    seenIn: [BETA, V2_0_10],
     workaround: 'Select such a measurement through a cast, and leave sorting by it to the gateway.',
   },
 } satisfies Record<string, Fault>;

@@ -1,11 +1,12 @@
 import { columnsOnly } from '../common/columns-only.ts';
 import { required } from '../common/options.ts';
-import type { Connector, Logger, Server } from '../contract/index.ts';
+import type { Connector, Logger, Options, Server } from '../contract/index.ts';
 import { mappingKind, optionSpecs, parseSource, readServer } from './options.ts';
 import { QueryTables } from './query/table.ts';
 import { Client } from './rpc/client.ts';
 import { Nodes } from './rpc/nodes.ts';
-import { listDatabase } from './table-model/schema.ts';
+import { createTable } from './table-model/create.ts';
+import { listDatabase, type TableName } from './table-model/schema.ts';
 import { openTable } from './table-model/table.ts';
 import { listTree, openTree } from './tree-model/table.ts';
 import type { Dialect } from './types.ts';
@@ -31,14 +32,21 @@ export function createIotdbConnector({ log }: { readonly log: Logger }): Connect
           return columnsOnly(await queries.open(clientOf(server, 'table'), definition, context));
         case 'devices':
           return columnsOnly(await openTree(clientOf(server, 'tree'), options, context));
-        case 'table': {
-          const hint = "Write OPTIONS (database 'factory', table 'pumps').";
-          const [database, table] = ['database', 'table'].map((name) => required(options, name, hint).toLowerCase());
-          return columnsOnly(await openTable(clientOf(server, 'table'), { database, table }, context));
-        }
+        case 'table':
+          return columnsOnly(await openTable(clientOf(server, 'table'), tableNameOf(options), context));
       }
+    },
+    async create({ server, options, columns }, context) {
+      if (mappingKind(options) === 'table')
+        await createTable(clientOf(server, 'table'), tableNameOf(options), columns, context);
     },
     commit: commitWrites,
     close: async () => nodes.close(),
   };
+}
+
+function tableNameOf(options: Options): TableName {
+  const hint = "Write OPTIONS (database 'factory', table 'pumps').";
+  const [database, table] = ['database', 'table'].map((name) => required(options, name, hint).toLowerCase());
+  return { database, table };
 }

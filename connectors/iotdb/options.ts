@@ -2,9 +2,11 @@ import { SqlError, SqlState } from '../../columnar/index.ts';
 import { choice, required } from '../common/options.ts';
 import type { OptionSpecs, Options, Server, SourceAddress } from '../contract/index.ts';
 import { duration } from '../remote/duration.ts';
+import { CREATE_OPTION } from '../remote/new-table.ts';
 import { treeOptions } from '../tree/index.ts';
 import type { Endpoint } from './rpc/connection.ts';
 import type { ServerSettings } from './rpc/session.ts';
+import { CATEGORIES } from './table-model/create.ts';
 
 const DEFAULT_PORT = 6667;
 const BOOLEANS = ['true', 'false'] as const;
@@ -17,9 +19,10 @@ export const optionSpecs: OptionSpecs = {
     { name: 'table' },
     { name: 'query' },
     { name: 'sql_dialect', values: DIALECTS },
+    CREATE_OPTION,
     ...treeOptions,
   ],
-  column: [],
+  column: [{ name: 'category', values: CATEGORIES }],
 };
 
 export function readServer({ options, credentials: { user, password } }: Server): ServerSettings {
@@ -52,7 +55,7 @@ function readEndpoint(text: string): Endpoint {
 }
 
 const MAPPINGS = {
-  table: ['database'],
+  table: ['database', 'create'],
   devices: ['form', 'delta_object_name'],
   query: ['database', 'sql_dialect'],
 } as const;

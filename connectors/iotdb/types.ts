@@ -27,6 +27,11 @@ export function dataTypeOf(type: SourceType): DataType {
   return TYPES[type][1];
 }
 
+/** The type to create a column with. For text that is STRING, which unlike TEXT has statistics and can be a tag. */
+export function sourceTypeOf(type: DataType): SourceType | undefined {
+  return (Object.keys(TYPES) as SourceType[]).findLast((name) => dataTypeOf(name) === type);
+}
+
 export function codeOfType(type: SourceType): number {
   return TYPES[type][0];
 }

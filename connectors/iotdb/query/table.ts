@@ -58,7 +58,7 @@ export class QueryTables {
   }
 
   #remember(key: string, header: Header): TableSchema {
-    const schema = { columns: columnsOf(header), precision: header.precision };
+    const schema = { columns: columnsOf(header), precision: header.server.precision };
     this.#schemas.delete(key);
     if (header.columns.some(({ index }) => index >= 0)) this.#schemas.set(key, schema);
     return schema;

@@ -1,23 +1,13 @@
-import {
-  type Batch,
-  messageOf,
-  type Precision,
-  rowsOf,
-  SqlError,
-  SqlState,
-  sliceBatch,
-  type Value,
-} from '../../../columnar/index.ts';
+import { type Batch, messageOf, rowsOf, SqlError, SqlState, sliceBatch, type Value } from '../../../columnar/index.ts';
 import type { Context, Logger, ScanContext } from '../../contract/index.ts';
 import { Deadline } from '../../remote/deadline.ts';
 import { type ConnectionSource, Lease } from '../../remote/lease.ts';
-import { type Faults, faultsOf } from '../faults.ts';
 import { quoteText } from '../sql/literals.ts';
 import { dataTypeOf, isSourceType } from '../types.ts';
 import { type BlockColumn, decodeBlock } from './block.ts';
 import { Cursor, type Header } from './cursor.ts';
 import type { Nodes } from './nodes.ts';
-import type { Session, SessionSettings } from './session.ts';
+import type { ServerProperties, Session, SessionSettings } from './session.ts';
 
 export type Row = Readonly<Record<string, Value | null>>;
 type QueryContext = Pick<Context, 'signal'> & Partial<Pick<ScanContext, 'count' | 'sent'>>;
@@ -93,11 +83,11 @@ export class Client {
   }
 
   /** Runs a statement with a small result, such as SHOW TABLES. Each row is keyed by lower-case column name. */
-  async list(sql: string, { signal }: QueryContext): Promise<{ rows: Row[]; precision: Precision }> {
+  async list(sql: string, { signal }: QueryContext): Promise<{ rows: Row[]; server: ServerProperties }> {
     let columns: (BlockColumn & { name: string })[] = [];
-    let precision: Precision = 'ms';
+    let server!: ServerProperties;
     const pick = (header: Header) => {
-      precision = header.precision;
+      server = header.server;
       columns = header.columns.flatMap(({ name, type, index }) =>
         isSourceType(type) ? [{ name: name.toLowerCase(), type: dataTypeOf(type), index }] : [],
       );
@@ -109,13 +99,30 @@ export class Client {
       for (const row of rowsOf(types, batch))
         rows.push(Object.fromEntries(columns.map(({ name }, i) => [name, row[i]])));
     }
-    return { rows, precision };
+    return { rows, server };
   }
 
-  /** Returns the known faults of the release that the server reports. */
-  async faults(context: QueryContext): Promise<Faults> {
-    const ask = async () => (await this.list('SHOW VERSION', context)).rows[0]?.version;
-    return faultsOf(await this.#nodes.releases.get(JSON.stringify([this.address, this.settings.user]), ask));
+  /** Returns the server's properties. That takes no request if a pooled session is idle. */
+  async server({ signal }: QueryContext): Promise<ServerProperties> {
+    const lease = this.lease(signal);
+    try {
+      return await lease.runWithRetry(async (session) => session.server);
+    } finally {
+      lease.release();
+    }
+  }
+
+  /**
+   * Returns the server's release. Builds from source have called themselves 2.0.7-SNAPSHOT up to and including 2.0.10,
+   * so such a build counts as 2.0.10 if it has a system table that came with that release.
+   */
+  async release({ release }: ServerProperties, context: QueryContext): Promise<string | undefined> {
+    if (release !== '2.0.7-SNAPSHOT') return release;
+    const ask = async () => {
+      await this.with({ dialect: 'table' }).describe('DESC information_schema.table_disk_usage', context);
+      return '2.0.10';
+    };
+    return (await this.#nodes.releases.get(JSON.stringify([this.address, this.settings.user]), ask)) ?? release;
   }
 
   async #close(cursor: Cursor): Promise<void> {

@@ -11,7 +11,11 @@ const SCALAR_CODES = {
   string: Type.STRING,
   binary: Type.STRING,
   stringMap: Type.MAP,
+  i32Map: Type.MAP,
 } as const;
+
+/** The type of each kind of map's values. The keys are always strings. */
+const MAP_VALUES = { stringMap: 'string', i32Map: 'i32' } as const;
 
 const VERSION_1 = 0x80010000;
 
@@ -71,10 +75,13 @@ function write(parts: Buffer[], type: FieldType, value: unknown): void {
   else if (type === 'binary') parts.push(int32((value as Buffer).length), value as Buffer);
   else if (type === 'i64') {
     for (const shift of [32n, 0n]) parts.push(int32(Number(BigInt.asIntN(32, (value as bigint) >> shift))));
-  } else if (type === 'stringMap') {
-    const map = value as ReadonlyMap<string, string>;
-    parts.push(Buffer.from([Type.STRING, Type.STRING]), int32(map.size));
-    for (const text of [...map].flat()) write(parts, 'string', text);
+  } else if (type === 'stringMap' || type === 'i32Map') {
+    const map = value as ReadonlyMap<string, unknown>;
+    parts.push(Buffer.from([Type.STRING, codeOf(MAP_VALUES[type])]), int32(map.size));
+    for (const [key, item] of map) {
+      write(parts, 'string', key);
+      write(parts, MAP_VALUES[type], item);
+    }
   } else if ('list' in type) {
     const items = value as readonly unknown[];
     parts.push(Buffer.from([codeOf(type.list)]), int32(items.length));
@@ -97,10 +104,10 @@ function read(protocol: TProtocol, type: FieldType): unknown {
   if (type === 'i64') return protocol.readI64().toBuffer(true).readBigInt64BE();
   if (type === 'string') return protocol.readString();
   if (type === 'binary') return protocol.readBinary();
-  if (type === 'stringMap') {
+  if (type === 'stringMap' || type === 'i32Map') {
     const { ktype, vtype, size } = protocol.readMapBegin();
-    const fits = ktype === Type.STRING && vtype === Type.STRING;
-    return new Map(readItems(size, fits, () => [protocol.readString(), protocol.readString()] as const));
+    const fits = ktype === Type.STRING && vtype === codeOf(MAP_VALUES[type]);
+    return new Map(readItems(size, fits, () => [protocol.readString(), read(protocol, MAP_VALUES[type])] as const));
   }
   if ('struct' in type) return readStruct(protocol, type.struct);
   const { etype, size } = protocol.readListBegin();

@@ -28,7 +28,14 @@ export function nameOf({ host, port }: Endpoint): string {
 export function malformed(detail: string): SqlError {
   return new SqlError(SqlState.protocolViolation, 'could not understand the reply of the IoTDB server', {
     detail,
-    hint: 'Check that option "urls" names the client RPC port of IoTDB 2, with Thrift compression off.',
+    hint: 'Check that option "urls" names the client RPC port of IoTDB 1.3 or later, with Thrift compression off.',
+  });
+}
+
+export function tooLarge(what: 'request' | 'row', bytes: number, maxBytes: number): SqlError {
+  return new SqlError(SqlState.programLimitExceeded, `a ${what} of ${bytes} bytes is too large for IoTDB`, {
+    detail: `The server takes requests of up to ${maxBytes} bytes.`,
+    hint: 'Raise dn_thrift_max_frame_size in the configuration of IoTDB.',
   });
 }
 
@@ -73,7 +80,8 @@ export class Connection {
     return this.#waiting !== undefined;
   }
 
-  async call<M extends Method>(name: M, request: RequestOf<M>): Promise<ReplyOf<M>> {
+  /** Makes one call. A request over `maxBytes` is refused here, because IoTDB would just close the connection. */
+  async call<M extends Method>(name: M, request: RequestOf<M>, maxBytes = Infinity): Promise<ReplyOf<M>> {
     if (!this.isOpen) throw this.#failure;
     const sequence = ++this.#sequence | 0;
     const method = METHODS[name];
@@ -82,6 +90,7 @@ export class Connection {
       { it: [1, method.request] },
       { it: request },
     );
+    if (frame.length > maxBytes) throw tooLarge('request', frame.length, maxBytes);
     const payload = await new Promise<Buffer>((resolve, reject) => {
       this.#waiting = { resolve, reject };
       this.#socket.ref().write(frame);

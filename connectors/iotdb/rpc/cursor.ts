@@ -1,11 +1,11 @@
 import { randomBytes } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { type Precision, SqlError, SqlState } from '../../../columnar/index.ts';
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Lease } from '../../remote/lease.ts';
 import { rowCountOf } from './block.ts';
 import { malformed } from './connection.ts';
 import type { ReplyOf } from './messages.ts';
-import type { Session } from './session.ts';
+import type { ServerProperties, Session } from './session.ts';
 import { checkStatus } from './status.ts';
 
 export interface ResultColumn {
@@ -19,7 +19,7 @@ export interface ResultColumn {
 export interface Header {
   /** The result's columns. If the query is in the tree model and its rows have times, `Time` is the first column. */
   readonly columns: readonly ResultColumn[];
-  readonly precision: Precision;
+  readonly server: ServerProperties;
 }
 
 type Reply = ReplyOf<'fetchResultsV2'>;
@@ -62,16 +62,17 @@ export class Cursor {
       checkStatus((await this.#lease.deadline.wait(this.#pending)).status);
       return pending;
     });
-    const { columns: names = [], dataTypeList: types = [], columnIndex2TsBlockColumnIndexList: indexes } = reply;
-    if (types.length !== names.length || (indexes && indexes.length !== names.length)) {
+    const { columns: names = [], dataTypeList: types = [] } = reply;
+    const indexes = blockIndexesOf(reply);
+    if (types.length !== names.length || indexes.length !== names.length) {
       throw malformed('The reply to a query does not describe its columns.');
     }
-    const columns = names.map((name, i) => ({ name, type: types[i], index: indexes?.[i] ?? i }));
+    const columns = names.map((name, i) => ({ name, type: types[i], index: indexes[i] }));
     if (!reply.ignoreTimeStamp) columns.unshift({ name: 'Time', type: 'TIMESTAMP', index: -1 });
     this.#finished = !reply.moreData;
     // A statement other than a query, such as KILL QUERY, has no rows to fetch.
     if (reply.columns === undefined) this.#pending = undefined;
-    return { columns, precision: this.#lease.connection.precision };
+    return { columns, server: this.#lease.connection.server };
   }
 
   /** Returns the encoded result blocks of the next reply, or undefined at the end of the result. */
@@ -130,6 +131,16 @@ export class Cursor {
     // A failed prefetch is reported by the next call of `next`, and must not count as an unhandled rejection meanwhile.
     this.#pending.catch(() => {});
   }
+}
+
+/**
+ * Returns the position of each result column in the blocks, which hold a repeated column once and have their own order.
+ * IoTDB 1.3 sends only a map from names to positions. The list of 2.0 is preferred, as it survives a repeated alias.
+ */
+function blockIndexesOf(reply: ReplyOf<'executeQueryStatementV2'>): readonly number[] {
+  const { columns = [], columnNameIndexMap: byName, columnIndex2TsBlockColumnIndexList: list } = reply;
+  if (list !== undefined) return list;
+  return byName?.size ? columns.flatMap((name) => byName.get(name) ?? []) : columns.map((_, i) => i);
 }
 
 async function within(ms: number, work: Promise<unknown> | undefined): Promise<void> {

@@ -8,6 +8,7 @@ export type FieldType =
   | 'string'
   | 'binary'
   | 'stringMap'
+  | 'i32Map'
   | { readonly list: FieldType }
   | { readonly struct: StructType };
 
@@ -21,6 +22,7 @@ interface Scalars {
   string: string;
   binary: Buffer;
   stringMap: ReadonlyMap<string, string>;
+  i32Map: ReadonlyMap<string, number>;
 }
 
 export type ValueOf<T> = T extends keyof Scalars
@@ -37,7 +39,7 @@ const TSStatus = { struct: { ...subStatus.struct, subStatus: [3, { list: nestedS
 
 export type Status = ValueOf<typeof TSStatus>;
 
-/** The request and reply types of each RPC method. Every method takes a single argument, with Thrift field id 1. */
+/** The request and reply types of each RPC method. A method takes at most one argument, with Thrift field id 1. */
 export const METHODS = {
   openSession: {
     request: {
@@ -49,7 +51,13 @@ export const METHODS = {
         configuration: [5, 'stringMap'],
       },
     },
-    reply: { struct: { status: [1, TSStatus], sessionId: [3, 'i64'], configuration: [4, 'stringMap'] } },
+    reply: { struct: { status: [1, TSStatus], sessionId: [3, 'i64'] } },
+  },
+  getProperties: {
+    request: { struct: {} },
+    reply: {
+      struct: { version: [1, 'string'], timestampPrecision: [3, 'string'], thriftMaxFrameSize: [5, 'i32'] },
+    },
   },
   requestStatementId: { request: 'i64', reply: 'i64' },
   executeQueryStatementV2: {
@@ -69,6 +77,7 @@ export const METHODS = {
         columns: [3, { list: 'string' }],
         ignoreTimeStamp: [5, 'bool'],
         dataTypeList: [6, { list: 'string' }],
+        columnNameIndexMap: [9, 'i32Map'],
         queryResult: [13, { list: 'binary' }],
         moreData: [14, 'bool'],
         columnIndex2TsBlockColumnIndexList: [17, { list: 'i32' }],

@@ -20,18 +20,26 @@ export interface SessionSettings extends ServerSettings {
   readonly database?: string | undefined;
 }
 
+/** What a node says about itself at login. */
+export interface ServerProperties {
+  readonly release: string | undefined;
+  readonly precision: Precision;
+  /** The largest request that the node takes. By default, 2.0.10 allows a 64th of its heap and at most 64 MB. */
+  readonly maxRequestBytes: number;
+}
+
 /** A logged-in connection to IoTDB. The session and statement ids are valid only on this connection. */
 export class Session implements PooledConnection {
   readonly sessionId: bigint;
   readonly statementId: bigint;
-  readonly precision: Precision;
+  readonly server: ServerProperties;
   readonly #connection: Connection;
 
-  constructor(connection: Connection, sessionId: bigint, statementId: bigint, precision: Precision) {
+  constructor(connection: Connection, sessionId: bigint, statementId: bigint, server: ServerProperties) {
     this.#connection = connection;
     this.sessionId = sessionId;
     this.statementId = statementId;
-    this.precision = precision;
+    this.server = server;
   }
 
   get isOpen(): boolean {
@@ -43,7 +51,7 @@ export class Session implements PooledConnection {
   }
 
   call<M extends Method>(method: M, request: RequestOf<M>): Promise<ReplyOf<M>> {
-    return this.#connection.call(method, request);
+    return this.#connection.call(method, request, this.server.maxRequestBytes);
   }
 
   close(): void {
@@ -88,10 +96,15 @@ async function logIn(connection: Connection, settings: SessionSettings): Promise
   });
   checkStatus(reply.status);
   const { sessionId } = reply;
-  const precision = reply.configuration?.get('timestamp_precision');
+  // The login reply has the precision only from 2.0 on, whereas every release gives it to any user on request.
+  const { version, timestampPrecision: precision, thriftMaxFrameSize } = await connection.call('getProperties', {});
   if (sessionId === undefined || !(precision === 'ms' || precision === 'us' || precision === 'ns')) {
-    throw malformed(`The login reply of ${connection.name} gives no session or no timestamp precision.`);
+    throw malformed(`At login, ${connection.name} gave no session or no timestamp precision.`);
   }
   const statementId = await connection.call('requestStatementId', sessionId);
-  return new Session(connection, sessionId, statementId, precision);
+  return new Session(connection, sessionId, statementId, {
+    release: version,
+    precision,
+    maxRequestBytes: thriftMaxFrameSize || Infinity,
+  });
 }

@@ -84,6 +84,10 @@ function translate(filter: ColumnFilter, conditionContext: ConditionContext, onl
   }
   const column = conditionContext.column(filter.operand.name);
   if (column === undefined) return undefined;
+  if (column.category === 'time' && conditionContext.faults.has('timeListPartitions')) {
+    if (filter.kind === 'compare' && filter.op === '=') return timeRanges(column, [filter.value], onlyTime);
+    if (filter.kind === 'in' && !filter.negated) return timeRanges(column, filter.values, onlyTime);
+  }
   const chooses = filter.kind === 'in' ? !filter.negated : filter.kind === 'compare' && filter.op === '=';
   const hidden = conditionContext.testsDevices && chooses && column.category === 'tag';
   const values = filter.kind === 'in' ? filter.values : filter.kind === 'compare' ? [filter.value] : [];
@@ -91,6 +95,24 @@ function translate(filter: ColumnFilter, conditionContext: ConditionContext, onl
   const predicate = exact ? filter : widen(filter);
   const sql = predicate && predicateSql(predicate, hidden ? asExpression(column) : column, conditionContext);
   return sql === undefined ? undefined : { sql, exact };
+}
+
+/**
+ * Prints a list of times as an OR of ranges, in place of IN or equalities, for which IoTDB skips time partitions. A list
+ * too long for an OR is cut at its widest gaps, and the gateway rechecks the rows: with room for two ranges, the times
+ * 1, 3 and 90 become 1 to 3 and 90 to 90.
+ */
+function timeRanges({ sql }: SqlColumn, values: readonly Value[], onlyTime: boolean): Condition {
+  const times = BigInt64Array.from(values as readonly bigint[]).sort();
+  const gapBefore = (i: number) => times[i] - times[i - 1];
+  const gaps = [...times.keys()].filter((i) => i > 0 && gapBefore(i) > 1n);
+  const widest = gaps.sort((a, b) => Number(gapBefore(b) - gapBefore(a))).slice(0, MAX_OPERANDS - 1);
+  const starts = [0, ...widest.sort((a, b) => a - b)];
+  const ranges = starts.map(
+    (start, i) => `(${sql} >= ${times[start]} AND ${sql} <= ${times[(starts[i + 1] ?? times.length) - 1]})`,
+  );
+  const exact = widest.length === gaps.length && (onlyTime || !values.some(isBeyondDoubles));
+  return { sql: ranges.length === 1 ? ranges[0] : `(${ranges.join(' OR ')})`, exact };
 }
 
 function asExpression(tag: SqlColumn): SqlColumn {

@@ -55,10 +55,28 @@ function like({ sql }: SqlColumn, { pattern, negated }: LikePredicate, target: S
   const parts = pattern.map((part) =>
     part.kind === 'text' ? part.text.replace(/[\\%_]/g, '\\$&') : part.kind === 'any' ? '%' : '_',
   );
-  const test = `LIKE ${quoteText(parts.join(''))} ESCAPE '\\'`;
+  const test =
+    target.dialect === 'tree' && target.faults.has('treeLikeAsRegex')
+      ? `REGEXP ${quoteText(regexOf(pattern))}`
+      : `LIKE ${quoteText(parts.join(''))} ESCAPE '\\'`;
   // Outside its scan, the tree model ignores the NOT of NOT LIKE.
   if (negated && target.dialect === 'tree' && target.faults.has('treeNotLike')) return `(${sql} ${test}) = false`;
   return `${sql} ${negated ? 'NOT ' : ''}${test}`;
+}
+
+/**
+ * Translates a LIKE pattern to a Java regular expression: `a%b%c_` becomes `(?s)\Aa(?>.*?b).*c.\z`. A piece between two
+ * `%` takes its earliest match and never gives it back, so that no pattern makes the server backtrack for long.
+ */
+function regexOf(pattern: readonly PatternPart[]): string {
+  const escaped = (text: string) =>
+    text.replace(/[^a-zA-Z\d]/gu, (char) => `\\x{${char.codePointAt(0)?.toString(16)}}`);
+  const [first, ...rest] = pattern
+    .map((part) => (part.kind === 'text' ? escaped(part.text) : part.kind === 'any' ? '%' : '.'))
+    .join('')
+    .split('%');
+  const later = rest.map((piece, i) => (i === rest.length - 1 ? `.*${piece}` : `(?>.*?${piece})`));
+  return `(?s)\\A${first}${later.join('')}\\z`;
 }
 
 function plain(predicate: ValuePredicate, { sql, type }: SqlColumn): string | undefined {

@@ -4,22 +4,14 @@
  * "my-table" end up in a new table "root.ble".
  */
 
-import {
-  type Batch,
-  type DataType,
-  rowsOf,
-  SqlError,
-  SqlState,
-  sliceBatch,
-  type Value,
-} from '../../../columnar/index.ts';
+import { type Batch, type DataType, rowsOf, SqlError, SqlState, type Value } from '../../../columnar/index.ts';
 import type { Faults } from '../faults.ts';
 import { dateText, literal } from '../sql/literals.ts';
 import { isFloat } from '../types.ts';
 import type { Insert } from '../write/commit.ts';
 import { qualified, type SourceColumn, type TableName } from './schema.ts';
 
-const ROWS_PER_STATEMENT = 500;
+export const ROWS_PER_STATEMENT = 500;
 
 export function takesTablets(table: string, faults: Faults): boolean {
   return !faults.has('tabletTableName') || /^(?!(time|timestamp|root)$|\d)[\w\u2e80-\u9fff]+$/.test(table);
@@ -38,20 +30,18 @@ export function checkNoInfinity({ table }: TableName, columns: readonly SourceCo
   });
 }
 
-export function* insertStatements(name: TableName, columns: readonly SourceColumn[], batch: Batch): Iterable<Insert> {
+export function insertStatement(name: TableName, columns: readonly SourceColumn[], batch: Batch): Insert {
   const types = columns.map(({ type }) => type);
-  for (let from = 0; from < batch.length; from += ROWS_PER_STATEMENT) {
-    const rows = rowsOf(types, sliceBatch(batch, from, Math.min(batch.length, from + ROWS_PER_STATEMENT)));
-    const values = rows.map((row) => `(${row.map((value, i) => valueSql(types[i], value))})`);
-    const statement = `INSERT INTO ${qualified(name)} (${columns.map(({ sql }) => sql)}) VALUES ${values}`;
-    yield {
-      rowCount: rows.length,
-      async send(session) {
-        const { sessionId, statementId } = session;
-        return (await session.call('executeQueryStatementV2', { sessionId, statementId, statement })).status ?? {};
-      },
-    };
-  }
+  const values = rowsOf(types, batch).map((row) => `(${row.map((value, i) => valueSql(types[i], value))})`);
+  const statement = `INSERT INTO ${qualified(name)} (${columns.map(({ sql }) => sql)}) VALUES ${values}`;
+  return {
+    rowCount: batch.length,
+    bytes: Buffer.byteLength(statement),
+    async send(session) {
+      const { sessionId, statementId } = session;
+      return (await session.call('executeQueryStatementV2', { sessionId, statementId, statement })).status ?? {};
+    },
+  };
 }
 
 function valueSql(type: DataType, value: Value | null): string | undefined {

@@ -1,7 +1,8 @@
-import type { Category, Column, TableSchema } from '../../../columnar/index.ts';
+import { type Category, type Column, SqlError, SqlState, type TableSchema } from '../../../columnar/index.ts';
 import type { Context, TableListing } from '../../contract/index.ts';
-import type { Faults } from '../faults.ts';
+import { type Faults, faultsOf } from '../faults.ts';
 import type { Client } from '../rpc/client.ts';
+import { StatusError } from '../rpc/status.ts';
 import { quoteName } from '../sql/literals.ts';
 import { dataTypeOf, isSourceType, type SourceType } from '../types.ts';
 
@@ -18,6 +19,7 @@ export interface SourceColumn extends Column {
 export interface SourceSchema extends TableSchema {
   readonly columns: readonly SourceColumn[];
   readonly faults: Faults;
+  readonly maxRequestBytes: number;
 }
 
 const CATEGORIES: Readonly<Record<string, Category | undefined>> = { TIME: 'time', TAG: 'tag', ATTRIBUTE: 'attribute' };
@@ -26,8 +28,18 @@ export function qualified({ database, table }: TableName): string {
   return `${quoteName(database)}.${quoteName(table)}`;
 }
 
+/** Throws if the server is too old for the table model. Such a server would report a syntax error instead. */
+export async function requireTableModel(client: Client, context: Context): Promise<void> {
+  const { release } = await client.server(context);
+  if (!/^[01]\./.test(release ?? '')) return;
+  throw new SqlError(SqlState.featureNotSupported, `IoTDB ${release} has no table model`, {
+    hint: 'Map devices of the tree model, with the option "devices" or a path such as root.plant.',
+  });
+}
+
 export async function describeTable(client: Client, name: TableName, context: Context): Promise<SourceSchema> {
-  const { rows, precision } = await client.list(`DESC ${qualified(name)}`, context);
+  await requireTableModel(client, context);
+  const { rows, server } = await client.list(`DESC ${qualified(name)}`, context);
   const columns = rows.flatMap((row): SourceColumn[] => {
     const [column, sourceType] = [String(row.columnname), String(row.datatype)];
     if (isSourceType(sourceType)) {
@@ -40,10 +52,33 @@ export async function describeTable(client: Client, name: TableName, context: Co
     });
     return [];
   });
-  return { columns, precision, faults: await client.faults(context) };
+  const { precision, maxRequestBytes } = server;
+  return { columns, precision, maxRequestBytes, faults: faultsOf(await client.release(server, context)) };
+}
+
+/** Whether a table is a view of tree-model devices. DESC does not tell, so this takes another request. */
+export async function isTreeView(
+  client: Client,
+  name: TableName,
+  { columns }: SourceSchema,
+  context: Context,
+): Promise<boolean> {
+  const { release } = await client.server(context);
+  // Releases up to 2.0.3 have no views, and a view has no attributes.
+  if (/^2\.0\.[0-3](?!\d)/.test(release ?? '') || columns.some(({ category }) => category === 'attribute'))
+    return false;
+  try {
+    const { rows } = await client.list(`SHOW CREATE TABLE ${qualified(name)}`, context);
+    return rows[0]?.table === undefined;
+  } catch (error) {
+    // Reading a table as if it were a view only costs time, so that is the answer for a server that will not say.
+    if (error instanceof StatusError) return true;
+    throw error;
+  }
 }
 
 export async function listDatabase(client: Client, database: string, context: Context): Promise<TableListing[]> {
+  await requireTableModel(client, context);
   const { rows } = await client.list(`SHOW TABLES FROM ${quoteName(database)}`, context);
   const names = rows.map((row) => String(row.tablename)).sort();
   return names.map((table) => ({ name: table, options: { database, table } }));

@@ -14,16 +14,26 @@ import { type AggregateSource, type Measure, type MeasureQuery, measureType } fr
 import { estimateRows } from '../estimate.ts';
 import type { Faults } from '../faults.ts';
 import type { Client } from '../rpc/client.ts';
+import type { Header } from '../rpc/cursor.ts';
 import { type ConditionContext, isImpossible, support, whereClause } from '../sql/conditions.ts';
 import { isSendable, orderAndLimitSql } from '../sql/limit.ts';
 import { isFloat } from '../types.ts';
 import { extraFieldCounts, groupingKeys, selectList } from './grouping.ts';
-import { describeTable, qualified, type SourceColumn, type SourceSchema, type TableName } from './schema.ts';
+import {
+  describeTable,
+  isTreeView,
+  qualified,
+  type SourceColumn,
+  type SourceSchema,
+  type TableName,
+} from './schema.ts';
 import { TableTarget, tableIdentity } from './target.ts';
 
 export async function openTable(client: Client, name: TableName, context: Context): Promise<ColumnTable> {
   const schema = await describeTable(client, name, context);
-  const reader = new TableReader(client, name, schema);
+  if (!schema.columns.some(({ category }) => category === 'time')) return systemTable(client, name, schema);
+  const isView = await isTreeView(client, name, schema, context);
+  const reader = new TableReader(client, name, schema, isView && schema.faults.has('viewDropsRows'));
   return {
     schema,
     identity: tableIdentity(client, name),
@@ -34,14 +44,41 @@ export async function openTable(client: Client, name: TableName, context: Contex
   };
 }
 
+/**
+ * Opens a table of `information_schema`. Those tables are small, and have neither a time nor the column types that the
+ * rules for pushdown assume, so they are read whole.
+ */
+function systemTable(client: Client, name: TableName, schema: SourceSchema): ColumnTable {
+  return {
+    schema,
+    classify: () => 'unsupported',
+    scan(request) {
+      const wanted = request.columns.map((column) => columnNamed(schema.columns, column));
+      const sql = `SELECT ${schema.columns.map((column) => column.sql).join(', ')} FROM ${qualified(name)}`;
+      const pick = ({ columns }: Header) =>
+        wanted.map((column) => ({ type: column.type, index: columns[schema.columns.indexOf(column)]?.index }));
+      return {
+        limited: false,
+        estimatedRows: estimateRows(request),
+        run: (context) => client.query(sql, context, pick),
+      };
+    },
+    aggregate: () => undefined,
+    writeTarget: async (columns) => new TableTarget(client, name, schema, columns),
+  };
+}
+
 class TableReader implements AggregateSource {
   readonly schema: SourceSchema;
   readonly faults: Faults;
   readonly #client: Client;
   readonly #from: string;
   readonly #conditionContext: ConditionContext;
+  /** The fields that every query must name. A view of non-aligned devices has rows only where a named field has values. */
+  readonly #alwaysRead: readonly SourceColumn[];
 
-  constructor(client: Client, name: TableName, schema: SourceSchema) {
+  constructor(client: Client, name: TableName, schema: SourceSchema, readsEveryField: boolean) {
+    this.#alwaysRead = readsEveryField ? schema.columns.filter(({ category }) => category === 'field') : [];
     this.schema = schema;
     this.faults = schema.faults;
     this.#client = client;
@@ -64,7 +101,7 @@ class TableReader implements AggregateSource {
       isSendable(limitClause, this.faults) &&
       !(computesKey && filtersFields && this.faults.has('computedSortKey'));
     const time = this.schema.columns.filter(({ category }) => category === 'time');
-    const list = (columns.length > 0 ? columns : time).map(({ sql }) => sql);
+    const list = [...new Set([...(columns.length > 0 ? columns : time), ...this.#alwaysRead])].map(({ sql }) => sql);
     const tail =
       whereClause(filters, this.#conditionContext) +
       (limited ? orderAndLimitSql(limitClause, this.#column, this.faults) : '');
@@ -94,12 +131,12 @@ class TableReader implements AggregateSource {
     const types = [...keys.map(typeOf), ...measures.map((measure) => measureType(measure, this.schema.columns))];
     const from = `FROM ${this.#from}${whereClause(filters, this.#conditionContext)}`;
     const grouping = keys.length > 0 ? ` GROUP BY ${keys.map((_, i) => i + 1).join(', ')}` : '';
+    const extra = new Set([
+      ...extraFieldCounts(this.schema, query),
+      ...this.#alwaysRead.map(({ sql }) => `count(${sql})`),
+    ]);
     const select = (items: string[], wanted: DataType[]) =>
-      this.#select(
-        `SELECT ${[...items, ...extraFieldCounts(this.schema, query)].join(', ')} ${from}${grouping}`,
-        wanted,
-        context,
-      );
+      this.#select(`SELECT ${[...items, ...extra].join(', ')} ${from}${grouping}`, wanted, context);
     if (keys.length > 0 && (filters.length === 0 || !this.faults.has('emptyGroups'))) return select(list, types);
     return withoutEmptyGroups(select([...list, 'count(*)'], [...types, 'int64']));
   }

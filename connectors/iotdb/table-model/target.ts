@@ -1,20 +1,20 @@
 import {
   type Batch,
   type Column,
-  isNullAt,
   SqlError,
   SqlState,
-  takeRows,
+  sliceBatch,
   type Vector,
   valueAt,
 } from '../../../columnar/index.ts';
 import type { Context } from '../../contract/index.ts';
 import type { Client } from '../rpc/client.ts';
 import { codeOfType } from '../types.ts';
-import type { Insert, IotdbTarget } from '../write/commit.ts';
-import { checkValues, inTimeOrder, requireTime, rowsByDevice } from '../write/rows.ts';
+import { bytesOfNames, type Insert, type IotdbTarget, withinLimit } from '../write/commit.ts';
+import { checkRowSizes, checkValues, inTimeOrder, requireTime, rowsByDevice } from '../write/rows.ts';
 import { encodeTimes, encodeValues } from '../write/tablet.ts';
-import { checkNoInfinity, insertStatements, takesTablets } from './insert-sql.ts';
+import { splitByAttributes } from './attributes.ts';
+import { checkNoInfinity, insertStatement, ROWS_PER_STATEMENT, takesTablets } from './insert-sql.ts';
 import { describeTable, type SourceColumn, type SourceSchema, type TableName } from './schema.ts';
 
 /** The wire code of each column category, from TsFile's `ColumnCategory` enum. */
@@ -50,15 +50,16 @@ export class TableTarget implements IotdbTarget {
     const key = schema.columns.filter(({ category }) => category === 'time' || category === 'tag');
     this.key = key.map((column) => column.name);
     const needed = [...new Set([...given, ...key])];
-    // IoTDB ignores an insert that has only the time column, so a field of NULLs is added to such an insert.
+    // IoTDB refuses an insert that has no field, or on some releases ignores it, so a field of NULLs is added.
     const field = schema.columns.find(({ category }) => category === 'field');
-    this.columns =
-      needed.length === 1 && schema.faults.has('timeOnlyTablet') && field !== undefined ? [...needed, field] : needed;
+    const lacksField = field !== undefined && !needed.some(({ category }) => category === 'field');
+    this.columns = lacksField && schema.faults.has('insertWithoutField') ? [...needed, field] : needed;
   }
 
   async check(batch: Batch): Promise<Batch> {
     const whole = { length: batch.length, vectors: this.columns.map((_, i) => batch.vectors[i] ?? NULLS) };
     checkValues(whole, this.columns, this.#schema.precision);
+    checkRowSizes(whole, this.#schema.maxRequestBytes);
     if (!takesTablets(this.#name.table, this.#schema.faults)) checkNoInfinity(this.#name, this.columns, whole);
     return whole;
   }
@@ -79,29 +80,44 @@ export class TableTarget implements IotdbTarget {
     }
   }
 
-  *inserts(given: Batch): Iterable<Insert> {
-    const time = this.columns.findIndex(({ category }) => category === 'time');
-    const tags = given.vectors.filter((_, i) => this.columns[i].category === 'tag');
-    const devices = rowsByDevice(tags, given.length);
-    const batch = withLatestAttributes(given, this.columns, devices);
-    if (!takesTablets(this.#name.table, this.#schema.faults))
-      return yield* insertStatements(this.#name, this.columns, batch);
-    const times = batch.vectors[time];
-    if (devices.length * MIN_ROWS_PER_DEVICE > batch.length) {
-      const all = new Int32Array(batch.length).map((_, row) => row);
-      return yield this.#tablet(inTimeOrder(batch, all, times), time);
+  *inserts(batch: Batch): Iterable<Insert> {
+    const tags = batch.vectors.filter((_, i) => this.columns[i].category === 'tag');
+    const { carriers, others } = splitByAttributes(batch, this.columns, rowsByDevice(tags, batch.length));
+    for (const { columns, batch: rows } of carriers) yield* this.#requests(columns, rows);
+
+    const columns = this.columns.filter(({ category }) => category !== 'attribute');
+    const vectors = batch.vectors.filter((_, i) => this.columns[i].category !== 'attribute');
+    const times = vectors[columns.findIndex(({ category }) => category === 'time')];
+    const { length } = batch;
+    if (others.length * MIN_ROWS_PER_DEVICE > length) {
+      const isOther = new Uint8Array(length);
+      for (const rows of others) for (const row of rows) isOther[row] = 1;
+      const all = new Int32Array(length).map((_, row) => row).filter((row) => isOther[row]);
+      return yield* this.#requests(columns, inTimeOrder({ length, vectors }, all, times));
     }
-    for (const rows of devices) {
-      const vectors = batch.vectors.map((vector, i): Vector => {
-        if (i === time || this.columns[i].category === 'field') return vector;
-        return { kind: 'constant', value: valueAt(vector, 'text', rows[0]) };
-      });
-      yield this.#tablet(inTimeOrder({ length: batch.length, vectors }, rows, times), time);
+    for (const rows of others) {
+      const own = vectors.map(
+        (vector, i): Vector =>
+          columns[i].category === 'tag' ? { kind: 'constant', value: valueAt(vector, 'text', rows[0]) } : vector,
+      );
+      yield* this.#requests(columns, inTimeOrder({ length, vectors: own }, rows, times));
     }
   }
 
-  #tablet({ length, vectors }: Batch, time: number): Insert {
-    const columns = this.columns.toSpliced(time, 1);
+  /** Encodes rows that are in time order, as tablets if the table can take them, and otherwise as statements. */
+  *#requests(columns: readonly SourceColumn[], batch: Batch): Iterable<Insert> {
+    const { faults, maxRequestBytes } = this.#schema;
+    if (takesTablets(this.#name.table, faults))
+      return yield* withinLimit(batch, maxRequestBytes, (rows) => this.#tablet(columns, rows));
+    for (let from = 0; from < batch.length; from += ROWS_PER_STATEMENT) {
+      const part = sliceBatch(batch, from, Math.min(batch.length, from + ROWS_PER_STATEMENT));
+      yield* withinLimit(part, maxRequestBytes, (rows) => insertStatement(this.#name, columns, rows));
+    }
+  }
+
+  #tablet(withTime: readonly SourceColumn[], { length, vectors }: Batch): Insert {
+    const time = withTime.findIndex(({ category }) => category === 'time');
+    const columns = withTime.toSpliced(time, 1);
     const types = columns.map(({ sourceType }) => sourceType);
     const tablet = {
       prefixPath: this.#name.table,
@@ -116,6 +132,8 @@ export class TableTarget implements IotdbTarget {
     };
     return {
       rowCount: length,
+      bytes:
+        tablet.timestamps.length + tablet.values.length + bytesOfNames([tablet.prefixPath, ...tablet.measurements]),
       send: (session) => session.call('insertTablet', { ...tablet, sessionId: session.sessionId }),
     };
   }
@@ -126,22 +144,4 @@ export class TableTarget implements IotdbTarget {
       hint: 'Add the column in IoTDB, or drop it from the foreign table.',
     });
   }
-}
-
-/**
- * Gives all rows of a device the last non-NULL value of each attribute. IoTDB stores one attribute value per device,
- * and takes that value from an arbitrary row of the insert.
- */
-function withLatestAttributes(batch: Batch, columns: readonly Column[], devices: readonly Int32Array[]): Batch {
-  const { length } = batch;
-  const vectors = batch.vectors.map((vector, i) => {
-    if (columns[i].category !== 'attribute') return vector;
-    const sources = new Int32Array(length);
-    for (const rows of devices) {
-      const source = rows.findLast((row) => !isNullAt(vector, row)) ?? rows[0];
-      for (const row of rows) sources[row] = source;
-    }
-    return takeRows({ length, vectors: [vector] }, sources).vectors[0];
-  });
-  return { length, vectors };
 }

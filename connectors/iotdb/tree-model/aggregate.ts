@@ -17,7 +17,15 @@ import { type AggregateSource, type MeasureQuery, measureType } from '../aggrega
 import type { BlockColumn } from '../rpc/block.ts';
 import type { Client } from '../rpc/client.ts';
 import type { Header } from '../rpc/cursor.ts';
-import { type DeviceSet, deviceSetsOf, indexIn, selectSql, tagsReader } from './device-sets.ts';
+import {
+  type DeviceSet,
+  deviceSetsOf,
+  indexIn,
+  MAX_SINGLE_DEVICE_QUERIES,
+  selectSql,
+  singleDevicesOf,
+  tagsReader,
+} from './device-sets.ts';
 import { countsRows, type Row, SelectList } from './measures.ts';
 import type { Tree } from './schema.ts';
 
@@ -111,6 +119,12 @@ export function treeAggregates(
     }
   }
 
+  /** Under a condition on series, IoTDB can lose rows of an aggregate over several devices, but not over one. */
+  function needsSingleDevices({ devices, filters }: DeviceSet): boolean {
+    const filtersSeries = filters.flatMap(columnsOf).some((name) => name !== time);
+    return tree.faults.has('treeFilteredAggregates') && filtersSeries && devices.length > 1;
+  }
+
   return {
     ...table,
     faults: tree.faults,
@@ -134,10 +148,15 @@ export function treeAggregates(
     async measure(query, context) {
       const width = query.keys.map(bucketWidth).find((found) => found !== undefined);
       const planned: [DeviceSet, string][] = [];
-      for (const deviceSet of deviceSetsOf(tree, query.filters)) {
+      const deviceSets = deviceSetsOf(tree, query.filters);
+      const alone = deviceSets.filter(needsSingleDevices).flatMap(({ devices }) => devices);
+      if (alone.length > MAX_SINGLE_DEVICE_QUERIES) return undefined;
+      for (const deviceSet of deviceSets) {
         const windows = width === undefined ? '' : await windowsOf(deviceSet, width, context);
         if (windows === undefined) return undefined;
-        if (width === undefined || windows !== '') planned.push([deviceSet, windows]);
+        if (width !== undefined && windows === '') continue;
+        for (const part of needsSingleDevices(deviceSet) ? singleDevicesOf(deviceSet) : [deviceSet])
+          planned.push([part, windows]);
       }
       return (async function* (): AsyncGenerator<Batch> {
         for (const [deviceSet, windows] of planned) yield* measureDeviceSet(deviceSet, query, windows, context);

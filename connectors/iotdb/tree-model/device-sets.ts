@@ -55,6 +55,13 @@ export function deviceSetsOf(tree: Tree, filters: readonly ColumnFilter[]): Devi
   return deviceSets;
 }
 
+/** The most devices that are queried one by one, where IoTDB would answer a query over several of them wrongly. */
+export const MAX_SINGLE_DEVICE_QUERIES = 256;
+
+export function singleDevicesOf(deviceSet: DeviceSet): DeviceSet[] {
+  return deviceSet.devices.map((device) => ({ ...deviceSet, devices: [device] }));
+}
+
 /** Returns a filter's AND/OR structure with an id in place of each predicate, as a key for comparing filters. */
 function structureOf(filter: ColumnFilter, ids: Map<ColumnFilter, number>): unknown {
   if ('operands' in filter) return [filter.kind, filter.operands.map((operand) => structureOf(operand, ids))];

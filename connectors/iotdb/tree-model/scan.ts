@@ -12,17 +12,14 @@ import {
   type DeviceSet,
   deviceSetsOf,
   indexIn,
+  MAX_SINGLE_DEVICE_QUERIES,
   presenceSeriesOf,
   selectSql,
+  singleDevicesOf,
   sqlColumn,
   tagsReader,
 } from './device-sets.ts';
 import type { Series, Tree } from './schema.ts';
-
-/**
- * When IoTDB cannot sort across devices, each device is queried separately for its top rows, up to this many devices.
- */
-const MAX_SINGLE_DEVICE_QUERIES = 256;
 
 export function planScan(client: Client, tree: Tree, request: ColumnScanRequest): ScanPlan {
   let deviceSets = deviceSetsOf(tree, request.filters);
@@ -36,9 +33,7 @@ export function planScan(client: Client, tree: Tree, request: ColumnScanRequest)
     deviceSets.some(({ filters }) => filters.length > 0);
   if (!keys.every((key) => isSortable(key, tree.faults))) limitClause = undefined;
   else if (cutsEarly || keys.some(({ category }) => category === 'tag')) {
-    const single = deviceSets.flatMap((deviceSet) =>
-      deviceSet.devices.map((device) => ({ ...deviceSet, devices: [device] })),
-    );
+    const single = deviceSets.flatMap(singleDevicesOf);
     if (single.length <= MAX_SINGLE_DEVICE_QUERIES) deviceSets = single;
     else limitClause = undefined;
   }

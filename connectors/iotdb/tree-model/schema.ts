@@ -10,7 +10,7 @@ import {
   tagsOfDevice,
   treeColumns,
 } from '../../tree/index.ts';
-import type { Faults } from '../faults.ts';
+import { type Faults, faultsOf } from '../faults.ts';
 import type { Client } from '../rpc/client.ts';
 import { quotePathNode, quoteRelativePath } from '../sql/literals.ts';
 import { dataTypeOf, isSourceType, type SourceType } from '../types.ts';
@@ -41,6 +41,7 @@ export interface Tree {
   /** The names of the columns whose type differs between devices. */
   readonly mixed: ReadonlySet<string>;
   readonly faults: Faults;
+  readonly maxRequestBytes: number;
 }
 
 /**
@@ -95,8 +96,9 @@ export async function describeTree(
     form,
     pattern,
     mixed,
-    faults: await client.faults(context),
-    schema: { columns: treeColumns(form, types), precision: header.precision },
+    faults: faultsOf(await client.release(header.server, context)),
+    maxRequestBytes: header.server.maxRequestBytes,
+    schema: { columns: treeColumns(form, types), precision: header.server.precision },
     devices: [...devices].map(([path, series]) => ({ path, series, tags: tagsOfDevice(form, path) })),
   };
 }

@@ -11,8 +11,8 @@ import type { Context } from '../../contract/index.ts';
 import { deviceOfTags } from '../../tree/index.ts';
 import type { Client } from '../rpc/client.ts';
 import { codeOfType } from '../types.ts';
-import type { Insert, IotdbTarget } from '../write/commit.ts';
-import { checkValues, inTimeOrder, requireTime, rowsByDevice } from '../write/rows.ts';
+import { bytesOfNames, type Insert, type IotdbTarget, withinLimit } from '../write/commit.ts';
+import { checkRowSizes, checkValues, inTimeOrder, requireTime, rowsByDevice } from '../write/rows.ts';
 import { encodeTimes, encodeValues } from '../write/tablet.ts';
 import { narrow } from './convert.ts';
 import { type Device, describeTree, type Series, type Tree } from './schema.ts';
@@ -55,6 +55,7 @@ export class TreeTarget implements IotdbTarget {
   async check(batch: Batch): Promise<Batch> {
     const whole = { length: batch.length, vectors: this.columns.map((_, i) => batch.vectors[i] ?? NULLS) };
     checkValues(whole, this.columns, this.#tree.schema.precision);
+    checkRowSizes(whole, this.#tree.maxRequestBytes);
     const fields = whole.vectors.filter((_, i) => this.columns[i].category === 'field');
     for (let row = 0; row < whole.length; row++) {
       if (fields.some((vector) => !isNullAt(vector, row))) continue;
@@ -81,7 +82,11 @@ export class TreeTarget implements IotdbTarget {
     });
   }
 
-  *inserts(batch: Batch): Iterable<Insert> {
+  inserts(batch: Batch): Iterable<Insert> {
+    return withinLimit(batch, this.#tree.maxRequestBytes, (rows) => this.#insert(rows));
+  }
+
+  #insert(batch: Batch): Insert {
     const tablets = [...this.#tabletsOf(batch)];
     const typesList = tablets.map(({ series }) => series.map(({ sourceType }) => sourceType));
     const request = {
@@ -93,8 +98,11 @@ export class TreeTarget implements IotdbTarget {
       sizeList: tablets.map(({ length }) => length),
       isAligned: false,
     };
-    yield {
+    const names = [...request.prefixPaths, ...request.measurementsList.flat()];
+    const buffers = [...request.timestampsList, ...request.valuesList];
+    return {
       rowCount: batch.length,
+      bytes: buffers.reduce((sum, buffer) => sum + buffer.length, bytesOfNames(names)),
       send: (session) => session.call('insertTablets', { ...request, sessionId: session.sessionId }),
     };
   }

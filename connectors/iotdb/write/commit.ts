@@ -10,6 +10,8 @@ import { checkStatus } from '../rpc/status.ts';
 /** An encoded insert request. Retrying the request is safe, because IoTDB overwrites rows by device and time. */
 export interface Insert {
   readonly rowCount: number;
+  /** The size of the request, apart from the few fields that every request has. */
+  readonly bytes: number;
   send(session: Session): Promise<Status>;
 }
 
@@ -17,12 +19,29 @@ export interface IotdbTarget extends WriteTarget {
   readonly client: Client;
   /** Throws if a target table, column or series no longer exists, because IoTDB would silently create it again. */
   verify(context: Context): Promise<void>;
-  /** Encodes the requests that store a batch. Rows with the same device and time always share a request. */
+  /** Encodes the requests that store a batch. Of rows with the same device and time, the last is sent last. */
   inserts(batch: Batch): Iterable<Insert>;
 }
 
 const WINDOW_ROWS = 65_536;
 const WINDOW_BYTES = 4 << 20;
+
+/** Room in a request for the method's name, the session and other fields of a fixed size. */
+const ENVELOPE_BYTES = 1024;
+
+/** Encodes a batch as one request, or halves it as often as needed for the requests to fit the server's limit. */
+export function* withinLimit(batch: Batch, maxBytes: number, encode: (rows: Batch) => Insert): Iterable<Insert> {
+  const insert = encode(batch);
+  if (insert.bytes + ENVELOPE_BYTES <= maxBytes || batch.length === 1) return yield insert;
+  const half = batch.length >> 1;
+  yield* withinLimit(sliceBatch(batch, 0, half), maxBytes, encode);
+  yield* withinLimit(sliceBatch(batch, half, batch.length), maxBytes, encode);
+}
+
+/** Bounds the bytes that names take in a request, each with its length, type and category. */
+export function bytesOfNames(names: readonly string[]): number {
+  return names.reduce((sum, name) => sum + Buffer.byteLength(name) + 32, 0);
+}
 
 export async function commitWrites(writes: readonly PendingWrite[], context: Context): Promise<void> {
   const total = writes.reduce((sum, { rowCount }) => sum + rowCount, 0);

@@ -1,3 +1,4 @@
+import { batchBytes } from '../../../columnar/concat.ts';
 import {
   type Batch,
   type Column,
@@ -11,6 +12,7 @@ import {
   type Vector,
   valueAt,
 } from '../../../columnar/index.ts';
+import { tooLarge } from '../rpc/connection.ts';
 import { FIRST_DAY, LAST_DAY } from '../types.ts';
 
 /**
@@ -35,6 +37,15 @@ export function checkValues(batch: Batch, columns: readonly Column[], precision:
             : `The time is ${valueAt(batch.vectors[i], type, row)}, and a server with precision ${precision} takes none after ${most}.`,
       });
     }
+  }
+}
+
+/** Rejects a row that is larger than a request may hold, before any row is sent. */
+export function checkRowSizes(batch: Batch, maxBytes: number): void {
+  if (batchBytes(batch) <= maxBytes) return;
+  for (let row = 0; row < batch.length; row++) {
+    const bytes = batchBytes(sliceBatch(batch, row, row + 1));
+    if (bytes > maxBytes) throw tooLarge('row', bytes, maxBytes);
   }
 }
 

@@ -16,5 +16,9 @@ export function administer(port, tls = undefined) {
       for (const sql of statements) ({ rows } = await client.list(sql, contextOf()));
       return rows;
     };
-  return { table: runner('table'), tree: runner('tree'), close: () => nodes.close() };
+  const release = async () => {
+    const client = new Client(nodes, { ...settings, dialect: 'tree' }, silent);
+    return client.release(await client.server(contextOf()), contextOf());
+  };
+  return { table: runner('table'), tree: runner('tree'), release, close: () => nodes.close() };
 }

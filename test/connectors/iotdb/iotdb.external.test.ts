@@ -1,5 +1,10 @@
-/** Runs the tests in `real/` against one shared IoTDB server, because a server is slow to start. */
+/**
+ * Runs the tests in `real/` against one shared IoTDB server, because a server is slow to start. By default that is a new
+ * 2.0.1-beta. TSGATE_TEST_IOTDB_PORT names a running server of any release instead, on loopback and with the login
+ * root/root. It must be a scratch server, since the tests drop and create their databases and users.
+ */
 import { afterAll, afterEach, beforeAll } from 'vitest';
+import { creating } from './real/creating.ts';
 import { exactness } from './real/exactness.ts';
 import { faults } from './real/faults.ts';
 import { large } from './real/large.ts';
@@ -9,16 +14,16 @@ import { pushdown } from './real/pushdown.ts';
 import { safety } from './real/safety.ts';
 import { serverFaults } from './real/server-faults.ts';
 import { suite } from './real/suite.ts';
-import { openWorld } from './real/world.ts';
+import { featuresOf, openWorld, releaseAt } from './real/world.ts';
 import { writing } from './real/writing.ts';
 import { freePorts, startIotdb } from './server.ts';
 
-const world = {};
+const running = Number(process.env.TSGATE_TEST_IOTDB_PORT);
+const world = featuresOf(running ? await releaseAt(running) : '2.0.1-beta');
 beforeAll(async () => {
-  const running = Number(process.env.TSGATE_TEST_IOTDB_PORT);
   const port = running || (await freePorts());
   if (!running) world.stopServer = await startIotdb(port);
-  Object.assign(world, await openWorld(port));
+  Object.assign(world, await openWorld(port, world));
 });
 afterEach(() => world.sql.run('ROLLBACK'));
 afterAll(async () => {
@@ -26,5 +31,5 @@ afterAll(async () => {
   await world.stopServer?.();
 });
 
-for (const define of [mapping, pushdown, large, writing, faults, safety, manual, exactness, suite, serverFaults])
-  define(world);
+const needTables = world.hasTables ? [large, creating, faults, safety, manual] : [];
+for (const define of [mapping, pushdown, writing, ...needTables, exactness, suite, serverFaults]) define(world);

@@ -1,8 +1,6 @@
 /** Tests the connector on a mock server, with replies that only a cluster, a newer release or a broken server sends. */
 
 import { expect, onTestFinished, test } from 'vitest';
-import { reference } from '../../../columnar/index.ts';
-import { FAULTS } from '../../../connectors/iotdb/faults.ts';
 import { connectTo, contextOf, scan } from './connector.ts';
 import { deadNode, listen } from './listener.ts';
 import { LOGGED_IN, OK, resultOf, startStandIn } from './stand-in.ts';
@@ -138,20 +136,4 @@ test('nodes that are dead, silent or no IoTDB are passed over, and then tried la
     code: '08001',
     detail: expect.stringMatching(/ECONNREFUSED.*frame claims/),
   });
-});
-
-test.each([
-  ['a release that has the fault', () => resultOf({ Version: ['TEXT', '2.0.1-beta'] }), '"v" + 0 < 1e+0'],
-  ['a release that has the fix', () => resultOf({ Version: ['TEXT', '98.1.0'] }), '"v" < 1e+0'],
-  ['a server that hides its release', () => ({ status: { code: 803 } }), '"v" + 0 < 1e+0'],
-])('%s gets the workarounds that it needs', async (_, showVersion, condition) => {
-  const { floatStatistics } = FAULTS;
-  FAULTS.floatStatistics = { ...floatStatistics, fixedIn: '98.0.0' };
-  onTestFinished(() => void Object.assign(FAULTS, { floatStatistics }));
-  const context = contextOf();
-  const script = { showVersion, executeQueryStatementV2: () => resultOf({ v: ['DOUBLE', 0] }) };
-  const { table } = await open(script, ['time TIMESTAMP TIME', 'v DOUBLE FIELD']);
-  const operand = reference({ name: 'v', type: 'float64' });
-  await scan(table, { ...V, filters: [{ kind: 'compare', operand, op: '<', value: 1 }] }, context);
-  expect(context.statements).toEqual([`SELECT "v" FROM "d"."t" WHERE ${condition}`]);
 });

@@ -11,7 +11,7 @@ export const VALUES = {
   float32: [...FLOATS, 1e-45].map(Math.fround),
   float64: [...FLOATS, Math.fround(0.1), 5e-324],
   date: [0, -1, 19782, -354285, 2932896],
-  timestamp: [0n, -1n, 1n, 1_700_000_000_000n, BIG + 1n],
+  timestamp: [0n, -1n, 1n, 700_000_000n, 5_000_000_000n, 1_700_000_000_000n, BIG + 1n],
   text: [
     '',
     'a',
@@ -50,7 +50,8 @@ export const FIELDS = {
 };
 
 const WEEK = 604_800_000n;
-export const TIMES = [-WEEK - 20n, -20n, 2n * WEEK].flatMap((start) =>
+/** Times in six of IoTDB's time partitions, which are a week long, with empty partitions between them. */
+export const TIMES = [-WEEK - 20n, -20n, 2n * WEEK, 9n * WEEK - 20n].flatMap((start) =>
   Array.from({ length: 14 }, (_, step) => start + BigInt(3 * step)),
 );
 

@@ -6,7 +6,13 @@ import { encodeBlock } from './blocks.ts';
 import { listen } from './listener.ts';
 
 export const OK = { code: 200 };
-export const LOGGED_IN = { status: OK, sessionId: 1n, configuration: new Map([['timestamp_precision', 'ms']]) };
+export const LOGGED_IN = { status: OK, sessionId: 1n };
+
+/** The part of a script by which the mock claims a release, and a limit on the size of requests. */
+export function posingAs(version, thriftMaxFrameSize = 512 << 20) {
+  return { getProperties: () => ({ version, timestampPrecision: 'ms', thriftMaxFrameSize }) };
+}
+
 const REPLY = 2;
 
 /** Builds the reply to a query. `columns` maps each column name to its type followed by its values. */
@@ -31,12 +37,13 @@ export async function startStandIn(script, described = ['time TIMESTAMP TIME', '
     openSession: () => LOGGED_IN,
     requestStatementId: () => 1n,
     closeOperation: () => OK,
+    ...posingAs('2.0.1-beta'),
     ...script,
     executeQueryStatementV2: (request, socket) => {
       const { statement } = request;
-      if (statement.startsWith('DESC')) return resultOf({ ColumnName: part(0), DataType: part(1), Category: part(2) });
-      if (statement.startsWith('SHOW VERSION'))
-        return script.showVersion?.() ?? resultOf({ Version: ['TEXT', '2.0.1-beta'] });
+      if (statement.startsWith('DESC "'))
+        return resultOf({ ColumnName: part(0), DataType: part(1), Category: part(2) });
+      if (statement.startsWith('SHOW CREATE')) return resultOf({ [script.isView ? 'View' : 'Table']: ['TEXT', 't'] });
       return script.executeQueryStatementV2(request, socket);
     },
   };

@@ -8,6 +8,12 @@ const VALUES = `true, -7, 9007199254740993, 0.1, 0.1, 'it''s', '北门', 1700000
 const PRINTED = "t|-7|9007199254740993|0.1|0.1|it's|北门|2023-11-14 22:13:20.123+00|2024-02-29|\\x00ff".split('|');
 
 export function mapping(world) {
+  if (world.hasTables) tableMapping(world);
+  treeMapping(world);
+  refusals(world);
+}
+
+function tableMapping(world) {
   describe('mapping the table model', () => {
     beforeAll(async () => {
       const fields = Object.entries(FIELDS).map(([name, type]) => `${name} ${type} FIELD`);
@@ -76,8 +82,25 @@ export function mapping(world) {
       await world.admin.table('CREATE TABLE lab.changing (z INT32 FIELD)');
       expect(await world.sql.failure('SELECT a FROM changing')).toMatchObject({ code: '42703' });
     });
+
+    test('a table of information_schema can be read, also without naming a column', async () => {
+      await world.sql.map('databases', { database: 'information_schema', table: 'databases' });
+      const all = await world.admin.table('SELECT * FROM information_schema.databases');
+      expect(await world.sql.rows('SELECT 1 FROM databases')).toHaveLength(all.length);
+      const sql =
+        "SELECT data_replication_factor, count(*) FROM databases WHERE database IN ('lab', 'shop') GROUP BY 1";
+      expect(await world.sql.rows(sql)).toEqual([['1', '2']]);
+    });
   });
 
+  test('iotdb:// sources need no DDL', async () => {
+    const source = `iotdb://root:root@${world.urls}/shop`;
+    const { stdout } = await runCli(['query', '--format', 'csv', 'SELECT count(*) FROM typed', source]);
+    expect(stdout).toBe('count\n2\n');
+  });
+}
+
+function treeMapping(world) {
   describe('mapping the tree model', () => {
     const devices = 'root.tree.farm.**';
     beforeAll(() =>
@@ -134,24 +157,29 @@ export function mapping(world) {
       expect(await world.sql.value('SELECT "Value" FROM latest')).toBe('30');
     });
 
-    test('iotdb:// sources need no DDL', async () => {
-      const sql = 'SELECT (SELECT count(*) FROM typed) AS a, (SELECT count(*) FROM old.n) AS b';
-      const sources = [`iotdb://root:root@${world.urls}/shop`, `old=iotdb://${world.urls}/root.tree.farm.n`];
-      expect(await runCli(['query', '--format', 'csv', sql, ...sources])).toMatchObject({ stdout: 'a,b\n2,2\n' });
+    test('an iotdb:// source may name a path', async () => {
+      const source = `old=iotdb://${world.urls}/root.tree.farm.n`;
+      const { stdout } = await runCli(['query', '--format', 'csv', 'SELECT count(*) FROM old.n', source]);
+      expect(stdout).toBe('count\n2\n');
     });
   });
+}
 
-  test.each([
+function refusals(world) {
+  const ofTables = [
     [{ database: 'nowhere', table: 't' }, '3D000', /no such database/],
-    [{ devices: 'root.nowhere.**' }, '3D000', /no database/],
     [{ database: 'lab', table: 'nothing' }, '42P01', /no such table/],
+    [{ database: 'nowhere', query: 'SELECT * FROM t' }, '3D000', /no such database/],
+  ];
+  test.each([
+    ...(world.hasTables ? ofTables : [[{ database: 'lab', table: 't' }, '0A000', /has no table model/]]),
+    [{ devices: 'root.nowhere.**' }, '3D000', /no database/],
     [{ devices: 'root.tree.nothing.**' }, '42P01', /no device/],
     [{ devices: 'tree.**' }, 'HV024', /"devices"/],
     [{ table: 'typed' }, 'HV00J', /"database"/],
     [{ database: 'shop' }, 'HV00J', /exactly one/],
     [{ database: 'shop', table: 'typed', form: 'wide' }, 'HV00D', /"form" does not go/],
     [{ database: 'shop', query: 'SELECT FROM' }, '42601', /could not parse/],
-    [{ database: 'nowhere', query: 'SELECT * FROM t' }, '3D000', /no such database/],
   ])('the options %j are refused', async (options, code, message) => {
     await expect(world.sql.map('refused', options)).rejects.toMatchObject({
       code,

@@ -52,10 +52,11 @@ export function pushdown(world) {
     return got;
   }
 
-  describe.each([
-    ['table', { database: 'lab', table: 'states' }],
-    ['tree', { devices: 'root.tree.states.*', delta_object_name: 'root.db.kind.device' }],
-  ])('what the %s model is sent', (model, options) => {
+  describe.each(world.models)('what the %s model is sent', (model) => {
+    const options =
+      model === 'table'
+        ? { database: 'lab', table: 'states' }
+        : { devices: 'root.tree.states.*', delta_object_name: 'root.db.kind.device' };
     const table = `states_${model}`;
     beforeAll(async () => {
       const series = [1, 2, 3].map((n) => `CREATE ALIGNED TIMESERIES root.tree.states.d${n} (v INT32, state STRING)`);
@@ -80,12 +81,24 @@ export function pushdown(world) {
       "device = 'd2' AND time >= '2024-01-01 09:00Z'",
       "device = 'd1' OR v < 3",
       "NOT (v > 5 AND state = 'on')",
+      // The second time of each list lies in a time partition that holds no data, which made IoTDB skip the first.
+      ...['01-09', '03-05', '04-17', '06-01'].map((day) => `time IN ('2024-01-01 05:00Z', '2024-${day} 00:00Z')`),
+      "time = '2024-01-01 05:00Z' OR time = '2024-03-05 00:00Z' OR time = '2023-03-05 00:00Z'",
       'true',
       'v = 5 OR false',
     ])('only the rows for %s', async (condition) => {
       const { rows, received } = await compared(`SELECT time, device FROM @ WHERE ${condition}`, table);
       expect(rows.length).toBeGreaterThan(0);
       expect(received).toBe(rows.length);
+    });
+
+    test('a list of more times than an OR may have', async () => {
+      const times = Array.from(
+        { length: 400 },
+        (_, i) => `'${new Date(Date.UTC(2024, 0, 1, 0, 10 * i ** 2)).toJSON()}'`,
+      );
+      const { rows } = await compared(`SELECT device, count(*) FROM @ WHERE time IN (${times}) GROUP BY 1`, table);
+      expect(rows.map(([, count]) => count)).toEqual(['8', '8', '8']);
     });
 
     test('a conjunct that cannot be pushed holds no other back', async () => {
@@ -136,22 +149,23 @@ export function pushdown(world) {
   });
 
   // Without the workaround, these two lists would cause 25 million device lookups and exhaust IoTDB's memory.
-  test('long lists on two tags do not multiply', async () => {
-    await world.admin.table('CREATE TABLE lab.pairs (a STRING TAG, b STRING TAG, v FLOAT FIELD)');
-    await world.sql.map('pairs', { database: 'lab', table: 'pairs' });
-    await world.sql.run(
-      "INSERT INTO pairs VALUES (now(), '1', '2', -1), (now(), '1', NULL, 2), (now(), '3', 'x', 3), (now(), 'x', '4', 4)",
-    );
-    const list = Array.from({ length: 5000 }, (_, i) => `'${i}'`);
-    for (const condition of [`a IN (${list}) AND b IN (${list})`, `(a IN (${list}) AND b IN (${list})) OR a = 'y'`]) {
-      expect(await world.sql.traced(`SELECT a, max(v) FROM pairs WHERE ${condition} GROUP BY 1`)).toMatchObject({
-        rows: [['1', '-1']],
-        received: 1,
-      });
-    }
-  });
+  if (world.hasTables)
+    test('long lists on two tags do not multiply', async () => {
+      await world.admin.table('CREATE TABLE lab.pairs (a STRING TAG, b STRING TAG, v FLOAT FIELD)');
+      await world.sql.map('pairs', { database: 'lab', table: 'pairs' });
+      await world.sql.run(
+        "INSERT INTO pairs VALUES (now(), '1', '2', -1), (now(), '1', NULL, 2), (now(), '3', 'x', 3), (now(), 'x', '4', 4)",
+      );
+      const list = Array.from({ length: 5000 }, (_, i) => `'${i}'`);
+      for (const condition of [`a IN (${list}) AND b IN (${list})`, `(a IN (${list}) AND b IN (${list})) OR a = 'y'`]) {
+        expect(await world.sql.traced(`SELECT a, max(v) FROM pairs WHERE ${condition} GROUP BY 1`)).toMatchObject({
+          rows: [['1', '-1']],
+          received: 1,
+        });
+      }
+    });
 
-  describe.each(['table', 'tree'])("the %s model's wrong answers reach no user", (model) => {
+  describe.each(world.models)("the %s model's wrong answers reach no user", (model) => {
     const table = `traps_${model}`;
     beforeAll(async () => {
       const fields = ['i INT32', 'l INT64', 'f FLOAT', 'd DOUBLE', 's STRING'];

@@ -5,8 +5,11 @@ import { testReproductions } from '../../remote/reproductions.ts';
 export function serverFaults(world) {
   let tables = 0;
   describe("the reproduction of IoTDB's fault", () => {
-    testReproductions(FAULTS, {
-      release: async () => (await world.admin.tree('SHOW VERSION'))[0].version,
+    const applicable = Object.entries(FAULTS).filter(
+      ([, { reproduction }]) => world.hasTables || reproduction.query?.includes('root.'),
+    );
+    testReproductions(Object.fromEntries(applicable), {
+      release: async () => world.release,
       /** Creating a database is slow, so each reproduction gets its own table or path in an existing database. */
       async run({ setup, query }) {
         const name = `fault${++tables}`;

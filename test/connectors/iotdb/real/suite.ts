@@ -2,6 +2,11 @@ import { connectorSuite, FIELDS, insertRows } from '../../../sql/suite/index.ts'
 
 const FIELD_TYPES = FIELDS.map(({ name, type }) => `${name} ${type}`);
 const BIG_INTEGERS = { bigIntegerComparison: 'IoTDB may compare integers beyond 2^53 as doubles' };
+const TABLE_DECLINES = { ...BIG_INTEGERS, highCodePointTagRange: 'IoTDB orders tags as UTF-16' };
+const TABLE_COLUMNS = [
+  'site STRING TAG, device STRING TAG',
+  ...FIELDS.map(({ name, type }) => `"${name}" ${type} FIELD`),
+];
 
 /** Applies the suite's writes and deletions, flushing before each write so that only the last write stays in memory. */
 async function replay({ admin, sql }, table, history, remove) {
@@ -15,16 +20,18 @@ async function replay({ admin, sql }, table, history, remove) {
 }
 
 export function suite(world) {
+  if (world.hasTables) tableSuite(world);
+  treeSuite(world);
+  if (world.hasViews) viewSuite(world);
+}
+
+function tableSuite(world) {
   connectorSuite("IoTDB's table model", {
     queries: 50,
-    declines: {
-      ...BIG_INTEGERS,
-      highCodePointTagRange: 'IoTDB orders tags as UTF-16',
-    },
+    declines: TABLE_DECLINES,
     async setUp({ history }) {
       const options = { database: 'lab', table: 'meters' };
-      const fields = FIELDS.map(({ name, type }) => `"${name}" ${type} FIELD`);
-      await world.admin.table(`CREATE TABLE lab.meters (site STRING TAG, device STRING TAG, ${fields})`);
+      await world.admin.table(`CREATE TABLE lab.meters (${TABLE_COLUMNS})`);
       await world.sql.map('suite_table', options);
       await replay(world, 'suite_table', history, ({ site, device, from, to }) =>
         world.admin.table(
@@ -34,11 +41,33 @@ export function suite(world) {
       return { connection: world.gateway.login, server: 'main', options };
     },
   });
+}
 
+/** A tree path cannot have a NULL or empty level, and IoTDB returns names with special characters in backquotes. */
+const TREE_LACKS = ['nullTags', 'emptyTags', 'oddTags', 'allNullRows'];
+
+/** Stores the history below `root.tree.KIND`, on devices of which every other is aligned. Returns the table's options. */
+async function loadTree(world, kind, history) {
+  const options = { devices: `root.tree.${kind}.**`, delta_object_name: 'root.db.kind.site.device' };
+  const pathOf = ({ site, device }) => `root.tree.${kind}.${site}.${device}`;
+  const paths = new Set(history.flatMap(({ rows = [] }) => rows.map(pathOf)));
+  for (const [i, path] of [...paths].entries()) {
+    const each = FIELD_TYPES.map((field) => `CREATE TIMESERIES ${path}.${field}`);
+    await world.admin.tree(...(i % 2 ? each : [`CREATE ALIGNED TIMESERIES ${path} (${FIELD_TYPES})`]));
+  }
+  const table = `suite_${kind}`;
+  await world.sql.map(table, options);
+  await world.sql.run(`ALTER FOREIGN TABLE ${table} ALTER db SET DEFAULT 'tree', ALTER kind SET DEFAULT '${kind}'`);
+  await replay(world, table, history, (step) =>
+    world.admin.tree(`DELETE FROM ${pathOf(step)}.* WHERE time >= ${step.from} AND time <= ${step.to}`),
+  );
+  return options;
+}
+
+function treeSuite(world) {
   connectorSuite("IoTDB's tree model", {
     queries: 50,
-    // A tree path cannot have a NULL or empty level, and IoTDB returns names with special characters in backquotes.
-    lacks: ['nullTags', 'emptyTags', 'oddTags', 'allNullRows'],
+    lacks: TREE_LACKS,
     declines: {
       ...BIG_INTEGERS,
       textMinMax: 'the tree model has no min or max of text',
@@ -46,21 +75,20 @@ export function suite(world) {
       groupByTime: 'the tree model groups only by device and time window',
     },
     async setUp({ history }) {
-      const options = { devices: 'root.tree.meters.**', delta_object_name: 'root.db.kind.site.device' };
-      const pathOf = ({ site, device }) => `root.tree.meters.${site}.${device}`;
-      const paths = new Set(history.flatMap(({ rows = [] }) => rows.map(pathOf)));
-      for (const [i, path] of [...paths].entries()) {
-        const each = FIELD_TYPES.map((field) => `CREATE TIMESERIES ${path}.${field}`);
-        await world.admin.tree(...(i % 2 ? each : [`CREATE ALIGNED TIMESERIES ${path} (${FIELD_TYPES})`]));
-      }
-      await world.sql.map('suite_tree', options);
-      await world.sql.run(
-        "ALTER FOREIGN TABLE suite_tree ALTER db SET DEFAULT 'tree', ALTER kind SET DEFAULT 'meters'",
-      );
-      await replay(world, 'suite_tree', history, (step) =>
-        world.admin.tree(`DELETE FROM ${pathOf(step)}.* WHERE time >= ${step.from} AND time <= ${step.to}`),
-      );
-      return { connection: world.gateway.login, server: 'main', options };
+      return { connection: world.gateway.login, server: 'main', options: await loadTree(world, 'meters', history) };
+    },
+  });
+}
+
+function viewSuite(world) {
+  connectorSuite("IoTDB's view of tree devices", {
+    queries: 50,
+    lacks: TREE_LACKS,
+    declines: TABLE_DECLINES,
+    async setUp({ history }) {
+      await loadTree(world, 'viewed', history);
+      await world.admin.table(`CREATE VIEW lab.viewed (${TABLE_COLUMNS}) AS root.tree.viewed.**`);
+      return { connection: world.gateway.login, server: 'main', options: { database: 'lab', table: 'viewed' } };
     },
   });
 }

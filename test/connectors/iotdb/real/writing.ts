@@ -7,6 +7,11 @@ import { scan } from '../connector.ts';
 import { FIELDS, rowsOfDevice } from '../samples.ts';
 
 export function writing(world) {
+  if (world.hasTables) tableWriting(world);
+  treeWriting(world);
+}
+
+function tableWriting(world) {
   /** Creates an IoTDB table and its foreign table. Returns a function that reads the rows directly from IoTDB. */
   async function create(name, columns = 'device STRING TAG, v INT32 FIELD, note STRING FIELD', more = '') {
     await world.admin.table(`CREATE TABLE lab.${name} (${columns}) ${more}`);
@@ -62,14 +67,14 @@ export function writing(world) {
 
     test('a column list may leave out and reorder tags, or have only the time', async () => {
       const [tagged, bare] = [
-        await create('tagged', 'a STRING TAG, b STRING TAG, c STRING TAG'),
+        await create('tagged', 'a STRING TAG, b STRING TAG, c STRING TAG, v INT32 FIELD'),
         await create('bare', 'v INT32 FIELD'),
       ];
       const options = (table) => `SERVER main OPTIONS (database 'lab', table '${table}', time_type 'bigint')`;
       await world.sql.run(`CREATE FOREIGN TABLE reordered (c text, time bigint, a text) ${options('tagged')};
         CREATE FOREIGN TABLE times (time bigint) ${options('bare')};
         INSERT INTO reordered VALUES ('c', 1, 'a'); INSERT INTO times VALUES (1)`);
-      expect([await tagged(), await bare()]).toEqual(['1,a,,c', '1,']);
+      expect([await tagged(), await bare()]).toEqual(['1,a,,c,', '1,']);
     });
 
     test('a device keeps the last attribute that is not NULL', async () => {
@@ -79,6 +84,38 @@ export function writing(world) {
       );
       await world.sql.run("INSERT INTO described VALUES (6, 'q', NULL, 1)");
       expect(await stored('a')).toBe('new new new q q q');
+    });
+
+    // An attribute that was sent as NULL was erased, for all the device's rows.
+    test.each(['attributed', 'attri-buted'])(
+      'an INSERT into %s keeps the attributes that it leaves out',
+      async (table) => {
+        await world.admin.table(
+          `CREATE TABLE lab."${table}" (k STRING TAG, a STRING ATTRIBUTE, b STRING ATTRIBUTE, v INT32 FIELD)`,
+        );
+        await world.sql.map(`"${table}"`, { database: 'lab', table, time_type: 'bigint' });
+        for (const rows of [
+          "VALUES (1, 'p', 'a1', 'b1', 1), (1, 'q', 'a2', 'b2', 1), (1, 'r', 'a3', 'b3', 1)",
+          "(time, k, v) VALUES (2, 'p', 2), (2, 'q', 2)",
+          "(time, k, b) VALUES (3, 'p', 'b4')",
+          "VALUES (4, 'p', 'a5', NULL, 4), (4, 'q', NULL, '', 4), (4, 'r', NULL, NULL, 4), (4, 'p', NULL, NULL, 5)",
+          "(time, k, v) SELECT 10 + n, 'q', n FROM generate_series(1, 500) n",
+        ])
+          await world.sql.run(`INSERT INTO "${table}" ${rows}`);
+        expect(await world.sql.rows(`SELECT k, a, b, v FROM "${table}" WHERE time = 4 ORDER BY k`)).toEqual([
+          ['p', 'a5', 'b4', '5'],
+          ['q', 'a2', '', '4'],
+          ['r', 'a3', 'b3', '4'],
+        ]);
+      },
+    );
+
+    // The attribute was copied into every row, which made a request of 25 MB.
+    test('one long attribute among many rows is stored', async () => {
+      await create('lengthy', 'k STRING TAG, a STRING ATTRIBUTE, v INT32 FIELD');
+      await world.sql.run(`INSERT INTO lengthy
+        SELECT n, 'k', CASE WHEN n = 7 THEN repeat('x', 400) END, n FROM generate_series(1, 60000) n`);
+      expect(await world.sql.rows('SELECT length(a), count(*) FROM lengthy GROUP BY 1')).toEqual([['400', '60000']]);
     });
 
     // IoTDB would store a binary insert for "my-table" in a new table named "root.ble".
@@ -161,7 +198,9 @@ export function writing(world) {
       expect(await world.sql.failure(sql)).toMatchObject({ code: '0A000' });
     });
   });
+}
 
+function treeWriting(world) {
   describe('writing to the tree model', () => {
     const stored = async () =>
       (await world.admin.tree('SELECT a.v, a.note, b.v FROM root.tree.sink')).map(Object.values).join(' ');

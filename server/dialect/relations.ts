@@ -24,6 +24,7 @@ export const rewriteRelations: RewritePass = async (input) => {
     if (is(first, 'copy')) edits.push(await rewriteCopy(reader.fork(), kinds));
     if (is(first, 'drop')) edits.push(await rewriteDrop(reader.fork(), first, kinds));
     if (is(first, 'alter')) edits.push(await rewriteRename(reader.fork(), kinds));
+    if (is(first, 'alter')) edits.push(await rewriteAllTriggers(reader.fork(), kinds));
     for (const place of findInserts(reader, first, mentionsInsert)) {
       if (kinds.exact && mentionsConflict()) await refuseOnConflict(reader.fork(), kinds);
       const insert = parseInsertSelect(reader.fork(), first, place);
@@ -93,6 +94,20 @@ async function rewriteRename(reader: Reader, kinds: RelationKinds): Promise<Edit
   const view = reader.dottedName();
   if (!view || !reader.accept('rename') || (await kinds.kindOf(view)) !== 'spark') return undefined;
   return { ...noun, text: 'TABLE' };
+}
+
+/**
+ * Rewrites DISABLE or ENABLE TRIGGER ALL on a foreign table to TRIGGER USER. ALL includes the gateway's internal triggers,
+ * which only a superuser may switch.
+ */
+async function rewriteAllTriggers(reader: Reader, kinds: RelationKinds): Promise<Edit | undefined> {
+  if (!reader.accept('table') && !reader.accept('foreign', 'table')) return undefined;
+  reader.accept('if', 'exists');
+  reader.accept('only');
+  const table = reader.dottedName();
+  if (!table || !(reader.accept('disable', 'trigger') || reader.accept('enable', 'trigger'))) return undefined;
+  const all = reader.next();
+  return all && is(all, 'all') && (await kinds.kindOf(table)) !== 'other' ? { ...all, text: 'USER' } : undefined;
 }
 
 /** Rewrites a DROP VIEW or DROP TABLE that names a Spark view, which PostgreSQL would drop only as a FOREIGN TABLE. */

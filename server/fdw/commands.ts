@@ -20,6 +20,7 @@ const CONTINUING_VERBS = ['FETCH', 'CLOSE', 'DEALLOCATE', 'SET', 'SAVEPOINT', 'R
 export class Commands {
   readonly transaction: Transaction;
   readonly #session: Session;
+  readonly #sources: Sources;
   readonly #fragments: Fragments;
   readonly #send: Send;
   readonly #inserts = new Map<string, PreparedInsert>();
@@ -28,6 +29,7 @@ export class Commands {
 
   constructor(services: Services, sources: Sources, session: Session, send: Send) {
     this.#session = session;
+    this.#sources = sources;
     this.#send = send;
     this.transaction = new Transaction(services, sources, session);
     this.#fragments = new Fragments(services, sources, session, this.transaction);
@@ -99,7 +101,7 @@ export class Commands {
     this.#inserts.set(
       name,
       await this.#cancellable((context) =>
-        transaction.writes.prepare(sql, statement, () => transaction.level, context),
+        transaction.writes.prepare(this.#sources, sql, statement, () => transaction.level, context),
       ),
     );
   }

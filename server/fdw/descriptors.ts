@@ -34,8 +34,10 @@ export interface TableDescriptor {
   readonly columns: readonly ColumnDescriptor[];
   /** True if the table's source did not exist yet at CREATE. For any other table, a missing source is an error. */
   readonly new?: boolean;
-  /** True if the foreign table has a trigger. */
-  readonly triggers?: boolean;
+  /** The columns that are NOT NULL, by the names that clients use. */
+  readonly required?: readonly string[];
+  /** CHECK constraints for the evaluator, in the names that clients use. The partition constraint has no name. */
+  readonly checks?: readonly { readonly name?: string; readonly condition: string }[];
   /** The `column_name` option of each column that has one, by the name that clients use. */
   readonly aliases?: Readonly<Record<string, string>>;
 }

@@ -7,7 +7,7 @@ import type { Cursor } from './cursor.ts';
 import { type Probe, parseDescriptor, type TableDescriptor } from './descriptors.ts';
 import { textColumns } from './evaluator/evaluator.ts';
 import { readSelect, type Select, tableAt } from './fragment/select.ts';
-import { tokenize } from './fragment/tokens.ts';
+import { type Tokens, tokenize } from './fragment/tokens.ts';
 import type { MappedTable } from './mapping/mapped-table.ts';
 import { answerProbe } from './mapping/probe.ts';
 import { type Sources, sourceName } from './mapping/sources.ts';
@@ -21,6 +21,17 @@ import type { Transaction } from './transaction.ts';
 function probeIn({ table }: Select): Probe | undefined {
   const text = table?.includes("'probe'") ? parseDescriptor<TableDescriptor>(table).options.probe : undefined;
   return text === undefined ? undefined : JSON.parse(text);
+}
+
+/** True for a scan of `tsgate.write_marker`, whose one condition compares its column with the marker's note. */
+function isMarker({ table }: Select): boolean {
+  return table?.includes("'marker'") === true && parseDescriptor<TableDescriptor>(table).options.marker !== undefined;
+}
+
+function firstString(tokens: Tokens): string | undefined {
+  return tokens
+    .map((token) => (token.kind === 'group' ? firstString(token.items) : token.kind === 'string' ? token.text : null))
+    .find((text) => typeof text === 'string');
 }
 
 export class Fragments {
@@ -39,7 +50,7 @@ export class Fragments {
   async cost(sql: string, statement: ClientStatement | undefined, context: Context): Promise<Cost> {
     const select = readSelect(tokenize(sql));
     if (select.table === undefined) return PROHIBITIVE;
-    if (probeIn(select) !== undefined) return { rows: 1, startup: 1, total: 1 };
+    if (probeIn(select) !== undefined || isMarker(select)) return { rows: 1, startup: 1, total: 1 };
     // Planning raises no warnings, because the scan opens the table again and raises them then.
     const silent = { ...context, warn() {} };
     const table = this.#sources.recent(select.table) ?? (await this.#sources.open(select.table, silent));
@@ -56,17 +67,25 @@ export class Fragments {
   async declare(name: string, sql: string, parameters: readonly (string | null)[], cursor: Cursor): Promise<void> {
     const select = readSelect(tokenize(sql, parameters));
     const { context, statement } = cursor;
+    if (isMarker(select)) {
+      const note = firstString(select.conditions.flat());
+      if (note !== undefined) this.#transaction.mark(JSON.parse(note), name, statement);
+      cursor.start(sql, { columns: textColumns(1), batches: only(batchOf(['text'], [])) }, false);
+      return;
+    }
     const probe = probeIn(select);
     if (probe !== undefined) {
-      if (probe.kind === 'columns' && !this.#services.readOnly) await this.#sources.createIfAsked(probe.table, context);
-      const answer = JSON.stringify(await answerProbe(probe, this.#sources, context));
+      // DDL asks about the source as it is now, whatever the transaction has read before.
+      const now = { ...context, snapshot: undefined };
+      if (probe.kind === 'columns' && !this.#services.readOnly) await this.#sources.createIfAsked(probe.table, now);
+      const answer = JSON.stringify(await answerProbe(probe, this.#sources, now));
       cursor.start(sql, { columns: textColumns(1), batches: only(batchOf(['text'], [[answer]])) }, false);
       return;
     }
     const tables = new Map<string, MappedTable>();
     for (const text of select.table === undefined ? tablesIn(select.tokens) : [select.table]) {
       const stored = await this.#sources.open(text, context);
-      const seen = await this.#transaction.writes.overlay(stored, name, context);
+      const seen = this.#transaction.writes.overlay(stored, name, context);
       if (seen === stored) this.#warnOfAbsence(stored);
       if (seen.table.consuming) {
         cursor.noun = seen.table.noun ?? 'table';

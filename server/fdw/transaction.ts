@@ -2,9 +2,12 @@ import { assignRole, errorForLog, messageOf, SqlError, SqlState } from '../../co
 import type { Context, IsolationLevel, Participant } from '../../connectors/contract/index.ts';
 import type { ClientStatement, ClientTransaction, Session } from '../session/index.ts';
 import { Cursor } from './cursor.ts';
+import { unreadable } from './fragment/tokens.ts';
 import type { Sources } from './mapping/sources.ts';
 import type { Services } from './services.ts';
-import { TransactionWrites } from './write/transaction-writes.ts';
+import { SharedTransaction } from './shared-transaction.ts';
+import { cursorNumber, type MarkerNote } from './write/markers.ts';
+import type { TransactionWrites } from './write/transaction-writes.ts';
 
 /**
  * The remote transaction of one postgres_fdw connection: its cursors, writes and participants. Each is tagged with a
@@ -12,7 +15,7 @@ import { TransactionWrites } from './write/transaction-writes.ts';
  */
 export class Transaction {
   level = 0;
-  readonly writes: TransactionWrites;
+  readonly #sources: Sources;
   readonly #services: Services;
   readonly #session: Session;
   readonly #cursors = new Map<string, Cursor>();
@@ -20,34 +23,47 @@ export class Transaction {
   /** For each consuming table, the name of the cursor that read it last. */
   readonly #consumers = new Map<string, string>();
   /** The client's transaction that this remote transaction is part of. Undefined between transactions. */
-  #clientTransaction: ClientTransaction | undefined;
+  #shared: SharedTransaction | undefined;
+  #writes: TransactionWrites | undefined;
 
   constructor(services: Services, sources: Sources, session: Session) {
     this.#services = services;
     this.#session = session;
-    this.writes = new TransactionWrites(services, sources, session);
+    this.#sources = sources;
+  }
+
+  /** The client's uncommitted writes to this connection's server. */
+  get writes(): TransactionWrites {
+    if (this.#writes === undefined) throw unreadable();
+    return this.#writes;
   }
 
   async begin(isolation: IsolationLevel): Promise<void> {
-    this.#clientTransaction = await this.#session.joinTransaction(isolation);
+    this.#shared = SharedTransaction.of(await this.#session.joinTransaction(isolation));
+    this.#writes = this.#shared.writesTo(this.#sources.serverName, this.#services, this.#session);
     this.level = 1;
   }
 
   /** Builds the context in which a connector works for a statement of this transaction. */
   contextFor(statement: ClientStatement | undefined, signal: AbortSignal): Context {
     assignRole(signal, this.#session.role);
-    return { signal, statement, transaction: this.#clientTransaction, warn: (warning) => this.#session.warn(warning) };
+    return { signal, statement, transaction: this.#shared?.client, warn: (warning) => this.#session.warn(warning) };
   }
 
   declare(name: string, statement: ClientStatement | undefined): Cursor {
-    const contextFor = (signal: AbortSignal): Context => this.contextFor(statement, signal);
+    this.close(name);
+    const snapshot = this.#shared?.scopes.enter(name, statement);
+    const contextFor = (signal: AbortSignal): Context => ({ ...this.contextFor(statement, signal), snapshot });
     const cursor = new Cursor(this.#services, this.#session, statement, contextFor, this.level, (participant) => {
       if (this.level > 0) this.#participants.push({ level: cursor.level, participant });
       else void this.#undo(participant);
     });
-    this.close(name);
     this.#cursors.set(name, cursor);
     return cursor;
+  }
+
+  mark(note: MarkerNote, cursor: string, statement: ClientStatement | undefined): void {
+    this.#shared?.markers.add(note, cursorNumber(cursor), statement, this.level);
   }
 
   /**
@@ -74,7 +90,7 @@ export class Transaction {
 
   close(name: string, state: 'stopped' | 'canceled' = 'stopped'): void {
     this.#cursors.get(name)?.close(state);
-    this.#cursors.delete(name);
+    if (this.#cursors.delete(name)) this.#shared?.scopes.leave(name);
   }
 
   /**
@@ -99,23 +115,26 @@ export class Transaction {
     this.level = level - 1;
     for (const held of [...this.#cursors.values(), ...this.#participants])
       held.level = Math.min(held.level, this.level);
-    this.writes.release(level);
+    this.#writes?.release(level);
+    this.#shared?.markers.release(level);
   }
 
   async rollBack(level: number): Promise<void> {
     for (const [name, cursor] of this.#cursors) if (cursor.level >= level) this.close(name, 'canceled');
     const undone = this.#participants.filter((held) => held.level >= level).reverse();
     this.#participants = this.#participants.filter((held) => held.level < level);
+    const writes = this.#writes;
+    this.#shared?.markers.rollBack(level);
     const ended = level === 1 ? this.#end() : undefined;
     for (const { participant } of undone) await this.#undo(participant);
-    await this.writes.rollBack(level);
+    await writes?.rollBack(level);
     await ended?.end('rolled back');
   }
 
   async commit(context: Context): Promise<void> {
     for (const name of this.#cursors.keys()) this.close(name);
     try {
-      await this.writes.commit(context);
+      await this.#writes?.commit(this.#sources.connector, context);
     } catch (error) {
       await this.rollBack(1);
       throw error;
@@ -129,8 +148,9 @@ export class Transaction {
 
   /** Leaves the client's transaction, and returns that transaction. */
   #end(): ClientTransaction | undefined {
-    const transaction = this.#clientTransaction;
-    this.#clientTransaction = undefined;
+    const transaction = this.#shared?.client;
+    this.#shared = undefined;
+    this.#writes = undefined;
     this.level = 0;
     this.#consumers.clear();
     return transaction;

@@ -2,13 +2,12 @@
 import type { Node, RangeVar } from 'libpg-query';
 import type { InsertTarget } from '../../connectors/contract/index.ts';
 import type { StatementText } from '../session/index.ts';
-import { parseSql } from '../sql/index.ts';
+import { Lexer, parseSql } from '../sql/index.ts';
 
 /** Matches an INSERT up to the end of its column list, or of its table's name if it has no list. */
 const INSERT_HEAD = /\binsert\s+into\s+(?:"[^"]*"|[^\s"(;])+(?:\s*\((?:"[^"]*"|[^"();])*\))?/gi;
 const MAX_INSERT_HEADS = 100;
 
-/** If the text cannot be parsed, or is too long to parse, it counts as selecting from no table. */
 export function statementText(sql: string): StatementText {
   let parsed: Promise<Node[]> | undefined;
   let targets: Promise<InsertTarget[]> | undefined;
@@ -21,8 +20,7 @@ export function statementText(sql: string): StatementText {
       targets ??= statements().then((nodes) => insertTargetsIn(sql, nodes));
       return targets;
     },
-    selectsFrom: async (table) =>
-      [...nodesIn(await statements())].some((node) => 'RangeVar' in node && node.RangeVar.relname === table),
+    isProcedural: () => /^(do|call)$/i.test(new Lexer(sql).next()?.text ?? ''),
     usesAllRowsOf: async (table) => usesAllRowsOf(await statements(), table),
   };
 }

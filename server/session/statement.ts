@@ -4,8 +4,8 @@ import type { DirectCopy, DirectOutput } from './direct-routes.ts';
 /** What the front can tell from a statement's text. The text is parsed only when the first question is asked. */
 export interface StatementText {
   insertTargets(): Promise<readonly InsertTarget[]>;
-  /** True if the text names a table of this name in a FROM clause. */
-  selectsFrom(table: string): Promise<boolean>;
+  /** True for DO and CALL, which run other statements in turn. */
+  isProcedural(): boolean;
   /** True if the statement, when run to completion, uses every row that it fetches from the table of this name. */
   usesAllRowsOf(table: string): Promise<boolean>;
 }

@@ -21,7 +21,7 @@ BEGIN
   IF NOT has_any_column_privilege(relation, 'INSERT') THEN RETURN NULL; END IF;
   -- EXPLAIN INSERT takes the same lock as COPY, so the table's definition cannot change before the transaction ends.
   EXECUTE format('EXPLAIN INSERT INTO %s DEFAULT VALUES', relation);
-  IF EXISTS (SELECT FROM pg_trigger WHERE tgrelid = relation)
+  IF EXISTS (SELECT FROM pg_trigger WHERE tgrelid = relation AND tgfoid <> 'tsgate.mark_write'::regproc)
     OR (SELECT relispartition FROM pg_class WHERE oid = relation) THEN
     RETURN NULL;
   END IF;

@@ -98,15 +98,10 @@ BEGIN
     CREATE EVENT TRIGGER tsgate_after_table ON ddl_command_end EXECUTE FUNCTION tsgate.after_table_ddl();
   END IF;
   CALL tsgate.derive_servers();
-  PERFORM tsgate.derive_table(ftrelid) FROM pg_foreign_table
-  WHERE ftserver = (SELECT oid FROM tsgate.servers WHERE wrapper = 'tsgate');
-  PERFORM tsgate.derive_triggers();
-  -- The descriptors that an earlier release stored have no aliases.
+  -- Besides the system tables, this updates the descriptors and triggers of tables that an earlier release has mapped.
   PERFORM tsgate.derive_table(ftrelid, tsgate.stored_descriptor(ftrelid) ? 'new')
-  FROM pg_foreign_table JOIN pg_class AS c ON c.oid = ftrelid
-  WHERE c.relpersistence <> 't' AND NOT tsgate.stored_descriptor(ftrelid) ? 'aliases' AND EXISTS (
-    SELECT FROM pg_attribute WHERE attrelid = ftrelid AND NOT attisdropped AND attfdwoptions IS NOT NULL
-      AND tsgate.options_object(attfdwoptions) ->> 'column_name' <> attname::text);
+  FROM pg_foreign_table JOIN pg_class AS c ON c.oid = ftrelid JOIN tsgate.servers AS s ON s.oid = ftserver
+  WHERE c.relpersistence <> 't' AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = ftrelid AND tgname = '~tsgate_start');
 END $$;
 
 REVOKE ALL ON ROUTINE tsgate.derive_servers, tsgate.before_server_ddl, tsgate.after_server_ddl, tsgate.install_wrapper,

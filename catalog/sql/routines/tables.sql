@@ -36,7 +36,7 @@ CREATE OR REPLACE FUNCTION tsgate.derive_table(relation regclass, is_new boolean
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   descriptor jsonb := tsgate.current_descriptor(relation) || CASE WHEN is_new THEN '{"new": true}' ELSE '{}' END::jsonb
-    || CASE WHEN EXISTS (SELECT FROM pg_trigger WHERE tgrelid = relation) THEN '{"triggers": true}' ELSE '{}' END::jsonb
+    || tsgate.constraint_descriptor(relation)
     || (SELECT jsonb_strip_nulls(jsonb_build_object('aliases', jsonb_object_agg(attname, options -> 'column_name')))
       FROM pg_attribute, tsgate.options_object(attfdwoptions) AS options
       WHERE attrelid = relation AND NOT attisdropped AND options ->> 'column_name' <> attname::text);
@@ -53,6 +53,7 @@ BEGIN
   FROM pg_foreign_table JOIN tsgate.servers AS s ON s.oid = ftserver, tsgate.options_object(ftoptions) AS own
   WHERE ftrelid = relation;
   IF change IS NOT NULL THEN EXECUTE format('ALTER FOREIGN TABLE %s OPTIONS (%s)', relation, change); END IF;
+  PERFORM tsgate.derive_triggers(relation);
 END $$;
 
 -- Sends a metadata request (list tables, or describe columns) to a server's connector, by creating and reading a
@@ -161,17 +162,7 @@ BEGIN
       CASE WHEN stored IS NULL THEN '[]' ELSE jsonb_path_query_array(stored, '$.columns[*][0]') END) -> 'exists')::boolean;
   END IF;
   PERFORM tsgate.derive_table(relation, is_new);
-END $$;
-
--- Records in a table's descriptor that the table has gained a trigger, whose queries must see a running INSERT's rows.
-CREATE OR REPLACE FUNCTION tsgate.derive_triggers() RETURNS void
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
-BEGIN
-  PERFORM tsgate.derive_table(ftrelid, tsgate.stored_descriptor(ftrelid) ? 'new')
-  FROM pg_foreign_table JOIN pg_class AS c ON c.oid = ftrelid JOIN tsgate.servers AS s ON s.oid = ftserver
-  WHERE c.relhastriggers AND c.relnamespace NOT IN (SELECT oid FROM pg_namespace WHERE pg_is_other_temp_schema(oid))
-    AND pg_has_role(c.relowner, 'USAGE') AND has_schema_privilege(c.relnamespace, 'USAGE')
-    AND has_server_privilege(ftserver, 'USAGE');
+  IF NOT (stored IS NULL AND is_new) THEN PERFORM tsgate.notice_constraints(relation, stored); END IF;
 END $$;
 
 CREATE OR REPLACE FUNCTION tsgate.after_table_ddl() RETURNS event_trigger
@@ -190,5 +181,13 @@ BEGIN
   LOOP
     PERFORM tsgate.map_table(touched.id, touched.renamed);
   END LOOP;
-  IF tg_tag = 'CREATE TRIGGER' THEN PERFORM tsgate.derive_triggers(); END IF;
+  -- The event lists neither a partition that was detached, nor a default partition, whose bounds follow its siblings'.
+  IF tg_tag ~ '^(CREATE|ALTER|DROP) (FOREIGN )?TABLE$' THEN
+    PERFORM tsgate.derive_table(ftrelid, tsgate.stored_descriptor(ftrelid) ? 'new')
+    FROM pg_foreign_table JOIN pg_class AS c ON c.oid = ftrelid
+    WHERE CASE WHEN c.relispartition THEN ftrelid IN (SELECT partdefid FROM pg_partitioned_table)
+        ELSE tg_tag = 'ALTER TABLE' AND strpos(ftoptions::text, $mark$'declared': [''$mark$) > 0 END
+      AND pg_has_role(c.relowner, 'USAGE') AND has_server_privilege(ftserver, 'USAGE')
+      AND NOT pg_is_other_temp_schema(c.relnamespace);
+  END IF;
 END $$;

@@ -42,11 +42,12 @@ RETURNS timestamp LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN tsgate.is_fixed_width(bucket_width) THEN date_bin(bucket_width, ts, origin)
   ELSE tsgate.month_bucket(bucket_width, ts, origin) END;
 
--- Without a time zone argument, time_bucket computes the buckets of a timestamptz in UTC.
+-- Without a time zone argument, time_bucket computes the buckets of a timestamptz in UTC. The zone is spelled Etc/UTC
+-- because PostgreSQL takes the name UTC for the session's own zone when that is set to something like UTC-8.
 CREATE OR REPLACE FUNCTION pg_catalog.time_bucket(bucket_width interval, ts timestamptz, origin timestamptz)
 RETURNS timestamptz LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN tsgate.is_fixed_width(bucket_width) THEN date_bin(bucket_width, ts, origin)
-  ELSE tsgate.month_bucket(bucket_width, ts AT TIME ZONE 'UTC', origin AT TIME ZONE 'UTC') AT TIME ZONE 'UTC' END;
+  ELSE tsgate.month_bucket(bucket_width, ts AT TIME ZONE 'Etc/UTC', origin AT TIME ZONE 'Etc/UTC') AT TIME ZONE 'Etc/UTC' END;
 
 -- The default origin is a Monday, so that weeks agree with date_trunc.
 CREATE OR REPLACE FUNCTION pg_catalog.time_bucket(bucket_width interval, ts timestamp)
@@ -57,22 +58,80 @@ CREATE OR REPLACE FUNCTION pg_catalog.time_bucket(bucket_width interval, ts time
 RETURNS timestamptz LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN time_bucket(bucket_width, ts, timestamptz '2000-01-03 00:00+00');
 
+-- Implements an offset. Its months move the origin, because subtracting a month from a time and adding it again may give
+-- another day: 31 March comes back as 29 March.
+CREATE OR REPLACE FUNCTION tsgate.shifted_bucket(width interval, ts timestamp, origin timestamp, shift interval)
+RETURNS timestamp LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN time_bucket(width, ts - (shift - date_trunc('month', shift)), origin + date_trunc('month', shift))
+  + (shift - date_trunc('month', shift));
+
 CREATE OR REPLACE FUNCTION pg_catalog.time_bucket(bucket_width interval, ts timestamp, "offset" interval)
 RETURNS timestamp LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN time_bucket(bucket_width, ts - "offset") + "offset";
+RETURN tsgate.shifted_bucket(bucket_width, ts, timestamp '2000-01-03', "offset");
 
 CREATE OR REPLACE FUNCTION pg_catalog.time_bucket(bucket_width interval, ts timestamptz, "offset" interval)
 RETURNS timestamptz LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN time_bucket(bucket_width, ts AT TIME ZONE 'UTC', "offset") AT TIME ZONE 'UTC';
+RETURN time_bucket(bucket_width, ts AT TIME ZONE 'Etc/UTC', "offset") AT TIME ZONE 'Etc/UTC';
+
+CREATE OR REPLACE FUNCTION tsgate.utc_offset(instant timestamptz, zone text) RETURNS interval
+LANGUAGE sql IMMUTABLE PARALLEL SAFE
+RETURN (instant AT TIME ZONE zone) - (instant AT TIME ZONE 'Etc/UTC');
+
+-- Returns the instant, after `low` and no later than `high`, at which a zone's clocks were changed, by bisection.
+CREATE OR REPLACE FUNCTION tsgate.clock_change(low timestamptz, high timestamptz, zone text) RETURNS timestamptz
+LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  before bigint := floor(extract(epoch FROM low));
+  after bigint := floor(extract(epoch FROM high));
+  wanted interval := tsgate.utc_offset(high, zone);
+  middle bigint;
+BEGIN
+  WHILE after - before > 1 LOOP
+    middle := before + (after - before) / 2;
+    IF tsgate.utc_offset(to_timestamp(middle), zone) = wanted THEN after := middle; ELSE before := middle; END IF;
+  END LOOP;
+  RETURN to_timestamp(after);
+END $$;
+
+-- Implements time_bucket in a zone. The bucket is found on the zone's clocks, and its start is turned back into an instant
+-- that is never after `ts`. Berlin's clocks, for example, show 02:00 at both 00:00Z and 01:00Z on 26 October 2025, and never
+-- on 30 March 2025:
+--
+--   * A start that the clocks show twice begins two buckets, so 00:20Z is in the hour from 00:00Z and 01:20Z in that from
+--     01:00Z. A bucket of a day or more is not split, and begins at the first.
+--   * If the clocks jump into a bucket, forward or back, it begins at the jump.
+CREATE OR REPLACE FUNCTION tsgate.zoned_bucket(width interval, ts timestamptz, zone text, origin timestamp, shift interval)
+RETURNS timestamptz LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  local_start timestamp := tsgate.shifted_bucket(width, ts AT TIME ZONE zone, origin, shift);
+  start timestamptz;
+  other timestamptz;
+  change timestamptz;
+BEGIN
+  IF NOT isfinite(ts) THEN RETURN ts; END IF;
+  IF width >= interval '1 day' THEN
+    start := local_start AT TIME ZONE zone;
+    -- PostgreSQL picks the later of two instants, and moves a time that does not exist forward by the length of the gap.
+    other := (local_start - tsgate.utc_offset(start - interval '25 hours', zone)) AT TIME ZONE 'Etc/UTC';
+    IF other < start AND other AT TIME ZONE zone = local_start THEN RETURN other; END IF;
+  ELSE
+    start := (local_start - tsgate.utc_offset(ts, zone)) AT TIME ZONE 'Etc/UTC';
+    IF start AT TIME ZONE zone = local_start THEN RETURN start; END IF;
+    change := tsgate.clock_change(start, ts, zone);
+    IF tsgate.shifted_bucket(width, (change - interval '1 microsecond') AT TIME ZONE zone, origin, shift) <> local_start THEN
+      RETURN change;
+    END IF;
+    RETURN (local_start - tsgate.utc_offset(start, zone)) AT TIME ZONE 'Etc/UTC';
+  END IF;
+  IF start AT TIME ZONE zone = local_start THEN RETURN start; END IF;
+  RETURN tsgate.clock_change(start - interval '25 hours', start, zone);
+END $$;
 
 CREATE OR REPLACE FUNCTION pg_catalog.time_bucket(
   bucket_width interval, ts timestamptz, timezone text, origin timestamptz DEFAULT NULL, "offset" interval DEFAULT NULL)
 RETURNS timestamptz LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN (time_bucket(
-  bucket_width,
-  (ts AT TIME ZONE timezone) - coalesce("offset", interval '0'),
-  coalesce(origin AT TIME ZONE timezone, timestamp '2000-01-03')
-) + coalesce("offset", interval '0')) AT TIME ZONE timezone;
+RETURN tsgate.zoned_bucket(
+  bucket_width, ts, timezone, coalesce(origin AT TIME ZONE timezone, timestamp '2000-01-03'), coalesce("offset", interval '0'));
 
 CREATE OR REPLACE FUNCTION tsgate.whole_days(width interval) RETURNS interval
 LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE SET search_path = pg_catalog, pg_temp AS $$

@@ -29,6 +29,15 @@ export class Sources {
     };
   }
 
+  get serverName(): string {
+    return this.#server.name;
+  }
+
+  /** Is equal for two connections to a server if they have the same rights at the source. */
+  get loginKey(): string {
+    return JSON.stringify([this.#server.options, this.#login]);
+  }
+
   /** Separates a table's options into server options, which only a temporary view may have, and true table options. */
   locate(given: Options): { readonly server: Server; readonly options: Options } {
     const { server: serverSpecs, table: tableSpecs } = this.connector.options;

@@ -24,16 +24,6 @@ export class RunningInsert {
     this.#staging = staging;
   }
 
-  /**
-   * Whether a scan that starts while this INSERT runs must not see the INSERT's rows. A statement never sees its own rows,
-   * but the queries of a trigger do. postgres_fdw sends both kinds of scan alike, so a scan counts as a trigger's when the
-   * target table has triggers and the client's statement does not itself select from the scanned table.
-   */
-  async isHiddenFrom(scannedTable: string): Promise<boolean> {
-    if (this.table.mapped.descriptor.triggers !== true) return true;
-    return (await this.statement?.text.selectsFrom(scannedTable)) ?? false;
-  }
-
   async write(
     builders: readonly ColumnBuilder[],
     length: number,
@@ -42,7 +32,7 @@ export class RunningInsert {
   ): Promise<AcceptedRows> {
     const accepted = await this.table.accept(builders, length, context);
     await this.#guardOf(accepted.target).check(accepted.checked);
-    await this.#staging.add(accepted.target, accepted.checked, level);
+    await this.#staging.add(accepted.target, this.table.login, accepted.checked, level);
     return accepted;
   }
 

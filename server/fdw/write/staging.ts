@@ -26,6 +26,8 @@ const VECTOR_BYTES = 300;
  */
 export interface Piece {
   readonly target: WriteTarget;
+  /** The `Sources.loginKey` under which the rows were written. */
+  readonly login: string;
   /** The number of rows that the transaction wrote before this piece. */
   readonly start: number;
   readonly length: number;
@@ -96,12 +98,22 @@ export class Staging {
     }
   }
 
-  async add(target: WriteTarget, rows: Batch, level: number): Promise<void> {
+  async add(target: WriteTarget, login: string, rows: Batch, level: number): Promise<void> {
     if (rows.length === 0) return;
     const bytes = batchBytes(rows);
     if (this.#bytes + bytes > this.#limit) throw this.#tooMuch();
     const [earliest, latest] = timeBounds(rows.vectors[timePosition(target)], rows.length);
-    this.#pieces.push({ target, start: this.rowCount, length: rows.length, bytes, earliest, latest, rows, level });
+    this.#pieces.push({
+      target,
+      login,
+      start: this.rowCount,
+      length: rows.length,
+      bytes,
+      earliest,
+      latest,
+      rows,
+      level,
+    });
     this.#bytes += bytes;
     this.#heldBytes += bytes + VECTOR_BYTES * rows.vectors.length;
     if (this.#heldBytes >= MEMORY_BYTES) await this.#spill();

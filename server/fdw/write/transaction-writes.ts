@@ -1,5 +1,5 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
-import type { Context, PendingWrite } from '../../../connectors/contract/index.ts';
+import type { Connector, Context, PendingWrite } from '../../../connectors/contract/index.ts';
 import type { ClientStatement, Session } from '../../session/index.ts';
 import type { MappedTable } from '../mapping/mapped-table.ts';
 import type { Sources } from '../mapping/sources.ts';
@@ -7,6 +7,7 @@ import type { Result } from '../output/rows.ts';
 import type { Services } from '../services.ts';
 import { DirectCopyWriter } from './direct-copy.ts';
 import { readInsert } from './insert-statement.ts';
+import { cursorNumber, type Markers, type WriteLog } from './markers.ts';
 import { Overlay } from './overlay.ts';
 import { RunningInsert } from './running-insert.ts';
 import { type Piece, runsOf, Staging } from './staging.ts';
@@ -23,12 +24,15 @@ export interface PreparedInsert {
   end(): void;
 }
 
-/** Holds the uncommitted writes of one postgres_fdw connection. Savepoint level 1 is outside any savepoint. */
-export class TransactionWrites {
+/**
+ * Holds a transaction's uncommitted writes to one server. Savepoint level 1 is outside any savepoint. Each of postgres_fdw's
+ * connections to the server reports the same commit, release or rollback, and a repeated report changes nothing.
+ */
+export class TransactionWrites implements WriteLog {
   readonly #services: Services;
-  readonly #sources: Sources;
+  readonly #markers: Markers;
   readonly #session: Session;
-  /** The tables that this transaction has opened for writing, keyed by their descriptors. */
+  /** The tables that this transaction has opened for writing, keyed by login and descriptor. */
   readonly #tables = new Map<string, WritableTable>();
   /** The INSERTs that postgres_fdw has prepared and not yet deallocated. */
   readonly #running = new Set<RunningInsert>();
@@ -42,14 +46,20 @@ export class TransactionWrites {
   #staging: Staging;
   #direct: DirectCopyWriter | undefined;
 
-  constructor(services: Services, sources: Sources, session: Session) {
+  constructor(services: Services, session: Session, markers: Markers) {
     this.#services = services;
-    this.#sources = sources;
+    this.#markers = markers;
+    markers.track(this);
     this.#session = session;
     this.#staging = new Staging(services.writeLimit);
   }
 
+  get position(): number {
+    return this.#staging.rowCount;
+  }
+
   async prepare(
+    sources: Sources,
     sql: string,
     statement: ClientStatement | undefined,
     level: () => number,
@@ -61,10 +71,17 @@ export class TransactionWrites {
       });
     }
     const insert = readInsert(sql);
+    const { loginKey } = sources;
     const table =
-      this.#tables.get(insert.table) ??
-      (await WritableTable.open(await this.#sources.open(insert.table, context), insert.columns, context));
-    this.#tables.set(insert.table, table);
+      this.#tables.get(loginKey + insert.table) ??
+      (await WritableTable.open(
+        await sources.open(insert.table, context),
+        insert.columns,
+        loginKey,
+        this.#services.evaluator,
+        context,
+      ));
+    this.#tables.set(loginKey + insert.table, table);
     const returning = insert.returning && table.returning(insert.returning);
     const running =
       this.#continuedInsert(table, statement, sql) ?? new RunningInsert(table, this.#staging, statement, level());
@@ -73,6 +90,7 @@ export class TransactionWrites {
     return {
       execute: async (parameters, context) => {
         const rowCount = parameters.length / table.columns.length;
+        if (rowCount > 1) this.#markers.noteBatch(table.mapped.descriptor.name, statement, context.warn);
         const duplicates = await this.#duplicatesAmong(rowCount, running, level(), context);
         if (duplicates === rowCount) return { rowCount, returning: undefined };
         const builders = table.build(
@@ -91,9 +109,9 @@ export class TransactionWrites {
    * Returns the table as a cursor of this transaction must see it, including the uncommitted rows of earlier
    * statements.
    */
-  async overlay(mapped: MappedTable, cursor: string, context: Context): Promise<MappedTable> {
+  overlay(mapped: MappedTable, cursor: string, context: Context): MappedTable {
     const staging = this.#staging;
-    const visible = this.#snapshots.get(cursor) ?? (await this.#rowsVisibleTo(mapped));
+    const visible = this.#snapshots.get(cursor) ?? this.#rowsVisibleTo(mapped, cursor, context);
     this.#snapshots.set(cursor, visible);
     if (visible === 0) return mapped;
     const { identity } = mapped.table;
@@ -134,11 +152,16 @@ export class TransactionWrites {
   }
 
   /** Hands the uncommitted rows to the connector. The transaction ends whether or not the connector succeeds. */
-  async commit(context: Context): Promise<void> {
+  async commit(connector: Connector, context: Context): Promise<void> {
     try {
-      const runs = runsOf(this.#staging.pieces(), ([first], piece) => first.target === piece.target);
-      const writes = runs.map((pieces) => pendingWrite(this.#staging, pieces));
-      if (writes.length > 0) await this.#sources.connector.commit(writes, context);
+      // A connector commits with one login, so rows that were written under different user mappings go in turn.
+      for (const ofLogin of runsOf(this.#staging.pieces(), ([first], piece) => first.login === piece.login)) {
+        const runs = runsOf(ofLogin, ([first], piece) => first.target === piece.target);
+        await connector.commit(
+          runs.map((pieces) => pendingWrite(this.#staging, pieces)),
+          context,
+        );
+      }
     } finally {
       await this.rollBack(1);
     }
@@ -185,10 +208,11 @@ export class TransactionWrites {
   }
 
   /** Returns how many of the transaction's rows, counted from the first, a new scan of this table may see. */
-  async #rowsVisibleTo({ descriptor }: MappedTable): Promise<number> {
-    let visible = this.#staging.rowCount;
+  #rowsVisibleTo({ descriptor }: MappedTable, cursor: string, context: Context): number {
+    let visible = this.#markers.visibleTo(cursorNumber(cursor), descriptor.name, this, context.warn);
+    // An INSERT without a marker calls no function that reads a foreign table, so any scan during it is its own.
     for (const insert of this.#running) {
-      if (insert.start < visible && (await insert.isHiddenFrom(descriptor.name))) visible = insert.start;
+      if (!this.#markers.covers(insert.statement)) visible = Math.min(visible, insert.start);
     }
     return visible;
   }

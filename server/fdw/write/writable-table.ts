@@ -11,9 +11,11 @@ import {
 import { choice } from '../../../connectors/common/options.ts';
 import type { Context, WriteTarget } from '../../../connectors/contract/index.ts';
 import type { CopyValues, DirectCopy } from '../../session/index.ts';
+import type { Evaluator } from '../evaluator/evaluator.ts';
 import type { MappedColumn, MappedTable } from '../mapping/mapped-table.ts';
 import type { Result } from '../output/rows.ts';
 import { type ColumnBuilder, columnBuilder } from './column-builders.ts';
+import { clientName, enforceConstraints, nullViolation } from './constraints.ts';
 import { omittedColumns } from './omitted-columns.ts';
 
 const NOTHING_LOST: Vector = { kind: 'constant', value: 0 };
@@ -39,12 +41,21 @@ export class WritableTable {
   readonly target: WriteTarget;
   /** The table's columns, in the order in which postgres_fdw's INSERT lists their values. */
   readonly columns: readonly MappedColumn[];
+  /** The `Sources.loginKey` under which the table was opened. */
+  readonly login: string;
+  readonly #evaluator: Evaluator;
   readonly #written: readonly Column[];
   readonly #time: number;
   /** The results of `WriteTarget.without`, by the list of omitted columns. */
   readonly #variants = new Map<string, WriteTarget>();
 
-  static async open(mapped: MappedTable, names: readonly string[], context: Context): Promise<WritableTable> {
+  static async open(
+    mapped: MappedTable,
+    names: readonly string[],
+    login: string,
+    evaluator: Evaluator,
+    context: Context,
+  ): Promise<WritableTable> {
     const columns = names.map((name) => columnOf(mapped, name));
     const written = columns.map((column) => column.source ?? newColumn(mapped, column));
     const distinct = new Set<string>();
@@ -56,10 +67,26 @@ export class WritableTable {
       }
       distinct.add(name);
     }
-    return new WritableTable(mapped, await mapped.table.writeTarget(written, context), columns, written);
+    return new WritableTable(
+      mapped,
+      await mapped.table.writeTarget(written, context),
+      columns,
+      written,
+      login,
+      evaluator,
+    );
   }
 
-  private constructor(mapped: MappedTable, target: WriteTarget, columns: MappedColumn[], written: Column[]) {
+  private constructor(
+    mapped: MappedTable,
+    target: WriteTarget,
+    columns: MappedColumn[],
+    written: Column[],
+    login: string,
+    evaluator: Evaluator,
+  ) {
+    this.login = login;
+    this.#evaluator = evaluator;
     this.mapped = mapped;
     this.target = target;
     this.columns = columns;
@@ -100,6 +127,7 @@ export class WritableTable {
     const time = builders[this.#time];
     if (time === undefined || time.valid?.subarray(0, length).includes(0)) throw this.#nullTime();
     const given = { length, vectors: builders.map((builder) => builder.finish()) };
+    await enforceConstraints(this.mapped.descriptor, this.columns, given, this.#evaluator, context.signal);
     const target = await this.#targetFor(given, context);
     const checked = await target.check(given, context);
     let lost: Vector = time.lost === undefined ? NOTHING_LOST : { kind: 'fixed', values: time.lost, valid: null };
@@ -149,11 +177,13 @@ export class WritableTable {
   }
 
   #nullTime(): SqlError {
-    const name = this.columns[this.#time]?.name ?? 'time';
-    const message = `null value in column "${name}" of relation "${this.mapped.descriptor.name}" violates not-null constraint`;
-    return new SqlError(SqlState.notNullViolation, message, {
-      hint: 'Every row needs a time. Give one, or set a default such as now() on the column.',
-    });
+    const { descriptor } = this.mapped;
+    const name = clientName(descriptor, this.columns[this.#time]?.name ?? 'time');
+    return nullViolation(
+      descriptor,
+      name,
+      'Every row needs a time. Give one, or set a default such as now() on the column.',
+    );
   }
 }
 

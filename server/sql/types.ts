@@ -21,6 +21,10 @@ export interface RewriteSession {
   keepCredentials(user: string | undefined, password: string | undefined): string;
   /** Logs and counts a bug that the optimizer met. The statement still runs, as the client wrote it. */
   reportFault(fault: OptimizerFault): void;
+  /** Counts a statement that runs as the client wrote it, because rewriting it would take too much work. */
+  reportOverrun?(): void;
+  /** Returns a controller for a wait during this rewrite, which is aborted if the client cancels the statement. */
+  startWaiting?(): AbortController;
 }
 
 /** An unexpected error in the optimizer. It holds no text from the statement, so it is safe to log. */

@@ -24,8 +24,9 @@ function runScript(title, name, ...args) {
 const withJava = (section) => (HAS_JAVA ? section : () => progress('left out, for want of Java and Maven'));
 const decode = withJava(async (data) => runScript('Decoding every value', 'decode.mjs', await data.tsfiles()));
 const write = withJava(() => runScript('Writing', 'write.mjs', 'library', 'copy'));
+const latency = () => runScript('SELECT 1 beside heavy statements', 'latency.mjs');
 
-const DEFAULT = { warm, cold, bulk, concurrent, scale, decode, write };
+const DEFAULT = { warm, cold, bulk, concurrent, scale, decode, write, latency };
 const SECTIONS = { ...DEFAULT, shapes };
 
 const { values, positionals } = parseArgs({ options: { data: { type: 'string' } }, allowPositionals: true });

@@ -5,7 +5,7 @@
  * not truncate names at 63 bytes.
  */
 import { createHash } from 'node:crypto';
-import { SqlError, SqlState } from '../../../columnar/index.ts';
+import { SqlError, SqlState, type Steps } from '../../../columnar/index.ts';
 
 export type Token =
   | { readonly kind: 'keyword' | 'operator' | 'number' | 'mark' | 'cast'; readonly text: string }
@@ -27,10 +27,22 @@ const TOKEN = new RegExp(
   'y',
 );
 
+const TOKENS_PER_STEP = 1000;
+
+/** Tokenizes a text that is known to be short. */
 export function tokenize(sql: string, parameters: readonly (string | null)[] = []): Tokens {
+  const steps = tokenizeInSteps(sql, parameters);
+  for (;;) {
+    const step = steps.next();
+    if (step.done) return step.value;
+  }
+}
+
+export function* tokenizeInSteps(sql: string, parameters: readonly (string | null)[] = []): Steps<Tokens> {
   const outer: Token[][] = [];
   let items: Token[] = [];
-  for (let at = 0; at < sql.length; ) {
+  for (let at = 0, count = 1; at < sql.length; count++) {
+    if (count % TOKENS_PER_STEP === 0) yield;
     TOKEN.lastIndex = at;
     const found = TOKEN.exec(sql)?.groups;
     if (found === undefined) throw unreadable();

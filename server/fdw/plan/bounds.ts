@@ -80,6 +80,9 @@ function float32Bounds(value: number): Bounds {
 }
 
 function exactBounds(from: DataType, text: string): Bounds | undefined {
+  // Lists of many thousands of small integers are common, and such an integer fits both integer types.
+  if (/^(0|-?[1-9]\d{0,8})$/.test(text) && (from === 'int32' || from === 'int64'))
+    return only(from === 'int32' ? Number(text) : BigInt(text));
   if (text === 'NaN' || text === 'Infinity') return integerBounds(from, FAR, FAR);
   if (text === '-Infinity') return integerBounds(from, -FAR, -FAR);
   if (!/^-?\d+(\.\d+)?$/.test(text)) return undefined;

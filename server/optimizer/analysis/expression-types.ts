@@ -55,6 +55,10 @@ const SPECIAL_VALUES: Readonly<Record<string, string>> = {
   SVFOP_CURRENT_DATE: 'date',
   SVFOP_CURRENT_TIMESTAMP: 'timestamptz',
   SVFOP_LOCALTIMESTAMP: 'timestamp',
+  SVFOP_CURRENT_ROLE: 'name',
+  SVFOP_CURRENT_USER: 'name',
+  SVFOP_SESSION_USER: 'name',
+  SVFOP_USER: 'name',
 };
 
 export function typeNamed(typeName: TypeName | undefined): Type {

@@ -12,7 +12,7 @@ import type { Node, SelectStmt } from 'libpg-query';
 import { isRepeatableAndLocal } from '../analysis/calls.ts';
 import { comparisonOf, dependsOnZone, predicateOf, storedColumn, withoutBetween } from '../analysis/comparisons.ts';
 import { isConstant, isLiteral, isShippableOperand } from '../analysis/constants.ts';
-import { isNumber, typeOf } from '../analysis/expression-types.ts';
+import { isNumber, isText, typeOf } from '../analysis/expression-types.ts';
 import { referencesIn } from '../analysis/references.ts';
 import type { SelectScope } from '../analysis/scope.ts';
 import type { Column } from '../catalog.ts';
@@ -112,10 +112,14 @@ export function rewriteCondition(node: Node, scope: SelectScope, guards: readonl
     if (hasUncopiableGuard(args, scope)) return node;
     // PostgreSQL evaluates constant operands from left to right, so a constant is guarded only by the operands before
     // it.
-    const others = (arg: Node): Node[] => (isConstant(arg, scope) ? args.slice(0, args.indexOf(arg)) : args);
-    return transformInside(node, (arg) =>
-      rewriteCondition(arg, scope, [...guards, ...guardsOf(others(arg), boolop === 'OR_EXPR', scope)]),
-    );
+    const all = [...guards, ...guardsOf(args, boolop === 'OR_EXPR', scope)];
+    let earlier = guards.length;
+    return transformInside(node, (arg) => {
+      if (!isConstant(arg, scope)) return rewriteCondition(arg, scope, all);
+      const before = all.slice(0, earlier);
+      earlier += guardsOf([arg], boolop === 'OR_EXPR', scope).length;
+      return rewriteCondition(arg, scope, before);
+    });
   }
   const listed = listedKeys(node, scope);
   if (listed) return listed;
@@ -144,6 +148,15 @@ function asOperand(operand: Node, column: Column, test: Node, scope: SelectScope
   if (column.type === 'timestamptz' && (type ? dependsOnZone(column, type) : !quantified || !ready)) {
     if (!quantified) return hoist(helper('comparable', operand));
     return hoist(type ? helper('all_comparable', operand) : cast(operand, '_timestamptz'));
+  }
+  // `current_user` is a `name`, whose collation "C" postgres_fdw does not ship. It orders text as our default collation does.
+  if (isText(column.type) && type === 'name') {
+    return hoist({
+      CollateClause: {
+        arg: cast(operand, 'text'),
+        collname: ['pg_catalog', 'default'].map((sval) => ({ String: { sval } })),
+      },
+    });
   }
   if (column.type === 'text' && type === '_varchar') return hoist(cast(operand, '_text'));
   return ready ? operand : hoist(operand);

@@ -1,5 +1,6 @@
 /** Walks, compares and takes apart the parse trees of `libpg-query`. No function here modifies a tree. */
 import type { A_Expr, Node, ResTarget, SelectStmt } from 'libpg-query';
+import { countVisit } from './budget.ts';
 import { cannotRewrite } from './cannot-rewrite.ts';
 
 /**
@@ -23,6 +24,7 @@ export function transform<T>(value: T, replace: (node: Node) => Node | undefined
 
 /** Like `transform`, but applies `replace` only to the descendants of `value`, and not to `value` itself. */
 export function transformInside<T extends object>(value: T, replace: (node: Node) => Node | undefined): T {
+  countVisit();
   let copy: T | undefined;
   for (const key in value) {
     const changed = transform(value[key], replace);
@@ -63,6 +65,7 @@ const MEANINGLESS = /location$|list_(start|end)$|^funcformat$/;
 export function sameTree(a: unknown, b: unknown): boolean {
   if (a === b) return true;
   if (typeof a !== 'object' || typeof b !== 'object' || a === null || b === null) return false;
+  countVisit();
   const left = a as Record<string, unknown>;
   const right = b as Record<string, unknown>;
   for (const key in left) if (!sameTree(left[key], right[key]) && !MEANINGLESS.test(key)) return false;

@@ -5,7 +5,7 @@ import { soak } from './soak.ts';
 /**
  * The factor by which resource use may grow from the run's second quarter to its last. The first quarter fills caches.
  */
-const MOST_GROWTH = 1.2;
+const MOST_GROWTH = { megabytes: 1.05, other: 1.2 };
 
 const defaults = { clients: '100', pause: '2000', sources: 'disk,iotdb', restarts: '2' };
 const options = Object.fromEntries(Object.entries(defaults).map(([name, v]) => [name, { type: 'string', default: v }]));
@@ -44,7 +44,8 @@ for (const [name, title] of Object.entries({
   postgresProcesses: "PostgreSQL's processes",
 })) {
   row(title, ...[idle[0], ...quarters, idle[1]].map((usage) => Math.round(usage[name])));
-  if (quarters[3][name] > MOST_GROWTH * quarters[1][name]) faults.push(`${title}: it grows`);
+  if (quarters[3][name] > (MOST_GROWTH[name] ?? MOST_GROWTH.other) * quarters[1][name])
+    faults.push(`${title}: it grows`);
 }
 
 console.log(`\n${faults.length} faults`);

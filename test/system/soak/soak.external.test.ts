@@ -7,7 +7,7 @@ test('a short soak gives no wrong row, loses no commit and leaves nothing open',
   expect(report).toMatchObject({ faults: [], restarts: 1 });
   expect(report.committedRows).toBeGreaterThan(0);
   expect(report.actions.Cancels).toBeGreaterThan(0);
-  // The evaluator keeps up to 8 connections for a minute.
+  // The evaluator keeps its idle connections for some seconds.
   const [before, after] = report.idle;
   expect(after.postgresProcesses).toBeLessThan(before.postgresProcesses + 15);
 });

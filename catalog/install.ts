@@ -10,8 +10,8 @@ import { addressOption, consumingOptions, optionRules } from './option-rules.ts'
 
 const SQL_FOLDER = join(dirname(createRequire(import.meta.url).resolve('#package.json')), 'catalog', 'sql');
 
-/** postgres_fdw ships calls of this file's functions to the endpoint, so the evaluator's database needs them too. */
-const SHIPPED_ROUTINES = 'time-series.sql';
+/** postgres_fdw ships calls of these files' functions to the endpoint, so the evaluator's database needs them too. */
+const SHIPPED_ROUTINES = ['computed.sql', 'time-series.sql'];
 
 export interface Passwords {
   readonly local: string;
@@ -52,8 +52,8 @@ export async function installCluster(admin: pg.Client, passwords: Passwords): Pr
   if ((await admin.query('SELECT FROM pg_database WHERE datname = $1', [DATABASE])).rowCount === 0) {
     await admin.query(`CREATE DATABASE ${DATABASE} OWNER ${OWNER_ROLE} TEMPLATE template0 STRATEGY file_copy`);
   }
-  const shipped = (await scripts('routines')).find(({ name }) => name === SHIPPED_ROUTINES);
-  if (shipped !== undefined) await admin.query(shipped.text);
+  const shipped = (await scripts('routines')).filter(({ name }) => SHIPPED_ROUTINES.includes(name));
+  for (const { text } of shipped) await admin.query(text);
   // The local and evaluator passwords are random and last for one run, so key stretching would only slow each login.
   await admin.query('SET scram_iterations = 1');
   await setPassword(admin, LOCAL_ROLE, passwords.local);
@@ -77,9 +77,9 @@ export async function installDatabase(admin: pg.Client, connectors: readonly Con
   await admin.query('UPDATE tsgate.format_version SET version = $1', [FORMAT_VERSION]);
 
   const routines = await scripts('routines');
-  for (const { text } of routines.filter(({ name }) => name === SHIPPED_ROUTINES)) await admin.query(text);
+  for (const { text } of routines.filter(({ name }) => SHIPPED_ROUTINES.includes(name))) await admin.query(text);
   await admin.query("CALL tsgate.adopt_objects('postgres_fdw', shipped => true)");
-  for (const { text } of routines.filter(({ name }) => name !== SHIPPED_ROUTINES)) await admin.query(text);
+  for (const { text } of routines.filter(({ name }) => !SHIPPED_ROUTINES.includes(name))) await admin.query(text);
 
   await admin.query('DELETE FROM tsgate.option_rules');
   await admin.query(

@@ -6,7 +6,7 @@ import type { DataType } from './data-types.ts';
 import { compileExpression, compileFilter, keepRows, type Matcher } from './evaluate.ts';
 import { typeOf } from './expression.ts';
 import { GroupTable } from './group-table.ts';
-import type { BatchEvaluator } from './operators.ts';
+import { type BatchEvaluator, mayFail } from './operators.ts';
 import { type Aggregate, type Aggregation, aggregateType } from './request.ts';
 import type { BatchSchema } from './schema.ts';
 import { vectorOf } from './vectors.ts';
@@ -15,8 +15,8 @@ interface CompiledAggregate {
   readonly accumulator: Accumulator;
   readonly args: readonly BatchEvaluator[];
   readonly filter?: Matcher | undefined;
-  /** True if an argument calls an operator, which may raise an error for a row that the filter rejects. */
-  readonly mayFail?: boolean;
+  /** True if an argument may raise an error, and so must not see a row that the filter rejects. */
+  readonly fallible?: boolean;
 }
 
 /** The type of an aggregate's first argument. `count(*)` has no argument, and works with any type. */
@@ -60,7 +60,7 @@ export class Aggregator {
       accumulator: STATES[aggregate.fn].update(inputType(aggregate)),
       args: aggregate.args.map((argument) => compileExpression(argument, layout)),
       filter: aggregate.filter && compileFilter(aggregate.filter, layout),
-      mayFail: aggregate.args.some(({ kind }) => kind !== 'column' && kind !== 'constant'),
+      fallible: aggregate.args.some(mayFail),
     }));
     return new Aggregator(request, keys, aggregates);
   }
@@ -93,10 +93,10 @@ export class Aggregator {
       this.#keys.map((key) => key(batch)),
       batch.length,
     );
-    for (const { accumulator, args, filter, mayFail } of this.#aggregates) {
+    for (const { accumulator, args, filter, fallible } of this.#aggregates) {
       const mask = filter?.(batch);
       let [rows, groups] = [batch, allGroups];
-      if (mask && mayFail) [rows, groups] = [keepRows(batch, mask), allGroups.filter((_, row) => mask[row] === 1)];
+      if (mask && fallible) [rows, groups] = [keepRows(batch, mask), allGroups.filter((_, row) => mask[row] === 1)];
       else if (mask) groups = allGroups.map((group, row) => (mask[row] === 1 ? group : -1));
       accumulator.add({ groups, groupCount: this.#table.size, args: args.map((argument) => argument(rows)) });
     }

@@ -21,7 +21,14 @@ export interface Constant {
 }
 
 /** The closed list of operators and functions. The compiler requires an entry in `operators.ts` for each name. */
-export type OperatorName = 'bucket';
+export type OperatorName =
+  | 'bucket'
+  | 'case'
+  | Comparison
+  | ('+' | '-' | '*' | '/' | '%' | 'negate')
+  | ('abs' | 'floor' | 'ceil' | 'round' | 'trunc' | 'sqrt' | 'width_bucket')
+  // A cast has the name of the type that it gives.
+  | ('int16' | 'int32' | 'int64' | 'float32' | 'float64' | 'decimal');
 
 /** An entry of the table in `operators.ts`, applied to its arguments. `callOf` builds a call and checks the types. */
 export interface Call {

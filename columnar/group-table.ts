@@ -44,6 +44,9 @@ export class GroupTable {
 
   /** Returns each row's group number, and adds a group for each new combination of keys. */
   assign(vectors: readonly Vector[], length: number): Int32Array {
+    if (length > 1 && vectors.every(({ kind }) => kind === 'constant')) {
+      return new Int32Array(length).fill(this.assign(vectors, 1)[0]);
+    }
     if (this.#textRows !== undefined) return this.#assignTexts(this.#textRows, vectors, length);
     const groups = new Int32Array(length);
     for (const [column, vector] of vectors.entries()) this.#refine(groups, column, keyReader(vector));
@@ -52,11 +55,10 @@ export class GroupTable {
   }
 
   #assignTexts(textRows: TextRows, vectors: readonly Vector[], length: number): Int32Array {
-    const rows = vectors.every(({ kind }) => kind === 'constant') ? Math.min(length, 1) : length;
-    const texts = vectors.map((vector) => flatten(vector, 'bytes', rows) as BinaryVector);
-    const { numbers, firsts } = textRows.assign(texts, rows);
+    const texts = vectors.map((vector) => flatten(vector, 'bytes', length) as BinaryVector);
+    const { numbers, firsts } = textRows.assign(texts, length);
     for (const row of firsts) this.#add(vectors, row);
-    return rows === length ? numbers : new Int32Array(length).fill(numbers[0]);
+    return numbers;
   }
 
   #add(vectors: readonly Vector[], row: number): void {

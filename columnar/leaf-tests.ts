@@ -4,13 +4,14 @@ import { comparerTo } from './compare.ts';
 import { type Comparison, type FilterLeaf, typeOf } from './expression.ts';
 import { keyOf, keyReader } from './keys.ts';
 import { compileLike } from './like.ts';
+import { doublesOf } from './operators/numbers.ts';
 import { bytesOf } from './vectors.ts';
 
 /** Writes 1 or 0 for each row of the mask. The outcome for a NULL row may be either, since the caller overwrites it. */
 type Kernel = (vector: Vector, mask: Uint8Array) => void;
 
 /** Whether each comparison holds when the row is less than, equal to, and greater than the value. */
-const OUTCOMES: Record<Comparison, readonly [number, number, number]> = {
+export const OUTCOMES: Record<Comparison, readonly [number, number, number]> = {
   '=': [0, 1, 0],
   '<>': [1, 0, 1],
   '<': [1, 0, 0],
@@ -47,10 +48,16 @@ function kernelOf(leaf: FilterLeaf): Kernel {
       return (vector, mask) => {
         if (vector.kind === 'fixed' && typeof value === 'number' && !Number.isNaN(value)) {
           // A row that holds NaN fails both tests, and so counts as greater, as it does in PostgreSQL.
-          const { values } = vector;
+          const values = doublesOf(vector, mask.length);
           for (let row = 0; row < mask.length; row++) {
             mask[row] = values[row] < value ? less : values[row] === value ? equal : greater;
           }
+          return;
+        }
+        if (vector.kind === 'fixed' && typeof value === 'boolean') {
+          const { values } = vector;
+          const [ofFalse, ofTrue] = value ? [less, equal] : [equal, greater];
+          for (let row = 0; row < mask.length; row++) mask[row] = values[row] === 0 ? ofFalse : ofTrue;
           return;
         }
         const compare = comparerTo(vector, typeOf(leaf.operand), value);

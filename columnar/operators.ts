@@ -2,23 +2,16 @@
  * The table of the operators and functions that expressions may call. Each entry must give PostgreSQL's result type, value
  * and error. Whatever has no entry is left to PostgreSQL.
  */
-import type { Batch, Vector } from './batch.ts';
 import { bucketTimes } from './buckets.ts';
-import type { DataType } from './data-types.ts';
-import { type Call, type Expression, type OperatorName, typeOf } from './expression.ts';
+import { type Call, childrenOf, type Expression, type OperatorName, typeOf } from './expression.ts';
+import { arithmetic } from './operators/arithmetic.ts';
+import { CASE } from './operators/case.ts';
+import { comparison } from './operators/comparisons.ts';
+import { alsoComparingDecimals, alsoFromDecimal, alsoOnDecimals, INTEGER_TO_DECIMAL } from './operators/decimals.ts';
+import type { Operator } from './operators/definitions.ts';
+import { ABS, CEIL, castTo, FLOOR, NEGATE, ROUND, SQRT, TRUNC, WIDTH_BUCKET } from './operators/functions.ts';
 
-/** Computes an expression for every row of a batch. */
-export type BatchEvaluator = (batch: Batch) => Vector;
-
-export interface Operator {
-  /** The type of the result, or undefined if the operator does not take these arguments. */
-  resultType(args: readonly Expression[]): DataType | undefined;
-  /**
-   * Builds the evaluator of a call from those of its arguments. The arguments are not evaluated beforehand, so that a
-   * conditional operator can run an argument on only the rows that reach it, and raise no error for the other rows.
-   */
-  compile(args: readonly BatchEvaluator[], call: Call): BatchEvaluator;
-}
+export type { BatchEvaluator, Operator } from './operators/definitions.ts';
 
 function positiveConstant(expression: Expression | undefined): bigint | undefined {
   const value = expression?.kind === 'constant' ? expression.value : undefined;
@@ -34,7 +27,39 @@ export const OPERATORS: Readonly<Record<OperatorName, Operator>> = {
       return (batch) => bucketTimes(times(batch), batch.length, width);
     },
   },
+  '+': alsoOnDecimals('+', arithmetic('+')),
+  '-': alsoOnDecimals('-', arithmetic('-')),
+  '*': alsoOnDecimals('*', arithmetic('*')),
+  '/': alsoOnDecimals('/', arithmetic('/')),
+  '%': alsoOnDecimals('%', arithmetic('%')),
+  '=': alsoComparingDecimals('=', comparison('=')),
+  '<>': alsoComparingDecimals('<>', comparison('<>')),
+  '<': alsoComparingDecimals('<', comparison('<')),
+  '<=': alsoComparingDecimals('<=', comparison('<=')),
+  '>': alsoComparingDecimals('>', comparison('>')),
+  '>=': alsoComparingDecimals('>=', comparison('>=')),
+  case: CASE,
+  negate: alsoOnDecimals('negate', NEGATE),
+  abs: alsoOnDecimals('abs', ABS),
+  floor: alsoOnDecimals('floor', FLOOR),
+  ceil: alsoOnDecimals('ceil', CEIL),
+  round: alsoOnDecimals('round', ROUND),
+  trunc: alsoOnDecimals('trunc', TRUNC),
+  sqrt: SQRT,
+  width_bucket: WIDTH_BUCKET,
+  int16: alsoFromDecimal('int16', castTo('int16')),
+  int32: alsoFromDecimal('int32', castTo('int32')),
+  int64: alsoFromDecimal('int64', castTo('int64')),
+  float32: alsoFromDecimal('float32', castTo('float32')),
+  float64: alsoFromDecimal('float64', castTo('float64')),
+  decimal: INTEGER_TO_DECIMAL,
 };
+
+/** Whether an expression raises an error for some rows. It must then see no row that the query has already excluded. */
+export function mayFail(expression: Expression): boolean {
+  if (expression.kind === 'call' && OPERATORS[expression.operator].mayFail?.(expression)) return true;
+  return childrenOf(expression).some(mayFail);
+}
 
 /** Builds a call, or returns undefined if the operator does not take these arguments. */
 export function callOf(operator: OperatorName, args: readonly Expression[]): Call | undefined {

@@ -4,6 +4,7 @@ import { compareNumbers, compareValues, isNullAt, keepValue, rowComparer } from 
 import type { DataType } from '../data-types.ts';
 import { addDecimals, type Decimal, formatDecimal, parseDecimal } from '../decimal.ts';
 import { keyReader } from '../keys.ts';
+import { doublesOf } from '../operators/numbers.ts';
 import { valueAt, vectorOf } from '../vectors.ts';
 import type { Accumulator, AccumulatorInput } from './definitions.ts';
 
@@ -23,12 +24,12 @@ export function groupsOfValues(groups: Int32Array, values: Vector): Int32Array {
   return kept;
 }
 
-/** A vector of any number type as doubles. A NULL row's element means nothing. */
-export function doublesOf(vector: Vector, length: number): ArrayLike<number> {
-  if (vector.kind === 'constant') return new Float64Array(length).fill(Number(vector.value));
-  if (vector.kind === 'fixed' && !(vector.values instanceof BigInt64Array)) return vector.values;
-  const keyAt = keyReader(vector);
-  return new Float64Array(length).map((_, row) => Number(keyAt(row)));
+/** The end of the run of rows that starts at `from` and belongs to one group. Runs are long, since rows come by device and time. */
+export function endOfRun(groups: Int32Array, from: number): number {
+  const group = groups[from];
+  let to = from + 1;
+  while (to < groups.length && groups[to] === group) to++;
+  return to;
 }
 
 export function counter(): Accumulator {
@@ -37,7 +38,10 @@ export function counter(): Accumulator {
     add({ groups: all, groupCount, args }) {
       grow(counts, groupCount, 0);
       const groups = args.length === 0 ? all : groupsOfValues(all, args[0]);
-      for (let row = 0; row < groups.length; row++) if (groups[row] >= 0) counts[groups[row]]++;
+      for (let from = 0, to = 0; from < groups.length; from = to) {
+        to = endOfRun(groups, from);
+        if (groups[from] >= 0) counts[groups[from]] += to - from;
+      }
     },
     finish: (groupCount) => vectorOf('int64', grow(counts, groupCount, 0).map(BigInt)),
   };
@@ -105,6 +109,26 @@ export function floatSum(): Accumulator {
   };
 }
 
+/** `bool_and` and `bool_or`. One `decisive` value settles a group: false for the first, and true for the second. */
+export function booleanFold(decisive: boolean): Accumulator {
+  // Bit 0 is set once a group has had a false value, and bit 1 once it has had a true one.
+  const seen: number[] = [];
+  return {
+    add({ groups: all, groupCount, args: [vector] }) {
+      grow(seen, groupCount, 0);
+      const groups = groupsOfValues(all, vector);
+      const values = doublesOf(vector, groups.length);
+      for (let row = 0; row < groups.length; row++)
+        if (groups[row] >= 0) seen[groups[row]] |= values[row] === 0 ? 1 : 2;
+    },
+    finish: (groupCount) =>
+      vectorOf(
+        'boolean',
+        grow(seen, groupCount, 0).map((bits) => (bits === 0 ? null : bits === 3 ? decisive : bits === 2)),
+      ),
+  };
+}
+
 /** Sums decimals, each of which `term` may first replace. */
 export function decimalSum(term = (value: Decimal): Decimal => value): Accumulator {
   const sums: (Decimal | null)[] = [];
@@ -129,7 +153,7 @@ export function decimalSum(term = (value: Decimal): Decimal => value): Accumulat
 
 /**
  * Keeps the value of the row whose rank is the least (`sign` -1) or the greatest (`sign` 1). The earlier row wins a tie.
- * The rank is the value itself for `min` and `max`, and the second argument, a time, for `first` and `last`.
+ * The rank is the value itself for `min` and `max`, and the second argument, usually a time, for `first` and `last`.
  */
 export function extreme(type: DataType, sign: 1 | -1, rankedBy: 'value' | 'time'): Accumulator {
   const [rankType, rankArgument] = rankedBy === 'time' ? (['timestamp', 1] as const) : [type, 0];

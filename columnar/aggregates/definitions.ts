@@ -51,8 +51,16 @@ export interface StateDefinition {
   readonly companions?: readonly StateCall[];
   /** True if the state is one of the first argument's values, and so is shown in the same type as that argument. */
   readonly keepsValues?: boolean;
-  /** The position of an argument that must be the table's time column. */
+  /**
+   * The position of the argument that orders the rows. The endpoint takes any expression there, but servers and statistics
+   * serve only the table's time column.
+   */
   readonly timeArgument?: number;
+  /**
+   * True if the state needs all of a group's values at once, as a median does. It has no partial results, so no table is
+   * asked for it: the endpoint computes it from the rows.
+   */
+  readonly holistic?: boolean;
   /**
    * Each server's spelling of the state. A server without a spelling declines the state. The states that every connector
    * implements itself (see `isBasicState`) have no spellings.

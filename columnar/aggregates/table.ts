@@ -3,8 +3,10 @@
  * aggregate needs only entries here. `definitions.ts` explains the fields, and docs/contributing.md has an example.
  */
 import { type DataType, isFloatType, isNumberType } from '../data-types.ts';
-import { counter, exactSum, extreme, floatSum } from './accumulators.ts';
+import { booleanFold, counter, exactSum, extreme, floatSum } from './accumulators.ts';
 import type { AggregateDefinition, AggregateSplit, StateDefinition } from './definitions.ts';
+import { CONTINUOUS_PERCENTILE, DISCRETE_PERCENTILE } from './percentiles.ts';
+import { PAIR_MOMENTS } from './regression.ts';
 import { POPULATION_VARIANCE, SUM_OF_SQUARES } from './variance.ts';
 
 /** The type of an exact sum. Floats are always summed as doubles. */
@@ -50,10 +52,20 @@ const BASIC_STATES = {
   last: valueAtEndState(1),
 } satisfies Record<string, StateDefinition>;
 
+function booleanState(decisive: boolean): StateDefinition {
+  const accumulator = () => booleanFold(decisive);
+  return { type: () => 'boolean', update: accumulator, combine: accumulator };
+}
+
 const ALL_STATES = {
   ...BASIC_STATES,
   var_pop: POPULATION_VARIANCE,
   sum_of_squares: SUM_OF_SQUARES,
+  pair_moments: PAIR_MOMENTS,
+  bool_and: booleanState(false),
+  bool_or: booleanState(true),
+  percentile_cont: CONTINUOUS_PERCENTILE,
+  percentile_disc: DISCRETE_PERCENTILE,
 } satisfies Record<string, StateDefinition>;
 
 export type StateName = keyof typeof ALL_STATES;
@@ -135,6 +147,41 @@ function varianceAggregate(name: 'var_pop' | 'var_samp' | 'stddev_pop' | 'stddev
   return numberAggregate((type) => (isFloatType(type) ? ofFloats : exact));
 }
 
+function booleanAggregate(name: 'bool_and' | 'bool_or'): Definition {
+  return {
+    ...IDEMPOTENT,
+    split: (types) =>
+      types.join() === 'boolean'
+        ? { states: [[name, 0]], final: (states, sql) => sql.aggregate(name, states), isFirstState: true }
+        : undefined,
+  };
+}
+
+/** An aggregate of two numbers. `finisher` is the routine that computes it from PostgreSQL's own state. */
+function pairAggregate(finisher: string): Definition {
+  const split: AggregateSplit<StateName> = {
+    states: [['pair_moments', 0, 1]],
+    final: (states, sql) => sql.call(finisher, sql.aggregate('combine_pair_moments', states)),
+    isFirstState: finisher === 'pair_moments_text',
+  };
+  return { ...COMMUTATIVE, split: (types) => (types.length === 2 && types.every(isNumberType) ? split : undefined) };
+}
+
+const PAIR_AGGREGATES = [
+  ...['corr', 'covar_pop', 'covar_samp'],
+  ...['avgx', 'avgy', 'intercept', 'r2', 'slope', 'sxx', 'sxy', 'syy'].map((suffix) => `regr_${suffix}`),
+];
+
+/** The arguments are those of the state. A group has one partial result, which `min` merely picks. */
+function percentileAggregate(name: 'percentile_cont' | 'percentile_disc', takes: readonly DataType[]): Definition {
+  return {
+    split: ([type, ...constants]) =>
+      type !== undefined && takes.includes(type) && constants.join() === 'float64,boolean'
+        ? { states: [[name, 0, 1, 2]], final: (states, sql) => sql.aggregate('min', states) }
+        : undefined,
+  };
+}
+
 const AGGREGATES: Readonly<Record<string, Definition>> = {
   count: {
     ...COMMUTATIVE,
@@ -178,9 +225,14 @@ const AGGREGATES: Readonly<Record<string, Definition>> = {
     final: (sums, sql) => sql.aggregate('sum', sums),
     isFirstState: true,
   })),
-  bool_and: IDEMPOTENT,
-  bool_or: IDEMPOTENT,
-  every: IDEMPOTENT,
+  ...Object.fromEntries(PAIR_AGGREGATES.map((name) => [name, pairAggregate(`float8_${name}`)])),
+  regr_count: pairAggregate('pair_count'),
+  pair_moments: pairAggregate('pair_moments_text'),
+  percentile_cont: percentileAggregate('percentile_cont', ['int16', 'int32', 'int64', 'float32', 'float64']),
+  percentile_disc: percentileAggregate('percentile_disc', ['int16', 'int32', 'float32', 'float64']),
+  bool_and: booleanAggregate('bool_and'),
+  bool_or: booleanAggregate('bool_or'),
+  every: booleanAggregate('bool_and'),
   bit_and: IDEMPOTENT,
   bit_or: IDEMPOTENT,
   any_value: { ignoresDuplicates: true },
@@ -190,6 +242,10 @@ const AGGREGATES: Readonly<Record<string, Definition>> = {
 export const SUPPORT_ROUTINES: ReadonlyMap<string, 'aggregate' | 'function'> = new Map([
   ['sum_of_squares', 'aggregate'],
   ['combine_moments', 'aggregate'],
+  ['pair_moments', 'aggregate'],
+  ['combine_pair_moments', 'aggregate'],
+  ['pair_moments_text', 'function'],
+  ['pair_count', 'function'],
   ['exact_variance', 'function'],
   ['exact_root', 'function'],
 ]);

@@ -2,10 +2,10 @@
  * The states of `variance` and `stddev`. Integers and decimals use an exact sum of squares. For floats that sum would lose
  * every digit of a small spread around a large mean, so the state of floats is their population variance.
  */
-import { SqlError, SqlState } from '../errors.ts';
 import { keyReader } from '../keys.ts';
+import { doublesOf, floatOutOfRange } from '../operators/numbers.ts';
 import { vectorOf } from '../vectors.ts';
-import { decimalSum, doublesOf, exactSum, groupsOfValues, grow } from './accumulators.ts';
+import { decimalSum, endOfRun, exactSum, groupsOfValues, grow } from './accumulators.ts';
 import type { Accumulator, Spelling, StateDefinition } from './definitions.ts';
 
 /**
@@ -28,7 +28,7 @@ class Moments {
     const share = count / (before + count);
     const distance = mean - this.#means[group];
     const merged = this.#deviations[group] + deviations + distance * before * share * distance;
-    if (merged === Infinity && Number.isFinite(mean)) throw overflow();
+    if (merged === Infinity && Number.isFinite(mean)) throw floatOutOfRange('overflow');
     this.#counts[group] = before + count;
     this.#means[group] += distance * share;
     this.#deviations[group] = Number.isFinite(mean) ? merged : Number.NaN;
@@ -43,8 +43,19 @@ class Moments {
   };
 }
 
-function overflow(): SqlError {
-  return new SqlError(SqlState.numericValueOutOfRange, 'value out of range: overflow');
+/** Adds a run of one group's rows with no division, by summing their distances from the first of them. */
+function addRun(moments: Moments, group: number, values: Float64Array, from: number, to: number): void {
+  const origin = values[from];
+  let sum = 0;
+  let squares = 0;
+  for (let row = from; row < to; row++) {
+    const distance = values[row] - origin;
+    sum += distance;
+    squares += distance * distance;
+  }
+  const shift = sum / (to - from);
+  if (Number.isFinite(squares)) moments.merge(group, to - from, origin + shift, squares - sum * shift);
+  else for (let row = from; row < to; row++) moments.merge(group, 1, values[row], 0);
 }
 
 function varianceOfRows(): Accumulator {
@@ -54,7 +65,10 @@ function varianceOfRows(): Accumulator {
       moments.reserve(groupCount);
       const groups = groupsOfValues(all, vector);
       const values = doublesOf(vector, groups.length);
-      for (let row = 0; row < groups.length; row++) if (groups[row] >= 0) moments.merge(groups[row], 1, values[row], 0);
+      for (let from = 0, to = 0; from < groups.length; from = to) {
+        to = endOfRun(groups, from);
+        if (groups[from] >= 0) addRun(moments, groups[from], values, from, to);
+      }
     },
     finish: moments.finish,
   };
@@ -70,7 +84,7 @@ function varianceOfPartials(): Accumulator {
       for (let row = 0; row < groups.length; row++) {
         if (groups[row] < 0) continue;
         // A variance that is a number comes from finite values, so their sum can only be infinite by overflow.
-        if (!Number.isFinite(sums[row]) && !Number.isNaN(variances[row])) throw overflow();
+        if (!Number.isFinite(sums[row]) && !Number.isNaN(variances[row])) throw floatOutOfRange('overflow');
         moments.merge(groups[row], counts[row], sums[row] / counts[row], variances[row] * counts[row]);
       }
     },

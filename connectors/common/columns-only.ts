@@ -1,4 +1,10 @@
-import { isColumnAggregation, isColumnFilter, isColumnLimitClause } from '../../columnar/index.ts';
+import {
+  type ColumnAggregate,
+  isColumnAggregation,
+  isColumnFilter,
+  isColumnLimitClause,
+  timeColumn,
+} from '../../columnar/index.ts';
 import type { ColumnTable, Table } from '../contract/index.ts';
 
 /**
@@ -7,6 +13,9 @@ import type { ColumnTable, Table } from '../contract/index.ts';
  */
 export function columnsOnly(table: ColumnTable): Table {
   const { schema, missingColumns, exists, consuming, noun, identity } = table;
+  /** A source orders `first` and `last` only by its time, and knows no other aggregate of two columns. */
+  const isOrderedByTime = ({ args }: ColumnAggregate): boolean =>
+    args.slice(1).every(({ name }) => name === timeColumn(schema)?.name);
   return {
     schema,
     missingColumns,
@@ -21,7 +30,10 @@ export function columnsOnly(table: ColumnTable): Table {
       return table.scan({ columns, filters, limitClause: supported ? limitClause : undefined });
     },
     aggregate({ filters, ...aggregation }) {
-      const supported = filters.every(isColumnFilter) && isColumnAggregation(aggregation);
+      const supported =
+        filters.every(isColumnFilter) &&
+        isColumnAggregation(aggregation) &&
+        aggregation.aggregates.every(isOrderedByTime);
       return supported ? table.aggregate({ filters, ...aggregation }) : undefined;
     },
     writeTarget: (columns, context) => table.writeTarget(columns, context),

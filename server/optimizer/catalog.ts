@@ -31,6 +31,8 @@ export interface Relation {
    * table without aggregation.
    */
   readonly series: boolean;
+  /** If the relation is itself one of the gateway's foreign tables, and has no child table, the name of its wrapper. */
+  readonly wrapper?: string | null;
   /** Whether the relation is an ordinary PostgreSQL table of only a few pages. */
   readonly small: boolean;
   /** Whether the client has the privilege to read all of the relation's columns. */

@@ -63,6 +63,12 @@ BEGIN
     -- rule.
     'series', stored AND NOT EXISTS (
       SELECT FROM pg_rewrite WHERE ev_class = relation AND left(ev_action::text, 300) ~ ':has(Aggs|WindowFuncs|DistinctOn) true'),
+    'wrapper', (
+      SELECT fdwname FROM pg_foreign_table
+      JOIN pg_class class ON class.oid = ftrelid
+      JOIN pg_foreign_server server ON server.oid = ftserver
+      JOIN pg_foreign_data_wrapper wrapper ON wrapper.oid = srvfdw
+      WHERE ftrelid = relation AND stored AND NOT relhassubclass),
     'small', (SELECT relkind IN ('r', 'm') AND NOT relhassubclass AND pg_relation_size(oid) <= 262144 FROM pg_class WHERE oid = relation),
     'readable', has_table_privilege(relation, 'SELECT'),
     'columns', (

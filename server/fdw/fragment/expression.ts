@@ -27,6 +27,9 @@ export type FragmentExpression =
       readonly left: FragmentExpression;
       readonly right: FragmentExpression;
     }
+  /** The operands are pairs of a condition and a result, followed by the result of ELSE. */
+  | { readonly kind: 'case'; readonly operands: readonly FragmentExpression[] }
+  | { readonly kind: 'negative'; readonly operand: FragmentExpression }
   | { readonly kind: 'other' };
 
 const OTHER: FragmentExpression = { kind: 'other' };
@@ -37,7 +40,8 @@ function endsWith(tokens: Tokens, ...words: string[]): boolean {
 
 export function readExpression(tokens: Tokens): FragmentExpression {
   const [first, second] = tokens;
-  if (first === undefined || is(first, 'CASE')) return OTHER;
+  if (first === undefined) return OTHER;
+  if (is(first, 'CASE')) return is(tokens.at(-1), 'END') ? readCase(tokens.slice(1, -1)) : OTHER;
   if (tokens.length === 1) return readAtom(first);
   for (const kind of ['or', 'and'] as const) {
     const operands = split(tokens, kind.toUpperCase());
@@ -49,6 +53,7 @@ export function readExpression(tokens: Tokens): FragmentExpression {
     return { kind: 'not', operand: { kind: 'isNull', operand: readExpression(tokens.slice(0, -3)) } };
   }
   if (tokens.length === 2 && is(first, '-') && second.kind === 'number') return numberLiteral(`-${second.text}`);
+  if (is(first, '-')) return { kind: 'negative', operand: readExpression(tokens.slice(1)) };
   const at = tokens.findIndex((token) => token.kind === 'operator' || is(token, 'IS'));
   if (at >= 0) return readOperation(tokens, at);
   const last = tokens[tokens.length - 1];
@@ -58,6 +63,19 @@ export function readExpression(tokens: Tokens): FragmentExpression {
   const operands = split(second.items, ',').map(readExpression);
   if (first.kind === 'name' && isArguments(second)) return { kind: 'call', name: first.text, operands };
   return is(first, 'ARRAY') ? { kind: 'array', elements: operands } : OTHER;
+}
+
+/** Reads what stands between CASE and END. postgres_fdw puts a nested CASE in parentheses, and always writes the ELSE. */
+function readCase(tokens: Tokens): FragmentExpression {
+  const [body = [], otherwise] = split(tokens, 'ELSE');
+  if (otherwise === undefined) return OTHER;
+  const [subject, ...arms] = split(body, 'WHEN');
+  const left = subject.length > 0 ? readExpression(subject) : undefined;
+  const operands = arms.flatMap((arm): FragmentExpression[] => {
+    const [test, result] = split(arm, 'THEN').map(readExpression);
+    return [left ? { kind: 'binary', op: '=', left, right: test } : test, result ?? OTHER];
+  });
+  return { kind: 'case', operands: [...operands, readExpression(otherwise)] };
 }
 
 function numberLiteral(text: string): Literal {

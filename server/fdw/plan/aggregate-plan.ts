@@ -6,6 +6,7 @@ import {
   inputColumns,
   isTimeBucket,
   reference,
+  STATES,
   timeBucket,
   timeColumn,
 } from '../../../columnar/index.ts';
@@ -16,6 +17,7 @@ import type { MappedTable } from '../mapping/mapped-table.ts';
 import { readConditions } from './conditions.ts';
 import { estimateRows, PROHIBITIVE, reducedCost } from './costs.ts';
 import { describeAggregate } from './describe.ts';
+import { planHolistic } from './holistic-plan.ts';
 import type { Planned, RunContext } from './planned.ts';
 import { keepsNothing, layoutOf, readRows, runPlan } from './read-rows.ts';
 import { type SplitAggregation, splitAggregation } from './split-aggregation.ts';
@@ -38,11 +40,16 @@ export function planAggregate(
   if (split === undefined) return undefined;
   const request: AggregateRequest = {
     filters: conditions.filters,
-    groups: split.keys.map(({ column, width = 1n }) =>
-      width > 1n ? timeBucket(reference(column.source), width) : reference(column.source),
-    ),
+    groups: [
+      ...split.keys.map(({ column, width = 1n }) =>
+        width > 1n ? timeBucket(reference(column.source), width) : reference(column.source),
+      ),
+      ...split.computedKeys.map(({ expression }) => expression),
+    ],
     aggregates: split.partials.aggregates,
   };
+  if (request.aggregates.some(({ fn }) => STATES[fn].holistic))
+    return planHolistic(select, mapped, conditions, request, split);
   return {
     cost() {
       if (!split.worthwhile) return PROHIBITIVE;
@@ -112,8 +119,8 @@ async function* finish(
   groups: AsyncGenerator<Batch>,
   { evaluator, signal }: RunContext,
 ): AsyncGenerator<Batch> {
-  const { keys, partials, direct } = split;
-  const columns = [...keys.map(({ column }) => column), ...partials.columns];
+  const { keys, computedKeys, partials, direct } = split;
+  const columns = [...[...keys, ...computedKeys].map(({ column }) => column), ...partials.columns];
   const answer = async (batch: Batch): Promise<Batch> =>
     direct === undefined || batch.length === 0
       ? evaluator.overBatch(split.compose, columns, batch, signal)

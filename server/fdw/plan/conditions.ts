@@ -1,12 +1,22 @@
 /** Translates a fragment's conditions into filters, wherever a filter has exactly PostgreSQL's meaning. */
-import { type Comparison, type Filter, type PatternPart, reference } from '../../../columnar/index.ts';
+import { isDeepStrictEqual } from 'node:util';
+import {
+  type Comparison,
+  callOf,
+  type Expression,
+  type Filter,
+  mayFail,
+  negate,
+  type PatternPart,
+} from '../../../columnar/index.ts';
 import { elementsOf, type FragmentExpression, type Literal, readExpression } from '../fragment/expression.ts';
 import type { Tokens } from '../fragment/tokens.ts';
-import { baseType, isTimestamp } from '../mapping/column-types.ts';
-import type { MappedColumn, MappedTable } from '../mapping/mapped-table.ts';
+import { baseType, type Conversion, isTimestamp } from '../mapping/column-types.ts';
+import type { MappedTable } from '../mapping/mapped-table.ts';
 import { boundsOf, boundsOfBuckets } from './bounds.ts';
 import { bucketingOf } from './buckets.ts';
-import { combine, comparison, constant, likePattern, nullTest } from './filter-builders.ts';
+import { combine, comparison, constant, likePattern, nullTest, operandOf, type Tested } from './filter-builders.ts';
+import { type Operand, OperandReader } from './operands.ts';
 import { columnOf } from './source-column.ts';
 
 export interface Conditions {
@@ -35,11 +45,15 @@ export function readConditions(conditions: readonly Tokens[], table: MappedTable
   const filters: Filter[] = [];
   const residual: Tokens[] = [];
   const guesses: Filter[] = [];
-  for (const tokens of conditions) {
+  const translated = conditions.map((tokens) => {
     const translator = new Translator(table);
-    const filter = translator.translate(readExpression(tokens), false);
-    if (filter === undefined) residual.push(tokens);
-    else (translator.guessed ? guesses : filters).push(filter);
+    return { tokens, filter: translator.translate(readExpression(tokens), false), guessed: translator.guessed };
+  });
+  // A condition that stays with the evaluator may be what guards another from an error, so that other one must stay too.
+  const isGuarded = translated.some(({ filter }) => filter === undefined);
+  for (const { tokens, filter, guessed } of translated) {
+    if (filter === undefined || (isGuarded && mayFail(filter))) residual.push(tokens);
+    else (guessed ? guesses : filters).push(filter);
   }
   const all = combine('and', filters);
   return {
@@ -53,12 +67,36 @@ export function filterOf(condition: Tokens, table: MappedTable): Filter | undefi
   return new Translator(table).translate(readExpression(condition), false);
 }
 
+/** Translates a value, such as a group key or an aggregate's argument, if `columnar` computes it exactly as PostgreSQL does. */
+export function computedOf(expression: FragmentExpression, table: MappedTable): Operand | undefined {
+  return new Translator(table).operands.read(expression);
+}
+
 class Translator {
-  guessed = false;
+  readonly operands: OperandReader;
+  #guessed = false;
   readonly #table: MappedTable;
 
   constructor(table: MappedTable) {
     this.#table = table;
+    this.operands = new OperandReader(table, {
+      whereTrue: (condition) => this.translate(condition, false),
+      asValue: (condition) => this.#asValue(condition),
+    });
+  }
+
+  get guessed(): boolean {
+    return this.#guessed || this.operands.guessed;
+  }
+
+  /** A filter does not tell false from NULL, so a condition's value is built from the filters for both of its outcomes. */
+  #asValue(condition: FragmentExpression): Expression | undefined {
+    const whereTrue = this.translate(condition, false);
+    const whereFalse = whereTrue && this.translate(condition, true);
+    if (whereTrue === undefined || whereFalse === undefined) return undefined;
+    if (isDeepStrictEqual(negate(whereTrue), whereFalse)) return whereTrue;
+    const unknown: Expression = { kind: 'constant', type: 'boolean', value: null };
+    return callOf('case', [whereTrue, constant(true), whereFalse, constant(false), unknown]);
   }
 
   /**
@@ -73,9 +111,10 @@ class Translator {
       case 'or':
         return this.#join(expression.kind, expression.operands, negated);
       case 'literal':
-        this.guessed ||= expression.text === undefined;
+        this.#guessed ||= expression.text === undefined;
         return constant(expression.text === undefined || expression.text === (negated ? 'f' : 't'));
       case 'column':
+      case 'case':
         return this.#operation('=', expression, { kind: 'literal', text: negated ? 'f' : 't', type: 'boolean' }, false);
       case 'isNull':
         return this.#isNull(expression.operand, negated);
@@ -110,11 +149,11 @@ class Translator {
 
   #isNull(operand: FragmentExpression, negated: boolean): Filter | undefined {
     if (operand.kind === 'literal') {
-      this.guessed ||= operand.text === undefined;
+      this.#guessed ||= operand.text === undefined;
       return constant(operand.text === undefined || (operand.text === null) !== negated);
     }
-    const column = columnOf(operand, this.#table);
-    return column && nullTest(column.source, negated);
+    const tested = columnOf(operand, this.#table)?.source ?? this.operands.read(operand)?.expression;
+    return tested && nullTest(tested, negated);
   }
 
   #binary(op: string, left: FragmentExpression, right: FragmentExpression, negated: boolean): Filter | undefined {
@@ -123,15 +162,28 @@ class Translator {
       if (right.text === null) return this.translate(present, negated);
       return this.#join('and', [present, { kind: 'binary', op: '=', left, right }], !negated);
     }
-    if (right.kind === 'literal') return this.#operation(op, left, right, negated);
-    return left.kind === 'literal' && op in MIRRORED ? this.#operation(MIRRORED[op], right, left, negated) : undefined;
+    let leaf: Filter | undefined;
+    if (right.kind === 'literal') leaf = this.#operation(op, left, right, negated);
+    else if (left.kind === 'literal' && op in MIRRORED) leaf = this.#operation(MIRRORED[op], right, left, negated);
+    if (leaf !== undefined || !(op in OPPOSITE)) return leaf;
+    const operand = this.operands.compare(op as Comparison, left, right);
+    return operand && { kind: 'compare', operand, op: negated ? '<>' : '=', value: true };
+  }
+
+  /** The value that a leaf tests, and its types. */
+  #subject(expression: FragmentExpression): (Conversion & { readonly source: Tested }) | undefined {
+    const column = columnOf(expression, this.#table);
+    if (column !== undefined) return column;
+    const computed = this.operands.read(expression);
+    return computed?.conversion && { ...computed.conversion, source: computed.expression };
   }
 
   #operation(op: string, left: FragmentExpression, right: Literal, negated: boolean): Filter | undefined {
-    const bucketing = bucketingOf(left, this.#table);
-    const column = bucketing?.isStart ? bucketing.column : columnOf(left, this.#table);
+    const found = bucketingOf(left, this.#table);
+    const bucketing = found?.isStart ? found : undefined;
+    const column = bucketing?.column ?? this.#subject(left);
     if (column === undefined) return undefined;
-    this.guessed ||= right.text === undefined;
+    this.#guessed ||= right.text === undefined;
     const text = right.text === undefined ? placeholderValue(column) : right.text;
     if (op in OPPOSITE) {
       if (text === null) return constant(false);
@@ -143,7 +195,7 @@ class Translator {
     const pattern = patternOf(op, text ?? '');
     if (pattern === undefined) return undefined;
     if (text === null) return constant(false);
-    return { kind: 'like', operand: reference(column.source), pattern, negated: negated !== (op === '!~~') };
+    return { kind: 'like', operand: operandOf(column.source), pattern, negated: negated !== (op === '!~~') };
   }
 }
 
@@ -154,6 +206,6 @@ function patternOf(op: string, text: string): PatternPart[] | undefined {
   return op === '~~' || op === '!~~' ? likePattern(text) : undefined;
 }
 
-function placeholderValue({ to }: MappedColumn): string {
+function placeholderValue({ to }: Conversion): string {
   return to === 'date' || isTimestamp(to) ? '2000-01-01' : to === 'bytea' ? '\\x00' : '1';
 }

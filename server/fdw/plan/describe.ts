@@ -19,6 +19,7 @@ function sqlOf(node: Expression): string {
     case 'column':
       return node.name;
     case 'call':
+      if (!/^\w/.test(node.operator)) return `(${node.args.map(sqlOf).join(` ${node.operator} `)})`;
       return `${node.operator}(${node.args.map(sqlOf).join(', ')})`;
     case 'constant':
       return node.value === null ? 'NULL' : value(node.value);

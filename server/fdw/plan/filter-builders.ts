@@ -6,28 +6,39 @@ import {
   type ColumnReference,
   type Comparison,
   compareValues,
+  type Expression,
   type Filter,
   isColumn,
   type PatternPart,
   reference,
+  typeOf,
   type Value,
 } from '../../../columnar/index.ts';
 import type { Bounds } from './bounds.ts';
 
 export const constant = (value: boolean): Filter => booleanConstant(value);
 
-export function nullTest(column: Column, negated: boolean): Filter {
-  return column.category === 'time' ? constant(negated) : { kind: 'null', operand: reference(column), negated };
+/** What a leaf tests: a source's column, or a computed expression. */
+export type Tested = Column | Expression;
+
+export function operandOf(tested: Tested): Expression {
+  return 'kind' in tested ? tested : reference(tested);
 }
 
-export function comparison(column: Column, op: Comparison, { atOrAbove, atOrBelow }: Bounds): Filter {
-  const leaf = (op: Comparison, value: Value): Filter => ({ kind: 'compare', operand: reference(column), op, value });
-  const always = nullTest(column, true);
+export function nullTest(tested: Tested, negated: boolean): Filter {
+  const isTime = 'category' in tested && tested.category === 'time';
+  return isTime ? constant(negated) : { kind: 'null', operand: operandOf(tested), negated };
+}
+
+export function comparison(tested: Tested, op: Comparison, { atOrAbove, atOrBelow }: Bounds): Filter {
+  const operand = operandOf(tested);
+  const leaf = (op: Comparison, value: Value): Filter => ({ kind: 'compare', operand, op, value });
+  const always = nullTest(tested, true);
   if (atOrAbove === undefined) return op === '<' || op === '<=' || op === '<>' ? always : constant(false);
   if (atOrBelow === undefined) return op === '>' || op === '>=' || op === '<>' ? always : constant(false);
   if (op === '<' || op === '>=') return leaf(op, atOrAbove);
   if (op === '>' || op === '<=') return leaf(op, atOrBelow);
-  const order = compareValues(column.type, atOrAbove, atOrBelow);
+  const order = compareValues(typeOf(operand), atOrAbove, atOrBelow);
   if (order === 0) return leaf(op, atOrAbove);
   if (order > 0) return op === '=' ? constant(false) : always;
   return op === '='

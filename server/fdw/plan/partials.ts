@@ -4,22 +4,28 @@ import {
   type Aggregate,
   aggregateNamed,
   aggregateType,
+  type Constant,
   type DataType,
   dataTypeOf,
   defaultPgType,
+  type Expression,
   type Filter,
+  isColumn,
   isNumberType,
+  mayFail,
   reference,
   type SqlBuilder,
   STATES,
   type StateName,
   SUPPORT_ROUTINES,
+  timeColumn,
 } from '../../../columnar/index.ts';
 import type { FragmentExpression } from '../fragment/expression.ts';
 import { quoteName } from '../fragment/tokens.ts';
 import type { Conversion } from '../mapping/column-types.ts';
 import type { MappedTable } from '../mapping/mapped-table.ts';
-import { columnOf, type SourceColumn } from './source-column.ts';
+import { computedOf } from './conditions.ts';
+import { columnOf } from './source-column.ts';
 
 export interface FinalAggregate {
   /** The SQL that computes the aggregate from a group's partial results, of which there may be several or none. */
@@ -32,15 +38,20 @@ export interface AggregateCall {
   readonly name: string;
   /** The arguments, of which `count(*)` has none. */
   readonly operands: readonly FragmentExpression[];
+  /** Further arguments that are the same for all rows, such as the fraction of a percentile. */
+  readonly constants?: readonly Constant[];
   /** The call's FILTER clause, if it can be applied to the source's rows. */
   readonly filter: Filter | undefined;
   /** Otherwise the condition of the FILTER clause, as SQL over the group keys. */
   readonly outerFilter: string | undefined;
 }
 
-/** An aggregate's argument is a column or a literal that is not NULL. `type` is its type as the SQL sees it. */
+/**
+ * An aggregate's argument is a value that is read from the source, or a literal that is not NULL. `type` is its type as the
+ * SQL sees it.
+ */
 type Argument = { readonly type: DataType | undefined } & (
-  | { readonly column: SourceColumn; readonly isRounded: boolean }
+  | { readonly expression: Expression; readonly column: Conversion }
   | { readonly literal: string }
 );
 
@@ -56,9 +67,16 @@ export class Partials {
   }
 
   /** Adds the states of a call and returns its final SQL, or returns undefined if the call cannot be split. */
-  finish({ name, operands, filter, outerFilter }: AggregateCall): FinalAggregate | undefined {
-    const args = operands.map((operand) => this.#argument(operand));
+  finish({ name, operands, constants = [], filter, outerFilter }: AggregateCall): FinalAggregate | undefined {
+    const keepsValues = Object.hasOwn(STATES, name) && STATES[name as StateName].keepsValues === true;
+    const args = [
+      ...operands.map((operand) => this.#argument(operand, keepsValues)),
+      ...constants.map(constantArgument),
+    ];
     if (!args.every((argument) => argument !== undefined)) return undefined;
+    // The outer FILTER is applied to whole groups, too late to keep its rows from an error.
+    if (outerFilter !== undefined && args.some((each) => 'expression' in each && mayFail(each.expression)))
+      return undefined;
     const split = aggregateNamed(name).split?.(args.map(({ type }) => type));
     const states = split?.states.map(([fn, ...positions]) => ({ fn, args: positions.map((at) => args[at]) }));
     if (!split || !states?.every((state) => canCompute(state.fn, state.args))) return undefined;
@@ -72,16 +90,22 @@ export class Partials {
     return isAnswer ? { sql, merged: { partial, column: this.columns[partial] } } : { sql };
   }
 
-  #argument(operand: FragmentExpression): Argument | undefined {
+  /** `keepsValues` says that the aggregate may return one of the values, and so needs each to be exact. */
+  #argument(operand: FragmentExpression, keepsValues: boolean): Argument | undefined {
     if (operand.kind === 'literal') {
       const { text, type = 'integer' } = operand;
       return typeof text === 'string' ? { literal: text, type: dataTypeOf(type) } : undefined;
     }
     const column = columnOf(operand, this.#table);
-    if (column !== undefined) return { column, type: dataTypeOf(column.to), isRounded: false };
-    if (operand.kind !== 'cast' || operand.type !== 'double precision') return undefined;
-    const exact = columnOf(operand.operand, this.#table);
-    return exact && isNumberType(exact.from) ? { column: exact, type: 'float64', isRounded: true } : undefined;
+    if (column !== undefined) return { expression: reference(column.source), column, type: dataTypeOf(column.to) };
+    const toDouble = operand.kind === 'cast' && operand.type === 'double precision';
+    const exact = toDouble ? columnOf(operand.operand, this.#table) : undefined;
+    if (exact && isNumberType(exact.from) && !keepsValues) {
+      // Arithmetic on floats may differ by rounding anyway, so a cast to double can wait until the state is computed.
+      return { expression: reference(exact.source), column: exact, type: 'float64' };
+    }
+    const { expression, conversion } = computedOf(operand, this.#table) ?? {};
+    return expression && conversion && { expression, column: conversion, type: dataTypeOf(conversion.to) };
   }
 
   /** Returns the SQL that reads a state in the evaluator, and the state's position if that SQL is just its column. */
@@ -92,11 +116,12 @@ export class Partials {
       return { sql: `(nullif(${this.#addState('count', [], filter).sql}, 0)::numeric * ${first.literal})` };
     }
     // Literals and times are never NULL, so counting them is counting rows.
-    const columns = args
-      .flatMap((argument) => ('column' in argument ? argument.column : []))
-      .filter(({ source }) => fn !== 'count' || source.category !== 'time');
-    const column = columns.at(0);
-    const aggregate = { fn, args: columns.map(({ source }) => reference(source)), ...(filter && { filter }) };
+    const time = timeColumn(this.#table.table.schema)?.name;
+    const values = args
+      .filter((argument) => 'expression' in argument)
+      .filter(({ expression }) => fn !== 'count' || !isColumn(expression) || expression.name !== time);
+    const column = values.at(0)?.column;
+    const aggregate = { fn, args: values.map(({ expression }) => expression), ...(filter && { filter }) };
     const from = aggregateType(fn, column?.from);
     const to = column !== undefined && STATES[fn].keepsValues ? column.to : defaultPgType(from);
     let partial = this.aggregates.findIndex(
@@ -111,19 +136,25 @@ export class Partials {
   }
 }
 
+function constantArgument(expression: Constant): Argument {
+  const { type } = expression;
+  return { expression, type, column: { name: 'constant', from: type, to: defaultPgType(type), precision: 'us' } };
+}
+
 function canCompute(fn: StateName, args: readonly Argument[]): boolean {
   const { timeArgument, keepsValues } = STATES[fn];
   return args.every((argument, position) => {
     if ('literal' in argument) {
       return fn === 'count' || (fn === 'sum' && /^-?\d+$/.test(argument.literal) && argument.type !== 'float32');
     }
-    const { from, source } = argument.column;
-    if (position === timeArgument) return source.category === 'time';
-    // Arithmetic on floats may differ by rounding anyway, so a cast to double can wait until the state is computed. A state
-    // that returns one of the values needs the exact cast.
-    if (keepsValues) return !argument.isRounded && (from !== 'json' || timeArgument !== undefined);
+    const { from } = argument.column;
+    if (position === timeArgument) return from !== 'json' && from !== 'decimal';
+    if (keepsValues) return from !== 'json' || timeArgument !== undefined;
+    if (fn === 'count' || argument.expression.kind === 'constant') return true;
+    // A bare boolean column becomes a group key instead, which servers can compute too.
+    if (from === 'boolean') return !isColumn(argument.expression);
     // A time can be shown as a bigint, but no source does arithmetic on times.
-    return fn === 'count' || isNumberType(from);
+    return isNumberType(from);
   });
 }
 

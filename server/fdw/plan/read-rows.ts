@@ -12,6 +12,7 @@ import {
   isColumn,
   keepRows,
   type LimitClause,
+  mayFail,
   reference,
   sliceBatch,
   TopRows,
@@ -62,7 +63,11 @@ export async function* readRows(
 ): AsyncGenerator<Batch> {
   if (keepsNothing(filters) || limitClause?.limit === 0) return;
   const { table } = mapped;
-  const support = filters.map((filter) => table.classify(filter));
+  let support = filters.map((filter) => table.classify(filter));
+  // A filter that may raise an error must not run before one that is applied here, which may be its guard.
+  if (support.some((each) => each !== 'exact')) {
+    support = support.map((each, i) => (mayFail(filters[i]) ? 'unsupported' : each));
+  }
   const rechecked = filters.filter((_, i) => support[i] !== 'exact');
   const request = {
     columns: [...new Set([...columns, ...rechecked.flatMap(columnsOf)])],

@@ -15,7 +15,7 @@ import { refuseChange, type Select } from '../fragment/select.ts';
 import { is, namesIn, render, type Tokens } from '../fragment/tokens.ts';
 import { isTimestamp } from '../mapping/column-types.ts';
 import type { MappedColumn, MappedTable } from '../mapping/mapped-table.ts';
-import { type Conditions, readConditions } from './conditions.ts';
+import { type Conditions, computedOf, readConditions } from './conditions.ts';
 import { estimateRows, PROHIBITIVE, reducedCost, scanCost } from './costs.ts';
 import type { Planned, RunContext } from './planned.ts';
 import { applyLimit, layoutOf, readRows } from './read-rows.ts';
@@ -92,9 +92,15 @@ function readLimit(
  * pushed.
  */
 function sortKey(tokens: Tokens, mapped: MappedTable, isLast: boolean): SortKey | undefined {
-  const column = columnOf(readExpression(tokens.slice(0, -3)), mapped);
+  const key = readExpression(tokens.slice(0, -3));
   const descending = is(tokens.at(-3), 'DESC');
-  if (column === undefined || column.from === 'json' || !(descending || is(tokens.at(-3), 'ASC'))) return undefined;
+  if (!descending && !is(tokens.at(-3), 'ASC')) return undefined;
+  const column = columnOf(key, mapped);
+  if (column === undefined) {
+    const computed = computedOf(key, mapped);
+    return computed && { expression: computed.expression, descending, nullsFirst: is(tokens.at(-1), 'FIRST') };
+  }
+  if (column.from === 'json') return undefined;
   // The source would order rows by nanoseconds where PostgreSQL sees equal microseconds and goes on to the next sort
   // key.
   if (!isLast && isTimestamp(column.to) && column.precision === 'ns') return undefined;

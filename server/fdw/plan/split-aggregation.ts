@@ -2,16 +2,38 @@
  * Splits an aggregating fragment into a request for the source and final SQL for the evaluator. The source groups by
  * every column that is used outside an aggregate, with the time cut into the widest buckets that all its uses allow.
  * The final SQL is the fragment's own SQL, run over those partial groups, with each aggregate replaced by one that
- * combines partial results. PostgreSQL thus still computes every expression of the keys.
+ * combines partial results. PostgreSQL thus still computes every expression of tags and times. A group key that is computed
+ * from fields, such as `floor(latitude)`, is computed on the source's rows instead, since fields hardly repeat.
  */
-import { aggregateNamed, type Filter, SUPPORT_ROUTINES } from '../../../columnar/index.ts';
+import { isDeepStrictEqual } from 'node:util';
+import {
+  aggregateNamed,
+  booleanConstant,
+  type Constant,
+  columnsOf,
+  type Expression,
+  type Filter,
+  isColumn,
+  mayFail,
+  STATES,
+  SUPPORT_ROUTINES,
+} from '../../../columnar/index.ts';
 import { readExpression } from '../fragment/expression.ts';
 import type { Select } from '../fragment/select.ts';
-import { is, isArguments, render, type Substitute, split, type Token, type Tokens } from '../fragment/tokens.ts';
+import {
+  is,
+  isArguments,
+  quoteName,
+  render,
+  type Substitute,
+  split,
+  type Token,
+  type Tokens,
+} from '../fragment/tokens.ts';
 import type { Conversion } from '../mapping/column-types.ts';
 import type { MappedTable } from '../mapping/mapped-table.ts';
 import { bucketingOf, finestWidth, gcd } from './buckets.ts';
-import { filterOf } from './conditions.ts';
+import { computedOf, filterOf } from './conditions.ts';
 import { type FinalAggregate, Partials } from './partials.ts';
 import { columnOf, type SourceColumn } from './source-column.ts';
 
@@ -21,8 +43,17 @@ export interface SourceKey {
   readonly width: bigint | undefined;
 }
 
+/** A group key that is computed from each row, with the tokens that spell it in the fragment. */
+export interface ComputedKey {
+  readonly tokens: Tokens;
+  readonly expression: Expression;
+  readonly column: Conversion;
+}
+
 export interface SplitAggregation {
   readonly keys: readonly SourceKey[];
+  /** The keys that follow `keys` in the request. */
+  readonly computedKeys: readonly ComputedKey[];
   readonly partials: Partials;
   /**
    * True if the buckets are right only for times from 1970 on, so that earlier rows must be grouped by their exact
@@ -57,7 +88,8 @@ export function splitAggregation(
   // `is_partial` only rejects empty groups. Without a residual condition no group is empty, so the HAVING clause can be
   // dropped.
   const having = mayRepeat ? [] : select.having;
-  const splitter = new Splitter(table, aggregateNames);
+  const computedKeys = computedKeysOf(select, table);
+  const splitter = new Splitter(table, aggregateNames, computedKeys);
   const above = (tokens: Tokens): string => render(tokens, splitter.substitute);
   const targets: string[] = [];
   for (const position of select.groupBy) targets[position] = above(select.targets[position]);
@@ -81,23 +113,61 @@ export function splitAggregation(
   if (splitter.failed || !isAggregating) return undefined;
 
   const keys = [...splitter.keys.values()];
-  const groupedAsIs = new Set(select.groupBy.map((position) => isKey(select.targets[position], keys, table)));
+  const keyAt = (tokens: Tokens): number => {
+    const computed = computedKeys.findIndex((key) => isDeepStrictEqual(key.tokens, tokens));
+    if (computed < 0) return isKey(tokens, keys, table);
+    // Equal decimals can differ in their digits, so PostgreSQL must group them again.
+    return computedKeys[computed].column.from === 'decimal' ? -1 : keys.length + computed;
+  };
+  const keyColumns = [...keys, ...computedKeys].map(({ column }) => column);
+  const groupedAsIs = new Set(select.groupBy.map((position) => keyAt(select.targets[position])));
   const isCoarse = ({ column, width }: SourceKey, key: number): boolean =>
     width === undefined
       ? column.source.category !== 'field' || column.from === 'boolean' || grouped.has(column.name)
       : width > finestWidth(column) || groupedAsIs.has(key);
   const ordered = select.orderBy.length + select.limit.length + select.offset.length > 0;
-  const sameGroups = !groupedAsIs.has(-1) && groupedAsIs.size === keys.length;
+  const sameGroups = !groupedAsIs.has(-1) && groupedAsIs.size === keyColumns.length;
+  const { aggregates } = splitter.partials;
+  if (!sameGroups && aggregates.some(({ fn }) => STATES[fn].holistic)) return undefined;
+  // A residual condition is applied to whole groups, too late to keep its rows from an error.
+  const computed = [
+    ...computedKeys.map(({ expression }) => expression),
+    ...aggregates.flatMap(({ args, filter }) => (filter ? [...args, filter] : args)),
+  ];
+  if (residual.length > 0 && computed.some(mayFail)) return undefined;
   const plain = sameGroups && !ordered && residual.length + having.length === 0;
   return {
     keys,
+    computedKeys,
     partials: splitter.partials,
     fromEpochOn: splitter.fromEpochOn,
     worthwhile: !ordered && keys.every(isCoarse),
-    direct: plain ? directTargets(select, keys, splitter, table) : undefined,
+    direct: plain ? directTargets(select, keyAt, keyColumns, splitter) : undefined,
     mayRepeat,
     compose: (relation) => `SELECT ${targets.join(', ')} FROM ${relation} AS groups${tail}`,
   };
+}
+
+function computedKeysOf({ groupBy, targets }: Select, table: MappedTable): ComputedKey[] {
+  const fields = table.table.schema.columns.filter(({ category }) => category === 'field').map(({ name }) => name);
+  return groupBy.flatMap((position) => {
+    const tokens = targets[position];
+    const given = readExpression(tokens);
+    const { expression, conversion } = (columnOf(given, table) ? undefined : computedOf(given, table)) ?? {};
+    if (!expression || !conversion || isColumn(expression)) return [];
+    const column = { ...conversion, alias: `tsgate key ${position}` };
+    return columnsOf(expression).some((name) => fields.includes(name)) ? [{ tokens, expression, column }] : [];
+  });
+}
+
+/** Reads the fraction and the direction of a call such as `percentile_cont(0.5) WITHIN GROUP (ORDER BY v ASC NULLS LAST)`. */
+function percentileConstants(direct: Tokens, order: Tokens): Constant[] | undefined {
+  const given = readExpression(direct);
+  if (given.kind !== 'literal' || given.text === null || split(order, ',').length > 1) return undefined;
+  const fraction = Number(given.text ?? 0.5);
+  const descending = is(order.at(-3), 'DESC');
+  if (!(fraction >= 0 && fraction <= 1) || !(descending || is(order.at(-3), 'ASC'))) return undefined;
+  return [{ kind: 'constant', type: 'float64', value: fraction }, booleanConstant(descending) as Constant];
 }
 
 /** Whether a HAVING clause is only the optimizer's marker for partial groups, which PostgreSQL will combine again. */
@@ -123,13 +193,13 @@ function isKey(tokens: Tokens, keys: readonly SourceKey[], table: MappedTable): 
 
 function directTargets(
   select: Select,
-  keys: readonly SourceKey[],
+  keyAt: (tokens: Tokens) => number,
+  keys: readonly Conversion[],
   splitter: Splitter,
-  table: MappedTable,
 ): SplitAggregation['direct'] {
   const targets = select.targets.map((tokens) => {
-    const key = isKey(tokens, keys, table);
-    if (key >= 0) return { position: key, column: keys[key].column };
+    const key = keyAt(tokens);
+    if (key >= 0) return { position: key, column: keys[key] };
     const merged = splitter.whole.get(tokens)?.merged;
     return merged && { position: keys.length + merged.partial, column: merged.column };
   });
@@ -150,8 +220,10 @@ class Splitter {
   fromEpochOn = false;
   readonly #table: MappedTable;
   readonly #aggregateNames: ReadonlySet<string>;
+  readonly #computedKeys: readonly ComputedKey[];
 
-  constructor(table: MappedTable, aggregateNames: ReadonlySet<string>) {
+  constructor(table: MappedTable, aggregateNames: ReadonlySet<string>, computedKeys: readonly ComputedKey[]) {
+    this.#computedKeys = computedKeys;
     this.#table = table;
     this.#aggregateNames = aggregateNames;
     this.partials = new Partials(table);
@@ -165,6 +237,10 @@ class Splitter {
       const replaced = this.substitute(tokens, at + 2);
       return replaced && { sql: replaced.sql, count: replaced.count + 2 };
     }
+    const key = this.#computedKeys.find((each) =>
+      isDeepStrictEqual(each.tokens, tokens.slice(at, at + each.tokens.length)),
+    );
+    if (key !== undefined) return { sql: quoteName(key.column.alias ?? ''), count: key.tokens.length };
     const isCall = token.kind === 'name' && isArguments(next);
     if (isCall && this.#aggregateNames.has(token.text)) return this.#aggregate(token.text, next.items, tokens, at);
     const span = tokens.slice(at, at + (isCall ? 2 : 1));
@@ -200,21 +276,24 @@ class Splitter {
 
   #aggregate(name: string, items: Tokens, tokens: Tokens, at: number): ReturnType<Substitute> {
     this.sawAggregate = true;
-    const clause = is(tokens[at + 2], 'FILTER') ? tokens[at + 3] : undefined;
+    const within = is(tokens[at + 2], 'WITHIN') ? tokens[at + 4] : undefined;
+    const order = isArguments(within) ? within.items.slice(2) : undefined;
+    const length = order ? 5 : 2;
+    const clause = is(tokens[at + length], 'FILTER') ? tokens[at + length + 1] : undefined;
     const condition = isArguments(clause) ? clause.items.slice(1) : undefined;
-    const isDistinct = is(items[0], 'DISTINCT');
-    this.failed ||= is(tokens[at + 2], 'WITHIN');
-    if (isDistinct) return undefined;
+    if (is(items[0], 'DISTINCT')) return undefined;
     const filter = condition && filterOf(condition, this.#table);
+    const args = order ? [order.slice(0, -3)] : is(items[0], '*') ? [] : split(items, ',');
     const finished = this.partials.finish({
       name,
-      operands: is(items[0], '*') ? [] : split(items, ',').map(readExpression),
+      operands: args.map(readExpression),
+      constants: order && percentileConstants(items, order),
       filter: filter?.kind === 'constant' ? undefined : filter,
       outerFilter: condition && this.#outerFilter(condition, filter),
     });
     this.failed ||= finished === undefined && !aggregateNamed(name).ignoresDuplicates;
     if (finished === undefined) return undefined;
-    const count = condition === undefined ? 2 : 4;
+    const count = length + (condition === undefined ? 0 : 2);
     if (at + count === tokens.length && (at === 0 || (at === 2 && nameOf(tokens[0]) === 'tsgate')))
       this.whole.set(tokens, finished);
     return { sql: finished.sql, count };

@@ -12,6 +12,7 @@ import { binary, cast } from '../syntax/build.ts';
 import { binaryOf, childrenOf, findInLevel, numberOf } from '../syntax/tree.ts';
 import { builtinCall } from './calls.ts';
 import { storedColumn } from './comparisons.ts';
+import { isScannedLocally } from './computed.ts';
 import { isFloat, isInteger, isNumber, isText, typeNamed, typeOf } from './expression-types.ts';
 import type { FromItem, SelectScope } from './scope.ts';
 import { castOf } from './time-calls.ts';
@@ -72,7 +73,11 @@ function scaled(node: Node, fromItem: FromItem, scope: SelectScope): ColumnExpre
   const inner = Math.abs(Math.log10(Math.abs(amount))) <= 12 ? columnExpressionOf(value, fromItem, scope) : undefined;
   if (!inner) return undefined;
   const shifts = operator === '+' || operator === '-';
-  const { sum } = inner;
+  // The sum of the column may overflow where the sum of its fractions does not. A server cannot sum the fractions, and there
+  // that unlikely error is the price of not reading every row.
+  const shrinks = !shifts && (operator === '/' ? Math.abs(amount) > 1 : Math.abs(amount) < 1);
+  const mayOverflow = shrinks && typeOf(inner.column, scope) === 'float8' && isScannedLocally(fromItem);
+  const sum = mayOverflow ? undefined : inner.sum;
   return {
     column: inner.column,
     monotonic: inner.monotonic && (shifts || amount > 0),

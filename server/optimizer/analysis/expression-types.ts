@@ -106,7 +106,7 @@ function typeOfNumber(digits: string): Type {
   return BigInt.asIntN(32, value) === value ? 'int4' : BigInt.asIntN(64, value) === value ? 'int8' : 'numeric';
 }
 
-function widest(types: readonly Type[]): Type {
+export function widest(types: readonly Type[]): Type {
   const family = [NUMBERS, TIMES].find((members) => types.every((type) => members.includes(type ?? '')));
   if (family) return family.findLast((member) => types.includes(member));
   return types.every((type) => type === types[0]) ? types[0] : undefined;
@@ -117,7 +117,7 @@ function commonType(nodes: readonly (Node | undefined)[] | undefined, scope: Col
   return types.length === 0 ? 'text' : widest(types);
 }
 
-function typeOfOperation(operator: string, left: Type, right: Type): Type {
+export function typeOfOperation(operator: string, left: Type, right: Type): Type {
   if (!['+', '-', '*', '/', '%'].includes(operator)) return undefined;
   if (isNumber(left) && isNumber(right)) {
     return left !== right && (isFloat(left) || isFloat(right)) ? 'float8' : widest([left, right]);

@@ -3,7 +3,8 @@ import { AffineAnalysis } from '../analysis/affine.ts';
 import { BucketWidth } from '../analysis/bucket-width.ts';
 import { isRepeatableAndLocal, isVolatileOrSetReturning } from '../analysis/calls.ts';
 import { ignoresSignOfZero } from '../analysis/column-expressions.ts';
-import { comparisonOf, isPushable, withoutBetween } from '../analysis/comparisons.ts';
+import { comparisonOf, storedColumn, withoutBetween } from '../analysis/comparisons.ts';
+import { computedType, isInfallible, isShippedCondition, isWorthComputing } from '../analysis/computed.ts';
 import { isRepeatableConstant } from '../analysis/constants.ts';
 import { isFloat } from '../analysis/expression-types.ts';
 import { readsOnly, referencesIn } from '../analysis/references.ts';
@@ -24,7 +25,17 @@ import {
   target,
   unionAll,
 } from '../syntax/build.ts';
-import { conjunctsOf, find, findInLevel, partsOf, selectOf, targetsOf, transform } from '../syntax/tree.ts';
+import {
+  conjunctsOf,
+  find,
+  findInLevel,
+  partsOf,
+  sameTree,
+  selectOf,
+  targetsOf,
+  transform,
+  transformLevel,
+} from '../syntax/tree.ts';
 
 /**
  * The types that make safe and useful group keys: equal values are identical, unlike a float's 0 and -0, and usually
@@ -59,6 +70,8 @@ export class PartialGrouping {
   /** The outer query, without the conditions that move into the subquery. */
   readonly query: SelectStmt;
   private readonly keys = new Set<Column>();
+  /** The keys that the endpoint computes from each row, such as `floor(latitude)`, by the name of their output column. */
+  private readonly computedKeys = new Map<string, Node>();
   private readonly analysis = new Map<Column, AffineAnalysis>();
   private readonly bucketed = new Set<Column>();
 
@@ -94,7 +107,7 @@ export class PartialGrouping {
 
   private splitConditions(clause: Node | undefined, movable: boolean): Node | undefined {
     const kept = conjunctsOf(clause).filter((conjunct) => {
-      const moves = movable && isPushable(conjunct, this.fromItem, this.scope);
+      const moves = movable && isShippedCondition(conjunct, this.fromItem, this.scope);
       (moves ? this.pushed : this.residual).push(conjunct);
       return !moves;
     });
@@ -122,6 +135,40 @@ export class PartialGrouping {
 
   reference(name: string): Node {
     return column(this.fromItem.alias ?? '', name);
+  }
+
+  /**
+   * Whether the subquery may evaluate an expression. It also sees the rows that a join, a residual condition or an aggregate's
+   * outer FILTER drops later, and must raise no error for those.
+   */
+  seesNoExcludedRow(node: Node, hasOuterFilter = false): boolean {
+    const dropsRows = hasOuterFilter || this.residual.length > 0 || this.scope.fromItems.length > 1;
+    return !dropsRows || isInfallible(node, this.fromItem, this.scope);
+  }
+
+  /** Whether the subquery can compute a value. It cannot for the rows of NULLs that an outer join adds afterwards. */
+  canCompute(node: Node, hasOuterFilter = false): boolean {
+    const { fromItem, scope } = this;
+    const type = fromItem.nullable ? undefined : computedType(node, fromItem, scope);
+    if (type === undefined || type === 'interval' || !isRepeatableAndLocal(node, scope.context)) return false;
+    return this.seesNoExcludedRow(node, hasOuterFilter);
+  }
+
+  /** Makes a group key of the query a key of the subquery too, if it is worth computing there. */
+  addComputedKey(key: Node): boolean {
+    const { fromItem, scope } = this;
+    if (storedColumn(key, scope) || !isWorthComputing(key, fromItem, scope) || !this.canCompute(key)) return false;
+    this.computedKeys.set(`key ${this.computedKeys.size + 1}`, key);
+    return true;
+  }
+
+  /** Replaces each computed key, in the clauses that are evaluated after grouping, by the subquery's column. */
+  withComputedKeys({ fromClause, whereClause, withClause, ...clauses }: SelectStmt): SelectStmt {
+    const replaced = transformLevel(clauses, (node) => {
+      const name = [...this.computedKeys].find(([, key]) => sameTree(key, node))?.[0];
+      return name === undefined ? undefined : this.reference(name);
+    });
+    return { ...replaced, fromClause, whereClause, withClause };
   }
 
   columnsIn(tree: unknown): Column[] {
@@ -202,6 +249,7 @@ export class PartialGrouping {
 
   private groupPart(from: Node, aggregates: ReadonlyMap<string, Node>, conditions: readonly Node[]): SelectStmt {
     const columns = new Map([...this.keys].map(({ name }) => [name, this.reference(name)]));
+    for (const [name, key] of this.computedKeys) columns.set(name, key);
     const hidden: Node[] = [];
     for (const time of this.bucketed) {
       if (aggregates.has(time.name)) hidden.push(this.bucket(time, from));

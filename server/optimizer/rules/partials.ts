@@ -2,7 +2,7 @@ import type { FuncCall, Node } from 'libpg-query';
 import { aggregateNamed, dataTypeOf, STATES, type StateName } from '../../../columnar/index.ts';
 import { builtinCall, isRepeatableAndLocal } from '../analysis/calls.ts';
 import { type ColumnExpression, columnExpressionOf } from '../analysis/column-expressions.ts';
-import { isPushable } from '../analysis/comparisons.ts';
+import { computedType, isShippedCondition, isWorthComputing } from '../analysis/computed.ts';
 import { isLiteral } from '../analysis/constants.ts';
 import { isFloat, isNumber, isText, typeOf } from '../analysis/expression-types.ts';
 import { referencesIn } from '../analysis/references.ts';
@@ -68,10 +68,12 @@ export class Partials {
     if (order) return undefined;
     this.direct &&= !filters.outer;
     const splitOnColumns = this.ofColumnExpressions(name, args, filters);
-    if (splitOnColumns || args.length !== 1) return splitOnColumns;
-    this.direct &&= isLiteral(args[0], scope);
+    if (splitOnColumns || args.length !== 1) return splitOnColumns ?? this.computed(name, args, filters);
+    const wasDirect = this.direct;
     const special = this.conditional(name, args[0], filters) ?? this.extreme(name, args[0], filters);
-    if (special) return special;
+    const computed = special ? undefined : this.computed(name, args, filters);
+    this.direct = wasDirect && (computed !== undefined || isLiteral(args[0], scope));
+    if (special || computed) return special ?? computed;
     return aggregateNamed(name).ignoresDuplicates
       ? this.overGroups(node, filters)
       : this.weighted(name, args[0], filters);
@@ -79,7 +81,8 @@ export class Partials {
 
   /** Builds an aggregate's final SQL, if the table can split the aggregate and `source` can supply all its states. */
   private combine(name: string, args: readonly Node[], source: StateSource, filters: () => Filters): Node | undefined {
-    const types = args.map((value) => typeOf(value, this.grouping.scope));
+    const { fromItem, scope } = this.grouping;
+    const types = args.map((value) => typeOf(value, scope) ?? computedType(value, fromItem, scope));
     const split = aggregateNamed(name).split?.(types.map(dataTypeOf));
     const states = split?.states.map(([state, ...positions]) =>
       source(
@@ -108,9 +111,8 @@ export class Partials {
   private canPush(condition: Node): boolean {
     const { fromItem, scope } = this.grouping;
     // The condition may be copied into several partial aggregates, so every evaluation must give the same result.
-    return (
-      !fromItem.nullable && isPushable(condition, fromItem, scope) && isRepeatableAndLocal(condition, scope.context)
-    );
+    if (fromItem.nullable || !isRepeatableAndLocal(condition, scope.context)) return false;
+    return isShippedCondition(condition, fromItem, scope) && this.grouping.seesNoExcludedRow(condition);
   }
 
   private partial(name: string, args: readonly Node[], { inner }: Filters): Node {
@@ -149,6 +151,22 @@ export class Partials {
     const combined = this.combine(name, args, source, () => filters);
     if (combined) this.direct &&= args.every((value) => value === this.columnExpressionOf(value)?.column);
     return combined;
+  }
+
+  /** Splits an aggregate whose arguments the endpoint computes for each row, such as `sum(current * voltage)`. */
+  private computed(name: string, args: readonly Node[], filters: Filters): Node | undefined {
+    const { grouping } = this;
+    const { fromItem, scope } = grouping;
+    const isOrderedByKey =
+      (name === 'first' || name === 'last') && args.every((value) => grouping.columnsIn(value).length > 0);
+    if (!isOrderedByKey && !isWorthComputing(args, fromItem, scope)) return undefined;
+    if (!args.every((value) => grouping.canCompute(value, filters.outer !== undefined))) return undefined;
+    const source: StateSource = (state, values) => () => {
+      // `sum(real)` returns a real, which would round every partial sum.
+      const widens = state === 'sum' && computedType(values[0], fromItem, scope) === 'float4';
+      return this.partial(state, widens ? [cast(values[0], 'float8')] : values, filters);
+    };
+    return this.combine(name, args, source, () => filters);
   }
 
   private stateOfColumns(state: StateName, values: readonly Node[], filters: Filters): ReturnType<StateSource> {

@@ -16,6 +16,7 @@
 import type { Node, SelectStmt } from 'libpg-query';
 import { builtinCall, isAggregate, isWindowCall } from '../analysis/calls.ts';
 import { storedColumn } from '../analysis/comparisons.ts';
+import { hasWindowMarker, markerOf } from '../analysis/computed.ts';
 import { isLiteral } from '../analysis/constants.ts';
 import { groupExpressions, withOrdinals } from '../analysis/references.ts';
 import type { FromItem, SelectScope } from '../analysis/scope.ts';
@@ -25,7 +26,6 @@ import {
   findInLevel,
   integerOf,
   isPlainDistinct,
-  partsOf,
   selectOf,
   stringOf,
   targetsOf,
@@ -54,9 +54,7 @@ export function preaggregate(given: SelectStmt, scope: SelectScope): SelectStmt 
 }
 
 function isPartial({ havingClause: having }: SelectStmt): boolean {
-  return (
-    having !== undefined && 'FuncCall' in having && partsOf(having.FuncCall.funcname).join('.') === 'tsgate.is_partial'
-  );
+  return having !== undefined && ['is_partial', 'is_row'].includes(markerOf(having) ?? '');
 }
 
 function splitAggregation(grouping: PartialGrouping, grouped: boolean): SelectStmt | undefined {
@@ -70,17 +68,19 @@ function splitAggregation(grouping: PartialGrouping, grouped: boolean): SelectSt
   });
   if (!combined.every((node) => node !== undefined)) return undefined;
 
-  const keys = grouped ? groupExpressions(query) : targetsOf(query).map(({ val }) => val);
+  const allKeys = grouped ? groupExpressions(query) : targetsOf(query).map(({ val }) => val);
+  const keys = allKeys.filter((key) => !grouping.addComputedKey(key));
   const shipsAsItIs =
     grouped &&
     partials.direct &&
+    !hasWindowMarker(grouping.pushed) &&
     scope.fromItems.length === 1 &&
     !('RangeSubselect' in fromItem.node && selectOf(fromItem.node.RangeSubselect.subquery).larg) &&
     grouping.residual.length === 0 &&
     !query.groupClause?.some((item) => 'GroupingSet' in item) &&
     keys.every((key) => isDirectKey(key, fromItem, scope));
   if (shipsAsItIs || !grouping.chooseKeys(keys, combined, true)) return undefined;
-  return grouping.replaceFromItem(outer, grouping.group(partials.columns));
+  return grouping.replaceFromItem(grouping.withComputedKeys(outer), grouping.group(partials.columns));
 }
 
 const FIXED_WIDTH = /^\s*[\d.]+\s*(ms|s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?|w|weeks?)\s*$/i;

@@ -6,6 +6,7 @@ import { type QueryContext, withCtes } from '../analysis/context.ts';
 import { SelectScope } from '../analysis/scope.ts';
 import { cannotRewrite } from '../syntax/cannot-rewrite.ts';
 import { findInLevel, partsOf, transform, transformInside } from '../syntax/tree.ts';
+import { withCaseForms } from './case-forms.ts';
 import { rewriteConditions } from './conditions.ts';
 import { decorrelate } from './decorrelate.ts';
 import { inlineCtes, mergeSubquery, withoutInnerCtes, withoutInnerOrder } from './flatten.ts';
@@ -75,7 +76,7 @@ function rewriteSelect(query: SelectStmt, context: QueryContext, merges: number)
   }
   let filtered = query;
   let scope = given;
-  for (const rule of [decorrelate, filterByJoinKeys, rewriteConditions, orderByTime]) {
+  for (const rule of [decorrelate, filterByJoinKeys, rewriteConditions, withCaseForms, orderByTime]) {
     const next = rule(filtered, scope);
     if (next !== filtered) scope = new SelectScope(next, context);
     filtered = next;

@@ -28,6 +28,7 @@ export function call(name: string, args: readonly Node[], more: FuncCall = {}): 
 /** The functions in `catalog/sql/routines` that rewritten queries call. None is volatile. */
 export const HELPERS = [
   'all_comparable',
+  'among_first',
   'bucket_interval',
   'bucket_ticks',
   'comparable',
@@ -37,11 +38,15 @@ export const HELPERS = [
   'interval_step',
   'is_fixed_zone',
   'is_partial',
+  'is_row',
   'quantized',
   'scale_bound',
+  'shifted',
   'unit_step',
   'wall_bound',
   'widen',
+  'window_key',
+  'windowed',
   'year_bound',
   'zone_step',
 ] as const;

@@ -1,0 +1,68 @@
+/**
+ * Plans an aggregation with a state that needs all of a group's values at once, such as a percentile. The endpoint holds those
+ * values in memory. If they outgrow the memory budget, PostgreSQL, which can sort on disk, aggregates the rows instead.
+ */
+import { Aggregator, type Batch, inputColumns, memoryUsage, Reservation, STATES } from '../../../columnar/index.ts';
+import type { AggregateRequest } from '../../../connectors/contract/index.ts';
+import { textColumns } from '../evaluator/evaluator.ts';
+import type { Select } from '../fragment/select.ts';
+import type { MappedTable } from '../mapping/mapped-table.ts';
+import type { Conditions } from './conditions.ts';
+import { estimateRows, PROHIBITIVE, reducedCost } from './costs.ts';
+import { planFallback } from './fallback-plan.ts';
+import type { Planned, RunContext } from './planned.ts';
+import { layoutOf, readRows } from './read-rows.ts';
+import type { SplitAggregation } from './split-aggregation.ts';
+
+/** A value takes 8 bytes, and its group keeps some room for more. */
+const BYTES_PER_VALUE = 12;
+const BYTES_PER_STATE = 400;
+/** All groups are finished in one step, which must not hold up other clients for long. */
+const MAX_GROUPS = 200_000;
+
+export function planHolistic(
+  select: Select,
+  mapped: MappedTable,
+  conditions: Conditions,
+  request: AggregateRequest,
+  split: SplitAggregation,
+): Planned {
+  const bytesPerRow = BYTES_PER_VALUE * request.aggregates.filter(({ fn }) => STATES[fn].holistic).length;
+
+  async function aggregate(context: RunContext): Promise<Batch | undefined> {
+    const columns = inputColumns(request);
+    const aggregator = Aggregator.ofRows(request, layoutOf(mapped.table, columns));
+    const memory = new Reservation('the values of a percentile');
+    let rows = 0;
+    try {
+      for await (const batch of readRows(mapped, columns, request.filters, undefined, context)) {
+        aggregator.add(batch);
+        rows += batch.length;
+        const bytes = rows * bytesPerRow + aggregator.groupCount * request.aggregates.length * BYTES_PER_STATE;
+        if (aggregator.groupCount > MAX_GROUPS || !memory.tryResize(bytes)) return undefined;
+      }
+      return aggregator.finish();
+    } finally {
+      memory.release();
+    }
+  }
+
+  async function* answer(context: RunContext): AsyncGenerator<Batch> {
+    const groups = await aggregate(context);
+    if (groups === undefined) {
+      yield* planFallback(select, new Map([[select.table ?? '', mapped]]), true).run(context).batches;
+      return;
+    }
+    const columns = [...[...split.keys, ...split.computedKeys].map(({ column }) => column), ...split.partials.columns];
+    yield await context.evaluator.overBatch(split.compose, columns, groups, context.signal);
+  }
+
+  return {
+    cost() {
+      const estimate = estimateRows(mapped.table, conditions);
+      if (!split.worthwhile || estimate.kept * bytesPerRow > memoryUsage().limit) return PROHIBITIVE;
+      return reducedCost(estimate, select.groupBy.length === 0 ? 1 : Math.min(200, estimate.kept / 10), true);
+    },
+    run: (context) => ({ columns: textColumns(select.targets.length), batches: answer(context) }),
+  };
+}

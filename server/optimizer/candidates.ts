@@ -48,7 +48,9 @@ export async function findCandidates(sql: string, types: readonly number[] | und
     const deferred = types !== undefined || index > 0;
     try {
       const candidate = candidateOf(statement, { deferred, parameterTypes });
-      if (candidate) search.candidates.push(candidate);
+      // A view's original query is found in the message by the view's name, which a later statement could use again.
+      if (candidate && (candidate.view === undefined || index === statements.length - 1))
+        search.candidates.push(candidate);
     } catch (error) {
       if (!(error instanceof CannotRewrite)) search.faults.push(describeFault(error));
     }
@@ -61,14 +63,23 @@ export async function findCandidates(sql: string, types: readonly number[] | und
  * names mean. The front then runs the text one statement at a time.
  */
 export function hasLaterCandidates(statements: readonly ParsedStatement[]): boolean {
-  return statements.slice(resolvableCount(statements)).some((statement) => {
+  const resolvable = resolvableCount(statements);
+  return statements.some((statement, index) => {
+    // The front follows PREPARE and EXECUTE only when they come alone.
+    if (find(statement.node, isAboutPrepared).length > 0) return true;
+    if (index < resolvable - 1) return false;
     try {
-      return candidateOf(statement, { deferred: true, parameterTypes: undefined }) !== undefined;
+      const candidate = candidateOf(statement, { deferred: true, parameterTypes: undefined });
+      return candidate !== undefined && (index >= resolvable || candidate.view !== undefined);
     } catch (error) {
       // When the statement runs by itself, `findCandidates` meets the same fault and reports it.
       return !(error instanceof CannotRewrite);
     }
   });
+}
+
+function isAboutPrepared(node: Node): boolean {
+  return 'PrepareStmt' in node || 'ExecuteStmt' in node || 'DeallocateStmt' in node;
 }
 
 /** The number of leading statements whose names can be resolved before the first statement runs. */

@@ -1,9 +1,9 @@
 /** The optimizer's entry point: finds the queries in a client's text, and replaces each by its rewritten form. */
 import { applyEdits } from '../sql/edits.ts';
-import type { RewritePass } from '../sql/types.ts';
+import type { RewriteInput, RewritePass } from '../sql/types.ts';
 import { createCache } from './cache.ts';
 import { type CandidateSearch, findCandidates, mayHoldQuery } from './candidates.ts';
-import { readState } from './catalog.ts';
+import { type Names, readState, resolveNames } from './catalog.ts';
 import { type Outcome, rewriteStatement } from './rewrite-statement.ts';
 
 export { hasLaterCandidates } from './candidates.ts';
@@ -39,3 +39,23 @@ export const rewriteForPushdown: RewritePass = async ({ sql, parameterTypes, ses
   const edits = outcomes.flatMap(({ edit }) => edit ?? []);
   return edits.length > 0 ? applyEdits(sql, edits) : undefined;
 };
+
+const cachedNames = createCache<Names[]>();
+
+/**
+ * Encodes all that a statement's rewrite assumes about the catalog. The rewrite stays right for as long as this text stays
+ * the same. Undefined if the session cannot run a query now.
+ */
+export async function catalogFacts({ sql, parameterTypes, session }: RewriteInput): Promise<string | undefined> {
+  const state = await readState(session);
+  if (!state) return undefined;
+  const allNames = await cachedNames(`${parameterTypes};${sql}`, async () =>
+    (await findCandidates(sql, parameterTypes)).candidates.map(({ names }) => names),
+  );
+  const facts = [];
+  for (const names of allNames) {
+    const catalog = await resolveNames(session, names, state);
+    facts.push(catalog && [...catalog.relations, ...catalog.routines]);
+  }
+  return JSON.stringify(facts);
+}

@@ -27,7 +27,7 @@ export interface Outcome {
  */
 export async function rewriteStatement(
   sql: string,
-  { statement, query, deferred, parameterTypes, inserted, names, hasParameters }: RewriteCandidate,
+  { statement, query, deferred, parameterTypes, inserted, view, names, hasParameters }: RewriteCandidate,
   state: SessionState,
   session: RewriteSession,
 ): Promise<Outcome> {
@@ -57,7 +57,13 @@ export async function rewriteStatement(
 
   const [before, after] = [...known, ...((await describe(...(hasParameters ? [] : [original]), text)) ?? [])];
   if (!after || before.fingerprint !== after.fingerprint) return {};
-  return { edit: { start: span.start, end: span.end, text: ` ${text} ` } };
+  const comment = view === undefined ? '' : `/* tsgate original ${hex(view)} ${hex(original)} */ `;
+  return { edit: { start: span.start, end: span.end, text: ` ${text} ${comment}` } };
+}
+
+/** Encodes text for the comment that carries a view's original query to `catalog/sql/routines/view-definitions.sql`. */
+function hex(text: string): string {
+  return Buffer.from(text).toString('hex');
 }
 
 /** Returns the SQL of the rewritten query, or undefined if no rule applies or the query cannot be printed. */

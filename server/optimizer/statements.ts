@@ -1,9 +1,8 @@
 import type { Node, SelectStmt } from 'libpg-query';
-import { printType } from './syntax/print.ts';
 import { find } from './syntax/tree.ts';
 
 /**
- * The SELECT inside a statement such as EXPLAIN, COPY, PREPARE or CREATE VIEW, or the statement itself if it is a
+ * The SELECT inside a statement such as EXPLAIN, COPY or CREATE VIEW, or the statement itself if it is a
  * SELECT.
  */
 export interface EmbeddedQuery {
@@ -19,6 +18,8 @@ export interface EmbeddedQuery {
   readonly parameterTypes: readonly string[] | undefined;
   /** Set for `INSERT … SELECT`, where the target columns influence the types that PostgreSQL infers for the query. */
   readonly inserted?: boolean;
+  /** The name of the view or materialized view that the query defines. */
+  readonly view?: string;
 }
 
 export function embeddedQuery(node: Node | undefined, given: Omit<EmbeddedQuery, 'query'>): EmbeddedQuery | undefined {
@@ -27,22 +28,18 @@ export function embeddedQuery(node: Node | undefined, given: Omit<EmbeddedQuery,
   if ('ExplainStmt' in node) return embeddedQuery(node.ExplainStmt.query, given);
   if ('DeclareCursorStmt' in node) return embeddedQuery(node.DeclareCursorStmt.query, { ...given, deferred: true });
   if ('CopyStmt' in node) return embeddedQuery(node.CopyStmt.query, { ...given, parameterTypes: undefined });
-  if ('ViewStmt' in node) return embeddedQuery(node.ViewStmt.query, { deferred: true, parameterTypes: undefined });
+  const asView = (view: string | undefined) => ({ deferred: true, parameterTypes: undefined, view });
+  if ('ViewStmt' in node) return embeddedQuery(node.ViewStmt.query, asView(node.ViewStmt.view?.relname));
   if ('CreateTableAsStmt' in node) {
-    const { query, objtype } = node.CreateTableAsStmt;
-    return embeddedQuery(query, objtype === 'OBJECT_MATVIEW' ? { deferred: true, parameterTypes: undefined } : given);
-  }
-  if ('PrepareStmt' in node) {
-    const { query, argtypes = [] } = node.PrepareStmt;
-    const parameterTypes = argtypes.map((type) => ('TypeName' in type ? printType(type.TypeName) : 'unknown'));
-    return embeddedQuery(query, { deferred: true, parameterTypes });
+    const { query, objtype, into } = node.CreateTableAsStmt;
+    return embeddedQuery(query, objtype === 'OBJECT_MATVIEW' ? asView(into?.rel?.relname) : given);
   }
   if (!('InsertStmt' in node) || node.InsertStmt.withClause) return undefined;
   return embeddedQuery(node.InsertStmt.selectStmt, { ...given, inserted: true });
 }
 
 const SAFE_SETTINGS = /^(application_name|extra_float_digits|client_min_messages|work_mem|\w+_timeout)$/i;
-const DATA_STATEMENTS = ['SelectStmt', 'CopyStmt', 'ExplainStmt', 'PrepareStmt'];
+const DATA_STATEMENTS = ['SelectStmt', 'CopyStmt', 'ExplainStmt'];
 const CURSOR_AND_SHOW_STATEMENTS = [
   'DeclareCursorStmt',
   'FetchStmt',

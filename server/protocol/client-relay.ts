@@ -11,6 +11,7 @@ import { decodeSql, encodeSql } from './encoding.ts';
 import { IsolationSetting } from './isolation-setting.ts';
 import { MAX_MESSAGE_BYTES, MAX_STATEMENT_BYTES } from './limits.ts';
 import { NamedStatements, UNKNOWN_STATEMENT } from './named-statements.ts';
+import { OptimizedCopies } from './optimized-copies.ts';
 import { PushdownSetting } from './pushdown-setting.ts';
 import { partsOf } from './query-parts.ts';
 import { isExpected, type PositionMap, refusalOf } from './reports.ts';
@@ -21,6 +22,7 @@ import { type Statement, StatementWatcher } from './statement.ts';
 import { StatementLog } from './statement-log.ts';
 import { statementText } from './statement-text.ts';
 import { BackendMessage, type Connection, type Frame, FrontendMessage, frontend, ObjectKind } from './wire/index.ts';
+import { ZoneSetting } from './zone-setting.ts';
 
 export interface Shared {
   readonly settings: FrontSettings;
@@ -54,6 +56,8 @@ export class ClientRelay {
   readonly #side: SideQueries;
   readonly #pushdown: PushdownSetting;
   readonly #isolation: IsolationSetting;
+  readonly #zone: ZoneSetting;
+  readonly #copies: OptimizedCopies;
   readonly #direct: DirectRoute;
   readonly #copyIn: CopyInRoute;
   readonly #statementLog: StatementLog;
@@ -74,6 +78,7 @@ export class ClientRelay {
     this.clientSide = new ClientSide(connection, session, postgres);
     this.#pushdown = new PushdownSetting(side);
     this.#isolation = new IsolationSetting(postgres, side);
+    this.#zone = new ZoneSetting(postgres, side);
     session.trackWith(postgres);
     this.#direct = new DirectRoute(postgres, side, this.clientSide, shared.smallResults);
     this.#copyIn = new CopyInRoute(postgres, side);
@@ -87,6 +92,7 @@ export class ClientRelay {
         shared.settings.log.error('optimizer fault', { client: session.id, error, stack: stack.join(' | ') });
       },
     };
+    this.#copies = new OptimizedCopies(postgres, side, this.#rewriteSession);
   }
 
   /**
@@ -127,7 +133,11 @@ export class ClientRelay {
     if (this.#copyIn.active) await this.#copyIn.finish(frame);
     const freshBind = this.#freshBind;
     if (type !== FrontendMessage.describe && type !== FrontendMessage.flush) this.#freshBind = undefined;
-    if (type === FrontendMessage.close) this.#named.close(frontend.readTarget(body));
+    if (type === FrontendMessage.close) {
+      const target = frontend.readTarget(body);
+      this.#named.close(target);
+      if (target.kind === ObjectKind.statement) this.#copies.drop(target.name);
+    }
     if (!STATEMENT_MESSAGES.includes(type) || this.#postgres.skipping || this.#postgres.copyingIn) {
       return this.#postgres.send(bytes);
     }
@@ -155,8 +165,16 @@ export class ClientRelay {
     }
   }
 
-  /** Rewrites a statement. `before` is the number of characters that precede the statement in the client's message. */
-  async #prepare(bytes: Buffer, declared: readonly number[] | undefined, before = 0): Promise<Statement> {
+  /**
+   * Rewrites a statement. `before` is the number of characters that precede the statement in the client's message. A
+   * `named` statement is not optimized here, because it gets an optimized copy.
+   */
+  async #prepare(
+    bytes: Buffer,
+    declared: readonly number[] | undefined,
+    before = 0,
+    named = false,
+  ): Promise<Statement> {
     if (bytes.length > MAX_STATEMENT_BYTES) {
       const message = `statement of ${bytes.length} bytes exceeds the limit of ${MAX_STATEMENT_BYTES}`;
       throw new RewriteError(SqlState.programLimitExceeded, message, {
@@ -164,10 +182,13 @@ export class ClientRelay {
       });
     }
     if (this.#pushdown.stale) await this.#pushdown.refresh();
+    await this.#copies.catchUp(this.#pushdown.enabled);
     const written = decodeSql(bytes, this.#postgres) ?? '';
     this.#pushdown.notice(written);
     const input = { sql: written, parameterTypes: declared, session: this.#rewriteSession };
-    const rewritten = await rewriterFor(this.#pushdown.enabled)(input);
+    const optimizes = this.#pushdown.enabled && !named;
+    const redirected = optimizes ? await this.#copies.redirectExecute(written) : undefined;
+    const rewritten = redirected ?? (await rewriterFor(optimizes)(input));
     this.#refuseIfCanceled();
     const shifted: PositionMap = (position) => {
       const original = rewritten === undefined ? position : rewritten.originalPosition(position);
@@ -244,18 +265,23 @@ export class ClientRelay {
   }
 
   async #parse(parse: frontend.Parse, message: Buffer): Promise<void> {
-    const statement = await this.#prepare(parse.sql, parse.parameterTypes);
+    const named = parse.statement !== '';
+    const statement = await this.#prepare(parse.sql, parse.parameterTypes, 0, named);
     const sent = statement.bytes === parse.sql ? message : frontend.parse({ ...parse, sql: statement.bytes });
     this.#postgres.send(sent, this.#named.parse(parse.statement, statement));
+    if (named && this.#pushdown.enabled) await this.#copies.add(parse.statement, statement);
   }
 
   async #bind(body: Buffer, message: Buffer): Promise<void> {
     if (this.#pushdown.stale) await this.#pushdown.refresh();
     const names = frontend.readBindNames(body);
-    const statement = this.#named.statement(names.statement);
+    const original = this.#named.statement(names.statement);
+    await this.#copies.catchUp(this.#pushdown.enabled);
+    const copy = this.#pushdown.enabled ? await this.#copies.redirectBind(body, original) : undefined;
+    const statement = copy?.statement ?? original;
     this.#named.bind(names.portal, { statement, run: await this.#begin(statement) });
     this.#freshBind = body;
-    this.#postgres.send(message, new StatementWatcher(statement));
+    this.#postgres.send(copy?.bind ?? message, new StatementWatcher(statement));
   }
 
   async #execute(
@@ -288,10 +314,12 @@ export class ClientRelay {
   /** Gives a new run of a statement its identity, and attributes the messages that follow to that run. */
   async #begin({ written, sql }: Statement): Promise<ClientStatement> {
     if (this.#isolation.stale) await this.#isolation.refresh();
+    const timeZone = await this.#zone.zoneFor(written);
     this.#refuseIfCanceled();
-    const settings = { pushdown: this.#pushdown.enabled, isolation: this.#isolation.level };
+    const settings = { pushdown: this.#pushdown.enabled, isolation: this.#isolation.level, timeZone };
     const run = this.#session.newStatement(statementText(sql), settings);
     this.#isolation.notice(written);
+    this.#copies.notice(sql);
     this.#postgres.sendFor(run);
     return run;
   }

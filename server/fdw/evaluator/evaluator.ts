@@ -18,6 +18,19 @@ const STREAM_CONNECTIONS = 48;
 const STREAM_PATIENCE_MS = 30_000;
 const ROWS_AT_ONCE = 20_000;
 
+const DEFAULT_ZONE = 'UTC';
+/**
+ * The shipped functions that take a zone's name. They count as immutable, but an abbreviation is looked up in the
+ * session's zone first: CST is UTC+8 in Asia/Shanghai, and UTC-6 elsewhere.
+ */
+const NAMES_ZONE = /\b(date_trunc|time_bucket|\w*zone\w*)\(/;
+const connectionZones = new WeakMap<pg.Client, string>();
+
+function openPool(login: pg.ClientConfig): pg.Pool {
+  const pool = new pg.Pool({ ...login, max: EVALUATOR_CONNECTIONS, min: 1, idleTimeoutMillis: 10_000 });
+  return pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
+}
+
 const AS_TEXT = { getTypeParser: () => (text: string) => text } as pg.CustomTypesConfig;
 
 /** Describes the columns of an evaluator's result, which are passed on in the text form that PostgreSQL produced. */
@@ -57,14 +70,33 @@ async function run(
 export class Evaluator {
   readonly #login: pg.ClientConfig;
   readonly #pool: pg.Pool;
-  readonly #pooled = new Shares('the connections that evaluate conditions', EVALUATOR_CONNECTIONS);
-  readonly #streams = new Shares('the connections that evaluate whole queries', STREAM_CONNECTIONS);
+  readonly #pooled: Shares;
+  readonly #streams: Shares;
+  readonly #zone: string;
   #aggregateNames: Promise<ReadonlySet<string>> | undefined;
 
-  constructor(login: pg.ClientConfig) {
+  /** With `base`, the new evaluator uses that one's connections. */
+  constructor(login: pg.ClientConfig, base?: Evaluator, zone = DEFAULT_ZONE) {
     this.#login = login;
-    this.#pool = new pg.Pool({ ...login, max: EVALUATOR_CONNECTIONS, min: 1, idleTimeoutMillis: 10_000 });
-    this.#pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
+    this.#zone = zone;
+    this.#pooled = base ? base.#pooled : new Shares('the connections that evaluate conditions', EVALUATOR_CONNECTIONS);
+    this.#streams = base
+      ? base.#streams
+      : new Shares('the connections that evaluate whole queries', STREAM_CONNECTIONS);
+    this.#pool = base ? base.#pool : openPool(login);
+  }
+
+  /** Returns an evaluator for the statements of a client whose time zone is the given one. */
+  inZone(zone = DEFAULT_ZONE): Evaluator {
+    return zone === this.#zone ? this : new Evaluator(this.#login, this, zone);
+  }
+
+  /** Puts a connection in the client's zone if the statement may depend on it, and otherwise in UTC. */
+  async #setZone(client: pg.Client, sql: string, signal: AbortSignal): Promise<void> {
+    const zone = NAMES_ZONE.test(sql) ? this.#zone : DEFAULT_ZONE;
+    if (zone === (connectionZones.get(client) ?? DEFAULT_ZONE)) return;
+    await run(client, "SELECT set_config('TimeZone', $1, false)", [zone], signal);
+    connectionZones.set(client, zone);
   }
 
   async query(sql: string, values: readonly unknown[], signal: AbortSignal): Promise<TextRows> {
@@ -72,6 +104,7 @@ export class Evaluator {
     let client: pg.PoolClient | undefined;
     try {
       client = await this.#pool.connect();
+      await this.#setZone(client, sql, signal);
       return await run(client, sql, values, signal);
     } finally {
       client?.release(signal.aborted);
@@ -132,7 +165,9 @@ export class Evaluator {
       await run(client, 'BEGIN', [], signal);
       const relations: string[] = [];
       for (const input of inputs) relations.push(await load(client, `input${relations.length}`, input, signal));
-      await run(client, `DECLARE result NO SCROLL CURSOR FOR ${compose(relations)}`, [], signal);
+      const sql = compose(relations);
+      await this.#setZone(client, sql, signal);
+      await run(client, `DECLARE result NO SCROLL CURSOR FOR ${sql}`, [], signal);
       for (;;) {
         const rows = await run(client, `FETCH ${ROWS_AT_ONCE} FROM result`, [], signal);
         yield textBatch(rows);

@@ -1,11 +1,10 @@
 /**
- * Runs a file of SQL scripts on foreign tables and on their heap copies, and compares the outcomes.
+ * Runs SQL scripts on foreign tables and on their heap copies, and compares the outcomes.
  *
- * The top of the file is set-up, which creates the foreign tables in schema `f` and the copies in schema `h`. Each case
+ * The top of the text is set-up, which creates the foreign tables in schema `f` and the copies in schema `h`. Each case
  * starts with a line `-- name: NAME`. A message ends with a semicolon at the end of a line, and `{S}` stands for the
  * schema. The line `\other MS SQL` commits SQL on a second connection, MS milliseconds into the next message.
  */
-import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { afterAll, beforeAll, expect, test } from 'vitest';
@@ -63,9 +62,9 @@ async function runCase(gateway: TestGateway, messages: string[], schema: string,
   return outcomes;
 }
 
-/** Declares a test for each case of a file. The test has the case's name, so vitest's `-t` chooses cases. */
-export function scriptTests(file: string | URL): void {
-  const [setUp, ...cases] = readFileSync(file, 'utf8').split(/^(?=-- name: )/m);
+/** Declares a test for each case of a text. The test has the case's name, so vitest's `-t` chooses cases. */
+export function scriptTests(scripts: string): void {
+  const [setUp, ...cases] = scripts.split(/^(?=-- name: )/m);
   let gateway: TestGateway;
   beforeAll(async () => {
     const folder = temporaryFolder();

@@ -15,6 +15,7 @@ export const optionSpecs: OptionSpecs = {
     { name: 'precision', values: PRECISIONS },
     { name: 'time_encoding', values: TIME_ENCODINGS },
     { name: 'overlap', values: OVERLAPS },
+    { name: 'file_column' },
     ...storeOptions.table,
   ],
   column: storeOptions.column,

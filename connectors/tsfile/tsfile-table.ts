@@ -1,4 +1,4 @@
-import type { Batch, Column, TableSchema } from '../../columnar/index.ts';
+import { type Batch, type Column, SqlError, SqlState, type TableSchema } from '../../columnar/index.ts';
 import { required } from '../common/options.ts';
 import type {
   AggregateRequest,
@@ -12,6 +12,7 @@ import type {
   TableDefinition,
   WriteTarget,
 } from '../contract/index.ts';
+import { overlapWarning } from './overlap-warning.ts';
 import { FilterAnalysis, type LogicalQuery } from './scan/plan/filter-analysis.ts';
 import { aggregateQuery, estimateResult, rebind, scanQuery } from './scan/plan/logical-query.ts';
 import { withRetries } from './scan/plan/retry.ts';
@@ -23,7 +24,7 @@ import type { QueryColumn } from './table/columns.ts';
 import type { Dataset, Snapshot } from './table/dataset.ts';
 import type { DatasetCache } from './table/dataset-cache.ts';
 import { parseReadOptions, type ReadOptions } from './table/read-options.ts';
-import { declaredColumns, type ResolvedMapping, resolveTable } from './table/resolve.ts';
+import { declaredColumns, type ResolvedMapping, resolveTable, withDeclaredTime } from './table/resolve.ts';
 import { requireFiles } from './table/stored-tables.ts';
 
 /** The services that all tables of one TsFile connector share. */
@@ -61,7 +62,13 @@ export async function openTable(
     if (columns.length === 0 || columns.some((column) => column.name.toLowerCase() === name.toLowerCase())) throw error;
   }
   for (const warning of resolved.warnings) context.warn(warning);
-  return new TsFileTable(services, { definition, readOptions, source, snapshot, resolved });
+  if (readOptions.overlap === undefined && !resolved.ours && !resolved.dataDirectory) {
+    const warning = await overlapWarning(resolved.mappedTable, source.storage, context.signal);
+    if (warning !== undefined) context.warn(warning);
+  }
+  const table = new TsFileTable(services, { definition, readOptions, source, snapshot, resolved });
+  if (resolved.misfit !== undefined && table.showsTimestamps) context.warn(resolved.misfit);
+  return table;
 }
 
 function plain({ name, type, category }: Column): Column {
@@ -84,9 +91,9 @@ class TsFileTable implements Table {
     this.#services = services;
     this.#state = state;
     this.#columns = stored
-      ? mappedTable.columns
+      ? withDeclaredTime(state.resolved, state.definition.columns)
       : declaredColumns(model, state.definition.columns, mappedTable.columns);
-    this.schema = { columns: this.#columns.map(plain), precision: state.readOptions.precision ?? precision };
+    this.schema = { columns: this.#columns.map(plain), precision: precision ?? 'ms' };
     this.missingColumns = ours ? 'new' : 'null';
     this.exists = stored || !ours;
   }
@@ -94,6 +101,12 @@ class TsFileTable implements Table {
   /** An estimate of the number of rows in the table. */
   get rows(): number {
     return this.#state.resolved.mappedTable.rows;
+  }
+
+  /** True if the time column is declared as a timestamp, and not as the stored integer. */
+  get showsTimestamps(): boolean {
+    const time = this.#columns[0].name.toLowerCase();
+    return this.#state.definition.columns.some(({ name, type }) => name.toLowerCase() === time && type === 'timestamp');
   }
 
   warmUp(context: Context): Promise<void> {
@@ -112,7 +125,12 @@ class TsFileTable implements Table {
     return this.#plan(aggregateQuery(this.#columns, request));
   }
 
-  writeTarget(columns: readonly Column[], context: Context): Promise<WriteTarget> {
+  async writeTarget(columns: readonly Column[], context: Context): Promise<WriteTarget> {
+    const { misfit } = this.#state.resolved;
+    // A write would record milliseconds for the whole table, and so make the wrong guess permanent.
+    if (misfit !== undefined && this.showsTimestamps) {
+      throw new SqlError(SqlState.objectNotInPrerequisiteState, `cannot write: ${misfit.message}`, misfit);
+    }
     return this.#services.store.writeTarget(this.#destination, columns, context);
   }
 
@@ -130,11 +148,13 @@ class TsFileTable implements Table {
       definition,
       schema: this.schema,
       model: resolved.model,
+      record: { precision: resolved.precision ?? (this.showsTimestamps ? this.schema.precision : undefined) },
       timeEncoding: readOptions.timeEncoding,
       list: (signal: AbortSignal) => source.list(signal),
-      storedColumns: async (later: Context) => {
-        const now = (await openTable(this.#services, definition, later)).#state.resolved;
-        return now.stored ? now.mappedTable.columns.map(plain) : [];
+      storedSchema: async (later: Context) => {
+        const now = await openTable(this.#services, definition, later);
+        const { stored, precision } = now.#state.resolved;
+        return { columns: stored ? now.schema.columns : [], precision };
       },
     };
   }
@@ -150,7 +170,7 @@ class TsFileTable implements Table {
       table: resolved.mappedTable,
       storage: source.settings,
       remote: source.storage.remote,
-      overlap: readOptions.overlap,
+      overlap: readOptions.overlap ?? 'merge',
       pool: this.#services.pool,
     };
   }

@@ -8,11 +8,16 @@ import { isMissing, systemError } from './system-error.ts';
 const maxReadBytes = 1 << 30;
 
 export function entryOf(location: string, stats: Stats): FileEntry {
-  return { location, size: stats.size, modified: stats.mtimeMs, version: versionOf(stats) };
+  return { location, size: stats.size, modified: stats.mtimeMs, version: `${contentOf(stats)}${stats.ctimeMs}` };
 }
 
-function versionOf(stats: Stats): string {
-  return `${stats.ino}-${stats.size}-${stats.mtimeMs}`;
+/**
+ * Returns the part of a version that an open file must keep. The whole version also has the inode's change time, which
+ * reveals a rewrite that restored the modification time. That time also changes when a link is added or removed, which
+ * must not fail a running read.
+ */
+function contentOf(stats: Stats): string {
+  return `${stats.ino}-${stats.size}-${stats.mtimeMs}-`;
 }
 
 export async function openLocalFile(
@@ -34,7 +39,9 @@ export async function openLocalFile(
 
   const checkVersion = (): void => {
     const now = fstatSync(handle.fd);
-    const same = mayGrow ? file.version.startsWith(`${now.ino}-`) && now.size >= size : versionOf(now) === file.version;
+    const same = mayGrow
+      ? file.version.startsWith(`${now.ino}-`) && now.size >= size
+      : file.version.startsWith(contentOf(now));
     if (!same) throw fileChanged(location);
   };
   try {

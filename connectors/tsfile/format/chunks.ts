@@ -2,11 +2,12 @@ import type { Encoding } from './codes.ts';
 import { prepareDecompression } from './compression/index.ts';
 import { Cursor, TruncatedInputError } from './cursor.ts';
 import { toTsFileError } from './errors.ts';
+import { fileRef } from './file-ref.ts';
 import { listPages } from './format-reader.ts';
 import { checkLimit, LIMITS } from './limits.ts';
-import { fileRef } from './open.ts';
 import { readRanges } from './ranges.ts';
-import { checkPages } from './statistics.ts';
+import { sortedCopy } from './sorted-copy.ts';
+import { checkPages, checkSpan } from './statistics.ts';
 import type { ByteSource, Chunk, ChunkRef, FileRef } from './types.ts';
 import { FORMAT_READERS } from './versions.ts';
 
@@ -60,7 +61,13 @@ export function emptyChunk(file: FileRef, ref: ChunkRef): Chunk {
  * Reads chunks into memory, combining adjacent chunks into one request. It also loads the decompressors that this
  * thread needs to decode their pages.
  */
-export async function readChunks(source: ByteSource, from: FileRef, refs: readonly ChunkRef[]): Promise<Chunk[]> {
+export async function readChunks(source: ByteSource, file: FileRef, refs: readonly ChunkRef[]): Promise<Chunk[]> {
+  const chunks = await readStoredChunks(source, file, refs);
+  return chunks.map((chunk) => (chunk.ref.unsorted ? sortedCopy(chunk) : chunk));
+}
+
+/** Reads chunks as they are stored. The pages of a chunk that is marked `unsorted` may be in any order. */
+export async function readStoredChunks(source: ByteSource, from: FileRef, refs: readonly ChunkRef[]): Promise<Chunk[]> {
   const file = fileRef(from);
   const parsed = await parseChunks(
     source,
@@ -71,8 +78,10 @@ export async function readChunks(source: ByteSource, from: FileRef, refs: readon
       const header = FORMAT_READERS[file.format].readChunkHeader(input, ref);
       checkLimit(header.size, LIMITS.chunkBytes, `the chunk at byte ${ref.offset}`);
       const bytes = new Uint8Array(input.bytes.buffer, input.bytes.byteOffset + input.skip(header.size), header.size);
-      const pages = listPages(bytes, (from) => FORMAT_READERS[file.format].readPageHeader(from, ref, header));
-      checkPages(ref.statistics, pages);
+      const stored = ref.unsorted ? { ...ref, statistics: ref.unsorted } : ref;
+      const pages = listPages(bytes, (from) => FORMAT_READERS[file.format].readPageHeader(from, stored, header));
+      if (ref.unsorted) checkSpan(ref.unsorted, pages, 'pages');
+      else checkPages(ref.statistics, pages);
       return { file, ref, encoding: header.encoding, compression: header.compression, pages, bytes };
     },
   );

@@ -31,7 +31,7 @@ export const ENCODING_CODES = {
   CAMEL: 14,
 } as const;
 
-export const COMPRESSION_CODES = { UNCOMPRESSED: 0, SNAPPY: 1, GZIP: 2, LZ4: 7, ZSTD: 8, LZMA2: 9 } as const;
+export const COMPRESSION_CODES = { UNCOMPRESSED: 0, SNAPPY: 1, GZIP: 2, LZO: 3, LZ4: 7, ZSTD: 8, LZMA2: 9 } as const;
 
 export const CATEGORY_CODES = { tag: 0, field: 1, attribute: 2, time: 3 } as const;
 

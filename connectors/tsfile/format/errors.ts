@@ -52,3 +52,26 @@ export function toTsFileError(error: unknown, file: string, part: string, hint?:
   const reason = error.kind === 'damaged' ? `${part} is damaged: ${error.message}` : error.message;
   return new TsFileError(error.kind, file, reason, { hint, ...error.advice });
 }
+
+/** The error for an encoding with two layouts, in a page that has no statistics by which to choose between them. */
+export function ambiguousLayout(what: string): FormatError {
+  return new FormatError(`without a footer, the two layouts of ${what} cannot be told apart`, 'unsupported', {
+    hint: 'Let the writer close the file, or repair it with the library that wrote it.',
+  });
+}
+
+/** The error for a column whose pages hold other rows than the time column's pages at the same positions. */
+export function unevenPages(detail: string): FormatError {
+  return new FormatError("a column's pages do not line up with the pages of its times", 'unsupported', {
+    detail: `${detail} Apache TsFile for C++ and Python up to 2.2 writes long columns with NULLs that way, and no official reader reads them. From any other writer, the file is damaged.`,
+    hint: 'Write the data again with tsfile 2.3 or later, or leave the column out.',
+  });
+}
+
+/** The error for a page whose values contradict its statistics in a way that a known fault of an encoder explains. */
+export function valuesLost(encoding: string, when: string): FormatError {
+  return new FormatError(`its writer's ${encoding} encoder lost values`, 'unsupported', {
+    detail: `They do not agree with their statistics. ${when} Otherwise the file is damaged.`,
+    hint: 'Write the data again with another encoding, such as GORILLA, or leave the column out.',
+  });
+}

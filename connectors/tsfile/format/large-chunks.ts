@@ -3,8 +3,9 @@ import { emptyChunk, readChunks } from './chunks.ts';
 import { prepareDecompression } from './compression/index.ts';
 import type { Cursor } from './cursor.ts';
 import { FormatError, toTsFileError } from './errors.ts';
+import { fileRef } from './file-ref.ts';
 import { checkLimit, LIMITS } from './limits.ts';
-import { fileRef } from './open.ts';
+import { checkPairing } from './pages.ts';
 import { SequentialReader } from './sequential-reader.ts';
 import { checkPages } from './statistics.ts';
 import type { ByteSource, Chunk, ChunkRef, FileRef, Page, Statistics } from './types.ts';
@@ -21,6 +22,7 @@ const STREAMED_VALUES = 2 ** 17;
 export async function readPageHeaders(source: ByteSource, from: FileRef, ref: ChunkRef, step = 512): Promise<Chunk> {
   const file = fileRef(from);
   if (ref.statistics.count === 0) return emptyChunk(file, ref);
+  if (ref.unsorted) return (await readChunks(source, file, [ref]))[0];
   const format = FORMAT_READERS[file.format];
   const reader = new SequentialReader(source, ref.offset, source.size, step);
   const next = async <T>(parse: (input: Cursor) => T): Promise<T> => {
@@ -46,13 +48,17 @@ export async function readPageHeaders(source: ByteSource, from: FileRef, ref: Ch
 }
 
 /**
- * Loads pages `from` up to `to` of a chunk that `readPageHeaders` returned, and returns them as a chunk that can be
+ * Loads pages `from` up to `upTo` of a chunk that `readPageHeaders` returned, and returns them as a chunk that can be
  * decoded.
  */
-export async function readPages(source: ByteSource, headers: Chunk, from: number, to: number): Promise<Chunk> {
-  if (headers.pages.length === 0 || from >= to) return { ...headers, pages: [] };
+export async function readPages(source: ByteSource, headers: Chunk, from: number, upTo: number): Promise<Chunk> {
+  const to = Math.min(upTo, headers.pages.length);
+  if (from >= to) return { ...headers, pages: [] };
+  if (headers.ref.unsorted) {
+    const sorted = headers.bytes.length > 0 ? headers : (await readChunks(source, headers.file, [headers.ref]))[0];
+    return { ...sorted, pages: sorted.pages.slice(from, to) };
+  }
   try {
-    if (to > headers.pages.length) throw new FormatError(`it has only ${headers.pages.length} pages`);
     const start = headers.pages[from].offset;
     const length = headers.pages[to - 1].offset + headers.pages[to - 1].storedSize - start;
     checkLimit(length, LIMITS.chunkBytes, 'a run of pages');
@@ -62,6 +68,12 @@ export async function readPages(source: ByteSource, headers: Chunk, from: number
   } catch (error) {
     throw toTsFileError(error, headers.file.name, `the chunk at byte ${headers.ref.offset}`);
   }
+}
+
+/** Returns the chunks of a time column and its value columns, once it has checked that their pages line up. */
+export function paired(chunks: Chunk[]): Chunk[] {
+  for (const { file, ref, pages } of chunks.slice(1)) checkPairing(file, ref, chunks[0].pages, pages);
+  return chunks;
 }
 
 /**
@@ -75,10 +87,10 @@ export async function* streamPages(
   wanted: (statistics: Statistics) => boolean = () => true,
 ): AsyncGenerator<Chunk[]> {
   if (refs.every(({ statistics }) => statistics.count <= STREAMED_VALUES)) {
-    yield await readChunks(source, file, refs);
+    yield paired(await readChunks(source, file, refs));
     return;
   }
-  const allHeaders = await Promise.all(refs.map((ref) => readPageHeaders(source, file, ref)));
+  const allHeaders = paired(await Promise.all(refs.map((ref) => readPageHeaders(source, file, ref))));
   const { pages } = allHeaders[0];
   const first = pages.findIndex(({ statistics }) => wanted(statistics));
   const end = pages.findLastIndex(({ statistics }) => wanted(statistics)) + 1;

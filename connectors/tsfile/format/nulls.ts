@@ -1,5 +1,5 @@
 import type { Cursor } from './cursor.ts';
-import { FormatError } from './errors.ts';
+import { FormatError, unevenPages } from './errors.ts';
 import { checkLimit, LIMITS } from './limits.ts';
 
 /** Says which rows of an aligned device's value page have a value and which are NULL. */
@@ -27,9 +27,10 @@ export function allPresent(rows: number): NullBitmap {
  */
 export function readNullBitmap(input: Cursor, expectedRows: number | undefined): NullBitmap {
   const rows = input.i32();
-  if (rows < 0 || rows !== (expectedRows ?? rows))
-    throw new FormatError(`it has ${rows} rows, but its times have ${expectedRows ?? 'more'}`);
+  if (rows < 0) throw new FormatError(`it has ${rows} rows`);
   const start = input.skip(Math.ceil(rows / 8));
+  if (rows !== (expectedRows ?? rows))
+    throw unevenPages(`A page has ${rows} rows, but its times have ${expectedRows}.`);
   checkLimit(rows, LIMITS.pageRows, 'a page', 'rows');
   const nullRows = rows <= SHARED_ROWS ? sharedNullRows : new Int32Array(rows);
   const { view } = input;

@@ -1,8 +1,10 @@
 import type { Encoding } from './codes.ts';
 import { TsFileError, toTsFileError } from './errors.ts';
 import { withBlock } from './ranges.ts';
+import { checkTimeRange } from './statistics.ts';
 import { MAGIC } from './trailer.ts';
 import type { ByteSource, DeviceSeries, FileIndex, FileRef, FormatVersion } from './types.ts';
+import { markUnsortedChunks } from './unsorted-chunks.ts';
 import { FORMAT_READERS } from './versions.ts';
 
 /** The length of the longest file header: the magic string "TsFile" and a six-character version. */
@@ -85,14 +87,10 @@ export async function readIndex(
       file,
       kind.version,
     );
-    return { ...file, version: kind.version, size, ...contents };
+    return await markUnsortedChunks(source, { ...file, version: kind.version, size, ...contents });
   } catch (error) {
     throw toTsFileError(error, name, 'its index');
   }
-}
-
-export function fileRef({ name, format, timeEncoding }: FileRef): FileRef {
-  return { name, format, timeEncoding };
 }
 
 /**
@@ -127,19 +125,25 @@ export async function readSeries(
   const { directory } = file;
   if (devices.some((device) => file.devices[device] === undefined))
     throw new RangeError('no device is at that position');
-  if (!(directory instanceof Float64Array)) {
-    return devices.map((device) => {
-      const { time, series } = directory[device];
-      return { time, series: series.filter(({ name }) => measurements?.has(name) ?? true) };
-    });
-  }
   try {
     const distinct = [...new Set(devices)];
-    const found = await FORMAT_READERS[file.format].readSeries(source, directory, distinct, measurements);
+    const found =
+      directory instanceof Float64Array
+        ? await FORMAT_READERS[file.format].readSeries(source, directory, distinct, measurements)
+        : distinct.map((device) => withMeasurements(directory[device], measurements));
+    for (const { time, series } of found) {
+      for (const { chunks } of time === null ? series : [time, ...series]) {
+        for (const { statistics } of chunks) checkTimeRange(statistics);
+      }
+    }
     if (distinct.length === devices.length) return found;
     const byDevice = new Map(distinct.map((device, i) => [device, found[i]]));
     return devices.map((device) => byDevice.get(device) as DeviceSeries);
   } catch (error) {
     throw toTsFileError(error, file.name, 'its index');
   }
+}
+
+function withMeasurements({ time, series }: DeviceSeries, names: ReadonlySet<string> | undefined): DeviceSeries {
+  return { time, series: series.filter(({ name }) => names?.has(name) ?? true) };
 }

@@ -1,12 +1,13 @@
 /** Decodes single pages, checking them against their statistics. */
+import { ascends } from './ascending.ts';
 import type { Encoding } from './codes.ts';
 import { decompress } from './compression/index.ts';
 import type { Cursor } from './cursor.ts';
 import { decoderFor } from './decoders/index.ts';
-import { FormatError, toTsFileError } from './errors.ts';
-import { LIMITS } from './limits.ts';
+import { FormatError, toTsFileError, unevenPages } from './errors.ts';
+import { checkLimit, LIMITS } from './limits.ts';
 import { allPresent, type NullBitmap, readNullBitmap } from './nulls.ts';
-import type { Chunk, Page, PageVector, Points } from './types.ts';
+import type { Chunk, ChunkRef, FileRef, Page, PageVector, Points } from './types.ts';
 import { decodeVector, decodeWords } from './vectors.ts';
 
 const TIME_ENCODING_HINT =
@@ -28,11 +29,24 @@ function pageError(error: unknown, chunk: Chunk, index: number): unknown {
 }
 
 function checkAscending(words: Int32Array, count: number): void {
-  for (let at = 2; at < 2 * count; at += 2) {
-    const high = words[at + 1];
-    if (high === words[at - 1] ? words[at] >>> 0 <= words[at - 2] >>> 0 : high < words[at - 1]) {
-      throw new FormatError('its times do not ascend');
-    }
+  if (!ascends(words, count)) throw new FormatError('its times do not ascend');
+}
+
+/**
+ * Throws unless each page of a value chunk lies within the time page at the same position. A value page's statistics say
+ * nothing about that time page's rows until this check has passed. The value chunk may have fewer pages.
+ */
+export function checkPairing(
+  file: FileRef,
+  ref: ChunkRef,
+  timePages: readonly Pick<Page, 'statistics'>[],
+  valuePages: readonly Pick<Page, 'statistics'>[],
+): void {
+  for (const [i, { statistics: values }] of valuePages.entries()) {
+    const rows = timePages.at(i)?.statistics;
+    if (values.count === 0 || (rows !== undefined && values.start >= rows.start && values.end <= rows.end)) continue;
+    const detail = `Page ${i + 1} of the chunk at byte ${ref.offset} holds the times of another page.`;
+    throw toTsFileError(unevenPages(detail), file.name, 'a chunk');
   }
 }
 
@@ -83,7 +97,8 @@ export function decodeTimes(chunk: Chunk, index: number): BigInt64Array {
  * page, pass the row count of the matching time page as `rows` to have it checked.
  */
 export function decodeValues(chunk: Chunk, index: number, rows?: number): PageVector | null {
-  if (chunk.pages.length === 0) return null;
+  // C++ 2.3 leaves out the pages after a column's last value.
+  if (index >= chunk.pages.length) return null;
   try {
     const page = pageOf(chunk, index);
     const { count } = page.statistics;
@@ -107,6 +122,27 @@ export function decodePoints(chunk: Chunk, index: number): Points {
     const input = bodyOf(chunk, page);
     const times = readTimes(input, chunk, page);
     return { times, values: decodeVector(input, chunk, page.statistics, allPresent(times.length)) };
+  } catch (error) {
+    throw pageError(error, chunk, index);
+  }
+}
+
+/**
+ * Decodes the times of a non-aligned page in the order written, which need not ascend. A writer that accepts such times
+ * stores two of them as the page's time range, though not always the least and the greatest.
+ */
+export function decodeWrittenTimes(chunk: Chunk, index: number): BigInt64Array {
+  try {
+    const page = pageOf(chunk, index);
+    const { count, start, end } = page.statistics;
+    checkLimit(count, LIMITS.pageRows, 'a page', 'rows');
+    const input = bodyOf(chunk, page);
+    return withTimes(input, chunk, (encoding) => {
+      const decoder = decoderFor('VECTOR', encoding, chunk.file.format, page.statistics);
+      const times = new BigInt64Array(decodeWords(decoder, input, 2, count, count).buffer, 0, count);
+      if (times.includes(start) && times.lastIndexOf(end) >= 0) return times;
+      throw new FormatError(`it lacks the times ${start} and ${end} that its statistics name`);
+    });
   } catch (error) {
     throw pageError(error, chunk, index);
   }

@@ -18,8 +18,11 @@ export function statisticsOf(
   last?: Value,
   sum?: number | bigint,
 ): Statistics {
-  if (count > 0 && start > end) throw new FormatError(`its statistics start at time ${start} and end at ${end}`);
   return { count, start, end, min, max, first, last, sum };
+}
+
+export function checkTimeRange({ count, start, end }: Statistics): void {
+  if (count > 0 && start > end) throw new FormatError(`its statistics start at time ${start} and end at ${end}`);
 }
 
 export const NO_VALUES = statisticsOf(0, 0n, 0n);
@@ -61,6 +64,7 @@ export function checkPages(whole: Statistics, pages: readonly Page[]): void {
   let end: bigint | undefined;
   for (const { statistics } of pages) {
     if (statistics.count === 0) continue;
+    checkTimeRange(statistics);
     checkLimit(statistics.count, LIMITS.pageRows, 'a page', 'rows');
     if (end !== undefined && statistics.start <= end) throw new FormatError('the times of its pages do not ascend');
     end = statistics.end;

@@ -75,10 +75,11 @@ export interface FileIndex extends FileRef {
    * list.
    */
   readonly devices: readonly DeviceId[];
+  /** The footer's properties. They may hold any bytes, and those that are not UTF-8 read as U+FFFD. */
   readonly properties: Readonly<Record<string, string | null>>;
   /**
-   * Tells `readSeries` where to find each device: the start and end offsets of its index node, or, for an unsealed
-   * file, the recovered series themselves.
+   * Tells `readSeries` where to find each device: the start and end offsets of its index node, or the series themselves
+   * if they had to be recovered or corrected.
    */
   readonly directory: Float64Array | readonly DeviceSeries[];
 }
@@ -125,6 +126,11 @@ export interface ChunkRef {
    * In the Thrift formats a chunk has no header, and this field carries the equivalent facts from the file's metadata.
    */
   readonly header?: DetachedHeader;
+  /**
+   * Present if the chunk's times do not ascend. It holds the statistics as stored, and `statistics` then describes the
+   * sorted copy that `readChunks` returns. Such a chunk must be read through that function.
+   */
+  readonly unsorted?: Statistics;
 }
 
 export interface DetachedHeader {

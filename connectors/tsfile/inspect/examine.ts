@@ -2,6 +2,7 @@ import {
   type ByteSource,
   type Chunk,
   type ChunkRef,
+  checkPairing,
   type DeviceId,
   type DeviceSeries,
   decodePoints,
@@ -9,11 +10,13 @@ import {
   decodeValues,
   type Encoding,
   type FileIndex,
+  type Page,
   readIndex,
   readSeries,
   type Series,
   streamPages,
 } from '../format/index.ts';
+import { tableRecordOf } from '../table/own-record.ts';
 import { Findings } from './findings.ts';
 import { contradiction } from './verify.ts';
 
@@ -57,6 +60,11 @@ export async function examineFile(
       if (found) await examineDevice({ source, file, findings }, device, found);
     }
   }
+  try {
+    for (const [table, group] of findings.groups) group.precision = tableRecordOf(file, table)?.precision;
+  } catch (error) {
+    findings.note(error);
+  }
   return findings;
 }
 
@@ -73,16 +81,16 @@ async function examineDevice(
 ): Promise<void> {
   const group = examination.findings.group(device.table);
   group.rows += time?.statistics.count ?? 0;
-  /** `rows[chunk][page]` is the row count of a time page, against which the matching value pages are checked. */
-  const rows: number[][] = [];
+  /** `timePages[chunk]` lists a time chunk's pages, against which the matching value pages are checked. */
+  const timePages: Page[][] = [];
   for (const one of time ? [time, ...series] : series) {
     group.cover(one.statistics);
     const column = one === time ? undefined : group.column(one.name);
     column?.types.add(one.type);
     if (column) column.values += one.statistics.count;
     for (const [i, ref] of one.chunks.entries()) {
-      rows[i] ??= [];
-      const codec = await examineChunk(examination, device, one, ref, rows[i]);
+      timePages[i] ??= [];
+      const codec = await examineChunk(examination, device, one, ref, timePages[i]);
       if (codec) column?.codecs.add(codec);
     }
   }
@@ -97,19 +105,20 @@ async function examineChunk(
   device: DeviceId,
   series: Series,
   ref: ChunkRef,
-  rows: number[],
+  timePages: Page[],
 ): Promise<string | undefined> {
   const place = (): string => `${deviceName(device)}, ${series.name || 'time'}`;
   let codec: string | undefined;
   let number = 0;
+  const pages = ref.role === 'times' ? timePages : [];
   try {
     for await (const [chunk] of streamPages(source, file, [ref])) {
       for (let page = 0; page < chunk.pages.length; page++, number++) {
-        codec = `${chunk.encoding}/${chunk.compression}`;
+        codec = ref.unsorted ? 'not in time order' : `${chunk.encoding}/${chunk.compression}`;
         findings.pages++;
-        if (ref.role === 'times') rows[number] = chunk.pages[page].statistics.count;
+        pages.push(chunk.pages[page]);
         try {
-          const wrong = examinePage(chunk, page, rows[number]);
+          const wrong = examinePage(chunk, page, timePages[number]?.statistics.count);
           if (wrong)
             findings.report(`${place()}: page ${number + 1} of the chunk at byte ${ref.offset} is damaged: ${wrong}`);
         } catch (error) {
@@ -117,6 +126,7 @@ async function examineChunk(
         }
       }
     }
+    if (ref.role === 'values' && timePages.length > 0) checkPairing(file, ref, timePages, pages);
   } catch (error) {
     findings.note(error, place());
   }

@@ -1,3 +1,4 @@
+import type { Precision } from '../../../columnar/index.ts';
 import { type FileIndex, type Statistics, TsFileError } from '../format/index.ts';
 
 const MAX_PROBLEMS = 10;
@@ -18,6 +19,8 @@ export class GroupFindings {
    * series on time.
    */
   rows = 0;
+  /** The unit of the times, if the file records it. */
+  precision: Precision | undefined;
   start: bigint | undefined;
   end: bigint | undefined;
 
@@ -59,7 +62,10 @@ export class Findings {
     if (!(error instanceof TsFileError)) throw error;
     const reason = error.message.slice(`could not read file "${error.file}": `.length);
     const where = place ?? (/\.(mods2?|resource)$/.test(error.file) ? error.file : undefined);
-    this.report([where && `${where}: `, reason, error.detail && `. ${error.detail}`].join(''));
+    const wayOut = error.kind === 'unsupported' ? error.hint : undefined;
+    this.report(
+      [where && `${where}: `, reason, error.detail && `. ${error.detail}`, wayOut && ` HINT: ${wayOut}`].join(''),
+    );
     if (error.hint?.includes('time_encoding')) this.suspectsTimeEncoding = true;
     return undefined;
   }

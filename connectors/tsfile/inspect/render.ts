@@ -1,3 +1,5 @@
+import { type Precision, UNITS_PER_SECOND } from '../../../columnar/index.ts';
+import { plausibleUnit } from '../table/precision.ts';
 import type { Findings, GroupFindings } from './findings.ts';
 
 export interface Report {
@@ -11,26 +13,21 @@ const MAX_DEVICES = 5;
 const MAX_COLUMNS = 40;
 const TIME_ENCODING_HINT = 'HINT: If the writer changed the encoding of times, name it with --time-encoding.';
 
-/**
- * The possible timestamp units, each with its ticks per millisecond. Files do not record their unit, so the report
- * guesses it.
- */
-const UNITS = [
-  ['ms', 1n],
-  ['us', 1000n],
-  ['ns', 1_000_000n],
-] as const;
+/** For a file that does not record its unit, the units to try if its times are too large for milliseconds. */
+const FINER_UNITS = ['us', 'ns'] as const;
 const YEAR_3000 = BigInt(Date.UTC(3000, 0, 1));
 
 function counted(count: number, noun: string): string {
   return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
 }
 
-function timeRange(start: bigint, end: bigint): string {
-  const unit = UNITS.find(([, scale]) => -start / scale < YEAR_3000 && end / scale < YEAR_3000);
+function timeRange(start: bigint, end: bigint, recorded: Precision | undefined): string {
+  const inMs = (time: bigint, unit: Precision) => (time * 1000n) / BigInt(UNITS_PER_SECOND[unit]);
+  const candidates = recorded ? [recorded] : [plausibleUnit({ start, end }) ?? 'ms', ...FINER_UNITS];
+  const unit = candidates.find((one) => -inMs(start, one) < YEAR_3000 && inMs(end, one) < YEAR_3000);
   if (!unit) return `${start} to ${end}`;
-  const [from, to] = [start, end].map((time) => new Date(Number(time / unit[1])).toISOString());
-  return `${start} to ${end} (in ${unit[0]}: ${from} to ${to})`;
+  const [from, to] = [start, end].map((time) => new Date(Number(inMs(time, unit))).toISOString());
+  return `${start} to ${end} (in ${unit}: ${from} to ${to})`;
 }
 
 function aligned(rows: readonly (readonly string[])[]): string[] {
@@ -61,7 +58,7 @@ function renderGroup(table: string | null, group: GroupFindings, findings: Findi
     devices.length > MAX_DEVICES ? `, and ${(devices.length - MAX_DEVICES).toLocaleString('en-US')} more` : '';
   const details = [
     ...(devices.length > 0 ? [`devices: ${devices.slice(0, MAX_DEVICES).join(', ')}${moreDevices}`] : []),
-    ...(start !== undefined && end !== undefined ? [`time: ${timeRange(start, end)}`] : []),
+    ...(start !== undefined && end !== undefined ? [`time: ${timeRange(start, end, group.precision)}`] : []),
     ...aligned(columns.slice(0, MAX_COLUMNS)),
     ...(columns.length > MAX_COLUMNS ? [`and ${counted(columns.length - MAX_COLUMNS, 'more column')}`] : []),
   ];

@@ -7,6 +7,11 @@ import {
   type Statistics,
 } from '../format/index.ts';
 
+const BOUNDS = [
+  ['min', -1],
+  ['max', 1],
+] as const;
+
 /**
  * Compares a page's decoded values with its statistics, and describes the first mismatch. TsFile has no checksums, so
  * this is the only way to detect damaged values that still decode.
@@ -23,6 +28,13 @@ export function contradiction(
     if (said === undefined || found === undefined || same(said, found)) continue;
     if (key === 'sum' && Math.abs(Number(said) - Number(found)) <= slack) continue;
     return `its ${key} value is ${show(found)}, but its statistics say ${show(said)}`;
+  }
+  // Encodings that round floats leave no exact statistics, but no rounding moves a value by more than a half.
+  const rounded = (ref.type === 'FLOAT' || ref.type === 'DOUBLE') && !Number.isNaN(Number(statistics.sum));
+  for (const [key, sign] of rounded ? BOUNDS : []) {
+    const [said, found] = [Number(statistics[key]), Number(actual[key])];
+    if (sign * (found - said) > 0.5 + Math.abs(said) * 1e-3)
+      return `it holds ${found}, but its ${key} value is ${said}`;
   }
   return undefined;
 }

@@ -12,6 +12,7 @@ import {
   decodeTimes,
   decodeValues,
   type FileRef,
+  paired,
   readChunks,
   type Series,
   type Statistics,
@@ -102,7 +103,7 @@ async function* pagesOf(
   { range, wholeChunks }: Required<ReadOptions>,
 ): AsyncGenerator<Batch> {
   const reads = wholeChunks
-    ? [await readChunks(source, file, refs)]
+    ? [paired(await readChunks(source, file, refs))]
     : streamPages(source, file, refs, (statistics) => hasRowsIn(range, statistics));
   for await (const [first, ...valueChunks] of reads) {
     for (const [page, { statistics }] of first.pages.entries()) {

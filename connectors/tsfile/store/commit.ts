@@ -1,14 +1,16 @@
-import { type Column, messageOf, SqlError, SqlState } from '../../../columnar/index.ts';
+import { type Column, messageOf, type Precision, SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Context, PendingWrite } from '../../contract/index.ts';
 import type { AtomicWriter } from '../../storage/index.ts';
 import { commonType } from '../../tree/index.ts';
 import { TsFileWriter } from '../format/writer/index.ts';
 import { type Listing, within } from '../table/listing.ts';
-import { commitLocation, fieldKey, nextRank, toProperties } from '../table/own-files.ts';
+import { commitLocation } from '../table/own-files.ts';
+import { fieldKey, toProperties } from '../table/own-record.ts';
 import { groupBy } from '../table/spans.ts';
 import { storedTable } from './destination.ts';
 import type { FolderTarget } from './target.ts';
 import { createWriteBuffer } from './write-buffer.ts';
+import { releaseId, takeId } from './writer-ids.ts';
 
 export interface FolderWrite extends PendingWrite {
   readonly target: FolderTarget;
@@ -43,7 +45,10 @@ export class FolderCommit {
     const everything = await destination.list(signal);
     if (await this.#checkColumns()) this.#checked = new Set(locationsOf(everything));
     this.listing = within(everything, folder);
-    this.rank = nextRank(this.listing.own.map((file) => file.rank));
+    this.rank = takeId(
+      folder,
+      this.listing.own.map((file) => file.rank),
+    );
     this.#file = await destination.storage.create(commitLocation(folder, this.rank), signal);
 
     const compression = this.#targets.findLast((target) => target.compression !== undefined)?.compression ?? 'LZ4';
@@ -52,7 +57,13 @@ export class FolderCommit {
         target.fields.flatMap(({ name, encoding }) => (encoding ? [[fieldKey(tableOf(target), name), encoding]] : [])),
       ),
     );
-    const writer = new TsFileWriter(this.#file, { compression, properties: toProperties({ compression, encodings }) });
+    const tables = Object.fromEntries(
+      this.#targets.map((target) => [tableOf(target) ?? '', target.destination.record]),
+    );
+    const writer = new TsFileWriter(this.#file, {
+      compression,
+      properties: toProperties({ compression, encodings, tables }),
+    });
     for (const writes of groupBy(this.#writes, (write) => tableOf(write.target)).values()) {
       const buffer = createWriteBuffer([...new Set(writes.map((write) => write.target))], runBytes);
       try {
@@ -72,15 +83,20 @@ export class FolderCommit {
 
   async publish(): Promise<void> {
     await this.#file?.commit();
+    releaseId(this.target.folder, this.rank ?? '');
     if (this.#checked === undefined) return;
     const location = commitLocation(this.target.folder, this.rank ?? '');
-    // A concurrent commit may have added the same column with another type. A commit that finds such a conflict after
+    // A concurrent commit may have added the same column with another type or precision. A commit that finds such a conflict after
     // publishing removes its own file and fails.
     const problem = await this.#checkAgain(new Set([...this.#checked, location])).then(
       () => undefined,
       (error: unknown) => error,
     );
-    if (!(problem instanceof SqlError) || problem.code !== SqlState.datatypeMismatch) return;
+    if (
+      !(problem instanceof SqlError) ||
+      ![SqlState.datatypeMismatch, SqlState.fdwInvalidAttributeValue].some((code) => code === problem.code)
+    )
+      return;
     await this.target.destination.storage.remove(location);
     throw problem;
   }
@@ -99,10 +115,14 @@ export class FolderCommit {
    * unreadable. Returns true if any column is new to the folder.
    */
   async #checkColumns(): Promise<boolean> {
+    for (const [first, ...others] of groupBy(this.#targets, tableOf).values()) {
+      for (const other of others) checkPrecision(first.destination.record.precision, other);
+    }
     let adds = false;
     for (const targets of groupBy(this.#targets, (target) => target.identity).values()) {
       const fold = (name: string) => (tableOf(targets[0]) === null ? name : name.toLowerCase());
-      const columns = await targets[0].destination.storedColumns(this.#context);
+      const { columns, precision } = await targets[0].destination.storedSchema(this.#context);
+      for (const target of targets) checkPrecision(precision, target);
       const stored = new Map(columns.map((column) => [fold(column.name), column]));
       for (const column of targets.flatMap((target) => target.columns)) {
         const found = stored.get(fold(column.name));
@@ -116,6 +136,15 @@ export class FolderCommit {
 
 function locationsOf({ own, files }: Listing): string[] {
   return [...own, ...files].map((file) => file.location);
+}
+
+function checkPrecision(stored: Precision | undefined, { destination, folder }: FolderTarget): void {
+  const written = destination.record.precision;
+  if (stored === undefined || written === undefined || stored === written) return;
+  throw new SqlError(SqlState.datatypeMismatch, `cannot write times in ${written} to "${folder}"`, {
+    detail: `Other rows of the table have been written there in ${stored}.`,
+    hint: 'Give the tables that share the folder the same precision, and run the transaction again.',
+  });
 }
 
 function checkAgainst(stored: Column, written: Column, folder: string): void {

@@ -4,7 +4,8 @@ import type { Server } from '../../contract/index.ts';
 import { type FileEntry, openStorage, type Storage } from '../../storage/index.ts';
 import { readIndex } from '../format/index.ts';
 import { type Listing, listFiles, type ReadProperties, within } from '../table/listing.ts';
-import { folderOf, type Properties } from '../table/own-files.ts';
+import { folderOf } from '../table/own-files.ts';
+import type { Footer } from '../table/own-record.ts';
 import { Compactor, GRACE_MS } from './compactor.ts';
 import { allGroups, MergeExclusions } from './merge-plan.ts';
 
@@ -93,7 +94,7 @@ async function compactOne(compactor: Compactor, report: (done: number, total: nu
 }
 
 function propertiesReader(storage: Storage, signal: AbortSignal): ReadProperties {
-  const known = new Map<string, Properties>();
+  const known = new Map<string, Footer['properties']>();
   return async (file) => {
     const key = `${file.version} ${file.location}`;
     let properties = known.get(key);

@@ -1,11 +1,14 @@
 import { SqlError } from '../../../columnar/index.ts';
 import { duplicateFile, type Storage } from '../../storage/index.ts';
 import { writeAtomically } from '../format/writer/write-file.ts';
+import { inLineage, joinLineages } from '../table/lineage.ts';
 import { isGone, type Listing, type OwnFile, within } from '../table/listing.ts';
-import { mergeLocation, mergeNumber, nameOf, toProperties } from '../table/own-files.ts';
+import { mergeLocation, mergeNumber, nameOf } from '../table/own-files.ts';
+import { type TableRecord, toProperties } from '../table/own-record.ts';
 import { mergeFiles, SchemaConflictError } from './merge-files.ts';
 import { MergeInput } from './merge-input.ts';
 import { MergeExclusions } from './merge-plan.ts';
+import { releaseId, takeId } from './writer-ids.ts';
 
 /**
  * How long a merged input file is kept before removal, so that a reader in another process that has just listed it can
@@ -71,10 +74,17 @@ export class Compactor {
     const group = inputs.map((input) => input.file);
     const compression = inputs.at(-1)?.record?.compression ?? 'LZ4';
     const encodings = Object.assign({}, ...inputs.map((input) => input.record?.encodings));
-    // The new footer also lists the undeleted inputs of earlier merges. Otherwise those files would count as live again
-    // once the earlier merge's output is removed.
-    const replaces = Object.fromEntries([...listing.replaced, ...group].map((file) => [nameOf(file), file.size]));
-    const properties = toProperties({ compression, encodings, rank: group[0].rank, replaces });
+    const staying = listing.own.filter((file) => !group.includes(file));
+    const idsOf = (files: readonly OwnFile[]) => files.flatMap((file) => file.id ?? []);
+    const lineages = inputs.map((input) => input.record?.lineage ?? {});
+    const lineage = joinLineages(idsOf(group), lineages, idsOf(staying));
+    const replaces = Object.fromEntries([
+      ...inputs.flatMap((input) => Object.entries(input.record?.replaces ?? {})),
+      ...group.filter((file) => file.id === undefined).map((file) => [nameOf(file), file.size]),
+    ]);
+    const tables = mergeTableRecords(inputs);
+    const id = takeId(this.#folder, []);
+    const properties = toProperties({ compression, encodings, tables, rank: group[0].rank, id, lineage, replaces });
     const number = lastMerge(listing) + 1;
     const file = await this.#storage.create(mergeLocation(this.#folder, number), this.#signal);
     await writeAtomically(file, { compression, properties }, async (writer) => {
@@ -82,9 +92,24 @@ export class Compactor {
       const now = await this.list();
       const first = now.own.findIndex(({ location }) => location === group[0].location);
       const intact = first >= 0 && group.every(({ location }, i) => now.own[first + i]?.location === location);
-      if (!intact || lastMerge(now) >= number) throw new ConcurrentChangeError();
+      const claimed = idsOf(now.own).filter((other) => inLineage(lineage, other));
+      if (!intact || claimed.length !== idsOf(group).length || lastMerge(now) >= number)
+        throw new ConcurrentChangeError();
     });
+    releaseId(this.#folder, id);
   }
+}
+
+function mergeTableRecords(inputs: readonly MergeInput[]): Record<string, TableRecord> {
+  const tables = new Map<string, TableRecord>();
+  for (const input of inputs) {
+    for (const [name, record] of Object.entries(input.record?.tables ?? {})) {
+      const known = tables.get(name)?.precision;
+      if (known !== undefined && (record.precision ?? known) !== known) throw new SchemaConflictError(input);
+      tables.set(name, { ...tables.get(name), ...record });
+    }
+  }
+  return Object.fromEntries(tables);
 }
 
 function lastMerge({ own, replaced, files }: Listing): number {

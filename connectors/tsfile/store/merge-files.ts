@@ -4,9 +4,10 @@ import { treeDevice } from '../format/writer/device-id.ts';
 import { FIELD_TYPES } from '../format/writer/fields.ts';
 import type { DeviceWriter, Field, FieldType, TableWriter, TsFileWriter } from '../format/writer/index.ts';
 import { type DeviceInFile, readDeviceRows } from '../reader/device-rows.ts';
-import { fieldKey, type OwnRecord } from '../table/own-files.ts';
+import { fieldKey, type OwnRecord, PLACEHOLDER_FIELD } from '../table/own-record.ts';
 import { groupBy } from '../table/spans.ts';
 import type { MergeInput } from './merge-input.ts';
+import { addTable } from './placeholder.ts';
 
 /** Thrown when an input cannot be merged with the inputs before it, for example because it gives a column another type. */
 export class SchemaConflictError extends Error {
@@ -83,6 +84,7 @@ function mergeTables(inputs: readonly MergeInput[], work: MergeWork): Map<string
       const columns = tables.get(table.name) ?? new Map<string, TableColumn>();
       tables.set(table.name, columns);
       for (const column of table.columns) {
+        if (column.name === PLACEHOLDER_FIELD) continue;
         const known = columns.get(column.name) ?? column;
         if (known.type !== column.type || known.category !== column.category) throw new SchemaConflictError(input);
         columns.set(column.name, known);
@@ -95,7 +97,7 @@ function mergeTables(inputs: readonly MergeInput[], work: MergeWork): Map<string
       const of = (category: string) => [...columns.values()].filter((column) => column.category === category);
       const tags = of('tag').map((column) => column.name);
       const fields = of('field').map((column) => fieldOf(name, column, work));
-      return [name, { tags, fields, writer: work.writer.table({ name, tags, fields }) }];
+      return [name, { tags, fields, writer: addTable(work.writer, { name, tags, fields }) }];
     }),
   );
 }

@@ -2,7 +2,7 @@ import type { RangeReader, Storage } from '../../storage/index.ts';
 import { type ByteSource, type FileIndex, readIndex, readSeries } from '../format/index.ts';
 import type { DeviceInFile } from '../reader/device-rows.ts';
 import type { OwnFile } from '../table/listing.ts';
-import { type OwnRecord, recordOf } from '../table/own-files.ts';
+import { type OwnRecord, recordOf } from '../table/own-record.ts';
 
 /** Wraps a reader in a read-ahead buffer, because compaction goes through a file in many small reads. */
 function readingAhead(reader: RangeReader, remote: boolean): ByteSource {
@@ -46,7 +46,7 @@ export class MergeInput {
   private constructor(file: OwnFile, reader: RangeReader, source: ByteSource, index: FileIndex) {
     this.file = file;
     this.index = index;
-    this.record = index.sealed ? recordOf(index.properties) : undefined;
+    this.record = index.sealed ? recordOf(index) : undefined;
     this.#reader = reader;
     this.#source = source;
   }

@@ -2,6 +2,7 @@ import { type Column, type DataType, SqlError, SqlState } from '../../../columna
 import { choice } from '../../common/options.ts';
 import { seriesOfColumn } from '../../tree/index.ts';
 import { type Field, type FieldType, resolveField, WRITTEN_ENCODINGS } from '../format/writer/fields.ts';
+import { PLACEHOLDER_FIELD } from '../table/own-record.ts';
 import type { Destination } from './destination.ts';
 
 /** An inserted column, with the name, type and encoding that it gets in the file. */
@@ -43,6 +44,11 @@ export function storedField(destination: Destination, { name, type }: Column, co
 }
 
 function storedName({ model }: Destination, column: string): { name: string; device?: string | undefined } {
+  if (model.kind === 'table' && column.toLowerCase() === PLACEHOLDER_FIELD) {
+    throw new SqlError(SqlState.invalidTableDefinition, `cannot write column "${column}": tsgate reserves the name`, {
+      hint: 'Give it another name in the files with the column option column_name.',
+    });
+  }
   if (model.kind === 'table') return { name: column.toLowerCase() };
   const series = seriesOfColumn(model.form, column);
   if (series !== undefined) return { name: series.measurement, device: series.device };

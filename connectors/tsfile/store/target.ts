@@ -18,6 +18,7 @@ import { deviceOfTags, type PathPattern, readDevicePattern } from '../../tree/in
 import { COMPRESSIONS, type WrittenCompression } from '../format/writer/compressors.ts';
 import { checkDate } from '../format/writer/dates.ts';
 import { checkTableDefinition } from '../format/writer/file-writer.ts';
+import { checkReadable, MAX_VALUE_BYTES } from '../format/writer/limits.ts';
 import { isOwnFile } from '../table/own-files.ts';
 import { OVERLAPS } from '../table/read-options.ts';
 import type { Model } from '../table/resolve.ts';
@@ -159,6 +160,11 @@ export class FolderTarget implements WriteTarget {
 }
 
 function checkColumn({ name, type, category }: Column, vector: Vector, length: number): void {
+  if (vector.kind === 'binary' && vector.bytes.length > MAX_VALUE_BYTES) {
+    for (let row = 0; row < length; row++) {
+      checkReadable(vector.ends[row] - vector.starts[row], MAX_VALUE_BYTES, `a value of column "${name}"`);
+    }
+  }
   if (type !== 'date' && category !== 'attribute') return;
   for (let row = 0; row < length; row++) {
     if (isNullAt(vector, row)) continue;
@@ -185,6 +191,9 @@ function unwritableError({ found, dataDirectory, definition }: Destination): Sql
   if (found.kind === 'file') {
     return refuse('a single file', 'A TsFile never changes. Map the table to a folder, where each commit adds a file.');
   }
+  if (definition.options.file_column !== undefined) {
+    return refuse('mapped with the option file_column', 'Write through a table that lacks the option.');
+  }
   return undefined;
 }
 
@@ -199,7 +208,15 @@ function duplicateRule({ found, definition }: Destination): 'merge' | 'keep' {
 function identityOf(destination: Destination): string {
   const { found, model, schema, definition } = destination;
   const folder = found.root.replace(/\/$/, '');
-  return JSON.stringify([folder, model, schema.precision, definition.options.devices, duplicateRule(destination)]);
+  const time = schema.columns.find((column) => column.category === 'time')?.name;
+  return JSON.stringify([
+    folder,
+    model,
+    time,
+    schema.precision,
+    definition.options.devices,
+    duplicateRule(destination),
+  ]);
 }
 
 /** Returns the `identity` that a table's write target would have, or undefined if its path cannot be written to. */

@@ -16,6 +16,7 @@ import {
 import { RowSorter } from '../../../columnar/row-sorter.ts';
 import { FIELD_TYPES } from '../format/writer/fields.ts';
 import type { DeviceWriter, TsFileWriter } from '../format/writer/index.ts';
+import { addTable } from './placeholder.ts';
 import type { StoredField } from './stored-fields.ts';
 import { type FolderTarget, NULLS, textOf } from './target.ts';
 
@@ -85,7 +86,7 @@ function tableBuffer(name: string, targets: readonly FolderTarget[], runBytes: n
       return sorter.add(batch.length, batch.vectors[target.timeColumn], values, fields.spread(target.fields, batch));
     },
     write(writer, signal) {
-      const table = writer.table({ name, tags, fields: fields.all });
+      const table = addTable(writer, { name, tags, fields: fields.all });
       return writeDevices(sorter, (values) => table.device(values), signal);
     },
     close: () => sorter.close(),

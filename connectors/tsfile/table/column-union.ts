@@ -1,7 +1,8 @@
-import { type DataType, SqlError, SqlState } from '../../../columnar/index.ts';
+import { type DataType, isFloatType, SqlError, SqlState } from '../../../columnar/index.ts';
 import { commonType } from '../../tree/index.ts';
 import type { TsType } from '../format/index.ts';
 import { DATA_TYPES } from './columns.ts';
+import type { MeasurementSchema } from './data-file.ts';
 
 /**
  * Records a column's type in one file, and for the tree model in one device, so that a type conflict can be reported.
@@ -9,6 +10,7 @@ import { DATA_TYPES } from './columns.ts';
 export interface ColumnOccurrence {
   /** The column's stored type, or `TAG` for a tag column, which is always text. */
   readonly type: TsType | 'TAG';
+  readonly values: MeasurementSchema['values'];
   readonly file: string;
   readonly device?: string;
 }
@@ -17,12 +19,23 @@ export interface MergedColumn {
   /** The name of the measurement or tag in the files. */
   readonly source: string;
   readonly isTag: boolean;
-  type: DataType;
-  readonly occurrences: ColumnOccurrence[];
+  readonly type: DataType;
+  /** The error for a column whose occurrences have no common type. */
+  readonly conflict: SqlError | undefined;
 }
 
 function typeOf({ type }: ColumnOccurrence): DataType {
   return type === 'TAG' ? 'text' : DATA_TYPES[type];
+}
+
+/** Returns the narrowest type that holds every value of the occurrences exactly, or undefined if there is none. */
+function commonTypeOf(occurrences: readonly ColumnOccurrence[]): DataType | undefined {
+  if (new Set(occurrences.map(({ type }) => type === 'TAG')).size > 1) return undefined;
+  const hasFloats = occurrences.some((occurrence) => isFloatType(typeOf(occurrence)));
+  const types = occurrences.map((one) =>
+    hasFloats && one.type === 'INT64' && one.values !== 'large' ? 'float64' : typeOf(one),
+  );
+  return types.reduce<DataType | undefined>((common, type) => common && commonType(common, type), types[0]);
 }
 
 /**
@@ -30,8 +43,7 @@ function typeOf({ type }: ColumnOccurrence): DataType {
  * that is lossless, and are otherwise recorded as a conflict.
  */
 export class ColumnUnion {
-  readonly columns = new Map<string, MergedColumn>();
-  readonly conflicts = new Map<string, SqlError>();
+  readonly #columns = new Map<string, { readonly source: string; readonly occurrences: ColumnOccurrence[] }>();
   readonly #hint: string;
 
   /** Creates an empty union. `hint` is the advice given in the error for a type conflict. */
@@ -40,19 +52,33 @@ export class ColumnUnion {
   }
 
   add(name: string, source: string, occurrence: ColumnOccurrence): void {
-    const isTag = occurrence.type === 'TAG';
-    const merged = this.columns.get(name);
-    if (merged === undefined) {
-      this.columns.set(name, { source, isTag, type: typeOf(occurrence), occurrences: [occurrence] });
-      return;
-    }
-    if (merged.occurrences.some(({ type }) => type === occurrence.type) || this.conflicts.has(name)) return;
-    const clash = merged.occurrences.find(
-      (other) => merged.isTag !== isTag || commonType(typeOf(other), typeOf(occurrence)) === undefined,
+    const column = this.#columns.get(name) ?? { source, occurrences: [] };
+    this.#columns.set(name, column);
+    const isKnown = column.occurrences.some(
+      ({ type, values }) => type === occurrence.type && values === occurrence.values,
     );
-    merged.occurrences.push(occurrence);
-    if (clash === undefined) merged.type = commonType(merged.type, typeOf(occurrence)) ?? merged.type;
-    else this.conflicts.set(name, this.#conflict(name, clash, occurrence));
+    if (!isKnown) column.occurrences.push(occurrence);
+  }
+
+  finish(): Map<string, MergedColumn> {
+    return new Map(
+      [...this.#columns].map(([name, { source, occurrences }]) => [name, this.#merge(name, source, occurrences)]),
+    );
+  }
+
+  #merge(name: string, source: string, occurrences: readonly ColumnOccurrence[]): MergedColumn {
+    const isTag = occurrences.some(({ type }) => type === 'TAG');
+    const isEmpty = ({ values }: ColumnOccurrence) => values === 'none';
+    const accepted: ColumnOccurrence[] = [];
+    // A series without values may widen the type, but it comes last and is passed over if it does not fit.
+    for (const next of occurrences.toSorted((a, b) => Number(isEmpty(a)) - Number(isEmpty(b)))) {
+      if (commonTypeOf([...accepted, next]) !== undefined) accepted.push(next);
+      else if (!isEmpty(next)) {
+        const clash = accepted.find((other) => commonTypeOf([other, next]) === undefined) ?? accepted[0];
+        return { source, isTag, type: typeOf(clash), conflict: this.#conflict(name, clash, next) };
+      }
+    }
+    return { source, isTag, type: commonTypeOf(accepted) ?? 'text', conflict: undefined };
   }
 
   #conflict(name: string, a: ColumnOccurrence, b: ColumnOccurrence): SqlError {
@@ -63,4 +89,9 @@ export class ColumnUnion {
       hint: this.#hint,
     });
   }
+}
+
+/** Returns the errors of the columns that have a type conflict, by column name. */
+export function conflictsOf(columns: ReadonlyMap<string, MergedColumn>): Map<string, SqlError> {
+  return new Map([...columns].flatMap(([name, { conflict }]) => (conflict ? [[name, conflict]] : [])));
 }

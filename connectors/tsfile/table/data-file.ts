@@ -23,7 +23,14 @@ export const Certainty = {
   counted: 2,
 } as const;
 
-export type MeasurementSchemas = readonly { readonly name: string; readonly type: TsType }[];
+export interface MeasurementSchema {
+  readonly name: string;
+  readonly type: TsType;
+  /** `none` if the series has no values, and `large` if it has integers that a double would round. */
+  readonly values: 'none' | 'some' | 'large';
+}
+
+export type MeasurementSchemas = readonly MeasurementSchema[];
 
 /**
  * The cached metadata of one version of a TsFile. Its arrays have one element for each device in `index.devices`. The
@@ -106,15 +113,22 @@ function isLive({ name, chunks }: Series, device: DeviceId, deletions: Deletions
   return !isDropped(deletions.column(device, name, newest));
 }
 
+function valuesOf({ type, statistics: { count, min, max } }: Series): MeasurementSchema['values'] {
+  if (count === 0) return 'none';
+  return type !== 'INT64' || (Number.isSafeInteger(Number(min)) && Number.isSafeInteger(Number(max)))
+    ? 'some'
+    : 'large';
+}
+
 function internSchemas(
   series: readonly Series[],
   previous: MeasurementSchemas | undefined,
   known: Map<string, MeasurementSchemas>,
 ): MeasurementSchemas {
-  const same = ({ name, type }: MeasurementSchemas[number], i: number) =>
-    name === series[i].name && type === series[i].type;
+  const same = ({ name, type, values }: MeasurementSchema, i: number) =>
+    name === series[i].name && type === series[i].type && values === valuesOf(series[i]);
   if (previous?.length === series.length && previous.every(same)) return previous;
-  const fresh = series.map(({ name, type }) => ({ name, type }));
+  const fresh = series.map((one) => ({ name: one.name, type: one.type, values: valuesOf(one) }));
   const key = JSON.stringify(fresh);
   const schema = known.get(key) ?? fresh;
   known.set(key, schema);

@@ -1,9 +1,13 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { FileEntry, Found, Storage } from '../../storage/index.ts';
-import { commitRank, folderOf, isOwnFile, mergeNumber, nameOf, type Properties, recordOf } from './own-files.ts';
+import { inLineage, type Lineage } from './lineage.ts';
+import { commitRank, folderOf, isOwnFile, nameOf } from './own-files.ts';
+import { type Footer, recordOf } from './own-record.ts';
 
 export interface OwnFile extends FileEntry {
   readonly rank: string;
+  /** The id by which a lineage names the file. A merged file with footer record 1 has none. */
+  readonly id: string | undefined;
 }
 
 /** The files at a path, with those that tsgate wrote separated out. The inherited `files` holds all the other files. */
@@ -19,7 +23,7 @@ export interface Listing extends Found {
   readonly replaced: readonly FileEntry[];
 }
 
-export type ReadProperties = (file: FileEntry) => Promise<Properties>;
+export type ReadProperties = (file: FileEntry) => Promise<Footer['properties']>;
 
 const MAX_TRIES = 10;
 
@@ -56,17 +60,26 @@ async function classifyFiles(found: Found, readProperties: ReadProperties): Prom
   const own: OwnFile[] = [];
   const replaced: FileEntry[] = [];
   const replacedSizes = new Map<string, number>();
+  const lineages = new Map<string, Lineage[]>();
   // Files are visited in reverse name order, so that a merged file is seen before any file that it replaces.
   for (const file of candidates.reverse()) {
     if (replacedSizes.get(file.location) === file.size) {
       replaced.push(file);
       continue;
     }
-    const record = mergeNumber(file) === undefined ? undefined : recordOf(await readProperties(file));
-    const rank = record?.rank ?? commitRank(file);
-    if (rank === undefined) files.push(file);
-    else own.push({ ...file, rank });
+    const committed = commitRank(file);
+    const record = committed ? undefined : recordOf({ name: file.location, properties: await readProperties(file) });
+    const [rank, id] = [committed ?? record?.rank, committed ?? record?.id];
     const folder = folderOf(file);
+    const later = lineages.get(folder) ?? [];
+    if (id !== undefined && later.some((lineage) => inLineage(lineage, id))) {
+      replaced.push(file);
+      continue;
+    }
+    if (rank === undefined) files.push(file);
+    else own.push({ ...file, rank, id });
+    if (record?.lineage) later.push(record.lineage);
+    lineages.set(folder, later);
     for (const [name, size] of Object.entries(record?.replaces ?? {})) replacedSizes.set(`${folder}/${name}`, size);
   }
   return { ...found, files, own: own.sort(byPrecedence), replaced };

@@ -17,7 +17,8 @@ export interface ReadOptions {
   readonly devices: PathPattern | undefined;
   readonly precision: Precision | undefined;
   readonly timeEncoding: Encoding | undefined;
-  readonly overlap: (typeof OVERLAPS)[number];
+  readonly overlap: (typeof OVERLAPS)[number] | undefined;
+  readonly fileColumn: string | undefined;
 }
 
 export function parseReadOptions(options: Options): ReadOptions {
@@ -29,6 +30,7 @@ export function parseReadOptions(options: Options): ReadOptions {
     devices: readDevicePattern(options),
     precision: choice(options, 'precision', PRECISIONS),
     timeEncoding: choice(options, 'time_encoding', TIME_ENCODINGS),
-    overlap: choice(options, 'overlap', OVERLAPS) ?? 'merge',
+    overlap: choice(options, 'overlap', OVERLAPS),
+    fileColumn: options.file_column,
   };
 }

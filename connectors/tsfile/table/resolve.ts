@@ -10,8 +10,9 @@ import type { DeclaredColumn } from '../../contract/index.ts';
 import type { TreeForm } from '../../tree/index.ts';
 import type { QueryColumn } from './columns.ts';
 import type { Snapshot, SnapshotFile } from './dataset.ts';
+import { withFileColumn } from './file-column.ts';
 import type { MappedTable } from './mapped-table.ts';
-import { precisionOfPartitions } from './precision.ts';
+import { findUnitMisfit, precisionOfPartitions, recordedPrecision, type UnitMisfit } from './precision.ts';
 import type { ReadOptions } from './read-options.ts';
 import {
   databasesOf,
@@ -37,8 +38,12 @@ export interface ResolvedMapping {
   /** True if tsgate wrote all of the files. */
   readonly ours: boolean;
   readonly dataDirectory: boolean;
-  /** The timestamp precision to use if the table has no `precision` option. */
-  readonly precision: Precision;
+  /** The precision that the table's option or its files give, or undefined if milliseconds are only assumed. */
+  readonly precision: Precision | undefined;
+  /** A sign that the assumed precision is wrong. */
+  readonly misfit: UnitMisfit | undefined;
+  /** The names that the files give the time column. A column list may use them in place of `time`. */
+  readonly timeNames: ReadonlySet<string>;
   readonly warnings: readonly Warning[];
 }
 
@@ -60,8 +65,18 @@ export function resolveTable(
   let modelHint: ModelHint;
   if (declared.some(({ options }) => options.category !== undefined)) modelHint = 'table';
   else if (declared.some(({ name }) => name.toLowerCase() === 'device_name')) modelHint = 'tree';
-  const { table, database, treeOption, form, devices } = readOptions;
-  const key = JSON.stringify([table, database, treeOption, form, devices?.text, modelHint, declared.length > 0]);
+  const { table, database, treeOption, form, devices, precision, fileColumn } = readOptions;
+  const key = JSON.stringify([
+    table,
+    database,
+    treeOption,
+    form,
+    devices?.text,
+    precision,
+    fileColumn,
+    modelHint,
+    declared.length > 0,
+  ]);
   const cache = mappingCaches.get(snapshot) ?? new LRUCache<string, ResolvedMapping>({ max: MAX_CACHED_MAPPINGS });
   mappingCaches.set(snapshot, cache);
   let resolved = cache.get(key);
@@ -88,16 +103,46 @@ function resolveUncached(
     throw tableNotFound(snapshot, readOptions, model, storedTables);
   }
   if (model.kind === 'table') requireOneDatabase(dataFiles, model.table);
-  const mappedTable =
+  const merged =
     model.kind === 'tree'
       ? mapTreeModel(dataFiles, model.form, readOptions.devices)
       : mapTableModel(dataFiles, model.table);
+  const { fileColumn } = readOptions;
+  const mappedTable = fileColumn === undefined ? merged : withFileColumn(merged, fileColumn, snapshot.listing);
+  const table = model.kind === 'table' ? model.table : null;
   const dataDirectory = databasesOf(snapshot.dataFiles).length > 0;
   // The precision is inferred from this database's files first, and only then from all files, because other databases
   // may come from another server.
-  const precision = dataDirectory && (precisionOfPartitions(dataFiles) ?? precisionOfPartitions(snapshot.dataFiles));
+  const precision =
+    recordedPrecision(dataFiles, table, readOptions.precision) ??
+    readOptions.precision ??
+    (dataDirectory ? (precisionOfPartitions(dataFiles) ?? precisionOfPartitions(snapshot.dataFiles)) : undefined);
+  const misfit = precision === undefined ? findUnitMisfit(mappedTable) : undefined;
+  const timeNames = timeNamesOf(dataFiles, table);
   const warnings = [...warningsOf(dataFiles, snapshot.unlisted), ...patternWarnings(dataFiles, readOptions.devices)];
-  return { model, mappedTable, stored, ours, dataDirectory, precision: precision || 'ms', warnings };
+  return { model, mappedTable, stored, ours, dataDirectory, precision, misfit, timeNames, warnings };
+}
+
+function timeNamesOf(dataFiles: readonly SnapshotFile[], table: string | null): Set<string> {
+  const names = new Set<string>();
+  for (const { file } of dataFiles) {
+    const columns = file.index.tables.find(({ name }) => name === table)?.columns;
+    const time = columns?.find(({ category }) => category === 'time');
+    if (time !== undefined) names.add(time.name.toLowerCase());
+  }
+  return names;
+}
+
+/** Gives the time column the name by which a column list refers to it, if that is the files' own name for it. */
+export function withDeclaredTime(
+  { mappedTable: { columns }, timeNames }: ResolvedMapping,
+  declared: readonly DeclaredColumn[],
+): readonly QueryColumn[] {
+  const [time, ...others] = columns;
+  const isFree = (name: string) => !others.some((other) => other.name.toLowerCase() === name.toLowerCase());
+  const named = declared.find(({ name }) => timeNames.has(name.toLowerCase()) && isFree(name));
+  if (named === undefined || declared.some(({ name }) => name.toLowerCase() === time.name)) return columns;
+  return [{ ...time, name: named.name }, ...others];
 }
 
 function chooseModel(

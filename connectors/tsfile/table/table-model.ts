@@ -1,11 +1,12 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { columnOfSeries, TIME_COLUMN, type TreeForm } from '../../tree/index.ts';
 import type { TableColumn } from '../format/index.ts';
-import { ColumnUnion } from './column-union.ts';
+import { type ColumnOccurrence, ColumnUnion, conflictsOf } from './column-union.ts';
 import type { QueryColumn } from './columns.ts';
 import { type DataFile, isDropped } from './data-file.ts';
 import type { SnapshotFile } from './dataset.ts';
 import { type MappedTable, MappedTableBuilder } from './mapped-table.ts';
+import { PLACEHOLDER_FIELD, recordOf } from './own-record.ts';
 
 const CONFLICT_HINT = 'Leave the column out with a column list, or give a path that takes in only one of the types.';
 /**
@@ -36,11 +37,10 @@ export function mapTableModel(dataFiles: readonly SnapshotFile[], table: string)
   const tagsOfFiles = live.map((part) => tagNames(part, described ? live : all, table));
   for (const [i, part] of live.entries()) addColumns(union, part, tagsOfFiles[i], true);
 
-  const tags = [...union.columns.values()].filter(({ isTag }) => isTag).map(({ source }) => source);
-  const tagConflict = [...union.conflicts].find(([name]) =>
-    union.columns.get(name)?.occurrences.some(({ type }) => type === 'TAG'),
-  );
-  if (tagConflict !== undefined) throw tagConflict[1];
+  const merged = union.finish();
+  const tagColumns = [...merged.values()].filter(({ isTag }) => isTag);
+  for (const { conflict } of tagColumns) if (conflict !== undefined) throw conflict;
+  const tags = tagColumns.map(({ source }) => source);
 
   const builder = new MappedTableBuilder();
   for (const [i, part] of live.entries()) {
@@ -56,11 +56,11 @@ export function mapTableModel(dataFiles: readonly SnapshotFile[], table: string)
   }
 
   const columns: QueryColumn[] = [{ name: TIME_COLUMN, type: 'timestamp', category: 'time' }];
-  for (const [name, { source, isTag, type }] of union.columns) {
+  for (const [name, { source, isTag, type, conflict }] of merged) {
     if (isTag) columns.push({ name, type, category: 'tag', tag: tags.indexOf(source) });
-    else if (!union.conflicts.has(name)) columns.push({ name, type, category: 'field', series: source });
+    else if (conflict === undefined) columns.push({ name, type, category: 'field', series: source });
   }
-  return builder.finish({ model: 'table', columns, conflicts: union.conflicts });
+  return builder.finish({ model: 'table', columns, conflicts: conflictsOf(merged) });
 }
 
 function tableInFile(dataFile: SnapshotFile, table: string): TableInFile | undefined {
@@ -83,17 +83,19 @@ function isGone(
 
 function addColumns(union: ColumnUnion, part: TableInFile, tags: readonly string[], heedDeletions: boolean): void {
   const { index, schemas } = part.dataFile.file;
-  const add = (name: string, type: TableColumn['type'] | 'TAG') =>
-    union.add(columnOfSeries(NO_DEVICE_COLUMN, '', name), name, { type, file: index.name });
+  const add = (name: string, type: ColumnOccurrence['type'], values: ColumnOccurrence['values']) => {
+    if (name === PLACEHOLDER_FIELD && recordOf(index) !== undefined) return;
+    union.add(columnOfSeries(NO_DEVICE_COLUMN, '', name), name, { type, values, file: index.name });
+  };
   for (const { name, type, category } of part.tableSchema ?? []) {
-    if (category === 'tag') add(name, 'TAG');
+    if (category === 'tag') add(name, 'TAG', 'some');
     if (category !== 'field') continue;
     const dropped = isGone(part, ({ deletions }, at) => deletions?.column(index.devices[at], name));
-    if (!dropped || !heedDeletions) add(name, type);
+    if (!dropped || !heedDeletions) add(name, type, 'none');
   }
   for (const schema of new Set(part.positions.map((position) => schemas[position]))) {
     // The Java writer can leave an empty series that has a tag's name, which must not become a field.
-    for (const { name, type } of schema) if (!tags.includes(name)) add(name, type);
+    for (const { name, type, values } of schema) if (!tags.includes(name)) add(name, type, values);
   }
 }
 

@@ -1,6 +1,6 @@
 import type { DataType } from '../../../columnar/index.ts';
 import { columnOfSeries, type PathPattern, type TreeForm, tagsOfDevice, treeColumns } from '../../tree/index.ts';
-import { ColumnUnion } from './column-union.ts';
+import { ColumnUnion, conflictsOf } from './column-union.ts';
 import type { QueryColumn } from './columns.ts';
 import type { MeasurementSchemas } from './data-file.ts';
 import type { SnapshotFile } from './dataset.ts';
@@ -33,9 +33,9 @@ export function mapTreeModel(
       positions.push(position);
       if (!wide && seen.has(schemas[position])) continue;
       seen.add(schemas[position]);
-      for (const { name, type } of schemas[position]) {
+      for (const { name, type, values } of schemas[position]) {
         const column = columnOfSeries(form, key, name);
-        union.add(column, wide ? column : name, { type, file: index.name, device: key });
+        union.add(column, wide ? column : name, { type, values, file: index.name, device: key });
       }
     }
     builder.add(dataFile, positions, (position) => {
@@ -45,10 +45,11 @@ export function mapTreeModel(
   }
 
   const fields = new Map<string, DataType>();
-  for (const [name, { type }] of union.columns) if (!union.conflicts.has(name)) fields.set(name, type);
+  const merged = union.finish();
+  for (const [name, { type, conflict }] of merged) if (conflict === undefined) fields.set(name, type);
   const columns = treeColumns(form, fields).map((column): QueryColumn => {
     if (column.category === 'tag') return { ...column, tag: form.tags.indexOf(column.name) };
-    return { ...column, series: union.columns.get(column.name)?.source };
+    return { ...column, series: merged.get(column.name)?.source };
   });
-  return builder.finish({ model: wide ? 'wide' : 'tree', columns, conflicts: union.conflicts });
+  return builder.finish({ model: wide ? 'wide' : 'tree', columns, conflicts: conflictsOf(merged) });
 }

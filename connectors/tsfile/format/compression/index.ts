@@ -4,6 +4,7 @@ import { Cursor } from '../cursor.ts';
 import { FormatError } from '../errors.ts';
 import { checkLimit, LIMITS } from '../limits.ts';
 import { decompressLz4 } from './lz4.ts';
+import { decompressLzo } from './lzo.ts';
 import { decompressSnappy } from './snappy.ts';
 import { decompressXz } from './xz.ts';
 import { decompressZstd, loadZstd } from './zstd.ts';
@@ -34,6 +35,7 @@ export function decompress(compression: Compression, stored: Uint8Array, size: n
   output.pos = 0;
   output.end = size;
   if (compression === 'LZ4') decompressLz4(stored, output);
+  else if (compression === 'LZO') decompressLzo(stored, output);
   else if (compression === 'SNAPPY') decompressSnappy(stored, output);
   else {
     const plain = compression === 'UNCOMPRESSED' ? stored : byLibrary(compression, stored, size);
@@ -52,7 +54,7 @@ type Decompressor = (stored: Uint8Array, size: number) => Uint8Array;
  * Loaders for the decompressors that come from libraries, each called on first use. A decompressor returns at most
  * `size` bytes.
  */
-const LOADERS: Record<Exclude<Compression, 'LZ4' | 'SNAPPY' | 'UNCOMPRESSED'>, () => Decompressor> = {
+const LOADERS: Record<Exclude<Compression, 'LZ4' | 'LZO' | 'SNAPPY' | 'UNCOMPRESSED'>, () => Decompressor> = {
   GZIP: () => {
     const zlib = require('node:zlib') as typeof import('node:zlib');
     return (stored, size) => zlib.gunzipSync(stored, { maxOutputLength: size, chunkSize: Math.max(size + 1, 64) });

@@ -3,7 +3,14 @@ import { type Cursor, named } from '../cursor.ts';
 import { isTreePrefix, segmentedDevice, treeDevice } from '../devices.ts';
 import { FormatError } from '../errors.ts';
 import type { IndexContents } from '../format-reader.ts';
-import { type DeviceReader, type DeviceTree, listDevices, type NodeSyntax, readNode } from '../index-tree.ts';
+import {
+  type DeviceReader,
+  type DeviceTree,
+  type IndexNode,
+  listDevices,
+  type NodeSyntax,
+  readNode,
+} from '../index-tree.ts';
 import type { ByteSource, FormatVersion, TableColumn, TableLayout } from '../types.ts';
 
 export const NODES: NodeSyntax = {
@@ -40,10 +47,10 @@ function readFooter4(input: Cursor): Footer {
     name: input.string(),
     root: readNode(input, NODES, readSegments),
   }));
-  const tables = readList(input, input.uvar(), readTable).filter(({ name }) => !isTreePrefix(name));
+  const tables = readList(input, input.uvar(), readTable).filter((table) => isTable(table, roots));
   input.size64();
   skipBloomFilter(input, 'v4');
-  const entries = readList(input, input.left > 0 ? input.zvar() : 0, () => [input.string(), input.nullableString()]);
+  const entries = readList(input, input.left > 0 ? input.zvar() : 0, () => [readAnyText(input), readAnyText(input)]);
   checkEnd(input);
   const properties: Footer['properties'] = Object.fromEntries(entries);
   if ((properties.encryptLevel ?? '0') !== '0') throw new FormatError('it is encrypted', 'encrypted');
@@ -64,6 +71,26 @@ function readFooter4(input: Cursor): Footer {
     return { root: { ...root, keys: root.keys.map(deviceOf) }, readDevice: (from) => deviceOf(readSegments(from)) };
   });
   return { trees, tables, properties };
+}
+
+/**
+ * Tells a real table from the schema that Java derives for a prefix of tree-model paths. A real table may have such a
+ * name too, but then it has tags of its own, or a device that consists of the name alone.
+ */
+function isTable(
+  { name, columns }: TableLayout,
+  roots: readonly { name: string; root: IndexNode<unknown[]> }[],
+): boolean {
+  if (!isTreePrefix(name)) return true;
+  if (columns.some((column) => column.category === 'tag' && !/^__level\d+$/.test(column.name))) return true;
+  const devices = roots.find((other) => other.name === name)?.root.keys ?? [];
+  return name !== 'root' && devices.length === 1 && devices[0].length === 1;
+}
+
+/** Reads a property's name or value. Properties may hold any bytes, so those that are not UTF-8 are no error. */
+function readAnyText(input: Cursor): string | null {
+  const length = input.zvar();
+  return length === -1 ? null : input.bytes.toString('utf8', input.skip(length), input.pos);
 }
 
 function readList<T>(input: Cursor, count: number, readItem: (input: Cursor) => T): T[] {
@@ -91,10 +118,16 @@ function readColumn(input: Cursor): TableColumn {
 function skipBloomFilter(input: Cursor, format: FormatVersion): void {
   if (input.left === 0) return;
   const length = input.uvar();
-  if (length === 0 && (format === 'v4' || input.left === 0)) return;
+  // Java ends an empty filter here. C++ goes on with the number of bits, which is at least 256 and so takes two bytes or
+  // more, unlike the number of properties.
+  if (length === 0 && (input.left === 0 || (format === 'v4' && !hasBitCount(input)))) return;
   input.skip(length);
   input.uvar();
   input.uvar();
+}
+
+function hasBitCount({ bytes, pos }: Cursor): boolean {
+  return bytes[pos] >= 0x80 && bytes[pos + 1] >= 2;
 }
 
 function checkEnd(input: Cursor): void {

@@ -12,8 +12,9 @@ import { regular } from './regular.ts';
 import { floatRlbe, rlbe } from './rlbe.ts';
 import { rle32, rle64 } from './rle.ts';
 import { scaledFloats } from './scaled-floats.ts';
-import { sprintz } from './sprintz.ts';
+import { checkedSprintz, sprintz } from './sprintz.ts';
 import { ts2diff32, ts2diff64 } from './ts-2diff.ts';
+import { floatTs2diff, integerTs2diff } from './ts-2diff-variants.ts';
 import { zigzag } from './zigzag.ts';
 
 type Decoders = Partial<Record<Encoding, Decoder>>;
@@ -27,7 +28,6 @@ const INT32: Decoders = {
   GORILLA: gorilla32,
   ZIGZAG: zigzag(1),
   CHIMP: chimp(1),
-  SPRINTZ: sprintz(1, rle32, true),
   RLBE: rlbe(1),
 };
 
@@ -46,21 +46,17 @@ const INT64: Decoders = {
 const FLOAT: Decoders = {
   PLAIN: plainFixed(1, false),
   RLE: scaledFloats(1, rle32),
-  TS_2DIFF: scaledFloats(1, ts2diff32),
   GORILLA_V1: gorillaV1(1),
   GORILLA: gorilla32,
   CHIMP: INT32.CHIMP,
-  SPRINTZ: sprintz(1, gorilla32, false),
 };
 
 const DOUBLE: Decoders = {
   PLAIN: INT64.PLAIN,
   RLE: scaledFloats(2, rle64),
-  TS_2DIFF: scaledFloats(2, ts2diff64),
   GORILLA_V1: gorillaV1(2),
   GORILLA: gorilla64,
   CHIMP: INT64.CHIMP,
-  SPRINTZ: sprintz(2, gorilla64, false),
   CAMEL: camel,
 };
 
@@ -94,6 +90,14 @@ export function decoderFor(type: TsType, encoding: Encoding, format: FormatVersi
   }
   if (encoding === 'RLBE' && (type === 'FLOAT' || type === 'DOUBLE'))
     return floatRlbe(words, statistics, format === 'v3');
+  if (encoding === 'TS_2DIFF' && (type === 'FLOAT' || type === 'DOUBLE')) return floatTs2diff(words, statistics);
+  if (encoding === 'TS_2DIFF' && (type === 'INT32' || type === 'INT64')) return integerTs2diff(words, statistics);
+  if (encoding === 'SPRINTZ' && type !== 'VECTOR') {
+    if (type === 'FLOAT') return checkedSprintz(Float32Array, 1, gorilla32, statistics);
+    if (type === 'DOUBLE') return checkedSprintz(Float64Array, 2, gorilla64, statistics);
+    if (BY_TYPE[type] === INT32) return checkedSprintz(Int32Array, 1, rle32, statistics);
+    if (BY_TYPE[type] === INT64) return checkedSprintz(BigInt64Array, 2, rle64, statistics);
+  }
   const decoder = BY_TYPE[type]?.[encoding];
   if (!decoder) throw unsupportedEncoding(type, encoding);
   return decoder;

@@ -5,8 +5,9 @@
  *   count 3 | width 3, length 0011 (= 3) | 101 100 110   =>   deltas 5, 4, 6   =>   5, 9, 15
  */
 import type { Cursor } from '../cursor.ts';
-import { FormatError } from '../errors.ts';
+import { ambiguousLayout } from '../errors.ts';
 import type { Statistics } from '../types.ts';
+import { reproduces } from './agreement.ts';
 import { Bits } from './bits.ts';
 import { checkRoom, checkWidth, type Decoder, store, storeSum, type Words } from './decoder.ts';
 
@@ -78,28 +79,8 @@ export function floatRlbe(words: Words, statistics: Statistics, surelyEarly: boo
     input.pos = start;
     decodeBlocks(input, out, count, words, floats);
     if (later?.some((value, i) => !Object.is(value, floats[i]))) {
-      throw new FormatError('without a footer, the two layouts of RLBE floats cannot be told apart', 'unsupported', {
-        hint: 'Let the writer close the file, or repair it with the library that wrote it.',
-      });
+      throw ambiguousLayout('RLBE floats');
     }
     return found;
   };
-}
-
-function reproduces(values: Float32Array | Float64Array, statistics: Statistics): boolean {
-  let [min, max, sum, magnitude] = [values[0], values[0], 0, 0];
-  for (const value of values) {
-    if (value < min) min = value;
-    if (value > max) max = value;
-    sum += value;
-    magnitude += Math.abs(value);
-  }
-  const claimed = Number(statistics.sum);
-  if (!Object.is(values.at(-1), statistics.last)) return false;
-  if (Number.isNaN(claimed)) return Number.isNaN(sum);
-  return (
-    min === statistics.min &&
-    max === statistics.max &&
-    (sum === claimed || Math.abs(sum - claimed) <= magnitude * 1e-12)
-  );
 }

@@ -1,20 +1,51 @@
 /**
  * Decodes SPRINTZ. A block has a bit width, a first value and eight bit-packed prediction errors. The FIRE predictor
- * estimates each delta as a learned fraction of the previous delta, and its arithmetic wraps as Java's does. The
+ * estimates each delta as a learned fraction of the previous delta, and its arithmetic wraps. The
  * fraction starts at zero, so small early deltas equal their errors:
  *
  *   first 100, codes 19, 19, 4, ...   =>   errors +10, +10, -2, ...   =>   100, 110, 120, 118, ...
  *
  * If fewer than nine values remain at the end of a page, they are stored in another encoding, which `tail` decodes.
  */
-import { FormatError } from '../errors.ts';
+import { ambiguousLayout, FormatError, valuesLost } from '../errors.ts';
+import type { Statistics } from '../types.ts';
+import { type Numbers, type NumbersConstructor, reproduces, withinBounds } from './agreement.ts';
 import { checkRoom, checkWidth, type Decoder, storeNext, storeSum, type Words } from './decoder.ts';
 import { unpack } from './rle.ts';
 
 const ERRORS = 8;
 const TAIL = 0x80;
 
-export function sprintz(words: Words, tail: Decoder, varintFirst: boolean): Decoder {
+/**
+ * Returns a decoder for SPRINTZ values, which it checks against the page's statistics for two reasons. The 64-bit
+ * predictor multiplies in 64 bits in Java, but in 128 bits in C++ since 2.3, and the file does not say which wrote it.
+ * And both encoders lose values after a step of about a quarter of the type's range.
+ */
+export function checkedSprintz(type: NumbersConstructor, words: Words, tail: Decoder, statistics: Statistics): Decoder {
+  const varintFirst = type === Int32Array;
+  return (input, out, count) => {
+    const start = input.pos;
+    const decode = (wideProduct: boolean): Numbers => {
+      input.pos = start;
+      const found = sprintz(words, tail, varintFirst, wideProduct)(input, out, count);
+      return new type(out.buffer as ArrayBuffer, out.byteOffset, found);
+    };
+    const values = decode(false);
+    if (values.length !== count || reproduces(values, statistics)) return values.length;
+    if (words === 2) {
+      const narrow = values.slice();
+      const differs = decode(true).some((value, i) => !Object.is(value, narrow[i]));
+      if (differs && statistics.sum === undefined) throw ambiguousLayout('SPRINTZ values');
+      if (reproduces(values, statistics) || !withinBounds(narrow, statistics)) {
+        if (withinBounds(values, statistics)) return count;
+      } else decode(false);
+    }
+    if (withinBounds(values, statistics)) return count;
+    throw valuesLost('SPRINTZ', 'This happens where floats change sign or integers jump far.');
+  };
+}
+
+export function sprintz(words: Words, tail: Decoder, varintFirst: boolean, wideProduct = false): Decoder {
   return (input, out, count) => {
     let i = 0;
     while (i < count && input.left > 0) {
@@ -32,7 +63,8 @@ export function sprintz(words: Words, tail: Decoder, varintFirst: boolean): Deco
       if (varintFirst) out[i] = input.uvar();
       else storeNext(out, words, i, input);
       unpack(input.view, input.skip(width), width, words, out, i + 1, ERRORS);
-      (words === 1 ? predict32 : predict64)(out, i + 1);
+      if (words === 1) predict32(out, i + 1);
+      else predict64(out, i + 1, wideProduct);
       i += 1 + ERRORS;
     }
     return i;
@@ -55,7 +87,7 @@ function predict32(out: Int32Array, first: number): void {
   }
 }
 
-function predict64(out: Int32Array, first: number): void {
+function predict64(out: Int32Array, first: number, wideProduct: boolean): void {
   let accumulator = 0;
   let deltaLow = 0;
   let deltaHigh = 0;
@@ -73,11 +105,15 @@ function predict64(out: Int32Array, first: number): void {
     const upper = alpha * (deltaLow >>> 16) + Math.floor((alpha * (deltaLow & 0xffff)) / 0x10000);
     const productHigh = (Math.floor(upper / 0x10000) + Math.imul(alpha, deltaHigh)) | 0;
     const predictedLow = (upper & 0xffff) | (productHigh << 16);
+    // A 64-bit product extends the sign of its bit 63. A 128-bit product has its true bits 64 to 79 there.
+    const predictedHigh = wideProduct
+      ? alpha * (deltaHigh >> 16) + Math.floor((alpha * (deltaHigh & 0xffff) + Math.floor(upper / 0x10000)) / 0x10000)
+      : productHigh >> 16;
 
     const positive = errorHigh > 0 || (errorHigh === 0 && errorLow !== 0);
     accumulator = (positive ? accumulator + deltaLow : accumulator - deltaLow) | 0;
     deltaLow = (predictedLow + errorLow) | 0;
-    deltaHigh = ((productHigh >> 16) + errorHigh + (deltaLow >>> 0 < errorLow >>> 0 ? 1 : 0)) | 0;
+    deltaHigh = (predictedHigh + errorHigh + (deltaLow >>> 0 < errorLow >>> 0 ? 1 : 0)) | 0;
     storeSum(out, 2, i, deltaLow, deltaHigh);
   }
 }

@@ -10,6 +10,7 @@ import {
   type Vector,
   wordsOf,
 } from '../../../../columnar/index.ts';
+import { ascends } from '../ascending.ts';
 import type { Compression } from '../codes.ts';
 import type { Compressor } from './compressors.ts';
 import { deviceText, type Segments, writeDevice } from './device-id.ts';
@@ -128,7 +129,7 @@ export class DeviceRows {
       throw refuse(SqlState.notNullViolation, 'a time is NULL');
     }
     const times = timesOf(batch);
-    if ((this.#lastTime !== undefined && times[0] <= this.#lastTime) || !ascends(wordsOf(times))) {
+    if ((this.#lastTime !== undefined && times[0] <= this.#lastTime) || !ascends(wordsOf(times), times.length)) {
       throw refuse(SqlState.invalidParameterValue, 'its times must ascend, each once');
     }
     this.#lastTime = times[times.length - 1];
@@ -144,13 +145,6 @@ function fits(vector: Vector, type: DataType, length: number): boolean {
   if (vector.kind === 'binary') return isBinaryType(type) && vector.ends.length >= length;
   const { values } = vector;
   return !isBinaryType(type) && values instanceof newFixedArray(type, 0).constructor && values.length >= length;
-}
-
-function ascends(words: Int32Array): boolean {
-  for (let at = 2; at < words.length; at += 2) {
-    if ((words[at + 1] - words[at - 1] || (words[at] >>> 0) - (words[at - 2] >>> 0)) <= 0) return false;
-  }
-  return true;
 }
 
 function pageEnd({ length, vectors }: Batch, from: number): number {

@@ -2,8 +2,10 @@
  * Writes the metadata index: each device's timeseries metadata, a tree of index nodes over its measurements, and for
  * each table a tree over its devices.
  */
+import { LIMITS } from '../limits.ts';
 import { ByteWriter } from './byte-writer.ts';
 import { compareDevices, compareNames, type Segments, writeDevice } from './device-id.ts';
+import { checkReadable } from './limits.ts';
 import type { Output } from './output.ts';
 import type { SeriesWriter } from './series-writer.ts';
 
@@ -51,7 +53,11 @@ export function indexDevice(id: Segments, series: readonly SeriesWriter[]): Inde
     if (i % INDEX_DEGREE === 0) entryStarts.push(scratch.length);
     one.writeMetadata(scratch);
   }
-  return { id, names: written.map((one) => one.name), metadata: scratch.take(), entryStarts };
+  const metadata = scratch.take();
+  for (const [i, start] of entryStarts.entries()) {
+    checkReadable((entryStarts[i + 1] ?? metadata.length) - start, LIMITS.metadataBytes, "a device's metadata");
+  }
+  return { id, names: written.map((one) => one.name), metadata, entryStarts };
 }
 
 /** Writes the metadata index except for each table's root node, and returns those roots, which belong in the footer. */
@@ -95,6 +101,7 @@ function writeTree(output: Output, entries: readonly Entry[], kind: number, inne
 function writeChild(output: Output, key: Entry['key'], node: IndexNode): Entry {
   const offset = output.position;
   writeNode(output.buffer, node);
+  checkReadable(output.position - offset, LIMITS.metadataBytes, "a node of a TsFile's index");
   return { key, offset };
 }
 

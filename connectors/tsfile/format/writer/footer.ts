@@ -1,10 +1,12 @@
 import { setImmediate } from 'node:timers/promises';
 import { CATEGORY_CODES, COMPRESSION_CODES, type Compression, ENCODING_CODES, TYPE_CODES } from '../codes.ts';
+import { LIMITS } from '../limits.ts';
 import { BloomFilter } from './bloom-filter.ts';
 import type { ByteWriter } from './byte-writer.ts';
 import { deviceText } from './device-id.ts';
 import type { ResolvedField } from './fields.ts';
 import { type IndexedDevice, writeIndex, writeNode } from './file-index.ts';
+import { checkReadable } from './limits.ts';
 import type { Output } from './output.ts';
 
 export const MAGIC = Buffer.from('TsFile');
@@ -56,6 +58,7 @@ export async function seal(output: Output, { devices, tables, compression, prope
   const entries = Object.entries({ ...properties, ...UNENCRYPTED });
   out.varint(entries.length);
   for (const text of entries.flat()) out.string(text);
+  checkReadable(output.position - start, LIMITS.metadataBytes, "a TsFile's footer");
   out.int32(output.position - start);
   out.bytes(MAGIC);
   await output.drain(0);

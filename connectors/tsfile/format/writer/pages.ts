@@ -4,11 +4,13 @@
  */
 import { flatten } from '../../../../columnar/concat.ts';
 import { takeRows, type Vector } from '../../../../columnar/index.ts';
+import { LIMITS } from '../limits.ts';
 import { ByteWriter } from './byte-writer.ts';
 import type { Compressor } from './compressors.ts';
 import { storedDates } from './dates.ts';
 import { encodeValues } from './encodings/index.ts';
 import { FIELD_TYPES, type ResolvedField } from './fields.ts';
+import { checkReadable } from './limits.ts';
 import { NO_STATISTICS, NO_SUMMARY, type Statistics, type Summary, summarize } from './statistics.ts';
 
 export interface Page {
@@ -97,5 +99,6 @@ function writeBitmap(length: number, rows: Int32Array | null): void {
 }
 
 function seal(compress: Compressor, statistics: Statistics): Page {
+  checkReadable(body.length, LIMITS.pageBytes, 'a page of a TsFile');
   return { plainSize: body.length, stored: compress(body.view()), statistics };
 }

@@ -1,6 +1,8 @@
 import { COMPRESSION_CODES, type Compression, ENCODING_CODES, TYPE_CODES } from '../codes.ts';
+import { LIMITS } from '../limits.ts';
 import { ByteWriter } from './byte-writer.ts';
 import type { WrittenEncoding } from './fields.ts';
+import { checkReadable } from './limits.ts';
 import type { Output } from './output.ts';
 import type { Page } from './pages.ts';
 import { mergeStatistics, NO_STATISTICS, type SeriesType, type Statistics, writeStatistics } from './statistics.ts';
@@ -74,7 +76,9 @@ export class SeriesWriter {
     const out = output.buffer;
     out.byte((pages.length > 1 ? CHUNK_OF_PAGES : CHUNK_OF_ONE_PAGE) | this.#roleBits);
     out.string(this.name);
-    out.unsignedVarint(pages.reduce((size, page) => size + page.stored.length, scratch.length));
+    const size = pages.reduce((sum, page) => sum + page.stored.length, scratch.length);
+    checkReadable(size, LIMITS.chunkBytes, `a chunk of column "${this.name}"`);
+    out.unsignedVarint(size);
     out.byte(TYPE_CODES[this.#type]);
     out.byte(COMPRESSION_CODES[compression]);
     out.byte(ENCODING_CODES[this.#encoding]);

@@ -24,6 +24,8 @@ export interface Statistics {
   readonly values: Summary;
 }
 
+/** Statistics repeat a text up to twelve times in a file, so they keep only this much of a long one. */
+const MAX_TEXT_BYTES = 16 << 10;
 const NO_BYTES = new Uint8Array(0);
 export const NO_SUMMARY: Summary = { min: 0, max: 0, first: 0, last: 0, sum: 0 };
 export const NO_STATISTICS: Statistics = { count: 0, start: 2n ** 63n - 1n, end: -(2n ** 63n), values: NO_SUMMARY };
@@ -70,7 +72,8 @@ function summarizeInt64(values: BigInt64Array, count: number): Summary {
 }
 
 function summarizeText(vector: BinaryVector, count: number, ordered: boolean): Summary {
-  const copy = (row: number) => Buffer.from(vector.bytes.subarray(vector.starts[row], vector.ends[row]));
+  const textAt = (row: number) => vector.bytes.subarray(vector.starts[row], vector.ends[row]);
+  const copy = (row: number) => prefixOf(textAt(row));
   const ends = { ...NO_SUMMARY, first: copy(0), last: copy(count - 1) };
   if (!ordered) return ends;
   const compare = rowComparer(vector, 'text');
@@ -80,7 +83,25 @@ function summarizeText(vector: BinaryVector, count: number, ordered: boolean): S
     if (compare(row, least) < 0) least = row;
     else if (compare(row, greatest) > 0) greatest = row;
   }
-  return { ...ends, min: copy(least), max: copy(greatest) };
+  return { ...ends, min: copy(least), max: upperBoundOf(textAt(greatest)) };
+}
+
+/** Copies a text, cut at a character's boundary if it is longer than statistics may be. */
+function prefixOf(text: Uint8Array): Buffer {
+  let end = Math.min(text.length, MAX_TEXT_BYTES);
+  while (end < text.length && end > MAX_TEXT_BYTES - 4 && (text[end] & 0xc0) === 0x80) end--;
+  return Buffer.from(text.subarray(0, end));
+}
+
+/** Returns a short text that sorts no lower than `text`: its prefix, with the last byte raised if it was cut. */
+function upperBoundOf(text: Uint8Array): Buffer {
+  const prefix = prefixOf(text);
+  if (prefix.length === text.length) return prefix;
+  // Readers differ on whether bytes are signed, so the byte that is raised must not wrap under either reading.
+  const last = prefix.findLastIndex((byte) => byte !== 0x7f && byte !== 0xff);
+  if (last < 0) return Buffer.from(text);
+  prefix[last]++;
+  return prefix.subarray(0, last + 1);
 }
 
 /** Combines the statistics of two pages or chunks. All values of `later` must come after those of `earlier` in time. */

@@ -214,11 +214,11 @@ describe('several files', () => {
   });
 
   test.each([
-    ['INT64', 'DOUBLE'],
-    ['INT32', 'DATE'],
-    ['INT64', 'TIMESTAMP'],
-  ])('cannot unite %s and %s, but the other columns can be read', async (first, second) => {
-    const path = await folder({ 'a.tsfile': one(`x ${first}`, 1, 1), 'b.tsfile': one(`x ${second}`, 2, 2) });
+    ['INT64', 'DOUBLE', 2n ** 53n + 1n],
+    ['INT32', 'DATE', 1],
+    ['INT64', 'TIMESTAMP', 1],
+  ])('cannot unite %s and %s, but the other columns can be read', async (first, second, value) => {
+    const path = await folder({ 'a.tsfile': one(`x ${first}`, 1, value), 'b.tsfile': one(`x ${second}`, 2, 2) });
     const text = expect.stringMatching(`${first} .*a.tsfile" but ${second} .*b.tsfile"[^]*column list`);
     expect(await failure(() => map({ path }))).toEqual({ code: '42804', text });
     expect(await lines(`SELECT count(*) FROM ${await map({ path }, 'time bigint')}`)).toEqual(['2']);

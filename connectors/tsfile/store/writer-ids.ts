@@ -1,0 +1,22 @@
+import { randomBytes } from 'node:crypto';
+import { LRUCache } from 'lru-cache';
+import { rankOf, splitRank } from '../table/own-files.ts';
+
+/** For each folder, the last id of each of this process's writers that is not writing a file there now. */
+const idle = new LRUCache<string, string[]>({ max: 1024 });
+
+/**
+ * Returns the id for a new file, which is higher than all of `ranks` even if the clock has gone back. Its writer is used
+ * for no other file until `releaseId`, so each writer's files appear in order, as a merged file's lineage requires.
+ */
+export function takeId(folder: string, ranks: readonly string[]): string {
+  const previous = idle.get(folder)?.pop();
+  const earlier = previous === undefined ? ranks : [previous, ...ranks];
+  const time = earlier.reduce((least, rank) => Math.max(least, splitRank(rank).milliseconds + 1), Date.now());
+  return rankOf(time, previous === undefined ? randomBytes(6).toString('hex') : splitRank(previous).writer);
+}
+
+/** Lets an id's writer be used again. Do not call it after a failed upload, whose file may yet appear. */
+export function releaseId(folder: string, id: string): void {
+  idle.set(folder, [...(idle.get(folder) ?? []), id]);
+}

@@ -1,0 +1,81 @@
+/**
+ * Defines the JSON record that tsgate stores among the footer properties of each file that it writes. Record 2 only adds
+ * members to record 1, so one type describes both. Later releases must be able to read both.
+ */
+import type { Precision } from '../../../columnar/index.ts';
+import { type FileIndex, TsFileError } from '../format/index.ts';
+import type { WrittenCompression, WrittenEncoding } from '../format/writer/index.ts';
+import type { Lineage } from './lineage.ts';
+import { isRank } from './own-files.ts';
+
+const PROPERTY = 'tsgate';
+const FORMAT = 2;
+
+/**
+ * The official Java query API finds a table's rows through its fields. So a table that has none is stored with this
+ * BOOLEAN field, which is true in every row and which tsgate does not show.
+ */
+export const PLACEHOLDER_FIELD = 'tsgate_row';
+
+/** What the format itself cannot say about a table. */
+export interface TableRecord {
+  /** The unit of the table's times. It is absent if they were written as plain integers. */
+  readonly precision?: Precision | undefined;
+}
+
+export interface OwnRecord {
+  readonly format: 1 | 2;
+  readonly compression: WrittenCompression;
+  /** The encodings that the user chose with the column option `encoding`, keyed by `fieldKey`. Merges keep them. */
+  readonly encodings: Readonly<Record<string, WrittenEncoding>>;
+  /** The file's tables by name. The empty name stands for the tree model. */
+  readonly tables?: Readonly<Record<string, TableRecord>>;
+  /** In a merged file, the rank of its oldest input. A committed file has its rank in its name instead. */
+  readonly rank?: string;
+  /** In a merged file, its own id, by which a later merge names it. The id of a committed file is its rank. */
+  readonly id?: string;
+  /** In a merged file, the ids of all files whose rows it has taken over, through any number of merges. */
+  readonly lineage?: Lineage;
+  /** In a merged file, the name and size of each file that it replaces and that `lineage` does not hold. */
+  readonly replaces?: Readonly<Record<string, number>>;
+}
+
+export type Footer = Pick<FileIndex, 'name' | 'properties'>;
+
+/** Returns the key of a field in the footer record's `encodings`. `table` is null for the tree model. */
+export function fieldKey(table: string | null, field: string): string {
+  return JSON.stringify([table, field]);
+}
+
+export function toProperties(record: Omit<OwnRecord, 'format'>): Record<string, string> {
+  return { [PROPERTY]: JSON.stringify({ format: FORMAT, ...record }) };
+}
+
+const records = new WeakMap<Footer['properties'], OwnRecord | undefined>();
+
+/** Returns tsgate's record from a file's footer, or undefined if another program wrote the file. */
+export function recordOf({ name, properties }: Footer): OwnRecord | undefined {
+  if (!records.has(properties)) records.set(properties, parseRecord(properties[PROPERTY]));
+  const record = records.get(properties);
+  if (record === undefined || record.format <= FORMAT) return record;
+  throw new TsFileError('unsupported', name, `a newer tsgate wrote it, with footer record ${record.format}`, {
+    hint: 'Upgrade tsgate.',
+  });
+}
+
+/** Returns what a file records about a table, or about the tree model if `table` is null. */
+export function tableRecordOf(footer: Footer, table: string | null): TableRecord | undefined {
+  const tables = recordOf(footer)?.tables ?? {};
+  return Object.hasOwn(tables, table ?? '') ? tables[table ?? ''] : undefined;
+}
+
+function parseRecord(text: string | null | undefined): OwnRecord | undefined {
+  if (typeof text !== 'string') return undefined;
+  try {
+    const record = JSON.parse(text) as OwnRecord;
+    const wellRanked = [record.rank, record.id].every((rank) => rank === undefined || isRank(rank));
+    return record.format >= 1 && wellRanked ? record : undefined;
+  } catch {
+    return undefined;
+  }
+}

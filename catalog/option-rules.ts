@@ -15,7 +15,7 @@ export interface OptionRule {
 
 const DERIVED = {
   server: ['dbname', 'use_remote_estimate', 'extensions', 'fdw_startup_cost', 'fdw_tuple_cost', 'analyze_sampling'],
-  mapping: ['password_required'],
+  mapping: ['password_required', 'options'],
   table: ['schema_name', 'table_name', 'fetch_size', 'batch_size', 'probe', 'dialect'],
 };
 
@@ -40,7 +40,7 @@ export function consumingOptions(connectors: readonly Connector[]): Record<strin
 }
 
 export function optionRules(connector: Connector): OptionRule[] {
-  const { server, table, column } = connector.options;
+  const { server, mapping = [], table, column } = connector.options;
   const unsafe = server.find(({ name }) => REDIRECTING.test(name));
   if (unsafe !== undefined) throw new Error(`a server option cannot be called "${unsafe.name}"`);
   const named = (...names: string[]): OptionSpec[] => names.map((name) => ({ name }));
@@ -50,7 +50,7 @@ export function optionRules(connector: Connector): OptionRule[] {
   return [
     ...rules('server', true, [...server, ...(isRemote ? named('host', 'port') : [])]),
     ...rules('server', false, named(...DERIVED.server, ...(isRemote ? ['source_host', 'source_port'] : []))),
-    ...rules('mapping', true, named('user', 'password')),
+    ...rules('mapping', true, [...named('user', 'password'), ...mapping]),
     ...rules('mapping', false, named(...DERIVED.mapping)),
     ...rules('table', true, [...table, { name: 'time_type', values: ['timestamptz', 'bigint'] }]),
     // A temporary Spark view has no foreign server of its own, so its table options include the server options.

@@ -20,6 +20,7 @@ import { mapSources } from './setup/map-sources.ts';
 import { parseSource } from './setup/source-argument.ts';
 import { runWarmUpQueries } from './setup/warm-up.ts';
 import { parseSql } from './sql/index.ts';
+import { releaseUnusedSubscriptions } from './subscriptions.ts';
 
 /**
  * How many PostgreSQL connections are reserved, beyond the clients' limit, for the evaluator, the owner and the gateway itself.
@@ -83,7 +84,12 @@ export async function startCore(options: GatewayOptions): Promise<Core> {
     });
     undo.push(() => catalog.stop());
     undo.push(() => Promise.all(connectors.map((connector) => connector.close())));
-    const sessions = new Sessions(log);
+    const sessions = new Sessions(log, async () => {
+      if (stopped !== undefined) return;
+      await releaseUnusedSubscriptions(connectors, asOwner).catch((error) =>
+        log.warn('could not end the subscriptions of dropped tables', { error: String(error) }),
+      );
+    });
     const scans = new ScanLog(log);
     const evaluator = new Evaluator(catalog.evaluatorLogin);
     undo.push(() => evaluator.close());

@@ -7,6 +7,8 @@ import type { Table } from './table.ts';
 export interface Credentials {
   readonly user: string | undefined;
   readonly password: string | undefined;
+  /** The user mapping's other options, which the connector lists in `OptionSpecs.mapping`. */
+  readonly [option: string]: string | undefined;
 }
 
 /**
@@ -62,6 +64,13 @@ export interface SourceAddress {
   readonly options: Options;
 }
 
+export interface OpenSubscription {
+  /** True if a foreign table with these options may read from the subscription. */
+  serves(options: Options): boolean;
+  /** Ends the subscription, unless a transaction is using it. The gateway calls this once no table is left that it serves. */
+  release(): Promise<void>;
+}
+
 /**
  * A connector implements one kind of source. Errors that are meant for clients must be `SqlError`s, and must not
  * contain a password.
@@ -94,5 +103,7 @@ export interface Connector {
    * the transaction meant to keep, and the error must say what was done.
    */
   commit(changes: readonly Change[], context: Context): Promise<void>;
+  /** The subscriptions that the connector keeps open between statements, for its consuming tables. */
+  subscriptions?(): readonly OpenSubscription[];
   close(): Promise<void>;
 }

@@ -13,6 +13,8 @@ export interface OptionSpec {
 /** The options that DDL may set. The catalog refuses others, and adds `time_type` and `column_name` itself. */
 export interface OptionSpecs {
   readonly server: readonly OptionSpec[];
+  /** The options of a user mapping, besides `user` and `password`. They are secrets, and arrive in `Credentials`. */
+  readonly mapping?: readonly OptionSpec[];
   readonly table: readonly OptionSpec[];
   readonly column: readonly OptionSpec[];
 }

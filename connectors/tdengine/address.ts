@@ -14,6 +14,10 @@ export interface Endpoint {
   readonly ca: string | undefined;
   readonly user: string;
   readonly password: string;
+  /** The token of TDengine Cloud, whose proxy reads it from the WebSocket's URL. */
+  readonly token?: string | undefined;
+  /** A token from CREATE TOKEN, which TDengine 3.4 accepts in place of a user and password. */
+  readonly bearerToken?: string | undefined;
   /** The default database, for table names that are not qualified with one. */
   readonly database?: string | undefined;
 }
@@ -31,23 +35,33 @@ function adapterUrl(text: string): string {
   const url = URL.canParse(text) ? new URL(text) : undefined;
   if (url === undefined || SCHEMES[url.protocol] === undefined) throw invalidUrl(URL_HINT);
   if (url.username !== '' || url.password !== '' || url.search !== '' || url.hash !== '') {
-    throw invalidUrl('It takes no login and no parameters. Give the user and password in a user mapping.');
+    throw invalidUrl(
+      'It takes no login and no parameters. Give the user and password, or the token, in a user mapping.',
+    );
   }
   return `${SCHEMES[url.protocol]}//${url.host}${url.pathname.replace(/(\/ws)?\/*$/, '')}`;
 }
 
-export function endpointOf({ options, credentials: { user, password } }: Server): Endpoint {
+export function endpointOf({ options, credentials }: Server): Endpoint {
+  const { user = '', password = '', token, bearer_token: bearerToken } = credentials;
   const url = adapterUrl(required(options, 'url', URL_HINT));
-  if (!user || !password) {
+  if (!(user && password) && !token && !bearerToken) {
     throw new SqlError(SqlState.invalidAuthorizationSpecification, `no user and password for TDengine at ${url}`, {
-      hint: "Give them with CREATE USER MAPPING FOR CURRENT_USER SERVER ... OPTIONS (user '...', password '...').",
+      hint: "Give them with CREATE USER MAPPING FOR CURRENT_USER SERVER ... OPTIONS (user '...', password '...'), or give a token or bearer_token there.",
     });
   }
-  return { url, ca: options.ssl_ca, user, password };
+  return { url, ca: options.ssl_ca, user, password, token: token || undefined, bearerToken: bearerToken || undefined };
 }
 
-export function endpointKey({ url, ca, user, password, database }: Endpoint): string {
-  return JSON.stringify([url, ca, user, password, database]);
+/** Masks the login's secrets in a text from the server. */
+export function withoutSecrets(text: string, { password, token = '', bearerToken = '' }: Endpoint): string {
+  // A short secret is not masked: it may match ordinary words of the message, and the gaps would then reveal it.
+  const secrets = [password, token, encodeURIComponent(token), bearerToken].filter(({ length }) => length >= 8);
+  return secrets.reduce((masked, secret) => masked.replaceAll(secret, '***'), text);
+}
+
+export function endpointKey({ url, ca, user, password, token, bearerToken, database }: Endpoint): string {
+  return JSON.stringify([url, ca, user, password, token, bearerToken, database]);
 }
 
 /** Returns the server option `query_timeout` in milliseconds, or 0 for no limit. */
@@ -59,17 +73,18 @@ export function queryTimeout(server: Server): number {
 export function parseSource(source: string): SourceAddress | undefined {
   if (!/^tdengine:\/\//i.test(source)) return undefined;
   const invalid = new SqlError(SqlState.invalidParameterValue, 'invalid tdengine:// source', {
-    hint: 'Write tdengine://user:password@host:6041/database, with special characters percent-encoded. The parameters are ssl=true and query_timeout.',
+    hint: 'Write tdengine://user:password@host:6041/database, with special characters percent-encoded. The parameters are ssl=true, query_timeout, token and bearer_token.',
   });
   try {
     const url = new URL(source);
-    const { ssl = 'false', query_timeout, ...unknown } = Object.fromEntries(url.searchParams);
+    const { ssl = 'false', query_timeout, token, bearer_token, ...unknown } = Object.fromEntries(url.searchParams);
     if (url.hostname === '' || url.hash !== '' || !/^(true|false)$/.test(ssl)) throw invalid;
     if (Object.keys(unknown).length > 0 || /[/@]/.test(url.pathname.slice(1, -1))) throw invalid;
     const address = `${ssl === 'true' ? 'wss' : 'ws'}://${url.hostname}:${url.port || DEFAULT_PORT}`;
     const [user, password] = [url.username, url.password].map((part) => decodeURIComponent(part) || undefined);
+    const credentials = { user, password, ...(token && { token }), ...(bearer_token && { bearer_token }) };
     return {
-      server: { options: { url: address, ...(query_timeout && { query_timeout }) }, credentials: { user, password } },
+      server: { options: { url: address, ...(query_timeout && { query_timeout }) }, credentials },
       remoteSchema: decodeURIComponent(url.pathname.replace(/^\/|\/$/g, '')),
       options: {},
     };

@@ -85,6 +85,49 @@ export const FAULTS = {
     seenIn: [],
     workaround: 'Also select the time column.',
   },
+  textListsConfused: {
+    symptom:
+      "A filter recognises an IN list of texts by its length alone. It takes one list for another of that length, and crashes taosd if a BIGINT's bound equals the length.",
+    reproduction: {
+      setup: [
+        'CREATE TABLE t (ts TIMESTAMP, i INT, x VARCHAR(8), y VARCHAR(8))',
+        "INSERT INTO t VALUES (1, 1, 'p', 'p') (2, 2, 'q', 'q') (3, 3, 'r', 'r')",
+      ],
+      query: "SELECT i FROM t WHERE i >= 1 AND i <= 9 AND x IN ('p', 'q') AND y IN ('p', 'r')",
+      correct: '1',
+    },
+    seenIn: [V3_3_6],
+    workaround:
+      'Test a cast of the column, unless the condition is on tags alone. TDengine evaluates those another way.',
+  },
+  tagsOfIdleTables: {
+    symptom: "An aggregate of a tag includes the tag's value once for a child table that has no matching row.",
+    reproduction: {
+      setup: [
+        'CREATE STABLE s (ts TIMESTAMP, v INT) TAGS (g INT, k INT)',
+        'INSERT INTO a USING s TAGS (10, 1) VALUES (1, 1) b USING s TAGS (1000, 1) VALUES (1, 9)',
+      ],
+      query: 'SELECT sum(g) FROM s WHERE v < 5 PARTITION BY k',
+      correct: '10',
+    },
+    seenIn: [V3_3_6],
+    workaround: 'Also group by tbname, and drop the groups whose count is 0.',
+  },
+  staleLastRowCache: {
+    symptom: 'In a database with a CACHEMODEL, last and last_row can return a row that has been deleted.',
+    reproduction:
+      "With CACHEMODEL 'both', flush the database, delete a table's newest row, insert an older row, and select `last_row(ts)`.",
+    seenIn: [V3_3_6],
+    workaround: 'Give such a query a time bound, so that TDengine reads the table and not the cache.',
+  },
+  virtualTableRows: {
+    symptom:
+      'A virtual table has rows only at the times of the selected columns. A condition can make its time NULL, or give one child table the rows of another.',
+    reproduction:
+      'Create a virtual table whose columns a and b come from tables with different times, and compare `SELECT ts, a` with `SELECT *`.',
+    seenIn: [V3_3_6],
+    workaround: 'Select every column, send only a time range, and leave all other work to the gateway.',
+  },
   stmt2Decimal: {
     symptom: 'Parameter binding (stmt2) stores a wrong number in a DECIMAL column, without an error.',
     reproduction: "Bind the text '1.25' to a DECIMAL(10,2) column with stmt2, and read the row.",

@@ -1,16 +1,33 @@
 import { SqlError, SqlState } from '../../columnar/index.ts';
-import type { OptionSpecs, Options } from '../contract/index.ts';
+import { required } from '../common/options.ts';
+import type { OptionSpec, OptionSpecs, Options } from '../contract/index.ts';
+import { CREATE_OPTION } from '../remote/new-table.ts';
 
 export const OFFSET_RESETS = ['earliest', 'latest'] as const;
 
-const TOPIC_OPTIONS = ['group_id', 'client_id', 'auto_offset_reset', 'poll_timeout', 'max_poll_time', 'max_rows'];
+/** The consumer's properties, in milliseconds or rows, that are passed to TDengine under the names in its guide. */
+export const PASSED_PROPERTIES = ['session.timeout.ms', 'max.poll.interval.ms', 'fetch.max.wait.ms', 'min.poll.rows'];
+
+const TOPIC_OPTIONS: readonly OptionSpec[] = [
+  ...['group_id', 'client_id', 'poll_timeout', 'max_poll_time', 'max_rows'].map((name) => ({ name })),
+  ...['group.id', 'client.id', ...PASSED_PROPERTIES].map((name) => ({ name })),
+  ...['auto_offset_reset', 'auto.offset.reset'].map((name) => ({ name, values: OFFSET_RESETS })),
+  // These properties change nothing: offsets follow each transaction, and a super table's rows always have a tbname.
+  ...['enable.auto.commit', 'msg.with.table.name'].map((name) => ({ name, values: ['true', 'false'] })),
+  { name: 'auto.commit.interval.ms' },
+  { name: 'enable.replay', values: ['false'] },
+];
 
 export const optionSpecs: OptionSpecs = {
   server: [{ name: 'url', scheme: 'ws' }, { name: 'query_timeout' }, { name: 'ssl_ca' }],
-  table: ['database', 'table', 'query', 'topic', ...TOPIC_OPTIONS].map((name) =>
-    name === 'auto_offset_reset' ? { name, values: OFFSET_RESETS } : { name, consuming: name === 'topic' },
-  ),
-  column: [],
+  mapping: [{ name: 'token' }, { name: 'bearer_token' }],
+  table: [
+    ...['database', 'table', 'query'].map((name) => ({ name })),
+    CREATE_OPTION,
+    { name: 'topic', consuming: true },
+    ...TOPIC_OPTIONS,
+  ],
+  column: [{ name: 'category', values: ['tag', 'field'] }],
 };
 
 /** Returns whether the options map a stored table, a query in TDengine's own SQL, or a topic. */
@@ -22,9 +39,16 @@ export function mappingKind(options: Options): 'table' | 'query' | 'topic' {
       hint: "For example: OPTIONS (database 'test', table 'meters').",
     });
   }
-  const stray = kinds[0] === 'topic' ? undefined : TOPIC_OPTIONS.find((name) => options[name] !== undefined);
+  const stray = kinds[0] === 'topic' ? undefined : TOPIC_OPTIONS.find(({ name }) => options[name] !== undefined);
   if (stray !== undefined) {
-    throw new SqlError(SqlState.fdwInvalidOptionName, `option "${stray}" needs the option "topic"`);
+    throw new SqlError(SqlState.fdwInvalidOptionName, `option "${stray.name}" needs the option "topic"`);
   }
   return kinds[0];
+}
+
+export function tableNameOf(options: Options): { readonly database: string; readonly table: string } {
+  return {
+    database: required(options, 'database', 'Name the TDengine database that holds the table.'),
+    table: required(options, 'table', 'Name a super, child or plain table.'),
+  };
 }

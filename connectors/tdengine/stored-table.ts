@@ -25,6 +25,8 @@ export interface StoredTable {
   readonly tags: readonly StoredColumn[];
   readonly schema: TableSchema;
   readonly faults: Faults;
+  /** True for a virtual table, whose columns are references to columns of other tables. */
+  readonly isVirtual: boolean;
 }
 
 /** `tbname` is the pseudocolumn that holds a row's child table. It is never quoted: TDengine would not recognise it. */
@@ -51,6 +53,7 @@ export function storedTableOf(
   precision: Precision,
   notes: ReadonlyMap<string, string>,
   faults = faultsOf(undefined),
+  isVirtual = false,
 ): StoredTable {
   const own = fields.map((field, i): StoredColumn => {
     const isTime = i === 0 && field.source === Types.timestamp;
@@ -74,6 +77,7 @@ export function storedTableOf(
     secondKey: own.find((column) => /^(COMPOSITE|PRIMARY) KEY$/.test(notes.get(column.name) ?? '')),
     tags,
     faults,
+    isVirtual,
     schema: { columns: columns.map((column) => columnOf(column, column.category)), precision },
   };
 }

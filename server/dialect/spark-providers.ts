@@ -11,7 +11,7 @@ export type Provider = (options: Map<string, string>) => Mapping;
 const PROVIDERS: Readonly<Record<string, Provider>> = {
   tsfile: (options) => mapNative('tsfile', options),
   iotdb: (options) => mapNative('iotdb', options),
-  tdengine: (options) => mapNative('tdengine', options),
+  tdengine: mapTdengine,
   'cn.edu.tsinghua.tsfile': (options) => mapTsFile('delta_object', options),
   'org.apache.iotdb.spark.tsfile': (options) => mapTsFile('wide', options),
   'org.apache.iotdb.spark.table.db.IoTDBTableProvider': mapIotdbTable,
@@ -42,6 +42,21 @@ function mapNative(wrapper: Mapping['wrapper'], options: Map<string, string>): M
   const user = take(options, 'user', 'username');
   const password = take(options, 'password');
   return { wrapper, options, login: user === undefined && password === undefined ? undefined : { user, password } };
+}
+
+/** Also takes the address and login under the property names of TDengine's own consumers. */
+function mapTdengine(options: Map<string, string>): Mapping {
+  const [host, port] = [take(options, 'td.connect.ip'), take(options, 'td.connect.port')];
+  const scheme = take(options, 'td.connect.websocket.scheme') ?? 'ws';
+  const isAddressed = host !== undefined || port !== undefined;
+  const translated = {
+    url: isAddressed ? `${scheme}://${host ?? '127.0.0.1'}:${port ?? 6041}` : undefined,
+    user: take(options, 'td.connect.user'),
+    password: take(options, 'td.connect.pass'),
+  };
+  for (const [name, value] of Object.entries(translated))
+    if (value !== undefined && !options.has(name)) options.set(name, value);
+  return mapNative('tdengine', options);
 }
 
 function mapTsFile(form: string, options: Map<string, string>): Mapping {

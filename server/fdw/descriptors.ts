@@ -49,3 +49,15 @@ export function parseDescriptor<T extends ServerDescriptor | TableDescriptor>(te
     throw new SqlError(SqlState.fdwError, 'the foreign table or server was not mapped by tsgate');
   }
 }
+
+/**
+ * Reads a user mapping's options other than `user` and `password`. libpq would not pass them on, so an event trigger copies
+ * them as JSON into the mapping's option `options`, which libpq sends when it connects.
+ */
+export function parseSecrets(text: string): Options {
+  try {
+    return text === '' ? {} : JSON.parse(text);
+  } catch {
+    throw new SqlError(SqlState.fdwError, 'the user mapping was not prepared by tsgate');
+  }
+}

@@ -4,6 +4,7 @@ import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import { errorForLog, messageOf, SqlError, SqlState } from '../../columnar/index.ts';
+import type { Credentials } from '../../connectors/contract/index.ts';
 import {
   backend,
   Connection,
@@ -15,7 +16,7 @@ import {
 } from '../protocol/wire/index.ts';
 import { type Session, TOKEN_SETTING } from '../session/index.ts';
 import { Commands } from './commands.ts';
-import { parseDescriptor, type ServerDescriptor } from './descriptors.ts';
+import { parseDescriptor, parseSecrets, type ServerDescriptor } from './descriptors.ts';
 import { Sources } from './mapping/sources.ts';
 import { INTERNAL_WRAPPER, scansConnector } from './scans/scans-connector.ts';
 import type { Services } from './services.ts';
@@ -74,13 +75,12 @@ async function serve(connection: Connection, services: Services, byCancelKey: Ma
   const password = await connection.read(MAX_MESSAGE_BYTES);
   if (password === undefined) return;
 
-  const sources = sourcesFor(
-    parameter('database'),
-    parameter('user'),
-    frontend.readQuery(password.body).toString(),
-    session,
-    services,
-  );
+  const login = {
+    ...parseSecrets(parameter('options')),
+    user: parameter('user'),
+    password: frontend.readQuery(password.body).toString(),
+  };
+  const sources = sourcesFor(parameter('database'), login, session, services);
   const commands = new Commands(services, sources, session, async (messages, signal) => {
     connection.write(messages);
     await connection.drained(signal);
@@ -101,14 +101,14 @@ async function serve(connection: Connection, services: Services, byCancelKey: Ma
   }
 }
 
-function sourcesFor(database: string, user: string, password: string, session: Session, services: Services): Sources {
+function sourcesFor(database: string, login: Credentials, session: Session, services: Services): Sources {
   const server = parseDescriptor<ServerDescriptor>(database);
   const connector =
     server.wrapper === INTERNAL_WRAPPER
       ? scansConnector(services.scans, session.role)
       : services.connectors.find(({ name }) => name === server.wrapper);
   if (connector === undefined) throw new SqlError(SqlState.fdwError, `there is no connector "${server.wrapper}"`);
-  return new Sources(server, connector, user, password, session);
+  return new Sources(server, connector, login, session);
 }
 
 /**

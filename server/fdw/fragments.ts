@@ -11,6 +11,7 @@ import { type Tokens, tokenize } from './fragment/tokens.ts';
 import type { MappedTable } from './mapping/mapped-table.ts';
 import { answerProbe } from './mapping/probe.ts';
 import { type Sources, sourceName } from './mapping/sources.ts';
+import { warnOfLostNanoseconds } from './output/nanoseconds.ts';
 import { PROHIBITIVE } from './plan/costs.ts';
 import { tablesIn } from './plan/fallback-plan.ts';
 import type { Cost, Planned } from './plan/planned.ts';
@@ -54,6 +55,17 @@ export class Fragments {
     // Planning raises no warnings, because the scan opens the table again and raises them then.
     const silent = { ...context, warn() {} };
     const table = this.#sources.recent(select.table) ?? (await this.#sources.open(select.table, silent));
+    // Only planning happens during DECLARE. The scan starts at a later FETCH or COMMIT.
+    if (table.table.consuming && (await statement?.text.holdsCursor())) {
+      throw new SqlError(
+        SqlState.featureNotSupported,
+        `cannot read a ${table.table.noun ?? 'consuming table'} in a cursor WITH HOLD`,
+        {
+          detail: 'At COMMIT such a cursor would consume all the rows, fetched or not.',
+          hint: 'Declare the cursor without HOLD, and fetch its rows before COMMIT.',
+        },
+      );
+    }
     try {
       return (await this.#plan(select, new Map([[select.table, table]]), statement)).cost();
     } catch (error) {
@@ -98,7 +110,8 @@ export class Fragments {
       const { name: table } = parseDescriptor<TableDescriptor>(select.table);
       cursor.readsWhole = (await statement?.usesAllRowsOf(table)) ?? false;
     }
-    cursor.start(sql, (await this.#plan(select, tables, statement)).run(cursor), consuming);
+    const result = (await this.#plan(select, tables, statement)).run(cursor);
+    cursor.start(sql, await warnOfLostNanoseconds(result, context), consuming);
   }
 
   /** Estimates a table's size in pages, which ANALYZE asks for before it reads every row through an ordinary cursor. */

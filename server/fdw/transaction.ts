@@ -1,6 +1,7 @@
 import { assignRole, errorForLog, messageOf, SqlError, SqlState } from '../../columnar/index.ts';
-import type { Context, IsolationLevel, Participant } from '../../connectors/contract/index.ts';
-import type { ClientStatement, ClientTransaction, Session } from '../session/index.ts';
+import type { Connector, Context, IsolationLevel, Participant } from '../../connectors/contract/index.ts';
+import type { ClientStatement, ClientTransaction, CommitCheck, Session } from '../session/index.ts';
+import { commitCheck } from './commit-check.ts';
 import { Cursor } from './cursor.ts';
 import { unreadable } from './fragment/tokens.ts';
 import type { Sources } from './mapping/sources.ts';
@@ -133,14 +134,23 @@ export class Transaction {
 
   async commit(context: Context): Promise<void> {
     for (const name of this.#cursors.keys()) this.close(name);
+    const { connector } = this.#sources;
+    let changesSource = false;
+    const commit: Connector['commit'] = (changes, committing) => {
+      changesSource ||= changes.length > 0;
+      return connector.commit(changes, committing);
+    };
+    let check: CommitCheck | undefined;
     try {
-      await this.#writes?.commit(this.#sources.connector, context);
+      if (this.#participants.length > 0)
+        check = await commitCheck(this.#services.evaluator, this.#session.backendPid, context.signal);
+      await this.#writes?.commit({ ...connector, commit }, context);
     } catch (error) {
       await this.rollBack(1);
       throw error;
     }
     const transaction = this.#end();
-    transaction?.beginCommit();
+    transaction?.beginCommit(changesSource, check);
     for (const { participant } of this.#participants.splice(0)) {
       transaction?.onEnd((outcome) => (outcome === 'committed' ? this.#confirm(participant) : this.#undo(participant)));
     }

@@ -31,7 +31,11 @@ export class ClientSide implements Listener {
 
   message(bytes: Buffer): void {
     for (const warning of this.#session.takeWarnings()) this.#connection.write(this.#noticeOf(warning));
-    if (String.fromCharCode(bytes[0]) === BackendMessage.readyForQuery) this.#session.allowRepeatedWarnings();
+    const type = String.fromCharCode(bytes[0]);
+    if (type === BackendMessage.readyForQuery) this.#session.allowRepeatedWarnings();
+    // The tag follows the message's type and length. The dialect's DROP VIEW has its tag only here, not in PostgreSQL's reply.
+    if (type === BackendMessage.commandComplete && /^(DROP|DISCARD) /.test(bytes.toString('latin1', 5, 13)))
+      this.#session.noteDrop();
     this.#connection.write(bytes);
   }
 

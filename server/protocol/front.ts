@@ -129,6 +129,7 @@ export class Front {
       loggedIn();
       this.counters.logins++;
       this.#settings.log.debug('login', { client: session.id, role, address: caller.address });
+      session.backendPid = loginReplies.find(({ type }) => type === BackendMessage.backendKeyData)?.body.readInt32BE();
       const state = new Backend(postgres);
       await this.#converse(
         login,

@@ -7,6 +7,8 @@ import { Lexer, parseSql } from '../sql/index.ts';
 /** Matches an INSERT up to the end of its column list, or of its table's name if it has no list. */
 const INSERT_HEAD = /\binsert\s+into\s+(?:"[^"]*"|[^\s"(;])+(?:\s*\((?:"[^"]*"|[^"();])*\))?/gi;
 const MAX_INSERT_HEADS = 100;
+/** This bit of a cursor's options is defined in PostgreSQL's `parsenodes.h`. */
+const CURSOR_OPT_HOLD = 0x20;
 
 export function statementText(sql: string): StatementText {
   let parsed: Promise<Node[]> | undefined;
@@ -21,6 +23,10 @@ export function statementText(sql: string): StatementText {
       return targets;
     },
     isProcedural: () => /^(do|call)$/i.test(new Lexer(sql).next()?.text ?? ''),
+    holdsCursor: async () =>
+      (await statements()).some(
+        (node) => 'DeclareCursorStmt' in node && ((node.DeclareCursorStmt.options ?? 0) & CURSOR_OPT_HOLD) !== 0,
+      ),
     usesAllRowsOf: async (table) => usesAllRowsOf(await statements(), table),
   };
 }

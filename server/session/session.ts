@@ -19,11 +19,18 @@ export interface StatementTracker {
 /** A reply of PostgreSQL that can settle a transaction: an error, the tag COMMIT, or ReadyForQuery in or outside a block. */
 export type TransactionEvent = 'error' | 'commit' | 'ready in transaction' | 'idle';
 
+/** PostgreSQL drops a client's temporary tables as its backend exits, which takes a moment after the client has gone. */
+const BACKEND_EXIT_MS = 2000;
+
 export class Session {
   readonly id: number;
   readonly token = randomBytes(16).toString('hex');
   readonly role: string;
+  /** The process id of the client's backend. The front sets it at login. */
+  backendPid: number | undefined;
   readonly #log: Logger;
+  readonly #afterDrop: () => Promise<void>;
+  #hasDropped = false;
   readonly #warnings: Warning[] = [];
   readonly #warned = new Set<string>();
   readonly #credentials = new Map<string, Credentials>();
@@ -31,7 +38,8 @@ export class Session {
   #tracker: StatementTracker | undefined;
   #transaction: ClientTransaction | undefined;
 
-  constructor(id: number, role: string, log: Logger) {
+  constructor(id: number, role: string, log: Logger, afterDrop = async () => {}) {
+    this.#afterDrop = afterDrop;
     this.id = id;
     this.role = role;
     this.#log = log;
@@ -64,14 +72,28 @@ export class Session {
       );
       this.#log.debug('transaction', { client: this.id, transaction: this.#transaction.id, isolation });
     }
+    this.#transaction.join();
     return this.#transaction;
   }
 
   /** Takes note of a reply from PostgreSQL. If a promise is returned, the reply must wait for it before it is relayed. */
   report(event: TransactionEvent): Promise<void> | undefined {
+    const settled = this.#settle(event);
+    if (event !== 'idle' || !this.#hasDropped) return settled;
+    this.#hasDropped = false;
+    return Promise.resolve(settled).then(this.#afterDrop);
+  }
+
+  /** Takes note of a statement that may have dropped foreign tables. */
+  noteDrop(): void {
+    this.#hasDropped = true;
+  }
+
+  #settle(event: TransactionEvent): Promise<void> | undefined {
     if (event === 'idle') this.#endStatements();
     const transaction = this.#transaction;
-    if (transaction?.state === 'committing') return transaction.end(event === 'error' ? 'rolled back' : 'committed');
+    if (transaction?.state === 'committing')
+      return event === 'error' ? transaction.endAfterError() : transaction.end('committed');
     return transaction?.state === 'open' && event === 'idle' ? transaction.end('rolled back') : undefined;
   }
 
@@ -79,6 +101,7 @@ export class Session {
   async close(): Promise<void> {
     this.#endStatements();
     await this.#transaction?.end('rolled back');
+    if (this.#credentials.size > 0) setTimeout(this.#afterDrop, BACKEND_EXIT_MS).unref();
   }
 
   /** Queues a warning for the client, unless the same message has been queued since `allowRepeatedWarnings`. */
@@ -121,14 +144,17 @@ export class Session {
 export class Sessions {
   readonly #byToken = new Map<string, Session>();
   readonly #log: Logger;
+  readonly #afterDrop: (() => Promise<void>) | undefined;
   #lastId = 0;
 
-  constructor(log: Logger) {
+  /** `afterDrop` is called when foreign tables may have been dropped. The client's reply waits for it, and it must not throw. */
+  constructor(log: Logger, afterDrop?: () => Promise<void>) {
+    this.#afterDrop = afterDrop;
     this.#log = log;
   }
 
   add(role: string): Session {
-    const session = new Session(++this.#lastId, role, this.#log);
+    const session = new Session(++this.#lastId, role, this.#log, this.#afterDrop);
     this.#byToken.set(session.token, session);
     return session;
   }

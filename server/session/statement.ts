@@ -6,6 +6,8 @@ export interface StatementText {
   insertTargets(): Promise<readonly InsertTarget[]>;
   /** True for DO and CALL, which run other statements in turn. */
   isProcedural(): boolean;
+  /** True for DECLARE … WITH HOLD, whose query PostgreSQL runs to its end at COMMIT. */
+  holdsCursor(): Promise<boolean>;
   /** True if the statement, when run to completion, uses every row that it fetches from the table of this name. */
   usesAllRowsOf(table: string): Promise<boolean>;
 }

@@ -2,6 +2,9 @@ import type { IsolationLevel, TransactionIdentity, TransactionOutcome } from '..
 
 type EndListener = (outcome: TransactionOutcome) => void | Promise<void>;
 
+/** Tells whether PostgreSQL has committed the transaction, given whether that transaction has changed a source. */
+export type CommitCheck = (changedSource: boolean) => Promise<boolean>;
+
 let lastId = 0;
 
 /**
@@ -16,6 +19,10 @@ export class ClientTransaction implements TransactionIdentity {
   readonly #listeners: EndListener[] = [];
   readonly #onListenerError: (error: unknown) => void;
   #state: 'open' | 'committing' | TransactionOutcome = 'open';
+  /** How many of postgres_fdw's connections have joined the transaction and not yet committed. */
+  #uncommitted = 0;
+  #changedSource = false;
+  #hasCommitted: CommitCheck | undefined;
 
   constructor(isolation: IsolationLevel, onListenerError: (error: unknown) => void) {
     this.isolation = isolation;
@@ -31,8 +38,23 @@ export class ClientTransaction implements TransactionIdentity {
     else void this.#notify(listener, this.#state);
   }
 
-  beginCommit(): void {
+  join(): void {
+    this.#uncommitted++;
+  }
+
+  /** Records that one of the connections has committed. It passes `check` if its listeners need the true outcome. */
+  beginCommit(changedSource = false, check?: CommitCheck): void {
+    this.#uncommitted--;
+    this.#changedSource ||= changedSource;
+    this.#hasCommitted ??= check;
     if (this.#state === 'open') this.#state = 'committing';
+  }
+
+  /** Ends a `committing` transaction after an error, which may have come after the commit, from the rest of a procedure. */
+  async endAfterError(): Promise<void> {
+    const check = this.#uncommitted === 0 ? this.#hasCommitted : undefined;
+    const committed = await check?.(this.#changedSource).catch(this.#onListenerError);
+    await this.end(committed ? 'committed' : 'rolled back');
   }
 
   /** Calls the listeners, in reverse order for a rollback. Only the first outcome that is reported counts. */

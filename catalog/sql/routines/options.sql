@@ -35,7 +35,8 @@ BEGIN
     SELECT * INTO rule FROM tsgate.option_rules WHERE (wrapper, object, name) = (for_wrapper, for_object, given.name);
     IF NOT FOUND THEN
       RAISE fdw_invalid_option_name USING MESSAGE = format('invalid option "%s"', given.name), HINT = concat_ws(' ',
-        CASE WHEN given.name IN ('user', 'username', 'password') AND for_object <> 'mapping'
+        CASE WHEN given.name IN ('user', 'username', 'password', 'token', 'bearer_token', 'td.connect.user', 'td.connect.pass')
+          AND for_object <> 'mapping'
           THEN 'A login belongs in CREATE USER MAPPING.' END,
         (SELECT coalesce('Valid options here are: ' || string_agg(name, ', ' ORDER BY name) || '.', 'No option is valid here.')
          FROM tsgate.option_rules WHERE (wrapper, object) = (for_wrapper, for_object) AND listed));
@@ -45,7 +46,7 @@ BEGIN
         MESSAGE = format('invalid value "%s" for option "%s"', given.value, given.name),
         HINT = format('Valid values are: %s.', array_to_string(rule.choices, ', '));
     ELSIF for_object <> 'mapping' AND given.name NOT IN ('query', 'table_name', 'probe', 'dbname')
-      AND given.value ~* '://[^/@]*:[^/]*@|://.*[?&;](password|token)=' THEN
+      AND given.value ~* '://[^/@]*:[^/]*@|://.*[?&;](password|token|bearer_token)=' THEN
       RAISE fdw_invalid_attribute_value USING MESSAGE = format('option "%s" cannot hold a password', given.name),
         DETAIL = 'Every role can read it.', HINT = 'A login belongs in CREATE USER MAPPING.';
     END IF;

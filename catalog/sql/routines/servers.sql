@@ -34,15 +34,18 @@ BEGIN
   END LOOP;
 
   -- Allow user mappings without a password. This is safe, because no option can make postgres_fdw connect to anything
-  -- but the endpoint.
+  -- but the endpoint. libpq would not send a connector's further secrets, such as a token, so they are copied into
+  -- `options`, which it does send.
   FOR mapping IN
     SELECT s.name, m.umuser, tsgate.options_object(m.umoptions) AS options
     FROM pg_user_mapping AS m JOIN tsgate.servers AS s ON s.oid = m.umserver
-    WHERE NOT coalesce('password_required=false' = ANY (m.umoptions), false)
   LOOP
+    own := mapping.options - '{user,password,password_required,options}'::text[];
+    change := tsgate.options_change(mapping.options, mapping.options - 'options'
+      || jsonb_strip_nulls(jsonb_build_object('password_required', 'false', 'options', nullif(own, '{}')::text)));
+    CONTINUE WHEN change IS NULL;
     EXECUTE format('ALTER USER MAPPING FOR %s SERVER %I OPTIONS (%s)',
-      CASE mapping.umuser WHEN 0 THEN 'PUBLIC' ELSE mapping.umuser::regrole::text END, mapping.name,
-      tsgate.options_change(mapping.options, mapping.options || '{"password_required": "false"}'));
+      CASE mapping.umuser WHEN 0 THEN 'PUBLIC' ELSE mapping.umuser::regrole::text END, mapping.name, change);
   END LOOP;
 END $$;
 

@@ -17,6 +17,17 @@ export async function describeTable(
   const task = `open ${tableLabel(database, table)}`;
   const described = await client.rows(`DESCRIBE ${sql}`, task, caller);
   const { fields, precision } = await client.header(`SELECT * FROM ${sql} WHERE 1 = 0`, task, caller);
+  const isSuper = fields.some(({ name }) => described.some((row) => row[0] === name && row[3] === 'TAG'));
+  // Only its definition shows that a super table is virtual. For any other virtual table, the fifth and last column of
+  // DESCRIBE names the column that is referred to.
+  const isVirtual = isSuper
+    ? await isVirtualSuperTable(client, sql, task, caller)
+    : described.every((row) => row.length === 5);
   const notes = new Map(described.map(([name, , , note]) => [String(name), String(note)]));
-  return storedTableOf({ database, table }, fields, precision, notes, await client.faults(caller));
+  return storedTableOf({ database, table }, fields, precision, notes, await client.faults(caller), isVirtual);
+}
+
+async function isVirtualSuperTable(client: Client, sql: string, task: string, caller: Caller): Promise<boolean> {
+  const [[, definition]] = await client.rows(`SHOW CREATE STABLE ${sql}`, task, caller);
+  return / VIRTUAL 1\b/.test(String(definition).replaceAll(/`[^`]*`|'[^']*'/g, ''));
 }

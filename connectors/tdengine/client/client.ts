@@ -10,6 +10,7 @@ import {
   decodeResultHeader,
   fetchedBlock,
   fetchRequest,
+  integerIn,
   queryRequest,
   type Reply,
   type Request,
@@ -112,6 +113,11 @@ export class Client {
       blocks.push(rowsOf(types, block));
     }
     return blocks.flat();
+  }
+
+  /** Runs a statement that has no result and is safe to repeat, and returns the number of rows that it affected. */
+  execute(sql: string, task: string, caller: Caller): Promise<number> {
+    return this.withConnection(queryRequest(sql), task, caller, async ({ json }) => integerIn(json, 'affected_rows'));
   }
 
   /** Returns a query's result columns in one round trip, without fetching any rows. */

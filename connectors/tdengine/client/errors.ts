@@ -1,5 +1,5 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
-import type { Endpoint } from '../address.ts';
+import { type Endpoint, withoutSecrets } from '../address.ts';
 import type { Reply } from '../protocol/frames.ts';
 
 interface Meaning {
@@ -10,7 +10,11 @@ interface Meaning {
 }
 
 const MEANINGS: readonly Meaning[] = [
-  { codes: [0x351, 0x357], state: SqlState.invalidPassword, hint: 'Check the user and password of the user mapping.' },
+  {
+    codes: [0x351, 0x357],
+    state: SqlState.invalidPassword,
+    hint: 'Check the user and password, or the token, of the user mapping.',
+  },
   { codes: [0x134, 0x315], state: SqlState.invalidAuthorizationSpecification },
   { codes: [0x303, 0x2644], state: SqlState.insufficientPrivilege, hint: 'Grant the right to this user in TDengine.' },
   { codes: [0x380, 0x388, 0x2616], state: SqlState.invalidCatalogName, hint: 'Check the option "database".' },
@@ -24,6 +28,12 @@ const MEANINGS: readonly Meaning[] = [
   { codes: [0x60b], state: SqlState.datetimeFieldOverflow, hint: "Check the database's KEEP." },
   { codes: [0x61d], state: SqlState.integrityConstraintViolation },
   { codes: [0x102, 0x73a], state: SqlState.outOfMemory },
+  {
+    // This code is taosAdapter's own, for a user who has more queries running than its `request` settings allow.
+    codes: [0xfffe],
+    state: SqlState.tooManyConnections,
+    hint: "taosAdapter limits each user's concurrent queries. Try again, or raise its queryLimit.",
+  },
   { codes: [0x12b, 0x12e], state: SqlState.diskFull },
   { codes: [0x20f, 0x22d], state: SqlState.queryCanceled },
   {
@@ -43,12 +53,12 @@ const STALE_MESSAGES: Readonly<Record<number, string>> = {
 export class SourceError extends SqlError {
   readonly sourceCode: number;
 
-  constructor({ code, message }: Reply, task: string, { url, password }: Endpoint) {
+  constructor({ code, message }: Reply, task: string, endpoint: Endpoint) {
+    const { url } = endpoint;
     const meaning = MEANINGS.find(({ codes }) => codes.includes(code));
     const text =
       STALE_MESSAGES[code] ?? (message === '' || message === 'success' ? 'TDengine gave no reason' : message);
-    // A short password is not masked: it may match ordinary words of the message, and the gaps would then reveal it.
-    const reason = password.length < 8 ? text : text.replaceAll(password, '***');
+    const reason = withoutSecrets(text, endpoint);
     super(meaning?.state ?? SqlState.fdwError, `could not ${task}: ${reason}`, {
       detail: `TDengine at ${url} answered with code 0x${(code >>> 0).toString(16).toUpperCase().padStart(4, '0')}.`,
       hint: meaning?.hint,

@@ -25,12 +25,13 @@ export function socketSource(pool: SocketPool, endpoint: Endpoint): ConnectionSo
 }
 
 async function logIn(pool: SocketPool, endpoint: Endpoint, deadline: Deadline): Promise<Socket> {
-  const { user, password, database } = endpoint;
+  const { user, password, bearerToken, database } = endpoint;
   const opening = openSocket(pool, endpoint, '/ws');
   try {
     const socket = await deadline.wait(opening);
-    const login = { action: 'conn', args: { user, password, db: database, app: 'tsgate' } };
-    await deadline.wait(socket.request(login, `log in to TDengine as user "${user}"`));
+    const login = { action: 'conn', args: { user, password, bearer_token: bearerToken, db: database, app: 'tsgate' } };
+    const who = user === '' || bearerToken !== undefined ? 'with a token' : `as user "${user}"`;
+    await deadline.wait(socket.request(login, `log in to TDengine ${who}`));
     return socket;
   } catch (error) {
     opening.then((socket) => socket.close()).catch(() => {});

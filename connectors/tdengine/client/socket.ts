@@ -20,6 +20,13 @@ interface Waiter {
   reject(error: unknown): void;
 }
 
+function refused({ url }: Endpoint, status: string): SqlError {
+  return new SqlError(SqlState.invalidAuthorizationSpecification, `TDengine at ${url} refused the connection`, {
+    detail: `It answered with HTTP status ${status}.`,
+    hint: 'For TDengine Cloud, check the option "token" of the user mapping, and the list of allowed addresses.',
+  });
+}
+
 /** A WebSocket to taosAdapter. Replies may arrive out of order, and are matched to their requests by `req_id`. */
 export class Socket implements PooledConnection {
   readonly endpoint: Endpoint;
@@ -44,7 +51,8 @@ export class Socket implements PooledConnection {
 
   static async open(endpoint: Endpoint, path: string): Promise<Socket> {
     const { WebSocket } = await import('ws');
-    const ws = new WebSocket(endpoint.url + path, {
+    const query = endpoint.token === undefined ? '' : `?token=${encodeURIComponent(endpoint.token)}`;
+    const ws = new WebSocket(endpoint.url + path + query, {
       handshakeTimeout: CONNECT_TIMEOUT,
       maxPayload: MAX_FRAME,
       perMessageDeflate: false,
@@ -55,6 +63,8 @@ export class Socket implements PooledConnection {
     return new Promise((resolve, reject) => {
       ws.once('open', () => resolve(socket));
       ws.once('error', (cause) => {
+        const status = /^Unexpected server response: (40[13])$/.exec(cause.message)?.[1];
+        if (status !== undefined) return reject(refused(endpoint, status));
         const hint = /certificate/i.test(cause.message)
           ? 'Give the certificate of its authority in the server option "ssl_ca".'
           : 'Check the option "url", and that taosAdapter is running.';

@@ -35,7 +35,7 @@ export function decodeBlock(bytes: Buffer, json: 'text' | 'stored' = 'text'): Bl
     const data = reader.take(sizes.readInt32LE(4 * column));
     if (type.width > 0) return fixedColumn(type, schema[5 * column + 1], validity(index, length), data, length);
     if (type === Types.json && json === 'stored') return storedJsonColumn(index, data, length);
-    const vector = variableColumn(index, data, length);
+    const vector = variableColumn(index, data, length, type === Types.blob ? 4 : 2);
     return type === Types.nchar ? fromUtf32(vector) : vector;
   });
   return { length, vectors, types };
@@ -92,7 +92,8 @@ function decimalColumn(type: SourceType, scale: number, valid: Uint8Array | null
   return vectorOf('decimal', texts);
 }
 
-function variableColumn(offsets: Buffer, bytes: Buffer, length: number): BinaryVector {
+/** Decodes values that each start with their size, which takes `prefix` bytes. */
+function variableColumn(offsets: Buffer, bytes: Buffer, length: number, prefix: 2 | 4): BinaryVector {
   const starts = new Int32Array(aligned(offsets, 4 * length));
   const ends = new Int32Array(length);
   let valid: Uint8Array | null = null;
@@ -105,12 +106,13 @@ function variableColumn(offsets: Buffer, bytes: Buffer, length: number): BinaryV
       starts[row] = 0;
       continue;
     }
-    const size = bytes[offset] | (bytes[offset + 1] << 8);
-    if (offset < 0 || offset + 2 + size > bytes.length) {
+    const low = bytes[offset] | (bytes[offset + 1] << 8);
+    const size = prefix === 2 ? low : low + 2 ** 16 * (bytes[offset + 2] | (bytes[offset + 3] << 8));
+    if (offset < 0 || offset + prefix + size > bytes.length) {
       throw malformed(`A value at offset ${offset} does not fit its column's ${bytes.length} bytes.`);
     }
-    starts[row] = offset + 2;
-    ends[row] = offset + 2 + size;
+    starts[row] = offset + prefix;
+    ends[row] = offset + prefix + size;
     total += size;
   }
   if (total > bytes.length + MAX_SHARED_BYTES) throw malformed(`A column of ${bytes.length} bytes claims ${total}.`);

@@ -4,7 +4,7 @@
  */
 import type { Precision } from '../../../columnar/index.ts';
 import { malformed, Reader } from './reader.ts';
-import { type Field, isDecimal, PRECISIONS, sourceType } from './types.ts';
+import { type Field, isDecimal, PRECISIONS, sourceType, Types } from './types.ts';
 
 export type Request =
   | { readonly action: string; readonly args: Readonly<Record<string, unknown>> }
@@ -91,6 +91,9 @@ export function listIn(json: Reply['json'], name: string): unknown[] {
   return value;
 }
 
+/** A BLOB column is declared without a length, and always holds this much. */
+const MAX_BLOB_BYTES = 4 * 2 ** 20;
+
 export interface ResultHeader {
   readonly id: number;
   readonly fields: readonly Field[];
@@ -109,7 +112,11 @@ export function decodeResultHeader({ json }: Reply): ResultHeader {
   }
   const fields = names.map((name, i): Field => {
     const source = sourceType(types[i]);
-    const field = { name: typeof name === 'string' ? name : '', source, length: lengths[i] };
+    const field = {
+      name: typeof name === 'string' ? name : '',
+      source,
+      length: source === Types.blob ? MAX_BLOB_BYTES : lengths[i],
+    };
     return isDecimal(source) && precisions[i] > 0 ? { ...field, digits: [precisions[i], scales[i] ?? 0] } : field;
   });
   return { id, fields, precision };

@@ -39,6 +39,7 @@ export const Types = {
   json: { code: 15, name: 'JSON', type: 'json', width: 0 },
   varbinary: { code: 16, name: 'VARBINARY', type: 'bytes', width: 0 },
   decimal128: { code: 17, name: 'DECIMAL', type: 'decimal', width: 16 },
+  blob: { code: 18, name: 'BLOB', type: 'bytes', width: 0 },
   geometry: { code: 20, name: 'GEOMETRY', type: 'bytes', width: 0 },
   decimal64: { code: 21, name: 'DECIMAL64', type: 'decimal', width: 8 },
 } as const satisfies Record<string, SourceType>;

@@ -59,6 +59,7 @@ export function aggregateSpelling({ fn }: ColumnAggregate, { source, category }:
 function isComputable(aggregate: ColumnAggregate, column: StoredColumn): boolean {
   const [{ fn }, { source, digits }] = [aggregate, column];
   if (!isBasicState(fn)) return aggregateSpelling(aggregate, column) !== undefined;
+  if (source === Types.blob) return false;
   if (source === Types.json || source === Types.geometry) return fn === 'count' && source === Types.geometry;
   if (fn === 'min' || fn === 'max') return source !== Types.varbinary;
   if (fn !== 'sum') return true;
@@ -132,6 +133,8 @@ export function planQueries(request: ColumnAggregateRequest, storedTable: Stored
       const column = columnIn(storedTable, aggregate.args[0].name);
       if (!isComputable(aggregate, column)) return undefined;
       if (isAnsweredByKey(aggregate, column)) keys.add(column);
+      else if (isPerTable(column) && aggregate.fn !== 'count' && storedTable.faults.has('tagsOfIdleTables'))
+        keys.add(TBNAME);
       rechecked ||= !isBasicState(aggregate.fn);
       rechecked ||= storedTable.faults.has('nonFiniteAggregates') && mayNeedRecheck(aggregate, column);
     }

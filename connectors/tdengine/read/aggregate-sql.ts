@@ -47,6 +47,9 @@ export interface SpelledColumn {
  */
 const UNITS = { ms: 'a', us: 'u', ns: 'b' };
 
+/** A lower bound that every stored time meets. TDengine would take the least 64-bit integer for no bound at all. */
+const BEFORE_ALL_TIMES = 1n - 2n ** 63n;
+
 function sumOf({ source, sql }: StoredColumn): string {
   if (source === Types.bigint || source === Types.ubigint) return `sum(CAST(${sql} AS DECIMAL(38,0)))`;
   return source === Types.utinyint || source === Types.usmallint ? `CAST(sum(${sql}) AS BIGINT)` : `sum(${sql})`;
@@ -125,6 +128,10 @@ export function aggregateStatement(query: AggregateQuery, storedTable: StoredTab
   const by = width === undefined && !keys.every(isPerTable) ? 'GROUP' : 'PARTITION';
   const grouping = keys.length === 0 ? '' : ` ${by} BY ${keys.map(({ sql }) => sql).join(', ')}`;
   const interval = width === undefined ? '' : ` INTERVAL(${width}${UNITS[storedTable.schema.precision]})`;
-  const sql = `SELECT ${selected.join(', ')} FROM ${storedTable.sql}${where.clause}${grouping}${interval}`;
+  const readsLast = width === undefined && selected.some((expression) => /^last(_row)?\(/.test(expression));
+  const bound = `${where.clause === '' ? ' WHERE' : ' AND'} ${storedTable.time.sql} >= ${BEFORE_ALL_TIMES}`;
+  const avoidsCache = readsLast && !where.boundsTime && storedTable.faults.has('staleLastRowCache');
+  const clause = where.clause + (avoidsCache ? bound : '');
+  const sql = `SELECT ${selected.join(', ')} FROM ${storedTable.sql}${clause}${grouping}${interval}`;
   return { sql, types, results, presence, checks, spelled };
 }

@@ -5,6 +5,7 @@
 import {
   type ColumnFilter,
   type ColumnReference,
+  columnsOf,
   compileRowFilter,
   type FilterLeaf,
   type Value,
@@ -42,10 +43,16 @@ export function combine(kind: 'and' | 'or', operands: readonly Predicate[]): Pre
   return parts.length === 1 ? parts[0] : `(${parts.join(` ${kind.toUpperCase()} `)})`;
 }
 
+/** Translates a filter that is a whole operand of the WHERE clause's top AND, or several such operands. */
 export function conditionOf(filter: ColumnFilter, storedTable: StoredTable): Condition {
+  const onTags = columnsOf(filter).every((name) => isPerTable(columnIn(storedTable, name)));
+  return translate(filter, storedTable, !onTags && storedTable.faults.has('textListsConfused'));
+}
+
+function translate(filter: ColumnFilter, storedTable: StoredTable, castsLists: boolean): Condition {
   if (filter.kind === 'constant') return exactly(filter.value);
   if ('operands' in filter) {
-    const operands = filter.operands.map((operand) => conditionOf(operand, storedTable));
+    const operands = filter.operands.map((operand) => translate(operand, storedTable, castsLists));
     const predicates = operands.map(({ predicate }) => predicate);
     return { predicate: combine(filter.kind, predicates), exact: operands.every(({ exact }) => exact) };
   }
@@ -53,9 +60,14 @@ export function conditionOf(filter: ColumnFilter, storedTable: StoredTable): Con
   const { source, sql } = column;
   if (filter.kind === 'null') {
     if (column.category === 'time' || column.category === 'tag') return exactly(filter.negated);
-    return source === Types.json ? UNKNOWN : exactly(`${sql} IS ${filter.negated ? 'NOT ' : ''}NULL`);
+    return source === Types.json || source === Types.blob
+      ? UNKNOWN
+      : exactly(`${sql} IS ${filter.negated ? 'NOT ' : ''}NULL`);
   }
-  if (source.type === 'text') return onText(filter, column);
+  if (source.type === 'text') {
+    const isCast = castsLists && filter.kind === 'in' && filter.values.length > 1 && column !== TBNAME;
+    return onText(filter, isCast ? { ...column, sql: `CAST(${sql} AS ${source.name}(${column.length}))` } : column);
+  }
   if (filter.kind === 'like') return UNKNOWN;
   if (source === Types.bool) return onBoolean(filter, column);
   if (isFloat(source)) return isPerTable(column) ? UNKNOWN : onFloat(filter, column, storedTable.faults);

@@ -13,6 +13,8 @@ export interface Where {
    * Filters that the connector reported as exact but TDengine does not apply exactly, so the connector rechecks them.
    */
   readonly residual: readonly ColumnFilter[];
+  /** True if the clause has a lower or an upper bound on the time. */
+  readonly boundsTime: boolean;
 }
 
 /** The longest WHERE clause, which leaves room in the statement for the names of 4,096 columns. */
@@ -33,8 +35,13 @@ export function classify(filter: ColumnFilter, storedTable: StoredTable): Filter
   return predicate === true ? 'unsupported' : 'inexact';
 }
 
-function conjuncts(filter: ColumnFilter): ColumnFilter[] {
+export function conjuncts(filter: ColumnFilter): ColumnFilter[] {
   return filter.kind === 'and' ? filter.operands.flatMap(conjuncts) : [filter];
+}
+
+/** True for a comparison that `whereOf` expresses wholly by its time range. */
+export function isTimeBound(filter: ColumnFilter, { time }: StoredTable): boolean {
+  return filter.kind === 'compare' && filter.operand.name === time.name && filter.op !== '<>';
 }
 
 /** Returns a range, possibly empty, that contains the time of every row which passes the filter. */
@@ -59,12 +66,13 @@ export function whereOf(filters: readonly ColumnFilter[], storedTable: StoredTab
   const parts: Predicate[] = [low <= high];
   if (low > ALL_TIME[0]) parts.push(`${time.sql} >= ${low}`);
   if (high < ALL_TIME[1]) parts.push(`${time.sql} <= ${high}`);
+  const boundsTime = parts.length > 1;
   const residual: ColumnFilter[] = [];
   let room = MAX_CLAUSE_BYTES;
   for (const whole of filters) {
     const promised = classify(whole, storedTable) === 'exact';
     for (const filter of conjuncts(whole)) {
-      if (filter.kind === 'compare' && filter.operand.name === time.name && filter.op !== '<>') continue;
+      if (isTimeBound(filter, storedTable)) continue;
       const { predicate, exact } = conditionOf(filter, storedTable);
       const size = Buffer.byteLength(String(predicate)) + ' AND '.length;
       const fits = size <= room;
@@ -76,6 +84,10 @@ export function whereOf(filters: readonly ColumnFilter[], storedTable: StoredTab
     }
   }
   const all = combine('and', parts);
-  if (typeof all === 'boolean') return { clause: all ? '' : undefined, residual };
-  return { clause: ` WHERE ${[...new Set(parts.filter((part) => part !== true))].join(' AND ')}`, residual };
+  if (typeof all === 'boolean') return { clause: all ? '' : undefined, residual, boundsTime };
+  return {
+    clause: ` WHERE ${[...new Set(parts.filter((part) => part !== true))].join(' AND ')}`,
+    residual,
+    boundsTime,
+  };
 }

@@ -34,6 +34,9 @@ export function isConsumerLost(error: unknown): boolean {
 export class Consumer {
   readonly #socket: Socket;
   readonly #topic: string;
+  /** For each vgroup, the offset up to which the consumer is known to have read the log. */
+  readonly #reached = new Map<number, number>();
+  #expired = new Set<number>();
 
   private constructor(socket: Socket, topic: string) {
     this.#socket = socket;
@@ -42,6 +45,7 @@ export class Consumer {
 
   static async subscribe(client: Client, subscription: Subscription): Promise<Consumer> {
     const { endpoint } = client;
+    const { properties } = subscription;
     const consumer = new Consumer(await client.openConsumerSocket(), subscription.topic);
     try {
       await consumer.#ask('subscribe', {
@@ -55,12 +59,19 @@ export class Consumer {
         offset_reset: subscription.offsetReset,
         // A long transaction may delay the next poll, so this limit is disabled. Heartbeats still show that we are
         // alive.
-        max_poll_interval_ms: String(2 ** 31 - 1),
+        max_poll_interval_ms: properties['max.poll.interval.ms'] ?? String(2 ** 31 - 1),
+        config: { ...properties, 'td.connect.token': endpoint.bearerToken },
       });
+      const assignment = await consumer.#assignment();
       // Commit the starting offsets at once. TDengine does not record where `latest` was, so after a crash the group
       // would start from a later position and skip messages.
       if (subscription.offsetReset === 'latest') {
-        for (const { vgroup, offset } of await consumer.#assignment()) await consumer.commit(vgroup, offset);
+        for (const { vgroup, offset } of assignment) await consumer.commit(vgroup, offset);
+      } else {
+        // A group that has committed nothing wants the whole log, but starts where the log now begins.
+        for (const { vgroup, begin } of assignment) {
+          if (begin > 0 && (await consumer.#committed(vgroup)) < 0) consumer.#expired.add(vgroup);
+        }
       }
       return consumer;
     } catch (error) {
@@ -73,6 +84,13 @@ export class Consumer {
     return !this.#socket.isOpen;
   }
 
+  /** Returns the vgroups whose log has lost unread entries, as far as the consumer has learned since the last call. */
+  takeExpired(): number[] {
+    const expired = [...this.#expired];
+    this.#expired = new Set();
+    return expired;
+  }
+
   /**
    * Polls for the next message. Calls must not overlap. After an error a message may have been skipped, so the caller
    * must close the consumer.
@@ -83,6 +101,7 @@ export class Consumer {
     const vgroup = integerIn(json, 'vgroup_id');
     const hasRows = KINDS_WITH_ROWS.includes(integerIn(json, 'message_type'));
     const raw = hasRows ? await this.#ask('fetch_raw_data', { message_id: integerIn(json, 'message_id') }) : undefined;
+    await this.#assignment();
     const [end] = await this.#positions([vgroup]);
     const blocks = raw === undefined ? [] : decodeMessage(raw.payload);
     return { vgroup, start: integerIn(json, 'offset'), end, blocks, bytes: raw?.payload.length ?? 0 };
@@ -99,26 +118,55 @@ export class Consumer {
     await this.#ask('commit_offset', { topic: this.#topic, vgroup_id: vgroup, offset });
   }
 
+  /** Leaves the consumer group, without committing offsets, and closes the socket. */
+  async unsubscribe(): Promise<void> {
+    await this.#ask('unsubscribe', {}).finally(() => this.close());
+  }
+
   /** Closes the socket, which makes taosAdapter leave the consumer group without committing offsets. */
   close(): void {
     this.#socket.close();
   }
 
-  async #assignment(): Promise<{ vgroup: number; offset: number; end: number }[]> {
+  /**
+   * Lists the consumer's vgroups, and notes each log that now begins after the offset that the consumer had reached.
+   * TDengine continues from the beginning of such a log without an error.
+   */
+  async #assignment(): Promise<{ vgroup: number; offset: number; begin: number; end: number }[]> {
     const { json } = await this.#ask('assignment', { topic: this.#topic });
-    return listIn(json, 'assignment')
+    const assignment = listIn(json, 'assignment')
       .map(asObject)
       .map((item) => ({
         vgroup: integerIn(item, 'vgroup_id'),
         offset: integerIn(item, 'offset'),
+        begin: integerIn(item, 'begin'),
         end: integerIn(item, 'end'),
       }));
+    for (const vgroup of this.#reached.keys()) {
+      if (!assignment.some((assigned) => assigned.vgroup === vgroup)) this.#reached.delete(vgroup);
+    }
+    for (const { vgroup, offset, begin } of assignment) {
+      const reached = this.#reached.get(vgroup) ?? offset;
+      if (reached >= 0 && reached < begin) this.#expired.add(vgroup);
+      this.#reached.set(vgroup, Math.max(reached, begin));
+    }
+    return assignment;
+  }
+
+  /** Returns the group's committed offset in a vgroup, which is negative if there is none. */
+  async #committed(vgroup_id: number): Promise<number> {
+    const { json } = await this.#ask('committed', { topic_vgroup_ids: [{ topic: this.#topic, vgroup_id }] });
+    return integerIn({ committed: listIn(json, 'committed')[0] }, 'committed');
   }
 
   async #positions(vgroups: readonly number[]): Promise<number[]> {
     const topic_vgroup_ids = vgroups.map((vgroup_id) => ({ topic: this.#topic, vgroup_id }));
     const positions = listIn((await this.#ask('position', { topic_vgroup_ids })).json, 'position');
-    return vgroups.map((_, i) => integerIn({ position: positions[i] }, 'position'));
+    return vgroups.map((vgroup, i) => {
+      const position = integerIn({ position: positions[i] }, 'position');
+      this.#reached.set(vgroup, Math.max(position, this.#reached.get(vgroup) ?? position));
+      return position;
+    });
   }
 
   #ask(action: string, args: Readonly<Record<string, unknown>>): Promise<Reply> {

@@ -1,9 +1,9 @@
 import { messageOf } from '../../../columnar/index.ts';
-import type { Logger, Participant } from '../../contract/index.ts';
+import type { Logger, OpenSubscription, Options, Participant } from '../../contract/index.ts';
 import type { Client } from '../client/client.ts';
 import { Consumer, type ConsumerStatus, type Message } from './consumer.ts';
 import { OffsetTracker, type Span } from './offset-tracker.ts';
-import type { Subscription } from './settings.ts';
+import { type Subscription, sharesGroup } from './settings.ts';
 
 /**
  * An idle consumer is closed after this long, because it keeps its vgroups (shards) from the other members of its group
@@ -22,11 +22,11 @@ export interface PendingDelivery extends Participant {
  * consumer group and login share the consumer, and each row goes to one of them. After a failure the consumer is
  * closed, and TDengine redelivers all uncommitted messages to the next consumer.
  */
-export class SharedConsumer {
+export class SharedConsumer implements OpenSubscription {
   readonly offsetTracker = new OffsetTracker();
   /** Resolves once the consumer has joined its consumer group. */
   readonly ready: Promise<Consumer>;
-  readonly #topic: string;
+  readonly #subscription: Subscription;
   readonly #log: Logger;
   #consumer: Consumer | undefined;
   #closed = false;
@@ -36,7 +36,7 @@ export class SharedConsumer {
   #idleTimer: NodeJS.Timeout | undefined;
 
   constructor(client: Client, subscription: Subscription, log: Logger) {
-    this.#topic = subscription.topic;
+    this.#subscription = subscription;
     this.#log = log;
     this.ready = Consumer.subscribe(client, subscription);
     this.ready.then(
@@ -78,8 +78,11 @@ export class SharedConsumer {
     const end = async (outcome: () => unknown): Promise<void> => {
       if (delivery.settled) return;
       delivery.settled = true;
-      await outcome();
-      release();
+      try {
+        await outcome();
+      } finally {
+        release();
+      }
     };
     const delivery = {
       held: [] as Span[],
@@ -88,6 +91,28 @@ export class SharedConsumer {
       rollback: () => end(() => this.offsetTracker.giveBack(delivery.held)),
     };
     return delivery;
+  }
+
+  /** Returns the vgroups whose log has lost unread entries. Each loss is returned, and logged, once. */
+  takeExpired(): number[] {
+    const vgroups = this.#consumer?.takeExpired() ?? [];
+    const { topic, groupId: group } = this.#subscription;
+    if (vgroups.length > 0)
+      this.#log.warn("part of a topic's log expired unread", { topic, group, vgroups: vgroups.join() });
+    return vgroups;
+  }
+
+  serves(options: Options): boolean {
+    return sharesGroup(options, this.#subscription);
+  }
+
+  async release(): Promise<void> {
+    if (this.#users > 0 || this.closed) return;
+    this.#closed = true;
+    clearTimeout(this.#idleTimer);
+    await this.#consumer?.unsubscribe().catch((error) => {
+      this.#log.debug('could not unsubscribe', { topic: this.#subscription.topic, reason: messageOf(error) });
+    });
   }
 
   close(): void {
@@ -117,17 +142,17 @@ export class SharedConsumer {
 
   /**
    * Commits offsets to TDengine one after another, so that an offset never moves backwards. The client's transaction
-   * has already committed, so a failure can only be logged.
+   * has already committed, so the endpoint turns a failure into a warning.
    */
   #commit(offsets: readonly [vgroup: number, offset: number][]): Promise<void> {
-    this.#committing = this.#committing.then(async () => {
+    const committed = this.#committing.then(async () => {
+      const failures: unknown[] = [];
       for (const [vgroup, offset] of offsets) {
-        await this.#consumer?.commit(vgroup, offset).catch((error) => {
-          const fields = { topic: this.#topic, vgroup, reason: messageOf(error) };
-          this.#log.warn('could not commit an offset to TDengine; its rows may be delivered again', fields);
-        });
+        await this.#consumer?.commit(vgroup, offset).catch((error) => failures.push(error));
       }
+      if (failures.length > 0) throw failures[0];
     });
-    return this.#committing;
+    this.#committing = committed.catch(() => {});
+    return committed;
   }
 }

@@ -85,6 +85,7 @@ async function* deliver(
   const release = sharedConsumer.use();
   try {
     await deadline.wait(sharedConsumer.ready);
+    warnOfExpiry(source, sharedConsumer, context);
     const { offsetTracker } = sharedConsumer;
     const clock = { waited: 0 };
     const tags = new Map<string, Tags | undefined>();
@@ -95,7 +96,9 @@ async function* deliver(
     for (let delivered = 0; delivered < limits.maxRows; ) {
       const block = offsetTracker.peek()?.block;
       if (block === undefined) {
-        if (!(await awaitRows(sharedConsumer, limits, clock, deadline, context))) return;
+        const hasRows = await awaitRows(sharedConsumer, limits, clock, deadline, context);
+        warnOfExpiry(source, sharedConsumer, context);
+        if (!hasRows) return;
       } else if (needsTags && !tags.has(block.table ?? '')) {
         const names = offsetTracker.waitingBlocks().map(({ table }) => table ?? '');
         const unknown = names.filter((name) => !tags.has(name));
@@ -115,6 +118,16 @@ async function* deliver(
   } finally {
     release();
   }
+}
+
+function warnOfExpiry({ subscription }: TopicSource, sharedConsumer: SharedConsumer, context: ScanContext): void {
+  const vgroups = sharedConsumer.takeExpired();
+  if (vgroups.length === 0) return;
+  context.warn({
+    message: `rows of TDengine topic "${subscription.topic}" may be gone: part of its log expired unread`,
+    detail: `TDengine removed log entries of vgroup ${vgroups.join(', ')} before group "${subscription.groupId}" read them.`,
+    hint: "Read the missing rows from the table itself. Raise the database's WAL_RETENTION_PERIOD, or read the topic more often.",
+  });
 }
 
 /**

@@ -1,7 +1,9 @@
 import { messageOf, SqlError, SqlState } from '../../../columnar/index.ts';
-import type { Context, PendingWrite } from '../../contract/index.ts';
+import type { Change, Context, PendingWrite } from '../../contract/index.ts';
 import { childrenNamed, chunksOf, type Tags } from '../catalog/children.ts';
 import { quoteText } from '../quote.ts';
+import { asInsert } from './change-target.ts';
+import { deleteRows, deleteWhere } from './deletions.ts';
 import { chunksToSend } from './runs.ts';
 import { createChildren, sendRuns } from './statements.ts';
 import { isBindable, mergeTags } from './tags.ts';
@@ -96,57 +98,91 @@ function rowsText(count: number): string {
   return count === 1 ? '1 row' : `${count} rows`;
 }
 
+/** How far a commit has come, for the error that reports its failure. */
+interface Progress {
+  stored: number;
+  /** The rows of the request that is under way. */
+  unconfirmed: number;
+  deletionsBegun: number;
+  deletionsDone: number;
+}
+
 /**
- * Sends a transaction's rows to TDengine. TDengine has no transactions, so everything is validated before the first
- * write, and the error for a later failure says how many rows were stored.
+ * Applies a transaction's changes to TDengine, in order. TDengine has no transactions, so all rows are validated before
+ * the first change, and the error for a later failure says what was done.
  */
-export async function commitWrites(writes: readonly PendingWrite[], context: Context): Promise<void> {
-  let stored = 0;
-  let unconfirmed = 0;
+export async function commitChanges(changes: readonly Change[], context: Context): Promise<void> {
+  const steps = changes.map((change) => (change.kind === 'replace' ? asInsert(change) : change));
+  const writes = steps.filter((step) => step.kind === 'insert');
+  const progress = { stored: 0, unconfirmed: 0, deletionsBegun: 0, deletionsDone: 0 };
   try {
     const bySuperTable = await collectChildTables(writes, context);
-    for (const {
-      target: { client, storedTable },
-      tags,
-      toCreate,
-    } of bySuperTable.values()) {
-      const bySql = writes.some(
-        ({ target }) => (target as StoredTarget).storedTable.sql === storedTable.sql && (target as StoredTarget).bySql,
-      );
-      const unbindable = [...tags].filter(
-        ([name, values]) => toCreate.has(name) && (bySql || !isBindable(storedTable, name, values)),
-      );
-      await createChildren(client, storedTable, unbindable, context);
-    }
-    for (const write of writes) {
-      const target = write.target as StoredTarget;
-      const tagsOf = (child: string): Tags => bySuperTable.get(target.identity)?.tags.get(child) as Tags;
-      for await (const { rowCount, runs } of chunksToSend(target, write.batches())) {
-        unconfirmed = rowCount;
-        const sent = runs.reduce((total, { rows }) => total + rows.length, 0);
-        const affected = await sendRuns(target, runs, tagsOf, context);
-        if (affected < sent) {
-          throw new SqlError(SqlState.fdwError, `${target.storedTable.label} took ${affected} of ${rowsText(sent)}`);
-        }
-        stored += rowCount;
-        unconfirmed = 0;
+    for (const children of bySuperTable.values()) await createUnbindable(children, writes, context);
+    for (const step of steps) {
+      if (step.kind === 'insert') {
+        await send(step, bySuperTable.get(step.target.identity), progress, context);
+        continue;
       }
+      progress.deletionsBegun++;
+      await (step.kind === 'delete rows' ? deleteRows(step, context) : deleteWhere(step, context));
+      progress.deletionsDone++;
     }
     // Check the new tables' tags again: if another writer created such a table first, TDengine ignored our tags.
     for (const children of bySuperTable.values()) await compareWithSource(children, [...children.toCreate], context);
   } catch (cause) {
-    const total = writes.reduce((sum, { rowCount }) => sum + rowCount, 0);
-    const known = cause instanceof SqlError ? cause : new SqlError(SqlState.internalError, messageOf(cause));
-    const caveat = unconfirmed > 0 ? ` Any of the next ${rowsText(unconfirmed)} may have been stored too.` : '';
-    const outcome =
-      stored + unconfirmed === 0
-        ? 'No row was stored in TDengine.'
-        : `TDengine stored ${stored} of ${rowsText(total)}.${caveat}`;
-    const retry = stored + unconfirmed > 0 && stored < total ? 'Writing the same rows again is safe.' : undefined;
-    throw new SqlError(known.code, known.message, {
-      detail: [known.detail, outcome].filter(Boolean).join(' '),
-      hint: [known.hint, retry].filter(Boolean).join(' ') || undefined,
-      cause,
-    });
+    const rows = writes.reduce((sum, { rowCount }) => sum + rowCount, 0);
+    throw failure(cause, progress, rows, steps.length - writes.length);
   }
+}
+
+/** Creates by SQL the new child tables that a prepared INSERT will not create. */
+async function createUnbindable(
+  { target: { client, storedTable }, tags, toCreate }: ChildTables,
+  writes: readonly PendingWrite[],
+  context: Context,
+): Promise<void> {
+  const targets = writes.map(({ target }) => target as StoredTarget);
+  const bySql = targets.some((target) => target.storedTable.sql === storedTable.sql && target.bySql);
+  const unbindable = [...tags].filter(
+    ([name, values]) => toCreate.has(name) && (bySql || !isBindable(storedTable, name, values)),
+  );
+  await createChildren(client, storedTable, unbindable, context);
+}
+
+async function send(
+  write: PendingWrite,
+  children: ChildTables | undefined,
+  progress: Progress,
+  context: Context,
+): Promise<void> {
+  const target = write.target as StoredTarget;
+  for await (const { rowCount, runs } of chunksToSend(target, write.batches())) {
+    progress.unconfirmed = rowCount;
+    const sent = runs.reduce((total, { rows }) => total + rows.length, 0);
+    const affected = await sendRuns(target, runs, (child) => children?.tags.get(child) as Tags, context);
+    if (affected < sent) {
+      throw new SqlError(SqlState.fdwError, `${target.storedTable.label} took ${affected} of ${rowsText(sent)}`);
+    }
+    progress.stored += rowCount;
+    progress.unconfirmed = 0;
+  }
+}
+
+function failure(cause: unknown, progress: Progress, rows: number, deletions: number): SqlError {
+  const { stored, unconfirmed, deletionsBegun, deletionsDone } = progress;
+  const known = cause instanceof SqlError ? cause : new SqlError(SqlState.internalError, messageOf(cause));
+  const begun = stored + unconfirmed > 0;
+  const detail = [
+    known.detail,
+    rows > 0 && (begun ? `TDengine stored ${stored} of ${rowsText(rows)}.` : 'No row was stored in TDengine.'),
+    unconfirmed > 0 && `Any of the next ${rowsText(unconfirmed)} may have been stored too.`,
+    deletions > 0 && `TDengine completed ${deletionsDone} of the transaction's deletions, out of ${deletions}.`,
+    deletionsBegun > deletionsDone && 'The next deletion may have removed some of its rows.',
+  ];
+  const retry = begun && stored < rows && 'Writing the same rows again is safe.';
+  return new SqlError(known.code, known.message, {
+    detail: detail.filter(Boolean).join(' '),
+    hint: [known.hint, retry].filter(Boolean).join(' ') || undefined,
+    cause,
+  });
 }

@@ -3,7 +3,7 @@ import { rowsOf } from '../../../columnar/index.ts';
 import type { Tags } from '../catalog/children.ts';
 import type { Caller, Client } from '../client/client.ts';
 import { type BoundTable, encodeTables } from '../protocol/bind.ts';
-import { bindRequest, integerIn, queryRequest } from '../protocol/frames.ts';
+import { bindRequest, integerIn } from '../protocol/frames.ts';
 import { literal, MAX_STATEMENT_BYTES, quoteTable } from '../quote.ts';
 import type { StoredTable } from '../stored-table.ts';
 import type { Run } from './runs.ts';
@@ -18,7 +18,7 @@ function marksFor(columns: readonly unknown[]): string {
   return `(${columns.map(() => '?').join(', ')})`;
 }
 
-function tableOf({ database, sql }: StoredTable, child: string | undefined): string {
+export function tableOf({ database, sql }: StoredTable, child: string | undefined): string {
   return child === undefined ? sql : quoteTable(database, child);
 }
 
@@ -43,11 +43,7 @@ function* packStatements(verb: string, parts: Iterable<{ lead: string; text: str
 
 async function execute(client: Client, statements: Iterable<string>, task: string, caller: Caller): Promise<number> {
   let affected = 0;
-  for (const sql of statements) {
-    affected += await client.withConnection(queryRequest(sql), task, caller, async ({ json }) =>
-      integerIn(json, 'affected_rows'),
-    );
-  }
+  for (const sql of statements) affected += await client.execute(sql, task, caller);
   return affected;
 }
 

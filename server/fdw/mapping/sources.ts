@@ -19,11 +19,13 @@ export class Sources {
   readonly #session: Session;
   readonly #recent = new LRUCache<string, MappedTable>({ max: KEPT_FOR_PLANNING, ttl: PLANNING_AGE_MS });
 
-  constructor(server: ServerDescriptor, connector: Connector, user: string, password: string, session: Session) {
+  constructor(server: ServerDescriptor, connector: Connector, login: Credentials, session: Session) {
     this.#server = server;
     this.connector = connector;
     this.#session = session;
+    const { user, password } = login;
     this.#login = {
+      ...login,
       user: user === NO_LOGIN ? undefined : user,
       password: password === NO_LOGIN ? undefined : password,
     };

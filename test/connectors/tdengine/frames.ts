@@ -40,7 +40,7 @@ function column(type, values, inTopic: boolean) {
     if (value === null) return Buffer.alloc(0);
     if (type === Types.json && inTopic) return storedTag(value);
     const bytes = type === Types.nchar ? utf32(value) : Buffer.from(value);
-    return Buffer.concat([integer(bytes.length, 2), bytes]);
+    return Buffer.concat([integer(bytes.length, type === Types.blob ? 4 : 2), bytes]);
   });
   let end = 0;
   const offsets = parts.map(({ length }) => {

@@ -2,9 +2,10 @@
 import { pipeline } from 'node:stream/promises';
 import { from as copyFrom } from 'pg-copy-streams';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { Types } from '../../../connectors/tdengine/protocol/types.ts';
 import { rowsOf, startTestGateway, type TestGateway } from '../../support/gateway.ts';
-import { fetchReply } from './frames.ts';
-import { startStandIn } from './stand-in.ts';
+import { block, fetchReply, resultHeader } from './frames.ts';
+import { startStandIn, TOKENS } from './stand-in.ts';
 
 const ALL = [[1], [2], [3], [4], [5], [6]];
 const standIn = await startStandIn();
@@ -140,6 +141,63 @@ describe('faults', () => {
     expect(await read('lost')).toEqual([[1]]);
   });
 
+  test('a log that expired unread gives one warning, before and after subscribing', async () => {
+    standIn.topics.old = [[1], [2], [3]];
+    standIn.expired.old = 1;
+    await client.query("CREATE FOREIGN TABLE old () SERVER readings OPTIONS (topic 'old', poll_timeout '20ms')");
+    const readOld = async () => {
+      client.notices.length = 0;
+      return [
+        (await read('old')).join(),
+        client.notices.filter(({ message }) => /expired unread/.test(message)).length,
+      ];
+    };
+    expect(await readOld()).toEqual(['2,3', 1]);
+    standIn.topics.old.push([4], [5]);
+    standIn.expired.old = 3;
+    expect(await readOld()).toEqual(['4,5', 0]);
+    standIn.topics.old.push([6], [7]);
+    standIn.expired.old = 6;
+    expect(await readOld()).toEqual(['7', 1]);
+    expect(await readOld()).toEqual(['', 0]);
+  });
+
+  test('the client is told if an offset could not be committed', async () => {
+    standIn.topics.stuck = [[1]];
+    await client.query("CREATE FOREIGN TABLE stuck () SERVER readings OPTIONS (topic 'stuck', poll_timeout '20ms')");
+    standIn.intercept = ({ action, id }, socket) =>
+      action === 'commit_offset' && !socket.send(JSON.stringify({ req_id: id, code: 1, message: 'no' }));
+    expect(await read('stuck')).toEqual([[1]]);
+    expect(client.notices.at(-1).message).toContain('could not record what was read');
+  });
+
+  test('offsets follow a procedure that has stored the rows in a source, and then fails', async () => {
+    standIn.topics.moved = [[1]];
+    await client.query("CREATE FOREIGN TABLE moved () SERVER readings OPTIONS (topic 'moved', poll_timeout '20ms')");
+    const procedure = 'DO $$ BEGIN INSERT INTO readings TABLE moved; COMMIT; PERFORM 1 / 0; END $$';
+    await expect(client.query(procedure)).rejects.toMatchObject({ code: '22012' });
+    expect(await read('moved')).toEqual([]);
+  });
+
+  test("a temporary view takes a consumer's properties, and DROP VIEW unsubscribes", async () => {
+    standIn.topics.viewed = [[1]];
+    await client.query(`CREATE TEMPORARY VIEW viewed USING tdengine OPTIONS (topic 'viewed', poll_timeout '20ms', group.id 'g1',
+      td.connect.ip '127.0.0.1', td.connect.port '${standIn.port}', td.connect.user 'ann', td.connect.pass 'secret-of-ann')`);
+    expect(await read('viewed')).toEqual([[1]]);
+    await client.query('DROP VIEW viewed');
+    expect(standIn.committed['g1:viewed']).toBe(1);
+    expect(standIn.requests.at(-1)).toMatchObject({ action: 'unsubscribe', topic: 'viewed' });
+  });
+
+  test("taosAdapter's limit on concurrent queries has its own SQLSTATE", async () => {
+    standIn.intercept = ({ sql, id }, socket) =>
+      sql?.startsWith('SELECT `v`') &&
+      !socket.send(JSON.stringify({ req_id: id, code: 0xfffe, message: 'request wait queue is full' }));
+    await expect(read()).rejects.toMatchObject({ code: '53300', hint: expect.stringContaining('queryLimit') });
+    standIn.intercept = () => false;
+    expect(await read()).toEqual(ALL);
+  });
+
   test('a consumer without vgroups says so', async () => {
     await client.query("CREATE FOREIGN TABLE spare () SERVER readings OPTIONS (topic 'spare', poll_timeout '20ms')");
     standIn.intercept = ({ action, id }, socket) =>
@@ -149,7 +207,88 @@ describe('faults', () => {
   });
 });
 
+describe('writing', () => {
+  const prepared = () => standIn.requests.flatMap(({ args }) => args.sql?.match(/\((.*?)\)/)[1] ?? []);
+
+  test('an INSERT or COPY writes only the columns that it names, or that a default fills', async () => {
+    await client.query(`CREATE FOREIGN TABLE renamed (ts timestamptz, volts integer OPTIONS (column_name 'v'))
+      SERVER readings OPTIONS (database 'test', table 'readings')`);
+    await client.query('INSERT INTO renamed (ts) VALUES (now())');
+    await client.query(`INSERT INTO renamed (ts) VALUES (now()) -- ${'long '.repeat(220_000)}`);
+    await client.query('DO $$ BEGIN INSERT INTO renamed (ts) VALUES (now()); END $$');
+    await pipeline(['2024-01-01\n'], client.query(copyFrom('COPY renamed (ts) FROM STDIN')));
+    expect(prepared()).toEqual(Array(4).fill('`ts`'));
+    standIn.requests.length = 0;
+    await client.query('INSERT INTO renamed (ts, volts) VALUES (now(), NULL)');
+    await client.query('INSERT INTO renamed VALUES (now(), NULL)');
+    await client.query('ALTER TABLE renamed ALTER volts SET DEFAULT 1; INSERT INTO renamed (ts) VALUES (now())');
+    expect(prepared()).toEqual(Array(3).fill('`ts`, `v`'));
+  });
+
+  test('a copy of times that lose their nanoseconds warns, and a plain query does not', async () => {
+    standIn.intercept = ({ sql, id }, socket) => {
+      if (!/^SELECT .* FROM `test`.`nanos`/.test(sql)) return false;
+      const fields = { ts: Types.timestamp, v: Types.int };
+      socket.send(JSON.stringify({ code: 0, req_id: id, ...resultHeader(999, fields), precision: 2 }));
+      blocks = [
+        block(
+          fields,
+          [1000, 1250].map((ts) => ({ ts, v: 1 })),
+        ),
+      ];
+      return true;
+    };
+    let blocks = [];
+    const describeOrScan = standIn.intercept;
+    standIn.intercept = (request, socket) =>
+      describeOrScan(request, socket) ||
+      (request.subject === 999 && !socket.send(fetchReply(request.id, blocks.shift())));
+    await client.query("CREATE FOREIGN TABLE nanos () SERVER readings OPTIONS (database 'test', table 'nanos')");
+    client.notices.length = 0;
+    await client.query('CREATE TABLE copied AS TABLE nanos');
+    expect(client.notices).toEqual([]);
+    await client.query('INSERT INTO copied TABLE nanos');
+    expect(client.notices.map(({ hint }) => hint)).toEqual([expect.stringContaining("time_type 'bigint'")]);
+  });
+
+  test("create 'true' creates only a table that is missing", async () => {
+    let exists = false;
+    standIn.intercept = ({ sql, id }, socket) => {
+      if (!(sql?.startsWith('CREATE') || (sql?.startsWith('DESCRIBE') && !exists))) return false;
+      exists = sql.startsWith('CREATE');
+      return !socket.send(JSON.stringify({ req_id: id, code: exists ? 0 : 0x2603, affected_rows: 0 }));
+    };
+    for (const name of ['made', 'again']) {
+      await client.query(`CREATE FOREIGN TABLE ${name} (v integer, ts timestamptz) SERVER readings
+        OPTIONS (database 'test', table 'made', create 'true')`);
+    }
+    expect(sentSql().filter((sql) => sql.startsWith('CREATE'))).toEqual([
+      'CREATE TABLE IF NOT EXISTS `test`.`made` (`ts` TIMESTAMP, `v` INT)',
+    ]);
+  });
+});
+
 describe('who is asking', () => {
+  test.each(Object.entries(TOKENS))("a user mapping's %s logs in, for queries and topics", async (name, secret) => {
+    standIn.topics[name] = [[1]];
+    await client.query(`CREATE SERVER ${name} FOREIGN DATA WRAPPER tdengine OPTIONS (url '${standIn.url}');
+      CREATE USER MAPPING FOR CURRENT_USER SERVER ${name} OPTIONS (${name} '${secret}');
+      CREATE FOREIGN TABLE ${name} () SERVER ${name} OPTIONS (database 'test', table 'readings');
+      CREATE FOREIGN TABLE ${name}_feed () SERVER ${name} OPTIONS (topic '${name}', poll_timeout '20ms')`);
+    expect([await read(name), await read(`${name}_feed`)]).toEqual([ALL, [[1]]]);
+    standIn.intercept = ({ sql, id }, socket) =>
+      sql && !socket.send(JSON.stringify({ req_id: id, code: 1, message: `echo ${secret}` }));
+    await expect(read(name)).rejects.toMatchObject({ message: expect.stringMatching(/echo \*\*\*$/) });
+    standIn.intercept = () => false;
+    await client.query(`ALTER USER MAPPING FOR CURRENT_USER SERVER ${name} OPTIONS (SET ${name} 'secret-guess')`);
+    await expect(read(name)).rejects.toMatchObject({ code: '28P01' });
+    await client.query(`ALTER USER MAPPING FOR CURRENT_USER SERVER ${name} OPTIONS (DROP ${name})`);
+    await expect(read(name)).rejects.toMatchObject({ code: '28000' });
+    await expect(client.query(`ALTER SERVER ${name} OPTIONS (${name} 'secret-x')`)).rejects.toMatchObject({
+      code: 'HV00D',
+    });
+  });
+
   test("each role reads on its own login, and one without a mapping on nobody's", async () => {
     await client.query(`CREATE ROLE bob LOGIN PASSWORD 'bob'; CREATE ROLE cy LOGIN PASSWORD 'cy';
       GRANT SELECT ON readings TO bob, cy;

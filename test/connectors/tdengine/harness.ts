@@ -73,7 +73,7 @@ export function connect(server) {
       async function* batches() {
         yield batch;
       }
-      await connector.commit([{ target, rowCount: rows.length, batches }], context);
+      await connector.commit([{ kind: 'insert', target, rowCount: rows.length, batches }], context);
     },
     async close() {
       pool.close();

@@ -74,6 +74,11 @@ export async function replay(scenario: string, conn = 1) {
       const frame = binary ? data : String(data);
       const request = requestOf(frame);
       const at = unused.findIndex((recorded) => matches(recorded, frame, request));
+      if (at < 0 && request.action === 'assignment') {
+        // A consumer keeps asking where the logs begin, which the recorded client did not do.
+        socket.send(JSON.stringify({ req_id: request.id, code: 0 }));
+        return;
+      }
       if (at < 0) {
         unmatched.push(request);
         if (request.action !== 'free_result') socket.terminate();

@@ -137,7 +137,13 @@ describe('topics', () => {
 
   async function subscribe(scenario, conn, topic) {
     const { client } = await connectTo(scenario, { conn });
-    return Consumer.subscribe(client, { topic, groupId: 'g', clientId: 'tsgate', offsetReset: 'earliest' });
+    return Consumer.subscribe(client, {
+      topic,
+      groupId: 'g',
+      clientId: 'tsgate',
+      offsetReset: 'earliest',
+      properties: {},
+    });
   }
 
   test("a message ends at the position after it, not at its poll's offset", async () => {

@@ -1,16 +1,22 @@
 /** Tests the SQL that the connector generates. `pushdown.live.test.ts` checks the same forms on a real server. */
 
 import { describe, expect, test } from 'vitest';
+import { rowsOf } from '../../../columnar/index.ts';
 import { endpointOf, parseSource } from '../../../connectors/tdengine/address.ts';
+import { describeTable } from '../../../connectors/tdengine/catalog/describe.ts';
+import { faultsOf } from '../../../connectors/tdengine/faults.ts';
+import { decodeBlock } from '../../../connectors/tdengine/protocol/block.ts';
 import { Types } from '../../../connectors/tdengine/protocol/types.ts';
 import { planAggregate } from '../../../connectors/tdengine/read/aggregate.ts';
 import { planScan } from '../../../connectors/tdengine/read/scan.ts';
+import { virtualTable } from '../../../connectors/tdengine/read/virtual-table.ts';
 import { readOnlyStatement } from '../../../connectors/tdengine/sql/read-only.ts';
 import { classify, whereOf } from '../../../connectors/tdengine/sql/where.ts';
 import { storedTableOf } from '../../../connectors/tdengine/stored-table.ts';
 import { superTableIn } from '../../../connectors/tdengine/topic/describe.ts';
 import { derivedName } from '../../../connectors/tdengine/write/tags.ts';
 import { typed } from '../../support/requests.ts';
+import { block } from './frames.ts';
 import { collect } from './harness.ts';
 
 function table(name, types, notes = {}, precision = 'ms') {
@@ -108,7 +114,7 @@ describe('scans', () => {
       values: Array.from({ length: 100_000 }, (_, i) => BigInt(i)),
       negated: false,
     };
-    expect(whereOf([filter], meters)).toEqual({ clause: '', residual: [filter] });
+    expect(whereOf([filter], meters)).toMatchObject({ clause: '', residual: [filter] });
   });
 });
 
@@ -131,7 +137,7 @@ test.each([
     'the latest row per table',
     [{ column: 'tbname' }],
     ['last d', 'max ts'],
-    ['SELECT tbname, last_row(d), last_row(ts) FROM db.m PARTITION BY tbname'],
+    ['SELECT tbname, last_row(d), last_row(ts) FROM db.m WHERE ts >= -9223372036854775807 PARTITION BY tbname'],
   ],
   [
     'first(c) would skip NULLs',
@@ -189,4 +195,75 @@ test("a topic's super table is read from its definition", () => {
 
 test('the name derived from tags is the same in every release', () => {
   expect(derivedName(meters, ['north'])).toBe('t_e5c8ea14cab036122106f58a06b888b5');
+});
+
+describe('workarounds', () => {
+  const among = (column) => ({ kind: 'in', column, values: ['a', 'b'], negated: false });
+  const where = async (...filters) =>
+    (await sent(planScan, meters, { columns: ['i'], filters }))[0].split(' WHERE ')[1];
+
+  // Beside two bounds on a BIGINT, the plain list crashed taosd.
+  test('a list of texts tests a cast, unless the condition is on tags alone', async () => {
+    expect(await where(compare('l', '>', 1n), compare('l', '<', 100n), among('s'), among('site'))).toBe(
+      "l >= 2 AND l <= 99 AND CAST(s AS VARCHAR(24)) IN ('a', 'b') AND site IN ('a', 'b')",
+    );
+    expect(await where(either(among('site'), compare('i', '=', 1)))).toContain('CAST(site AS VARCHAR(24)) IN');
+  });
+
+  // The sum also held the tag of each child table that had no row.
+  test('a sum of a tag is taken for each child table', async () => {
+    const tagged = table('m', { ts: timestamp, i: int, g: int }, { g: 'TAG' });
+    expect(await sent(planAggregate, tagged, { groups: [], aggregates: [{ fn: 'sum', column: 'g' }] })).toEqual([
+      'SELECT tbname, sum(g), count(*) FROM db.m PARTITION BY tbname',
+    ]);
+  });
+
+  test.each([
+    ['a virtual plain table', ['', 'db.a.v'], '', true],
+    ['a plain table', ['', 'simple8b', 'lz4', 'medium'], '', false],
+    ['a virtual super table', ['TAG', 'disabled', 'disabled', 'disabled'], 'TAGS (`g` INT) VIRTUAL 1', true],
+    ['a super table', ['TAG', 'disabled', 'disabled', 'disabled'], "TAGS (`g` INT) COMMENT ' VIRTUAL 1'", false],
+  ])('%s is recognised', async (_, rest, definition, isVirtual) => {
+    const described = [
+      ['ts', 'TIMESTAMP', 8, '', ...rest.slice(1)],
+      ['g', 'INT', 4, ...rest],
+    ];
+    const client = {
+      rows: async (sql) => (sql.startsWith('DESCRIBE') ? described : [['m', definition]]),
+      header: async () => ({
+        fields: [
+          { name: 'ts', source: timestamp },
+          { name: 'g', source: int },
+        ],
+        precision: 'ms',
+      }),
+      faults: async () => faultsOf(undefined),
+    };
+    expect((await describeTable(client, 'db', 'm', {})).isVirtual).toBe(isVirtual);
+  });
+
+  test('a virtual table is asked for all its columns, in a time range', async () => {
+    const plan = (client, storedTable, request) => virtualTable(client, storedTable).scan(request);
+    expect(await sent(plan, meters, { columns: ['i'], filters: [compare('ts', '>', 5n)] })).toEqual([
+      'SELECT tbname, ts, i, l, u, d, s, site FROM db.m WHERE ts >= 6',
+    ]);
+    const { filters } = typed({ filters: [among('site'), compare('i', '=', 1)] }, meters.schema.columns);
+    expect(filters.map(virtualTable({}, meters).classify)).toEqual(['unsupported', 'unsupported']);
+  });
+
+  test('a BLOB is bytea, has a size of four bytes, and is left to the gateway', async () => {
+    const long = Buffer.alloc(70_000, 7);
+    const decoded = decodeBlock(block({ b: Types.blob }, [{ b: long }, { b: null }, { b: Buffer.of() }]));
+    expect(rowsOf(['bytes'], decoded).map(([value]) => value && Buffer.from(value))).toEqual([long, null, Buffer.of()]);
+    const blobs = table('b', { ts: timestamp, b: Types.blob });
+    expect(blobs.schema.columns[1].type).toBe('bytes');
+    expect(
+      await sent(planAggregate, blobs, { groups: [], aggregates: [{ fn: 'count', column: 'b' }] }),
+    ).toBeUndefined();
+  });
+});
+
+test('a source takes a token in place of a login', () => {
+  const endpoint = endpointOf(parseSource('tdengine://127.0.0.1:6041/db?ssl=true&token=a%2Fb&bearer_token=c').server);
+  expect(endpoint).toMatchObject({ url: 'wss://127.0.0.1:6041', token: 'a/b', bearerToken: 'c' });
 });

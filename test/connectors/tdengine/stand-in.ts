@@ -10,6 +10,7 @@ import { block, fetchReply, messageReply, resultHeader } from './frames.ts';
 
 const READINGS = { ts: Types.timestamp, v: Types.int };
 const PASSWORDS = { ann: 'secret-of-ann', bob: 'secret-of-bob' };
+export const TOKENS = { token: 'secret-of/the "cloud"', bearer_token: 'secret-of-the-bearer' };
 
 export function requestOf(frame) {
   if (typeof frame === 'string') {
@@ -66,15 +67,17 @@ export async function startStandIn(http?) {
     topics: {},
     /** The committed offsets, keyed by `group:topic`. */
     committed: {},
+    /** For each topic, how many messages have been removed from the start of its log. */
+    expired: {},
     /**
      * A test's hook, called for each request. If the hook returns true, the mock does not answer that request itself.
      */
     intercept: (_request, _socket) => false,
   };
-  const server = await listen((socket) => {
+  const server = await listen((socket, { url }) => {
     const session = { user: undefined, topic: undefined, group: undefined, position: 0, results: [] };
     socket.on('message', (data, binary) => {
-      const request = { ...requestOf(binary ? data : String(data)), user: session.user };
+      const request = { ...requestOf(binary ? data : String(data)), user: session.user, topic: session.topic, url };
       state.requests.push(request);
       if (state.intercept(request, socket)) return;
       const reply = answer(request, session, state);
@@ -85,12 +88,17 @@ export async function startStandIn(http?) {
   return Object.assign(state, server);
 }
 
-function answer({ action, args, id, subject, sql }, session, { topics, committed }) {
+function isLogin({ user, password, bearer_token, config }, url: string) {
+  if (url.endsWith(`?token=${encodeURIComponent(TOKENS.token)}`)) return true;
+  return (bearer_token ?? config?.['td.connect.token']) === TOKENS.bearer_token || PASSWORDS[user] === password;
+}
+
+function answer({ action, args, id, subject, sql, url }, session, { topics, committed, expired }) {
   const messages = topics[session.topic] ?? [];
   switch (action) {
     case 'conn':
     case 'subscribe':
-      if (PASSWORDS[args.user] !== args.password) return { code: 855, message: 'Authentication failure' };
+      if (!isLogin(args, url)) return { code: 855, message: 'Authentication failure' };
       Object.assign(session, { user: args.user, topic: args.topics?.[0], group: `${args.group_id}:${args.topics}` });
       session.position = committed[session.group] ?? 0;
       return {};
@@ -101,6 +109,7 @@ function answer({ action, args, id, subject, sql }, session, { topics, committed
     case 'fetch_raw_block':
       return fetchReply(id, session.results[subject].shift());
     case 'poll':
+      session.position = Math.max(session.position, expired[session.topic] ?? 0);
       if (session.position === messages.length) return { have_message: false };
       return {
         have_message: true,
@@ -119,7 +128,13 @@ function answer({ action, args, id, subject, sql }, session, { topics, committed
     case 'position':
       return { position: [session.position] };
     case 'assignment':
-      return { assignment: [{ vgroup_id: 1, offset: session.position, begin: 0, end: messages.length }] };
+      return {
+        assignment: [
+          { vgroup_id: 1, offset: session.position, begin: expired[session.topic] ?? 0, end: messages.length },
+        ],
+      };
+    case 'committed':
+      return { committed: [committed[session.group] ?? -2147467247] };
     case 'commit_offset':
       committed[session.group] = args.offset;
       return {};

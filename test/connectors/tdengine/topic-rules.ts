@@ -10,6 +10,8 @@ export interface Topics {
   create(): Promise<string>;
   /** Writes each list of values of `v` as one insert. A real server may combine several inserts into one message. */
   publish(topic: string, ...messages: number[][]): Promise<void>;
+  /** Fails if the topic still has a consumer. It may drop the topic. */
+  expectNoConsumer(topic: string): Promise<void>;
 }
 
 export function topicRules(topics: Topics) {
@@ -82,6 +84,50 @@ export function topicRules(topics: Topics) {
     await expect(client.query(procedure)).rejects.toMatchObject({ code: '22012' });
     expect(await values('SELECT v FROM archive ORDER BY v')).toEqual([1, 2, 3, 4]);
     expect(await values()).toEqual([5, 6]);
+  });
+
+  test("a procedure's COMMIT counts if the procedure then fails or is canceled, and not if the COMMIT itself fails", async () => {
+    const procedure = (then: string) =>
+      `DO $$ BEGIN INSERT INTO archive SELECT * FROM feed LIMIT 2; COMMIT; ${then}; END $$`;
+    await expect(client.query(procedure('PERFORM 1 / 0'))).rejects.toMatchObject({ code: '22012' });
+    const cancel = 'PERFORM pg_cancel_backend(pg_backend_pid()); PERFORM pg_sleep(30)';
+    await expect(client.query(procedure(cancel))).rejects.toMatchObject({ code: '57014' });
+    await client.query('CREATE TEMP TABLE single (v integer UNIQUE DEFERRABLE INITIALLY DEFERRED)');
+    const failing = 'DO $$ BEGIN INSERT INTO single SELECT 0 FROM feed; COMMIT; END $$';
+    await expect(client.query(failing)).rejects.toMatchObject({ code: '23505' });
+    expect(await values('SELECT v FROM archive ORDER BY v')).toEqual([1, 2, 3, 4]);
+    expect(await values()).toEqual([5, 6]);
+  });
+
+  test('a cursor WITH HOLD is refused, and consumes nothing', async () => {
+    for (const sql of [
+      'DECLARE c CURSOR WITH HOLD FOR TABLE feed',
+      'BEGIN; DECLARE c CURSOR WITH HOLD FOR SELECT count(*) FROM feed',
+    ]) {
+      await expect(client.query(sql), sql).rejects.toMatchObject({ code: '0A000' });
+    }
+    await client.query('ROLLBACK');
+    expect(await values()).toEqual([1, 2, 3, 4, 5, 6]);
+  });
+
+  test("the property names of TDengine's guide are options too", async () => {
+    expect(await values('SELECT v FROM feed LIMIT 3')).toEqual([1, 2, 3]);
+    await mapFeed(`, "group.id" 'guide', "client.id" 'one', "auto.offset.reset" 'earliest', "enable.auto.commit" 'true',
+      "auto.commit.interval.ms" '1000', "msg.with.table.name" 'true', "session.timeout.ms" '12000', "min.poll.rows" '10'`);
+    expect(await values()).toEqual([1, 2, 3, 4, 5, 6]);
+    await mapFeed(", group_id 'guide'");
+    expect(await values()).toEqual([]);
+    await expect(mapFeed(`, group_id 'a', "group.id" 'b'`)).rejects.toMatchObject({ code: 'HV00D' });
+  });
+
+  test('the consumer leaves its group when the last table on its topic is dropped', async () => {
+    await client.query(`CREATE FOREIGN TABLE twin () SERVER td OPTIONS (topic '${topic}', poll_timeout '30ms')`);
+    expect(await values('SELECT v FROM feed LIMIT 1')).toEqual([1]);
+    await client.query('DROP FOREIGN TABLE feed');
+    await client.query('BEGIN; DROP FOREIGN TABLE twin; ROLLBACK');
+    expect(await values('SELECT v FROM twin LIMIT 1')).toEqual([2]);
+    await client.query('DROP FOREIGN TABLE twin');
+    await topics.expectNoConsumer(topic);
   });
 
   test('a LIMIT, a cursor and a row limit take only the rows that they give', async () => {

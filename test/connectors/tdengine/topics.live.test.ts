@@ -1,10 +1,15 @@
 import { spawn } from 'node:child_process';
-import { afterEach, beforeAll, describe, expect, test } from 'vitest';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { afterEach, beforeAll, describe, expect, test, vi } from 'vitest';
 import { dropTopics, serverSql, td, useDatabases, useGateway } from './live.ts';
 import { topicRules } from './topic-rules.ts';
 
 const database = 'tsgate_topics';
-useDatabases({ [database]: 'KEEP 36500 VGROUPS 1', tsgate_shards: "KEEP 36500 VGROUPS 3 PRECISION 'us'" });
+useDatabases({
+  [database]: 'KEEP 36500 VGROUPS 1',
+  tsgate_shards: "KEEP 36500 VGROUPS 3 PRECISION 'us'",
+  tsgate_expiring: 'KEEP 36500 VGROUPS 1 WAL_RETENTION_PERIOD 1',
+});
 
 describe('a query topic', () => {
   let made = 0;
@@ -19,6 +24,9 @@ describe('a query topic', () => {
       );
       return name;
     },
+    // TDengine removes a consumer at its next rebalance, every two seconds.
+    expectNoConsumer: (topic) =>
+      vi.waitFor(() => td.execute(`DROP TOPIC ${topic}`), { timeout: 15_000, interval: 500 }),
     publish: (topic, ...messages) =>
       td.execute(...messages.map((vs) => `INSERT INTO ${database}.${topic} VALUES ${vs.map((v) => `(${v}, ${v})`)}`)),
   });
@@ -118,6 +126,33 @@ describe('topics of a super table in several vgroups', () => {
     }
     const total = async () => (await take()) && live.rows('SELECT count(*), max(v) FROM seen');
     await expect.poll(total, { timeout: 30_000 }).toEqual([[String(written), String(written)]]);
+  });
+
+  test('a log that expired unread gives a warning, to a consumer that was waiting and to a new group', async () => {
+    await td.execute(
+      'CREATE TABLE tsgate_expiring.t (ts TIMESTAMP, v INT)',
+      'CREATE TOPIC tsgate_expiring AS SELECT * FROM tsgate_expiring.t',
+      'INSERT INTO tsgate_expiring.t VALUES (0, 0)',
+    );
+    const read = async () => {
+      live.client.notices.length = 0;
+      const rows = await live.rows('SELECT v FROM feed');
+      return {
+        count: rows.length,
+        warned: live.client.notices.some(({ message }) => message.includes('expired unread')),
+      };
+    };
+    await live.map('feed', { topic: 'tsgate_expiring' });
+    expect(await read()).toEqual({ count: 1, warned: false });
+    for (let v = 1; v <= 5; v++) {
+      await td.execute(`INSERT INTO tsgate_expiring.t VALUES (${v}, ${v})`, 'FLUSH DATABASE tsgate_expiring');
+      await sleep(1200);
+    }
+    const { count, warned } = await read();
+    expect([count < 5, warned]).toEqual([true, true]);
+    expect(await read()).toEqual({ count: 0, warned: false });
+    await live.map('feed', { topic: 'tsgate_expiring', group_id: 'late' });
+    expect((await read()).warned).toBe(true);
   });
 
   test("psql's \\watch is a live tail", async () => {

@@ -13,6 +13,9 @@ topicRules({
     standIn.topics[name] = [];
     return name;
   },
+  async expectNoConsumer(topic) {
+    expect(standIn.requests.filter((request) => request.topic === topic).at(-1).action).toBe('unsubscribe');
+  },
   async publish(topic, ...messages) {
     standIn.topics[topic].push(...messages);
   },

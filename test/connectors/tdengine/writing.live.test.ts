@@ -142,3 +142,26 @@ test('a commit that fails midway says what was stored', async () => {
   });
   expect(await stored('voltage')).toEqual([[1]]);
 });
+
+test("create 'true' makes a super table or a plain table, and leaves an existing one alone", async () => {
+  const columns = 'device varchar(4), ts timestamptz, "Volts" real, cost numeric(8,2), raw bytea';
+  await expect(live.map('made', { database, table: 'made' }, columns)).rejects.toMatchObject({ code: '42P01' });
+  await live.map('made', { database, table: 'made', create: 'true' }, columns);
+  await live.run(`INSERT INTO made VALUES ('北门北门', ${T}, 1.5, 2.25, '\\x00ff')`);
+  await live.map('made', { database, table: 'made', create: 'true' });
+  expect(await live.columnsOf('made')).toBe(
+    'tbname text, ts timestamp with time zone, Volts real, cost numeric(8,2), raw bytea, device text',
+  );
+  expect(await live.rows('SELECT device, "Volts", cost FROM made')).toEqual([['北门北门', '1.5', '2.25']]);
+  await live.map('plain', { database, table: 'made_plain', create: 'true' }, 'time timestamptz, v integer');
+  expect(await td.rows(`SELECT * FROM ${database}.made_plain`)).toEqual([]);
+  for (const [options, list, code] of [
+    [{ database }, 'ts timestamptz, day date', '42P16'],
+    [{ database }, 'ts timestamptz, device text', '42P16'],
+    [{ database }, '', '42P16'],
+    [{ database: 'tsgate_absent' }, 'ts timestamptz, v integer', '3D000'],
+  ]) {
+    const mapping = live.map('unmade', { ...options, table: 'unmade', create: 'true' }, list);
+    await expect(mapping, list).rejects.toMatchObject({ code });
+  }
+});

@@ -10,7 +10,7 @@ COPY columnar columnar
 COPY connectors connectors
 COPY server server
 COPY docker/prepare.mjs docker/health.mjs docker/
-RUN npx tsc --declaration false \
+RUN npm run build \
  && npm prune --omit=dev --ignore-scripts --no-audit --no-fund \
  && node docker/prepare.mjs \
  && find . -type f \( -name '*.ts' -o -name '*.map' \) -delete

@@ -1,7 +1,8 @@
 import type { AddressInfo } from 'node:net';
 import { DATABASE, OWNER_ROLE } from '../catalog/index.ts';
 import { messageOf } from '../columnar/index.ts';
-import { startCore } from './core.ts';
+import { type ConsoleServer, startConsole } from './console/index.ts';
+import { type Core, startCore } from './core.ts';
 import { type MetricsServer, startMetrics } from './operations/metrics-server.ts';
 import { DEFAULTS, type GatewayOptions } from './options.ts';
 import { loadCertificate } from './protocol/index.ts';
@@ -17,6 +18,7 @@ export interface Gateway {
    */
   readonly password: string | undefined;
   readonly metricsPort: number | undefined;
+  readonly consolePort: number | undefined;
   /** True if the gateway serves the demo data set, because it was given nothing else to serve. */
   readonly demo: boolean;
   /** Resolves when the gateway has stopped: with undefined after `close`, or else with the error that stopped it. */
@@ -34,16 +36,31 @@ function listenError(error: unknown, host: string, port: number, flag: string): 
   return new Error(`could not listen on ${host}:${port}: ${reason}`, { cause: error });
 }
 
+async function openConsole(options: GatewayOptions, host: string, core: Core): Promise<ConsoleServer | undefined> {
+  const wanted = options.console ?? false;
+  if (wanted === false || (wanted === 'demo' && !core.demo)) return undefined;
+  const listen = (port: number): Promise<ConsoleServer> =>
+    startConsole({ host, port, front: core.front, socketFolder: core.catalog.scratch, log: core.log });
+  // The demo's console was not asked for, so it must neither stop the start nor take a fixed port under --port 0.
+  if (wanted === 'demo') return listen(options.port === 0 ? 0 : DEFAULTS.consolePort).catch(() => listen(0));
+  const port = wanted === true ? DEFAULTS.consolePort : wanted;
+  return listen(port).catch((error) => {
+    throw listenError(error, host, port, '--console');
+  });
+}
+
 export async function startGateway(options: GatewayOptions = {}): Promise<Gateway> {
   const { port = DEFAULTS.port, metricsPort } = options;
   // Node would take an empty host to mean every interface, so an empty host gets the default too.
   const host = options.host || DEFAULTS.host;
   const core = await startCore(options);
   let metrics: MetricsServer | undefined;
+  let webConsole: ConsoleServer | undefined;
   let closing = false;
   const close = async (): Promise<void> => {
     closing = true;
     metrics?.close();
+    webConsole?.close();
     await core.stop();
   };
   let address: AddressInfo;
@@ -57,6 +74,7 @@ export async function startGateway(options: GatewayOptions = {}): Promise<Gatewa
         throw listenError(error, host, metricsPort, '--metrics-port');
       });
     }
+    webConsole = await openConsole(options, host, core);
     password ??= await core.catalog.generatePassword();
   } catch (error) {
     await close();
@@ -78,6 +96,7 @@ export async function startGateway(options: GatewayOptions = {}): Promise<Gatewa
     if (!options.tlsCert || !options.tlsKey) return;
     try {
       core.front.certificate = await loadCertificate(options.tlsCert, options.tlsKey);
+      webConsole?.reloadCertificate();
       core.log.info('reloaded the certificate');
     } catch (error) {
       core.log.error('could not reload the certificate, so the old one stays in use', { error: messageOf(error) });
@@ -85,6 +104,6 @@ export async function startGateway(options: GatewayOptions = {}): Promise<Gatewa
   };
   return {
     ...{ host: address.address, port: address.port, user: OWNER_ROLE, database: DATABASE, password },
-    ...{ metricsPort: metrics?.port, demo: core.demo, closed, reloadCertificate, close },
+    ...{ metricsPort: metrics?.port, consolePort: webConsole?.port, demo: core.demo, closed, reloadCertificate, close },
   };
 }

@@ -29,6 +29,11 @@ export interface GatewayOptions {
   readonly loginTimeout?: number | undefined;
   readonly slowQueryMs?: number | undefined;
   readonly metricsPort?: number | undefined;
+  /**
+   * Serves the web console: on this port, or on the default port if it is true. With `demo`, the console is served only
+   * with the demo set, and moves to a free port if the default is busy.
+   */
+  readonly console?: number | boolean | 'demo' | undefined;
   readonly logLevel?: LogLevel | undefined;
   /** A logger that receives the log entries, which otherwise go to standard error. */
   readonly log?: Logger | undefined;
@@ -37,6 +42,7 @@ export interface GatewayOptions {
 export const DEFAULTS = {
   host: '127.0.0.1',
   port: 15432,
+  consolePort: 15433,
   maxConnections: 200,
   loginTimeout: 30,
   slowQueryMs: 1000,

@@ -46,7 +46,27 @@ export function addListeningFlags(command: Command): Command {
     .addOption(number('--max-connections <n>', 'clients at once', 1, 10_000, DEFAULTS.maxConnections))
     .addOption(number('--login-timeout <seconds>', 'time to log in', 1, 3600, DEFAULTS.loginTimeout))
     .addOption(number('--slow-query-ms <n>', 'log statements that take this long', 0, 2 ** 31, DEFAULTS.slowQueryMs))
-    .addOption(number('--metrics-port <port>', 'serve /metrics and /health over HTTP', 0, 65535));
+    .addOption(number('--metrics-port <port>', 'serve /metrics and /health over HTTP', 0, 65535))
+    .addOption(
+      flag(
+        '--console [port]',
+        `serve the web console (on ${DEFAULTS.consolePort} by default; "off" for none)`,
+      ).argParser(consolePort),
+    );
+}
+
+function consolePort(text: string): number | boolean {
+  if (/^(true|on|yes)$/i.test(text)) return true;
+  return /^(false|off|no)$/i.test(text) ? false : integer(0, 65535)(text);
+}
+
+/** Keeps the optional port of `--console` from swallowing a SOURCE, as in `tsgate serve --console ./files`. */
+export function withConsoleValue(argv: readonly string[]): string[] {
+  const isValue = (text = ''): boolean => /^(\d+|true|on|yes|false|off|no)$/i.test(text);
+  const flagsEnd = argv.includes('--') ? argv.indexOf('--') : argv.length;
+  return argv.map((word, at) =>
+    word === '--console' && at < flagsEnd && !isValue(argv[at + 1]) ? '--console=on' : word,
+  );
 }
 
 /** Removes empty `TSGATE_` variables, which is how Docker Compose passes unset ones. Call this before parsing flags. */

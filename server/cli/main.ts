@@ -3,7 +3,7 @@ import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { explained } from '../setup/statements.ts';
 import { tuneEngine } from './engine-flags.ts';
-import { addListeningFlags, addSourceFlags, dropEmptyVariables, flag, optionsOf } from './flags.ts';
+import { addListeningFlags, addSourceFlags, dropEmptyVariables, flag, optionsOf, withConsoleValue } from './flags.ts';
 
 const { description, version } = createRequire(import.meta.url)('#package.json');
 const program = new Command('tsgate').description(description).version(version).showHelpAfterError('See --help.');
@@ -43,7 +43,7 @@ process.stderr.on('error', () => {});
 dropEmptyVariables();
 tuneEngine();
 try {
-  await program.parseAsync();
+  await program.parseAsync(withConsoleValue(process.argv));
 } catch (error) {
   console.error(explained('tsgate', error).message);
   process.exitCode = 1;

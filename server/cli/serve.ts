@@ -3,7 +3,7 @@ import { type Gateway, startGateway } from '../gateway.ts';
 import type { GatewayOptions } from '../options.ts';
 
 function welcome(
-  { host, port, user, database, password, metricsPort, demo }: Gateway,
+  { host, port, user, database, password, metricsPort, consolePort, demo }: Gateway,
   options: GatewayOptions,
 ): string {
   const bracketed = (name: string): string => (isIPv6(name) ? `[${name}]` : name);
@@ -13,7 +13,10 @@ function welcome(
   const lines = [
     `listening on ${bracketed(host)}:${port}`,
     `${fromEnvironment}psql postgresql://${user}${generated ? `:${generated}` : ''}@${reachable}:${port}/${database}`,
-    ...(generated ? ['The password in that line is shown only once. TSGATE_PASSWORD sets another.'] : []),
+    ...(consolePort === undefined
+      ? []
+      : [`console at ${options.tlsCert ? 'https' : 'http'}://${reachable}:${consolePort}/`]),
+    ...(generated ? ['The password in the psql line is shown only once. TSGATE_PASSWORD sets another.'] : []),
     ...(metricsPort === undefined ? [] : [`metrics at http://${reachable}:${metricsPort}/metrics`]),
     ...(demo ? ['This is the demo set. Try: SELECT device, avg(current) FROM meters GROUP BY 1 ORDER BY 1;'] : []),
   ];
@@ -31,7 +34,7 @@ export async function serve(options: GatewayOptions): Promise<void> {
   process.on('SIGINT', stop).on('SIGTERM', stop);
   // Without TLS there is nothing to reload, and SIGHUP keeps its usual meaning of a closed terminal.
   if (options.tlsCert !== undefined) process.on('SIGHUP', () => void gateway?.reloadCertificate());
-  gateway = await startGateway(options);
+  gateway = await startGateway({ ...options, console: options.console ?? 'demo' });
   process.stdout.write(welcome(gateway, options));
   const fault = await gateway.closed;
   if (fault !== undefined) throw fault;

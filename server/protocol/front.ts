@@ -50,7 +50,11 @@ export class Front {
   async listen(options: ListenOptions): Promise<AddressInfo> {
     const own = options.path !== undefined;
     const server = createServer({ noDelay: true, keepAlive: true, keepAliveInitialDelay: 60_000 }, (socket) =>
-      this.#accept(socket, own),
+      this.#accept(socket, {
+        address: socket.remoteAddress ?? 'local',
+        own,
+        certificate: own ? undefined : this.certificate,
+      }),
     );
     // Extra sockets are accepted so that cancel requests get through, and so that excess clients get a proper error.
     server.maxConnections = 2 * this.#settings.maxConnections + 100;
@@ -58,6 +62,11 @@ export class Front {
     server.on('error', (error) => this.#settings.log.error('could not accept a connection', { error: error.message }));
     this.#servers.push(server);
     return server.address() as AddressInfo;
+  }
+
+  /** Serves a connection from the web console, which has already terminated the TLS of the browser at `address`. */
+  admit(socket: Socket, address: string): void {
+    this.#accept(socket, { address, own: false, certificate: undefined });
   }
 
   async close(): Promise<void> {
@@ -74,14 +83,9 @@ export class Front {
     await Promise.all(this.#open.values());
   }
 
-  #accept(socket: Socket, own: boolean): void {
+  #accept(socket: Socket, peer: Omit<Caller, 'connection'>): void {
     const { log, loginTimeoutMs } = this.#settings;
-    const caller: Caller = {
-      connection: new Connection(socket),
-      address: socket.remoteAddress ?? 'local',
-      own,
-      certificate: own ? undefined : this.certificate,
-    };
+    const caller: Caller = { ...peer, connection: new Connection(socket) };
     const refuse = (error: unknown): void => {
       const known = error instanceof ProtocolError;
       if (known)

@@ -37,9 +37,7 @@ export function readScript(text: string, environment: Environment): ScriptStatem
       lexer.index = HARMLESS_COMMAND.lastIndex;
       continue;
     }
-    const spark = SPARK_FORM.test(text.slice(first.start, first.start + 10_000));
-    lexer.quoting = spark ? 'spark' : 'standard';
-    const sql = text.slice(first.start, endOfStatement(lexer, first));
+    const { sql, spark } = readStatement(text, lexer, first);
     const lookUp = (name: string): string => {
       const value = environment[name];
       if (value !== undefined) return value;
@@ -47,9 +45,25 @@ export function readScript(text: string, environment: Environment): ScriptStatem
       throw new ScriptError(line + below, `environment variable ${name} is not set`);
     };
     statements.push({ line, sql: fill(sql, spark, lookUp) });
-    lexer.quoting = 'standard';
   }
   return statements;
+}
+
+/** Splits text into statements, and substitutes nothing. */
+export function* splitScript(text: string): Generator<string> {
+  const lexer = new Lexer(text);
+  for (let first = lexer.next(); first; first = lexer.next()) {
+    if (!is(first, ';')) yield readStatement(text, lexer, first).sql;
+  }
+}
+
+/** Reads the statement that starts with the token `first`. Spark's statements quote strings by rules of their own. */
+function readStatement(text: string, lexer: Lexer, first: Token): { sql: string; spark: boolean } {
+  const spark = SPARK_FORM.test(text.slice(first.start, first.start + 10_000));
+  lexer.quoting = spark ? 'spark' : 'standard';
+  const sql = text.slice(first.start, endOfStatement(lexer, first));
+  lexer.quoting = 'standard';
+  return { sql, spark };
 }
 
 /** Finds the end of a statement. As in psql, a semicolon inside parentheses or BEGIN ATOMIC … END does not end it. */

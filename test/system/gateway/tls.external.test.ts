@@ -1,17 +1,9 @@
 import { execFile, execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
-import { rowsOf, runCli, startTestGateway, temporaryFolder } from '../../support/gateway.ts';
-
-function certify(...keyArguments: string[]) {
-  const [tlsCert, tlsKey] = ['cert.pem', 'key.pem'].map((name) => join(temporaryFolder(), name));
-  const subject = ['-subj', '/CN=localhost', '-addext', 'subjectAltName=IP:127.0.0.1'];
-  const files = ['-nodes', '-out', tlsCert, '-keyout', tlsKey];
-  execFileSync('openssl', ['req', '-x509', ...keyArguments, ...subject, ...files], { stdio: 'pipe' });
-  return { tlsCert, tlsKey };
-}
+import { certify } from '../../support/certificate.ts';
+import { rowsOf, runCli, startTestGateway } from '../../support/gateway.ts';
 
 describe.each([
   ['RSA', ['-newkey', 'rsa:2048']],

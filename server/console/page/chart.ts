@@ -1,0 +1,103 @@
+/** Draws panels with uPlot, one above another, with a shared cursor and time axis. */
+import uPlot from 'uplot';
+import { element } from './dom.ts';
+import type { Line, Panel } from './series.ts';
+import { formatTime } from './values.ts';
+
+export type TimeRange = readonly [from: number, to: number];
+
+/** Lets the owner of a chart fetch new rows for a range that the reader selects, in place of stretching the old ones. */
+export interface Zoom {
+  readonly range: TimeRange;
+  /** Called with the selected range, or with undefined after a double click. */
+  to(range: TimeRange | undefined): void;
+}
+
+export const MAX_LINES = 20;
+const MAX_PANELS = 12;
+const COLOURS = [
+  '#1f62c4',
+  '#e07b00',
+  '#1a9850',
+  '#d6336c',
+  '#7b4fc9',
+  '#0e9aa7',
+  '#8c5a2b',
+  '#5c6675',
+  '#a3a31a',
+  '#d7301f',
+];
+const LEAST_HEIGHT = 110;
+const TITLE_AND_LEGEND_HEIGHT = 52;
+
+/** uPlot needs one row of times for all lines. A line's repeated time is moved by a hair, so that no point is dropped. */
+function aligned(lines: readonly Line[]): uPlot.AlignedData {
+  const tables = lines.map(({ times, values }): uPlot.AlignedData => {
+    let last = Number.NEGATIVE_INFINITY;
+    const distinct = times.map((time) => {
+      last = time > last ? time : last + Math.max(Math.abs(last) * Number.EPSILON, 1e-6);
+      return last;
+    });
+    return [distinct, values];
+  });
+  return uPlot.join(tables);
+}
+
+function optionsOf(
+  { title }: Panel,
+  lines: readonly Line[],
+  zoom: Zoom | undefined,
+): Omit<uPlot.Options, 'width' | 'height'> {
+  const select = (plot: uPlot): void => {
+    const { left, width } = plot.select;
+    if (width > 2) zoom?.to([plot.posToVal(left, 'x'), plot.posToVal(left + width, 'x')]);
+  };
+  return {
+    title,
+    ms: 1,
+    tzDate: (time) => uPlot.tzDate(new Date(time), 'Etc/UTC'),
+    scales: { x: zoom ? { range: [...zoom.range] } : {} },
+    axes: [{}, { size: 64 }],
+    // Only the cursor is shared when zooming fetches rows, so that one selection makes one request.
+    cursor: zoom
+      ? { drag: { setScale: false }, sync: { key: 'panels', filters: { pub: (type) => type === 'mousemove' } } }
+      : { sync: { key: 'panels' } },
+    hooks: { setSelect: [select] },
+    series: [
+      { label: 'UTC', value: (_plot, time) => (time === null ? '' : formatTime(time)) },
+      ...lines.map(({ label }, index) => ({ label, stroke: COLOURS[index % COLOURS.length], width: 1 })),
+    ],
+  };
+}
+
+/** Returns a function that frees what the chart holds. */
+export function showChart(container: HTMLElement, panels: readonly Panel[], zoom?: Zoom): () => void {
+  const shown = panels.slice(0, MAX_PANELS);
+  const notes = [
+    panels.length > MAX_PANELS ? `Only the first ${MAX_PANELS} of ${panels.length} columns are drawn.` : '',
+    panels[0].lines.length > MAX_LINES
+      ? `Only the first ${MAX_LINES} of ${panels[0].lines.length} lines are drawn.`
+      : '',
+    panels[0].lines.length === 0 ? 'There are no rows to draw.' : '',
+  ].filter(Boolean);
+  container.replaceChildren(...notes.map((note) => element('div', 'report', note)));
+  if (panels[0].lines.length === 0) return () => {};
+  const size = (): { width: number; height: number } => ({
+    width: container.clientWidth - 2,
+    height: Math.max(LEAST_HEIGHT, Math.floor(container.clientHeight / shown.length) - TITLE_AND_LEGEND_HEIGHT),
+  });
+  const plots = shown.map((panel) => {
+    const lines = panel.lines.slice(0, MAX_LINES);
+    const plot = new uPlot({ ...optionsOf(panel, lines, zoom), ...size() }, aligned(lines), container);
+    plot.over.addEventListener('dblclick', () => zoom?.to(undefined));
+    return plot;
+  });
+  const observer = new ResizeObserver(() => {
+    for (const plot of plots) plot.setSize(size());
+  });
+  observer.observe(container);
+  return () => {
+    observer.disconnect();
+    for (const plot of plots) plot.destroy();
+  };
+}

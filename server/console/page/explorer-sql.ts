@@ -1,0 +1,90 @@
+/** The SQL that draws a table. The source does the work: it returns a few rows for each pixel, whatever the range. */
+import type { TimeRange } from './chart.ts';
+import type { Row } from './client.ts';
+import type { ColumnInfo, TableInfo } from './tables.ts';
+import { formatTime, isNumber, isTime } from './values.ts';
+
+/** A table's columns, by their parts in a chart. */
+export interface SeriesTable {
+  readonly sql: string;
+  readonly time: ColumnInfo;
+  readonly tags: readonly ColumnInfo[];
+  readonly fields: readonly ColumnInfo[];
+}
+
+const UNITS = { millisecond: 1, second: 1000, minute: 60_000, hour: 3_600_000, day: 86_400_000 };
+/** Round bucket widths up to a day, in milliseconds. */
+const WIDTHS = [
+  ...[1, 2, 5, 10, 20, 50, 100, 200, 500],
+  ...[UNITS.second, UNITS.minute].flatMap((unit) => [1, 2, 5, 10, 15, 30].map((count) => count * unit)),
+  ...[1, 2, 3, 6, 12, 24].map((count) => count * UNITS.hour),
+];
+/** The OIDs of text and varchar. */
+const TEXT_TYPES = [25, 1043];
+
+/** Returns undefined for a table without a time or without a number. Where no key is known, text columns are the tags. */
+export function seriesTableOf({ sql, columns }: TableInfo): SeriesTable | undefined {
+  const keyed = columns.some(({ key }) => key);
+  const time = columns.find((column) => isTime(column) && (column.key || !keyed));
+  const tags = columns.filter((column) => column !== time && (keyed ? column.key : TEXT_TYPES.includes(column.type)));
+  const fields = columns.filter((column) => isNumber(column) && !tags.includes(column));
+  return time === undefined || fields.length === 0 ? undefined : { sql, time, tags, fields };
+}
+
+/** Returns the narrowest round width that divides a range into at most `buckets` parts. */
+export function bucketWidth([from, to]: TimeRange, buckets: number): number {
+  const least = (to - from) / buckets;
+  return WIDTHS.find((width) => width >= least) ?? Math.ceil(least / UNITS.day) * UNITS.day;
+}
+
+export function intervalOf(width: number): string {
+  const [unit, size] = Object.entries(UNITS).findLast(([, size]) => width % size === 0) ?? ['millisecond', 1];
+  return `${width / size} ${unit}${width === size ? '' : 's'}`;
+}
+
+/** The form with E reads the same whatever `standard_conforming_strings` is. */
+function literal(text: string): string {
+  const quoted = `'${text.replaceAll("'", "''").replaceAll('\\', '\\\\')}'`;
+  return text.includes('\\') ? `E${quoted}` : quoted;
+}
+
+function deviceCondition(tags: readonly ColumnInfo[], devices: readonly Row[]): string {
+  const test = (value: string | null, index: number): string =>
+    `${tags[index].sql} ${value === null ? 'IS NULL' : `= ${literal(value)}`}`;
+  return `(${devices.map((device) => device.map(test).join(' AND ')).join(' OR ') || 'false'})`;
+}
+
+export function devicesSql({ sql, tags }: SeriesTable, limit: number): string {
+  const names = tags.map((tag) => tag.sql).join(', ');
+  return `SELECT ${names} FROM ${sql} GROUP BY ${names} ORDER BY ${names} LIMIT ${limit}`;
+}
+
+/** `devices` is undefined where every device is wanted. */
+export function rangeSql({ sql, time, tags }: SeriesTable, devices: readonly Row[] | undefined): string {
+  return `SELECT min(${time.sql}), max(${time.sql}) FROM ${sql}${devices ? ` WHERE ${deviceCondition(tags, devices)}` : ''}`;
+}
+
+/** The result has the bucket, then the tags, then the least and the greatest value of each field. */
+export function chartSql(
+  table: SeriesTable,
+  devices: readonly Row[] | undefined,
+  range: TimeRange,
+  width: number,
+): string {
+  const { sql, time, tags, fields } = table;
+  const alias = (prefix: string, { name, sql }: ColumnInfo): string =>
+    name === sql ? `${prefix}_${name}` : `"${prefix}_${name.replaceAll('"', '""')}"`;
+  const keys = [`time_bucket('${intervalOf(width)}', ${time.sql}) AS bucket`, ...tags.map((tag) => tag.sql)];
+  const extremes = fields.flatMap((field) => ['min', 'max'].map((fn) => `${fn}(${field.sql}) AS ${alias(fn, field)}`));
+  const conditions = [
+    `${time.sql} >= '${formatTime(Math.floor(range[0]))}' AND ${time.sql} < '${formatTime(Math.floor(range[1]) + 1)}'`,
+    ...(devices ? [deviceCondition(tags, devices)] : []),
+  ];
+  return [
+    `SELECT ${keys.join(', ')},`,
+    `  ${extremes.join(', ')}`,
+    `FROM ${sql}`,
+    `WHERE ${conditions.join('\n  AND ')}`,
+    `GROUP BY ${keys.map((_, index) => index + 1).join(', ')} ORDER BY 1`,
+  ].join('\n');
+}

@@ -23,6 +23,7 @@ import { type Destination, FolderTarget, folderIdentity, type Store } from './st
 import type { QueryColumn } from './table/columns.ts';
 import type { Dataset, Snapshot } from './table/dataset.ts';
 import type { DatasetCache } from './table/dataset-cache.ts';
+import { heldSnapshot, markSnapshotUsed, renewSnapshot } from './table/held-snapshots.ts';
 import { parseReadOptions, type ReadOptions } from './table/read-options.ts';
 import { declaredColumns, type ResolvedMapping, resolveTable, withDeclaredTime } from './table/resolve.ts';
 import { requireFiles } from './table/stored-tables.ts';
@@ -51,7 +52,7 @@ export async function openTable(
   const path = required(options, 'path', 'Give a TsFile, a folder, a glob or a URL.');
   const readOptions = parseReadOptions(options);
   const source = services.datasets.at(path, server, readOptions.timeEncoding);
-  const snapshot = await source.snapshot(context.signal);
+  const snapshot = await heldSnapshot(source, services.store, context);
   if (columns.length === 0) {
     requireFiles(path, snapshot, 'Correct the path, or list the columns to begin a new folder there.');
   }
@@ -181,6 +182,7 @@ class TsFileTable implements Table {
       estimatedRows: estimateResult(mappedTable, logical, new FilterAnalysis(mappedTable, logical)),
       run: (context) =>
         withRetries(async (again) => {
+          if (again) await renewSnapshot(this.#state.source, this.#services.store, context);
           const table = again ? await openTable(this.#services, this.#state.definition, context) : this;
           const current = rebind(logical, table.#columns);
           return current && table.#run(current, context);
@@ -191,9 +193,14 @@ class TsFileTable implements Table {
   async *#run(logical: LogicalQuery, context: ScanContext): AsyncGenerator<Batch> {
     const { snapshot } = this.#state;
     const release = this.#services.store.pin(snapshot.listing.own);
+    let failed = false;
     try {
       yield* runQuery(this.#scanSettings, logical, context);
+    } catch (error) {
+      failed = true;
+      throw error;
     } finally {
+      if (!failed) markSnapshotUsed(this.#state.source, context);
       release();
     }
   }

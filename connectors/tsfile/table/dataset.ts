@@ -66,6 +66,8 @@ export function filesChanged(stale: SqlError | undefined): SqlError {
 export class Dataset {
   readonly storage: Storage;
   readonly settings: StorageSettings;
+  /** Is equal for two datasets that list the same files with the same credentials. */
+  readonly key: string;
   readonly #path: string;
   readonly #timeEncoding: Encoding | undefined;
   readonly #known = new Map<string, CachedFile>();
@@ -77,6 +79,7 @@ export class Dataset {
   constructor(path: string, settings: StorageSettings, timeEncoding: Encoding | undefined) {
     this.storage = openStorage(path, settings);
     this.settings = settings;
+    this.key = JSON.stringify([path.replace(/\/$/, ''), settings.server, timeEncoding]);
     this.#path = path;
     this.#timeEncoding = timeEncoding;
   }

@@ -3,9 +3,9 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { message } from '../../../server/protocol/wire/index.ts';
-import { rowsOf } from '../../support/gateway.ts';
+import { rowsOf, runCli } from '../../support/gateway.ts';
 import { bind, execute, logIn, outline, parse, SYNC } from '../../system/gateway/raw.ts';
-import { writingGateway } from './setting.ts';
+import { outcomeOf, writingGateway } from './setting.ts';
 
 const { folder, gateway, client, create, likeHeap } = await writingGateway();
 const other = await gateway.connect();
@@ -97,6 +97,49 @@ describe("a statement's own rows", () => {
 });
 
 describe("other sessions' commits", () => {
+  const add = (table: string, v: number) => other.query(`INSERT INTO ${table} VALUES (to_timestamp(${v}), 'a', ${v})`);
+  /** Runs a statement that waits for lock 1 between two reads, and commits a row meanwhile. */
+  async function around(table: string, sql: string, v: number) {
+    await other.query('SELECT pg_advisory_lock(1)');
+    const result = outcomeOf(client, sql);
+    await expect
+      .poll(() => rowsOf(other, 'SELECT FROM pg_locks WHERE NOT granted'), { timeout: 20_000 })
+      .toHaveLength(1);
+    await add(table, v);
+    await other.query('SELECT pg_advisory_unlock(1)');
+    return result;
+  }
+
+  test('do not show within a statement, but in the next statement of a procedure', async () => {
+    await create('live');
+    await add('live', 1);
+    const [count, wait] = ['(SELECT count(*) FROM live)', 'pg_advisory_xact_lock(1)'];
+    expect(await around('live', `SELECT ${count}, ${wait}, ${count}`, 2)).toBe('SELECT 1: 1||1');
+    const block = `DO $$ BEGIN ASSERT ${count} = 2; PERFORM ${wait}; ASSERT ${count} = 3; END $$`;
+    expect(await around('live', block, 3)).toBe('DO : ');
+  });
+
+  test('do not show at REPEATABLE READ, though compaction merges the files', async () => {
+    await create('kept', 'time timestamptz, device text, v integer, w integer, x integer, y integer');
+    const files = () => readdirSync(join(folder, 'kept'));
+    // Each sum reads another column, which no earlier scan has cached.
+    const columns = ['v', 'w', 'x', 'y', 'v'];
+    const sum = () => rowsOf(client, `SELECT sum(${columns.shift()}) FROM kept WHERE time > 'epoch'`);
+    const put = (v: number) => other.query(`INSERT INTO kept VALUES (to_timestamp(${v}), 'a', ${v}, ${v}, ${v}, ${v})`);
+    for (const v of [1, 2]) await put(v);
+    await client.query('BEGIN ISOLATION LEVEL REPEATABLE READ');
+    expect(await sum()).toEqual([['3']]);
+    expect((await runCli(['compact', join(folder, 'kept')])).code).toBe(0);
+    await put(3);
+    expect(await sum()).toEqual([['3']]);
+    for (let v = 4; v <= 20; v++) await put(v);
+    await expect.poll(() => files().length, { timeout: 20_000 }).toBeLessThan(5);
+    expect(await sum()).toEqual([['3']]);
+    await client.query('COMMIT');
+    expect(await sum()).toEqual([['210']]);
+    await expect.poll(() => files().length, { timeout: 20_000 }).toBe(1);
+  });
+
   test("and their DDL leave a transaction's rows together", async () => {
     await create('split');
     for (const ddl of ['DROP SERVER IF EXISTS no_such_server', 'CREATE USER MAPPING FOR tsgate SERVER tsfile']) {

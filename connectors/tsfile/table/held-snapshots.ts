@@ -1,0 +1,85 @@
+/** Keeps one snapshot of each dataset for a statement, or for a transaction at REPEATABLE READ. */
+import type { Context, SnapshotScope } from '../../contract/index.ts';
+import type { FileEntry } from '../../storage/index.ts';
+import { type Dataset, filesChanged, type Snapshot } from './dataset.ts';
+import { folderOf } from './own-files.ts';
+import { recordOf } from './own-record.ts';
+
+interface Held {
+  snapshot: Promise<Snapshot>;
+  /** True once a scan has returned a result from the snapshot, after which later scans must agree with it. */
+  used: boolean;
+}
+
+/** Keeps this process's compaction from removing files, until the function that `pin` returns is called. */
+interface Pins {
+  pin(files: readonly FileEntry[]): () => void;
+}
+
+const byScope = new WeakMap<SnapshotScope, Map<string, Held>>();
+
+/** Returns the snapshot of the context's scope, which is taken when the scope first reads the dataset. */
+export async function heldSnapshot(
+  dataset: Dataset,
+  pins: Pins,
+  { snapshot: scope, signal }: Context,
+): Promise<Snapshot> {
+  if (scope === undefined) return dataset.snapshot(signal);
+  const all = byScope.get(scope) ?? new Map<string, Held>();
+  byScope.set(scope, all);
+  const held = all.get(dataset.key) ?? { snapshot: pinned(dataset.snapshot(signal), pins, scope), used: false };
+  all.set(dataset.key, held);
+  return held.snapshot.catch((error) => {
+    all.delete(dataset.key);
+    throw error;
+  });
+}
+
+export function markSnapshotUsed(dataset: Dataset, { snapshot: scope }: Context): void {
+  const held = scope && byScope.get(scope)?.get(dataset.key);
+  if (held !== undefined) held.used = true;
+}
+
+/**
+ * Replaces the scope's snapshot after another process has removed or changed one of its files. Once the snapshot has been
+ * used, only files that hold the same rows will do, and without them the statement fails with SQLSTATE 40001.
+ */
+export async function renewSnapshot(dataset: Dataset, pins: Pins, { snapshot: scope, signal }: Context): Promise<void> {
+  const held = scope && byScope.get(scope)?.get(dataset.key);
+  if (scope === undefined || held === undefined) return;
+  const now = await dataset.snapshot(signal);
+  const next = held.used ? withSameRows(await held.snapshot, now) : now;
+  if (next === undefined) throw filesChanged(undefined);
+  held.snapshot = pinned(Promise.resolve(next), pins, scope);
+}
+
+async function pinned(taking: Promise<Snapshot>, pins: Pins, scope: SnapshotScope): Promise<Snapshot> {
+  const snapshot = await taking;
+  scope.onEnd(pins.pin(snapshot.listing.own));
+  return snapshot;
+}
+
+/**
+ * Returns the part of a newer snapshot that holds exactly the rows of an older one: the files that both have, and the merged
+ * files whose inputs all belonged to the older one. Returns undefined if some file of the older one is in neither.
+ */
+function withSameRows(old: Snapshot, now: Snapshot): Snapshot | undefined {
+  const versions = new Map(old.dataFiles.map(({ file }) => [file.entry.location, file.entry.version]));
+  const known = new Set([...versions.keys(), ...old.listing.replaced.map(({ location }) => location)]);
+  const missing = new Set(versions.keys());
+  const dataFiles = now.dataFiles.filter(({ file: { entry, index }, own }) => {
+    if (versions.get(entry.location) === entry.version) return missing.delete(entry.location);
+    const inputs = own ? Object.keys(recordOf(index)?.replaces ?? {}) : [];
+    const locations = inputs.map((name) => `${folderOf(entry)}/${name}`);
+    if (locations.length === 0 || !locations.every((location) => known.has(location))) return false;
+    for (const location of locations) missing.delete(location);
+    return true;
+  });
+  if (missing.size > 0) return undefined;
+  const kept = new Set(dataFiles.map(({ file }) => file.entry.location));
+  return {
+    ...now,
+    dataFiles,
+    listing: { ...now.listing, own: now.listing.own.filter(({ location }) => kept.has(location)) },
+  };
+}

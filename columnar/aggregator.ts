@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { Accumulator } from './aggregates/definitions.ts';
 import { STATES } from './aggregates/table.ts';
-import type { Batch } from './batch.ts';
+import type { Batch, Vector } from './batch.ts';
+import { concatBatches } from './concat.ts';
 import type { DataType } from './data-types.ts';
 import { compileExpression, compileFilter, keepRows, type Matcher } from './evaluate.ts';
 import { typeOf } from './expression.ts';
@@ -9,7 +10,10 @@ import { GroupTable } from './group-table.ts';
 import { type BatchEvaluator, mayFail } from './operators.ts';
 import { type Aggregate, type Aggregation, aggregateType } from './request.ts';
 import type { BatchSchema } from './schema.ts';
-import { vectorOf } from './vectors.ts';
+import type { Steps } from './steps.ts';
+import { sliceBatch, vectorOf } from './vectors.ts';
+
+const ROWS_PER_STEP = 8192;
 
 interface CompiledAggregate {
   readonly accumulator: Accumulator;
@@ -110,5 +114,32 @@ export class Aggregator {
     const length = Math.max(this.#table.size, atLeast);
     const keys = this.#keyTypes.map((type, column) => vectorOf(type, this.#table.keys[column]));
     return { length, vectors: [...keys, ...this.#aggregates.map(({ accumulator }) => accumulator.finish(length))] };
+  }
+
+  /** Like `add`, for the main thread. */
+  *addInSteps(batch: Batch): Steps<void> {
+    for (let from = 0; from < batch.length; from += ROWS_PER_STEP) {
+      this.add(sliceBatch(batch, from, Math.min(batch.length, from + ROWS_PER_STEP)));
+      yield;
+    }
+  }
+
+  /** Like `finish`, for the main thread. */
+  *finishInSteps(): Steps<Batch> {
+    const length = this.#table.size;
+    if (length <= ROWS_PER_STEP) return this.finish();
+    const slices: Batch[] = [];
+    for (let from = 0; from < length; from += ROWS_PER_STEP) {
+      const to = Math.min(length, from + ROWS_PER_STEP);
+      const keys = this.#keyTypes.map((type, column) => vectorOf(type, this.#table.keys[column].slice(from, to)));
+      slices.push({ length: to - from, vectors: keys });
+      yield;
+    }
+    const vectors: Vector[] = [...concatBatches(this.#keyTypes, slices).vectors];
+    for (const { accumulator } of this.#aggregates) {
+      yield;
+      vectors.push(accumulator.finish(length));
+    }
+    return { length, vectors };
   }
 }

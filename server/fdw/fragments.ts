@@ -1,13 +1,14 @@
 /** Parses and plans a fragment, either to answer EXPLAIN with a cost or to start a cursor. */
 
-import { type Batch, batchOf, SqlError, SqlState } from '../../columnar/index.ts';
+import { type Batch, batchOf, runSteps, SqlError, SqlState } from '../../columnar/index.ts';
 import type { Context } from '../../connectors/contract/index.ts';
 import type { ClientStatement, Session } from '../session/index.ts';
 import type { Cursor } from './cursor.ts';
 import { type Probe, parseDescriptor, type TableDescriptor } from './descriptors.ts';
 import { textColumns } from './evaluator/evaluator.ts';
 import { readSelect, type Select, tableAt } from './fragment/select.ts';
-import { type Tokens, tokenize } from './fragment/tokens.ts';
+import { type Tokens, tokenize, tokenizeInSteps } from './fragment/tokens.ts';
+import { absorbLargeConditions, separateLargeConditions } from './large-conditions/index.ts';
 import type { MappedTable } from './mapping/mapped-table.ts';
 import { answerProbe } from './mapping/probe.ts';
 import { type Sources, sourceName } from './mapping/sources.ts';
@@ -49,7 +50,7 @@ export class Fragments {
   }
 
   async cost(sql: string, statement: ClientStatement | undefined, context: Context): Promise<Cost> {
-    const select = readSelect(tokenize(sql));
+    const select = separateLargeConditions(readSelect(await runSteps(tokenizeInSteps(sql), context.signal))).rest;
     if (select.table === undefined) return PROHIBITIVE;
     if (probeIn(select) !== undefined || isMarker(select)) return { rows: 1, startup: 1, total: 1 };
     // Planning raises no warnings, because the scan opens the table again and raises them then.
@@ -77,7 +78,7 @@ export class Fragments {
   }
 
   async declare(name: string, sql: string, parameters: readonly (string | null)[], cursor: Cursor): Promise<void> {
-    const select = readSelect(tokenize(sql, parameters));
+    const select = readSelect(await runSteps(tokenizeInSteps(sql, parameters), cursor.signal));
     const { context, statement } = cursor;
     if (isMarker(select)) {
       const note = firstString(select.conditions.flat());
@@ -110,7 +111,9 @@ export class Fragments {
       const { name: table } = parseDescriptor<TableDescriptor>(select.table);
       cursor.readsWhole = (await statement?.usesAllRowsOf(table)) ?? false;
     }
-    const result = (await this.#plan(select, tables, statement)).run(cursor);
+    const rest =
+      statement?.settings.pushdown === false ? select : await absorbLargeConditions(select, tables, cursor.signal);
+    const result = (await this.#plan(rest, tables, statement)).run(cursor);
     cursor.start(sql, await warnOfLostNanoseconds(result, context), consuming);
   }
 

@@ -37,6 +37,8 @@ export interface Relation {
   readonly small: boolean;
   /** Whether the client has the privilege to read all of the relation's columns. */
   readonly readable: boolean;
+  /** Whether the relation is a `security_barrier` view that an aggregate can be sent through. */
+  readonly barrier?: boolean;
 }
 
 /** Describes all overloads of one function name on the search path. Each flag is set if it is true of any overload. */

@@ -1,12 +1,17 @@
 /** The optimizer's entry point: finds the queries in a client's text, and replaces each by its rewritten form. */
-import { applyEdits } from '../sql/edits.ts';
+import { applyEdits, type Edit } from '../sql/edits.ts';
 import type { RewriteInput, RewritePass } from '../sql/types.ts';
 import { createCache } from './cache.ts';
 import { type CandidateSearch, findCandidates, mayHoldQuery } from './candidates.ts';
 import { type Names, readState, resolveNames } from './catalog.ts';
 import { type Outcome, rewriteStatement } from './rewrite-statement.ts';
+import { OverBudget } from './syntax/budget.ts';
+import { findEditsOnThread } from './thread/client.ts';
 
 export { hasLaterCandidates } from './candidates.ts';
+
+/** A longer text is optimized on the optimizer's own thread. */
+const MAX_MAIN_THREAD_LENGTH = 4000;
 
 const cachedIsWorthTrying = createCache<boolean>();
 const cachedOutcomes = createCache<Outcome[]>();
@@ -15,10 +20,21 @@ const cachedOutcomes = createCache<Outcome[]>();
  * Turns queries into equivalent ones that postgres_fdw will ship. A bug in the optimizer never fails a statement: the
  * statement runs as the client wrote it, and the session is told, so that the fault is logged and counted.
  */
-export const rewriteForPushdown: RewritePass = async ({ sql, parameterTypes, session }) => {
+export const rewriteForPushdown: RewritePass = async (input) => {
+  const { sql, session } = input;
   if (!mayHoldQuery(sql)) return undefined;
   // Our parser always reads a backslash in a string as an ordinary character.
   if (session.setting('standard_conforming_strings') === 'off' && sql.includes('\\')) return undefined;
+  const edits = await (sql.length > MAX_MAIN_THREAD_LENGTH
+    ? findEditsOnThread(input)
+    : findEdits(input).catch((error) =>
+        error instanceof OverBudget ? findEditsOnThread(input) : Promise.reject(error),
+      ));
+  return edits.length > 0 ? applyEdits(sql, edits) : undefined;
+};
+
+/** Runs the optimizer on the calling thread. Throws `OverBudget` if the rules need more work than that thread allows. */
+export async function findEdits({ sql, parameterTypes, session }: RewriteInput): Promise<readonly Edit[]> {
   const key = `${parameterTypes};${sql}`;
   let found: CandidateSearch | undefined;
   const search = async (): Promise<CandidateSearch> => (found ??= await findCandidates(sql, parameterTypes));
@@ -27,7 +43,7 @@ export const rewriteForPushdown: RewritePass = async ({ sql, parameterTypes, ses
     return candidates.length > 0 || faults.length > 0;
   });
   const state = isWorthTrying && (await readState(session));
-  if (!state) return undefined;
+  if (!state) return [];
 
   const outcomes = await cachedOutcomes(state.stamp && `${state.stamp};${state.utc};${key}`, async () => {
     const { candidates, faults } = await search();
@@ -36,9 +52,8 @@ export const rewriteForPushdown: RewritePass = async ({ sql, parameterTypes, ses
     return all;
   });
   for (const { fault } of outcomes) if (fault) session.reportFault(fault);
-  const edits = outcomes.flatMap(({ edit }) => edit ?? []);
-  return edits.length > 0 ? applyEdits(sql, edits) : undefined;
-};
+  return outcomes.flatMap(({ edit }) => edit ?? []);
+}
 
 const cachedNames = createCache<Names[]>();
 

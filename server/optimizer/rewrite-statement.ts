@@ -6,8 +6,10 @@ import type { RewriteCandidate } from './candidates.ts';
 import { describeStatements, resolveNames, type SessionState } from './catalog.ts';
 import { describeFault } from './faults.ts';
 import { spanOfQuery } from './query-span.ts';
+import { throughBarrierViews } from './rules/barrier-views.ts';
 import { withSharedCtesMaterialized } from './rules/flatten.ts';
 import { rewriteQuery } from './rules/query.ts';
+import { OverBudget, withinBudget } from './syntax/budget.ts';
 import { cast } from './syntax/build.ts';
 import { CannotRewrite } from './syntax/cannot-rewrite.ts';
 import { withColumnNames } from './syntax/column-names.ts';
@@ -45,8 +47,9 @@ export async function rewriteStatement(
   const context = { catalog, utc: state.utc && !deferred, ctes: new Map() };
   let text: string | undefined;
   try {
-    text = await applyRules(query, known[0]?.parameters ?? [], context);
+    text = await applyRules(query, known[0]?.parameters ?? [], context, view !== undefined);
   } catch (error) {
+    if (error instanceof OverBudget) throw error;
     if (error instanceof CannotRewrite) return {};
     // The rules assume a valid query, so one like `date_trunc('day')` may make them throw. That is the client's mistake,
     // which PostgreSQL will report, and no fault of the optimizer.
@@ -71,9 +74,13 @@ async function applyRules(
   query: SelectStmt,
   parameterTypes: readonly (string | null)[],
   context: QueryContext,
+  isView: boolean,
 ): Promise<string | undefined> {
   const given = withParameterTypes(withColumnNames(withSharedCtesMaterialized(query)), parameterTypes);
-  const rewritten = rewriteQuery(given, context);
+  const rewritten = withinBudget(() => {
+    const pushed = rewriteQuery(given, context);
+    return isView ? pushed : throughBarrierViews(pushed, context);
+  });
   if (rewritten === given) return undefined;
   const text = await printQuery(rewritten);
   if (text === undefined && (await printQuery(query)) !== undefined) {

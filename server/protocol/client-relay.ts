@@ -1,6 +1,6 @@
 /** Relays the messages of a logged-in client to PostgreSQL, rewriting the SQL in them. */
 
-import { errorForLog, SqlState } from '../../columnar/index.ts';
+import { assignRole, errorForLog, SqlState } from '../../columnar/index.ts';
 import type { ClientStatement, Session } from '../session/index.ts';
 import { RewriteError, type RewriteSession } from '../sql/index.ts';
 import { type Backend, BackendClosed, type Watcher } from './backend.ts';
@@ -47,6 +47,10 @@ const STATEMENT_MESSAGES: readonly string[] = [
 /** The replies of the extended protocol that a client who sent a Query does not expect. */
 const EXTENDED_ONLY_REPLIES = [BackendMessage.parseComplete, BackendMessage.bindComplete, BackendMessage.noData];
 
+function cancellation(): RewriteError {
+  return new RewriteError(SqlState.queryCanceled, 'canceling statement due to user request');
+}
+
 export class ClientRelay {
   readonly clientSide: ClientSide;
   readonly #connection: Connection;
@@ -67,6 +71,8 @@ export class ClientRelay {
   #freshBind: Buffer | undefined;
   #received = 0;
   #canceled = false;
+  /** Ends the latest wait for the optimizer's thread. */
+  #waiting: AbortController | undefined;
 
   constructor(connection: Connection, postgres: Backend, session: Session, shared: Shared) {
     this.#connection = connection;
@@ -87,6 +93,16 @@ export class ClientRelay {
       query: (sql, parameters) => side.query(sql, parameters),
       setting: (name) => postgres.settings.get(name),
       keepCredentials: (user, password) => session.keepCredentials({ user, password }),
+      reportOverrun: () => {
+        shared.counters.optimizerOverruns++;
+        shared.settings.log.info('a statement passed the budget of the optimizer', { client: session.id });
+      },
+      startWaiting: () => {
+        this.#refuseIfCanceled();
+        this.#waiting = new AbortController();
+        assignRole(this.#waiting.signal, session.role);
+        return this.#waiting;
+      },
       reportFault: ({ error, stack }) => {
         shared.counters.optimizerFaults++;
         shared.settings.log.error('optimizer fault', { client: session.id, error, stack: stack.join(' | ') });
@@ -101,6 +117,7 @@ export class ClientRelay {
    */
   cancel(): void {
     this.#canceled = true;
+    this.#waiting?.abort(cancellation());
   }
 
   /** Relays the client's messages until the client or PostgreSQL closes its connection. */
@@ -204,7 +221,7 @@ export class ClientRelay {
   }
 
   #refuseIfCanceled(): void {
-    if (this.#canceled) throw new RewriteError(SqlState.queryCanceled, 'canceling statement due to user request');
+    if (this.#canceled) throw cancellation();
   }
 
   async #query(bytes: Buffer): Promise<void> {

@@ -70,6 +70,7 @@ BEGIN
       JOIN pg_foreign_data_wrapper wrapper ON wrapper.oid = srvfdw
       WHERE ftrelid = relation AND stored AND NOT relhassubclass),
     'small', (SELECT relkind IN ('r', 'm') AND NOT relhassubclass AND pg_relation_size(oid) <= 262144 FROM pg_class WHERE oid = relation),
+    'barrier', (SELECT CASE WHEN relkind = 'v' AND reloptions IS NOT NULL THEN tsgate.barrier_query(oid) IS NOT NULL END FROM pg_class WHERE oid = relation),
     'readable', has_table_privilege(relation, 'SELECT'),
     'columns', (
       SELECT coalesce(json_agg(json_strip_nulls(json_build_object(

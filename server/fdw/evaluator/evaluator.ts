@@ -1,5 +1,6 @@
 import pg from 'pg';
-import { type Batch, batchOf, Shares, SqlError, SqlState, sliceBatch } from '../../../columnar/index.ts';
+import { concatBatches } from '../../../columnar/concat.ts';
+import { type Batch, batchOf, inSteps, Shares, SqlError, SqlState, sliceBatch } from '../../../columnar/index.ts';
 import { quoteName } from '../fragment/tokens.ts';
 import type { Conversion } from '../mapping/column-types.ts';
 import { arraysOf, ROW_NUMBER, selectFromArrays } from './arrays.ts';
@@ -17,6 +18,7 @@ export const EVALUATOR_CONNECTIONS = 32;
 const STREAM_CONNECTIONS = 48;
 const STREAM_PATIENCE_MS = 30_000;
 const ROWS_AT_ONCE = 20_000;
+const CELLS_PER_STEP = 10_000;
 
 const DEFAULT_ZONE = 'UTC';
 /**
@@ -38,8 +40,13 @@ export function textColumns(width: number): Conversion[] {
   return Array.from({ length: width }, () => ({ name: 'result', from: 'text', to: 'text', precision: 'us' }));
 }
 
-function textBatch(rows: TextRows): Batch {
-  return batchOf(rows[0]?.map(() => 'text') ?? [], rows);
+async function textBatch(rows: TextRows, signal: AbortSignal): Promise<Batch> {
+  const types = rows[0]?.map(() => 'text' as const) ?? [];
+  const rowsPerStep = Math.ceil(CELLS_PER_STEP / (types.length + 1));
+  if (rows.length <= rowsPerStep) return batchOf(types, rows);
+  const parts: Batch[] = [];
+  await inSteps(rows.length, rowsPerStep, (from, to) => parts.push(batchOf(types, rows.slice(from, to))), signal);
+  return concatBatches(types, parts);
 }
 
 async function run(
@@ -146,7 +153,10 @@ export class Evaluator {
     batch: Batch,
     signal: AbortSignal,
   ): Promise<Batch> {
-    return textBatch(await this.query(compose(`(${selectFromArrays(columns)})`), arraysOf(columns, batch), signal));
+    return textBatch(
+      await this.query(compose(`(${selectFromArrays(columns)})`), arraysOf(columns, batch), signal),
+      signal,
+    );
   }
 
   /**
@@ -170,7 +180,7 @@ export class Evaluator {
       await run(client, `DECLARE result NO SCROLL CURSOR FOR ${sql}`, [], signal);
       for (;;) {
         const rows = await run(client, `FETCH ${ROWS_AT_ONCE} FROM result`, [], signal);
-        yield textBatch(rows);
+        yield await textBatch(rows, signal);
         if (rows.length < ROWS_AT_ONCE) return;
       }
     } finally {

@@ -31,6 +31,7 @@ import {
   targetsOf,
   transformLevel,
 } from '../syntax/tree.ts';
+import { isBarrierView } from './barrier-views.ts';
 import { PartialGrouping } from './partial-grouping.ts';
 import { Partials } from './partials.ts';
 
@@ -72,6 +73,7 @@ function splitAggregation(grouping: PartialGrouping, grouped: boolean): SelectSt
   const keys = allKeys.filter((key) => !grouping.addComputedKey(key));
   const shipsAsItIs =
     grouped &&
+    !isBarrierView(fromItem.node, scope.context) &&
     partials.direct &&
     !hasWindowMarker(grouping.pushed) &&
     scope.fromItems.length === 1 &&

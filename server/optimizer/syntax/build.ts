@@ -29,6 +29,9 @@ export function call(name: string, args: readonly Node[], more: FuncCall = {}): 
 export const HELPERS = [
   'all_comparable',
   'among_first',
+  'barrier_constant',
+  'barrier_groups',
+  'barrier_value',
   'bucket_interval',
   'bucket_ticks',
   'comparable',

@@ -1,9 +1,12 @@
 import { execFile, execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
+import { once } from 'node:events';
+import { copyFileSync, readFileSync } from 'node:fs';
+import { connect } from 'node:tls';
 import { promisify } from 'node:util';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { certify } from '../../support/certificate.ts';
 import { rowsOf, runCli, startTestGateway } from '../../support/gateway.ts';
+import { startup } from './raw.ts';
 
 describe.each([
   ['RSA', ['-newkey', 'rsa:2048']],
@@ -27,6 +30,32 @@ describe.each([
   test('pg binds the channel, and takes a large result', async () => {
     const client = await gateway.connect({ ssl: { ca: readFileSync(files.tlsCert) }, enableChannelBinding: true });
     expect(await rowsOf(client, 'SELECT * FROM meters')).toHaveLength(25_920);
+  });
+
+  const dialDirectly = async (ALPNProtocols?: string[]) => {
+    const socket = connect({ host: '127.0.0.1', port: gateway.port, ca: readFileSync(files.tlsCert), ALPNProtocols });
+    socket.write(startup({ user: 'tsgate', database: 'tsgate', replication: 'False' }));
+    const [reply] = await once(socket, 'data');
+    socket.destroy();
+    return reply.toString('latin1');
+  };
+
+  test('a client may open with the TLS handshake, if it names the protocol', async () => {
+    expect(await dialDirectly(['postgresql'])).toContain('SCRAM-SHA-256-PLUS');
+    expect(await dialDirectly()).toContain('ALPN');
+  });
+
+  test('SIGHUP loads a new certificate, and keeps the old one if the new is unusable', async () => {
+    const renewed = certify(...keyArguments);
+    for (const [name, logged] of [
+      ['tlsCert', 'could not reload'],
+      ['tlsKey', 'reloaded the certificate'],
+    ]) {
+      copyFileSync(renewed[name], files[name]);
+      gateway.child.kill('SIGHUP');
+      await expect.poll(() => gateway.output.stderr).toContain(logged);
+    }
+    expect((await psql({ PGCHANNELBINDING: 'require' })).stdout).toBe('25920\n');
   });
 
   test('a wrong password and a plain connection are refused', async () => {

@@ -106,14 +106,64 @@ async function disconnect(context: ActionContext) {
   await ended;
 }
 
-/** The actions by name, each with its weight: how many of 20 random choices pick it on average. */
+/** Counts and sums the rows of `fixed` that pass a test, as the heavy statements below do in SQL. */
+function totalsWhere(passes: (device: number, second: number) => boolean) {
+  const totals = [0, 0];
+  for (let device = 0; device < DEVICES; device++) {
+    for (let second = 0; second < ROWS; second++) {
+      if (passes(device, second)) totals.splice(0, 2, totals[0] + 1, totals[1] + valueAt(device, second));
+    }
+  }
+  return [totals];
+}
+
+const totals = (schema: string, condition: string) =>
+  `SELECT count(*), coalesce(sum(value), 0) FROM ${schema}.fixed WHERE ${condition}`;
+
+async function manyPairs({ client, schema, below }: ActionContext) {
+  const pairs = new Set(Array.from({ length: 1000 }, () => `('d${below(DEVICES)}', ${below(1000)})`));
+  const expected = totalsWhere((device, second) => pairs.has(`('d${device}', ${valueAt(device, second)})`));
+  deepStrictEqual(await numbers(client, totals(schema, `(device, value) IN (${[...pairs]})`)), expected);
+}
+
+async function manyRanges({ client, schema, below }: ActionContext) {
+  const first = below(400);
+  const literal = (second: number) => `'${new Date(1000 * second).toISOString()}'`;
+  const ranges = Array.from(
+    { length: 900 },
+    (_, i) => `time BETWEEN ${literal(first + 5 * i)} AND ${literal(first + 5 * i + 1)}`,
+  );
+  const expected = totalsWhere((_, second) => second >= first && second < first + 4500 && (second - first) % 5 < 2);
+  deepStrictEqual(await numbers(client, totals(schema, ranges.join(' OR '))), expected);
+}
+
+async function longArray({ client, schema, below }: ActionContext) {
+  const step = 2 + below(9);
+  const values = Array.from({ length: 100_000 }, (_, i) => step * i);
+  const expected = totalsWhere((device, second) => valueAt(device, second) % step === 0);
+  deepStrictEqual(await numbers(client, totals(schema, 'value = ANY ($1)'), [`{${values}}`]), expected);
+}
+
+async function manyGroups({ client, schema }: ActionContext) {
+  const groups = `SELECT sum(value) AS total FROM ${schema}.fixed GROUP BY device, time`;
+  deepStrictEqual(
+    await numbers(client, `SELECT count(*), sum(total) FROM (${groups}) g`),
+    totalsWhere(() => true),
+  );
+}
+
+/** The actions by name, each with its weight: how many of about 100 random choices pick it on average. */
 export const ACTIONS: Record<string, [number, (context: ActionContext) => Promise<void>]> = {
-  'Short reads': [5, (context) => readRange(context, 100)],
-  'Long reads': [1, (context) => readRange(context, 3000)],
-  Aggregates: [3, aggregate],
-  'Reads of own writes': [3, readOwn],
-  Commits: [4, commit],
-  Rollbacks: [1, rollBack],
-  Cancels: [2, cancel],
-  'Dropped connections': [1, disconnect],
+  'Short reads': [25, (context) => readRange(context, 100)],
+  'Long reads': [5, (context) => readRange(context, 3000)],
+  Aggregates: [15, aggregate],
+  'Reads of own writes': [15, readOwn],
+  Commits: [20, commit],
+  Rollbacks: [5, rollBack],
+  Cancels: [10, cancel],
+  'Dropped connections': [5, disconnect],
+  'Lists of 1,000 pairs': [1, manyPairs],
+  'ORs of 900 ranges': [1, manyRanges],
+  'Arrays of 100,000 values': [1, longArray],
+  'Aggregates with 50,000 groups': [1, manyGroups],
 };

@@ -22,10 +22,19 @@ export interface ReadCounter {
   requests: number;
 }
 
+/** A byte range of a file, and the position in an array to which it is read. */
+export interface TargetRange {
+  readonly offset: number;
+  readonly length: number;
+  readonly at: number;
+}
+
 export interface RangeReader {
   readonly size: number;
   /** Returns exactly this byte range of the file version that was opened, or throws. */
   read(offset: number, length: number, counter?: ReadCounter): Promise<Uint8Array>;
+  /** Reads ranges straight into an array, which saves a copy. Only local files have this function. */
+  readonly readInto?: (target: Uint8Array, ranges: readonly TargetRange[], counter?: ReadCounter) => Promise<void>;
   close(): Promise<void>;
 }
 

@@ -65,7 +65,6 @@ export function createTsFileConnector({ allow, workers, log }: TsFileConnectorOp
         );
         if (table.rows < ROWS_WORTH_WARM_UP) continue;
         services.pool.warm();
-        await table.warmUp(context);
         return true;
       }
       return false;

@@ -17,7 +17,6 @@ import { FilterAnalysis, type LogicalQuery } from './scan/plan/filter-analysis.t
 import { aggregateQuery, estimateResult, rebind, scanQuery } from './scan/plan/logical-query.ts';
 import { withRetries } from './scan/plan/retry.ts';
 import { runQuery, type ScanSettings } from './scan/plan/run.ts';
-import { warmUp } from './scan/plan/warm-up.ts';
 import type { Pool } from './scan/workers/pool.ts';
 import { type Destination, FolderTarget, folderIdentity, type Store } from './store/index.ts';
 import type { QueryColumn } from './table/columns.ts';
@@ -108,10 +107,6 @@ class TsFileTable implements Table {
   get showsTimestamps(): boolean {
     const time = this.#columns[0].name.toLowerCase();
     return this.#state.definition.columns.some(({ name, type }) => name.toLowerCase() === time && type === 'timestamp');
-  }
-
-  warmUp(context: Context): Promise<void> {
-    return warmUp(this.#scanSettings, { ...context, clientId: 0, count() {}, sent() {}, enlist() {} });
   }
 
   classify(): FilterSupport {

@@ -1,7 +1,7 @@
-import { constants, fstatSync, readSync, type Stats } from 'node:fs';
+import { closeSync, constants, fstatSync, openSync, readSync, type Stats } from 'node:fs';
 import { type FileHandle, open } from 'node:fs/promises';
 import { checkRange, fileChanged, fileGone } from '../errors.ts';
-import type { FileEntry, RangeReader } from '../storage.ts';
+import type { FileEntry, RangeReader, ReadCounter, TargetRange } from '../storage.ts';
 import { isMissing, systemError } from './system-error.ts';
 
 /** The most bytes requested in one read, since a single system call transfers less than 2 GiB. */
@@ -28,17 +28,26 @@ export async function openLocalFile(
   blocking: boolean,
 ): Promise<RangeReader> {
   const { location, size } = file;
-  let handle: FileHandle;
+  let handle: FileHandle | undefined;
+  let fd: number;
   try {
     // The file may have been replaced since the allow-list check. These flags keep `open` from following a symbolic
     // link or blocking on a named pipe.
-    handle = await open(realPath, constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK);
+    const flags = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
+    handle = blocking ? undefined : await open(realPath, flags);
+    fd = handle?.fd ?? openSync(realPath, flags);
   } catch (error) {
     throw isMissing(error) ? fileGone(location) : systemError(error, 'open file', location);
   }
 
+  let isOpen = true;
+  const close = async (): Promise<void> => {
+    if (!isOpen) return;
+    isOpen = false;
+    await (handle === undefined ? closeSync(fd) : handle.close());
+  };
   const checkVersion = (): void => {
-    const now = fstatSync(handle.fd);
+    const now = fstatSync(handle?.fd ?? fd);
     const same = mayGrow
       ? file.version.startsWith(`${now.ino}-`) && now.size >= size
       : file.version.startsWith(contentOf(now));
@@ -47,35 +56,46 @@ export async function openLocalFile(
   try {
     checkVersion();
   } catch (error) {
-    await handle.close();
+    await close();
     throw systemError(error, 'open file', location);
   }
 
-  return {
-    size,
-    async read(offset, length, counter) {
-      signal?.throwIfAborted();
-      checkRange(location, size, offset, length);
-      if (counter !== undefined) {
-        counter.bytes += length;
-        counter.requests++;
-      }
-      // The buffer is allocated outside Node's shared pool, so that it is aligned and can be transferred to another
-      // thread.
-      const bytes = new Uint8Array(Buffer.allocUnsafeSlow(length).buffer, 0, length);
-      try {
+  const readInto = async (target: Uint8Array, ranges: readonly TargetRange[], counter?: ReadCounter): Promise<void> => {
+    signal?.throwIfAborted();
+    for (const { offset, length } of ranges) checkRange(location, size, offset, length);
+    try {
+      for (const { offset, length, at } of ranges) {
+        if (counter !== undefined) {
+          counter.bytes += length;
+          counter.requests++;
+        }
         for (let done = 0; done < length; ) {
-          const part = { offset: done, length: Math.min(length - done, maxReadBytes), position: offset + done };
-          const bytesRead = blocking ? readSync(handle.fd, bytes, part) : (await handle.read(bytes, part)).bytesRead;
+          const part = Math.min(length - done, maxReadBytes);
+          const bytesRead =
+            handle === undefined
+              ? readSync(fd, target, at + done, part, offset + done)
+              : (await handle.read(target, at + done, part, offset + done)).bytesRead;
           if (bytesRead === 0) throw fileChanged(location);
           done += bytesRead;
         }
-        checkVersion();
-      } catch (error) {
-        throw systemError(error, 'read file', location);
       }
+      checkVersion();
+    } catch (error) {
+      throw systemError(error, 'read file', location);
+    }
+  };
+
+  return {
+    size,
+    readInto,
+    async read(offset, length, counter) {
+      checkRange(location, size, offset, length);
+      // The buffer is allocated outside Node's shared pool, so that it is aligned and can be transferred to another
+      // thread.
+      const bytes = new Uint8Array(Buffer.allocUnsafeSlow(length).buffer, 0, length);
+      await readInto(bytes, [{ offset, length, at: 0 }], counter);
       return bytes;
     },
-    close: () => handle.close(),
+    close,
   };
 }

@@ -66,6 +66,18 @@ export async function readChunks(source: ByteSource, file: FileRef, refs: readon
   return chunks.map((chunk) => (chunk.ref.unsorted ? sortedCopy(chunk) : chunk));
 }
 
+/** Parses a chunk's header and lists its pages. The chunk's `bytes` are a view of the input. */
+export function parseChunk(input: Cursor, file: FileRef, ref: ChunkRef): Chunk {
+  const header = FORMAT_READERS[file.format].readChunkHeader(input, ref);
+  checkLimit(header.size, LIMITS.chunkBytes, `the chunk at byte ${ref.offset}`);
+  const bytes = new Uint8Array(input.bytes.buffer, input.bytes.byteOffset + input.skip(header.size), header.size);
+  const stored = ref.unsorted ? { ...ref, statistics: ref.unsorted } : ref;
+  const pages = listPages(bytes, (from) => FORMAT_READERS[file.format].readPageHeader(from, stored, header));
+  if (ref.unsorted) checkSpan(ref.unsorted, pages, 'pages');
+  else checkPages(ref.statistics, pages);
+  return { file, ref, encoding: header.encoding, compression: header.compression, pages, bytes };
+}
+
 /** Reads chunks as they are stored. The pages of a chunk that is marked `unsorted` may be in any order. */
 export async function readStoredChunks(source: ByteSource, from: FileRef, refs: readonly ChunkRef[]): Promise<Chunk[]> {
   const file = fileRef(from);
@@ -74,16 +86,7 @@ export async function readStoredChunks(source: ByteSource, from: FileRef, refs: 
     file,
     refs,
     (ref) => ref.sizeHint,
-    (input, ref): Chunk => {
-      const header = FORMAT_READERS[file.format].readChunkHeader(input, ref);
-      checkLimit(header.size, LIMITS.chunkBytes, `the chunk at byte ${ref.offset}`);
-      const bytes = new Uint8Array(input.bytes.buffer, input.bytes.byteOffset + input.skip(header.size), header.size);
-      const stored = ref.unsorted ? { ...ref, statistics: ref.unsorted } : ref;
-      const pages = listPages(bytes, (from) => FORMAT_READERS[file.format].readPageHeader(from, stored, header));
-      if (ref.unsorted) checkSpan(ref.unsorted, pages, 'pages');
-      else checkPages(ref.statistics, pages);
-      return { file, ref, encoding: header.encoding, compression: header.compression, pages, bytes };
-    },
+    (input, ref) => parseChunk(input, file, ref),
   );
   const chunks = parsed.map((chunk, i): Chunk => chunk ?? emptyChunk(file, refs[i]));
   for (const compression of new Set(chunks.map((chunk) => chunk.compression))) await prepareDecompression(compression);

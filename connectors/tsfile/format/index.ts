@@ -2,7 +2,7 @@
  * The TsFile reader. A caller reads a file's index, then the series of chosen devices, then their chunks, and finally
  * decodes single pages.
  */
-export { readChunks, readEncodings } from './chunks.ts';
+export { parseChunk, readChunks, readEncodings } from './chunks.ts';
 export * from './codes.ts';
 export { tableDevice, treeDevice } from './devices.ts';
 export { TsFileError, type TsFileErrorKind } from './errors.ts';

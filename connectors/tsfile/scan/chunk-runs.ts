@@ -1,41 +1,49 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { commonType, seriesPath } from '../../tree/index.ts';
-import type { ChunkRef, DeviceId, DeviceSeries, Series } from '../format/index.ts';
+import { TIME_COLUMN } from '../table/chunk-index.ts';
 import { DATA_TYPES } from '../table/columns.ts';
-import type { Deletions } from '../table/iotdb-data/index.ts';
 import { covers, overlaps, type Span } from '../table/spans.ts';
-import type { Query, TaskFile } from './task.ts';
+import { type IndexedFile, ScanChunk } from './scan-chunk.ts';
+import type { Query } from './task.ts';
 
-/** The chunk that holds one field's values within a `ChunkRun`. */
-export interface ValueChunk {
-  /** The field's index among the query's columns, or -1 if the chunk is read only to find out which rows exist. */
-  readonly column: number;
-  readonly ref: ChunkRef;
-  readonly deleted: readonly Span[];
-}
-
-/**
- * A sorted run of rows in one file: an aligned time chunk with its value chunks, or one chunk of a non-aligned series.
- */
+/** A sorted run of rows in one file: an aligned time chunk with its value chunks, or one chunk of a non-aligned series. */
 export interface ChunkRun extends Span {
-  readonly file: TaskFile;
-  readonly times: ChunkRef;
-  /**
-   * The run's value chunks, with those of the query's columns first. A column without a chunk is NULL throughout the
-   * run.
-   */
-  readonly valueChunks: readonly ValueChunk[];
+  /** The number of rows, including those that have been deleted. */
+  readonly count: number;
+  readonly times: ScanChunk;
+  /** The run's value chunks, with those of the query's columns first. A column without a chunk is NULL throughout. */
+  readonly valueChunks: readonly ScanChunk[];
   /** The time ranges in which entire rows have been deleted. */
   readonly deleted: readonly Span[];
   /** True if a row exists only where at least one value chunk has a value, as in the tree model. */
   readonly sparse: boolean;
+  /** About how many bytes the run's chunks take in the file. */
+  readonly size: number;
 }
 
-export interface DeviceMetadata {
-  readonly file: TaskFile;
-  readonly device: DeviceId;
-  readonly series: DeviceSeries;
-  readonly deletions: Deletions | undefined;
+export function chunkRun(
+  { start, end }: Span,
+  times: ScanChunk,
+  valueChunks: readonly ScanChunk[],
+  deleted: readonly Span[],
+  sparse: boolean,
+): ChunkRun {
+  let { size } = times;
+  for (const chunk of valueChunks) if (chunk !== times) size += chunk.size;
+  return { start, end, count: times.count, times, valueChunks, deleted, sparse, size };
+}
+
+export interface DeviceInFile {
+  readonly file: IndexedFile;
+  /** The device's place among the task's devices of this file. */
+  readonly place: number;
+}
+
+/** A series in a file's flat index, with the query's column that it supplies, or -1. */
+interface Field {
+  readonly series: number;
+  readonly name: string;
+  readonly column: number;
 }
 
 const NO_SPANS: readonly Span[] = [];
@@ -44,14 +52,21 @@ export function spansWithin(spans: readonly Span[] | undefined, within: Span): r
   return spans === undefined || spans.length === 0 ? NO_SPANS : spans.filter((span) => overlaps(span, within));
 }
 
-function isGone({ statistics }: ChunkRef, deleted: readonly Span[]): boolean {
-  return statistics.count === 0 || deleted.some((span) => covers(span, statistics));
+function spanOfChunk({ chunkIndex }: IndexedFile, chunk: number): Span {
+  return { start: chunkIndex.start(chunk), end: chunkIndex.end(chunk) };
 }
 
-/** Finds, in a device's metadata, the chunks that a query needs. */
+function isGone(file: IndexedFile, chunk: number, deleted: readonly Span[]): boolean {
+  if (file.chunkIndex.count(chunk) === 0) return true;
+  return deleted.length > 0 && deleted.some((span) => covers(span, spanOfChunk(file, chunk)));
+}
+
+/** Finds, in the files' flat indexes, the chunks that a query needs. */
 export class RunFinder {
   readonly #query: Query;
   readonly #columns = new Map<string, number>();
+  /** The measurement names of an index, and the column of each. Most files have the same names, and share one entry. */
+  readonly #names = new Map<string, { readonly names: string[]; readonly columns: number[] }>();
 
   constructor(query: Query) {
     this.#query = query;
@@ -61,75 +76,103 @@ export class RunFinder {
   }
 
   /**
-   * Lists the runs that overlap `window`. `needsNullRows` is true if a row in which all the query's fields are NULL can
+   * Appends the runs that overlap `window`. `needsNullRows` is true if a row in which all the query's fields are NULL can
    * pass the filters. The device's other series may then be needed to show that such a row exists.
    */
-  runsOf(part: DeviceMetadata, window: Span, needsNullRows: boolean): ChunkRun[] {
-    const wide = this.#query.model === 'wide';
-    const needsOtherSeries = needsNullRows && (this.#query.model !== 'table' || part.series.time === null);
-    const wanted: [Series, number][] = [];
-    const others: [Series, number][] = [];
-    for (const series of part.series.series) {
-      const column = this.#columns.get(wide ? seriesPath(part.device.key, series.name) : series.name);
-      if (column !== undefined) wanted.push([series, column]);
-      else if (needsOtherSeries) others.push([series, -1]);
+  findRuns(part: DeviceInFile, window: Span, needsNullRows: boolean, runs: ChunkRun[]): void {
+    const { file, place } = part;
+    const index = file.chunkIndex;
+    const device = file.chunks === undefined ? place : file.positions[place];
+    const [first, end] = [index.firstSeries(device), index.firstSeries(device + 1)];
+    const isAligned = first < end && index.nameNumber(first) === TIME_COLUMN;
+    const needsOtherSeries = needsNullRows && (this.#query.model !== 'table' || !isAligned);
+    const { names, columns } = this.#namesOf(index.names);
+    const path = this.#query.model === 'wide' ? file.index.devices[place].key : undefined;
+    const fields: Field[] = [];
+    const others: Field[] = [];
+    for (let series = isAligned ? first + 1 : first; series < end; series++) {
+      const number = index.nameNumber(series);
+      const name = names[number];
+      const column = path === undefined ? columns[number] : (this.#columns.get(seriesPath(path, name)) ?? -1);
+      if (column >= 0) fields.push({ series, name, column });
+      else if (needsOtherSeries) others.push({ series, name, column });
     }
-    const fields = [...wanted, ...others];
-    if (part.series.time === null) return this.#pointRuns(part, fields, window);
-    return this.#alignedRuns(part, part.series.time, fields, window, needsNullRows);
+    for (const field of others) fields.push(field);
+    if (isAligned) this.#findAlignedRuns(part, first, fields, window, needsNullRows, runs);
+    else for (const field of fields) this.#findPointRuns(part, field, window, runs);
   }
 
-  #pointRuns(part: DeviceMetadata, fields: readonly [Series, number][], window: Span): ChunkRun[] {
-    const runs: ChunkRun[] = [];
-    for (const [{ name, chunks }, column] of fields) {
-      for (const ref of chunks) {
-        if (!overlaps(ref.statistics, window)) continue;
-        const deleted = spansWithin(part.deletions?.column(part.device, name, ref.offset), ref.statistics);
-        if (isGone(ref, deleted)) continue;
-        const valueChunks = column < 0 ? [] : [this.#valueChunk(part, column, ref, NO_SPANS)];
-        const { start, end } = ref.statistics;
-        runs.push({ start, end, file: part.file, times: ref, valueChunks, deleted, sparse: false });
-      }
+  #namesOf(json: string): { readonly names: string[]; readonly columns: number[] } {
+    let known = this.#names.get(json);
+    if (known === undefined) {
+      const names: string[] = JSON.parse(json);
+      known = { names, columns: names.map((name) => this.#columns.get(name) ?? -1) };
+      this.#names.set(json, known);
     }
-    return runs;
+    return known;
   }
 
-  #alignedRuns(
-    part: DeviceMetadata,
-    time: Series,
-    fields: readonly [Series, number][],
+  #findPointRuns(part: DeviceInFile, field: Field, window: Span, runs: ChunkRun[]): void {
+    const { file } = part;
+    const index = file.chunkIndex;
+    for (let chunk = index.firstChunk(field.series); chunk < index.firstChunk(field.series + 1); chunk++) {
+      const span = spanOfChunk(file, chunk);
+      if (!overlaps(span, window)) continue;
+      const deleted = deletedValues(part, field, chunk, span);
+      if (isGone(file, chunk, deleted)) continue;
+      const points = this.#valueChunk(file, chunk, field.column, NO_SPANS);
+      runs.push(chunkRun(span, points, field.column < 0 ? [] : [points], deleted, false));
+    }
+  }
+
+  #findAlignedRuns(
+    part: DeviceInFile,
+    timeSeries: number,
+    fields: readonly Field[],
     window: Span,
     needsNullRows: boolean,
-  ): ChunkRun[] {
-    const runs: ChunkRun[] = [];
-    for (const [n, times] of time.chunks.entries()) {
-      if (!overlaps(times.statistics, window)) continue;
-      const deleted = spansWithin(part.deletions?.rows(part.device), times.statistics);
-      if (isGone(times, deleted)) continue;
-      let valueChunks: ValueChunk[] = [];
-      for (const [{ name, chunks }, column] of fields) {
-        const gone = spansWithin(part.deletions?.column(part.device, name, chunks[n].offset), times.statistics);
-        if (!isGone(chunks[n], gone)) valueChunks.push(this.#valueChunk(part, column, chunks[n], gone));
+    runs: ChunkRun[],
+  ): void {
+    const { file, place } = part;
+    const index = file.chunkIndex;
+    const isTable = this.#query.model === 'table';
+    const firstChunk = index.firstChunk(timeSeries);
+    for (let times = firstChunk; times < index.firstChunk(timeSeries + 1); times++) {
+      const span = spanOfChunk(file, times);
+      if (!overlaps(span, window)) continue;
+      const deleted = spansWithin(file.deleted?.rows(file.index.devices[place]), span);
+      if (isGone(file, times, deleted)) continue;
+      let valueChunks: ScanChunk[] = [];
+      for (const field of fields) {
+        const chunk = index.firstChunk(field.series) + times - firstChunk;
+        const gone = deletedValues(part, field, chunk, span);
+        if (!isGone(file, chunk, gone)) valueChunks.push(this.#valueChunk(file, chunk, field.column, gone));
       }
-      if (valueChunks.length === 0 && (!needsNullRows || this.#query.model !== 'table')) continue;
-      const full = (valueChunk: ValueChunk) =>
-        valueChunk.deleted.length === 0 && valueChunk.ref.statistics.count === times.statistics.count;
-      const sparse = needsNullRows && this.#query.model !== 'table' && !valueChunks.some(full);
-      if (!sparse) valueChunks = valueChunks.filter((valueChunk) => valueChunk.column >= 0);
-      const { start, end } = times.statistics;
-      runs.push({ start, end, file: part.file, times, valueChunks, deleted, sparse });
+      if (valueChunks.length === 0 && !(needsNullRows && isTable)) continue;
+      let sparse = false;
+      if (needsNullRows && !isTable) {
+        sparse = !valueChunks.some((chunk) => chunk.deleted.length === 0 && chunk.count === index.count(times));
+        if (!sparse) valueChunks = valueChunks.filter(({ column }) => column >= 0);
+      }
+      runs.push(chunkRun(span, new ScanChunk(file, times, -1, NO_SPANS), valueChunks, deleted, sparse));
     }
-    return runs;
   }
 
-  #valueChunk({ file }: DeviceMetadata, column: number, ref: ChunkRef, deleted: readonly Span[]): ValueChunk {
-    if (column < 0) return { column, ref, deleted };
+  #valueChunk(file: IndexedFile, record: number, column: number, deleted: readonly Span[]): ScanChunk {
+    const chunk = new ScanChunk(file, record, column, deleted);
+    if (column < 0) return chunk;
     const { name, type } = this.#query.columns[column];
-    if (DATA_TYPES[ref.type] === type || commonType(DATA_TYPES[ref.type], type) === type)
-      return { column, ref, deleted };
+    const stored = DATA_TYPES[chunk.type];
+    // A table has 64-bit integers in a column of doubles only if a double holds each of them exactly.
+    if (stored === type || commonType(stored, type) === type || (stored === 'int64' && type === 'float64'))
+      return chunk;
     throw new SqlError(SqlState.datatypeMismatch, `could not read column "${name}" of file "${file.entry.location}"`, {
-      detail: `A chunk of it is ${ref.type}, which does not fit the type that the file's index gives.`,
+      detail: `A chunk of it is ${chunk.type}, which does not fit the type that the file's index gives.`,
       hint: 'Leave the column out of the query, or move the file away.',
     });
   }
+}
+
+function deletedValues({ file, place }: DeviceInFile, { name }: Field, chunk: number, within: Span): readonly Span[] {
+  return spansWithin(file.deleted?.column(file.index.devices[place], name, file.chunkIndex.offset(chunk)), within);
 }

@@ -1,7 +1,6 @@
 /** A condition on a single column. It can be tested against min/max statistics, or run on a vector to select rows. */
 import {
   type BatchSchema,
-  type BinaryVector,
   bytesOf,
   type ColumnReference,
   type Comparison,
@@ -10,21 +9,23 @@ import {
   compileLike,
   type DataType,
   type FilterLeaf,
-  type FixedVector,
   isBinaryType,
+  type Matcher,
   positionIn,
   type Value,
-  type Vector,
 } from '../../../columnar/index.ts';
 import { ALL_TIME, type Span } from '../table/spans.ts';
-import { selectListed, selectLongs, selectMasked, selectNumbers, selectTexts } from './kernels.ts';
-import { NO_ROWS, type Selection } from './selection.ts';
+import type { Heap } from './heap.ts';
+import type { HeapVector } from './heap-vectors.ts';
+import { type Rows, selectNulls } from './rows.ts';
+import { keptRows, NO_ROWS, type Selection } from './selection.ts';
 
 type ColumnCondition = FilterLeaf<ColumnReference>;
 
 /** Returns the condition's result if it is the same for every value from `min` to `max`, and otherwise undefined. */
 type BoundsTest = (min: Value, max: Value) => boolean | undefined;
-type Kernel = (vector: Exclude<Vector, { kind: 'constant' }>, rows: Selection, length: number) => Selection;
+/** Writes the selected rows that meet a condition to the address `out`, and returns their number. */
+type Kernel = (heap: Heap, vector: HeapVector, selection: Selection, out: number) => number;
 
 export interface ColumnPredicate {
   readonly kind: 'column';
@@ -34,26 +35,37 @@ export interface ColumnPredicate {
   /** The condition's result for all values that are not NULL, if it does not depend on the value, as with IS NULL. */
   readonly resultForValues: boolean | undefined;
   readonly testBounds: BoundsTest;
-  select(vector: Vector, rows: Selection, length: number): Selection;
+  /** Returns the selected rows that meet the condition, or undefined if it has no kernel and `match` must be used. */
+  select(rows: Rows, selection: Selection): Selection | undefined;
+  /** Takes a batch of only this column. */
+  readonly match: Matcher;
 }
 
 export function compileColumnPredicate(filter: ColumnCondition, layout: BatchSchema): ColumnPredicate {
   const column = positionIn(layout, filter.operand.name);
   const resultForNull = filter.kind === 'null' && !filter.negated;
   const testBounds = boundsTestOf(filter, layout[column].type);
-  let kernel: Kernel | undefined;
+  const kernel = isBinaryType(layout[column].type) ? undefined : kernelOf(filter);
+  let matcher: Matcher | undefined;
   return {
     kind: 'column',
     column,
     resultForNull,
     resultForValues: filter.kind === 'null' ? filter.negated : undefined,
     testBounds,
-    select(vector, rows, length) {
-      if (vector.kind === 'constant') {
-        return (vector.value === null ? resultForNull : testBounds(vector.value, vector.value)) ? rows : NO_ROWS;
-      }
-      kernel ??= kernelOf(filter, layout[column]);
-      return kernel(vector, rows, length);
+    select(rows, selection) {
+      const { heap } = rows;
+      const vector = rows.column(column);
+      if (filter.kind === 'null') return selectNulls(heap, vector, rows.length, selection, resultForNull);
+      if (vector.kind === 'constant')
+        return vector.value !== null && testBounds(vector.value, vector.value) ? selection : NO_ROWS;
+      if (vector.kind === 'binary' || kernel === undefined) return undefined;
+      const out = heap.take(4 * selection.count);
+      return keptRows(heap, selection, out, kernel(heap, vector, selection, out));
+    },
+    match(batch) {
+      matcher ??= compileFilter(filter, [layout[column]]);
+      return matcher(batch);
     },
   };
 }
@@ -104,40 +116,41 @@ function membership(values: readonly Value[], negated: boolean, type: DataType):
   };
 }
 
-function kernelOf(filter: ColumnCondition, column: BatchSchema[number]): Kernel {
-  if (filter.kind === 'null') {
-    return ({ valid }, rows) => {
-      if (valid === null) return filter.negated ? rows : NO_ROWS;
-      return selectMasked(valid, rows, filter.negated ? 1 : 0);
-    };
-  }
-  const match = compileFilter(filter, [column]);
-  const general: Kernel = (vector, rows, length) => selectMasked(match({ length, vectors: [vector] }), rows);
-  if (filter.kind === 'like') return general;
+function kernelOf(filter: ColumnCondition): Kernel | undefined {
   if (filter.kind === 'in') {
     const list = sortedList(filter.values);
-    if (list === undefined) return general;
-    return (vector, rows) => selectListed(vector as FixedVector, rows, list, Number(filter.negated));
+    if (list === undefined) return undefined;
+    const negated = Number(filter.negated);
+    return (heap, { element, values, valid }, { rows, from, count }, out) =>
+      heap.kernels.selectListed(
+        element,
+        values,
+        valid,
+        rows,
+        from,
+        count,
+        out,
+        heap.constant(list),
+        list.length,
+        negated,
+      );
   }
-  const { op, value } = filter;
-  if (Number.isNaN(value)) return general;
-  if (isBinaryType(column.type)) {
-    const text = bytesOf(value);
-    const outcomes = Number(op.includes('<')) | (Number(op.includes('=')) << 1) | (Number(op.includes('>')) << 2);
-    return (vector, rows) => selectTexts(vector as BinaryVector, rows, text, outcomes);
-  }
+  if (filter.kind !== 'compare' || Number.isNaN(filter.value)) return undefined;
 
   // Every comparison becomes a range test or its negation. For example, `> c` becomes "not between -Infinity and c",
   // which also selects NaN, as PostgreSQL does.
+  const { op, value } = filter;
   const outside = Number(op === '<>' || op === '>' || op === '>=');
   if (typeof value === 'bigint') {
-    const range = longRange(op, value);
-    return (vector, rows) => selectLongs(vector as FixedVector, rows, range, outside);
+    const { start, end } = longRange(op, value);
+    return (heap, { values, valid }, { rows, from, count }, out) =>
+      heap.kernels.selectLongRange(values, valid, rows, from, count, out, start, end, outside);
   }
   const bound = Number(value);
   const least = op === '=' || op === '<>' ? bound : -Infinity;
   const most = op === '<' || op === '>=' ? justBelow(bound) : bound;
-  return (vector, rows) => selectNumbers(vector as FixedVector, rows, least, most, outside);
+  return (heap, { element, values, valid }, { rows, from, count }, out) =>
+    heap.kernels.selectRange(element, values, valid, rows, from, count, out, least, most, outside);
 }
 
 /** Sorts an IN list for the kernel's binary search. Returns undefined if the list has NaN or anything but numbers. */
@@ -150,7 +163,9 @@ function sortedList(values: readonly Value[]): Float64Array | BigInt64Array | un
 
 function longRange(op: Comparison, value: bigint): Span {
   if (op === '=' || op === '<>') return { start: value, end: value };
-  return { start: ALL_TIME.start, end: op === '<' || op === '>=' ? value - 1n : value };
+  const end = op === '<' || op === '>=' ? value - 1n : value;
+  // An end below the least int64 would wrap around, so another empty range stands for it.
+  return end < ALL_TIME.start ? { start: 1n, end: 0n } : { start: ALL_TIME.start, end };
 }
 
 /**

@@ -1,12 +1,12 @@
-import { setImmediate } from 'node:timers/promises';
 import { isMainThread } from 'node:worker_threads';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
-import { openStorage, type RangeReader, type Storage } from '../../storage/index.ts';
-import { type ByteSource, type DeviceSeries, readSeries } from '../format/index.ts';
+import { openStorage, type RangeReader, type Storage, type TargetRange } from '../../storage/index.ts';
+import { type ByteSource, readSeries } from '../format/index.ts';
+import { ChunkIndex, ChunkIndexBuilder } from '../table/chunk-index.ts';
 import { FILES_AT_ONCE, mapConcurrently } from '../table/concurrently.ts';
 import { type Deletions, readDeletions } from '../table/iotdb-data/index.ts';
 import { type Caches, CHUNK_BYTES } from './caches.ts';
-import type { DeviceMetadata } from './chunk-runs.ts';
+import type { IndexedFile } from './scan-chunk.ts';
 import type { ReadCounters, Task, TaskFile } from './task.ts';
 
 /**
@@ -14,11 +14,11 @@ import type { ReadCounters, Task, TaskFile } from './task.ts';
  * end of the file again.
  */
 const MAX_IDLE = { local: FILES_AT_ONCE, remote: 256 };
-/**
- * Workers read local files synchronously, so a task yields to the event loop this often. That lets the thread's other
- * tasks run, and lets a cancellation arrive.
- */
-const MS_PER_TURN = 20;
+
+export interface FileSource extends ByteSource {
+  /** Reads ranges straight into an array. Only local files have this method. */
+  readonly readInto: ((target: Uint8Array, ranges: readonly TargetRange[]) => Promise<void>) | undefined;
+}
 
 /** The resources that a thread provides to a task. */
 export interface TaskEnvironment {
@@ -34,7 +34,6 @@ export class TaskFiles {
   readonly #environment: TaskEnvironment;
   readonly #idle = new Map<TaskFile, RangeReader>();
   readonly storage: Storage;
-  #turnEnds = performance.now() + MS_PER_TURN;
 
   constructor(task: Task, environment: TaskEnvironment) {
     this.#task = task;
@@ -42,12 +41,8 @@ export class TaskFiles {
     this.storage = openStorage(task.files[0].entry.location, { ...task.query.storage, blocking: !isMainThread });
   }
 
-  async read<T>(file: TaskFile, use: (source: ByteSource) => Promise<T>): Promise<T> {
+  async read<T>(file: TaskFile, use: (source: FileSource) => Promise<T>): Promise<T> {
     const { signal, counters } = this.#environment;
-    if (performance.now() > this.#turnEnds) {
-      await setImmediate();
-      this.#turnEnds = performance.now() + MS_PER_TURN;
-    }
     signal.throwIfAborted();
     let reader = this.#idle.get(file);
     this.#idle.delete(file);
@@ -56,11 +51,13 @@ export class TaskFiles {
       counters.files.push(file.id);
     }
     const source = reader;
+    const { readInto } = source;
     try {
       return await use({
         size: source.size,
         remote: this.storage.remote,
         read: (offset, length) => source.read(offset, length, counters),
+        readInto: readInto && ((target, ranges) => readInto(target, ranges, counters)),
       });
     } finally {
       const most = this.storage.remote ? MAX_IDLE.remote : MAX_IDLE.local;
@@ -74,28 +71,24 @@ export class TaskFiles {
     this.#idle.clear();
   }
 
-  /** Loads the series metadata and the deletions of the task's devices, as one list for each file. */
-  parts(): Promise<DeviceMetadata[][]> {
-    return mapConcurrently(this.#task.files, FILES_AT_ONCE, async (file) => {
-      const deletions = await this.#deletions(file);
-      const all = await this.#series(file);
-      return all.map((series, i) => ({ file, device: file.index.devices[i], series, deletions }));
-    });
+  /** Loads the deletions of the task's files, and the metadata of those that came without a flat index. */
+  indexed(): Promise<IndexedFile[]> {
+    return mapConcurrently(this.#task.files, FILES_AT_ONCE, async (file) => ({
+      ...file,
+      deleted: await this.#deletions(file),
+      chunkIndex: file.chunks === undefined ? await this.#readChunkIndex(file) : new ChunkIndex(file.chunks),
+    }));
   }
 
-  async #series(file: TaskFile): Promise<DeviceSeries[]> {
-    const cache = this.#environment.caches.series;
-    const queryId = this.#task.query.id;
-    const keys = file.positions.map((position) => `${file.id}:${position}`);
-    const all = keys.map((key) => cache.get(key, queryId));
-    const missing = keys.map((_, i) => i).filter((i) => all[i] === undefined);
-    if (missing.length === 0) return all as DeviceSeries[];
-    for (const [n, device] of (await this.read(file, (source) => readSeries(source, file.index, missing))).entries()) {
-      const chunks = device.series.reduce((sum, series) => sum + 1 + series.chunks.length, 2);
-      cache.offer(keys[missing[n]], device, chunks * CHUNK_BYTES, queryId);
-      all[missing[n]] = device;
-    }
-    return all as DeviceSeries[];
+  async #readChunkIndex(file: TaskFile): Promise<ChunkIndex> {
+    const devices = [...file.positions.keys()];
+    const all = await this.read(file, (source) => readSeries(source, file.index, devices));
+    const builder = new ChunkIndexBuilder();
+    for (const device of all) builder.add(device);
+    const refs = all.flatMap(({ time, series }) =>
+      [...(time ? [time] : []), ...series].flatMap(({ chunks }) => chunks),
+    );
+    return new ChunkIndex(builder.finish(), refs);
   }
 
   async #deletions(file: TaskFile): Promise<Deletions | undefined> {

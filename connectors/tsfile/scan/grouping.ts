@@ -1,113 +1,178 @@
 import {
-  bucketTimes,
-  bucketWidth,
-  type ColumnGroupKey,
+  type DataType,
+  type Expression,
   floorDivide,
+  type GroupKey,
   GroupTable,
-  keyColumn,
-  positionIn,
-  takeRows,
+  isTimeBucket,
   type Value,
   type Vector,
-  vectorOf,
 } from '../../../columnar/index.ts';
 import type { QueryColumn } from '../table/columns.ts';
-import type { Span } from '../table/spans.ts';
-import { timesOf } from './blocks.ts';
+import { ALL_TIME } from '../table/spans.ts';
 import type { RangeSummary } from './column-statistics.ts';
-import { GroupRuns } from './group-runs.ts';
-import { asOneRun, cutByTime, cutByValues } from './kernels.ts';
-import type { Rows } from './predicate.ts';
-import type { Selection } from './selection.ts';
+import type { Heap } from './heap.ts';
+import {
+  copyIn,
+  Element,
+  elementOf,
+  type HeapVector,
+  heapVector,
+  lookUp,
+  newHeapVector,
+  type ScanVector,
+} from './heap-vectors.ts';
+import { type GroupRuns, KeyTable, singleRun } from './key-table.ts';
+import { Operand } from './operand.ts';
+import { type Rows, timesOf } from './rows.ts';
 import { TIME } from './task.ts';
 
-interface Key {
-  readonly column: number;
-  /** The bucket width, if the key is the time column. */
+/** A group key that can differ between the rows of a device. */
+interface RowKey {
+  /** The key's position in the GROUP BY. */
+  readonly position: number;
+  readonly operand: Operand;
+  /** The bucket width, if the key is the time or a bucket of it. */
   readonly width: bigint | undefined;
+  readonly table: KeyTable;
+  /** Gives numbers to values that vary in length, since the hash table takes only fixed-width values. */
+  readonly dictionary: GroupTable | undefined;
+}
+
+function widthOf(key: Expression, time: string): bigint | undefined {
+  if (key.kind === 'column') return key.name === time ? 1n : undefined;
+  if (!isTimeBucket(key) || key.args[0].name !== time) return undefined;
+  // A wider bucket would not fit the kernel's 64-bit integers.
+  return key.args[1].value >= 2n ** 63n ? ALL_TIME.end : key.args[1].value;
 }
 
 /**
- * Assigns rows to GROUP BY groups by cutting each block into group runs. Rows arrive in time order, so the rows of one
- * time bucket are adjacent.
+ * Assigns rows to GROUP BY groups. The keys that are bare tags choose a group once for a block. The time buckets and then the
+ * other keys subdivide it into group runs, and rows arrive in time order, so a bucket is one run.
  */
 export class Grouping {
-  readonly #columns: readonly QueryColumn[];
-  readonly #keys: readonly Key[];
-  /** The greatest common divisor of the bucket widths of all time keys, or undefined if no key is a time. */
-  readonly #width: bigint | undefined;
-  readonly #table: GroupTable;
-  /** The indexes of the field columns that are group keys. */
-  readonly fields: readonly number[];
+  readonly #heap: Heap;
+  readonly #tagKeys: { readonly position: number; readonly column: number; readonly type: DataType }[] = [];
+  readonly #rowKeys: RowKey[] = [];
+  /** A tree with a level for each tag key, whose leaves are the numbers of the distinct combinations of tag values. */
+  readonly #tagTree: TagNode = { children: undefined, number: -1 };
+  /** The values of the tag keys in each combination. */
+  readonly #tagValues: (Value | null)[][];
+  #tagCombinations = 0;
 
-  constructor(columns: readonly QueryColumn[], groups: readonly ColumnGroupKey[]) {
-    this.#columns = columns;
-    this.#keys = groups.map((key) => {
-      const column = positionIn(columns, keyColumn(key));
-      return { column, width: column === TIME ? (bucketWidth(key) ?? 1n) : undefined };
-    });
-    const widths = this.#keys.flatMap(({ width }) => width ?? []);
-    this.#width = widths.length === 0 ? undefined : widths.reduce(commonDivisor);
-    this.fields = this.#keys.map(({ column }) => column).filter((column) => columns[column].category === 'field');
-    this.#table = new GroupTable(this.#keys.map(({ column }) => columns[column].type));
+  constructor(heap: Heap, columns: readonly QueryColumn[], groups: readonly GroupKey[]) {
+    this.#heap = heap;
+    for (const [position, key] of groups.entries()) {
+      const operand = new Operand(key, columns);
+      if (operand.column !== undefined && operand.isPerDevice) {
+        this.#tagKeys.push({ position, column: operand.column, type: operand.type });
+        continue;
+      }
+      const dictionary = elementOf(operand.type) < 0 ? new GroupTable([operand.type]) : undefined;
+      const width = widthOf(key, columns[TIME].name);
+      this.#rowKeys.push({ position, operand, width, table: new KeyTable(heap), dictionary });
+    }
+    this.#rowKeys.sort((a, b) => Number(a.width === undefined) - Number(b.width === undefined));
+    this.#tagValues = this.#tagKeys.map(() => []);
   }
 
   get size(): number {
-    return this.#table.size;
+    return this.#rowKeys.at(-1)?.table.size ?? this.#tagCombinations;
   }
 
-  keyVectors(): Vector[] {
-    return this.#keys.map(({ column }, i) => vectorOf(this.#columns[column].type, this.#table.keys[i]));
+  runs(rows: Rows): GroupRuns {
+    const { length } = rows;
+    const tags = this.#tagNumber((column) => (rows.column(column) as { value: Value | null }).value);
+    let runs = singleRun(this.#heap, length, tags);
+    for (const key of this.#rowKeys) {
+      runs =
+        key.width === undefined
+          ? key.table.refine(runs, this.#hashable(key, key.operand.of(rows), length), length)
+          : key.table.refineByTime(runs, timesOf(rows), length, key.width);
+    }
+    return runs;
   }
 
-  inOneBucket({ start, end }: Span): boolean {
-    return this.#width === undefined || floorDivide(start, this.#width) === floorDivide(end, this.#width);
-  }
-
-  /**
-   * If the statistics prove that all the summarised rows are in one group, returns a function that gives that group's
-   * number. The group is created only when the function is called.
-   */
-  groupOf(summary: RangeSummary): (() => number) | undefined {
-    if (!this.inOneBucket(summary)) return undefined;
-    const vectors: Vector[] = [];
-    for (const { column, width } of this.#keys) {
-      const value = width === undefined ? onlyValue(summary, column) : floorDivide(summary.start, width) * width;
+  /** If the statistics prove that all the summarised rows are in one group, returns the values that `groupOf` needs. */
+  keysOf(summary: RangeSummary): (Value | null)[] | undefined {
+    const values: (Value | null)[] = [];
+    for (const { operand, width } of this.#rowKeys) {
+      const value = width === undefined ? onlyValue(summary, operand) : onlyBucket(summary, width);
       if (value === undefined) return undefined;
-      vectors.push({ kind: 'constant', value });
+      values.push(value);
     }
-    return () => this.#table.assign(vectors, 1)[0];
+    return values;
   }
 
-  async runs(block: Rows, selection: Selection): Promise<GroupRuns> {
-    const times = this.#width === undefined ? undefined : await timesOf(block);
-    const buckets = times && cutByTime(times, selection, this.#width as bigint);
-    const values: Vector[] = [];
-    for (const column of this.fields) values.push(await block.column(column));
-    const whole = buckets ?? asOneRun(selection);
-    const partition = values.length === 0 ? whole : cutByValues(whole, values);
-    const { rows, bounds } = partition;
-    const firstRows = bounds.subarray(0, -1).map((from) => rows[from]);
+  /** Returns the group of summarised rows, and creates it if it is new. */
+  groupOf(summary: RangeSummary, keys: readonly (Value | null)[]): number {
+    const heap = this.#heap;
+    const tags = this.#tagNumber((column) => summary.stats(column)?.min ?? null);
+    if (keys.length === 0) return tags;
+    const mark = heap.mark();
+    let runs = singleRun(heap, 1, tags);
+    for (const [n, key] of this.#rowKeys.entries())
+      runs = key.table.refine(runs, this.#hashable(key, { kind: 'constant', value: keys[n] }, 1), 1);
+    heap.release(mark);
+    return heap.ints[runs.groups >> 2];
+  }
+
+  /** Returns a vector for each key with a row for each group, and frees the hash tables. */
+  finish(): Vector[] {
+    const heap = this.#heap;
+    const { size } = this;
+    const groups = heap.take(4 * size);
+    for (let group = 0; group < size; group++) heap.ints[(groups >> 2) + group] = group;
     const vectors: Vector[] = [];
-    for (const { column, width } of this.#keys) {
-      if (partition === buckets && width === this.#width) {
-        vectors.push({ kind: 'fixed', values: buckets.starts, valid: null });
-        continue;
-      }
-      const [firsts] = takeRows({ length: block.length, vectors: [await block.column(column)] }, firstRows).vectors;
-      vectors.push(width === undefined ? firsts : bucketTimes(firsts, firstRows.length, width));
+    for (const { position, operand, table, dictionary } of this.#rowKeys.toReversed()) {
+      const keys = table.readKeys(dictionary ? Element.int : elementOf(operand.type), groups, size);
+      vectors[position] = dictionary ? lookUp(operand.type, dictionary.keys[0], keys.values as Int32Array) : keys;
+      table.free();
     }
-    const groups = this.#table.assign(vectors, firstRows.length);
-    return new GroupRuns(partition, groups, this.size);
+    const combinations = heap.ints.subarray(groups >> 2, (groups >> 2) + size);
+    for (const [n, { position, type }] of this.#tagKeys.entries())
+      vectors[position] = lookUp(type, this.#tagValues[n], combinations);
+    return vectors;
+  }
+
+  #tagNumber(tagAt: (column: number) => Value | null): number {
+    let node = this.#tagTree;
+    for (const { column } of this.#tagKeys) {
+      const value = tagAt(column);
+      node.children ??= new Map();
+      const child = node.children.get(value) ?? { children: undefined, number: -1 };
+      if (child.number < 0) node.children.set(value, child);
+      node = child;
+    }
+    if (node.number < 0) {
+      node.number = this.#tagCombinations++;
+      for (let n = 0; n < this.#tagKeys.length; n++) this.#tagValues[n].push(tagAt(this.#tagKeys[n].column));
+    }
+    return node.number;
+  }
+
+  #hashable({ operand, dictionary }: RowKey, vector: ScanVector, length: number): HeapVector {
+    const heap = this.#heap;
+    if (vector.kind === 'heap') return vector;
+    if (dictionary !== undefined) return heapVector(Element.int, heap.put(dictionary.assign([vector], length)), 0);
+    return copyIn(heap, vector, length, newHeapVector(heap, elementOf(operand.type), length));
   }
 }
 
-function commonDivisor(a: bigint, b: bigint): bigint {
-  return b === 0n ? a : commonDivisor(b, a % b);
+interface TagNode {
+  children: Map<Value | null, TagNode> | undefined;
+  number: number;
 }
 
-function onlyValue(summary: RangeSummary, column: number): Value | null | undefined {
-  const stats = summary.stats(column);
+function onlyBucket({ start, end }: RangeSummary, width: bigint): bigint | undefined {
+  if (end - start >= width) return undefined;
+  const bucket = floorDivide(start, width) * width;
+  return end - bucket < width ? bucket : undefined;
+}
+
+function onlyValue(summary: RangeSummary, operand: Operand): Value | null | undefined {
+  if (operand.column === undefined) return operand.ofDevice(summary.stats);
+  const stats = summary.stats(operand.column);
   if (stats === undefined) return undefined;
   if (!stats.values) return null;
   return !stats.nulls && stats.min === stats.max ? stats.min : undefined;

@@ -4,13 +4,14 @@
  */
 
 import type { Encoding } from '../format/index.ts';
-import { groupBy, overlappingSets } from '../table/spans.ts';
+import { groupBy, intersect, overlappingSets } from '../table/spans.ts';
 import type { SplitContext } from './blocks.ts';
-import type { ChunkRun, DeviceMetadata, RunFinder, ValueChunk } from './chunk-runs.ts';
+import type { ChunkRun, DeviceInFile, RunFinder } from './chunk-runs.ts';
 import { ALL_NULL, constantStatistics, type RangeSummary, timeStatistics } from './column-statistics.ts';
 import { mergeSummaries } from './merged-block.ts';
+import { cutOverlaps } from './overlaps.ts';
 import { type Predicate, predicateColumns, simplify } from './predicate.ts';
-import type { ChunkLocation } from './reader.ts';
+import type { ScanChunk } from './scan-chunk.ts';
 import type { Sink } from './sink.ts';
 import { summarizeRun } from './stored-statistics.ts';
 import { TIME } from './task.ts';
@@ -25,7 +26,7 @@ export interface MergeGroup {
 /** Lists the merge groups of a split, earliest first. */
 export function mergeGroupsOf(
   context: SplitContext,
-  parts: readonly DeviceMetadata[],
+  parts: readonly DeviceInFile[],
   filters: Predicate,
   finder: RunFinder,
   separable: boolean,
@@ -37,10 +38,38 @@ export function mergeGroupsOf(
   });
   if (predicate === false) return [];
   const needsNullRows = simplify(predicate, (column) => (column === TIME ? undefined : ALL_NULL)) !== false;
-  const runs = parts.flatMap((part) => finder.runsOf(part, context.window, needsNullRows));
+  const runs: ChunkRun[] = [];
+  for (const part of parts) finder.findRuns(part, context.window, needsNullRows, runs);
+  return groupRuns(context, runs, predicate, separable);
+}
+
+/** Divides runs, which are listed from oldest write to newest, into merge groups. */
+export function groupRuns(
+  context: SplitContext,
+  runs: readonly ChunkRun[],
+  predicate: Predicate,
+  separable: boolean,
+): MergeGroup[] {
+  if (runs.length === 1) return [{ context, runs, predicate }];
   let sets = overlappingSets(runs);
   if (separable && predicateColumns(predicate).every((column) => column === TIME)) sets = sets.flatMap(separate);
-  return sets.map((set) => ({ context, runs: set, predicate }));
+  return sets.flatMap((set) => cutToSize({ context, runs: set, predicate }));
+}
+
+export function storedSize(runs: readonly ChunkRun[]): number {
+  let size = 0;
+  for (const run of runs) size += run.size;
+  return size;
+}
+
+/** A group's chunks are in memory together, so a long chain of overlapping runs is cut into time ranges. */
+function cutToSize(group: MergeGroup): MergeGroup[] {
+  const { context, runs, predicate } = group;
+  if (runs.length === 1 || storedSize(runs) <= 2 * context.readAhead) return [group];
+  return cutOverlaps(runs, (members) => storedSize(members) >= context.readAhead).flatMap(({ span, members }) => {
+    const window = intersect(span, context.window);
+    return window.start <= window.end ? [{ context: { ...context, window }, runs: members, predicate }] : [];
+  });
 }
 
 /**
@@ -52,15 +81,12 @@ function separate(runs: ChunkRun[]): ChunkRun[][] {
   return [...groupBy(runs, (run) => run.valueChunks[0]?.column ?? run).values()].flatMap((set) => overlappingSets(set));
 }
 
-function summarizeMergeGroup(
-  { context, runs }: MergeGroup,
-  encoding: (valueChunk: ValueChunk) => Encoding | undefined,
-): RangeSummary {
-  const statistics = (valueChunk: ValueChunk) => valueChunk.ref.statistics;
-  const each = runs.map((run) =>
-    summarizeRun(context, run, context.window, { times: run.times.statistics, statistics, encoding }),
+function summarizeMergeGroup({ context, runs }: MergeGroup, assumed?: Encoding): RangeSummary {
+  if (runs.length === 1) return summarizeRun(context, runs[0], context.window, undefined, assumed);
+  return mergeSummaries(
+    context,
+    runs.map((run) => summarizeRun(context, run, context.window, undefined, assumed)),
   );
-  return each.length === 1 ? each[0] : mergeSummaries(context, each);
 }
 
 /**
@@ -76,11 +102,8 @@ export function prune(summary: RangeSummary, predicate: Predicate, sink: Sink): 
 }
 
 export function pruneMergeGroup(group: MergeGroup, sink: Sink): PruneResult {
-  return prune(
-    summarizeMergeGroup(group, (valueChunk) => group.context.reader.encoding(valueChunk.ref)),
-    group.predicate,
-    sink,
-  );
+  if (group.runs.length > 1 && group.predicate === true && sink.threshold === true) return true;
+  return prune(summarizeMergeGroup(group), group.predicate, sink);
 }
 
 export function mustRead(pruned: PruneResult): pruned is Exclude<Predicate, false> {
@@ -91,15 +114,10 @@ export function mustRead(pruned: PruneResult): pruned is Exclude<Predicate, fals
  * Lists the chunks whose headers are worth reading: if their encodings turn out to be lossless, the statistics can be
  * trusted and the merge group need not be decoded.
  */
-export function encodingsWorthReading(group: MergeGroup, sink: Sink): ChunkLocation[] {
-  const unknown = new Set<ValueChunk>();
-  const ifLossless = summarizeMergeGroup(group, (valueChunk) => {
-    const known = group.context.reader.encoding(valueChunk.ref);
-    if (known === undefined) unknown.add(valueChunk);
-    return known ?? 'PLAIN';
-  });
-  if (mustRead(prune(ifLossless, group.predicate, sink))) return [];
-  return group.runs.flatMap(({ file, valueChunks }) =>
-    valueChunks.filter((valueChunk) => unknown.has(valueChunk)).map(({ ref }) => ({ file, ref })),
-  );
+export function encodingsWorthReading(group: MergeGroup, sink: Sink): ScanChunk[] {
+  const unknown: ScanChunk[] = [];
+  for (const run of group.runs)
+    for (const chunk of run.valueChunks) if (chunk.hasHeaderWorthReading) unknown.push(chunk);
+  if (unknown.length === 0) return unknown;
+  return mustRead(prune(summarizeMergeGroup(group, 'PLAIN'), group.predicate, sink)) ? [] : unknown;
 }

@@ -1,68 +1,84 @@
-import { compareValues, type DataType, type FixedVector, takeRows, type Vector } from '../../../columnar/index.ts';
-import {
-  type ColumnInput,
-  mergeColumn,
-  type Placement,
-  placeByTime,
-  unionOfTimes,
-} from '../../../columnar/merge-columns.ts';
-import { compareTimes, hull, intersect, overlappingSets, overlaps, type Span } from '../table/spans.ts';
-import { type Block, type PageBlock, type Selected, type SplitContext, tagVector, timesOf } from './blocks.ts';
+import { compareValues, type DataType } from '../../../columnar/index.ts';
+import { allRows, type ColumnInput, mergeColumn } from '../../../columnar/merge-columns.ts';
+import { covers, hull, intersect, overlappingSets, overlaps, type Span } from '../table/spans.ts';
+import { type Block, type PageBlock, type Selected, type SplitContext, tagVector } from './blocks.ts';
 import { ALL_NULL, type ColumnStatistics, type RangeSummary, summarize } from './column-statistics.ts';
-import type { Rows } from './predicate.ts';
-import { allRows, rowsWithin, type Selection } from './selection.ts';
+import type { Heap, Scope } from './heap.ts';
+import {
+  Element,
+  type HeapVector,
+  heapVector,
+  NULL_VECTOR,
+  newHeapVector,
+  type ScanVector,
+  WIDTHS,
+} from './heap-vectors.ts';
+import { cutOverlaps } from './overlaps.ts';
+import { pickVector, type Rows, timesOf } from './rows.ts';
+import { rowRange, rowsWithin, type Selection } from './selection.ts';
 import { TIME } from './task.ts';
 
-/**
- * Merged rows are produced in pieces of about this many values (rows times columns), which bounds memory on wide
- * tables.
- */
+/** Merged rows are produced in pieces of about this many values (rows times columns), which bounds memory on wide tables. */
 const CELLS_AT_ONCE = 1 << 20;
+/** A merged block is extended until its pages hold this many rows, which spreads the fixed cost of a block. */
+const MIN_MERGED_ROWS = 8192;
 
 /**
  * Turns pages, listed from oldest write to newest, into blocks in scan order. A page that overlaps no other page is a
  * block by itself, and overlapping pages become merged blocks.
  */
-export function blocksOfPages(context: SplitContext, pages: readonly PageBlock[], descending: boolean): Block[] {
-  const blocks = overlappingSets(pages).flatMap((set): Block[] =>
-    set.length === 1 ? set : mergedBlocks(context, set, descending),
-  );
+export function blocksOfPages(
+  context: SplitContext,
+  pages: PageBlock[],
+  descending: boolean,
+  fewRows: boolean,
+): Block[] {
+  if (pages.length === 1) return pages;
+  const isEnough = (members: readonly PageBlock[]) =>
+    fewRows || members.reduce((sum, { length }) => sum + length, 0) >= MIN_MERGED_ROWS;
+  const blocks: Block[] = [];
+  for (const set of overlappingSets(pages)) {
+    if (set.length === 1) {
+      blocks.push(set[0]);
+      continue;
+    }
+    for (const cut of cutOverlaps(set, isEnough)) {
+      const span = intersect(cut.span, context.window);
+      if (span.start <= span.end) blocks.push(new MergedBlock(context, cut.members, span, descending));
+    }
+  }
   return descending ? blocks.reverse() : blocks;
 }
 
-/**
- * Cuts the time range of a chain of overlapping pages into blocks, each of which needs about one page of every series.
- * For example, the pages 0..9 and 10..19 of one series and 5..14 of another give the blocks 0..14 and 15..19.
- */
-function mergedBlocks(context: SplitContext, pages: readonly PageBlock[], descending: boolean): Block[] {
-  const ends = pages.map((page) => page.end).sort(compareTimes);
-  const byStart = pages.map((_, i) => i).sort((a, b) => compareTimes(pages[a].start, pages[b].start));
-  const blocks: Block[] = [];
-  let open: number[] = [];
-  let start = pages[byStart[0]].start;
-  let begun = 0;
-  const admitUpTo = (time: bigint): void => {
-    while (begun < pages.length && pages[byStart[begun]].start <= time) open.push(byStart[begun++]);
-  };
-  for (let ended = 0; ended < ends.length; ) {
-    admitUpTo(ends[ended]);
-    // The block is extended until as many pages have ended in it as were open when its first page ended.
-    const end = ends[begun - 1];
-    admitUpTo(end);
-    const members = open.sort((a, b) => a - b).map((i) => pages[i]);
-    const span = intersect({ start, end }, context.window);
-    if (span.start <= span.end) blocks.push(new MergedBlock(context, members, span, descending));
-    while (ended < ends.length && ends[ended] <= end) ended++;
-    open = open.filter((i) => pages[i].end > end);
-    start = end + 1n;
-  }
-  return blocks;
+/** The rows that one page contributes to a merge. */
+interface Input {
+  readonly page: PageBlock;
+  readonly rows: Selection;
 }
 
-interface PageRows {
-  readonly page: PageBlock;
-  readonly times: BigInt64Array;
-  readonly rows: Selection;
+/** A list of ascending times in the heap. */
+interface Times {
+  readonly address: number;
+  readonly count: number;
+}
+
+function selectedTimes({ page, rows }: Input): Times {
+  return { address: (pickVector(page.heap, page.column(TIME), rows) as HeapVector).values, count: rows.count };
+}
+
+function unite(heap: Heap, lists: readonly Times[]): Times {
+  if (lists.length === 1) return lists[0];
+  const middle = lists.length >> 1;
+  const mark = heap.mark();
+  const left = unite(heap, lists.slice(0, middle));
+  const right = unite(heap, lists.slice(middle));
+  // The union outlives the two halves' unions, so it joins the temporaries only after those are freed.
+  const union: Scope = [];
+  const address = heap.take(8 * (left.count + right.count), union);
+  const count = heap.kernels.uniteTimes(left.address, left.count, right.address, right.count, address);
+  heap.release(mark);
+  heap.temporaries.push(address);
+  return { address, count };
 }
 
 class MergedBlock implements Block {
@@ -80,82 +96,141 @@ class MergedBlock implements Block {
     this.#descending = descending;
   }
 
-  async summary(columns: readonly number[]): Promise<RangeSummary> {
-    const summaries: RangeSummary[] = [];
-    for (const page of this.#pages) summaries.push(await page.summary(columns));
-    return mergeSummaries(this.#context, summaries, this);
+  summary(): RangeSummary {
+    let parts: RangeSummary[] | undefined;
+    return summarize(this.#context, this, false, undefined, (column) => {
+      parts ??= this.#pages.map((page) => page.summary());
+      return mergeSummaries(this.#context, parts, this).stats(column);
+    });
   }
 
-  async open(): Promise<Selected[]> {
-    const inputs: PageRows[] = [];
+  open(): Selected[] {
+    const { heap, columns } = this.#context;
+    const inputs: Input[] = [];
     for (const page of this.#pages) {
-      const times = await timesOf(page);
-      const rows = rowsWithin(times, await page.selection(), this);
-      if (rows.length > 0) inputs.push({ page, times, rows });
+      const rows = covers(this, page) ? page.selection() : rowsWithin(heap, timesOf(page), page.selection(), this);
+      if (rows.count > 0) inputs.push({ page, rows });
     }
-    if (inputs.length <= 1) return inputs.map(({ page, rows }) => ({ rows: page, selection: rows }));
-    const union = unionOfTimes(inputs.map(selectedTimes));
-    const step = Math.ceil(CELLS_AT_ONCE / this.#context.columns.length);
-    return Array.from({ length: Math.ceil(union.length / step) }, (_, n) => {
-      const rows = new MergedRows(this.#context, inputs, union.subarray(n * step, (n + 1) * step));
-      return { rows, selection: allRows(rows.length) };
-    });
+    // A page may extend into the next block, so a piece of it is not closed.
+    if (inputs.length <= 1) return inputs.map(({ page, rows }) => ({ rows: page, selection: rows, close() {} }));
+    const union = unite(heap, inputs.map(selectedTimes));
+    const step = Math.ceil(CELLS_AT_ONCE / columns.length);
+    const pieces: Selected[] = [];
+    for (let from = 0; from < union.count; from += step) {
+      const times = { address: union.address + 8 * from, count: Math.min(step, union.count - from) };
+      const rows = new MergedRows(this.#context, inputs, times, times.count < union.count);
+      pieces.push({ rows, selection: rowRange(0, rows.length), close: () => rows.close() });
+    }
+    return pieces;
   }
 
   /** Frees the block's pages, except those that extend into the next block, which will need their decoded vectors. */
   close(): void {
+    const { window } = this.#context;
+    const isLast = this.#descending ? this.start <= window.start : this.end >= window.end;
     for (const page of this.#pages)
-      if (this.#descending ? page.start >= this.start : page.end <= this.end) page.close();
+      if (isLast || (this.#descending ? page.start >= this.start : page.end <= this.end)) page.close();
   }
 }
 
-function selectedTimes({ times, rows }: PageRows): BigInt64Array {
-  const first = rows[0];
-  if (rows[rows.length - 1] - first === rows.length - 1) return times.subarray(first, first + rows.length);
-  const taken = takeRows({ length: times.length, vectors: [{ kind: 'fixed', values: times, valid: null }] }, rows);
-  return (taken.vectors[0] as FixedVector).values as BigInt64Array;
+/** Where an input's rows go among the merged rows. `assembly/merge.ts` describes the segments. */
+interface Placement extends Input {
+  readonly segments: number;
+  readonly segmentCount: number;
 }
 
 /** The merged rows of overlapping pages. A column is decoded and merged only when it is first requested. */
 class MergedRows implements Rows {
+  readonly heap: Heap;
   readonly length: number;
   readonly #context: SplitContext;
-  readonly #inputs: readonly PageRows[];
-  readonly #times: BigInt64Array;
-  readonly #vectors: (Promise<Vector> | undefined)[] = [];
-  readonly #placed = new Map<PageRows, Placement>();
+  readonly #inputs: readonly Input[];
+  readonly #times: number;
+  /** True if these are only some of the inputs' rows. */
+  readonly #isPart: boolean;
+  readonly #vectors: (ScanVector | undefined)[] = [];
+  readonly #placements: (Placement | undefined)[] = [];
+  readonly #scope: Scope = [];
 
-  constructor(context: SplitContext, inputs: readonly PageRows[], times: BigInt64Array) {
-    this.length = times.length;
+  constructor(context: SplitContext, inputs: readonly Input[], times: Times, isPart: boolean) {
+    this.heap = context.heap;
+    this.length = times.count;
     this.#context = context;
     this.#inputs = inputs;
-    this.#times = times;
+    this.#times = times.address;
+    this.#isPart = isPart;
   }
 
-  column(column: number): Promise<Vector> {
-    this.#vectors[column] ??= this.#merge(column);
+  column(column: number): ScanVector {
+    this.#vectors[column] ??=
+      column === TIME
+        ? heapVector(Element.long, this.#times, 0)
+        : (tagVector(this.#context, column) ?? this.#merge(column));
     return this.#vectors[column];
   }
 
-  async #merge(column: number): Promise<Vector> {
-    if (column === TIME) return { kind: 'fixed', values: this.#times, valid: null };
-    const versions: ColumnInput[] = [];
-    for (const input of this.#inputs) {
-      if (!input.page.run.valueChunks.some((valueChunk) => valueChunk.column === column)) continue;
-      const placement = this.#place(input);
-      if (placement.rows.length > 0) versions.push({ ...placement, vector: await input.page.column(column) });
-    }
-    return tagVector(this.#context, column) ?? mergeColumn(this.#context.columns[column].type, this.length, versions);
+  close(): void {
+    this.heap.free(this.#scope);
   }
 
-  #place(input: PageRows): Placement {
-    let placed = this.#placed.get(input);
-    if (placed === undefined) {
-      const rows = rowsWithin(input.times, input.rows, { start: this.#times[0], end: this.#times[this.length - 1] });
-      placed = placeByTime(this.#times, input.times, rows);
-      this.#placed.set(input, placed);
+  #merge(column: number): ScanVector {
+    const { heap, length } = this;
+    const versions: Placement[] = [];
+    let given = 0;
+    for (let n = 0; n < this.#inputs.length; n++) {
+      if (this.#inputs[n].page.chunkOf(column) === undefined) continue;
+      const placement = this.#place(n);
+      if (placement.rows.count === 0 || placement.page.column(column).kind === 'constant') continue;
+      versions.push(placement);
+      given += placement.rows.count;
     }
-    return placed;
+    if (versions.length === 0) return NULL_VECTOR;
+    const first = versions[0].page.column(column);
+    // The series of a non-aligned device are often sampled at the same times, and then need no copy.
+    if (versions.length === 1 && given === length && versions[0].rows.rows === 0)
+      return pickVector(heap, first, versions[0].rows);
+    if (first.kind !== 'heap') return this.#mergeBinary(column, versions);
+
+    const merged = newHeapVector(heap, first.element, length, this.#scope);
+    heap.bytes.fill(0, merged.valid, merged.valid + length);
+    const mayOverwrite = this.#isPart || this.#inputs.reduce((sum, { rows }) => sum + rows.count, 0) > length;
+    for (let n = 0; n < versions.length; n++) {
+      const { page, rows, segments, segmentCount } = versions[n];
+      const { values, valid } = pickVector(heap, page.column(column), rows) as HeapVector;
+      const overwrites = Number(mayOverwrite && n > 0);
+      const width = WIDTHS[first.element];
+      heap.kernels.copySegments(width, values, valid, segments, segmentCount, overwrites, merged.values, merged.valid);
+    }
+    return merged;
+  }
+
+  #mergeBinary(column: number, versions: readonly Placement[]): ScanVector {
+    const { heap } = this;
+    const inputs = versions.map(({ page, rows, segments, segmentCount }): ColumnInput => {
+      const vector = pickVector(heap, page.column(column), rows) as ColumnInput['vector'];
+      const positions = new Int32Array(rows.count);
+      for (let at = segments >> 2, row = 0; at < (segments >> 2) + 2 * segmentCount; at += 2)
+        for (let i = 0; i < heap.ints[at + 1]; i++) positions[row++] = heap.ints[at] + i;
+      return { vector, rows: allRows(rows.count), positions };
+    });
+    return mergeColumn(this.#context.columns[column].type, this.length, inputs) as ScanVector;
+  }
+
+  #place(n: number): Placement {
+    const known = this.#placements[n];
+    if (known !== undefined) return known;
+    const { heap, length } = this;
+    let { page, rows } = this.#inputs[n];
+    if (this.#isPart) {
+      const own = new BigInt64Array(heap.bytes.buffer, this.#times, length);
+      const span = { start: own[0], end: own[length - 1] };
+      rows = rowsWithin(heap, timesOf(page), rows, span);
+    }
+    const times = selectedTimes({ page, rows });
+    const segments = heap.take(8 * rows.count, this.#scope);
+    const segmentCount = heap.kernels.placeTimes(this.#times, length, times.address, times.count, segments);
+    this.#placements[n] = { page, rows, segments, segmentCount };
+    return this.#placements[n];
   }
 }
 

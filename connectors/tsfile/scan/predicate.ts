@@ -1,20 +1,17 @@
 import {
-  type Batch,
   type BatchSchema,
-  columnsOf,
   compileFilter,
   type Filter,
   isColumn,
-  positionIn,
-  rowsOfMask,
-  sliceBatch,
-  takeRows,
-  type Vector,
+  isColumnFilter,
+  type Matcher,
+  mayFail,
 } from '../../../columnar/index.ts';
 import { type ColumnPredicate, compileColumnPredicate } from './column-predicate.ts';
 import type { StatisticsLookup } from './column-statistics.ts';
-import { selectMasked } from './kernels.ts';
-import { markRows, NO_ROWS, type Selection } from './selection.ts';
+import { Operand } from './operand.ts';
+import { pickRows, type Rows, viewRows } from './rows.ts';
+import { NO_ROWS, type Selection, selectMarked, withoutRows } from './selection.ts';
 
 /**
  * A compiled filter. It is simplified step by step, as the statistics of a file, device, chunk or page decide its
@@ -26,30 +23,12 @@ export type Predicate =
   | ExpressionPredicate
   | { readonly kind: 'and' | 'or'; readonly operands: readonly Predicate[] };
 
-/** A condition on a computed value. Statistics never decide it, and `columnar` evaluates it on the selected rows. */
+/** A condition on a computed value, which `columnar` evaluates. Statistics decide it only if it reads nothing but tags. */
 interface ExpressionPredicate {
   readonly kind: 'expression';
-  readonly columns: readonly number[];
-  /** Takes a batch of `columns`, and returns a byte for each row, which is 1 where the condition is true. */
-  readonly match: (batch: Batch) => Uint8Array;
-}
-
-/** A set of rows in time order. Each column is decoded when it is first requested. */
-export interface Rows {
-  readonly length: number;
-  column(column: number): Promise<Vector>;
-}
-
-/** Builds a batch from the selected rows of some columns. Adjacent rows are sliced without a copy. */
-export async function pickRows(rows: Rows, columns: readonly number[], selection: Selection): Promise<Batch> {
-  const vectors: Vector[] = [];
-  for (const column of columns) vectors.push(await rows.column(column));
-  const { length } = selection;
-  const whole = { length: rows.length, vectors };
-  const first = selection[0];
-  return selection[length - 1] - first === length - 1
-    ? sliceBatch(whole, first, first + length)
-    : takeRows(whole, selection);
+  readonly condition: Operand;
+  /** Takes a batch of the condition's columns. */
+  readonly match: Matcher;
 }
 
 export function compilePredicate(filter: Filter | undefined, layout: BatchSchema): Predicate {
@@ -57,21 +36,23 @@ export function compilePredicate(filter: Filter | undefined, layout: BatchSchema
   if (filter.kind === 'constant') return filter.value;
   if (!('operands' in filter)) {
     const { operand } = filter;
-    if (isColumn(operand)) return compileColumnPredicate({ ...filter, operand }, layout);
-    const columns = columnsOf(filter).map((name) => positionIn(layout, name));
-    return {
-      kind: 'expression',
-      columns,
-      match: compileFilter(
-        filter,
-        columns.map((column) => layout[column]),
-      ),
-    };
+    return isColumn(operand) ? compileColumnPredicate({ ...filter, operand }, layout) : compileComputed(filter, layout);
   }
-  return join(
-    filter.kind,
-    filter.operands.map((operand) => compilePredicate(operand, layout)),
+  // Cheap conditions run first. Those that may raise an error run last and together, since one of them may guard another.
+  const safe = filter.operands.filter((operand) => !mayFail(operand));
+  const fallible = filter.operands.filter(mayFail);
+  const operands = [...safe.filter(isColumnFilter), ...safe.filter((operand) => !isColumnFilter(operand))].map(
+    (operand) => compilePredicate(operand, layout),
   );
+  if (fallible.length === 1) operands.push(compilePredicate(fallible[0], layout));
+  else if (fallible.length > 1) operands.push(compileComputed({ kind: filter.kind, operands: fallible }, layout));
+  return join(filter.kind, operands);
+}
+
+function compileComputed(filter: Filter, layout: BatchSchema): ExpressionPredicate {
+  const condition = new Operand(filter, layout);
+  const inputs = condition.columns.map((column) => layout[column]);
+  return { kind: 'expression', condition, match: compileFilter(filter, inputs) };
 }
 
 export function join(kind: 'and' | 'or', operands: readonly Predicate[]): Predicate {
@@ -83,7 +64,11 @@ export function join(kind: 'and' | 'or', operands: readonly Predicate[]): Predic
 
 /** Replaces each condition that the statistics decide by true or false, and returns what remains of the predicate. */
 export function simplify(predicate: Predicate, statsOf: StatisticsLookup): Predicate {
-  if (typeof predicate === 'boolean' || predicate.kind === 'expression') return predicate;
+  if (typeof predicate === 'boolean') return predicate;
+  if (predicate.kind === 'expression') {
+    const outcome = predicate.condition.ofDevice(statsOf);
+    return outcome === undefined ? predicate : outcome === true;
+  }
   if (predicate.kind !== 'column') {
     const decisive = predicate.kind === 'or';
     const operands: Predicate[] = [];
@@ -106,27 +91,31 @@ export function simplify(predicate: Predicate, statsOf: StatisticsLookup): Predi
 
 export function predicateColumns(predicate: Predicate): number[] {
   if (typeof predicate === 'boolean') return [];
-  if (predicate.kind === 'expression') return [...predicate.columns];
+  if (predicate.kind === 'expression') return [...predicate.condition.columns];
   return predicate.kind === 'column' ? [predicate.column] : predicate.operands.flatMap(predicateColumns);
 }
 
 /** Returns the selected rows that satisfy the predicate. A column is decoded only if undecided rows remain for it. */
-export async function selectRows(predicate: Predicate, rows: Rows, selected: Selection): Promise<Selection> {
-  if (predicate === true || selected.length === 0) return selected;
+export function selectRows(predicate: Predicate, rows: Rows, selected: Selection): Selection {
+  if (predicate === true || selected.count === 0) return selected;
   if (predicate === false) return NO_ROWS;
-  if (predicate.kind === 'column') return predicate.select(await rows.column(predicate.column), selected, rows.length);
-  if (predicate.kind === 'expression') {
-    const mask = predicate.match(await pickRows(rows, predicate.columns, selected));
-    return rowsOfMask(mask).map((i) => selected[i]);
-  }
+  if (predicate.kind === 'expression')
+    return selectMatching(predicate.match, predicate.condition.columns, rows, selected);
+  if (predicate.kind === 'column')
+    return predicate.select(rows, selected) ?? selectMatching(predicate.match, [predicate.column], rows, selected);
   let open = selected;
   if (predicate.kind === 'and') {
-    for (const operand of predicate.operands) open = await selectRows(operand, rows, open);
+    for (const operand of predicate.operands) open = selectRows(operand, rows, open);
     return open;
   }
-  const met = new Uint8Array(rows.length);
-  for (const operand of predicate.operands) {
-    open = selectMasked(markRows(met, await selectRows(operand, rows, open)), open, 0);
-  }
-  return selectMasked(met, selected);
+  for (const operand of predicate.operands) open = withoutRows(rows.heap, open, selectRows(operand, rows, open));
+  return withoutRows(rows.heap, selected, open);
+}
+
+function selectMatching(match: Matcher, columns: readonly number[], rows: Rows, selected: Selection): Selection {
+  const { heap } = rows;
+  const mask = heap.take(selected.count);
+  const matched = match(viewRows(pickRows(rows, selected), columns));
+  heap.bytes.set(matched.subarray(0, selected.count), mask);
+  return selectMarked(heap, selected, mask);
 }

@@ -1,87 +1,76 @@
-import { batchBytes, concatBatches } from '../../../columnar/concat.ts';
+import { copyBatch } from '../../../columnar/concat.ts';
 import { type Batch, type ColumnFilter, type DataType, positionIn, TopRows } from '../../../columnar/index.ts';
-import { compilePredicate, join, type Predicate, pickRows, type Rows, selectRows } from './predicate.ts';
-import type { Selection } from './selection.ts';
+import { BatchBuilder } from './batch-builder.ts';
+import type { Heap } from './heap.ts';
+import { compilePredicate, join, type Predicate, selectRows } from './predicate.ts';
+import { pickRows, type Rows, viewRows } from './rows.ts';
+import { rowRange } from './selection.ts';
 import type { Sink } from './sink.ts';
 import type { Query, RowsOutput } from './task.ts';
 import { TopNThreshold } from './top-n-threshold.ts';
 import { detachBatch } from './transfer.ts';
 
-/** Small results are concatenated into batches of up to this many rows or bytes. */
-const BATCH_ROWS = 4096;
-const BATCH_BYTES = 1 << 20;
-
 /** Collects the rows of a query that does not aggregate, and applies its top-N threshold. */
 export class RowSink implements Sink {
   readonly #query: Query;
-  readonly #columns: readonly number[];
   readonly #types: readonly DataType[];
+  readonly #builder: BatchBuilder;
   readonly #initialThreshold: Predicate;
   readonly #tracker: TopNThreshold | undefined;
   readonly #topRows: TopRows | undefined;
-  readonly #pending: Batch[] = [];
-  readonly #ready: Batch[] = [];
-  #rows = 0;
-  #bytes = 0;
+  #ready: Batch[] = [];
   threshold: Predicate;
 
-  constructor(query: Query, output: RowsOutput, threshold: ColumnFilter | undefined) {
+  constructor(heap: Heap, query: Query, output: RowsOutput, threshold: ColumnFilter | undefined) {
+    const columns = output.columns.map((name) => positionIn(query.columns, name));
+    const layout = columns.map((column) => query.columns[column]);
     this.#query = query;
-    this.#columns = output.columns.map((name) => positionIn(query.columns, name));
-    this.#types = this.#columns.map((column) => query.columns[column].type);
+    this.#types = layout.map(({ type }) => type);
+    this.#builder = new BatchBuilder(heap, query.columns, columns);
     this.#tracker = output.top && new TopNThreshold(query, output.top);
-    const layout = this.#columns.map((column) => query.columns[column]);
     this.#topRows = output.computedTop && new TopRows(layout, output.computedTop.order, output.computedTop.count);
     this.#initialThreshold = compilePredicate(threshold, query.columns);
     this.threshold = this.#initialThreshold;
-  }
-
-  statisticsWanted(): readonly number[] {
-    return [];
   }
 
   fromStatistics(): undefined {
     return undefined;
   }
 
-  async add(rows: Rows, selection: Selection): Promise<void> {
-    const kept = this.#tracker === undefined ? selection : await this.#tighten(this.#tracker, rows, selection);
-    if (kept.length === 0) return;
-    const batch = await pickRows(rows, this.#columns, kept);
-    if (this.#topRows === undefined) this.#append(batch);
-    else this.#topRows.add(batch);
-  }
-
-  #append(batch: Batch): void {
-    const bytes = batchBytes(batch);
-    if (batch.length >= BATCH_ROWS / 2 || bytes >= BATCH_BYTES) this.#flush();
-    this.#pending.push(batch);
-    this.#rows += batch.length;
-    this.#bytes += bytes;
-    if (this.#rows >= BATCH_ROWS || this.#bytes >= BATCH_BYTES) this.#flush();
+  add(all: Rows): void {
+    const rows = this.#tracker === undefined ? all : this.#tighten(this.#tracker, all);
+    for (let from = 0; from < rows.length; ) {
+      const count = Math.min(rows.length - from, this.#builder.room);
+      this.#builder.append(pickRows(rows, rowRange(from, count)));
+      from += count;
+      if (this.#builder.room === 0) this.#flush();
+    }
   }
 
   take(all: boolean): Batch[] {
-    const best = all ? this.#topRows?.finish() : undefined;
-    if (best !== undefined && best.length > 0) this.#append(best);
-    if (all) this.#flush();
-    return this.#ready.splice(0);
+    if (all) {
+      this.#flush();
+      const best = this.#topRows?.finish();
+      if (best !== undefined && best.length > 0) this.#ready.push(detachBatch(this.#types, best));
+    }
+    const ready = this.#ready;
+    if (ready.length > 0) this.#ready = [];
+    return ready;
   }
 
   #flush(): void {
-    const pending = this.#pending.splice(0);
-    if (pending.length > 1) this.#ready.push(concatBatches(this.#types, pending));
-    else if (pending.length === 1) this.#ready.push(detachBatch(this.#types, pending[0]));
-    this.#rows = 0;
-    this.#bytes = 0;
+    const batch = this.#builder.finish();
+    if (batch === undefined) return;
+    if (this.#topRows === undefined) this.#ready.push(batch);
+    else this.#topRows.add(batch);
   }
 
   /** Updates the top-N threshold with these rows, and returns the rows that may still be among the best N. */
-  async #tighten(threshold: TopNThreshold, rows: Rows, selection: Selection): Promise<Selection> {
+  #tighten(threshold: TopNThreshold, rows: Rows): Rows {
     const { columns } = this.#query;
-    const keys = threshold.column && (await pickRows(rows, [columns.indexOf(threshold.column)], selection));
-    threshold.add(selection.length, keys?.vectors[0]);
+    const key = threshold.column;
+    threshold.add(rows.length, key && copyBatch([key.type], viewRows(rows, [columns.indexOf(key)])).vectors[0]);
     this.threshold = join('and', [this.#initialThreshold, compilePredicate(threshold.filter, columns)]);
-    return selectRows(compilePredicate(threshold.inclusive, columns), rows, selection);
+    return pickRows(rows, selectRows(compilePredicate(threshold.inclusive, columns), rows, rowRange(0, rows.length)));
   }
 }

@@ -1,51 +1,64 @@
-/** Operations on selection vectors, which are ascending lists of row numbers. No operation changes its input. */
-
-import { wordsOf } from '../../../columnar/index.ts';
-import { allRows } from '../../../columnar/merge-columns.ts';
+/** Selections: ascending lists of row numbers. No operation changes its input, and results are temporaries of the heap. */
 import type { Span } from '../table/spans.ts';
+import type { Heap } from './heap.ts';
 
-export { allRows };
-
-export type Selection = Int32Array;
-
-export const NO_ROWS: Selection = new Int32Array(0);
-
-/**
- * Finds the first index in `rows`, from `from` on, whose row has a time after `bound`. It is a galloping search, so a
- * nearby answer is found fastest.
- */
-function firstAfter(times: Int32Array, rows: Selection, from: number, bound: bigint): number {
-  const high = Number(bound >> 32n);
-  const low = Number(BigInt.asUintN(32, bound));
-  let first = from;
-  let last = rows.length;
-  for (let stride = 64; first < last; stride *= 4) {
-    const probe = Math.min(first + stride, (first + last) >>> 1);
-    const word = 2 * rows[probe];
-    if ((times[word + 1] - high || (times[word] >>> 0) - low) > 0) last = probe;
-    else first = probe + 1;
-    if (stride > rows.length) stride = rows.length;
-  }
-  return first;
+/** The `count` row numbers listed at the address `rows`, or, if that is 0, the `count` rows that start at `from`. */
+export interface Selection {
+  readonly rows: number;
+  readonly from: number;
+  readonly count: number;
 }
 
-export function rowsWithin(times: BigInt64Array, rows: Selection, span: Span): Selection {
-  const words = wordsOf(times);
-  const from = firstAfter(words, rows, 0, span.start - 1n);
-  return rows.subarray(from, firstAfter(words, rows, from, span.end));
+export function rowRange(from: number, count: number): Selection {
+  return { rows: 0, from, count };
 }
 
-/** Returns a copy of a validity mask in which the rows whose time lies in any of the spans are marked as NULL. */
-export function clearSpans(valid: Uint8Array | null, times: BigInt64Array, spans: readonly Span[]): Uint8Array {
-  const mask = valid?.slice(0, times.length) ?? new Uint8Array(times.length).fill(1);
+export const NO_ROWS = rowRange(0, 0);
+
+/** The part of a selection from its `start`-th row up to its `end`-th. */
+export function sliceRows(selection: Selection, start: number, end: number): Selection {
+  const { rows, from, count } = selection;
+  if (start === 0 && end === count) return selection;
+  return rows === 0 ? rowRange(from + start, end - start) : { rows: rows + 4 * start, from: 0, count: end - start };
+}
+
+/** Wraps the `count` rows that a kernel has kept of a selection and written to `rows`. Adjacent rows become a range. */
+export function keptRows(heap: Heap, before: Selection, rows: number, count: number): Selection {
+  if (count === before.count) return before;
+  if (count === 0) return NO_ROWS;
+  const first = heap.ints[rows >> 2];
+  return heap.ints[(rows >> 2) + count - 1] - first === count - 1 ? rowRange(first, count) : { rows, from: 0, count };
+}
+
+/** Keeps the selection's i-th row if byte `i` at the address `mask` is not 0. */
+export function selectMarked(heap: Heap, selection: Selection, mask: number): Selection {
+  const { rows, from, count } = selection;
+  const out = heap.take(4 * count);
+  return keptRows(heap, selection, out, heap.kernels.selectMarked(mask, rows, from, count, out));
+}
+
+/** Removes from a selection the rows of one of its subsets. */
+export function withoutRows(heap: Heap, selection: Selection, dropped: Selection): Selection {
+  const { rows, from, count } = selection;
+  if (dropped.count === 0) return selection;
+  if (dropped.count === count) return NO_ROWS;
+  const out = heap.take(4 * count);
+  const kept = heap.kernels.selectOthers(rows, from, count, out, dropped.rows, dropped.from, dropped.count);
+  return keptRows(heap, selection, out, kept);
+}
+
+/** Keeps the rows whose time lies in the span. `times` is the address of their ascending times. */
+export function rowsWithin(heap: Heap, times: number, selection: Selection, span: Span): Selection {
+  const { rows, from, count } = selection;
+  const start = heap.kernels.countBefore(times, rows, from, count, span.start, 0);
+  const end = heap.kernels.countBefore(times, rows, from, count, span.end, 1);
+  return end > start ? sliceRows(selection, start, end) : NO_ROWS;
+}
+
+/** Zeroes the bytes of a mask for those of `length` rows whose time lies in any of the spans. */
+export function clearSpans(heap: Heap, mask: number, times: number, length: number, spans: readonly Span[]): void {
   for (const span of spans) {
-    const rows = rowsWithin(times, allRows(times.length), span);
-    if (rows.length > 0) mask.fill(0, rows[0], rows[0] + rows.length);
+    const { from, count } = rowsWithin(heap, times, rowRange(0, length), span);
+    heap.bytes.fill(0, mask + from, mask + from + count);
   }
-  return mask;
-}
-
-export function markRows(mask: Uint8Array, rows: Selection): Uint8Array {
-  for (let i = 0; i < rows.length; i++) mask[rows[i]] = 1;
-  return mask;
 }

@@ -2,19 +2,11 @@
  * The description of a scan task, which the planner sends to a worker thread. It is plain data, so that it can be
  * cloned.
  */
-import type {
-  Aggregation,
-  ColumnAggregate,
-  ColumnFilter,
-  ColumnGroupKey,
-  ColumnSortKey,
-  Filter,
-  SortKey,
-} from '../../../columnar/index.ts';
+import type { Aggregation, ColumnFilter, ColumnSortKey, Filter, SortKey } from '../../../columnar/index.ts';
 import type { FileEntry, StorageSettings } from '../../storage/index.ts';
 import type { FileIndex } from '../format/index.ts';
+import type { ChunkIndexData } from '../table/chunk-index.ts';
 import type { QueryColumn } from '../table/columns.ts';
-import type { Span } from '../table/spans.ts';
 
 /** The index of the time column among a query's columns. */
 export const TIME = 0;
@@ -28,16 +20,8 @@ export interface RowsOutput {
   readonly computedTop?: { readonly order: readonly SortKey[]; readonly count: number };
 }
 
-/** An aggregation in which the scan has a kernel for every group key and every aggregate. */
-export interface GroupsOutput {
+export interface GroupsOutput extends Aggregation {
   readonly kind: 'groups';
-  readonly groups: readonly ColumnGroupKey[];
-  readonly aggregates: readonly ColumnAggregate[];
-}
-
-/** Any other aggregation. The tasks compute it with the `Aggregator` of `columnar`. */
-export interface GenericGroupsOutput extends Aggregation {
-  readonly kind: 'generic-groups';
 }
 
 export interface Query {
@@ -52,34 +36,37 @@ export interface Query {
   /** The time column, followed by the other columns that the query refers to. */
   readonly columns: readonly QueryColumn[];
   readonly filters: readonly Filter[];
-  readonly output: RowsOutput | GroupsOutput | GenericGroupsOutput;
-  /**
-   * Whether decoded pages are cached for later queries. It is false for a bulk read, which would only flush the cache.
-   */
-  readonly keepPages: boolean;
+  readonly output: RowsOutput | GroupsOutput;
 }
 
 export interface TaskFile {
   /** Identifies this version of the file in the threads' caches. */
   readonly id: number;
   readonly entry: FileEntry;
-  /**
-   * The file's index, reduced to the task's devices. `positions` gives each device's position in the complete index.
-   */
-  readonly index: FileIndex;
+  /** The positions of the task's devices among all the file's devices. */
   readonly positions: readonly number[];
+  /** The file's index, reduced to the task's devices. It lists no devices if the task can do without their names. */
+  readonly index: FileIndex;
+  /** The flat index of all the file's devices, in shared memory. Without it, the task reads its devices' metadata. */
+  readonly chunks: ChunkIndexData | undefined;
   /** The modification files in which IoTDB records deletions from this file. */
   readonly deletions: readonly FileEntry[];
 }
 
-/** A split as a worker sees it: the rows of one device within a time range. In the wide form it covers all devices. */
-export interface TaskSplit extends Span {
+/**
+ * A task's splits, in flat arrays because those are far cheaper to send than objects. A split is the rows of one device
+ * within a time range. In the wide form it covers all devices.
+ */
+export interface TaskSplits {
+  /** The start and the end of each split's time range. */
+  readonly spans: BigInt64Array;
+  /** For each split in turn, the values of the query's tag columns. */
   readonly tags: readonly (string | null)[];
   /**
-   * A flat list of pairs: an index into the task's `files`, then an index into that file's devices. Rows from later
-   * pairs overwrite rows from earlier pairs.
+   * For each split in turn, the number of its file ranges, and then a pair for each: an index into the task's `files`, and an
+   * index into that file's `positions`. Rows from later pairs overwrite rows from earlier pairs.
    */
-  readonly parts: readonly number[];
+  readonly ranges: Int32Array;
 }
 
 export interface Task {
@@ -87,7 +74,7 @@ export interface Task {
   /** The top-N threshold that earlier tasks have established, if the query has a LIMIT. */
   readonly threshold: ColumnFilter | undefined;
   readonly files: readonly TaskFile[];
-  readonly splits: readonly TaskSplit[];
+  readonly splits: TaskSplits;
 }
 
 /** Counts what a task has read from storage. */

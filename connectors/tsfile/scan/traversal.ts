@@ -1,5 +1,5 @@
 /** Works out from a query's output which rows need not be read. Both the planner and the workers use these rules. */
-import { type ColumnAggregate, keyColumn } from '../../../columnar/index.ts';
+import { type Aggregate, columnsOf, type Expression, isColumn } from '../../../columnar/index.ts';
 import type { QueryColumn } from '../table/columns.ts';
 import { type Query, TIME } from './task.ts';
 
@@ -17,6 +17,21 @@ function columnOf({ columns }: ColumnsAndOutput, name: string | undefined): Quer
   return columns.find((column) => column.name === name);
 }
 
+/** The category of an expression that is a bare column, and otherwise undefined. */
+function categoryOf(query: ColumnsAndOutput, expression: Expression | undefined): QueryColumn['category'] | undefined {
+  return expression !== undefined && isColumn(expression) ? columnOf(query, expression.name)?.category : undefined;
+}
+
+export function readsOnly(query: ColumnsAndOutput, expression: Expression, ...categories: string[]): boolean {
+  return columnsOf(expression).every((name) => categories.includes(columnOf(query, name)?.category ?? ''));
+}
+
+/** For `first` or `last` of a bare column by time, tells which. Only that row of a group run then matters. */
+export function edgeOf(query: ColumnsAndOutput, { fn, args }: Aggregate): 'first' | 'last' | undefined {
+  if (fn !== 'first' && fn !== 'last') return undefined;
+  return isColumn(args[0]) && categoryOf(query, args[1]) === 'time' ? fn : undefined;
+}
+
 export function passesOf(query: ColumnsAndOutput): Pass[] {
   const { output } = query;
   if (output.kind === 'rows') {
@@ -26,8 +41,7 @@ export function passesOf(query: ColumnsAndOutput): Pass[] {
     if (key !== undefined && key.expression.name !== query.columns[TIME].name) return [EVERY_ROW];
     return [{ descending: key?.descending ?? false, rowLimit: output.top.count }];
   }
-  if (output.kind !== 'groups') return [EVERY_ROW];
-  if (output.groups.some((key) => columnOf(query, keyColumn(key))?.category !== 'tag')) return [EVERY_ROW];
+  if (!output.groups.every((key) => readsOnly(query, key, 'tag'))) return [EVERY_ROW];
   const decidingRows = new Set(output.aggregates.map((aggregate) => decidingRow(query, aggregate)));
   if (decidingRows.has(undefined)) return [EVERY_ROW];
   const passes: Pass[] = decidingRows.has('last') ? [{ descending: true, rowLimit: 1 }] : [];
@@ -35,15 +49,11 @@ export function passesOf(query: ColumnsAndOutput): Pass[] {
 }
 
 /** Tells which single row of a device determines an aggregate, or returns undefined if the aggregate needs all rows. */
-function decidingRow(
-  query: ColumnsAndOutput,
-  { fn, args, filter }: ColumnAggregate,
-): 'first' | 'last' | 'any' | undefined {
-  const column = args.at(0)?.name;
+function decidingRow(query: ColumnsAndOutput, aggregate: Aggregate): 'first' | 'last' | 'any' | undefined {
+  const { fn, args, filter } = aggregate;
   if (filter !== undefined) return undefined;
-  if (fn === 'first' || fn === 'last') return fn;
-  if (fn !== 'min' && fn !== 'max') return undefined;
-  const category = columnOf(query, column)?.category;
+  if (fn !== 'min' && fn !== 'max') return edgeOf(query, aggregate);
+  const category = categoryOf(query, args[0]);
   if (category === 'time') return fn === 'min' ? 'first' : 'last';
   return category === 'tag' ? 'any' : undefined;
 }
@@ -55,13 +65,13 @@ function decidingRow(
 export function isSeparable(query: ColumnsAndOutput): boolean {
   const { output } = query;
   if (output.kind !== 'groups') return false;
-  const isField = (name: string | undefined) => columnOf(query, name)?.category === 'field';
   return (
-    !output.groups.some((key) => isField(keyColumn(key))) &&
-    output.aggregates.every(
-      ({ fn, args, filter }) =>
-        filter === undefined &&
-        (fn === 'min' || fn === 'max' || ((fn === 'count' || fn === 'sum') && isField(args.at(0)?.name))),
-    )
+    output.groups.every((key) => readsOnly(query, key, 'tag', 'time')) &&
+    output.aggregates.every(({ fn, args, filter }) => {
+      const category = filter === undefined ? categoryOf(query, args.at(0)) : undefined;
+      return fn === 'min' || fn === 'max'
+        ? category !== undefined
+        : (fn === 'count' || fn === 'sum') && category === 'field';
+    })
   );
 }

@@ -1,4 +1,5 @@
 import { setImmediate } from 'node:timers/promises';
+import { memoryUsage, Reservation } from '../../../columnar/index.ts';
 import type { FileEntry, Storage } from '../../storage/index.ts';
 import {
   type DeviceId,
@@ -10,6 +11,7 @@ import {
   type Series,
   type TsType,
 } from '../format/index.ts';
+import { ChunkIndexBuilder, type ChunkIndexData } from './chunk-index.ts';
 import type { Deletions } from './iotdb-data/index.ts';
 import { ALL_TIME, covers, hull, overlaps, type Span } from './spans.ts';
 
@@ -33,8 +35,7 @@ export interface MeasurementSchema {
 export type MeasurementSchemas = readonly MeasurementSchema[];
 
 /**
- * The cached metadata of one version of a TsFile. Its arrays have one element for each device in `index.devices`. The
- * timeseries metadata is far larger and is not kept, so the thread that scans a device reads it again.
+ * The cached metadata of one version of a TsFile. Its arrays have one element for each device in `index.devices`.
  */
 export interface DataFile {
   readonly id: number;
@@ -54,9 +55,16 @@ export interface DataFile {
    * one list.
    */
   readonly schemas: readonly MeasurementSchemas[];
+  /**
+   * The flat index of the file's chunks. If the caches have no room for it, or the file's format is old, the thread that
+   * scans a device reads that device's metadata again.
+   */
+  readonly chunks?: { readonly data: ChunkIndexData; readonly memory: Reservation } | undefined;
 }
 
 const DEVICES_AT_ONCE = 2048;
+/** Flat indexes are kept only while all caches together are smaller than this, however large the memory budget is. */
+const MAX_CACHED_BYTES = 256 << 20;
 let nextId = 0;
 
 export function isDropped(deleted: readonly Span[] | undefined): boolean {
@@ -88,6 +96,10 @@ export async function loadDataFile(
       certainty: new Uint8Array(count),
       schemas,
     };
+    const memory = new Reservation('the indexes of files', { cache: true });
+    const { directory, format } = index;
+    const isCurrent = directory instanceof Float64Array && (format === 'v4' || format === 'v3');
+    let builder = isCurrent && count > 0 ? new ChunkIndexBuilder() : undefined;
     for (let from = 0; from < count; from += DEVICES_AT_ONCE) {
       if (from > 0) await setImmediate();
       const positions = Array.from({ length: Math.min(DEVICES_AT_ONCE, count - from) }, (_, i) => from + i);
@@ -96,9 +108,15 @@ export async function loadDataFile(
         const live = deletions ? series.series.filter((one) => isLive(one, device, deletions)) : series.series;
         schemas.push(internSchemas(live, schemas.at(-1), known));
         recordDeviceStatistics(file, from + i, device, series);
+        builder?.add(series);
+      }
+      if (builder && !(memoryUsage().cached < MAX_CACHED_BYTES && memory.tryResize(builder.bytes))) {
+        builder = undefined;
+        memory.release();
       }
     }
-    return file;
+    // The reservation is given back when the garbage collector frees the file's metadata.
+    return { ...file, chunks: builder && { data: builder.finish(directory[0] as number), memory } };
   } finally {
     await reader.close();
   }

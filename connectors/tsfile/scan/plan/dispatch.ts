@@ -1,29 +1,25 @@
 import { setImmediate } from 'node:timers/promises';
-import type { Batch, ColumnFilter } from '../../../../columnar/index.ts';
+import { type Batch, type ColumnFilter, Reservation } from '../../../../columnar/index.ts';
 import type { ScanContext } from '../../../contract/index.ts';
 import { untilAborted } from '../../table/dataset.ts';
 import type { Query } from '../task.ts';
-import type { Job } from '../workers/job.ts';
+import { type Job, STEP_BYTES } from '../workers/job.ts';
 import type { Pool } from '../workers/pool.ts';
 import type { TaskStep } from '../workers/protocol.ts';
-import { type CostedSplit, type CostModel, taskOf } from './packing.ts';
+import { type CostModel, taskOf } from './packing.ts';
 import type { Split } from './splits.ts';
 
 /**
  * A query that decodes at most this many values runs on the calling thread. It takes only a few milliseconds, and so
  * avoids queueing behind other queries' tasks.
  */
-const INLINE_COST = 250_000;
-/**
- * The most threads that a bulk read uses. One client cannot consume rows faster, so more threads would only fill
- * memory.
- */
+const INLINE_COST = 600_000;
+/** The most threads that return rows. One client cannot consume rows faster, so more threads would only fill memory. */
 const MAX_BULK_THREADS = 4;
 
 interface PendingTask {
   readonly splits: Split[];
-  cost: number;
-  readonly worker: 'inline' | 'any' | number;
+  readonly inline: boolean;
 }
 
 interface Running {
@@ -41,51 +37,34 @@ export interface DispatchPlan {
 }
 
 /** Packs splits into tasks lazily. It yields undefined when the caller should let the event loop run. */
-function* packTasks({ query, pool, costs, splits }: DispatchPlan): Generator<PendingTask | undefined> {
+function* packTasks({ query, costs, splits }: DispatchPlan): Generator<PendingTask | undefined> {
   const hasLimit = query.output.kind === 'rows' && query.output.top !== undefined;
-  const filling = new Map<PendingTask['worker'], PendingTask & { readonly files: Set<number> }>();
-  function* pack({ split, cost, affinity }: CostedSplit): Generator<PendingTask> {
-    const worker = query.keepPages ? affinity % Math.max(pool.size, 1) : 'any';
-    const pending = filling.get(worker) ?? { splits: [], cost: 0, worker, files: new Set<number>() };
-    filling.set(worker, pending);
-    pending.splits.push(split);
-    pending.cost += cost;
-    for (const { file } of split.ranges) pending.files.add(file.file.id);
-    if (!costs.isFull(pending.cost, pending.files.size) && pending.splits.length < 1000) return;
-    filling.delete(worker);
-    yield pending;
-  }
-
-  let opening: CostedSplit[] | undefined = [];
-  let openingCost = 0;
-  const inline = (costed: readonly CostedSplit[]): PendingTask => ({
-    splits: costed.map(({ split }) => split),
-    cost: 0,
-    worker: 'inline',
-  });
-  for (const split of splits) {
-    if (split === undefined) yield undefined;
-    for (const costed of split === undefined ? [] : costs.of(split)) {
-      if (opening === undefined) {
-        yield* pack(costed);
-        continue;
-      }
-      opening.push(costed);
-      openingCost += costed.cost;
-      if (openingCost <= INLINE_COST && !hasLimit) continue;
+  const files = new Set<number>();
+  let pending: Split[] = [];
+  let cost = 0;
+  let started = 0;
+  const finish = (inline: boolean): PendingTask => {
+    const task = { splits: pending, inline };
+    [pending, cost] = [[], 0];
+    files.clear();
+    started++;
+    return task;
+  };
+  for (const whole of splits) {
+    if (whole === undefined) {
+      yield undefined;
+      continue;
+    }
+    for (const costed of costs.of(whole)) {
+      pending.push(costed.split);
+      cost += costed.cost;
+      for (const { file } of costed.split.ranges) files.add(file.file.id);
       // The first split of a query with a LIMIT may prune all the others, so a cheap one runs before any other starts.
-      if (openingCost <= INLINE_COST) yield inline(opening);
-      else for (const held of opening) yield* pack(held);
-      opening = undefined;
+      if (hasLimit && started === 0 && cost <= INLINE_COST) yield finish(true);
+      else if (cost > INLINE_COST && costs.isFull(cost, pending.length, files.size)) yield finish(false);
     }
   }
-  if (opening !== undefined && opening.length > 0) yield inline(opening);
-  const rest = [...filling.values()];
-  if (hasLimit && rest.reduce((sum, { cost }) => sum + cost, 0) <= INLINE_COST) {
-    for (const pending of rest) yield { ...pending, worker: 'inline' };
-  } else {
-    yield* rest;
-  }
+  if (pending.length > 0) yield finish(cost <= INLINE_COST && (hasLimit || started === 0));
 }
 
 /**
@@ -93,10 +72,11 @@ function* packTasks({ query, pool, costs, splits }: DispatchPlan): Generator<Pen
  */
 export async function* dispatch(plan: DispatchPlan, context: ScanContext): AsyncGenerator<Batch> {
   const { query, pool } = plan;
-  const width = Math.max(1, 2 * (query.keepPages ? pool.size : Math.min(pool.size, MAX_BULK_THREADS)));
+  const width = Math.max(1, 2 * (plan.costs.isBulkRead ? Math.min(pool.size, MAX_BULK_THREADS) : pool.size));
   const waiting = packTasks(plan);
   const running: Running[] = [];
   const opened = new Set<number>();
+  const memory = new Reservation('the results of a scan');
   const advance = (job: Job): Promise<TaskStep> => {
     const step = job.next();
     // This handler only prevents an unhandled rejection. The error is thrown when the task's results are awaited.
@@ -107,6 +87,8 @@ export async function* dispatch(plan: DispatchPlan, context: ScanContext): Async
     for (let exhausted = false; ; ) {
       while (!exhausted && running.length < width) {
         context.signal.throwIfAborted();
+        // Tasks run ahead of the consumer only while the memory budget has room for their results.
+        if (!memory.tryResize((running.length + 1) * STEP_BYTES) && running.length > 0) break;
         const { done, value: pending } = waiting.next();
         exhausted = done === true;
         if (pending === undefined) {
@@ -114,10 +96,9 @@ export async function* dispatch(plan: DispatchPlan, context: ScanContext): Async
           continue;
         }
         const task = taskOf(query, plan.threshold(), pending.splits);
-        const { worker } = pending;
-        const job = worker === 'inline' ? pool.inline(task) : pool.start(task, worker === 'any' ? undefined : worker);
+        const job = pending.inline ? pool.inline(task) : pool.start(task, context.signal);
         running.push({ job, step: advance(job) });
-        if (worker === 'inline') break;
+        if (pending.inline) break;
       }
       const head = running[0];
       if (head === undefined) return;
@@ -131,5 +112,6 @@ export async function* dispatch(plan: DispatchPlan, context: ScanContext): Async
     }
   } finally {
     for (const { job } of running) job.stop();
+    memory.release();
   }
 }

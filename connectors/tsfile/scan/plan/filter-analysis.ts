@@ -85,12 +85,16 @@ export class FilterAnalysis {
     return sampled === count ? met : (Math.max(met, 0.5) / sampled) * count;
   }
 
-  estimateRows(): number {
+  /** Estimates how many rows lie in the query's time range and belong to its devices. */
+  estimateRowsRead(): number {
     const table = this.#table;
     if (table.rows === 0) return 0;
+    return (table.rows * shareWithin(table, this.window) * this.estimateDevices()) / table.devices.length;
+  }
+
+  estimateRows(): number {
     const onFields = this.#logical.filters.filter((filter) => this.#isOnField(filter)).length;
-    const share = (this.estimateDevices() / table.devices.length) * FIELD_SELECTIVITY ** onFields;
-    return Math.ceil(table.rows * shareWithin(table, this.window) * share);
+    return Math.ceil(this.estimateRowsRead() * FIELD_SELECTIVITY ** onFields);
   }
 
   #isOnField(filter: Filter): boolean {

@@ -1,11 +1,9 @@
 import {
   type Aggregation,
   bucketWidth,
-  type ColumnReference,
   columnsOf,
   inputColumns,
   isColumn,
-  isColumnAggregation,
   isColumnLimitClause,
   isTimeBucket,
   keyColumn,
@@ -15,7 +13,6 @@ import type { AggregateRequest, ScanRequest } from '../../../contract/index.ts';
 import type { QueryColumn } from '../../table/columns.ts';
 import type { MappedTable } from '../../table/mapped-table.ts';
 import { intersect } from '../../table/spans.ts';
-import { hasKernel } from '../aggregate-kernels.ts';
 import { type RowsOutput, TIME } from '../task.ts';
 import type { FilterAnalysis, LogicalQuery } from './filter-analysis.ts';
 
@@ -44,24 +41,13 @@ export function scanQuery(all: readonly QueryColumn[], { columns, filters, limit
   };
 }
 
-/** Whether the scan's own kernels can compute an aggregation. They bucket, and order `first` and `last`, only by `time`. */
-function fitsKernels(aggregation: Aggregation, time: string): aggregation is Aggregation<ColumnReference> {
-  return (
-    isColumnAggregation(aggregation) &&
-    aggregation.groups.every((key) => isColumn(key) || keyColumn(key) === time) &&
-    aggregation.aggregates.every(({ fn, args }) => hasKernel(fn) && args.slice(1).every(({ name }) => name === time))
-  );
-}
-
 export function aggregateQuery(
   all: readonly QueryColumn[],
   { filters, groups, aggregates }: AggregateRequest,
 ): LogicalQuery {
   const aggregation: Aggregation = { groups, aggregates };
   const columns = pick(all, [...inputColumns(aggregation), ...filters.flatMap(columnsOf)]);
-  return fitsKernels(aggregation, all[TIME].name)
-    ? { columns, filters, output: { kind: 'groups', ...aggregation } }
-    : { columns, filters, output: { kind: 'generic-groups', groups, aggregates } };
+  return { columns, filters, output: { kind: 'groups', groups, aggregates } };
 }
 
 /**

@@ -1,16 +1,22 @@
 /** Estimates the cost of splits and builds tasks from them. The unit of cost is one decoded value. */
-import { type ColumnFilter, keyColumn } from '../../../../columnar/index.ts';
+import { type ColumnFilter, childrenOf, type Expression } from '../../../../columnar/index.ts';
 import { pickDevices } from '../../format/index.ts';
 import type { DataFile } from '../../table/data-file.ts';
 import { shareWithin } from '../../table/spans.ts';
-import type { Query, Task, TaskFile, TaskSplit } from '../task.ts';
+import type { Query, Task, TaskFile } from '../task.ts';
 import { passesOf } from '../traversal.ts';
+import type { FilterAnalysis } from './filter-analysis.ts';
 import type { Split } from './splits.ts';
 
 /** The usual maximum number of rows in a page. Reading part of a page costs as much as reading all of it. */
 const PAGE_ROWS = 10_000;
-const COST_OF_RANGE = 500;
-const COST_OF_FILE = 2000;
+const COST_OF_RANGE = 2000;
+const COST_OF_FILE = 20_000;
+/** The bounds of a task's cost. A task that returns rows is kept small, so that it finishes in one reply. */
+const TASK_COST = { least: 400_000, mostForRows: 600_000, most: 8_000_000 };
+/** A query is cut into this many tasks for each thread, so that the threads finish at about the same time. */
+const TASKS_PER_THREAD = 4;
+const MAX_SPLITS = 1000;
 const MAX_PIECES = 1024;
 /**
  * A task makes several requests to each remote file. To be worth them, it should read about this many adjacent rows per
@@ -22,11 +28,14 @@ const MAX_REMOTE_COST = 16_000_000;
 export interface CostedSplit {
   readonly split: Split;
   readonly cost: number;
-  /**
-   * Chooses the split's worker. The number is the same in every query, so the worker finds the split's pages in its
-   * cache.
-   */
-  readonly affinity: number;
+}
+
+/** Decoding a value costs as much as about this many comparisons or arithmetic operations. */
+const OPERATIONS_PER_VALUE = 4;
+
+function operationsIn(expression: Expression): number {
+  const children = childrenOf(expression);
+  return children.reduce((sum, child) => sum + operationsIn(child), Math.min(children.length, 1));
 }
 
 export class CostModel {
@@ -34,89 +43,93 @@ export class CostModel {
   readonly #rowLimit: number;
   readonly #remote: boolean;
   /** The target cost of one task. */
-  readonly ofTask: number;
+  readonly #ofTask: number;
+  /** True if the query returns most of the rows that it reads. */
+  readonly isBulkRead: boolean;
 
-  constructor(query: Query, filtersFields: boolean, remote: boolean) {
+  constructor(query: Query, analysis: FilterAnalysis, remote: boolean, threads: number) {
     const { columns, output } = query;
     this.#remote = remote;
-    this.#width = columns.filter(({ category }) => category !== 'tag').length;
+    const expressions =
+      output.kind === 'rows'
+        ? query.filters
+        : [
+            ...query.filters,
+            ...output.groups,
+            ...output.aggregates.flatMap(({ args, filter }) => [...args, ...(filter ? [filter] : [])]),
+          ];
+    const operations = expressions.reduce((sum, expression) => sum + operationsIn(expression), 0);
+    this.#width = columns.filter(({ category }) => category !== 'tag').length + operations / OPERATIONS_PER_VALUE;
     this.#rowLimit = passesOf(query)[0].rowLimit;
-    const isTag = (name: string) => columns.some((column) => column.name === name && column.category === 'tag');
-    // A task that returns rows should finish in one reply. An aggregate grouped only by tags gets larger tasks, because
-    // statistics answer most of it.
-    if (output.kind === 'rows') this.ofTask = query.keepPages ? 1_000_000 : 400_000;
-    else
-      this.ofTask =
-        output.kind === 'groups' && !filtersFields && output.groups.every((key) => isTag(keyColumn(key)))
-          ? 4_000_000
-          : 1_500_000;
+    this.isBulkRead = output.kind === 'rows' && !analysis.filtersFields && !(output.top ?? output.computedTop);
+    const share = (analysis.estimateRowsRead() * this.#width) / (TASKS_PER_THREAD * Math.max(threads, 1));
+    const most = output.kind === 'rows' ? TASK_COST.mostForRows * (this.isBulkRead ? 1 : 4) : TASK_COST.most;
+    this.#ofTask = Math.max(TASK_COST.least, Math.min(share, most));
   }
 
-  /** Whether a task with this cost, over this many files, is large enough to be started. */
-  isFull(cost: number, files: number): boolean {
+  /** Whether a task with this cost, and this many splits and files, is large enough to be started. */
+  isFull(cost: number, splits: number, files: number): boolean {
+    if (splits >= MAX_SPLITS) return true;
     const worthRequests = this.#remote && this.#rowLimit === Infinity ? files * REMOTE_ROWS_OF_FILE * this.#width : 0;
-    return cost >= Math.max(this.ofTask, Math.min(worthRequests, MAX_REMOTE_COST));
+    return cost >= Math.max(this.#ofTask, Math.min(worthRequests, MAX_REMOTE_COST));
   }
 
-  /**
-   * Yields a split with its cost. A large split is first cut into time ranges, so that several threads can share it.
-   */
-  *of(split: Split): Generator<CostedSplit> {
+  /** Returns a split with its cost. A large split is first cut into time ranges, so that several threads can share it. */
+  of(split: Split): CostedSplit[] {
     const { ranges } = split;
     const wanted = split.allRowsMatch ? this.#rowLimit : Infinity;
     let rows = 0;
     let longest = 0;
+    let overhead = 0;
     for (const range of ranges) {
       const all = range.file.file.rows[range.position];
       const read = Math.min(all, Math.min(all * shareWithin(range, split), wanted) + PAGE_ROWS / 2);
       rows += read;
       longest = Math.max(longest, read);
+      overhead += COST_OF_RANGE + COST_OF_FILE / range.file.positions.length;
     }
-    const overhead = ranges.reduce((sum, { file }) => sum + COST_OF_RANGE + COST_OF_FILE / file.positions.length, 0);
     const cost = rows * this.#width;
-    const [{ position, file: first }] = ranges;
-    const neighbours = this.#remote ? Math.max(0, Math.log2(REMOTE_ROWS_OF_FILE / (first.file.rows[position] + 1))) : 0;
-    const affinity = (position >> Math.round(neighbours)) + first.file.id;
+    const worthwhile = Math.min(MAX_PIECES, longest / (4 * PAGE_ROWS), cost / Math.max(this.#ofTask, 10 * overhead));
+    if (worthwhile < 2 || this.#rowLimit < Infinity) return [{ split, cost: cost + overhead }];
     const length = split.end - split.start + 1n;
-    const most = Math.min(MAX_PIECES, Number(length), longest / (4 * PAGE_ROWS));
-    const pieces =
-      this.#rowLimit < Infinity
-        ? 1
-        : Math.max(1, Math.floor(Math.min(most, cost / Math.max(this.ofTask, 10 * overhead))));
-    if (pieces === 1) yield { split, cost: cost + overhead, affinity };
-    for (let n = 0; pieces > 1 && n < pieces; n++) {
-      const start = split.start + (length * BigInt(n)) / BigInt(pieces);
-      const end = split.start + (length * BigInt(n + 1)) / BigInt(pieces) - 1n;
+    const count = Math.floor(Math.min(worthwhile, Number(length)));
+    const pieces: CostedSplit[] = [];
+    for (let n = 0; n < count; n++) {
+      const start = split.start + (length * BigInt(n)) / BigInt(count);
+      const end = split.start + (length * BigInt(n + 1)) / BigInt(count) - 1n;
       const within = ranges.filter((range) => range.start <= end && start <= range.end);
-      if (within.length === 0) continue;
-      yield {
-        split: { ...split, start, end, ranges: within },
-        cost: cost / pieces + overhead,
-        affinity: affinity + n,
-      };
+      if (within.length > 0)
+        pieces.push({ split: { ...split, start, end, ranges: within }, cost: cost / count + overhead });
     }
+    return pieces;
   }
 }
 
 export function taskOf(query: Query, threshold: ColumnFilter | undefined, splits: readonly Split[]): Task {
   const used = new Map<DataFile, { place: number; positions: number[] }>();
-  const taskSplits = splits.map(({ start, end, tags, ranges }): TaskSplit => {
-    const parts: number[] = [];
-    for (const { file, position } of ranges) {
-      const known = used.get(file.file) ?? { place: used.size, positions: [] };
-      used.set(file.file, known);
-      parts.push(known.place, known.positions.push(position) - 1);
+  const usedTags = query.columns.flatMap(({ tag }) => tag ?? []);
+  const spans = new BigInt64Array(2 * splits.length);
+  const tags: (string | null)[] = [];
+  const ranges: number[] = [];
+  for (let n = 0; n < splits.length; n++) {
+    const split = splits[n];
+    spans[2 * n] = split.start;
+    spans[2 * n + 1] = split.end;
+    for (const tag of usedTags) tags.push(split.tags[tag] ?? null);
+    ranges.push(split.ranges.length);
+    for (const { file, position } of split.ranges) {
+      let known = used.get(file.file);
+      if (known === undefined) {
+        known = { place: used.size, positions: [] };
+        used.set(file.file, known);
+      }
+      ranges.push(known.place, known.positions.push(position) - 1);
     }
-    return { start, end, tags, parts };
+  }
+  const files = [...used].map(([{ id, entry, index, deletions, chunks }, { positions }]): TaskFile => {
+    const needsDevices = chunks === undefined || deletions !== undefined || query.model === 'wide';
+    const reduced = pickDevices(index, needsDevices ? positions : []);
+    return { id, entry, positions, index: reduced, chunks: chunks?.data, deletions: deletions?.sources ?? [] };
   });
-  const files = [...used].map(
-    ([{ id, entry, index, deletions }, { positions }]): TaskFile => ({
-      id,
-      entry,
-      index: pickDevices(index, positions),
-      positions,
-      deletions: deletions?.sources ?? [],
-    }),
-  );
-  return { query, threshold, files, splits: taskSplits };
+  return { query, threshold, files, splits: { spans, tags, ranges: Int32Array.from(ranges) } };
 }

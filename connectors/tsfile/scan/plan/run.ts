@@ -2,7 +2,8 @@ import { type Batch, sliceBatch } from '../../../../columnar/index.ts';
 import type { ScanContext } from '../../../contract/index.ts';
 import type { StorageSettings } from '../../../storage/index.ts';
 import type { MappedTable } from '../../table/mapped-table.ts';
-import { KernelAggregateSink } from '../kernel-aggregate-sink.ts';
+import { AggregateSink } from '../aggregate-sink.ts';
+import { Heap } from '../heap.ts';
 import { compilePredicate } from '../predicate.ts';
 import type { GroupsOutput, Query, RowsOutput } from '../task.ts';
 import { TopNThreshold } from '../top-n-threshold.ts';
@@ -11,9 +12,6 @@ import { type DispatchPlan, dispatch } from './dispatch.ts';
 import { FilterAnalysis, type LogicalQuery } from './filter-analysis.ts';
 import { CostModel } from './packing.ts';
 import { type Pruner, SplitEnumerator } from './splits.ts';
-
-/** A scan that is expected to return more values than this is a bulk read, and bypasses the page cache. */
-const BULK_VALUES = 2_000_000;
 
 export interface ScanSettings {
   readonly table: MappedTable;
@@ -25,36 +23,17 @@ export interface ScanSettings {
 
 let nextQueryId = 0;
 
-export function queryOf({ table, storage }: ScanSettings, logical: LogicalQuery, keepPages: boolean): Query {
-  return { ...logical, id: nextQueryId++, storage, model: table.model, keepPages };
-}
-
 /** Runs a query over one snapshot of a table. */
-export function runQuery(
-  settings: ScanSettings,
-  logical: LogicalQuery,
-  context: ScanContext,
-  mayKeepPages = true,
-): AsyncGenerator<Batch> {
-  const { table, remote, overlap, pool } = settings;
-  const { output, columns } = logical;
+export function runQuery(settings: ScanSettings, logical: LogicalQuery, context: ScanContext): AsyncGenerator<Batch> {
+  const { table, storage, remote, overlap, pool } = settings;
+  const { output } = logical;
   const analysis = new FilterAnalysis(table, logical);
-  const bulk =
-    output.kind === 'rows' &&
-    !analysis.filtersFields &&
-    Math.min(analysis.estimateRows(), (output.top ?? output.computedTop)?.count ?? Infinity) * columns.length >
-      BULK_VALUES;
-  if (bulk) pool.shrinkPageCaches();
-  const query = queryOf(settings, logical, mayKeepPages && !bulk);
+  const query: Query = { ...logical, id: nextQueryId++, storage, model: table.model };
   const run = (pruner: Pruner, threshold: DispatchPlan['threshold']) => {
     const splits = new SplitEnumerator(table, logical, analysis, overlap === 'keep', pruner);
-    return dispatch(
-      { query, pool, costs: new CostModel(query, analysis.filtersFields, remote), splits, threshold },
-      context,
-    );
+    const costs = new CostModel(query, analysis, remote, pool.size);
+    return dispatch({ query, pool, costs, splits, threshold }, context);
   };
-  if (output.kind === 'generic-groups')
-    return run({ threshold: true, fromStatistics: () => undefined }, () => undefined);
   return output.kind === 'rows' ? rows(query, output, run) : groups(query, output, run);
 }
 
@@ -79,7 +58,12 @@ async function* rows(query: Query, { top, columns }: RowsOutput, run: TaskRunner
  * Runs an aggregation. Splits that file-level statistics can answer are aggregated here, and the others by the tasks.
  */
 async function* groups(query: Query, output: GroupsOutput, run: TaskRunner): AsyncGenerator<Batch> {
-  const sink = new KernelAggregateSink(query.columns, output);
-  yield* run(sink, () => undefined);
-  yield* sink.take(true);
+  const heap = Heap.borrow();
+  try {
+    const sink = new AggregateSink(heap, query.columns, output);
+    yield* run(sink, () => undefined);
+    yield* sink.take(true);
+  } finally {
+    heap.giveBack();
+  }
 }

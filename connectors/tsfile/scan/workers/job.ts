@@ -1,11 +1,12 @@
 import type { Batch } from '../../../../columnar/index.ts';
-import { type Caches, memoryOf } from '../caches.ts';
+import type { Caches } from '../caches.ts';
 import { execute } from '../execute.ts';
 import { type Task, zeroCounters } from '../task.ts';
+import { buffersOf } from '../transfer.ts';
 import type { TaskStep } from './protocol.ts';
 
 /** A task pauses after producing about this many bytes of results, until the consumer asks for more. */
-const STEP_BYTES = 4 << 20;
+export const STEP_BYTES = 4 << 20;
 
 /** A running task, either on this thread or on a worker thread. */
 export interface Job {
@@ -29,7 +30,7 @@ export function startJob(task: Task, caches: Caches): Job {
           done = true;
         } else {
           batches.push(result.value);
-          bytes += result.value.vectors.reduce((sum, vector) => sum + memoryOf(vector), 1024);
+          bytes += buffersOf([result.value]).reduce((sum, { byteLength }) => sum + byteLength + 256, 1024);
         }
       }
       const step = { batches, done, counters: { ...counters } };

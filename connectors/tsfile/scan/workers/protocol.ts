@@ -6,9 +6,7 @@ import type { ReadCounters, Task } from '../task.ts';
 
 export type Request =
   | { readonly kind: 'start'; readonly id: number; readonly task: Task }
-  | { readonly kind: 'more' | 'stop'; readonly id: number }
-  /** Shrinks the worker's page cache to `bytes`, to free memory for a bulk read. */
-  | { readonly kind: 'shrink'; readonly bytes: number };
+  | { readonly kind: 'more' | 'stop'; readonly id: number };
 
 export interface TaskStep {
   readonly batches: readonly Batch[];

@@ -2,14 +2,13 @@ import { createRequire } from 'node:module';
 import { Worker } from 'node:worker_threads';
 import { messageOf, SqlError, SqlState } from '../../../../columnar/index.ts';
 import type { Logger } from '../../../contract/index.ts';
-import type { CacheBudget } from '../caches.ts';
 import type { Task } from '../task.ts';
 import type { Job } from './job.ts';
 import { errorOf, type Reply, type Request, type TaskStep } from './protocol.ts';
 
 /**
- * The size of a worker's young heap generation. Decoded pages are short-lived and their arrays lie outside the heap, so
- * a small young generation makes the garbage collector free them sooner.
+ * The size of a worker's young heap generation. The results of expressions are short-lived and their arrays lie outside the
+ * heap, so a small young generation makes the garbage collector free them sooner.
  */
 const YOUNG_GENERATION_MB = 8;
 
@@ -35,9 +34,9 @@ export class Thread {
   /** The error that reports the thread's end. It is undefined while the thread is alive. */
   lost: ThreadLost | undefined;
 
-  constructor(budget: CacheBudget, log: Logger) {
+  constructor(cacheBytes: number, log: Logger) {
     this.worker = new Worker(createRequire(import.meta.url).resolve('#dist/connectors/tsfile/scan/workers/worker.js'), {
-      workerData: budget,
+      workerData: cacheBytes,
       resourceLimits: { maxYoungGenerationSizeMb: YOUNG_GENERATION_MB },
       execArgv: [],
     });

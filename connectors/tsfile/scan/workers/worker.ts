@@ -3,13 +3,13 @@
  * storage.
  */
 import { type MessagePort, parentPort, workerData } from 'node:worker_threads';
-import { type CacheBudget, Caches } from '../caches.ts';
+import { Caches } from '../caches.ts';
 import { buffersOf } from '../transfer.ts';
 import { type Job, startJob } from './job.ts';
 import { failureOf, type Reply, type Request } from './protocol.ts';
 
 const port = parentPort as MessagePort;
-const caches = new Caches(workerData as CacheBudget);
+const caches = new Caches(workerData as number);
 const jobs = new Map<number, Job>();
 
 async function advance(id: number): Promise<void> {
@@ -35,7 +35,5 @@ port.on('message', (request: Request) => {
     case 'stop':
       jobs.get(request.id)?.stop();
       return void jobs.delete(request.id);
-    case 'shrink':
-      return caches.pages.shrink(request.bytes);
   }
 });

@@ -13,7 +13,7 @@ import { typed } from '../../../support/requests.ts';
 import { randomOf } from './random-lake.ts';
 import { collect, newContext, scanRows, server, silent, writeFile } from './support.ts';
 
-const ROWS = 600_000;
+const ROWS = 900_000;
 /** A time in nanoseconds, which is too large for a double to hold exactly. */
 const START = 1_700_000_000_000_000_001n;
 const FIELDS = [
@@ -74,7 +74,7 @@ test.each([
   ['wide buckets', [{ column: 'unit' }, { column: 'time', bucket: 3_600_000_000_000n }], [compare('level', '<', 99)]],
   ['a field', [{ column: 'level' }], [compare('load', '>=', 500), compare('time', '>', START + 10n ** 12n)]],
   ['a field and buckets', [{ column: 'level' }, { column: 'time', bucket: 10n ** 11n }], []],
-])('groups by %s equal those of a plain pass, also from the caches', async (_, groups, filters) => {
+])('groups by %s equal those of a plain pass, also when run again', async (_, groups, filters) => {
   const request = typed({ groups, filters, aggregates }, table.schema.columns);
   const { schema } = table;
   const plain = Aggregator.ofRows(request, schema.columns);
@@ -107,17 +107,17 @@ test('only the newest rows of each device are taken for a top-N', async () => {
   expect(rows.flat()).toEqual(expect.arrayContaining([...devices.a.vectors[0].values.subarray(-3)]));
 });
 
-test('a warm-up keeps no page', async () => {
-  await write('warmed/a.tsfile', { a: devices.b, b: devices.b });
-  const warmed = await open('warmed');
-  await warmed.warmUp(newContext());
+test('a query that is run again reads its pages again', async () => {
+  await write('twice/a.tsfile', { a: devices.b, b: devices.b });
+  const twice = await open('twice');
   const context = newContext();
   const request = typed(
     { groups: [], filters: [compare('level', '<', 100)], aggregates: [{ fn: 'count' }] },
     table.schema.columns,
   );
   const wanted = 2 * devices.b.vectors[1].values.filter((level) => level < 100).length;
-  expect(await answer(warmed, request, context)).toEqual([String(wanted)]);
+  await answer(twice, request);
+  expect(await answer(twice, request, context)).toEqual([String(wanted)]);
   expect(context.work.bytes).toBeGreaterThan(60_000);
 });
 

@@ -1,0 +1,40 @@
+import { compareTimes, type Span } from '../table/spans.ts';
+
+export interface Cut<T> {
+  readonly span: Span;
+  /** The items that overlap the span, in their original order. */
+  readonly members: T[];
+}
+
+/**
+ * Cuts the time range of a chain of overlapping pages or chunks into spans, each of which needs about one item of every
+ * series. For example, the pages 0..9 and 10..19 of one series and 5..14 of another give the spans 0..14 and 15..19. A span
+ * is then extended in the same way until its members are enough.
+ */
+export function cutOverlaps<T extends Span>(
+  items: readonly T[],
+  isEnough: (members: readonly T[]) => boolean,
+): Cut<T>[] {
+  const ends = items.map((item) => item.end).sort(compareTimes);
+  const byStart = items.map((_, i) => i).sort((a, b) => compareTimes(items[a].start, items[b].start));
+  const cuts: Cut<T>[] = [];
+  let open: number[] = [];
+  let start = items[byStart[0]].start;
+  let begun = 0;
+  const admitUpTo = (time: bigint): void => {
+    while (begun < items.length && items[byStart[begun]].start <= time) open.push(byStart[begun++]);
+  };
+  for (let ended = 0; ended < ends.length; ) {
+    admitUpTo(ends[ended]);
+    // The span is extended until as many items have ended in it as were open when its first item ended.
+    const end = ends[begun - 1];
+    admitUpTo(end);
+    while (ended < ends.length && ends[ended] <= end) ended++;
+    const members = open.sort((a, b) => a - b).map((i) => items[i]);
+    if (ended < ends.length && !isEnough(members)) continue;
+    cuts.push({ span: { start, end }, members });
+    open = open.filter((i) => items[i].end > end);
+    start = end + 1n;
+  }
+  return cuts;
+}

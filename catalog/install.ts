@@ -92,5 +92,7 @@ export async function installDatabase(admin: pg.Client, connectors: readonly Con
   for (const connector of connectors) {
     await admin.query('CALL tsgate.install_wrapper($1, $2)', [connector.name, addressOption(connector) !== undefined]);
   }
-  await admin.query("CALL tsgate.install_hooks(); CALL tsgate.adopt_objects('plpgsql', shipped => false); COMMIT");
+  await admin.query(
+    "CALL tsgate.install_hooks(); CALL tsgate.install_view_hooks(); CALL tsgate.adopt_objects('plpgsql', shipped => false); COMMIT",
+  );
 }

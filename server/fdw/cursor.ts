@@ -82,7 +82,7 @@ export class Cursor implements RunContext {
     this.context = contextFor(this.#abort.signal);
     this.level = level;
     this.#enlist = enlist;
-    this.evaluator = services.evaluator.inZone();
+    this.evaluator = services.evaluator.inZone(statement?.settings.timeZone);
   }
 
   get signal(): AbortSignal {

@@ -17,6 +17,8 @@ export interface StatementSettings {
   /** The value of `tsgate.pushdown`. */
   readonly pushdown: boolean;
   readonly isolation: IsolationLevel;
+  /** The value of `TimeZone`. */
+  readonly timeZone?: string;
 }
 
 let lastId = 0;

@@ -9,6 +9,7 @@ import { type Case, readCases } from './cases.ts';
 import { answerFault, pushdownFault } from './compare.ts';
 import { type DataFeature, type SuiteData, suiteData } from './data.ts';
 import { generateCase } from './generator/index.ts';
+import { generateWideCase } from './generator/wide.ts';
 import { type Mapping, TablePair } from './table-pair.ts';
 
 export { FIELDS, type Row, type Step, type SuiteData, TAGS } from './data.ts';
@@ -81,6 +82,7 @@ export function connectorSuite(name: string, subject: Subject): void {
         const faults = [];
         for (let seed = from; seed < Math.min(from + QUERIES_IN_A_TEST, end); seed++) {
           faults.push((await check(generateCase(seed))) ?? []);
+          if (seed % 2 === 0) faults.push((await check(generateWideCase(seed))) ?? []);
         }
         if (faults.flat().length > 0) expect.fail(faults.flat().join('\n'));
       });

@@ -3,6 +3,7 @@
  */
 import pg from 'pg';
 import { FIELDS, type Row } from './data.ts';
+import { WIDE_DEFINITIONS } from './generator/wide.ts';
 import { insertRows } from './insert.ts';
 
 /** What is needed to create a foreign table over the source that is being tested. */
@@ -20,6 +21,8 @@ export interface Statement {
   sql: string;
   parameters?: unknown[];
   zone?: string;
+  /** Whether to run the statement in a transaction that is rolled back, and then to drop what it has prepared. */
+  rolledBack?: boolean;
 }
 
 export interface Outcome {
@@ -46,7 +49,8 @@ const COMPANIONS = `
   CREATE VIEW north AS SELECT time, device, voltage AS volts, current FROM meters WHERE site = 'north';
   CREATE VIEW hourly AS SELECT date_trunc('hour', time) AS hour, device, count(*) AS n, max(voltage) AS peak FROM meters GROUP BY 1, 2;
   CREATE VIEW quarter_hourly AS SELECT time_bucket('15 min', time) AS start, count(*) AS n FROM meters GROUP BY 1;
-  CREATE VIEW since_march AS SELECT * FROM meters WHERE time::date >= '2024-03-01'`;
+  CREATE VIEW since_march AS SELECT * FROM meters WHERE time::date >= '2024-03-01';
+  ${WIDE_DEFINITIONS}`;
 
 const AS_TEXT = { getTypeParser: () => (text: string) => text };
 let made = 0;
@@ -64,7 +68,11 @@ export class TablePair {
     const pair = new TablePair();
     const schema = `suite_${process.pid}_${++made}`;
     for (const side of ['source', 'heap']) {
-      pair[side] = new pg.Client({ ...connection, types: AS_TEXT });
+      pair[side] = new pg.Client({
+        ...connection,
+        types: AS_TEXT,
+        ...(side === 'heap' && { options: '-c tsgate.pushdown=off' }),
+      });
       await pair[side].connect();
       await pair[side].query(`CREATE SCHEMA ${schema}_${side}; SET search_path = ${schema}_${side}; SET jit = off`);
     }
@@ -81,7 +89,6 @@ export class TablePair {
     await map('ticks', 'bigint');
     await pair.source.query(COMPANIONS);
 
-    await pair.heap.query('SET tsgate.pushdown = off');
     await pair.heap.query(`CREATE TABLE meters (${columns('timestamptz')})`);
     await insertRows(pair.heap, 'meters', rows);
     await pair.heap.query(`CREATE TABLE ticks AS
@@ -91,12 +98,18 @@ export class TablePair {
     return pair;
   }
 
-  async run({ sql, parameters, zone = 'UTC' }: Statement): Promise<{ got: Outcome; want: Outcome; scans: Scan[] }> {
+  async run(statement: Statement): Promise<{ got: Outcome; want: Outcome; scans: Scan[] }> {
+    return { ...(await this.outcomes(statement)), scans: await this.scans() };
+  }
+
+  async outcomes({ sql, parameters, zone = 'UTC', rolledBack }: Statement): Promise<{ got: Outcome; want: Outcome }> {
     const both = (work) => Promise.all([this.source, this.heap].map(work));
     if (zone !== this.#zone) await both((client) => client.query(`SET TIME ZONE ${pg.escapeLiteral(zone)}`));
     this.#zone = zone;
+    if (rolledBack) await both((client) => client.query('BEGIN'));
     const [got, want] = await both((client) => outcomeOf(client, sql, parameters));
-    return { got, want, scans: await this.scans() };
+    if (rolledBack) await both((client) => client.query('ROLLBACK; DEALLOCATE ALL'));
+    return { got, want };
   }
 
   /** Returns the rows that were added to `tsgate.scans` since the previous call. */

@@ -101,3 +101,15 @@ SET ROLE narrow;
 SELECT count(*) FROM (SELECT time FROM t ORDER BY l) x;
 SELECT count(*) FROM t WHERE EXISTS (SELECT owner FROM dim WHERE dim.device = t.device);
 SELECT time::date, count(*) FROM t GROUP BY 1;
+
+-- name: a view shows its author's query
+CREATE VIEW daily (day, mean) AS SELECT time::date, avg(i) FROM t WHERE time > now() - interval '90 years' GROUP BY 1;
+CREATE MATERIALIZED VIEW kept AS SELECT time::date, avg(i) FROM t GROUP BY 1; COMMENT ON MATERIALIZED VIEW kept IS 'x';
+SELECT pg_get_viewdef('daily'), pg_get_viewdef('kept'::regclass, true);
+ALTER TABLE t RENAME TO renamed;
+SELECT definition FROM pg_views WHERE viewname = 'daily';
+SELECT view_definition FROM information_schema.views WHERE table_name = 'daily';
+CREATE OR REPLACE VIEW daily (day, mean) AS SELECT current_date, 1.5;
+SELECT pg_get_viewdef('daily');
+DROP MATERIALIZED VIEW kept;
+SELECT count(*) FROM pg_class WHERE relname LIKE 'tsgate_original%';

@@ -2,6 +2,9 @@
 import { PERIODS } from '../data.ts';
 import type { Random } from '../random.ts';
 
+/** Zones in POSIX notation, whose sign is reversed, and whose own abbreviations hide the usual UTC and GMT. */
+export const POSIX_ZONES = ['UTC-8', 'GMT+03:30', '<+0545>-05:45', 'UTC5GMT,M3.2.0,M11.1.0'];
+
 export const ZONES = [
   'UTC',
   'UTC',
@@ -14,6 +17,7 @@ export const ZONES = [
   'America/Havana',
   'Pacific/Kiritimati',
   'Etc/GMT+5',
+  ...POSIX_ZONES,
 ];
 
 const UNITS = ['second', 'minute', 'hour', 'HOUR', 'day', 'day', 'week', 'month', 'quarter', 'year'];

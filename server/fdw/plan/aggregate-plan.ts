@@ -28,16 +28,19 @@ import { type SplitAggregation, splitAggregation } from './split-aggregation.ts'
  */
 const MAX_CELLS = 1_000_000;
 
+/** With `asText`, the answer always comes from the evaluator, whose columns are text. */
 export function planAggregate(
   select: Select,
   mapped: MappedTable,
   aggregateNames: ReadonlySet<string>,
+  asText: boolean,
 ): Planned | undefined {
   const conditions = readConditions(select.conditions, mapped);
-  const split = mapped.table.consuming
+  const found = mapped.table.consuming
     ? undefined
     : splitAggregation(select, conditions.residual, mapped, aggregateNames);
-  if (split === undefined) return undefined;
+  if (found === undefined) return undefined;
+  const split = asText ? { ...found, direct: undefined } : found;
   const request: AggregateRequest = {
     filters: conditions.filters,
     groups: [

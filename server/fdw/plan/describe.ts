@@ -1,5 +1,12 @@
 /** Prints requests in a readable form, for the `request` column of `tsgate.scans`. */
-import type { Aggregate, Expression, PatternPart, Value } from '../../../columnar/index.ts';
+import {
+  type Aggregate,
+  type Expression,
+  isColumn,
+  type PatternPart,
+  STATES,
+  type Value,
+} from '../../../columnar/index.ts';
 import type { AggregateRequest, ScanRequest } from '../../../connectors/contract/index.ts';
 
 const LISTED_VALUES = 20;
@@ -51,9 +58,14 @@ export function describeScan({ columns, filters, limitClause }: ScanRequest): st
   return `SCAN ${columns.join(', ') || '()'}${clause('WHERE', filters.map(sqlOf), ' AND ')}${clause('ORDER BY', order)}${limit}`;
 }
 
+/** `first` and `last` are shown without the column that orders them. */
+function shownArguments(fn: Aggregate['fn'], args: readonly Expression[]): string {
+  return (STATES[fn].timeArgument === undefined || !isColumn(args[1]) ? args : args.slice(0, 1)).map(sqlOf).join(', ');
+}
+
 export function describeAggregate({ filters, groups, aggregates }: AggregateRequest): string {
   const call = ({ fn, args, filter }: Aggregate): string =>
-    `${fn}(${args.length === 0 ? '*' : sqlOf(args[0])})${filter === undefined ? '' : ` FILTER (WHERE ${sqlOf(filter)})`}`;
+    `${fn}(${args.length === 0 ? '*' : shownArguments(fn, args)})${filter === undefined ? '' : ` FILTER (WHERE ${sqlOf(filter)})`}`;
   const keys = groups.map(sqlOf);
   return `AGGREGATE ${aggregates.map(call).join(', ') || '()'}${clause('WHERE', filters.map(sqlOf), ' AND ')}${clause('GROUP BY', keys)}`;
 }

@@ -22,7 +22,7 @@ import { applyLimit, layoutOf, readRows } from './read-rows.ts';
 import { columnOf } from './source-column.ts';
 
 /** The most rows that a top-N keeps in memory. For more rows, PostgreSQL's sort is faster. */
-const MAX_TOP_ROWS = 100_000;
+export const MAX_TOP_ROWS = 100_000;
 const ASSUMED_LIMIT = 100;
 const NULLS: Vector = { kind: 'constant', value: null };
 
@@ -56,7 +56,7 @@ export function planScan(select: Select, mapped: MappedTable, pushdown: boolean)
   };
 }
 
-function targetColumn(target: Tokens, mapped: MappedTable): MappedColumn | undefined {
+export function targetColumn(target: Tokens, mapped: MappedTable): MappedColumn | undefined {
   const [token] = target;
   if (target.length > 1) return undefined;
   if (token.kind !== 'name') return is(token, 'NULL') ? PLACEHOLDER : undefined;

@@ -23,6 +23,7 @@ import type { Select } from '../fragment/select.ts';
 import {
   is,
   isArguments,
+  namesIn,
   quoteName,
   render,
   type Substitute,
@@ -121,9 +122,14 @@ export function splitAggregation(
   };
   const keyColumns = [...keys, ...computedKeys].map(({ column }) => column);
   const groupedAsIs = new Set(select.groupBy.map((position) => keyAt(select.targets[position])));
+  const tested = residual.flatMap(namesIn);
+  const isTestedText = ({ name, from }: SourceColumn): boolean => from === 'text' && tested.includes(name);
   const isCoarse = ({ column, width }: SourceKey, key: number): boolean =>
     width === undefined
-      ? column.source.category !== 'field' || column.from === 'boolean' || grouped.has(column.name)
+      ? column.source.category !== 'field' ||
+        column.from === 'boolean' ||
+        isTestedText(column) ||
+        grouped.has(column.name)
       : width > finestWidth(column) || groupedAsIs.has(key);
   const ordered = select.orderBy.length + select.limit.length + select.offset.length > 0;
   const sameGroups = !groupedAsIs.has(-1) && groupedAsIs.size === keyColumns.length;

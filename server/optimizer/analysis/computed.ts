@@ -3,7 +3,7 @@
  * numbers, comparisons, CASE and a few functions. `server/fdw/plan/operands.ts` is the endpoint's side of this list.
  */
 import type { Node } from 'libpg-query';
-import { binaryOf, find, findInLevel, itemsOf, numberOf, partsOf } from '../syntax/tree.ts';
+import { binaryOf, find, findInLevel, itemsOf, numberOf, partsOf, stringOf } from '../syntax/tree.ts';
 import { builtinCall } from './calls.ts';
 import { comparisonOf, isPushable, withoutBetween } from './comparisons.ts';
 import { isShippableOperand } from './constants.ts';
@@ -123,6 +123,38 @@ export function isWorthComputing(tree: unknown, fromItem: FromItem, scope: Selec
   const measured = [...new Set(columns)].filter((column) => column && !column.time && !isText(column.type));
   if (measured.length !== 1) return measured.length > 1;
   return isScannedLocally(fromItem) || !REPEATING.includes(measured[0]?.type ?? '');
+}
+
+const TEXT_FUNCTIONS = 'btrim left lower ltrim replace right rtrim split_part substr upper'.split(' ');
+const TEXT_TESTS = /^(=|<>|<=?|>=?|!?~~?\*?)$/;
+
+/**
+ * Whether a condition tests text columns in a way that postgres_fdw ships, such as `lower(device) ~ '^d1'`. If they are tags,
+ * the endpoint has PostgreSQL evaluate it once for each device, and reads only the devices that match.
+ */
+export function isTextCondition(node: Node, fromItem: FromItem, scope: SelectScope): boolean {
+  // postgres_fdw ships a function of text only if its collation comes from a column.
+  const readsText = (part: Node): boolean => {
+    if ('ColumnRef' in part) return !!scope.columnOf(part, fromItem) && isText(computedType(part, fromItem, scope));
+    const [joined, call] = [binaryOf(part), builtinCall(part, scope.context)];
+    if (joined?.operator !== '||') {
+      if (!call || !TEXT_FUNCTIONS.includes(call.name) || !readsText(call.args[0])) return false;
+      return call.args.slice(1).every((arg) => isShippableOperand(arg, scope));
+    }
+    const sides = [joined.left, joined.right];
+    return sides.some(readsText) && sides.every((side) => readsText(side) || stringOf(side) !== undefined);
+  };
+  if ('BoolExpr' in node) {
+    const isShipped = (arg: Node): boolean => isTextCondition(arg, fromItem, scope);
+    return (node.BoolExpr.args ?? []).every(isShipped);
+  }
+  const list = binaryOf(node, 'AEXPR_IN');
+  const test = list ?? binaryOf(node) ?? binaryOf(node, 'AEXPR_ILIKE') ?? binaryOf(node, 'AEXPR_LIKE');
+  if (!test || !TEXT_TESTS.test(test.operator) || !readsText(test.left)) return false;
+  const isOperand = (part: Node): boolean =>
+    readsText(part) ||
+    (isShippableOperand(part, scope) && ['unknown', 'text', 'varchar'].includes(typeOf(part, scope) ?? ''));
+  return (list ? itemsOf(list.right) : [test.right]).every(isOperand);
 }
 
 /** Whether a condition reaches the source's side, as a filter on columns or as a computed one. */

@@ -4,7 +4,13 @@ import { BucketWidth } from '../analysis/bucket-width.ts';
 import { isRepeatableAndLocal, isVolatileOrSetReturning } from '../analysis/calls.ts';
 import { ignoresSignOfZero } from '../analysis/column-expressions.ts';
 import { comparisonOf, storedColumn, withoutBetween } from '../analysis/comparisons.ts';
-import { computedType, isInfallible, isShippedCondition, isWorthComputing } from '../analysis/computed.ts';
+import {
+  computedType,
+  isInfallible,
+  isShippedCondition,
+  isTextCondition,
+  isWorthComputing,
+} from '../analysis/computed.ts';
 import { isRepeatableConstant } from '../analysis/constants.ts';
 import { isFloat } from '../analysis/expression-types.ts';
 import { readsOnly, referencesIn } from '../analysis/references.ts';
@@ -107,7 +113,9 @@ export class PartialGrouping {
 
   private splitConditions(clause: Node | undefined, movable: boolean): Node | undefined {
     const kept = conjunctsOf(clause).filter((conjunct) => {
-      const moves = movable && isShippedCondition(conjunct, this.fromItem, this.scope);
+      const { fromItem, scope } = this;
+      const moves =
+        movable && (isShippedCondition(conjunct, fromItem, scope) || isTextCondition(conjunct, fromItem, scope));
       (moves ? this.pushed : this.residual).push(conjunct);
       return !moves;
     });

@@ -15,6 +15,8 @@ import { filterByJoinKeys } from './join-keys.ts';
 import { groupDistinctOn, groupRanked } from './latest-row.ts';
 import { orderByTime } from './order.ts';
 import { preaggregate } from './preaggregate.ts';
+import { pushShifts } from './shifted-rows.ts';
+import { markTopRows } from './top-rows.ts';
 
 /**
  * The most levels of subqueries and CTEs to merge into one SELECT. Each merge can multiply the size of an expression.
@@ -82,5 +84,10 @@ function rewriteSelect(query: SelectStmt, context: QueryContext, merges: number)
     filtered = next;
   }
   const grouped = preaggregate(filtered, scope) ?? groupDistinctOn(filtered, scope) ?? groupRanked(filtered, scope);
-  return grouped ?? (filtered === query ? undefined : filtered);
+  return (
+    grouped ??
+    markTopRows(filtered, scope) ??
+    pushShifts(filtered, scope) ??
+    (filtered === query ? undefined : filtered)
+  );
 }

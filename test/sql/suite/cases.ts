@@ -35,7 +35,7 @@ export function readCases(): Case[] {
 function parseCase(file: string, block: string): Case[] {
   const head = Object.fromEntries([...block.matchAll(/^-- (\w+): (.*)$/gm)].map(([, key, value]) => [key, value]));
   const { case: name, zones = 'UTC', parameters, pushed, needs, answer, ...unknown } = head;
-  const parts = pushed?.match(/^(rows|page|groups|nothing)(?: x(\d+))?(?: \+(\d+))?$/);
+  const parts = pushed?.match(/^(computed|rows|page|groups|nothing)(?: x(\d+))?(?: \+(\d+))?$/);
   const needed = needs?.split(', ') ?? [];
   if (parts === null || !needed.every((name) => name in CAPABILITIES) || Object.keys(unknown).length > 0)
     throw new Error(`cannot read case "${name}" of ${file}`);

@@ -28,7 +28,7 @@ export function answerFault(sql: string, got: Outcome, want: Outcome): string | 
   if (!isDeepStrictEqual(got.error, want.error)) return `the error is ${show(got.error)}, not ${show(want.error)}`;
   if (!isDeepStrictEqual(got.columns, want.columns))
     return `the columns are ${show(got.columns)}, not ${show(want.columns)}`;
-  const allowed = /\b(stddev|var)\w*\(/i.test(sql) ? VARIANCE_TOLERANCES : TOLERANCES;
+  const allowed = /\b(stddev|var|corr|covar|regr)\w*\(/i.test(sql) ? VARIANCE_TOLERANCES : TOLERANCES;
   const tolerances = want.columns.map(({ type }, at) => (allowed[type] && mayBeRounded(sql, at) ? allowed[type] : 0));
   // 0 and -0 are equal, so a query that groups or aggregates may return either one for a group that contains both.
   const signed = !/\b(group|distinct|min|max|sum|avg|union)\b/i.test(sql);
@@ -68,7 +68,7 @@ function sorted(rows: Outcome['rows'], tolerances: number[]): Outcome['rows'] {
  * receive at most `times` the number of rows in the answer, and `plus` more.
  */
 export interface Pushed {
-  kind: 'rows' | 'page' | 'groups' | 'nothing';
+  kind: 'computed' | 'rows' | 'page' | 'groups' | 'nothing';
   times: number;
   plus: number;
 }
@@ -97,7 +97,8 @@ export function pushdownFault(
   // Choosing a bucket width for a time zone may take one extra row, the table's earliest time.
   const allowed = times * Math.max(answerRows, 1) + plus + (kind === 'groups' ? 1 : 0);
   if (total('sent') > allowed) return fault(`PostgreSQL received ${total('sent')} rows`);
-  if (declined) return undefined;
+  // The gateway computes expressions and windows itself, so a source may return all its rows for them.
+  if (declined || kind === 'computed') return undefined;
   if (kind === 'groups' && !scans.every(({ request }) => request.startsWith('AGGREGATE'))) {
     return fault('the source did not aggregate');
   }

@@ -3,7 +3,8 @@ import { loadModule, parseSync } from 'libpg-query';
 
 await loadModule();
 
-const SUMMING_CALL = /"sval":"(sum|avg|variance|var_pop|var_samp|stddev|stddev_pop|stddev_samp)"/;
+const SUMMING_CALL =
+  /"sval":"(sum|avg|variance|var_pop|var_samp|stddev|stddev_pop|stddev_samp|corr|covar_\w+|regr_\w+)"/;
 
 const sums = (tree: unknown) => SUMMING_CALL.test(JSON.stringify(tree));
 

@@ -1,6 +1,7 @@
 /** Generates random queries. Each has exactly one correct result, so it can be compared with the heap copy's. */
 import type { Case } from '../cases.ts';
 import { type Random, seeded } from '../random.ts';
+import { computedQuery } from './computed.ts';
 import { Terms } from './terms.ts';
 import { timeConstant, truncation, ZONES } from './times.ts';
 
@@ -27,7 +28,7 @@ export function generateCase(seed: number): Case {
     distinct,
     latest,
   ]);
-  const { sql, pushed } = shape(random, terms, raw ? 'ticks' : 'meters');
+  const { sql, pushed } = seed % 4 === 0 ? computedQuery(random) : shape(random, terms, raw ? 'ticks' : 'meters');
   // Generating an alternative that was then discarded may have bound a parameter, so the used parameters are
   // renumbered.
   const used = [...new Set(sql.match(/\$\d+/g))];

@@ -85,9 +85,9 @@ export const DATA_TYPES: Readonly<Record<DataType, DataTypeDefinition>> = {
   bytes: { shownAs: ['bytea', 'text'] },
 };
 
-export type Precision = 'ms' | 'us' | 'ns';
+export type Precision = 's' | 'ms' | 'us' | 'ns';
 
-export const UNITS_PER_SECOND: Readonly<Record<Precision, number>> = { ms: 1e3, us: 1e6, ns: 1e9 };
+export const UNITS_PER_SECOND: Readonly<Record<Precision, number>> = { s: 1, ms: 1e3, us: 1e6, ns: 1e9 };
 
 export function isBinaryType(type: DataType): type is 'text' | 'json' | 'decimal' | 'bytes' {
   return DATA_TYPES[type].array === undefined;

@@ -124,6 +124,7 @@ DECLARE
   is_new boolean := NOT moved AND stored ? 'new';
   collated_column text;
   keep_source_name text;
+  probed jsonb;
 BEGIN
   -- PostgreSQL checks USAGE on the server only at CREATE, but ALTER could point the table at other data too.
   IF NOT has_server_privilege(server.oid, 'USAGE') THEN
@@ -158,8 +159,15 @@ BEGIN
     -- pg_dump sets each column_name option in a separate ALTER, so the source is asked only if types changed.
     AND jsonb_path_query_array(wanted, '$.columns[*][1]') <> jsonb_path_query_array(stored, '$.columns[*][1]')
     AND NOT jsonb_array_length(wanted -> 'columns') < jsonb_array_length(stored -> 'columns')) THEN
-    is_new := NOT (tsgate.probe_columns(relation, wanted || jsonb_build_object('new', stored IS NULL OR is_new),
-      CASE WHEN stored IS NULL THEN '[]' ELSE jsonb_path_query_array(stored, '$.columns[*][0]') END) -> 'exists')::boolean;
+    probed := tsgate.probe_columns(relation, wanted || jsonb_build_object('new', stored IS NULL OR is_new),
+      CASE WHEN stored IS NULL THEN '[]' ELSE jsonb_path_query_array(stored, '$.columns[*][0]') END);
+    is_new := NOT (probed -> 'exists')::boolean;
+    IF is_new AND stored IS NULL THEN
+      RAISE NOTICE 'table "%" takes (%) as its key', wanted ->> 'name',
+        (SELECT string_agg(name, ', ') FROM jsonb_array_elements_text(probed -> 'key') AS name)
+        USING DETAIL = 'A row overwrites an earlier one with the same key.',
+          HINT = 'To choose another key, declare a PRIMARY KEY, or give each tag the column option category ''tag''.';
+    END IF;
   END IF;
   PERFORM tsgate.derive_table(relation, is_new);
   IF NOT (stored IS NULL AND is_new) THEN PERFORM tsgate.notice_constraints(relation, stored); END IF;

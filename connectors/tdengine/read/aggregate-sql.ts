@@ -45,7 +45,7 @@ export interface SpelledColumn {
  * TDengine's INTERVAL unit for each precision. Buckets in these units start at the Unix epoch, whereas buckets in days
  * would follow the server's time zone.
  */
-const UNITS = { ms: 'a', us: 'u', ns: 'b' };
+const UNITS = { s: 's', ms: 'a', us: 'u', ns: 'b' };
 
 /** A lower bound that every stored time meets. TDengine would take the least 64-bit integer for no bound at all. */
 const BEFORE_ALL_TIMES = 1n - 2n ** 63n;

@@ -4,9 +4,13 @@ import { SourceError } from '../client/errors.ts';
 import { quoteText } from '../quote.ts';
 import type { StoredTable } from '../stored-table.ts';
 
-const UNITS_PER_MS = { ms: 1n, us: 1000n, ns: 1_000_000n };
+const UNITS_PER_MS: Readonly<Record<string, bigint>> = { ms: 1n, us: 1000n, ns: 1_000_000n };
 /** The latest timestamp that TDengine accepts in each precision (`tsMaxKeyByPrecision` in its source). */
-const LATEST = { ms: 31_556_995_200_000n, us: 31_556_995_200_000_000n, ns: 9_214_646_400_000_000_000n };
+const LATEST: Readonly<Record<string, bigint>> = {
+  ms: 31_556_995_200_000n,
+  us: 31_556_995_200_000_000n,
+  ns: 9_214_646_400_000_000_000n,
+};
 const KEEP_UNITS: Readonly<Record<string, number>> = { d: 86_400_000, h: 3_600_000, m: 60_000 };
 
 /** Returns the database's retention period (KEEP), such as `3650d`, or undefined if this user may not read it. */

@@ -18,6 +18,7 @@ const IOTDB_PRECISIONS: readonly Precision[] = ['ms', 'us', 'ns'];
 /** The years in which measurements are plausible. They are so few that no time fits them in two units. */
 const PLAUSIBLE_SECONDS = { start: Date.UTC(2000, 0) / 1000, end: Date.UTC(2200, 0) / 1000 };
 const UNIT_NAMES: Readonly<Record<Precision, string>> = {
+  s: 'seconds',
   ms: 'milliseconds',
   us: 'microseconds',
   ns: 'nanoseconds',

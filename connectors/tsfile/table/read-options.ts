@@ -4,7 +4,7 @@ import type { Options } from '../../contract/index.ts';
 import { type PathPattern, readDevicePattern, readTreeForm, type TreeForm, treeOptions } from '../../tree/index.ts';
 import { type Encoding, TIME_ENCODINGS } from '../format/index.ts';
 
-export const PRECISIONS = ['ms', 'us', 'ns'] as const;
+export const PRECISIONS = ['s', 'ms', 'us', 'ns'] as const;
 export const OVERLAPS = ['merge', 'keep'] as const;
 
 /** The table options that say how files are read. */

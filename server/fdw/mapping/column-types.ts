@@ -7,6 +7,7 @@ import {
   defaultPgType,
   type PgType,
   type Precision,
+  UNITS_PER_SECOND,
 } from '../../../columnar/index.ts';
 
 /** Describes how a vector of a source's type is converted to a PostgreSQL column. */
@@ -51,6 +52,6 @@ export function canShow(column: Column, precision: Precision, declared: string):
   if (!DATA_TYPES[column.type].shownAs.includes(type)) return false;
   const modifiers = /\((.*)\)/.exec(declared)?.[1].split(',').map(Number);
   if (modifiers === undefined || type === 'text') return true;
-  if (type !== 'numeric') return modifiers[0] >= (precision === 'ms' ? 3 : 6);
+  if (type !== 'numeric') return modifiers[0] >= Math.min(6, Math.log10(UNITS_PER_SECOND[precision]));
   return (modifiers[1] ?? 0) === (column.type === 'decimal' ? column.digits?.[1] : 0);
 }

@@ -33,7 +33,10 @@ export async function answerProbe(probe: Probe, sources: Sources, context: Conte
       context.warn({ message: `${missing.message} yet`, detail: 'It reads as NULL until an INSERT fills it.' });
     }
   }
-  if (probe.table.columns.length > 0) return { exists };
+  const key = schema.columns
+    .filter(({ category }) => category === 'time' || category === 'tag')
+    .map(({ name }) => name);
+  if (probe.table.columns.length > 0) return { exists, key };
   if (schema.columns.length > MAX_COLUMNS) {
     const message = `table "${probe.table.name}" would have ${schema.columns.length} columns, and PostgreSQL allows ${MAX_COLUMNS}`;
     throw new SqlError(SqlState.tooManyColumns, message, {

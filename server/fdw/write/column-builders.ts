@@ -231,6 +231,11 @@ class TimeBuilder extends FixedBuilder {
       this.#lose(row, microseconds - milliseconds * 1000);
       return true;
     }
+    if (this.#precision === 's') {
+      setInt64(this.#words, row, seconds);
+      this.#lose(row, microseconds);
+      return true;
+    }
     if (Math.abs(seconds) > 9e9) return false;
     const time = seconds * 1e6 + microseconds;
     if (this.#precision === 'us') setInt64(this.#words, row, time);

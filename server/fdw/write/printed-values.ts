@@ -57,9 +57,10 @@ export function printedTime(column: Conversion, text: string): [time: bigint, lo
   if (microseconds === undefined) {
     throw doesNotFit(column, text, SqlState.datetimeFieldOverflow, 'A source holds only finite times.');
   }
-  if (column.precision === 'ms') {
-    const lost = ((microseconds % 1000n) + 1000n) % 1000n;
-    return [(microseconds - lost) / 1000n, Number(lost)];
+  if (column.precision === 'ms' || column.precision === 's') {
+    const unit = column.precision === 'ms' ? 1000n : 1_000_000n;
+    const lost = ((microseconds % unit) + unit) % unit;
+    return [(microseconds - lost) / unit, Number(lost)];
   }
   const time = column.precision === 'ns' ? microseconds * 1000n : microseconds;
   if (BigInt.asIntN(64, time) === time) return [time, 0];

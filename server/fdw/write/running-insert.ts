@@ -1,7 +1,8 @@
 import type { Context, WriteTarget } from '../../../connectors/contract/index.ts';
 import type { ClientStatement } from '../../session/index.ts';
+import { isTimestamp } from '../mapping/column-types.ts';
 import type { ColumnBuilder } from './column-builders.ts';
-import { RoundingGuard } from './rounding-guard.ts';
+import { KeyCollisions } from './key-collisions.ts';
 import type { Staging } from './staging.ts';
 import type { AcceptedRows, WritableTable } from './writable-table.ts';
 
@@ -14,7 +15,8 @@ export class RunningInsert {
   /** The number of rows that the transaction had written when the INSERT began. */
   readonly start: number;
   readonly #staging: Staging;
-  readonly #guards = new Map<WriteTarget, RoundingGuard>();
+  readonly #collisions = new Map<WriteTarget, KeyCollisions>();
+  #warning: 'not needed' | 'due' | 'cancelled' = 'not needed';
 
   constructor(table: WritableTable, staging: Staging, statement: ClientStatement | undefined, level: number) {
     this.table = table;
@@ -31,18 +33,49 @@ export class RunningInsert {
     context: Context,
   ): Promise<AcceptedRows> {
     const accepted = await this.table.accept(builders, length, context);
-    await this.#guardOf(accepted.target).check(accepted.checked);
+    const collisions = this.#collisionsOf(accepted.target);
+    await collisions.check(accepted.checked);
+    if (collisions.overwritten > 0 && accepted.target.onDuplicate !== 'keep' && this.#warning === 'not needed') {
+      this.#warning = 'due';
+      // The count is complete only when the statement ends, since postgres_fdw may prepare one INSERT several times.
+      this.statement?.onEnd(() => this.#warnOfCollisions(context));
+    }
     await this.#staging.add(accepted.target, this.table.login, accepted.checked, level);
     return accepted;
   }
 
-  #guardOf(target: WriteTarget): RoundingGuard {
+  /** Called if the INSERT fails, so that none of its rows is stored. */
+  abandon(): void {
+    this.#warning = 'cancelled';
+  }
+
+  #warnOfCollisions({ warn }: Context): void {
+    if (this.#warning !== 'due') return;
+    const all = [...this.#collisions.values()];
+    const count = all.reduce((sum, { overwritten }) => sum + overwritten, 0);
+    const rows = `${all.every(({ isComplete }) => isComplete) ? '' : 'at least '}${count} ${count === 1 ? 'row was' : 'rows were'}`;
+    warn({
+      message: `${rows} overwritten in table "${this.table.mapped.descriptor.name}" by later rows of the same statement`,
+      detail: `Rows with the same key count as one, and the key is (${this.table.target.key.join(', ')}).`,
+      hint: `If another column tells the rows apart, write to a table that has it as a tag. For TsFiles, declare the new table with a PRIMARY KEY, or give its tags the option category 'tag'.`,
+    });
+  }
+
+  #collisionsOf(target: WriteTarget): KeyCollisions {
+    const known = this.#collisions.get(target);
+    if (known !== undefined) return known;
     const earlier = () => {
       const pieces = this.#staging.pieces(this.start).filter((piece) => piece.target === target);
       return this.#staging.read(pieces, this.start);
     };
-    const guard = this.#guards.get(target) ?? new RoundingGuard(target, earlier);
-    this.#guards.set(target, guard);
-    return guard;
+    const time = this.table.columns.find(({ source }) => source?.category === 'time');
+    const precision = isTimestamp(time?.to) ? time?.precision : undefined;
+    const collisions = new KeyCollisions(
+      target,
+      precision === 's' || precision === 'ms' ? precision : undefined,
+      earlier,
+    );
+    this.#collisions.set(target, collisions);
+    return collisions;
   }
 }

@@ -1,84 +1,96 @@
-import { SqlError, SqlState } from '../../../columnar/index.ts';
+/** The answers of `SeenTimes.note` for a key that has not been seen, and for one that may or may not have been. */
+export const [NEW_KEY, UNKNOWN] = [-1, -2];
 
-/** Remembers, for each device and millisecond, how many microseconds were cut off from the first time rounded to it. */
+/** Remembers, for each device and stored time, how many microseconds were cut off from the first time rounded to it. */
 export interface SeenTimes {
+  /** True if some keys were not recorded for lack of room. */
+  readonly hasForgotten: boolean;
   /**
-   * Records a row whose millisecond is given as two 32-bit words. Returns the microseconds cut off from the first row
-   * with the same device and millisecond, or undefined if that is no longer known.
+   * Records a row whose stored time is given as two 32-bit words. Returns the microseconds cut off from the first row with
+   * the same device and stored time, or else `NEW_KEY` or `UNKNOWN`.
    */
-  note(device: number, low: number, high: number, lost: number): number | undefined;
+  note(device: number, low: number, high: number, lost: number): number;
 }
 
 /** Keeps only each device's latest time, which is enough while every device's times ascend. */
 export class AscendingTimes implements SeenTimes {
-  readonly #times: number[] = [];
-  readonly #lost: number[] = [];
+  readonly hasForgotten = false;
+  /** For each device, the low and high word of its time, and one more than the microseconds cut off. */
+  #latest = new Int32Array(3 * 16);
 
-  note(device: number, low: number, high: number, lost: number): number | undefined {
-    const time = high * 2 ** 32 + (low >>> 0);
-    if (!Number.isSafeInteger(time) || time < this.#times[device]) return undefined;
-    if (time === this.#times[device]) return this.#lost[device];
-    this.#times[device] = time;
-    this.#lost[device] = lost;
-    return lost;
+  note(device: number, low: number, high: number, lost: number): number {
+    const at = 3 * device;
+    if (at >= this.#latest.length) {
+      const larger = new Int32Array(2 * at);
+      larger.set(this.#latest);
+      this.#latest = larger;
+    }
+    const latest = this.#latest;
+    const order = latest[at + 2] === 0 ? 1 : high - latest[at + 1] || (low >>> 0) - (latest[at] >>> 0);
+    if (order <= 0) return order === 0 ? latest[at + 2] - 1 : UNKNOWN;
+    latest[at] = low;
+    latest[at + 1] = high;
+    latest[at + 2] = lost + 1;
+    return NEW_KEY;
   }
 }
 
-const MOST_HASHED_ROWS = 12_000_000;
 const SHARD_BITS = 6;
 /**
- * A hash table slot has three 32-bit words: the device's number plus one, the millisecond's low word, and a word with
- * 22 bits of the millisecond's high word above 10 bits for the microseconds cut off.
+ * A hash table slot has three 32-bit words: the device's number plus one, the time's low word, and the time's high word
+ * shifted left to make room for the microseconds cut off. A time that is rounded is small enough to lose nothing by that.
  */
 const SLOT = 3;
 
-function hashOf(device: number, low: number): number {
-  const mixed = Math.imul(low ^ Math.imul(device, 0x9e3779b1), 0x85ebca6b);
+function hashOf(device: number, low: number, high: number): number {
+  const mixed = Math.imul(low ^ Math.imul(device, 0x9e3779b1) ^ Math.imul(high, 0x27d4eb2f), 0x85ebca6b);
   return Math.imul(mixed ^ (mixed >>> 15), 0xc2b2ae35);
-}
-
-/** Finds by linear probing the slot that holds a key, or the free slot in which the key belongs. */
-function find(slots: Int32Array, device: number, low: number, rest: number): number {
-  const count = slots.length / SLOT;
-  let at = SLOT * Math.floor((((hashOf(device, low) << SHARD_BITS) >>> 0) / 2 ** 32) * count);
-  while (slots[at] !== 0 && (slots[at] !== device || slots[at + 1] !== low || (slots[at + 2] ^ rest) >> 10 !== 0)) {
-    at = at + SLOT === slots.length ? 0 : at + SLOT;
-  }
-  return at;
 }
 
 /** Keeps every time in a hash table, which is sharded so that growing one shard takes little time and memory. */
 export class HashedTimes implements SeenTimes {
+  hasForgotten = false;
   readonly #shards = Array.from({ length: 1 << SHARD_BITS }, () => ({ slots: new Int32Array(SLOT * 8), used: 0 }));
-  #size = 0;
+  readonly #lostBits: number;
+  #room: number;
+
+  constructor(lostBits: number, mostKeys: number) {
+    this.#lostBits = lostBits;
+    this.#room = mostKeys;
+  }
 
   note(device: number, low: number, high: number, lost: number): number {
-    const shard = this.#shards[hashOf(device + 1, low) >>> (32 - SHARD_BITS)];
+    const shard = this.#shards[hashOf(device + 1, low, high) >>> (32 - SHARD_BITS)];
     const { slots } = shard;
-    const at = find(slots, device + 1, low, high << 10);
-    if (slots[at] !== 0) return slots[at + 2] & 0x3ff;
-    if (++this.#size > MOST_HASHED_ROWS) throw tooMany();
+    const at = this.#find(slots, device + 1, low, high);
+    if (slots[at] !== 0) return slots[at + 2] & ((1 << this.#lostBits) - 1);
+    this.hasForgotten = --this.#room < 0;
+    if (this.hasForgotten) return NEW_KEY;
     slots[at] = device + 1;
     slots[at + 1] = low;
-    slots[at + 2] = (high << 10) | lost;
-    if (++shard.used * SLOT > 0.85 * slots.length) shard.slots = grown(slots);
-    return lost;
+    slots[at + 2] = (high << this.#lostBits) | lost;
+    if (++shard.used * SLOT > 0.85 * slots.length) shard.slots = this.#grown(slots);
+    return NEW_KEY;
   }
-}
 
-function grown(old: Int32Array): Int32Array<ArrayBuffer> {
-  const slots = new Int32Array(SLOT * Math.ceil((old.length / SLOT) * 1.4));
-  for (let from = 0; from < old.length; from += SLOT) {
-    if (old[from] === 0) continue;
-    const to = find(slots, old[from], old[from + 1], old[from + 2]);
-    for (let word = 0; word < SLOT; word++) slots[to + word] = old[from + word];
+  /** Finds by linear probing the slot that holds a key, or the free slot in which the key belongs. */
+  #find(slots: Int32Array, device: number, low: number, high: number): number {
+    const count = slots.length / SLOT;
+    const shift = this.#lostBits;
+    let at = SLOT * Math.floor((((hashOf(device, low, high) << SHARD_BITS) >>> 0) / 2 ** 32) * count);
+    while (slots[at] !== 0 && (slots[at] !== device || slots[at + 1] !== low || slots[at + 2] >> shift !== high)) {
+      at = at + SLOT === slots.length ? 0 : at + SLOT;
+    }
+    return at;
   }
-  return slots;
-}
 
-function tooMany(): SqlError {
-  return new SqlError(SqlState.programLimitExceeded, 'cannot check so many rounded times that come in no order', {
-    detail: `One statement may write ${MOST_HASHED_ROWS} such rows.`,
-    hint: `Order the rows by time, round them with date_trunc('milliseconds', …), or use several statements.`,
-  });
+  #grown(old: Int32Array): Int32Array<ArrayBuffer> {
+    const slots = new Int32Array(SLOT * Math.ceil((old.length / SLOT) * 1.4));
+    for (let from = 0; from < old.length; from += SLOT) {
+      if (old[from] === 0) continue;
+      const to = this.#find(slots, old[from], old[from + 1], old[from + 2] >> this.#lostBits);
+      for (let word = 0; word < SLOT; word++) slots[to + word] = old[from + word];
+    }
+    return slots;
+  }
 }

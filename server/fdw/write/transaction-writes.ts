@@ -140,7 +140,7 @@ export class TransactionWrites implements WriteLog {
     // checked.
     this.#tables.clear();
     this.#deallocated = undefined;
-    for (const insert of this.#running) if (insert.level >= level) this.#running.delete(insert);
+    for (const insert of this.#running) if (insert.level >= level && this.#running.delete(insert)) insert.abandon();
     if (level > 1) {
       await staging.rollBack(level);
       for (const [cursor, rows] of this.#snapshots) if (rows > staging.rowCount) this.#snapshots.delete(cursor);

@@ -5,6 +5,7 @@ data. The package crashes on some combinations, so each file is written by a chi
 """
 
 import datetime
+import importlib.metadata
 import json
 import os
 import random
@@ -97,6 +98,8 @@ def case(name, write, kind, rows, *codecs):
 
 def main():
     rng = random.Random(1)
+    with open(os.path.join(sys.argv[1], "release"), "w") as out:
+        out.write(importlib.metadata.version("tsfile"))
 
     def rows_of(kind, times=range(ROWS), is_null=lambda i: False):
         return [(START + 1000 * time, None if is_null(i) else value_of(kind, rng)) for i, time in enumerate(times)]
@@ -105,8 +108,9 @@ def main():
         if kind in ("VECTOR", "UNKNOWN", "OBJECT"):
             continue
         for encoding in TSEncoding.__members__:
-            case(f"tree-{kind}-{encoding}", write_tree, kind, rows_of(kind), encoding)
-            case(f"table-{kind}-{encoding}", write_table, kind, rows_of(kind), encoding)
+            rows = rows_of(kind)
+            case(f"tree-{kind}-{encoding}", write_tree, kind, rows, encoding)
+            case(f"table-{kind}-{encoding}", write_table, kind, rows, encoding)
         case(f"table-{kind}-scattered-nulls", write_table, kind, rows_of(kind, is_null=lambda i: i % 7 == 3))
     for compression in Compressor.__members__:
         case(f"tree-{compression}", write_tree, "DOUBLE", rows_of("DOUBLE"), "PLAIN", compression)

@@ -52,6 +52,18 @@ test.each([
   if (table !== 'tree') expect(await readWithPython(fileOf(table), types)).toEqual(expected);
 });
 
+test("Java's query API shows the rows of a table that has no field", async () => {
+  await w.create('events', 'time bigint, kind text');
+  for (const time of [1, 2]) await w.client.query(`INSERT INTO events VALUES (${time}, 'start')`);
+  for (const step of ['committed', 'merged']) {
+    if (step === 'merged') await runCli(['compact', join(w.folder, 'events')]);
+    const rows = await readWithJava('query', fileOf('events'), []);
+    expect(rows).toEqual(['["1","start","t"]', '["2","start","t"]'].slice(0, step === 'merged' ? 2 : 1));
+  }
+  await w.create('inferred', '', { path: 'events', time_type: 'bigint' });
+  expect(await linesOf(w.client, 'inferred')).toEqual(['(1,start)', '(2,start)']);
+});
+
 test('IoTDB loads the files and answers from them', async () => {
   const admin = administer(port);
   const load = (table: string) => `LOAD '${fileOf(table)}' WITH ('database-name'='factory', 'on-success'='none')`;

@@ -58,7 +58,7 @@ test.each([
       CONTRACT,
     ],
   ],
-  ['server/sql', []],
+  ['server/sql', ['columnar']],
   ['server/dialect', ['server/sql', 'catalog']],
   ['server/optimizer', ['server/sql', 'catalog', 'columnar']],
   ['server/fdw', ['server/protocol/wire', 'server/session', 'catalog', 'columnar', CONTRACT, 'connectors/common']],

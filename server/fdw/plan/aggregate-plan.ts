@@ -5,7 +5,9 @@ import {
   type Filter,
   inputColumns,
   isTimeBucket,
+  Reservation,
   reference,
+  runSteps,
   STATES,
   timeBucket,
   timeColumn,
@@ -27,6 +29,12 @@ import { type SplitAggregation, splitAggregation } from './split-aggregation.ts'
  * it can spill to disk.
  */
 const MAX_CELLS = 1_000_000;
+/** The most groups to hold in memory. Finishing one aggregate for all of them is a single step of the main thread. */
+const MAX_GROUPS = 100_000;
+/** The memory that a cell takes in the aggregator and in its finished batch. */
+const CELL_BYTES = 80;
+/** With fewer cells than this, passing groups on early would save little, so a full budget is an error. */
+const LEAST_CELLS = 10_000;
 
 /** With `asText`, the answer always comes from the evaluator, whose columns are text. */
 export function planAggregate(
@@ -107,13 +115,22 @@ async function* groupsOf(
         ? readRows(mapped, columns, request.filters, undefined, context)
         : runPlan(mapped, plan, describeAggregate(request), context);
     let aggregator = start();
-    for await (const batch of batches) {
-      aggregator.add(batch);
-      if (aggregator.groupCount * (request.groups.length + request.aggregates.length) < MAX_CELLS) continue;
-      yield aggregator.finish();
-      aggregator = start();
+    const memory = new Reservation('the groups of an aggregate', { heap: true });
+    try {
+      for await (const batch of batches) {
+        await runSteps(aggregator.addInSteps(batch), context.signal);
+        const cells = aggregator.groupCount * (request.groups.length + request.aggregates.length);
+        if (cells < LEAST_CELLS) memory.resize(CELL_BYTES * cells);
+        if (cells < MAX_CELLS && aggregator.groupCount < MAX_GROUPS && memory.tryResize(CELL_BYTES * cells)) continue;
+        const groups = await runSteps(aggregator.finishInSteps(), context.signal);
+        aggregator = start();
+        memory.release();
+        yield groups;
+      }
+      if (aggregator.groupCount > 0) yield await runSteps(aggregator.finishInSteps(), context.signal);
+    } finally {
+      memory.release();
     }
-    if (aggregator.groupCount > 0) yield aggregator.finish();
   }
 }
 

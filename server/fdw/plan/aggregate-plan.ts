@@ -19,6 +19,7 @@ import type { MappedTable } from '../mapping/mapped-table.ts';
 import { readConditions } from './conditions.ts';
 import { estimateRows, PROHIBITIVE, reducedCost } from './costs.ts';
 import { describeAggregate } from './describe.ts';
+import { withoutOverflow } from './float-overflow.ts';
 import { planHolistic } from './holistic-plan.ts';
 import type { Planned, RunContext } from './planned.ts';
 import { keepsNothing, layoutOf, readRows, runPlan } from './read-rows.ts';
@@ -70,7 +71,11 @@ export function planAggregate(
     },
     run: (context) => ({
       columns: split.direct?.map(({ column }) => column) ?? textColumns(select.targets.length),
-      batches: finish(split, groupsOf(mapped, requestsFor(mapped.table, request, split), context), context),
+      batches: finish(
+        split,
+        withoutOverflow(requestsFor(mapped.table, request, split), (part) => groupsOf(mapped, [part], context)),
+        context,
+      ),
     }),
   };
 }

@@ -2,7 +2,7 @@
  * Raises PostgreSQL's error for a sum of doubles that overflows. A source returns infinity for such a sum, as it does for
  * a sum with an infinite term. The least and greatest terms tell the two apart, and are asked for only when needed.
  */
-import { type Batch, SqlError, SqlState, valueAt } from '../../../columnar/index.ts';
+import { type Batch, SqlError, SqlState, typeOf, valueAt } from '../../../columnar/index.ts';
 import type { AggregateRequest } from '../../../connectors/contract/index.ts';
 
 type GroupsOf = (request: AggregateRequest) => AsyncIterable<Batch>;
@@ -16,11 +16,18 @@ function someRow({ length }: Batch, test: (row: number) => boolean): boolean {
   return false;
 }
 
-/** Yields the groups of a request, and throws if one of their sums has overflowed. */
-export async function* withoutOverflow(request: AggregateRequest, groupsOf: GroupsOf): AsyncGenerator<Batch> {
+/** Yields the groups of some requests, and throws if one of their sums has overflowed. */
+export async function* withoutOverflow(
+  requests: readonly AggregateRequest[],
+  groupsOf: GroupsOf,
+): AsyncGenerator<Batch> {
+  for (const request of requests) yield* checked(request, groupsOf);
+}
+
+async function* checked(request: AggregateRequest, groupsOf: GroupsOf): AsyncGenerator<Batch> {
   const first = request.groups.length;
   const unchecked = new Map(
-    [...request.aggregates.entries()].filter(([, { fn, args }]) => fn === 'sum' && args[0].type === 'float64'),
+    [...request.aggregates.entries()].filter(([, { fn, args }]) => fn === 'sum' && typeOf(args[0]) === 'float64'),
   );
   for await (const batch of groupsOf(request)) {
     for (const [at, sum] of unchecked) {

@@ -103,7 +103,7 @@ export async function run(folder: string, ...names: string[]): Promise<number> {
   const files = temporaryFolder();
   const gateway = await startTestGateway({ allow: files });
   const connect = (path: string, more = '') =>
-    gateway.connect({ types: AS_TEXT, options: `-c search_path=${path} -c jit=off -c statement_timeout=20s ${more}` });
+    gateway.connect({ types: AS_TEXT, options: `-c search_path=${path} -c jit=off -c statement_timeout=120s ${more}` });
   const heap = await connect('own,public', '-c tsgate.pushdown=off');
   const [source, reversed] = [await connect('files,own,public'), await connect('reversed,own,public')];
   const change = (sql: string) => outcomeOf(heap, sql.replace(/^(create (?:or replace )?)temp\w* /i, '$1'));

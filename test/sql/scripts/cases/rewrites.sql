@@ -113,3 +113,13 @@ CREATE OR REPLACE VIEW daily (day, mean) AS SELECT current_date, 1.5;
 SELECT pg_get_viewdef('daily');
 DROP MATERIALIZED VIEW kept;
 SELECT count(*) FROM pg_class WHERE relname LIKE 'tsgate_original%';
+
+-- name: a zone abbreviation is read in the session's zone
+SET TIME ZONE 'Asia/Shanghai'; SELECT count(*) FROM t WHERE (time AT TIME ZONE ('CST' || left(device, 0)))::date = '2024-03-31';
+
+-- name: a sum of doubles that overflows is an error, and one with an infinite term is not
+INSERT INTO sink VALUES ('2024-01-01Z', 'x', -1e308), ('2024-01-02Z', 'x', -1e308), ('2024-01-01Z', 'y', 'Infinity');
+SELECT device, sum(v) FROM sink GROUP BY 1;
+SELECT avg(v) FROM sink WHERE device = 'x';
+SELECT device, sum(v) FROM sink WHERE device <> 'x' GROUP BY 1;
+SELECT sum(v * 0.001) FROM sink WHERE device = 'x';

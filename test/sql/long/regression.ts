@@ -21,7 +21,7 @@ const CHANGES =
 /** Queries that write or lock, or that read what differs between any two tables or moments. */
 const INCOMPARABLE =
   /\b(insert|update|delete|merge|into|for (share|key|no)|random|nextval|currval|now|ctid|tableoid|xmin|xmax|tablesample|pg_(?!typeof)\w+|explain\w*)\b/i;
-const STORABLE = '{int2, int4, int8, float4, float8, text, varchar, bool, date}';
+const STORABLE = '{int4, int8, float4, float8, text, varchar, bool, date}';
 
 /** The regression tests load these tables from data files, which the folder need not have. */
 const LOADED_TABLES = `

@@ -190,7 +190,7 @@ const prepared: Shape = (random, wide) => {
     'ALTER TABLE owners ALTER rate TYPE numeric USING rate / 7.0',
     'ALTER TABLE owners ALTER rate TYPE bigint USING rate * 1000000000000',
     'ALTER TABLE owners ALTER owner TYPE text',
-    'CREATE TEMP TABLE owners AS SELECT device, rate * 0.25 AS rate FROM owners; DISCARD PLANS',
+    'CREATE TEMP TABLE owners AS SELECT device, owner, rate * 0.25 AS rate FROM owners; DISCARD PLANS',
     'ALTER TABLE owners ADD extra integer',
   ]);
   return `PREPARE made AS ${query}; ${random.pick(['', 'EXECUTE made; '])}${change}; EXECUTE made`;

@@ -3,11 +3,12 @@ import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { createServer, type Socket } from 'node:net';
 import { setImmediate as nextTurn } from 'node:timers/promises';
-import { errorForLog, messageOf, SqlError, SqlState } from '../../columnar/index.ts';
+import { errorForLog, messageOf, Reservation, SqlError, SqlState } from '../../columnar/index.ts';
 import type { Credentials } from '../../connectors/contract/index.ts';
 import {
   backend,
   Connection,
+  decodeUtf8,
   type Frame,
   FrontendMessage,
   frontend,
@@ -25,6 +26,7 @@ import type { Services } from './services.ts';
  * PostgreSQL's own limit on a message's size. The front has already applied its lower limit to the client's messages.
  */
 const MAX_MESSAGE_BYTES = 2 ** 30;
+const LARGE_MESSAGE_BYTES = 2 ** 20;
 const LARGE_WRITE_BYTES = 32 * 1024;
 
 const SETTINGS = { server_version: '18.0', client_encoding: 'UTF8', standard_conforming_strings: 'on' };
@@ -120,10 +122,10 @@ async function converse(connection: Connection, commands: Commands, services: Se
   let bound: frontend.Bind | undefined;
   const answer = async ({ type, body }: Frame): Promise<Buffer | undefined> => {
     if (type === FrontendMessage.query)
-      return backend.commandComplete(await commands.run(frontend.readQuery(body).toString()));
+      return backend.commandComplete(await commands.run(decodeUtf8(frontend.readQuery(body))));
     if (type === FrontendMessage.parse) {
       const { statement, sql } = frontend.readParse(body);
-      if (statement === '') unnamed = sql.toString();
+      if (statement === '') unnamed = decodeUtf8(sql);
       else await commands.prepare(statement, sql.toString());
       return backend.PARSE_COMPLETE;
     }
@@ -138,11 +140,14 @@ async function converse(connection: Connection, commands: Commands, services: Se
     return Buffer.concat([backend.NO_DATA, backend.commandComplete(await commands.run(unnamed, parameters))]);
   };
 
+  // This covers the texts that are decoded from a statement's messages, which may be arrays of many megabytes.
+  const memory = new Reservation('the constants of a statement', { heap: true });
   let failed = false;
   for (;;) {
     const frame = await connection.read(MAX_MESSAGE_BYTES);
     if (frame === undefined || frame.type === FrontendMessage.terminate) return;
     try {
+      if (!failed && frame.body.length > LARGE_MESSAGE_BYTES) memory.grow(2 * frame.body.length);
       const reply = failed ? undefined : await answer(frame);
       if (reply !== undefined) connection.write(reply);
     } catch (error) {
@@ -151,6 +156,8 @@ async function converse(connection: Connection, commands: Commands, services: Se
     }
     if (frame.type === FrontendMessage.query || frame.type === FrontendMessage.sync) {
       failed = false;
+      unnamed = '';
+      memory.release();
       connection.write(
         backend.readyForQuery(commands.transaction.level > 0 ? TransactionStatus.inBlock : TransactionStatus.idle),
       );

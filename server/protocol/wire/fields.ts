@@ -1,4 +1,5 @@
 /** Reads and writes the primitive fields of protocol messages: integers, strings, lists and values. */
+import { isAscii } from 'node:buffer';
 import { ProtocolError } from './framing.ts';
 
 export class FieldReader {
@@ -81,4 +82,9 @@ export function value(bytes: Buffer | null): Buffer {
 export function message(type: string, ...fields: readonly Buffer[]): Buffer {
   const length = fields.reduce((sum, field) => sum + field.length, 4);
   return Buffer.concat([Buffer.from(type, 'latin1'), int32(length), ...fields]);
+}
+
+/** Decodes UTF-8. A long ASCII text is decoded as Latin-1, which is a plain copy that Node keeps outside the heap. */
+export function decodeUtf8(bytes: Buffer): string {
+  return bytes.toString(bytes.length > 2 ** 20 && isAscii(bytes) ? 'latin1' : 'utf8');
 }

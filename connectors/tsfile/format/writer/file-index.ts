@@ -2,6 +2,8 @@
  * Writes the metadata index: each device's timeseries metadata, a tree of index nodes over its measurements, and for
  * each table a tree over its devices.
  */
+
+import { pause, runSteps, shouldPause, sortInSteps } from '../../../../columnar/index.ts';
 import { LIMITS } from '../limits.ts';
 import { ByteWriter } from './byte-writer.ts';
 import { compareDevices, compareNames, type Segments, writeDevice } from './device-id.ts';
@@ -63,7 +65,8 @@ export function indexDevice(id: Segments, series: readonly SeriesWriter[]): Inde
 /** Writes the metadata index except for each table's root node, and returns those roots, which belong in the footer. */
 export async function writeIndex(output: Output, devices: IndexedDevice[]): Promise<Map<string, IndexNode>> {
   const tables = new Map<string, { key: Segments; node: IndexNode }[]>();
-  for (const device of devices.sort((a, b) => compareDevices(a.id, b.id))) {
+  for (const device of await runSteps(sortInSteps(devices, (a, b) => compareDevices(a.id, b.id)))) {
+    if (shouldPause()) await pause();
     const start = output.position;
     output.buffer.bytes(device.metadata);
     const runs = device.entryStarts.map((at, run) => ({ key: device.names[run * INDEX_DEGREE], offset: start + at }));
@@ -75,7 +78,11 @@ export async function writeIndex(output: Output, devices: IndexedDevice[]): Prom
   }
   const roots = new Map<string, IndexNode>();
   for (const [table, members] of tables) {
-    const entries = members.map(({ key, node }) => writeChild(output, key, node));
+    const entries: Entry[] = [];
+    for (const { key, node } of members) {
+      entries.push(writeChild(output, key, node));
+      if (shouldPause()) await pause();
+    }
     roots.set(table, writeTree(output, entries, KINDS.leafDevice, KINDS.internalDevice));
     await output.drain();
   }

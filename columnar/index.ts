@@ -11,6 +11,7 @@ export * from './errors.ts';
 export * from './evaluate.ts';
 export * from './expression.ts';
 export * from './group-table.ts';
+export * from './key-runs.ts';
 export * from './keys.ts';
 export * from './like.ts';
 export * from './memory.ts';

@@ -50,6 +50,16 @@ function remainder(a: Decimal, b: Decimal): Decimal {
 
 const rounded = ({ units, scale }: Decimal): bigint => roundedQuotient(units, power(scale));
 
+/** `round` and `trunc` take the number of digits to keep after the point, which is not negative, as their second argument. */
+function toDigits(
+  quotient: (dividend: bigint, divisor: bigint) => bigint,
+): (value: Decimal, digits: Decimal) => Decimal {
+  return ({ units, scale }, digits) => {
+    const kept = Number(digits.units);
+    return { units: quotient(units * power(kept), power(scale)), scale: kept };
+  };
+}
+
 const ON_DECIMALS = {
   '+': addDecimals,
   '-': (a, b) => addDecimals(a, negated(b)),
@@ -60,8 +70,8 @@ const ON_DECIMALS = {
   abs: ({ units, scale }) => ({ units: magnitude(units), scale }),
   floor: ({ units, scale }) => whole(floorDivide(units, power(scale))),
   ceil: ({ units, scale }) => whole(-floorDivide(-units, power(scale))),
-  round: (value) => whole(rounded(value)),
-  trunc: ({ units, scale }) => whole(units / power(scale)),
+  round: toDigits(roundedQuotient),
+  trunc: toDigits((dividend, divisor) => dividend / divisor),
 } satisfies Record<string, (a: Decimal, b: Decimal) => Decimal>;
 
 function reader(vector: Vector): (row: number) => Decimal {

@@ -2,7 +2,15 @@
  * Plans an aggregation with a state that needs all of a group's values at once, such as a percentile. The endpoint holds those
  * values in memory. If they outgrow the memory budget, PostgreSQL, which can sort on disk, aggregates the rows instead.
  */
-import { Aggregator, type Batch, inputColumns, memoryUsage, Reservation, STATES } from '../../../columnar/index.ts';
+import {
+  Aggregator,
+  type Batch,
+  inputColumns,
+  memoryUsage,
+  Reservation,
+  STATES,
+  splitAtKeys,
+} from '../../../columnar/index.ts';
 import type { AggregateRequest } from '../../../connectors/contract/index.ts';
 import { textColumns } from '../evaluator/evaluator.ts';
 import type { Select } from '../fragment/select.ts';
@@ -32,11 +40,16 @@ export function planHolistic(
   async function aggregate(context: RunContext): Promise<Batch | undefined> {
     const columns = inputColumns(request);
     const aggregator = Aggregator.ofRows(request, layoutOf(mapped.table, columns));
+    const tags = new Map(
+      mapped.table.schema.columns
+        .filter(({ name, category }) => category === 'tag' && columns.includes(name))
+        .map(({ name, type }) => [columns.indexOf(name), type]),
+    );
     const memory = new Reservation('the values of a percentile');
     let rows = 0;
     try {
       for await (const batch of readRows(mapped, columns, request.filters, undefined, context)) {
-        aggregator.add(batch);
+        for (const part of splitAtKeys(batch, tags)) aggregator.add(part);
         rows += batch.length;
         const bytes = rows * bytesPerRow + aggregator.groupCount * request.aggregates.length * BYTES_PER_STATE;
         if (aggregator.groupCount > MAX_GROUPS || !memory.tryResize(bytes)) return undefined;

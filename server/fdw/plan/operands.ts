@@ -219,7 +219,12 @@ export class OperandReader {
     if (name === 'mod') return types[0] === types[1] ? apply('%', args, types[0]) : undefined;
     // These functions also exist for numeric, which PostgreSQL chooses if an argument has that type and none is a float.
     if (types.includes('numeric') && !types.some(isFloat)) {
-      return ofDouble !== undefined && args.length === 1 ? apply(ofDouble, args, 'numeric') : undefined;
+      if (name !== 'round' && name !== 'trunc') return ofDouble && apply(ofDouble, args, 'numeric');
+      // PostgreSQL inlines the forms with one argument, so the number of digits is always given.
+      const digits = operands[1]?.kind === 'literal' ? operands[1].text : undefined;
+      return /^\d\d?$/.test(digits ?? '')
+        ? apply(name, [args[0], constantOf('numeric', digits)], 'numeric')
+        : undefined;
     }
     const doubles = args.slice(0, 3).map((argument) => convert(argument, 'double precision'));
     if (ofDouble !== undefined) return apply(ofDouble, doubles, 'double precision');

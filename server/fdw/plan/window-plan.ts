@@ -19,6 +19,7 @@ import {
   reference,
   rowsOf,
   shouldPause,
+  splitAtKeys,
   withShifts,
 } from '../../../columnar/index.ts';
 import type { Table } from '../../../connectors/contract/index.ts';
@@ -191,6 +192,7 @@ async function* windowRows(window: Window, names: readonly string[], context: Ru
   }));
   const produced = [...[...keys, ...values].map(({ source }) => source?.name), ...shifted.map(({ name }) => name)];
   const positions = names.map((name) => produced.indexOf(name));
+  const keyTypes = new Map(keys.map(({ from }, at) => [1 + at, from]));
   const order = compileExpression(orderOf(time), [{ name: time.name, type: time.from }]);
 
   for (const share of await sharesOf(window, context)) {
@@ -201,9 +203,11 @@ async function* windowRows(window: Window, names: readonly string[], context: Ru
     try {
       const filtered = { ...conditions, filters: [...share, ...conditions.filters] };
       for await (const batch of scanColumns(mapped, [time, ...keys, ...values], filtered, undefined, context)) {
-        const { length, vectors } = batch;
-        const rows = { length, vectors: vectors.slice(1 + keys.length) };
-        await sorter.add(vectors.slice(1, 1 + keys.length), order(batch), rows);
+        for (const part of splitAtKeys(batch, keyTypes)) {
+          const { length, vectors } = part;
+          const rows = { length, vectors: vectors.slice(1 + keys.length) };
+          await sorter.add(vectors.slice(1, 1 + keys.length), order(part), rows);
+        }
       }
       for await (const piece of withShifts(sorter.sorted(), types, shifts)) {
         const vectors = [...piece.keys, ...piece.rows.vectors];

@@ -3,7 +3,7 @@
  * numbers, comparisons, CASE and a few functions. `server/fdw/plan/operands.ts` is the endpoint's side of this list.
  */
 import type { Node } from 'libpg-query';
-import { binaryOf, find, findInLevel, itemsOf, numberOf, partsOf, stringOf } from '../syntax/tree.ts';
+import { binaryOf, find, findInLevel, integerOf, itemsOf, numberOf, partsOf, stringOf } from '../syntax/tree.ts';
 import { builtinCall } from './calls.ts';
 import { comparisonOf, isPushable, withoutBetween } from './comparisons.ts';
 import { isShippableOperand } from './constants.ts';
@@ -91,6 +91,8 @@ function typeOfCall(name: string, args: readonly Node[], of: (node: Node) => Typ
   if (name === 'mod') return isInteger(types[0]) && types[0] === types[1] ? types[0] : undefined;
   const isOfNumerics = types.includes('numeric') && !types.some(isFloat);
   if (name === 'width_bucket') return types.length === 4 && !isOfNumerics ? 'int4' : undefined;
+  const digits = types.length === 2 && (name === 'round' || name === 'trunc') ? (integerOf(args[1]) ?? -1) : -1;
+  if (digits >= 0 && digits < 100 && isOfNumerics) return 'numeric';
   if (types.length !== 1) return undefined;
   return !isOfNumerics ? 'float8' : name === 'sqrt' ? undefined : 'numeric';
 }

@@ -68,6 +68,7 @@ function caseForm(node: Node, typeOf: (node: Node) => string | undefined): Node 
   if (!left || !right) return undefined;
   // NULLIF returns its first argument as the comparison has converted it.
   const [own, other] = [typeOf(left), typeOf(right)];
-  const keepsType = own === other || other === 'unknown' || isFloat(own) || (isInteger(own) && isInteger(other));
+  const keepsType =
+    own === other || other === 'unknown' || isFloat(own) || ((isInteger(own) || own === 'numeric') && isInteger(other));
   return keepsType ? when(binary(left, '=', right), NULL, left) : undefined;
 }

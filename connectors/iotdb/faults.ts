@@ -114,7 +114,7 @@ export const FAULTS = {
   },
   crossDeviceAggregates: {
     symptom:
-      'The operator that aggregates across devices returns NULL for the max of negative floats, fails on first_by and last_by of text, and folds the time buckets of a device into 1,000.',
+      'The operator that aggregates across devices returns NULL for the max of negative floats, and fails on first_by and last_by of text.',
     reproduction: {
       setup: [
         'CREATE TABLE t (k STRING TAG, v DOUBLE FIELD, f INT32 FIELD)',
@@ -126,6 +126,14 @@ export const FAULTS = {
     seenIn: [BETA, V2_0_10],
     workaround:
       'Group by every tag and merge the groups in the gateway. Where that operator still runs, send `-min(-v)`, min_by and max_by.',
+  },
+  crossDeviceBuckets: {
+    symptom: 'The operator that aggregates across devices folds the time buckets of a group into 1,000.',
+    reproduction:
+      'On a table with two tags, group by one tag and a date_bin that gives over 1,000 buckets, and count the groups.',
+    seenIn: [BETA],
+    fixedIn: V2_0_10,
+    workaround: 'Group by every tag and merge the groups in the gateway.',
   },
   streamingAggregation: {
     symptom: 'Grouping by a plain tag selects a streaming operator, which fails or invents a group on an empty block.',
@@ -217,7 +225,38 @@ export const FAULTS = {
       correct: '1',
     },
     seenIn: [BETA, V2_0_10],
-    workaround: 'Send an OR of ranges.',
+    workaround: 'Send an OR of disjoint ranges, each with BETWEEN.',
+  },
+  deletedPointsPassFilters: {
+    symptom:
+      'After points of one series of an aligned device are deleted, the scan still tests a condition on their old values. Views of such devices have the fault too.',
+    reproduction: {
+      setup: [
+        'INSERT INTO root.db.d (time, v, w) ALIGNED VALUES (1, 1, 1), (2, 2, 2)',
+        'FLUSH',
+        'DELETE FROM root.db.d.v WHERE time <= 1',
+      ],
+      query: 'SELECT w FROM root.db.d WHERE v > 0',
+      correct: '2,2',
+    },
+    seenIn: [BETA, V2_0_10],
+    workaround: 'Send `(condition) = true`, which the scan cannot evaluate.',
+  },
+  deletionShiftsValues: {
+    symptom:
+      "If a DELETE removes rows of a table that are still in memory, the next flush stores the device's later values with the wrong times, for good. On 2.0.1-beta, some deleted rows come back as rows of NULLs instead.",
+    reproduction: {
+      setup: [
+        'CREATE TABLE t (v INT32 FIELD)',
+        'INSERT INTO t (time, v) VALUES (1, 1), (2, 2), (3, 3)',
+        'DELETE FROM t WHERE time = 2',
+        'FLUSH',
+      ],
+      query: 'SELECT v FROM t ORDER BY time',
+      correct: '1;3',
+    },
+    seenIn: [V2_0_10],
+    workaround: 'Flush the database before each deletion, and refuse to delete if that is not permitted.',
   },
   viewDropsRows: {
     symptom: 'A view of non-aligned tree devices has only the rows in which a field that the query names has a value.',

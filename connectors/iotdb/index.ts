@@ -10,7 +10,7 @@ import { listDatabase, type TableName } from './table-model/schema.ts';
 import { openTable } from './table-model/table.ts';
 import { listTree, openTree } from './tree-model/table.ts';
 import type { Dialect } from './types.ts';
-import { commitWrites } from './write/commit.ts';
+import { commitChanges } from './write/commit.ts';
 
 export function createIotdbConnector({ log }: { readonly log: Logger }): Connector {
   const nodes = new Nodes(log);
@@ -40,7 +40,7 @@ export function createIotdbConnector({ log }: { readonly log: Logger }): Connect
       if (mappingKind(options) === 'table')
         await createTable(clientOf(server, 'table'), tableNameOf(options), columns, context);
     },
-    commit: commitWrites,
+    commit: commitChanges,
     close: async () => nodes.close(),
   };
 }

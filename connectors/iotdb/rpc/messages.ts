@@ -102,6 +102,10 @@ export const METHODS = {
     request: { struct: { sessionId: [1, 'i64'], queryId: [2, 'i64'], statementId: [3, 'i64'] } },
     reply: TSStatus,
   },
+  executeBatchStatement: {
+    request: { struct: { sessionId: [1, 'i64'], statements: [2, { list: 'string' }] } },
+    reply: TSStatus,
+  },
   insertTablet: {
     request: {
       struct: {

@@ -2,7 +2,7 @@ import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Status } from './messages.ts';
 
 /** Codes from IoTDB's `TSStatusCode`. A redirection is a success that recommends another node for later requests. */
-const SUCCESS = 200;
+export const SUCCESS = 200;
 const MULTIPLE_ERROR = 302;
 const REDIRECTION_RECOMMEND = 400;
 export const NOT_LOGIN = 802;

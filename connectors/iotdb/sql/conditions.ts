@@ -2,19 +2,26 @@
 import type { ColumnFilter, Value } from '../../../columnar/index.ts';
 import { columnsOf } from '../../../columnar/index.ts';
 import type { FilterSupport } from '../../contract/index.ts';
+import { ALL_TIME } from '../../tsfile/table/spans.ts';
+import { isFloat } from '../types.ts';
 import { type ColumnPredicate, MAX_OPERANDS, predicateSql, type SqlColumn, type SqlTarget } from './predicates.ts';
+import { boundsSql, coarsen, compileSpans } from './time-spans.ts';
 
 export interface ConditionContext extends SqlTarget {
   /** Looks up a column, and returns undefined if conditions on that column must not be sent to IoTDB. */
   column(name: string): SqlColumn | undefined;
   /** If true, conditions on tags are printed so that IoTDB tests every device instead of looking devices up by tag. */
   readonly testsDevices?: boolean;
+  /** True for a table that may be a view of tree-model devices. */
+  readonly mayBeView?: boolean;
 }
 
 interface Condition {
   readonly sql: string;
   /** False if the SQL may also match rows that the filter rejects, so that the gateway must recheck the rows. */
   readonly exact: boolean;
+  /** True if the SQL names a field. It may not although the filter does, since unsupported operands of AND are left out. */
+  readonly readsField?: boolean;
 }
 
 /** The magnitude from which a double can no longer represent every integer. */
@@ -66,7 +73,11 @@ function choicesOf(filter: ColumnFilter): number {
 function conjunct(filter: ColumnFilter, conditionContext: ConditionContext): Condition | undefined {
   // IoTDB turns a condition on the time alone into a scan range, which is exact even for times beyond 2^53.
   const onlyTime = columnsOf(filter).every((name) => conditionContext.column(name)?.category === 'time');
-  return predicateCount(filter) > MAX_OPERANDS ? undefined : translate(filter, conditionContext, onlyTime);
+  const condition = predicateCount(filter) > MAX_OPERANDS ? undefined : translate(filter, conditionContext, onlyTime);
+  const readsSeries = conditionContext.dialect === 'tree' || conditionContext.mayBeView;
+  return condition?.readsField && readsSeries
+    ? { ...condition, sql: aboveScan(filter, condition.sql, conditionContext) }
+    : condition;
 }
 
 function predicateCount(filter: ColumnFilter): number {
@@ -75,6 +86,11 @@ function predicateCount(filter: ColumnFilter): number {
 
 function translate(filter: ColumnFilter, conditionContext: ConditionContext, onlyTime: boolean): Condition | undefined {
   if (filter.kind === 'constant') return undefined;
+  const named = columnsOf(filter).map((name) => conditionContext.column(name));
+  const chooses = filter.kind === 'in' ? !filter.negated : filter.kind === 'compare' && filter.op === '=';
+  if (named[0] && named.every((one) => one?.category === 'time') && conditionContext.faults.has('timeListPartitions')) {
+    if (chooses || 'operands' in filter) return timeRanges(filter, named[0], onlyTime);
+  }
   if ('operands' in filter) {
     const operands = filter.operands.map((operand) => translate(operand, conditionContext, onlyTime));
     return join(
@@ -84,35 +100,44 @@ function translate(filter: ColumnFilter, conditionContext: ConditionContext, onl
   }
   const column = conditionContext.column(filter.operand.name);
   if (column === undefined) return undefined;
-  if (column.category === 'time' && conditionContext.faults.has('timeListPartitions')) {
-    if (filter.kind === 'compare' && filter.op === '=') return timeRanges(column, [filter.value], onlyTime);
-    if (filter.kind === 'in' && !filter.negated) return timeRanges(column, filter.values, onlyTime);
-  }
-  const chooses = filter.kind === 'in' ? !filter.negated : filter.kind === 'compare' && filter.op === '=';
   const hidden = conditionContext.testsDevices && chooses && column.category === 'tag';
   const values = filter.kind === 'in' ? filter.values : filter.kind === 'compare' ? [filter.value] : [];
   const exact = onlyTime || !conditionContext.faults.has('bigIntegerComparison') || !values.some(isBeyondDoubles);
   const predicate = exact ? filter : widen(filter);
   const sql = predicate && predicateSql(predicate, hidden ? asExpression(column) : column, conditionContext);
-  return sql === undefined ? undefined : { sql, exact };
+  return sql === undefined ? undefined : { sql, exact, readsField: column.category === 'field' };
 }
 
 /**
- * Prints a list of times as an OR of ranges, in place of IN or equalities, for which IoTDB skips time partitions. A list
- * too long for an OR is cut at its widest gaps, and the gateway rechecks the rows: with room for two ranges, the times
- * 1, 3 and 90 become 1 to 3 and 90 to 90.
+ * Prints a filter on the time alone as an OR of disjoint ranges. IoTDB skips time partitions for IN and for equalities
+ * under OR, and fails on ranges before 1970 that overlap. If the ranges are too many for an OR, fewer and wider ones are
+ * sent, and the gateway rechecks the rows.
  */
-function timeRanges({ sql }: SqlColumn, values: readonly Value[], onlyTime: boolean): Condition {
-  const times = BigInt64Array.from(values as readonly bigint[]).sort();
-  const gapBefore = (i: number) => times[i] - times[i - 1];
-  const gaps = [...times.keys()].filter((i) => i > 0 && gapBefore(i) > 1n);
-  const widest = gaps.sort((a, b) => Number(gapBefore(b) - gapBefore(a))).slice(0, MAX_OPERANDS - 1);
-  const starts = [0, ...widest.sort((a, b) => a - b)];
-  const ranges = starts.map(
-    (start, i) => `(${sql} >= ${times[start]} AND ${sql} <= ${times[(starts[i + 1] ?? times.length) - 1]})`,
-  );
-  const exact = widest.length === gaps.length && (onlyTime || !values.some(isBeyondDoubles));
-  return { sql: ranges.length === 1 ? ranges[0] : `(${ranges.join(' OR ')})`, exact };
+function timeRanges(filter: ColumnFilter, { sql }: SqlColumn, onlyTime: boolean): Condition {
+  const spans = compileSpans(filter, [])([]);
+  const ranges = coarsen(spans, MAX_OPERANDS).map((span) => {
+    const bounds = boundsSql(sql, span);
+    // IoTDB would multiply an OR of ANDs out, into ranges that overlap. It leaves BETWEEN as it is.
+    return bounds.length === 2
+      ? `${sql} BETWEEN ${span.start} AND ${span.end}`
+      : (bounds[0] ?? `${sql} < 0 OR ${sql} >= 0`);
+  });
+  const isBig = (time: bigint) => time !== ALL_TIME.start && time !== ALL_TIME.end && isBeyondDoubles(time);
+  return {
+    sql: `(${ranges.join(' OR ') || `${sql} < 0 AND ${sql} > 0`})`,
+    exact: ranges.length === spans.length && (onlyTime || !spans.some(({ start, end }) => isBig(start) || isBig(end))),
+  };
+}
+
+/**
+ * Makes IoTDB evaluate a condition on series above its scan, which may judge a point that has been deleted. The scan
+ * errs only by passing too many rows, so in the tree dialect a simple condition is sent as well, to let it skip pages.
+ */
+function aboveScan(filter: ColumnFilter, sql: string, { dialect, faults }: ConditionContext): string {
+  if (!faults.has('deletedPointsPassFilters')) return sql;
+  const skipsPages =
+    dialect === 'tree' && (filter.kind === 'compare' || filter.kind === 'in') && !isFloat(filter.operand.type);
+  return `${skipsPages ? `${sql} AND ` : ''}(${sql}) = true`;
 }
 
 function asExpression(tag: SqlColumn): SqlColumn {
@@ -129,7 +154,7 @@ function scanBlockingOperand(filter: ColumnFilter, conditionContext: ConditionCo
   const series = columns.find(({ category }) => category !== 'time');
   if (conditionContext.dialect !== 'tree' || !conditionContext.faults.has('treeTimeOrSeries')) return [];
   if (!series || !columns.some(({ category }) => category === 'time')) return [];
-  return [{ sql: `(${series.sql} IS NULL AND ${series.sql} IS NOT NULL)`, exact: true }];
+  return [{ sql: `(${series.sql} IS NULL AND ${series.sql} IS NOT NULL)`, exact: true, readsField: true }];
 }
 
 function join(kind: 'and' | 'or', operands: readonly (Condition | undefined)[]): Condition | undefined {
@@ -138,6 +163,7 @@ function join(kind: 'and' | 'or', operands: readonly (Condition | undefined)[]):
   return {
     sql: `(${known.map(({ sql }) => sql).join(kind === 'and' ? ' AND ' : ' OR ')})`,
     exact: operands.every((operand) => operand?.exact),
+    readsField: known.some(({ readsField }) => readsField),
   };
 }
 

@@ -20,21 +20,25 @@ import type { SourceColumn, SourceSchema } from './schema.ts';
 /**
  * Adds the table's remaining tags to the grouping keys where that keeps the aggregation inside IoTDB's scan. Unless
  * every tag is a key, a separate operator merges the devices. That operator gets first, last and the max of floats
- * wrong, fails on sums of over 1,024 groups, and can fold a device's time buckets into 1,000.
+ * wrong, can fail when a filter empties a block, and on older releases folds a device's time buckets into 1,000.
  */
 export function groupingKeys(
-  { columns, faults }: SourceSchema,
+  schema: SourceSchema,
   { filters, keys: groups, measures }: MeasureQuery,
 ): readonly ColumnGroupKey[] {
-  if (!faults.has('crossDeviceAggregates')) return groups;
-  const needsDevices = measures.some(
-    ({ fn, column }) =>
-      fn === 'first' ||
-      fn === 'last' ||
-      (fn === 'max' && column !== undefined && isFloat(columnNamed(columns, column).type)),
-  );
-  if (groups.length === 0 || !(needsDevices || aggregatesInScan(columns, { filters, keys: groups, measures })))
-    return groups;
+  const { columns, faults } = schema;
+  const needsDevices =
+    faults.has('crossDeviceAggregates') &&
+    measures.some(
+      ({ fn, column }) =>
+        fn === 'first' ||
+        fn === 'last' ||
+        (fn === 'max' && column !== undefined && isFloat(columnNamed(columns, column).type)),
+    );
+  const mergeIsUnsafe =
+    faults.has('crossDeviceBuckets') || (faults.has('streamingAggregation') && filtersFields(columns, filters));
+  const staysInScan = mergeIsUnsafe && aggregatesInScan(schema, { filters, keys: groups, measures });
+  if (groups.length === 0 || !(needsDevices || staysInScan)) return groups;
   const others = columns.filter(
     ({ name, category }) => category === 'tag' && !groups.some((g) => keyColumn(g) === name),
   );
@@ -42,12 +46,10 @@ export function groupingKeys(
 }
 
 /** Prints the select list: an expression for each grouping key, followed by one for each aggregate. */
-export function selectList(
-  { columns, precision, faults }: SourceSchema,
-  { filters, keys, measures }: MeasureQuery,
-): string[] {
+export function selectList(schema: SourceSchema, { filters, keys, measures }: MeasureQuery): string[] {
+  const { columns, precision, faults } = schema;
   const time = columns.find(({ category }) => category === 'time')?.sql;
-  const inScan = aggregatesInScan(columns, { filters: keys.length === 0 ? [] : filters, keys, measures });
+  const inScan = aggregatesInScan(schema, { filters: keys.length === 0 ? [] : filters, keys, measures });
   const plainForms = inScan || !faults.has('crossDeviceAggregates');
   const keySql = (key: ColumnGroupKey) => {
     const column = columnNamed(columns, keyColumn(key));
@@ -75,12 +77,10 @@ export function selectList(
  * Prints extra counts, whose values are ignored, to make IoTDB read every field. Where files overlap and a page is NULL
  * in all the fields that a query names, IoTDB's scan loses rows or puts them in the wrong time bucket.
  */
-export function extraFieldCounts(
-  { columns, faults }: SourceSchema,
-  { filters, keys, measures }: MeasureQuery,
-): string[] {
+export function extraFieldCounts(schema: SourceSchema, { filters, keys, measures }: MeasureQuery): string[] {
+  const { columns, faults } = schema;
   if (!faults.has('nullPageBuckets')) return [];
-  if (!keys.some((key) => (bucketWidth(key) ?? 1n) > 1n) || !aggregatesInScan(columns, { filters, keys, measures }))
+  if (!keys.some((key) => (bucketWidth(key) ?? 1n) > 1n) || !aggregatesInScan(schema, { filters, keys, measures }))
     return [];
   const measured = measures.map(({ column }) => column);
   const named = [...measured, ...filters.flatMap(columnsOf)];
@@ -89,12 +89,18 @@ export function extraFieldCounts(
   return fields.filter(({ name }) => !measured.includes(name)).map(({ sql }) => `count(${sql})`);
 }
 
-function aggregatesInScan(columns: readonly SourceColumn[], { filters, keys, measures }: MeasureQuery): boolean {
+function aggregatesInScan({ columns, mayBeView }: SourceSchema, { filters, keys, measures }: MeasureQuery): boolean {
+  // A view's conditions on fields are deliberately kept out of the scan.
   return (
+    !(mayBeView && filtersFields(columns, filters)) &&
     !measures.some((measure) => measureSpelling(measure, columns)?.computesArgument) &&
     filters.every((filter) => runsInScan(filter, columns)) &&
     keys.every((key) => (bucketWidth(key) ?? 1n) > 1n || isOfDevice(columnNamed(columns, keyColumn(key))))
   );
+}
+
+export function filtersFields(columns: readonly SourceColumn[], filters: readonly ColumnFilter[]): boolean {
+  return filters.flatMap(columnsOf).some((name) => columnNamed(columns, name).category === 'field');
 }
 
 function isOfDevice({ category }: SourceColumn): boolean {

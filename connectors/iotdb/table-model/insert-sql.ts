@@ -8,7 +8,7 @@ import { type Batch, type DataType, rowsOf, SqlError, SqlState, type Value } fro
 import type { Faults } from '../faults.ts';
 import { dateText, literal } from '../sql/literals.ts';
 import { isFloat } from '../types.ts';
-import type { Insert } from '../write/commit.ts';
+import type { Insert } from '../write/inserts.ts';
 import { qualified, type SourceColumn, type TableName } from './schema.ts';
 
 export const ROWS_PER_STATEMENT = 500;
@@ -30,10 +30,15 @@ export function checkNoInfinity({ table }: TableName, columns: readonly SourceCo
   });
 }
 
-export function insertStatement(name: TableName, columns: readonly SourceColumn[], batch: Batch): Insert {
+/** Prints an INSERT. An infinity, which has no literal, is printed as NULL. */
+export function insertSql(name: TableName, columns: readonly SourceColumn[], batch: Batch): string {
   const types = columns.map(({ type }) => type);
   const values = rowsOf(types, batch).map((row) => `(${row.map((value, i) => valueSql(types[i], value))})`);
-  const statement = `INSERT INTO ${qualified(name)} (${columns.map(({ sql }) => sql)}) VALUES ${values}`;
+  return `INSERT INTO ${qualified(name)} (${columns.map(({ sql }) => sql)}) VALUES ${values}`;
+}
+
+export function insertStatement(name: TableName, columns: readonly SourceColumn[], batch: Batch): Insert {
+  const statement = insertSql(name, columns, batch);
   return {
     rowCount: batch.length,
     bytes: Buffer.byteLength(statement),
@@ -44,9 +49,9 @@ export function insertStatement(name: TableName, columns: readonly SourceColumn[
   };
 }
 
-function valueSql(type: DataType, value: Value | null): string | undefined {
+function valueSql(type: DataType, value: Value | null): string {
   if (value === null) return 'NULL';
   if (type === 'date') return dateText(Number(value));
   if (Number.isNaN(value)) return "'NaN'";
-  return Object.is(value, -0) ? '-0.0' : literal(type, value);
+  return Object.is(value, -0) ? '-0.0' : (literal(type, value) ?? 'NULL');
 }

@@ -20,6 +20,10 @@ export interface SourceSchema extends TableSchema {
   readonly columns: readonly SourceColumn[];
   readonly faults: Faults;
   readonly maxRequestBytes: number;
+  /** The names of the table's other columns, whose types cannot be read. */
+  readonly leftOut: readonly string[];
+  /** True unless the table is known not to be a view of tree-model devices. Absent if that has not been asked. */
+  readonly mayBeView?: boolean;
 }
 
 const CATEGORIES: Readonly<Record<string, Category | undefined>> = { TIME: 'time', TAG: 'tag', ATTRIBUTE: 'attribute' };
@@ -40,12 +44,14 @@ export async function requireTableModel(client: Client, context: Context): Promi
 export async function describeTable(client: Client, name: TableName, context: Context): Promise<SourceSchema> {
   await requireTableModel(client, context);
   const { rows, server } = await client.list(`DESC ${qualified(name)}`, context);
+  const leftOut: string[] = [];
   const columns = rows.flatMap((row): SourceColumn[] => {
     const [column, sourceType] = [String(row.columnname), String(row.datatype)];
     if (isSourceType(sourceType)) {
       const category = CATEGORIES[String(row.category)] ?? 'field';
       return [{ name: column, type: dataTypeOf(sourceType), category, sourceType, sql: quoteName(column) }];
     }
+    leftOut.push(column);
     context.warn({
       message: `column "${column}" of IoTDB table "${name.table}" is left out`,
       detail: `Its type ${sourceType} has no counterpart in PostgreSQL.`,
@@ -53,16 +59,19 @@ export async function describeTable(client: Client, name: TableName, context: Co
     return [];
   });
   const { precision, maxRequestBytes } = server;
-  return { columns, precision, maxRequestBytes, faults: faultsOf(await client.release(server, context)) };
+  return { columns, leftOut, precision, maxRequestBytes, faults: faultsOf(await client.release(server, context)) };
 }
 
-/** Whether a table is a view of tree-model devices. DESC does not tell, so this takes another request. */
+/**
+ * Whether a table is a view of tree-model devices, or undefined if the server will not say. DESC does not tell, so this
+ * takes another request.
+ */
 export async function isTreeView(
   client: Client,
   name: TableName,
   { columns }: SourceSchema,
   context: Context,
-): Promise<boolean> {
+): Promise<boolean | undefined> {
   const { release } = await client.server(context);
   // Releases up to 2.0.3 have no views, and a view has no attributes.
   if (/^2\.0\.[0-3](?!\d)/.test(release ?? '') || columns.some(({ category }) => category === 'attribute'))
@@ -71,8 +80,7 @@ export async function isTreeView(
     const { rows } = await client.list(`SHOW CREATE TABLE ${qualified(name)}`, context);
     return rows[0]?.table === undefined;
   } catch (error) {
-    // Reading a table as if it were a view only costs time, so that is the answer for a server that will not say.
-    if (error instanceof StatusError) return true;
+    if (error instanceof StatusError) return undefined;
     throw error;
   }
 }

@@ -1,9 +1,11 @@
 import {
   type Batch,
+  type Column,
   type ColumnGroupKey,
-  columnsOf,
   type DataType,
   keepRows,
+  SqlError,
+  SqlState,
   typeOf,
   valueAt,
 } from '../../../columnar/index.ts';
@@ -18,7 +20,9 @@ import type { Header } from '../rpc/cursor.ts';
 import { type ConditionContext, isImpossible, support, whereClause } from '../sql/conditions.ts';
 import { isSendable, orderAndLimitSql } from '../sql/limit.ts';
 import { isFloat } from '../types.ts';
-import { extraFieldCounts, groupingKeys, selectList } from './grouping.ts';
+import { IotdbChangeTarget } from '../write/change-target.ts';
+import { extraFieldCounts, filtersFields, groupingKeys, selectList } from './grouping.ts';
+import { TableRemover } from './remover.ts';
 import {
   describeTable,
   isTreeView,
@@ -33,14 +37,22 @@ export async function openTable(client: Client, name: TableName, context: Contex
   const schema = await describeTable(client, name, context);
   if (!schema.columns.some(({ category }) => category === 'time')) return systemTable(client, name, schema);
   const isView = await isTreeView(client, name, schema, context);
-  const reader = new TableReader(client, name, schema, isView && schema.faults.has('viewDropsRows'));
+  const reader = new TableReader(client, name, { ...schema, mayBeView: isView !== false });
+  const targetFor = (columns: readonly Column[]) => {
+    if (!isView) return new TableTarget(client, name, schema, columns);
+    throw new SqlError(SqlState.featureNotSupported, `cannot write to IoTDB view "${name.table}"`, {
+      hint: 'Map the devices behind the view with the option "devices", and write to that table.',
+    });
+  };
   return {
     schema,
     identity: tableIdentity(client, name),
     classify: reader.classify,
     scan: (request) => reader.scan(request),
     aggregate: (request) => planAggregate(reader, request),
-    writeTarget: async (columns) => new TableTarget(client, name, schema, columns),
+    writeTarget: async (columns) => targetFor(columns),
+    changeTarget: async () =>
+      new IotdbChangeTarget(reader, targetFor(schema.columns), new TableRemover(client, name, schema, reader)),
   };
 }
 
@@ -77,13 +89,15 @@ class TableReader implements AggregateSource {
   /** The fields that every query must name. A view of non-aligned devices has rows only where a named field has values. */
   readonly #alwaysRead: readonly SourceColumn[];
 
-  constructor(client: Client, name: TableName, schema: SourceSchema, readsEveryField: boolean) {
+  constructor(client: Client, name: TableName, schema: SourceSchema) {
+    const { mayBeView } = schema;
+    const readsEveryField = mayBeView && schema.faults.has('viewDropsRows');
     this.#alwaysRead = readsEveryField ? schema.columns.filter(({ category }) => category === 'field') : [];
     this.schema = schema;
     this.faults = schema.faults;
     this.#client = client;
     this.#from = qualified(name);
-    this.#conditionContext = { dialect: 'table', faults: this.faults, column: this.#column };
+    this.#conditionContext = { dialect: 'table', faults: this.faults, column: this.#column, mayBeView };
   }
 
   readonly #column = (name: string): SourceColumn => columnNamed(this.schema.columns, name);
@@ -95,11 +109,10 @@ class TableReader implements AggregateSource {
     const columns = request.columns.map(this.#column);
     // Under a filter on fields, IoTDB corrupts a float column that a computed sort key such as `0 + v` uses.
     const computesKey = limitClause?.order.slice(0, -1).some(({ expression }) => isFloat(expression.type));
-    const filtersFields = filters.flatMap(columnsOf).some((name) => this.#column(name).category === 'field');
     const limited =
       limitClause !== undefined &&
       isSendable(limitClause, this.faults) &&
-      !(computesKey && filtersFields && this.faults.has('computedSortKey'));
+      !(computesKey && filtersFields(this.schema.columns, filters) && this.faults.has('computedSortKey'));
     const time = this.schema.columns.filter(({ category }) => category === 'time');
     const list = [...new Set([...(columns.length > 0 ? columns : time), ...this.#alwaysRead])].map(({ sql }) => sql);
     const tail =

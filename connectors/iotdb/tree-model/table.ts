@@ -3,7 +3,9 @@ import { compilePathPattern, readDevicePattern, readTreeForm, splitPath, unquote
 import { planAggregate } from '../aggregate/plan.ts';
 import type { Client } from '../rpc/client.ts';
 import { type ConditionContext, support } from '../sql/conditions.ts';
+import { IotdbChangeTarget } from '../write/change-target.ts';
 import { treeAggregates } from './aggregate.ts';
+import { treeRemover } from './remover.ts';
 import { planScan } from './scan.ts';
 import { describeTree } from './schema.ts';
 import { TreeTarget, treeIdentity } from './target.ts';
@@ -40,6 +42,12 @@ export async function openTree(client: Client, options: Options, context: Contex
     identity: treeIdentity(client, tree),
     aggregate: (request) => planAggregate(treeAggregates(client, tree, reader), request),
     writeTarget: async (mapped) => new TreeTarget(client, tree, mapped),
+    changeTarget: async () =>
+      new IotdbChangeTarget(
+        { ...reader, schema: tree.schema },
+        new TreeTarget(client, tree, tree.schema.columns),
+        treeRemover(client, tree),
+      ),
   };
 }
 

@@ -11,7 +11,7 @@ import type { Context } from '../../contract/index.ts';
 import { deviceOfTags } from '../../tree/index.ts';
 import type { Client } from '../rpc/client.ts';
 import { codeOfType } from '../types.ts';
-import { bytesOfNames, type Insert, type IotdbTarget, withinLimit } from '../write/commit.ts';
+import { bytesOfNames, type Insert, type IotdbTarget, withinLimit } from '../write/inserts.ts';
 import { checkRowSizes, checkValues, inTimeOrder, requireTime, rowsByDevice } from '../write/rows.ts';
 import { encodeTimes, encodeValues } from '../write/tablet.ts';
 import { narrow } from './convert.ts';

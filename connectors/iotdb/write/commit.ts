@@ -1,96 +1,49 @@
-import { setImmediate } from 'node:timers/promises';
+/** Applies a transaction's changes in order. IoTDB has no transactions, so an error says how far the commit came. */
 import { batchBytes, concatBatches } from '../../../columnar/concat.ts';
 import { type Batch, messageOf, SqlError, SqlState, sliceBatch } from '../../../columnar/index.ts';
-import type { Context, PendingWrite, WriteTarget } from '../../contract/index.ts';
-import type { Client } from '../rpc/client.ts';
-import type { Status } from '../rpc/messages.ts';
-import type { Session } from '../rpc/session.ts';
-import { checkStatus } from '../rpc/status.ts';
-
-/** An encoded insert request. Retrying the request is safe, because IoTDB overwrites rows by device and time. */
-export interface Insert {
-  readonly rowCount: number;
-  /** The size of the request, apart from the few fields that every request has. */
-  readonly bytes: number;
-  send(session: Session): Promise<Status>;
-}
-
-export interface IotdbTarget extends WriteTarget {
-  readonly client: Client;
-  /** Throws if a target table, column or series no longer exists, because IoTDB would silently create it again. */
-  verify(context: Context): Promise<void>;
-  /** Encodes the requests that store a batch. Of rows with the same device and time, the last is sent last. */
-  inserts(batch: Batch): Iterable<Insert>;
-}
+import type { Change, Context, PendingWrite, Replacement } from '../../contract/index.ts';
+import type { IotdbChangeTarget } from './change-target.ts';
+import { type Insert, type IotdbTarget, type Progress, sendInserts } from './inserts.ts';
 
 const WINDOW_ROWS = 65_536;
 const WINDOW_BYTES = 4 << 20;
 
-/** Room in a request for the method's name, the session and other fields of a fixed size. */
-const ENVELOPE_BYTES = 1024;
-
-/** Encodes a batch as one request, or halves it as often as needed for the requests to fit the server's limit. */
-export function* withinLimit(batch: Batch, maxBytes: number, encode: (rows: Batch) => Insert): Iterable<Insert> {
-  const insert = encode(batch);
-  if (insert.bytes + ENVELOPE_BYTES <= maxBytes || batch.length === 1) return yield insert;
-  const half = batch.length >> 1;
-  yield* withinLimit(sliceBatch(batch, 0, half), maxBytes, encode);
-  yield* withinLimit(sliceBatch(batch, half, batch.length), maxBytes, encode);
-}
-
-/** Bounds the bytes that names take in a request, each with its length, type and category. */
-export function bytesOfNames(names: readonly string[]): number {
-  return names.reduce((sum, name) => sum + Buffer.byteLength(name) + 32, 0);
-}
-
-export async function commitWrites(writes: readonly PendingWrite[], context: Context): Promise<void> {
-  const total = writes.reduce((sum, { rowCount }) => sum + rowCount, 0);
-  const progress = { stored: 0, sending: 0 };
-  for (const target of new Set(writes.map(({ target }) => target as IotdbTarget))) await target.verify(context);
-  try {
-    for (const write of writes) await store(write, progress, context);
-  } catch (error) {
-    throw partlyStored(error, progress, total);
-  }
-}
-
-interface Progress {
-  stored: number;
-  /** The row count of the request in flight or failed. IoTDB may or may not have stored these rows. */
-  sending: number;
-}
-
-/** Sends one table's rows to IoTDB, encoding the next request while the previous request is in flight. */
-async function store(write: PendingWrite, progress: Progress, { signal }: Context): Promise<void> {
-  const target = write.target as IotdbTarget;
-  const lease = target.client.lease(signal);
-  const send = async (insert: Insert) => {
-    await lease.runWithRetry(async (session) => {
-      progress.sending = insert.rowCount;
-      checkStatus(await lease.deadline.wait(insert.send(session)));
-    });
-    progress.stored += insert.rowCount;
-    progress.sending = 0;
-  };
-  let underWay: Promise<void> | undefined;
-  try {
-    for await (const window of windowsOf(write)) {
-      for (const insert of target.inserts(window)) {
-        await underWay;
-        underWay = send(insert);
-        underWay.catch(() => {});
-        await setImmediate();
-      }
+export async function commitChanges(changes: readonly Change[], context: Context): Promise<void> {
+  for (const target of new Set(changes.map(({ target }) => target as IotdbTarget))) await target.verify(context);
+  // A deletion that is bound to be refused should fail before the changes that precede it, such as the new rows of a key change.
+  const deletions = changes.slice(1).filter(({ kind }) => kind === 'delete rows' || kind === 'delete where');
+  for (const target of new Set(deletions.map(({ target }) => target as IotdbChangeTarget)))
+    await target.prepareToDelete(context);
+  for (const [i, change] of changes.entries()) {
+    const progress = { done: 0, sending: 0 };
+    try {
+      await apply(change, progress, context);
+    } catch (error) {
+      throw partlyApplied(error, changes, i, progress);
     }
-    await underWay;
-  } finally {
-    await underWay?.catch(() => {});
-    lease.release();
   }
+}
+
+async function apply(change: Change, progress: Progress, context: Context): Promise<void> {
+  if (change.kind === 'insert')
+    return sendInserts((change.target as IotdbTarget).client, insertsOf(change), context, progress);
+  const target = change.target as IotdbChangeTarget;
+  if (change.kind === 'delete where') return target.deleteWhere(change.filters, context);
+  for await (const batch of change.kind === 'replace' ? windowsOf(change) : change.batches()) {
+    progress.sending = batch.length;
+    if (change.kind === 'replace') await target.replace(batch, change.assigned, context);
+    else await target.deleteRows(batch, context);
+    progress.done += batch.length;
+    progress.sending = 0;
+  }
+}
+
+async function* insertsOf(write: PendingWrite): AsyncGenerator<Insert> {
+  for await (const window of windowsOf(write)) yield* (write.target as IotdbTarget).inserts(window);
 }
 
 /** Regroups the pending rows into batches of about WINDOW_ROWS rows or WINDOW_BYTES bytes. */
-async function* windowsOf(write: PendingWrite): AsyncGenerator<Batch> {
+async function* windowsOf(write: PendingWrite | Replacement): AsyncGenerator<Batch> {
   const types = write.target.columns.map(({ type }) => type);
   let held: Batch[] = [];
   let load = 0;
@@ -110,13 +63,46 @@ async function* windowsOf(write: PendingWrite): AsyncGenerator<Batch> {
   if (held.length > 0) yield concatBatches(types, held);
 }
 
-function partlyStored(error: unknown, { stored, sending }: Progress, total: number): SqlError {
+function partlyApplied(error: unknown, changes: readonly Change[], failed: number, progress: Progress): SqlError {
   const known = error instanceof SqlError ? error : undefined;
   const code = known?.code ?? (error instanceof DOMException ? SqlState.queryCanceled : SqlState.internalError);
-  const uncertain = sending > 0 ? `Any of the next ${sending} may be stored too, wholly or in part. ` : '';
-  return new SqlError(code, `${messageOf(error)} (${stored} of ${total} rows were stored)`, {
-    detail: `IoTDB has no transactions, so stored rows stay. ${uncertain}${known?.detail ?? ''}`.trim(),
-    hint: `${known?.hint ?? ''} Writing the same rows again is safe: their key is device and time.`.trim(),
+  const { summary, detail, hint } = changes.every((change) => change.kind === 'insert')
+    ? reportOnInserts(changes, failed, progress)
+    : reportOnChanges(changes, failed, progress);
+  return new SqlError(code, `${messageOf(error)} (${summary})`, {
+    detail: `IoTDB has no transactions, so ${detail} ${known?.detail ?? ''}`.trim(),
+    hint: `${known?.hint ?? ''} ${hint}`.trim(),
     cause: error,
   });
+}
+
+function reportOnInserts(writes: readonly PendingWrite[], failed: number, { done, sending }: Progress) {
+  const rowsIn = (some: readonly PendingWrite[]) => some.reduce((sum, { rowCount }) => sum + rowCount, 0);
+  const uncertain = sending > 0 ? ` Any of the next ${sending} may be stored too, wholly or in part.` : '';
+  return {
+    summary: `${rowsIn(writes.slice(0, failed)) + done} of ${rowsIn(writes)} rows were stored`,
+    detail: `stored rows stay.${uncertain}`,
+    hint: 'Writing the same rows again is safe: their key is device and time.',
+  };
+}
+
+const VERBS = { insert: 'inserting', replace: 'updating', 'delete rows': 'deleting' } as const;
+const MAX_LISTED_CHANGES = 10;
+
+function reportOnChanges(changes: readonly Change[], failed: number, { done, sending }: Progress) {
+  const name = (change: Change) =>
+    change.kind === 'delete where' ? 'deleting by a condition' : `${VERBS[change.kind]} ${change.rowCount} rows`;
+  const list = (label: string, some: readonly Change[]) => {
+    const more = some.length > MAX_LISTED_CHANGES ? `, and ${some.length - MAX_LISTED_CHANGES} more` : '';
+    return some.length === 0 ? '' : ` ${label}: ${some.slice(0, MAX_LISTED_CHANGES).map(name).join(', ')}${more}.`;
+  };
+  const extent =
+    changes[failed].kind === 'delete where'
+      ? 'possibly in part'
+      : `${done} done, and possibly some of the next ${sending}`;
+  return {
+    summary: `${failed} of ${changes.length} changes were made`,
+    detail: `what was done stays.${list('Done', changes.slice(0, failed))} Failed: ${name(changes[failed])} (${extent}).${list('Not begun', changes.slice(failed + 1))}`,
+    hint: 'Check the rows before repeating an UPDATE that computes new values from old ones.',
+  };
 }

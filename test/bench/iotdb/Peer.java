@@ -4,9 +4,10 @@ import java.util.List;
 import org.apache.iotdb.isession.ITableSession;
 import org.apache.iotdb.isession.SessionDataSet;
 import org.apache.iotdb.session.TableSessionBuilder;
-import org.apache.tsfile.enums.TSDataType;
+// ColumnCategory is nested in Tablet in 2.0.1-beta, and is among the enums in later releases.
+import org.apache.tsfile.enums.*;
 import org.apache.tsfile.write.record.Tablet;
-import org.apache.tsfile.write.record.Tablet.ColumnCategory;
+import org.apache.tsfile.write.record.Tablet.*;
 
 /**
  * IoTDB's official client. Each line of input is "run SQL", "read SQL" or "write TABLE DEVICES ROWS", and each line of

@@ -31,7 +31,7 @@ function columnsNamed(table, names) {
   return names.map((name) => table.schema.columns.find((column) => column.name === name));
 }
 
-function matching(inputColumns, rows, filters) {
+export function matching(inputColumns, rows, filters) {
   const types = inputColumns.map(({ type }) => type);
   return filters.reduce(
     (kept, filter) => keepRows(kept, compileFilter(filter, inputColumns)(kept)),

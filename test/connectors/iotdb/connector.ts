@@ -36,6 +36,7 @@ export function connectTo(urls, { user = 'root', password = 'root', ...options }
   return {
     open: (table, context = contextOf()) => connector.open({ server, options: table, columns: [] }, context),
     close: () => connector.close(),
+    commit: (changes, context = contextOf()) => connector.commit(changes, context),
     /** Writes and commits rows, each of which must have a value for every column of the table. */
     async write(table, rows, context = contextOf()) {
       const { columns } = table.schema;
@@ -45,7 +46,7 @@ export function connectTo(urls, { user = 'root', password = 'root', ...options }
       const batches = async function* () {
         yield batch;
       };
-      await connector.commit([{ target, rowCount: rows.length, batches }], context);
+      await connector.commit([{ kind: 'insert', target, rowCount: rows.length, batches }], context);
     },
   };
 }

@@ -4,6 +4,7 @@
  * root/root. It must be a scratch server, since the tests drop and create their databases and users.
  */
 import { afterAll, afterEach, beforeAll } from 'vitest';
+import { changes } from './real/changes.ts';
 import { creating } from './real/creating.ts';
 import { exactness } from './real/exactness.ts';
 import { faults } from './real/faults.ts';
@@ -32,4 +33,5 @@ afterAll(async () => {
 });
 
 const needTables = world.hasTables ? [large, creating, faults, safety, manual] : [];
-for (const define of [mapping, pushdown, writing, ...needTables, exactness, suite, serverFaults]) define(world);
+for (const define of [mapping, pushdown, writing, ...needTables, exactness, changes, suite, serverFaults])
+  define(world);

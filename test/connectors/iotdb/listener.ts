@@ -26,13 +26,13 @@ export async function listen(serve) {
   return listener;
 }
 
-export function relayTo(port) {
+/** Relays connections to a port. A connection is cut in place of forwarding a request for which `passes` is false. */
+export function relayTo(port, passes = (_request) => true) {
   return listen((socket) => {
     const onward = connect(port, '127.0.0.1').on('error', () => socket.destroy());
-    socket
-      .on('close', () => onward.destroy())
-      .pipe(onward)
-      .pipe(socket);
+    socket.on('close', () => onward.destroy());
+    socket.on('data', (request) => (passes(request) ? onward.write(request) : socket.destroy()));
+    onward.pipe(socket);
   });
 }
 

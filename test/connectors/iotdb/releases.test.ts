@@ -144,3 +144,18 @@ test('an aggregate of tree devices under a condition on a series asks for each d
   expect(await sent('v', 1)).toHaveLength(2);
   expect(await sent('time', 1n)).toHaveLength(1);
 });
+
+test.each([
+  [200, ['FLUSH "d"', 'DELETE FROM "d"."t"'], undefined],
+  [803, ['FLUSH "d"'], '42501'],
+])('rows are deleted only after a flush, here with the status %i', async (code, sent, failure) => {
+  const statements = [];
+  const source = await sourceOf({
+    ...posingAs('2.0.10'),
+    executeQueryStatementV2: ({ statement }) => statements.push(statement.trim()) && { status: { code } },
+  });
+  const table = await source.open(TABLE);
+  const target = await table.changeTarget(table.schema.columns, contextOf());
+  const outcome = await source.commit([{ kind: 'delete where', target, filters: [] }]).catch((error) => error.code);
+  expect([statements, outcome]).toEqual([sent, failure]);
+});

@@ -84,6 +84,7 @@ export function pushdown(world) {
       // The second time of each list lies in a time partition that holds no data, which made IoTDB skip the first.
       ...['01-09', '03-05', '04-17', '06-01'].map((day) => `time IN ('2024-01-01 05:00Z', '2024-${day} 00:00Z')`),
       "time = '2024-01-01 05:00Z' OR time = '2024-03-05 00:00Z' OR time = '2023-03-05 00:00Z'",
+      "time < '1969-01-01Z' OR time < '1968-01-01Z' OR time = '2024-01-01 05:00Z'",
       'true',
       'v = 5 OR false',
     ])('only the rows for %s', async (condition) => {

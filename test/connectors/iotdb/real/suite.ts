@@ -87,7 +87,7 @@ function viewSuite(world) {
     declines: TABLE_DECLINES,
     async setUp({ history }) {
       await loadTree(world, 'viewed', history);
-      await world.admin.table(`CREATE VIEW lab.viewed (${TABLE_COLUMNS}) AS root.tree.viewed.**`);
+      await world.admin.table(`CREATE VIEW lab.viewed (${TABLE_COLUMNS}) AS root."tree".viewed.**`);
       return { connection: world.gateway.login, server: 'main', options: { database: 'lab', table: 'viewed' } };
     },
   });

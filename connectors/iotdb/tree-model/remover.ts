@@ -1,0 +1,55 @@
+/** Deletes rows, and erases values, in the tree model. There both mean deleting points of series. */
+import type { Context } from '../../contract/index.ts';
+import { groupBy, type Span } from '../../tsfile/table/spans.ts';
+import type { Client } from '../rpc/client.ts';
+import { quotePath, quotePathNode } from '../sql/literals.ts';
+import { boundsSql, type Row, spansOfTimes } from '../sql/time-spans.ts';
+import { chunksOf, type Remover } from '../write/change-target.ts';
+import type { Series, Tree } from './schema.ts';
+
+const SERIES_PER_STATEMENT = 1000;
+
+export function treeRemover(client: Client, { form, schema, devices }: Tree): Remover {
+  const byTags = new Map(devices.map((device) => [JSON.stringify(device.tags), device]));
+  const seriesOf = (tags: Row) => byTags.get(JSON.stringify(tags))?.series ?? new Map<string, Series>();
+
+  /**
+   * A DELETE takes many series but only one time range. Series are named one by one, so that none is touched that the
+   * table does not show.
+   */
+  async function deletePoints(points: { series: readonly Series[]; spans: readonly Span[] }[], context: Context) {
+    const each = points.flatMap(({ series, spans }) =>
+      spans.map((span) => ({ series, bounds: boundsSql('time', span) })),
+    );
+    for (const [bounds, alike] of groupBy(each, ({ bounds }) => bounds.join(' AND '))) {
+      for (const series of chunksOf(
+        alike.flatMap(({ series }) => series),
+        SERIES_PER_STATEMENT,
+      )) {
+        const paths = series.map(({ device, measurement }) => `${quotePath(device)}.${quotePathNode(measurement)}`);
+        await client.list(`DELETE FROM ${paths.join(', ')}${bounds && ` WHERE ${bounds}`}`, context);
+      }
+    }
+  }
+
+  return {
+    devicesFor: async () => ({ tags: form.tags, devices: devices.map(({ tags }) => tags) }),
+    delete: (_, selection, context) =>
+      deletePoints(
+        selection.map(({ device, spans }) => ({ series: [...seriesOf(device).values()], spans })),
+        context,
+      ),
+    erase(erasures, context) {
+      const tagPositions = form.tags.map((tag) => schema.columns.findIndex(({ name }) => name === tag));
+      const values = erasures.flatMap(({ row, columns }) => {
+        const stored = seriesOf(tagPositions.map((at) => row[at]));
+        return columns.map(({ name }) => ({ series: stored.get(name) as Series, time: row[0] as bigint }));
+      });
+      const points = [...groupBy(values, ({ series }) => series)].map(([series, own]) => ({
+        series: [series],
+        spans: spansOfTimes(own.map(({ time }) => time)),
+      }));
+      return deletePoints(points, context);
+    },
+  };
+}

@@ -104,10 +104,10 @@ export const FAULTS = {
     symptom: "An aggregate of a tag includes the tag's value once for a child table that has no matching row.",
     reproduction: {
       setup: [
-        'CREATE STABLE s (ts TIMESTAMP, v INT) TAGS (g INT, k INT)',
-        'INSERT INTO a USING s TAGS (10, 1) VALUES (1, 1) b USING s TAGS (1000, 1) VALUES (1, 9)',
+        'CREATE STABLE s (ts TIMESTAMP, v INT) TAGS (g INT)',
+        'INSERT INTO a USING s TAGS (10) VALUES (1, 1) b USING s TAGS (1000) VALUES (1, 9)',
       ],
-      query: 'SELECT sum(g) FROM s WHERE v < 5 PARTITION BY k',
+      query: 'SELECT sum(x) FROM (SELECT sum(g) AS x FROM s WHERE v < 5 PARTITION BY tbname)',
       correct: '10',
     },
     seenIn: [V3_3_6],

@@ -60,7 +60,11 @@ connectorSuite('a TDengine super table, partly on disk', {
 
 connectorSuite('a plain TDengine table with a composite key', {
   cases: false,
-  declines: { ...declines, groupByTime: 'nearly every row of one table would be a group, so a scan is faster' },
+  declines: {
+    ...declines,
+    distinctTags: 'a plain table has only fields, whose distinct values may be as many as its rows',
+    groupByTime: 'nearly every row of one table would be a group, so a scan is faster',
+  },
   async setUp({ rows }) {
     await td.execute(`CREATE TABLE ${database}.plain
       (\`time\` TIMESTAMP, device VARCHAR(32) PRIMARY KEY, site NCHAR(16), ${FIELDS}, note VARCHAR(32))`);

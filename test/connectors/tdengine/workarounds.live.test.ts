@@ -4,7 +4,7 @@ import { td, useDatabases, useGateway } from './live.ts';
 
 const [database, cached, nano] = ['tsgate_workarounds', 'tsgate_cached', 'tsgate_nano'];
 useDatabases({
-  [database]: 'KEEP 36500 VGROUPS 1',
+  [database]: 'KEEP 36500 VGROUPS 3',
   [cached]: "KEEP 36500 VGROUPS 1 CACHEMODEL 'both'",
   [nano]: "VGROUPS 1 PRECISION 'ns'",
 });
@@ -46,7 +46,8 @@ test('an aggregate of a tag leaves out the child tables that have no row in rang
   await run(
     'CREATE STABLE @tagged (ts TIMESTAMP, v INT) TAGS (g INT, f DOUBLE, site VARCHAR(4))',
     "INSERT INTO @t1 USING @tagged TAGS (10, 1.5, 'a') VALUES (1, 1) @t2 USING @tagged TAGS (1000, 9, 'a') VALUES (100, 9)",
-    "CREATE TABLE @t3 USING @tagged TAGS (10, 1.5, 'a')",
+    // The fault shows in a vgroup that has only idle tables of a group.
+    ...['t3', 'idle', 'e5', 'zz', 'q'].map((name) => `CREATE TABLE @${name} USING @tagged TAGS (10, 1.5, 'a')`),
   );
   await live.map('tagged', { database, table: 'tagged', time_type: 'bigint' });
   expect(await values('SELECT site, sum(g) FROM tagged WHERE ts < 50 GROUP BY 1')).toBe('a,10');

@@ -21,6 +21,8 @@ export const CAPABILITIES = {
   fieldPattern: countWhere("note LIKE '%o%'"),
   /** Computes min and max of a text field. */
   textMinMax: { sql: 'SELECT min(note), max(note) FROM meters', pushed: GROUPS },
+  /** Counts the distinct values of `site` and `device`, which is pushed only if the source stores them as tags. */
+  distinctTags: { sql: 'SELECT count(DISTINCT site) FROM meters', pushed: GROUPS },
   groupByField: { sql: 'SELECT voltage, count(*) FROM meters GROUP BY 1', pushed: GROUPS },
   /** Groups by the time itself, as opposed to time buckets. */
   groupByTime: { sql: 'SELECT time, count(*) FROM meters GROUP BY 1', pushed: GROUPS },

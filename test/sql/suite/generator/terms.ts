@@ -270,7 +270,10 @@ export class Terms {
         return `${random.pick(['min', 'max'])}(${any})`;
       },
       () => `${random.pick(['first', 'last'])}(${field}, ${column('time')})`,
-      () => `count(DISTINCT ${column('site', 'device')})`,
+      () => {
+        this.needs.add('distinctTags');
+        return `count(DISTINCT ${column('site', 'device')})`;
+      },
       () =>
         `${additive}(CASE WHEN ${this.condition(0)} THEN ${random.pick(['1', integer])}${random.pick(['', ' ELSE 0'])} END)`,
       () => `${random.pick([additive, 'min', 'max', 'count'])}(${this.#converted(number)})`,

@@ -88,7 +88,7 @@ test.each([
 });
 
 test("slow conditions leave room for others' conditions, and the owner sees and ends their sessions", async () => {
-  const slow = "SELECT count(*) FROM t WHERE md5(repeat(device, n * 500)) = 'hog'";
+  const slow = "SELECT n FROM t WHERE md5(repeat(device, n * 500)) = 'hog'";
   const hogs = await Promise.all(Array.from({ length: 9 }, connectHog));
   const ended = hogs.map((hog) => hog.query(slow).catch((error) => error.code));
   const running = (role) =>
@@ -98,7 +98,7 @@ test("slow conditions leave room for others' conditions, and the owner sees and 
       [role],
     );
   await expect.poll(() => running('tsgate_evaluator'), { timeout: 30_000 }).toEqual([['9']]);
-  expect(await rowsOf(owner, 'SELECT count(*) FROM t WHERE length(repeat(device, n)) = 16')).toEqual([['2']]);
+  expect(await rowsOf(owner, 'SELECT n FROM t WHERE n < 9 AND length(repeat(device, n)) = 16')).toEqual([['4'], ['4']]);
   await owner.query("SELECT pg_terminate_backend(pid) FROM pg_stat_activity WHERE usename = 'hog'");
   expect(new Set(await Promise.all(ended))).toEqual(new Set(['57P01']));
 });

@@ -258,6 +258,13 @@ export const FAULTS = {
     seenIn: [V2_0_10],
     workaround: 'Flush the database before each deletion, and refuse to delete if that is not permitted.',
   },
+  treeDeletionInMemory: {
+    symptom:
+      'After a DELETE of points that are still in memory, the flushed file can lack a device that its summary lists, and queries of that device fail.',
+    reproduction: 'Run the random changes to the wide tree with seed 11, without the workaround.',
+    seenIn: [BETA],
+    workaround: 'Flush the database before deleting, if the user may.',
+  },
   viewDropsRows: {
     symptom: 'A view of non-aligned tree devices has only the rows in which a field that the query names has a value.',
     reproduction:

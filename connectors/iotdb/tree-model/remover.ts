@@ -1,4 +1,5 @@
 /** Deletes rows, and erases values, in the tree model. There both mean deleting points of series. */
+import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Context } from '../../contract/index.ts';
 import { groupBy, type Span } from '../../tsfile/table/spans.ts';
 import type { Client } from '../rpc/client.ts';
@@ -9,9 +10,23 @@ import type { Series, Tree } from './schema.ts';
 
 const SERIES_PER_STATEMENT = 1000;
 
-export function treeRemover(client: Client, { form, schema, devices }: Tree): Remover {
+export function treeRemover(client: Client, { form, schema, devices, faults }: Tree): Remover {
   const byTags = new Map(devices.map((device) => [JSON.stringify(device.tags), device]));
   const seriesOf = (tags: Row) => byTags.get(JSON.stringify(tags))?.series ?? new Map<string, Series>();
+
+  /** Flushes the databases that hold these series. A user who may not flush can still delete, since no value is at risk. */
+  async function flush(series: readonly Series[], context: Context) {
+    const paths = [...new Set(series.map(({ device }) => `${device}.`))];
+    try {
+      const { rows } = await client.list('SHOW DATABASES', context);
+      const databases = rows
+        .map((row) => String(row.database))
+        .filter((name) => paths.some((path) => path.startsWith(`${name}.`)));
+      if (databases.length > 0) await client.list(`FLUSH ${databases.map(quotePath).join(', ')}`, context);
+    } catch (error) {
+      if (!(error instanceof SqlError && error.code === SqlState.insufficientPrivilege)) throw error;
+    }
+  }
 
   /**
    * A DELETE takes many series but only one time range. Series are named one by one, so that none is touched that the
@@ -21,6 +36,8 @@ export function treeRemover(client: Client, { form, schema, devices }: Tree): Re
     const each = points.flatMap(({ series, spans }) =>
       spans.map((span) => ({ series, bounds: boundsSql('time', span) })),
     );
+    const touched = points.flatMap(({ series, spans }) => (spans.length > 0 ? series : []));
+    if (touched.length > 0 && faults.has('treeDeletionInMemory')) await flush(touched, context);
     for (const [bounds, alike] of groupBy(each, ({ bounds }) => bounds.join(' AND '))) {
       for (const series of chunksOf(
         alike.flatMap(({ series }) => series),

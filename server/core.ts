@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import pg from 'pg';
 import { type Catalog, startCatalog } from '../catalog/index.ts';
 import { setMemoryLimit } from '../columnar/index.ts';
-import type { Logger } from '../connectors/contract/index.ts';
+import type { Connector, Logger } from '../connectors/contract/index.ts';
 import { openStorage } from '../connectors/storage/index.ts';
 import { writeDemoSet } from '../connectors/tsfile/demo.ts';
 import { createConnectors } from './connectors.ts';
@@ -29,6 +29,7 @@ const OWN_CONNECTIONS = 120;
 
 export interface Core {
   readonly catalog: Catalog;
+  readonly connectors: readonly Connector[];
   readonly front: Front;
   readonly scans: ScanLog;
   readonly log: Logger;
@@ -123,7 +124,7 @@ export async function startCore(options: GatewayOptions): Promise<Core> {
     if (sources.length > 0) await asOwner((owner) => mapSources(owner, sources, (path) => allow.push(path), log));
     if (script !== undefined) await asOwner((owner) => runInitFile(owner, script, log));
     if ((await Promise.all(prepared)).includes(true)) await asOwner(runWarmUpQueries);
-    return { catalog, front, scans, log, demo, asOwner, stop };
+    return { catalog, connectors, front, scans, log, demo, asOwner, stop };
   } catch (error) {
     starting.abort();
     await stop();

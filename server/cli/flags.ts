@@ -9,7 +9,7 @@ export function flag(flags: string, description: string): Option {
   return option.env(`TSGATE_${option.name().toUpperCase().replaceAll('-', '_')}`);
 }
 
-function integer(least: number, most: number): (text: string) => number {
+export function integer(least: number, most: number): (text: string) => number {
   return (text) => {
     if (/^\s*\d+\s*$/.test(text) && Number(text) >= least && Number(text) <= most) return Number(text);
     throw new InvalidArgumentError(`It must be a whole number from ${least} to ${most}.`);

@@ -4,6 +4,7 @@ import { Command } from 'commander';
 import { explained } from '../setup/statements.ts';
 import { tuneEngine } from './engine-flags.ts';
 import { addListeningFlags, addSourceFlags, dropEmptyVariables, flag, optionsOf, withConsoleValue } from './flags.ts';
+import { addImportFlags } from './import-flags.ts';
 
 const { description, version } = createRequire(import.meta.url)('#package.json');
 const program = new Command('tsgate').description(description).version(version).showHelpAfterError('See --help.');
@@ -19,10 +20,25 @@ addSourceFlags(program.command('query'), 'warn')
   .description('run one statement, print its result and exit')
   .argument('<sql>')
   .argument('[sources...]', SOURCES)
-  .addOption(flag('--format <format>', 'how to print rows').choices(['table', 'csv', 'json']).default('table'))
-  .action(async (sql, sources, { format }, command) =>
-    (await import('./query.ts')).query(sql, format, optionsOf(command, sources)),
+  .addOption(
+    flag('--format <format>', 'the format of the result (default: table)').choices([
+      'table',
+      'csv',
+      'json',
+      'parquet',
+      'arrow',
+    ]),
+  )
+  .option('--output <file>', 'write the result to this file, in the format of its ending unless --format is given')
+  .action(async (sql, sources, { format, output }, command) =>
+    (await import('./query.ts')).query(sql, { format, output }, optionsOf(command, sources)),
   );
+
+addImportFlags(program.command('import'))
+  .description('load CSV, Parquet or Arrow files into a folder of TsFiles, or an iotdb:// or tdengine:// database')
+  .usage('[options] FILE... TARGET')
+  .argument('<paths...>', 'the files, and then the target')
+  .action(async (paths, flags) => (await import('./import.ts')).importFiles(paths, flags, { logLevel: 'warn' }));
 
 program
   .command('inspect')

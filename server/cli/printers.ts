@@ -22,6 +22,17 @@ function widthOf(text: string): number {
   return [...text.replaceAll(/\p{M}/gu, '')].length + (text.match(WIDE)?.length ?? 0);
 }
 
+/** Numbers the repeated names of a result: `max, max` become `max, max_2`. */
+export function uniqueNames(fields: readonly Field[]): string[] {
+  const names = new Set<string>();
+  for (const { name } of fields) {
+    let unique = name;
+    for (let n = 2; names.has(unique); n++) unique = `${name}_${n}`;
+    names.add(unique);
+  }
+  return [...names];
+}
+
 function table(fields: readonly Field[]): Printer {
   const shown = (text: string | null): string =>
     (text ?? '').replaceAll(/\p{Cc}/gu, (char) => JSON.stringify(char).slice(1, -1));
@@ -63,13 +74,7 @@ function csv(fields: readonly Field[]): Printer {
  * Prints a JSON array with one object for each row. Numbers keep all their digits; NaN and infinities become strings.
  */
 function json(fields: readonly Field[]): Printer {
-  const taken = new Set<string>();
-  const keys = fields.map(({ name }) => {
-    let key = name;
-    for (let n = 2; taken.has(key); n++) key = `${name}_${n}`;
-    taken.add(key);
-    return JSON.stringify(key);
-  });
+  const keys = uniqueNames(fields).map((name) => JSON.stringify(name));
   const cell = (text: string | null, type: number): string => {
     if (text !== null && type === BOOL) return String(text === 't');
     const bare = type === JSON_TEXT || type === JSONB || (NUMBERS.includes(type) && /^-?\d/.test(text ?? ''));

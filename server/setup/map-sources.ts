@@ -15,7 +15,7 @@ const { escapeIdentifier: name, escapeLiteral: literal } = pg;
  */
 const MARK = 'Mapped from a SOURCE argument';
 
-function optionsClause(options: Options): string {
+export function optionsClause(options: Options): string {
   const items = Object.entries(options).flatMap(([key, value]) =>
     value === undefined ? [] : `${name(key)} ${literal(value)}`,
   );
@@ -60,7 +60,7 @@ async function listTables(owner: pg.Client, source: Source): Promise<ListedTable
  * Finds or creates the foreign server for a source's address and user. The server's user mapping is for PUBLIC, so that
  * GRANT on the tables alone decides who may read them.
  */
-async function serverFor(owner: pg.Client, { wrapper, address }: Source): Promise<string> {
+export async function serverFor(owner: pg.Client, { wrapper, address }: Source): Promise<string> {
   if (address.server === undefined) return wrapper;
   const { options, credentials } = address.server;
   const digest = createHash('sha256')

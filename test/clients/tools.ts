@@ -5,7 +5,7 @@ import { join } from 'node:path';
 
 /** Where .ci/setup/clients.sh installs the clients. */
 const CACHE = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'tsgate/clients');
-const PYTHON = join(CACHE, 'python/bin/python');
+export const PYTHON = join(CACHE, 'python/bin/python');
 
 /** Runs a program and returns its standard output. If the program fails, the error holds its standard error. */
 export function run(command: string, args: string[], { input = '', ...options } = {}): Promise<string> {

@@ -1,5 +1,7 @@
-import { SqlError, SqlState, type Value } from '../../../columnar/index.ts';
+import type { Table as ArrowTable } from 'apache-arrow';
+import { type Precision, SqlError, SqlState, type Value } from '../../../columnar/index.ts';
 import { type ByteSource, type DeviceId, type FileIndex, readSeries, type TableLayout } from '../format/index.ts';
+import { tableRecordOf } from '../table/own-record.ts';
 import { fieldValueAt } from './cells.ts';
 import { type DeviceBatch, deviceBatches } from './device-batches.ts';
 import type { Measurement } from './device-rows.ts';
@@ -85,6 +87,25 @@ export class TsFileReader {
       const stored = { ...series, source: this.#source, file: this.#file };
       yield* deviceBatches(device, stored, { start: BigInt(from), end: BigInt(to) });
     }
+  }
+
+  /**
+   * Returns the selected rows of one table, or of the tree model, as an Arrow table. `precision` is the unit of the times.
+   * By default it is the one that tsgate recorded in the file, or else milliseconds.
+   */
+  async arrow(selection: Selection & { readonly precision?: Precision } = {}): Promise<ArrowTable> {
+    const present = [...new Set(this.devices.map((device) => device.table))];
+    if (selection.table === undefined && present.length > 1) {
+      throw new SqlError(SqlState.invalidParameterValue, `file "${this.#file.name}" has several tables`, {
+        hint: 'Select one with `table`.',
+      });
+    }
+    const { table = present[0] ?? null } = selection;
+    const columns = this.tables.find(({ name }) => name === table)?.columns;
+    const tags = columns?.filter(({ category }) => category === 'tag').map(({ name }) => name);
+    const recorded = table === null ? undefined : tableRecordOf(this.#file, table)?.precision;
+    const { arrowTable } = await import('./arrow.ts');
+    return arrowTable(this.batches({ ...selection, table }), tags, selection.precision ?? recorded ?? 'ms');
   }
 
   /** Yields the same rows as `batches`, one object per row. This is simpler to use, and far slower. */

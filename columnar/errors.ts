@@ -35,6 +35,7 @@ export const SqlState = {
   datatypeMismatch: '42804',
   wrongObjectType: '42809',
   undefinedTable: '42P01',
+  invalidColumnReference: '42P10',
   invalidTableDefinition: '42P16',
   insufficientResources: '53000',
   diskFull: '53100',

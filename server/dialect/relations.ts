@@ -1,11 +1,11 @@
 import { applyEdits, type Edit } from '../sql/edits.ts';
-import { ErrorCode } from '../sql/errors.ts';
 import { is, type Token } from '../sql/lexer.ts';
 import { quoteLiteral } from '../sql/names.ts';
 import type { RewritePass } from '../sql/types.ts';
 import { callOf, Expression } from './calls.ts';
 import { parseInsertSelect, rewriteInsertSelect } from './insert-select.ts';
 import { acceptValues, findInserts, searchOnce } from './inserts.ts';
+import { rewritePrimaryKeys } from './primary-key.ts';
 import { type DottedName, Reader } from './reader.ts';
 import { quotedName, RelationKinds } from './relation-kinds.ts';
 import { MAY_HOLD_LITERALS, rewriteLiterals } from './spark-literals.ts';
@@ -16,7 +16,7 @@ export const rewriteRelations: RewritePass = async (input) => {
   const kinds = new RelationKinds(input.session);
   const mentionsInsert = searchOnce(input.sql, /insert/i);
   const mayHoldLiterals = searchOnce(input.sql, MAY_HOLD_LITERALS);
-  const mentionsConflict = searchOnce(input.sql, /conflict/i);
+  const mentionsKey = searchOnce(input.sql, /primary/i);
   let edits: (Edit | undefined)[] = [];
 
   for (const first of reader.statements()) {
@@ -25,8 +25,9 @@ export const rewriteRelations: RewritePass = async (input) => {
     if (is(first, 'drop')) edits.push(await rewriteDrop(reader.fork(), first, kinds));
     if (is(first, 'alter')) edits.push(await rewriteRename(reader.fork(), kinds));
     if (is(first, 'alter')) edits.push(await rewriteAllTriggers(reader.fork(), kinds));
+    if ((is(first, 'create') || is(first, 'alter')) && mentionsKey())
+      edits.push(...(await rewritePrimaryKeys(reader.fork(), first, kinds)));
     for (const place of findInserts(reader, first, mentionsInsert)) {
-      if (kinds.exact && mentionsConflict()) await refuseOnConflict(reader.fork(), kinds);
       const insert = parseInsertSelect(reader.fork(), first, place);
       if (insert && (await kinds.kindOf(insert.target)) === 'spark') {
         const edit = await rewriteInsertSelect(insert, input, kinds.exact);
@@ -41,21 +42,6 @@ export const rewriteRelations: RewritePass = async (input) => {
   const made = edits.filter((edit) => edit !== undefined);
   return made.length > 0 ? applyEdits(input.sql, made) : undefined;
 };
-
-/**
- * Refuses ON CONFLICT with a conflict target on a foreign table. PostgreSQL's own error would ask for a unique index,
- * which a foreign table cannot have. The endpoint refuses ON CONFLICT without a target.
- */
-async function refuseOnConflict(reader: Reader, kinds: RelationKinds): Promise<void> {
-  const target = reader.dottedName();
-  for (let token = target && reader.next(); target && token && reader.depth >= 0; token = reader.next()) {
-    if (reader.depth > 0 || !is(token, 'on')) continue;
-    if (!reader.accept('conflict', '(') && !reader.accept('conflict', 'on', 'constraint')) continue;
-    if ((await kinds.kindOf(target)) === 'other') return;
-    const hint = 'Leave it out: a row with the same device and time overwrites the earlier one.';
-    throw reader.error(ErrorCode.featureNotSupported, 'cannot use ON CONFLICT on a time series', token.start, hint);
-  }
-}
 
 /**
  * Rewrites Spark's literals in VALUES, but only for a Spark view: elsewhere `X'1F'` must stay PostgreSQL's bit string.

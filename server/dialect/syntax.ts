@@ -1,5 +1,4 @@
 import { applyEdits, type Edit } from '../sql/edits.ts';
-import { ErrorCode } from '../sql/errors.ts';
 import { is, type Token } from '../sql/lexer.ts';
 import { MAX_NAME_BYTES, nameOf, quoteName } from '../sql/names.ts';
 import type { RewriteInput, RewritePass, RewriteSession } from '../sql/types.ts';
@@ -26,10 +25,6 @@ export const rewriteSyntax: RewritePass = async (input) => {
   for (const first of reader.statements()) {
     const call = is(first, 'create') || is(first, 'import') ? await replaceStatement(reader, first, input) : undefined;
     if (call) edits.push(call);
-    if (is(first, 'insert') && is(reader.peek(), 'overwrite')) {
-      const hint = 'Stored rows are never removed. Use INSERT INTO, or write to a new folder.';
-      throw reader.error(ErrorCode.featureNotSupported, 'INSERT OVERWRITE is not supported', first.start, hint);
-    }
     for (const _ of findInserts(reader, first, mentionsInsert)) {
       const table = reader.peek();
       if (table && reader.accept('table')) edits.push({ ...table, text: '' });

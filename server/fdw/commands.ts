@@ -4,32 +4,37 @@ import { SqlError, SqlState } from '../../columnar/index.ts';
 import type { Context, IsolationLevel } from '../../connectors/contract/index.ts';
 import { backend } from '../protocol/wire/index.ts';
 import type { ClientStatement, Session } from '../session/index.ts';
+import { Changes, type Running } from './change/changes.ts';
 import { canceled, encodeResult, orAbort, type Send } from './cursor.ts';
-import { refuseChange } from './fragment/select.ts';
 import { tokenize, unreadable } from './fragment/tokens.ts';
 import { Fragments } from './fragments.ts';
 import type { Sources } from './mapping/sources.ts';
 import type { Services } from './services.ts';
 import { Transaction } from './transaction.ts';
-import type { PreparedInsert } from './write/transaction-writes.ts';
+import type { PreparedWrite } from './write/transaction-writes.ts';
+import { returningResult } from './write/writable-table.ts';
 
 /** These commands only continue or drop earlier work, so they need not ask which statement of the client is running. */
 const CONTINUING_VERBS = ['FETCH', 'CLOSE', 'DEALLOCATE', 'SET', 'SAVEPOINT', 'RELEASE', 'ROLLBACK', 'ABORT'];
+
+let lastChange = 0;
 
 /** Runs the commands of one postgres_fdw connection. `run` and `insert` send any rows, and return the command tag. */
 export class Commands {
   readonly transaction: Transaction;
   readonly #session: Session;
   readonly #sources: Sources;
+  readonly #changes: Changes;
   readonly #fragments: Fragments;
   readonly #send: Send;
-  readonly #inserts = new Map<string, PreparedInsert>();
+  readonly #prepared = new Map<string, PreparedWrite>();
   #statement: ClientStatement | undefined;
   #cancel: (() => void) | undefined;
 
   constructor(services: Services, sources: Sources, session: Session, send: Send) {
     this.#session = session;
     this.#sources = sources;
+    this.#changes = new Changes(services, sources);
     this.#send = send;
     this.transaction = new Transaction(services, sources, session);
     this.#fragments = new Fragments(services, sources, session, this.transaction);
@@ -79,14 +84,14 @@ export class Commands {
         await this.#cancellable((context) => transaction.commit(context));
         break;
       case 'DEALLOCATE':
-        this.#deallocate(words[1]);
+        await this.#deallocate(words[1]);
         break;
       case 'SELECT':
         return this.#catalogQuery(sql);
       case 'UPDATE':
       case 'DELETE':
       case 'TRUNCATE':
-        throw refuseChange();
+        return this.#change(verb, sql, parameters);
       default:
         throw unreadable();
     }
@@ -94,20 +99,21 @@ export class Commands {
   }
 
   async prepare(name: string, sql: string): Promise<void> {
-    if (!sql.startsWith('INSERT ')) throw refuseChange();
     const { transaction } = this;
     const statement = await this.#session.runningStatement();
     this.#statement = statement;
-    this.#inserts.set(
+    this.#prepared.set(
       name,
       await this.#cancellable((context) =>
-        transaction.writes.prepare(this.#sources, sql, statement, () => transaction.level, context),
+        sql.startsWith('INSERT ')
+          ? transaction.writes.prepare(this.#sources, sql, statement, () => transaction.level, context)
+          : this.#changes.prepare(sql, this.#running(context)),
       ),
     );
   }
 
   insert(name: string, parameters: readonly (Buffer | null)[]): Promise<string> {
-    const insert = this.#inserts.get(name);
+    const insert = this.#prepared.get(name);
     if (insert === undefined) throw unreadable();
     return this.#cancellable(async (context) => {
       const { rowCount, returning } = await insert.execute(parameters, context);
@@ -117,16 +123,50 @@ export class Commands {
       );
       if (returning !== undefined)
         for await (const { bytes } of encodeResult(returning)) await this.#send(bytes, context.signal);
+      // postgres_fdw reads only the count, whatever the command.
       return `INSERT 0 ${rowCount}`;
     });
   }
 
-  #deallocate(name: string): void {
-    const insert = this.#inserts.get(name);
-    // postgres_fdw sends DEALLOCATE ALL after an error, when the rollback has already discarded the INSERTs' rows.
-    if (name === 'ALL') this.#inserts.clear();
-    this.#inserts.delete(name);
-    insert?.end();
+  async #deallocate(name: string): Promise<void> {
+    const write = this.#prepared.get(name);
+    // postgres_fdw sends DEALLOCATE ALL after an error, when the rollback has already discarded the statements' rows.
+    if (name === 'ALL') this.#prepared.clear();
+    this.#prepared.delete(name);
+    await write?.end();
+  }
+
+  #running(context: Context): Running {
+    return { statement: this.#statement, log: this.transaction.writes.log, level: this.transaction.level, context };
+  }
+
+  /** Runs an UPDATE, DELETE or TRUNCATE that postgres_fdw has shipped whole. A cursor of our own tracks its scans. */
+  async #change(verb: string, sql: string, parameters: readonly (Buffer | null)[]): Promise<string> {
+    const name = `change ${++lastChange}`;
+    const cursor = this.transaction.declare(name, this.#statement);
+    this.#cancel = () => cursor.cancel();
+    try {
+      const running = this.#running(cursor.context);
+      if (verb === 'TRUNCATE')
+        return await cursor.runWhole(() => this.#changes.truncate(sql, running, cursor).then(() => verb));
+      const values = parameters.map((value) => value?.toString() ?? null);
+      return await cursor.runWhole(async () => {
+        const { columns, batches } = await this.#changes.direct(sql, values, running, cursor);
+        if (columns.length > 0) await this.#send(backend.rowDescription(columns.length), cursor.signal);
+        let rowCount = 0;
+        for await (const batch of batches) {
+          cursor.signal.throwIfAborted();
+          rowCount += batch.length;
+          if (columns.length === 0) continue;
+          for await (const { bytes } of encodeResult(returningResult(columns, [batch])))
+            await this.#send(bytes, cursor.signal);
+        }
+        return `${verb} ${rowCount}`;
+      });
+    } finally {
+      this.#cancel = undefined;
+      this.transaction.close(name);
+    }
   }
 
   async #cancellable<T>(work: (context: Context) => Promise<T>): Promise<T> {

@@ -162,6 +162,18 @@ export class Cursor implements RunContext {
     return sent;
   }
 
+  /** Runs work that reads the cursor's scans to their end by itself, and records the outcome in `tsgate.scans`. */
+  async runWhole<T>(work: () => Promise<T>): Promise<T> {
+    try {
+      const result = await work();
+      this.#end('done');
+      return result;
+    } catch (error) {
+      this.#end(this.signal.aborted ? 'canceled' : 'failed', error);
+      throw error;
+    }
+  }
+
   /**
    * True if a consuming table sent rows in bulk and was not read to its end, so that PostgreSQL may have discarded
    * some.

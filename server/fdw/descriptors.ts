@@ -34,12 +34,19 @@ export interface TableDescriptor {
   readonly columns: readonly ColumnDescriptor[];
   /** True if the table's source did not exist yet at CREATE. For any other table, a missing source is an error. */
   readonly new?: boolean;
+  /** The primary key. Its columns have the names that fragments use. */
+  readonly key?: { readonly name: string; readonly columns: readonly string[] };
   /** The columns that are NOT NULL, by the names that clients use. */
   readonly required?: readonly string[];
   /** CHECK constraints for the evaluator, in the names that clients use. The partition constraint has no name. */
   readonly checks?: readonly { readonly name?: string; readonly condition: string }[];
   /** The `column_name` option of each column that has one, by the name that clients use. */
   readonly aliases?: Readonly<Record<string, string>>;
+}
+
+/** Returns the name by which fragments know a column that clients call `name`. */
+export function fragmentName({ aliases = {} }: TableDescriptor, name: string): string {
+  return Object.hasOwn(aliases, name) ? aliases[name] : name;
 }
 
 export function parseDescriptor<T extends ServerDescriptor | TableDescriptor>(text: string): T {

@@ -3,6 +3,8 @@
 import { type Batch, batchOf, runSteps, SqlError, SqlState } from '../../columnar/index.ts';
 import type { Context } from '../../connectors/contract/index.ts';
 import type { ClientStatement, Session } from '../session/index.ts';
+import { addressedCost, runAddressed, usesCtid } from './change/addressed-scan.ts';
+import { joinRefused } from './change/change-statement.ts';
 import type { Cursor } from './cursor.ts';
 import { type Probe, parseDescriptor, type TableDescriptor } from './descriptors.ts';
 import { textColumns } from './evaluator/evaluator.ts';
@@ -68,11 +70,13 @@ export class Fragments {
       );
     }
     try {
+      if (usesCtid(select, table)) return addressedCost(select, table);
       return (await this.#plan(select, new Map([[select.table, table]]), statement)).cost();
     } catch (error) {
       // The cached table may be out of date, so an error counts only if a freshly opened table gives it too.
       if (!(error instanceof SqlError)) throw error;
       const fresh = await this.#sources.open(select.table, silent);
+      if (usesCtid(select, fresh)) return addressedCost(select, fresh);
       return (await this.#plan(select, new Map([[select.table, fresh]]), statement)).cost();
     }
   }
@@ -98,13 +102,19 @@ export class Fragments {
     const tables = new Map<string, MappedTable>();
     for (const text of select.table === undefined ? tablesIn(select.tokens) : [select.table]) {
       const stored = await this.#sources.open(text, context);
-      const seen = this.#transaction.writes.overlay(stored, name, context);
+      const seen = await this.#transaction.writes.overlay(stored, name, context);
       if (seen === stored) this.#warnOfAbsence(stored);
       if (seen.table.consuming) {
         cursor.noun = seen.table.noun ?? 'table';
         this.#transaction.markConsuming(name, text, cursor.noun);
       }
       tables.set(text, seen);
+    }
+    const addressed = [...tables].find(([, mapped]) => usesCtid(select, mapped));
+    if (addressed !== undefined) {
+      if (select.table === undefined) throw joinRefused();
+      cursor.start(sql, runAddressed(select, addressed[1], this.#transaction.writes.log, statement, cursor), false);
+      return;
     }
     const consuming = [...tables.values()].some(({ table }) => table.consuming);
     if (consuming && select.table !== undefined && select.limit.length === 0) {

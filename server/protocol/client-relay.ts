@@ -21,7 +21,15 @@ import { SideQueries } from './side-queries.ts';
 import { type Statement, StatementWatcher } from './statement.ts';
 import { StatementLog } from './statement-log.ts';
 import { statementText } from './statement-text.ts';
-import { BackendMessage, type Connection, type Frame, FrontendMessage, frontend, ObjectKind } from './wire/index.ts';
+import {
+  BackendMessage,
+  backend,
+  type Connection,
+  type Frame,
+  FrontendMessage,
+  frontend,
+  ObjectKind,
+} from './wire/index.ts';
 import { ZoneSetting } from './zone-setting.ts';
 
 export interface Shared {
@@ -349,7 +357,10 @@ export class ClientRelay {
     return {
       reply(frame) {
         suspended = frame.type === BackendMessage.portalSuspended;
-        return watcher.reply(frame);
+        const tag =
+          frame.type === BackendMessage.commandComplete && run.correctedTag(backend.readCommandTag(frame.body));
+        const reply = watcher.reply(frame);
+        return tag ? backend.commandComplete(tag) : reply;
       },
       end: () => {
         if (!suspended) run.end();

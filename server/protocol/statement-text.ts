@@ -1,6 +1,7 @@
 /** Answers the endpoint's questions about a statement from the statement's parse tree. */
 import type { Node, RangeVar } from 'libpg-query';
 import type { InsertTarget } from '../../connectors/contract/index.ts';
+import { CONFLICT_MARKER, conflictTargetsIn, OVERWRITE_NOTE } from '../dialect/index.ts';
 import type { StatementText } from '../session/index.ts';
 import { Lexer, parseSql } from '../sql/index.ts';
 
@@ -22,6 +23,11 @@ export function statementText(sql: string): StatementText {
       targets ??= statements().then((nodes) => insertTargetsIn(sql, nodes));
       return targets;
     },
+    conflictTargets: () => conflictTargetsIn(sql),
+    mayUpdateOnConflict: () =>
+      sql.includes(CONFLICT_MARKER) || /^(execute|explain)$/i.test(new Lexer(sql).next()?.text ?? ''),
+    overwrites: () => sql.includes(OVERWRITE_NOTE),
+    namesCtid: () => !sql.includes(CONFLICT_MARKER) && namesCtid(sql),
     isProcedural: () => /^(do|call)$/i.test(new Lexer(sql).next()?.text ?? ''),
     holdsCursor: async () =>
       (await statements()).some(
@@ -29,6 +35,15 @@ export function statementText(sql: string): StatementText {
       ),
     usesAllRowsOf: async (table) => usesAllRowsOf(await statements(), table),
   };
+}
+
+function namesCtid(sql: string): boolean {
+  if (!/\bctid\b/i.test(sql)) return false;
+  const lexer = new Lexer(sql);
+  // The body of a DO block is one token, which starts with a dollar sign.
+  for (let token = lexer.next(); token; token = lexer.next())
+    if (/^"?ctid"?$|^\$.*\bctid\b/is.test(token.text)) return true;
+  return false;
 }
 
 /** Walks a parse tree. The target of an INSERT or COPY is a bare field of its statement, so it is no `RangeVar` node. */

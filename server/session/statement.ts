@@ -1,9 +1,23 @@
 import type { InsertTarget, IsolationLevel, StatementIdentity } from '../../connectors/contract/index.ts';
 import type { DirectCopy, DirectOutput } from './direct-routes.ts';
 
+/** What ON CONFLICT names as a table's key: a constraint, or columns. An expression counts as a column with an empty name. */
+export interface ConflictTarget {
+  readonly table: string;
+  readonly constraint?: string;
+  readonly columns?: readonly string[];
+}
+
 /** What the front can tell from a statement's text. The text is parsed only when the first question is asked. */
 export interface StatementText {
   insertTargets(): Promise<readonly InsertTarget[]>;
+  conflictTargets(): readonly ConflictTarget[];
+  /** True if the statement has ON CONFLICT DO UPDATE, or runs a prepared statement that may. */
+  mayUpdateOnConflict(): boolean;
+  /** True for INSERT OVERWRITE, which PostgreSQL runs as a DELETE with an INSERT in its WITH clause. */
+  overwrites(): boolean;
+  /** True if the client's own SQL names the system column `ctid`. */
+  namesCtid(): boolean;
   /** True for DO and CALL, which run other statements in turn. */
   isProcedural(): boolean;
   /** True for DECLARE … WITH HOLD, whose query PostgreSQL runs to its end at COMMIT. */
@@ -31,6 +45,10 @@ export class ClientStatement implements StatementIdentity {
   /** The session's list of `onEnd` listeners, by statement. */
   readonly #endListeners: Map<ClientStatement, (() => void)[]>;
   #runsToCompletion = false;
+  #inserted = 0;
+  /** The number of rows that ON CONFLICT DO UPDATE has updated. */
+  #upserted = 0;
+  #isUpsert = false;
   #directOutput: DirectOutput | undefined;
   #directCopy: DirectCopy | undefined;
 
@@ -64,6 +82,27 @@ export class ClientStatement implements StatementIdentity {
   /** True if this run is certain to use every row that postgres_fdw fetches from the table of this name. */
   async usesAllRowsOf(table: string): Promise<boolean> {
     return this.#runsToCompletion && this.text.usesAllRowsOf(table);
+  }
+
+  noteInserted(rows: number): void {
+    this.#inserted += rows;
+  }
+
+  noteUpserted(rows: number): void {
+    this.#upserted += rows;
+  }
+
+  /** Records that the statement is an upsert, which PostgreSQL runs as an INSERT or SELECT with an UPDATE in its WITH clause. */
+  countAsUpsert(): void {
+    this.#isUpsert = true;
+  }
+
+  /** Given PostgreSQL's command tag for the rewritten statement, returns the tag for what the client wrote if that differs. */
+  correctedTag(tag: string): string | undefined {
+    if (tag.startsWith('DELETE ')) return this.text.overwrites() ? `INSERT 0 ${this.#inserted}` : undefined;
+    const [, inserted, selected] = (this.#isUpsert && /^(?:INSERT 0 (\d+)|SELECT (\d+))$/.exec(tag)) || [];
+    if (inserted === undefined && selected === undefined) return undefined;
+    return `INSERT 0 ${selected ?? Number(inserted) + this.#upserted}`;
   }
 
   offerDirectOutput(output: DirectOutput): void {

@@ -16,7 +16,7 @@ BEGIN
   FROM (
     SELECT conname::text COLLATE "default", pg_get_expr(conbin, conrelid), conbin::text,
       conbin::text ~ 'SQLVALUEFUNCTION|COERCEVIAIO|:varattno (0|-)'
-    FROM pg_constraint WHERE conrelid = relation AND contype = 'c' AND conenforced
+    FROM pg_constraint WHERE conrelid = relation AND contype = 'c' AND conenforced AND NOT tsgate.is_primary_key(conbin)
     UNION ALL
     -- A hash partition's constraint names its parent by OID, and a key that is an expression may call anything. The bounds
     -- of a parent that is a partition itself can change without any event for this table.
@@ -41,6 +41,7 @@ BEGIN
     -- The names of all validated checks, and an empty name for the partition constraint. Only the routines read this list.
     'declared', (SELECT jsonb_agg(name ORDER BY name) FROM (
       SELECT conname FROM pg_constraint WHERE conrelid = relation AND contype = 'c' AND convalidated
+        AND NOT tsgate.is_primary_key(conbin)
       UNION ALL SELECT '' FROM pg_class WHERE oid = relation AND relispartition) AS checks (name))));
 END $$;
 
@@ -80,8 +81,9 @@ BEGIN
     WHERE conrelid = relation AND convalidated AND CASE contype
       -- The time is never NULL at any source.
       WHEN 'n' THEN NOT coalesce(before -> 'required', '[]') ? attname AND lower(attname) <> 'time'
+        AND NOT (atttypid = 'timestamptz'::regtype AND coalesce(tsgate.key_descriptor(relation) #> '{key,columns}', '[]') ? attname)
         AND NOT (attnum = 1 AND atttypid IN ('timestamptz'::regtype, 'timestamp'::regtype, 'bigint'::regtype))
-      WHEN 'c' THEN NOT coalesce(before -> 'declared', '[]') ? conname END
+      WHEN 'c' THEN NOT coalesce(before -> 'declared', '[]') ? conname AND NOT tsgate.is_primary_key(conbin) END
     UNION ALL
     SELECT 'the partition bounds' FROM pg_class WHERE oid = relation AND relispartition
       AND NOT coalesce(before -> 'declared', '[]') ? ''

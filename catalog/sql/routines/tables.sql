@@ -28,7 +28,7 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
           || CASE options - 'column_name' WHEN '{}' THEN '[]' ELSE options - 'column_name' END
         ORDER BY attnum), '[]')
       FROM pg_attribute, tsgate.options_object(attfdwoptions) AS options
-      WHERE attrelid = relation AND attnum > 0 AND NOT attisdropped))
+      WHERE attrelid = relation AND attnum > 0 AND NOT attisdropped)) || tsgate.key_descriptor(relation)
   FROM pg_foreign_table WHERE ftrelid = relation
 $$;
 
@@ -90,8 +90,9 @@ $$;
 CREATE OR REPLACE FUNCTION tsgate.refresh_columns(relation regclass, prune boolean DEFAULT false) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
-  found_columns jsonb :=
-    tsgate.probe_columns(relation, tsgate.current_descriptor(relation) || '{"columns": []}', '[]') -> 'columns';
+  before jsonb := tsgate.current_descriptor(relation);
+  answer jsonb := tsgate.probe_columns(relation, before - 'key' || '{"columns": []}', '[]');
+  found_columns jsonb := answer -> 'columns';
   actions text;
 BEGIN
   WITH present AS (
@@ -112,6 +113,7 @@ BEGIN
     WHEN present.type <> wanted.type THEN format('ALTER COLUMN %I TYPE %s', attname, wanted.type) END, ', ' ORDER BY position)
   INTO actions FROM present FULL JOIN wanted ON wanted.name = present.name;
   IF actions IS NOT NULL THEN EXECUTE format('ALTER FOREIGN TABLE %s %s', relation, actions); END IF;
+  IF before -> 'columns' = '[]' THEN CALL tsgate.restore_key(relation, answer -> 'key'); END IF;
 END $$;
 
 CREATE OR REPLACE FUNCTION tsgate.map_table(relation regclass, renamed boolean) RETURNS void
@@ -155,14 +157,14 @@ BEGIN
   ELSIF wanted -> 'columns' = '[]' AND moved THEN
     PERFORM tsgate.derive_table(relation);
     PERFORM tsgate.refresh_columns(relation);
-  ELSIF moved OR (stored -> 'columns' <> '[]'
+  ELSIF moved OR (wanted ? 'key' AND NOT stored ? 'key') OR (stored -> 'columns' <> '[]'
     -- pg_dump sets each column_name option in a separate ALTER, so the source is asked only if types changed.
     AND jsonb_path_query_array(wanted, '$.columns[*][1]') <> jsonb_path_query_array(stored, '$.columns[*][1]')
     AND NOT jsonb_array_length(wanted -> 'columns') < jsonb_array_length(stored -> 'columns')) THEN
     probed := tsgate.probe_columns(relation, wanted || jsonb_build_object('new', stored IS NULL OR is_new),
       CASE WHEN stored IS NULL THEN '[]' ELSE jsonb_path_query_array(stored, '$.columns[*][0]') END);
     is_new := NOT (probed -> 'exists')::boolean;
-    IF is_new AND stored IS NULL THEN
+    IF is_new AND stored IS NULL AND NOT wanted ? 'key' THEN
       RAISE NOTICE 'table "%" takes (%) as its key', wanted ->> 'name',
         (SELECT string_agg(name, ', ') FROM jsonb_array_elements_text(probed -> 'key') AS name)
         USING DETAIL = 'A row overwrites an earlier one with the same key.',

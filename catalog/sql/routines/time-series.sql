@@ -260,3 +260,13 @@ END;
 CREATE OR REPLACE FUNCTION tsgate.exact_root(variance numeric) RETURNS numeric
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN round(sqrt(round(variance, 2 * scale(variance) + 50)), scale(variance));
+
+-- A marker in the UPDATE that the dialect makes of ON CONFLICT DO UPDATE (see server/dialect/upsert.ts). It tells the
+-- endpoint to show the rows that the statement's INSERT has passed over. With a text argument, which has a collation,
+-- postgres_fdw would not ship it.
+CREATE OR REPLACE FUNCTION tsgate.in_conflict(address tid, request json) RETURNS boolean
+LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
+BEGIN
+  RAISE feature_not_supported USING MESSAGE = 'cannot use ON CONFLICT DO UPDATE on this table',
+    HINT = 'Prepare the statement again, or send it in a message of its own.';
+END $$;

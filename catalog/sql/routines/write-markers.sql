@@ -60,13 +60,15 @@ BEGIN
 END $$;
 
 -- Sends the marker for the start of a statement, unless the statement is so plain that postgres_fdw's own messages tell
--- the endpoint enough. The marker for its end is needed, and sent, only if a STABLE function may read a foreign table.
+-- the endpoint enough. The marker for its end is needed, and sent, only if a STABLE function may read a foreign table, or
+-- if a WITH clause may hold other writes.
 CREATE OR REPLACE FUNCTION tsgate.mark_write() RETURNS trigger
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 DECLARE
   callers text;
   statement text;
   plain boolean := false;
+  awaits_end boolean;
   readers jsonb;
   marker text;
 BEGIN
@@ -83,10 +85,11 @@ BEGIN
       readers := tsgate.nested_readers(tg_relid, tsgate.running_statement(callers));
     END IF;
     IF plain AND readers IS NULL THEN RETURN NULL; END IF;
-    IF readers -> 'stable' <> '[]' THEN PERFORM set_config('tsgate.marks_ends', 'on', true); END IF;
+    awaits_end := coalesce(readers -> 'stable' <> '[]', false) OR (NOT plain AND tsgate.running_statement(callers) ~* '\mwith\M');
+    IF awaits_end THEN PERFORM set_config('tsgate.marks_ends', 'on', true); END IF;
   END IF;
   marker := jsonb_build_object('ends', tg_when = 'AFTER', 'table', tg_table_name, 'readers', readers,
-    'place', concat_ws(' ', tg_relid, tg_op, length(callers)));
+    'awaitsEnd', awaits_end, 'depth', coalesce(length(callers), 0), 'place', concat_ws(' ', tg_relid, tg_op, length(callers)));
   PERFORM FROM tsgate.write_marker WHERE note = marker;
   RETURN NULL;
 END $$;

@@ -14,13 +14,15 @@ export interface Select {
   readonly orderBy: readonly Tokens[];
   readonly limit: Tokens;
   readonly offset: Tokens;
+  /** True with FOR UPDATE or FOR SHARE, which postgres_fdw also adds to the scan of an UPDATE's or DELETE's target. */
+  readonly locks: boolean;
 }
 
 const CLAUSES = ['SELECT', 'FROM', 'WHERE', 'GROUP', 'HAVING', 'ORDER', 'LIMIT', 'OFFSET', 'FOR'];
 
-export function refuseChange(): SqlError {
-  return new SqlError(SqlState.featureNotSupported, 'cannot update, delete or truncate the rows of a time series', {
-    hint: 'INSERT a row with the same device and time to overwrite its values.',
+export function ctidRefused(): SqlError {
+  return new SqlError(SqlState.featureNotSupported, 'the rows of a time series have no ctid', {
+    hint: 'Identify a row by its time and tags.',
   });
 }
 
@@ -33,7 +35,6 @@ export function tableAt(tokens: Tokens, at: number): string | undefined {
 }
 
 export function readSelect(all: Tokens): Select {
-  if (is(all[0], 'UPDATE') || is(all[0], 'DELETE')) throw refuseChange();
   if (!is(all[0], 'SELECT')) throw unreadable();
   const starts = all.flatMap((token, at) =>
     token.kind === 'keyword' && CLAUSES.includes(token.text) && !is(all[at - 1], 'WITHIN') ? [at] : [],
@@ -44,7 +45,7 @@ export function readSelect(all: Tokens): Select {
   };
   const from = clause('FROM');
   return {
-    // FOR UPDATE and FOR SHARE are dropped, because sources have no row locks and their rows cannot be updated.
+    // FOR UPDATE and FOR SHARE are dropped, because sources have no row locks.
     tokens: all.slice(
       0,
       starts.find((at) => is(all[at], 'FOR')),
@@ -60,5 +61,6 @@ export function readSelect(all: Tokens): Select {
     orderBy: split(clause('ORDER', 2), ','),
     limit: clause('LIMIT'),
     offset: clause('OFFSET'),
+    locks: clause('FOR').length > 0,
   };
 }

@@ -1,7 +1,16 @@
-import { type Column, DATA_TYPES, defaultPgType, type PgType, SqlError, SqlState } from '../../../columnar/index.ts';
+import {
+  type Column,
+  DATA_TYPES,
+  defaultPgType,
+  type PgType,
+  SqlError,
+  SqlState,
+  timeColumn,
+} from '../../../columnar/index.ts';
 import type { Connector, DeclaredColumn, Table } from '../../../connectors/contract/index.ts';
 import type { TableDescriptor } from '../descriptors.ts';
 import { baseType, type Conversion, canShow, naturalType } from './column-types.ts';
+import { primaryKeyOf } from './primary-key.ts';
 
 /** A foreign table's column. Its `name` is the one that fragments use. */
 export interface MappedColumn extends Conversion {
@@ -12,9 +21,13 @@ export interface MappedColumn extends Conversion {
 }
 
 export function declaredColumns(descriptor: TableDescriptor): DeclaredColumn[] {
-  return descriptor.columns.map(([name, declared, options = {}]) => {
+  const key = primaryKeyOf(descriptor);
+  return descriptor.columns.map(([name, declared, given = {}]) => {
+    const category = key?.columns.includes(name) ? 'tag' : 'field';
+    const options =
+      key === undefined || name === key.time || given.category !== undefined ? given : { ...given, category };
     const type = naturalType(declared);
-    if (type !== undefined) return { name, type, options };
+    if (type !== undefined) return { name, type, declared, options };
     throw new SqlError(SqlState.datatypeMismatch, `column "${name}" cannot have type ${declared}`, {
       hint: `A mapped column has one of these types: ${[...new Set(Object.values(DATA_TYPES).flatMap(({ shownAs }) => shownAs))].join(', ')}.`,
     });
@@ -30,12 +43,14 @@ export class MappedTable {
   readonly connector: Connector;
   readonly table: Table;
   readonly #declared = new Map<string, string[]>();
+  readonly #keyTime: string | undefined;
   readonly #sources: ReadonlyMap<string, Column>;
 
   constructor(descriptor: TableDescriptor, connector: Connector, table: Table) {
     this.descriptor = descriptor;
     this.connector = connector;
     this.table = table;
+    this.#keyTime = primaryKeyOf(descriptor)?.time;
     this.#sources = new Map(table.schema.columns.map((column) => [column.name, column]));
     for (const [name, type] of descriptor.columns)
       this.#declared.set(name, [...(this.#declared.get(name) ?? []), type]);
@@ -75,7 +90,9 @@ export class MappedTable {
 
   hasSource(name: string): boolean {
     return (
-      this.#sources.has(name) || [...this.#sources.keys()].some((other) => other.toLowerCase() === name.toLowerCase())
+      name === this.#keyTime ||
+      this.#sources.has(name) ||
+      [...this.#sources.keys()].some((other) => other.toLowerCase() === name.toLowerCase())
     );
   }
 
@@ -93,7 +110,8 @@ export class MappedTable {
   }
 
   #findSource(name: string): Column | undefined {
-    const exact = this.#sources.get(name);
+    // The key's time column stands for the source's time, whatever their names.
+    const exact = name === this.#keyTime ? timeColumn(this.table.schema) : this.#sources.get(name);
     if (exact !== undefined) return exact;
     const lower = name.toLowerCase();
     // When letter case is ignored, skip source columns that another declared column names exactly, since "a" and "A"

@@ -8,6 +8,7 @@ import { choice } from '../../../connectors/common/options.ts';
 import type { Context } from '../../../connectors/contract/index.ts';
 import type { Probe } from '../descriptors.ts';
 import { inferredType } from './column-types.ts';
+import type { MappedTable } from './mapped-table.ts';
 import type { Sources } from './sources.ts';
 
 const MAX_COLUMNS = 1600;
@@ -36,6 +37,7 @@ export async function answerProbe(probe: Probe, sources: Sources, context: Conte
   const key = schema.columns
     .filter(({ category }) => category === 'time' || category === 'tag')
     .map(({ name }) => name);
+  if (probe.table.columns.length > 0) await checkPrimaryKey(mapped, context);
   if (probe.table.columns.length > 0) return { exists, key };
   if (schema.columns.length > MAX_COLUMNS) {
     const message = `table "${probe.table.name}" would have ${schema.columns.length} columns, and PostgreSQL allows ${MAX_COLUMNS}`;
@@ -52,5 +54,28 @@ export async function answerProbe(probe: Probe, sources: Sources, context: Conte
     }
     return { name: column.name, type: inferredType(column, rawTimes), required: column.category === 'time' };
   });
-  return { exists, columns };
+  return { exists, columns, key: mapped.table.primaryKey };
+}
+
+/** Refuses a primary key that is not the source's own key. */
+async function checkPrimaryKey(mapped: MappedTable, context: Context): Promise<void> {
+  const { descriptor, table } = mapped;
+  if (descriptor.key === undefined) return;
+  const declared = mapped.columnsNamed(descriptor.columns.map(([name]) => name)).flatMap(({ source }) => source ?? []);
+  const identifying = table.schema.columns.filter(({ category }) => category === 'time' || category === 'tag');
+  // A table that cannot be written has no write target, and its key is its time and tags.
+  const own = await table.writeTarget(declared, context).then(
+    ({ key }) => key,
+    () => identifying.map(({ name }) => name),
+  );
+  // A tag that the source lacks is created by the first write.
+  const named = mapped.columnsNamed(descriptor.key.columns).flatMap(({ source }) => source?.name ?? []);
+  if (named.length === own.length && own.every((name) => named.includes(name))) return;
+  throw new SqlError(
+    SqlState.invalidTableDefinition,
+    `the primary key of table "${descriptor.name}" is not the key of its source`,
+    {
+      hint: `The source identifies a row by (${own.join(', ')}).`,
+    },
+  );
 }

@@ -6,6 +6,7 @@ import type { Connector, Context, Credentials, Options, Server } from '../../../
 import type { Session } from '../../session/index.ts';
 import { parseDescriptor, type ServerDescriptor, type TableDescriptor } from '../descriptors.ts';
 import { declaredColumns, MappedTable } from './mapped-table.ts';
+import { primaryKeyOf } from './primary-key.ts';
 
 const NOBODY: Credentials = { user: undefined, password: undefined };
 const KEPT_FOR_PLANNING = 32;
@@ -73,14 +74,22 @@ export class Sources {
   async createIfAsked(descriptor: TableDescriptor, context: Context): Promise<void> {
     if (choice(descriptor.options, 'create', ['true', 'false']) !== 'true' || descriptor.columns.length === 0) return;
     await this.connector.create?.(
-      { ...this.locate(descriptor.options), columns: declaredColumns(descriptor) },
+      {
+        ...this.locate(descriptor.options),
+        columns: declaredColumns(descriptor),
+        primaryKey: primaryKeyOf(descriptor),
+      },
       context,
     );
   }
 
   /** Opens a table in its current state, even if it does not exist at the source yet. */
   async inspect(descriptor: TableDescriptor, context: Context): Promise<MappedTable> {
-    const definition = { ...this.locate(descriptor.options), columns: declaredColumns(descriptor) };
+    const definition = {
+      ...this.locate(descriptor.options),
+      columns: declaredColumns(descriptor),
+      primaryKey: primaryKeyOf(descriptor),
+    };
     const table = await this.connector.open(definition, context);
     if (table.exists === false && descriptor.new !== true) {
       throw new SqlError(SqlState.undefinedFile, `${sourceName(descriptor)} does not exist`, {

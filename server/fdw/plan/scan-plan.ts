@@ -11,7 +11,7 @@ import {
   type Vector,
 } from '../../../columnar/index.ts';
 import { readExpression } from '../fragment/expression.ts';
-import { refuseChange, type Select } from '../fragment/select.ts';
+import type { Select } from '../fragment/select.ts';
 import { is, namesIn, render, type Tokens } from '../fragment/tokens.ts';
 import { isTimestamp } from '../mapping/column-types.ts';
 import type { MappedColumn, MappedTable } from '../mapping/mapped-table.ts';
@@ -60,10 +60,7 @@ export function targetColumn(target: Tokens, mapped: MappedTable): MappedColumn 
   const [token] = target;
   if (target.length > 1) return undefined;
   if (token.kind !== 'name') return is(token, 'NULL') ? PLACEHOLDER : undefined;
-  const column = mapped.column(token.text);
-  // postgres_fdw selects `ctid` only for an UPDATE or DELETE, which these tables do not support.
-  if (column === undefined && token.text === 'ctid') throw refuseChange();
-  return column;
+  return mapped.column(token.text);
 }
 
 function readCount(tokens: Tokens, absent: number, assumed: number): number | undefined {

@@ -7,6 +7,8 @@ export interface InsertStatement {
   /** The table's descriptor: the JSON text that postgres_fdw sends as the table's name. */
   readonly table: string;
   readonly columns: readonly string[];
+  /** True for ON CONFLICT DO NOTHING. */
+  readonly skipsConflicts: boolean;
   /**
    * The columns of the RETURNING clause, or undefined if there is none. The list is empty for RETURNING NULL, by which
    * postgres_fdw asks for the rows but for none of their columns.
@@ -26,23 +28,24 @@ export function readInsert(sql: string): InsertStatement {
   if (list?.kind !== 'group') throw unsupported('cannot write to a table without columns', 'Add its columns first.');
   const rest = sql.slice(head[0].length);
   const clauseAt = rest.search(/[A-Z]/);
-  const [first, ...others] = clauseAt < 0 ? [] : tokenize(rest.slice(clauseAt).replace(/^DEFAULT.*/s, 'DEFAULT'));
+  const clauses = clauseAt < 0 ? [] : tokenize(rest.slice(clauseAt).replace(/^DEFAULT.*/s, 'DEFAULT'));
+  const skipsConflicts = is(clauses[0], 'ON');
+  const [first, ...others] = clauses.slice(skipsConflicts ? 4 : 0);
   if (is(first, 'DEFAULT')) {
     throw unsupported(
       'cannot write to a table that has a generated column',
       'Give the column a value in the INSERT or in a BEFORE trigger, or compute it in a view.',
     );
   }
-  if (is(first, 'ON')) {
-    throw unsupported(
-      'cannot use ON CONFLICT on a time series',
-      'Leave it out: a row with the same device and time overwrites the earlier one.',
-    );
-  }
-  return { table, columns: names(list.items), returning: is(first, 'RETURNING') ? names(others) : undefined };
+  return {
+    table,
+    columns: columnNames(list.items),
+    skipsConflicts,
+    returning: is(first, 'RETURNING') ? columnNames(others) : undefined,
+  };
 }
 
-function names(tokens: Tokens): string[] {
+export function columnNames(tokens: Tokens): string[] {
   return split(tokens, ',').flatMap(([token]) => (token.kind === 'name' ? [token.text] : []));
 }
 

@@ -20,6 +20,10 @@ export interface MarkerNote {
   readonly table: string;
   /** Is the same at a statement's start and end, and differs from that of any statement around it. */
   readonly place: string;
+  /** Is the same for the parts of a statement with a WITH clause, and differs from that of any statement around it. */
+  readonly depth: number;
+  /** True if a marker will come for the statement's end. */
+  readonly awaitsEnd: boolean;
   /** The foreign tables that the statement's functions may read, where `*` stands for any. */
   readonly readers: { readonly stable: readonly string[]; readonly volatile: readonly string[] } | null;
 }
@@ -50,7 +54,7 @@ export function cursorNumber(name: string): number {
 export class Markers {
   readonly #logs: WriteLog[] = [];
   readonly #markers: Marker[] = [];
-  /** The statements that are running and may call a STABLE function that reads a foreign table, outermost first. */
+  /** The running statements whose end will be marked, outermost first. */
   #running: Marker[] = [];
 
   track(log: WriteLog): void {
@@ -64,7 +68,7 @@ export class Markers {
     }
     const marker = { note, cursor, statement, level, rereads: 0, positions: this.#logs.map((log) => log.position) };
     this.#markers.push(marker);
-    if (note.readers?.stable.length) this.#running.push(marker);
+    if (note.awaitsEnd) this.#running.push(marker);
   }
 
   /** True if the client's statement has sent a marker. All of its writes then have one. */
@@ -84,6 +88,14 @@ export class Markers {
     if (around !== undefined && positionAt(around) < visible) warn(mixedReaders(table));
     if (this.#markers[before]?.note.table === table) this.#markers[before].rereads++;
     return visible;
+  }
+
+  /** Returns a log's position when the statement that wrote the last marker began, which may have other writing parts. */
+  startOfStatement(statement: ClientStatement | undefined, log: WriteLog): number {
+    const last = this.#markers.at(-1);
+    if (last === undefined || last.statement !== statement || !this.#running.includes(last)) return log.position;
+    const first = this.#running.find(({ note }) => note.depth === last.note.depth) ?? last;
+    return first.positions[this.#logs.indexOf(log)] ?? 0;
   }
 
   /** Called when several rows of an INSERT arrive together. A function that ran for each has not seen those before it. */

@@ -4,7 +4,7 @@
  */
 import { type Batch, type Column, isNullAt, type Vector } from '../../../columnar/index.ts';
 import type { StatementIdentity } from '../../../connectors/contract/index.ts';
-import type { TableDescriptor } from '../descriptors.ts';
+import { fragmentName, type TableDescriptor } from '../descriptors.ts';
 
 /**
  * Returns the source columns that the statement does not name and that are NULL in every row of `given`. A column that a
@@ -31,11 +31,11 @@ function isAllNull(vector: Vector, length: number): boolean {
 
 /** Returns undefined if the statement has no column list for the table, or its text does not name the table. */
 async function namedColumns(
-  { name, aliases = {} }: TableDescriptor,
+  descriptor: TableDescriptor,
   statement: StatementIdentity | undefined,
 ): Promise<Set<string> | undefined> {
-  const targets = ((await statement?.insertTargets()) ?? []).filter(({ table }) => table === name);
+  const targets = ((await statement?.insertTargets()) ?? []).filter(({ table }) => table === descriptor.name);
   if (targets.length === 0 || targets.some(({ columns }) => columns === undefined)) return undefined;
   const named = targets.flatMap(({ columns = [] }) => columns);
-  return new Set(named.map((column) => (Object.hasOwn(aliases, column) ? aliases[column] : column)));
+  return new Set(named.map((column) => fragmentName(descriptor, column)));
 }

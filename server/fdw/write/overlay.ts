@@ -1,42 +1,38 @@
-/** Shows a table as a transaction sees it: the source's rows, overwritten by the transaction's uncommitted rows. */
+/** Shows a table as a transaction sees it: the source's rows, with the transaction's uncommitted changes. */
 
-import { flatten } from '../../../columnar/concat.ts';
 import {
   Aggregator,
-  type Batch,
-  type BatchSchema,
-  batchOf,
   type Column,
   columnsOf,
   type Filter,
-  type FixedVector,
   inputColumns,
   reference,
   SqlError,
   SqlState,
   type TableSchema,
-  takeRows,
   timeColumn,
 } from '../../../columnar/index.ts';
-import { RowSorter } from '../../../columnar/row-sorter.ts';
 import type {
   AggregateRequest,
   Context,
   Plan,
-  ScanContext,
   ScanPlan,
   ScanRequest,
   Table,
   WriteTarget,
 } from '../../../connectors/contract/index.ts';
 import { layoutOf } from '../plan/read-rows.ts';
-import { concatPlans, filterAndProject, mapPlan, pick, type Step } from './plan-steps.ts';
-import { type Piece, runsOf } from './staging.ts';
+import { mergeSteps, type Uncommitted } from './overlay-merge.ts';
+import { concatPlans, filterAndProject, mapPlan, pick } from './plan-steps.ts';
+import type { Piece } from './staging.ts';
 
-export interface Uncommitted {
-  /** The uncommitted rows. There is at least one piece, and the write targets of all pieces have the same identity. */
+const [FIRST_TIME, LAST_TIME] = [-(2n ** 63n), 2n ** 63n - 1n];
+
+/** Divides a request by time. `inside` selects the times that `pieces` cover, and each of `outside` one side of those. */
+interface Division {
   readonly pieces: readonly Piece[];
-  read(pieces: readonly Piece[]): AsyncIterable<Batch>;
+  readonly inside: readonly Filter[];
+  readonly outside: readonly (readonly Filter[])[];
 }
 
 /**
@@ -51,8 +47,6 @@ export class Overlay implements Table {
   readonly #time: string;
   readonly #tags: readonly string[];
   readonly #onDuplicate: WriteTarget['onDuplicate'];
-  readonly #inside: readonly Filter[];
-  readonly #outside: readonly Filter[];
 
   constructor(stored: Table, writes: Uncommitted) {
     const targets = [...new Set(writes.pieces.map(({ target }) => target))];
@@ -65,11 +59,6 @@ export class Overlay implements Table {
     this.#time = column;
     const key = [...targets.flatMap(({ key }) => key), ...this.#unwrittenTags()];
     this.#tags = [...new Set(key)].filter((name) => name !== column);
-    const [earliest, latest] = spanOf(writes.pieces);
-    const operand = reference({ name: column, type: 'timestamp' });
-    const compare = (op: '<' | '<=' | '>' | '>=', value: bigint): Filter => ({ kind: 'compare', operand, op, value });
-    this.#inside = [compare('>=', earliest), compare('<=', latest)];
-    this.#outside = [compare('<', earliest), compare('>', latest)];
   }
 
   classify(): 'exact' {
@@ -82,25 +71,27 @@ export class Overlay implements Table {
       offset: 0,
       limit: limitClause.offset + limitClause.limit,
     };
-    const parts = this.#outside.map((side) =>
-      this.#scanStored({ columns, filters: [...filters, side], limitClause: leading }),
+    const division = this.#divide(filters);
+    const parts = division.outside.map((side) =>
+      this.#scanStored({ columns, filters: [...filters, ...side], limitClause: leading }),
     );
-    return { ...concatPlans([this.#scanSpan(columns, filters), ...parts]), limited: false };
+    return { ...concatPlans([this.#scanSpan(columns, filters, division), ...parts]), limited: false };
   }
 
   aggregate(request: AggregateRequest): Plan | undefined {
     const columns = inputColumns(request);
     const inner = request.aggregates.flatMap(({ filter }) => filter ?? []);
-    const pushed = [...request.filters, ...inner, ...this.#outside].every(
+    const division = this.#divide(request.filters);
+    const pushed = [...request.filters, ...inner, ...division.outside.flat()].every(
       (filter) => this.#support(filter) === 'exact',
     );
-    if (!pushed || !columns.every((name) => this.#isStored(name))) return undefined;
-    const parts = this.#outside.map((side) =>
-      this.#stored.aggregate({ ...request, filters: [...request.filters, side] }),
+    if (!pushed || this.#stored.exists === false || !columns.every((name) => this.#isStored(name))) return undefined;
+    const parts = division.outside.map((side) =>
+      this.#stored.aggregate({ ...request, filters: [...request.filters, ...side] }),
     );
     if (!parts.every((part) => part !== undefined)) return undefined;
     const layout = layoutOf(this, columns);
-    const span = mapPlan(this.#scanSpan(columns, request.filters), (batch) => {
+    const span = mapPlan(this.#scanSpan(columns, request.filters, division), (batch) => {
       const aggregator = Aggregator.ofRows(request, layout);
       aggregator.add(batch);
       return aggregator.finish();
@@ -148,59 +139,55 @@ export class Overlay implements Table {
     return mapPlan(plan, (batch) => keep(pick(batch, asked, names)));
   }
 
-  #scanSpan(columns: readonly string[], filters: readonly Filter[]): Plan {
+  #divide(filters: readonly Filter[]): Division {
+    const [from, to] = rangeOf(filters, this.#time);
+    const pieces = this.#writes.pieces.filter(
+      ({ earliest, latest }) => latest >= Number(from) && earliest <= Number(to),
+    );
+    if (pieces.length === 0) return { pieces, inside: [], outside: [[]] };
+    const [earliest, latest] = spanOf(pieces);
+    const operand = reference({ name: this.#time, type: 'timestamp' });
+    const compare = (op: '<' | '<=' | '>' | '>=', value: bigint): Filter => ({ kind: 'compare', operand, op, value });
+    const [before, after] = [from < earliest, to > latest];
+    return {
+      pieces,
+      inside: [...(before ? [compare('>=', earliest)] : []), ...(after ? [compare('<=', latest)] : [])],
+      outside: [...(before ? [[compare('<', earliest)]] : []), ...(after ? [[compare('>', latest)]] : [])],
+    };
+  }
+
+  #scanSpan(columns: readonly string[], filters: readonly Filter[], { pieces: all, inside }: Division): Plan {
+    if (all.length === 0) return concatPlans([]);
+    const truncation = all.findLastIndex(({ step }) => step.kind === 'delete where' && step.filters.length === 0);
+    const pieces = all.slice(truncation + 1);
     const key = [this.#time, ...this.#tags];
-    const names = [...new Set([...key, ...columns, ...filters.flatMap(columnsOf)])];
+    const deleting = pieces.flatMap(({ step }) => (step.kind === 'delete where' ? step.filters : []));
+    const names = [...new Set([...key, ...columns, ...[...filters, ...deleting].flatMap(columnsOf)])];
     // Only filters on the key can be applied before merging, because an uncommitted row may overwrite any other column.
     const onKey = filters.filter((filter) => columnsOf(filter).every((name) => key.includes(name)));
-    const stored = this.#scanStored({ columns: names, filters: [...onKey, ...this.#inside] });
+    const stored =
+      truncation >= 0 ? concatPlans([]) : this.#scanStored({ columns: names, filters: [...onKey, ...inside] });
     const layout = layoutOf(this, names);
+    const merge = { layout, keyWidth: key.length, narrow: filterAndProject(layout, onKey, names) };
     const merged: Plan = {
-      estimatedRows: this.#writes.pieces.reduce((sum, piece) => sum + piece.length, stored.estimatedRows),
-      run: (context) => this.#merge(stored, layout, filterAndProject(layout, onKey, names), context),
+      estimatedRows: pieces.reduce((sum, piece) => sum + piece.length, stored.estimatedRows),
+      run: (context) =>
+        mergeSteps(stored.run(context), { ...this.#writes, pieces }, { ...merge, signal: context.signal }),
     };
     return mapPlan(merged, filterAndProject(layout, filters, columns));
   }
+}
 
-  async *#merge(stored: Plan, layout: BatchSchema, keep: Step, context: ScanContext): AsyncGenerator<Batch> {
-    const types = layout.map(({ type }) => type);
-    const names = layout.map(({ name }) => name);
-    const keys = 1 + this.#tags.length;
-    const tagTypes = types.slice(1, keys);
-    const fields = names.slice(keys);
-    // Under `keep` the stored rows bypass the sorter, and the transaction's own rows are still merged with each other.
-    const rule = this.#onDuplicate === 'replace' ? 'replace' : 'merge';
-    const sorter = new RowSorter(tagTypes, types.slice(keys), undefined, rule);
-    const add = ({ length, vectors }: Batch, written = fields) => {
-      context.signal.throwIfAborted();
-      const values = fields.map((name, i) => (written.includes(name) ? vectors[keys + i] : undefined));
-      return sorter.add(length, vectors[0], vectors.slice(1, keys), values);
-    };
-    try {
-      if (this.#onDuplicate === 'keep') yield* stored.run(context);
-      else for await (const batch of stored.run(context)) await add(batch);
-      for (const run of runsOf(this.#writes.pieces, ([first], piece) => first.target === piece.target)) {
-        const written = run[0].target.columns.map(({ name }) => name);
-        for await (const batch of this.#writes.read(run)) await add(keep(pick(batch, written, names)), written);
-      }
-      for await (const { length, vectors } of sorter.sorted()) {
-        const devices = ((flatten(vectors[0], 'int32', length) as FixedVector).values as Int32Array).subarray(
-          0,
-          length,
-        );
-        // The sorter returns rows in order of device number, so the devices of one batch form a contiguous range.
-        const first = devices[0];
-        const rows = Array.from({ length: devices[length - 1] - first + 1 }, (_, i) => sorter.tagsOf(first + i));
-        const tags = takeRows(
-          batchOf(tagTypes, rows),
-          devices.map((device) => device - first),
-        );
-        yield { length, vectors: [vectors[1], ...tags.vectors, ...vectors.slice(2)] };
-      }
-    } finally {
-      await sorter.close();
-    }
+/** Returns a time range outside which no row passes the filters. */
+function rangeOf(filters: readonly Filter[], time: string): [from: bigint, to: bigint] {
+  let [from, to] = [FIRST_TIME, LAST_TIME];
+  for (const filter of filters) {
+    if (filter.kind !== 'compare' || filter.operand.kind !== 'column' || filter.operand.name !== time) continue;
+    const value = filter.value as bigint;
+    if (['=', '>', '>='].includes(filter.op) && value > from) from = value;
+    if (['=', '<', '<='].includes(filter.op) && value < to) to = value;
   }
+  return [from, to];
 }
 
 function unionOf(stored: readonly Column[], targets: readonly WriteTarget[]): Column[] {
@@ -224,7 +211,7 @@ function unionOf(stored: readonly Column[], targets: readonly WriteTarget[]): Co
 function spanOf(pieces: readonly Piece[]): [earliest: bigint, latest: bigint] {
   const widen = (bound: number, by: bigint): bigint => {
     const time = BigInt(Math.max(-(2 ** 63), Math.min(2 ** 63, bound))) + (Number.isSafeInteger(bound) ? 0n : by);
-    return time < -(2n ** 63n) ? -(2n ** 63n) : time >= 2n ** 63n ? 2n ** 63n - 1n : time;
+    return time < FIRST_TIME ? FIRST_TIME : time > LAST_TIME ? LAST_TIME : time;
   };
   const earliest = pieces.reduce((least, piece) => Math.min(least, piece.earliest), Number.POSITIVE_INFINITY);
   const latest = pieces.reduce((most, piece) => Math.max(most, piece.latest), Number.NEGATIVE_INFINITY);

@@ -2,6 +2,8 @@ import type { Context, WriteTarget } from '../../../connectors/contract/index.ts
 import type { ClientStatement } from '../../session/index.ts';
 import { isTimestamp } from '../mapping/column-types.ts';
 import type { ColumnBuilder } from './column-builders.ts';
+import type { Conflicts } from './conflicts.ts';
+import { withFreeKeys } from './key-check.ts';
 import { KeyCollisions } from './key-collisions.ts';
 import type { Staging } from './staging.ts';
 import type { AcceptedRows, WritableTable } from './writable-table.ts';
@@ -14,6 +16,8 @@ export class RunningInsert {
   readonly level: number;
   /** The number of rows that the transaction had written when the INSERT began. */
   readonly start: number;
+  /** Set if the INSERT must check its keys. With `skips`, it passes over the rows whose keys are taken. */
+  keyCheck: { readonly conflicts: Conflicts; readonly skips: boolean } | undefined;
   readonly #staging: Staging;
   readonly #collisions = new Map<WriteTarget, KeyCollisions>();
   #warning: 'not needed' | 'due' | 'cancelled' = 'not needed';
@@ -33,15 +37,24 @@ export class RunningInsert {
     context: Context,
   ): Promise<AcceptedRows> {
     const accepted = await this.table.accept(builders, length, context);
-    const collisions = this.#collisionsOf(accepted.target);
-    await collisions.check(accepted.checked);
-    if (collisions.overwritten > 0 && accepted.target.onDuplicate !== 'keep' && this.#warning === 'not needed') {
+    const { table, keyCheck } = this;
+    if (keyCheck === undefined) await this.#noteCollisions(accepted, context);
+    const taken = keyCheck
+      ? await withFreeKeys(table, accepted, keyCheck.conflicts, keyCheck.skips, context)
+      : accepted;
+    await this.#staging.add(table.stepOf(taken.target), taken.checked, level);
+    this.statement?.noteInserted(taken.given.length);
+    return taken;
+  }
+
+  async #noteCollisions({ target, checked }: AcceptedRows, context: Context): Promise<void> {
+    const collisions = this.#collisionsOf(target);
+    await collisions.check(checked);
+    if (collisions.overwritten > 0 && target.onDuplicate !== 'keep' && this.#warning === 'not needed') {
       this.#warning = 'due';
       // The count is complete only when the statement ends, since postgres_fdw may prepare one INSERT several times.
       this.statement?.onEnd(() => this.#warnOfCollisions(context));
     }
-    await this.#staging.add(accepted.target, this.table.login, accepted.checked, level);
-    return accepted;
   }
 
   /** Called if the INSERT fails, so that none of its rows is stored. */

@@ -10,6 +10,7 @@ import {
   wordsOf,
 } from '../../../columnar/index.ts';
 import type { WriteTarget } from '../../../connectors/contract/index.ts';
+import { columnsOfStep, type Step } from './steps.ts';
 
 const DEFAULT_LIMIT_MEGABYTES = 16_384;
 const MEMORY_BYTES = 4 << 20;
@@ -21,13 +22,12 @@ const JOINED_ROWS = 8000;
 const VECTOR_BYTES = 300;
 
 /**
- * Consecutive uncommitted rows for one write target. The batch has the target's columns, followed by a column of the
+ * Consecutive uncommitted rows of one step. The batch has the step's columns, followed by a column of the
  * microseconds that rounding cut off from each time.
  */
 export interface Piece {
   readonly target: WriteTarget;
-  /** The `Sources.loginKey` under which the rows were written. */
-  readonly login: string;
+  readonly step: Step;
   /** The number of rows that the transaction wrote before this piece. */
   readonly start: number;
   readonly length: number;
@@ -61,6 +61,8 @@ export function runsOf<T>(items: readonly T[], together: (run: readonly T[], ite
  * disk.
  */
 export class Staging {
+  /** The pieces that delete by a condition. */
+  conditionalDeletions: readonly Piece[] = [];
   readonly #limit: number;
   readonly #file = new BatchFile();
   /**
@@ -85,7 +87,8 @@ export class Staging {
    * pieces.
    */
   pieces(from = 0, to = this.rowCount): Piece[] {
-    return this.#pieces.filter(({ start, length }) => start < to && start + length > from);
+    const first = from === 0 ? 0 : this.#pieces.findLastIndex(({ start, length }) => start + length <= from) + 1;
+    return this.#pieces.slice(first).filter(({ start }) => start < to);
   }
 
   /** Reads the rows of the given pieces whose row numbers lie in [`from`, `to`). */
@@ -98,14 +101,15 @@ export class Staging {
     }
   }
 
-  async add(target: WriteTarget, login: string, rows: Batch, level: number): Promise<void> {
+  async add(step: Step, rows: Batch, level: number): Promise<void> {
     if (rows.length === 0) return;
     const bytes = batchBytes(rows);
     if (this.#bytes + bytes > this.#limit) throw this.#tooMuch();
-    const [earliest, latest] = timeBounds(rows.vectors[timePosition(target)], rows.length);
-    this.#pieces.push({
-      target,
-      login,
+    const time = columnsOfStep(step).findIndex(({ category }) => category === 'time');
+    const [earliest, latest] = timeBounds(rows.vectors[time], rows.length);
+    const piece = {
+      step,
+      target: step.target,
       start: this.rowCount,
       length: rows.length,
       bytes,
@@ -113,7 +117,9 @@ export class Staging {
       latest,
       rows,
       level,
-    });
+    };
+    this.#pieces.push(piece);
+    if (step.kind === 'delete where') this.conditionalDeletions = [...this.conditionalDeletions, piece];
     this.#bytes += bytes;
     this.#heldBytes += bytes + VECTOR_BYTES * rows.vectors.length;
     if (this.#heldBytes >= MEMORY_BYTES) await this.#spill();
@@ -127,6 +133,7 @@ export class Staging {
 
   async rollBack(level: number): Promise<void> {
     const dropped = this.#pieces.splice(this.#pieces.findLastIndex((piece) => piece.level < level) + 1);
+    this.conditionalDeletions = this.conditionalDeletions.filter(({ start }) => start < this.rowCount);
     for (const { bytes } of dropped) this.#bytes -= bytes;
     this.#stored = Math.min(this.#stored, this.#pieces.length);
     if (dropped.length > 0 && isStored(dropped[0].rows)) await this.#file.dropFrom(dropped[0].rows);
@@ -155,17 +162,17 @@ export class Staging {
 }
 
 /**
- * Concatenates adjacent in-memory pieces of the same target and savepoint level, since rows may arrive one at a time.
+ * Concatenates adjacent in-memory pieces of the same step and savepoint level, since rows may arrive one at a time.
  */
 function* joined(pieces: readonly Piece[]): Generator<Piece> {
   const runs = runsOf(pieces, (run, piece) => {
     const last = run[run.length - 1];
     const adjoins =
       last.start + last.length === piece.start && piece.start + piece.length - run[0].start <= JOINED_ROWS;
-    return adjoins && last.target === piece.target && last.level === piece.level && !isStored(last.rows);
+    return adjoins && last.step === piece.step && last.level === piece.level && !isStored(last.rows);
   });
   for (const run of runs) {
-    const types: DataType[] = [...run[0].target.columns.map((column) => column.type), 'int32'];
+    const types: DataType[] = [...columnsOfStep(run[0].step).map((column) => column.type), 'int32'];
     const rows =
       run.length === 1
         ? run[0].rows

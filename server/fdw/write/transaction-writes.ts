@@ -1,34 +1,35 @@
-import { SqlError, SqlState } from '../../../columnar/index.ts';
-import type { Connector, Context, PendingWrite } from '../../../connectors/contract/index.ts';
+import type { Connector, Context } from '../../../connectors/contract/index.ts';
 import type { ClientStatement, Session } from '../../session/index.ts';
 import type { MappedTable } from '../mapping/mapped-table.ts';
 import type { Sources } from '../mapping/sources.ts';
 import type { Result } from '../output/rows.ts';
 import type { Services } from '../services.ts';
+import { ChangeLog } from './change-log.ts';
+import { Conflicts } from './conflicts.ts';
 import { DirectCopyWriter } from './direct-copy.ts';
-import { readInsert } from './insert-statement.ts';
-import { cursorNumber, type Markers, type WriteLog } from './markers.ts';
-import { Overlay } from './overlay.ts';
+import { type InsertStatement, readInsert } from './insert-statement.ts';
+import { checkConflictTarget } from './key-check.ts';
+import { cursorNumber, type Markers } from './markers.ts';
 import { RunningInsert } from './running-insert.ts';
-import { type Piece, runsOf, Staging } from './staging.ts';
 import { WritableTable } from './writable-table.ts';
 
-/** An INSERT that postgres_fdw has prepared. One statement of the client may prepare several in turn. */
-export interface PreparedInsert {
+/** An INSERT, UPDATE or DELETE that postgres_fdw has prepared. One statement of the client may prepare several in turn. */
+export interface PreparedWrite {
   /** Writes the rows of one Execute message, whose parameters are the rows' values as text. */
   execute(
     parameters: readonly (Buffer | null)[],
     context: Context,
   ): Promise<{ readonly rowCount: number; readonly returning?: Result }>;
-  /** Called at DEALLOCATE, which postgres_fdw sends when the INSERT has finished or is about to be prepared again. */
-  end(): void;
+  /** Called at DEALLOCATE, which postgres_fdw sends when the statement has finished or is about to be prepared again. */
+  end(): void | Promise<void>;
 }
 
 /**
  * Holds a transaction's uncommitted writes to one server. Savepoint level 1 is outside any savepoint. Each of postgres_fdw's
  * connections to the server reports the same commit, release or rollback, and a repeated report changes nothing.
  */
-export class TransactionWrites implements WriteLog {
+export class TransactionWrites {
+  readonly log: ChangeLog;
   readonly #services: Services;
   readonly #markers: Markers;
   readonly #session: Session;
@@ -43,19 +44,13 @@ export class TransactionWrites implements WriteLog {
    * again, and the rescan must see the same rows.
    */
   readonly #snapshots = new Map<string, number>();
-  #staging: Staging;
   #direct: DirectCopyWriter | undefined;
 
   constructor(services: Services, session: Session, markers: Markers) {
     this.#services = services;
     this.#markers = markers;
-    markers.track(this);
     this.#session = session;
-    this.#staging = new Staging(services.writeLimit);
-  }
-
-  get position(): number {
-    return this.#staging.rowCount;
+    this.log = new ChangeLog(services, markers, session.id);
   }
 
   async prepare(
@@ -64,16 +59,13 @@ export class TransactionWrites implements WriteLog {
     statement: ClientStatement | undefined,
     level: () => number,
     context: Context,
-  ): Promise<PreparedInsert> {
-    if (this.#services.readOnly) {
-      throw new SqlError(SqlState.readOnlySqlTransaction, 'cannot write to a source: the gateway is read-only', {
-        hint: 'It was started with --read-only.',
-      });
-    }
+  ): Promise<PreparedWrite> {
+    await this.log.beginWrite();
     const insert = readInsert(sql);
     const { loginKey } = sources;
+    const known = this.#tables.get(loginKey + insert.table);
     const table =
-      this.#tables.get(loginKey + insert.table) ??
+      known ??
       (await WritableTable.open(
         await sources.open(insert.table, context),
         insert.columns,
@@ -82,9 +74,15 @@ export class TransactionWrites implements WriteLog {
         context,
       ));
     this.#tables.set(loginKey + insert.table, table);
-    const returning = insert.returning && table.returning(insert.returning);
+    const returning =
+      insert.returning && table.returning(insert.returning, (rows) => this.log.stashOf(statement).skip(rows));
     const running =
-      this.#continuedInsert(table, statement, sql) ?? new RunningInsert(table, this.#staging, statement, level());
+      this.#continuedInsert(table, statement, sql, insert) ??
+      new RunningInsert(table, this.log.staging, statement, level());
+    if (running.keyCheck === undefined && (insert.skipsConflicts || table.mapped.descriptor.key !== undefined)) {
+      // A table that an earlier statement opened does not show what others have committed since.
+      this.#checkKeys(running, insert, async (now) => (known ? sources.open(insert.table, now) : table.mapped));
+    }
     this.#deallocated = undefined;
     this.#running.add(running);
     return {
@@ -97,7 +95,7 @@ export class TransactionWrites implements WriteLog {
           duplicates === 0 ? parameters : parameters.slice(duplicates * table.columns.length),
         );
         const taken = await running.write(builders, rowCount - duplicates, level(), context);
-        return { rowCount, returning: returning?.(taken) };
+        return { rowCount: duplicates + taken.given.length, returning: returning?.(taken) };
       },
       end: () => {
         if (this.#running.delete(running)) this.#deallocated = { insert: running, sql };
@@ -109,62 +107,52 @@ export class TransactionWrites implements WriteLog {
    * Returns the table as a cursor of this transaction must see it, including the uncommitted rows of earlier
    * statements.
    */
-  overlay(mapped: MappedTable, cursor: string, context: Context): MappedTable {
-    const staging = this.#staging;
+  async overlay(mapped: MappedTable, cursor: string, context: Context): Promise<MappedTable> {
+    await this.log.settle();
     const visible = this.#snapshots.get(cursor) ?? this.#rowsVisibleTo(mapped, cursor, context);
     this.#snapshots.set(cursor, visible);
-    if (visible === 0) return mapped;
-    const { identity } = mapped.table;
-    const all = staging.pieces(0, visible);
-    if (all.some(({ target }) => target.identity !== identity && mapped.table.mayShow?.(target))) {
-      context.warn({
-        message: `table "${mapped.descriptor.name}" may lack rows that this transaction wrote through another table`,
-        detail: 'Until COMMIT, rows show only in tables with the same path and form as the one that took them.',
-      });
-    }
-    const pieces = all.filter(({ target }) => target.identity === identity);
-    if (pieces.length === 0) return mapped;
-    return mapped.over(new Overlay(mapped.table, { pieces, read: (some) => staging.read(some, 0, visible) }));
+    return this.log.withChanges(mapped, visible, context);
   }
 
   /** Releases a savepoint: rows that were written at this level or deeper now belong to the enclosing level. */
   release(level: number): void {
-    this.#staging.release(level);
+    this.log.staging.release(level);
   }
 
   /** Discards the rows that were written at this savepoint level or deeper. Level 1 ends the transaction. */
   async rollBack(level: number): Promise<void> {
     await this.#endDirect();
-    const staging = this.#staging;
     // Tables are opened afresh after a rollback, because a write target may keep state about the rows that it has
     // checked.
     this.#tables.clear();
     this.#deallocated = undefined;
     for (const insert of this.#running) if (insert.level >= level && this.#running.delete(insert)) insert.abandon();
-    if (level > 1) {
-      await staging.rollBack(level);
-      for (const [cursor, rows] of this.#snapshots) if (rows > staging.rowCount) this.#snapshots.delete(cursor);
-      return;
-    }
-    this.#snapshots.clear();
-    this.#staging = new Staging(this.#services.writeLimit);
-    await staging.close();
+    await this.log.rollBack(level);
+    for (const [cursor, rows] of this.#snapshots) if (rows > this.log.position) this.#snapshots.delete(cursor);
   }
 
   /** Hands the uncommitted rows to the connector. The transaction ends whether or not the connector succeeds. */
   async commit(connector: Connector, context: Context): Promise<void> {
     try {
-      // A connector commits with one login, so rows that were written under different user mappings go in turn.
-      for (const ofLogin of runsOf(this.#staging.pieces(), ([first], piece) => first.login === piece.login)) {
-        const runs = runsOf(ofLogin, ([first], piece) => first.target === piece.target);
-        await connector.commit(
-          runs.map((pieces) => pendingWrite(this.#staging, pieces)),
-          context,
-        );
-      }
+      for (const changes of this.log.changesByLogin()) await connector.commit(changes, context);
     } finally {
       await this.rollBack(1);
     }
+  }
+
+  #checkKeys(
+    running: RunningInsert,
+    { table, skipsConflicts }: InsertStatement,
+    open: (context: Context) => Promise<MappedTable>,
+  ): void {
+    const { statement } = running;
+    const targets = skipsConflicts ? (statement?.text.conflictTargets() ?? []) : [];
+    for (const target of targets)
+      if (target.table === running.table.mapped.descriptor.name) checkConflictTarget(running.table, target);
+    const updates = skipsConflicts && (statement?.text.mayUpdateOnConflict() ?? false);
+    const conflicts = new Conflicts(this.log.finder(open), updates ? this.log.stashOf(statement) : undefined);
+    if (updates) this.log.conflictsOf(statement).set(table, conflicts);
+    running.keyCheck = { conflicts, skips: skipsConflicts };
   }
 
   /**
@@ -200,8 +188,10 @@ export class TransactionWrites implements WriteLog {
     table: WritableTable,
     statement: ClientStatement | undefined,
     sql: string,
+    { skipsConflicts }: InsertStatement,
   ): RunningInsert | undefined {
     const last = this.#deallocated;
+    if ((last?.insert.keyCheck?.skips ?? false) !== skipsConflicts) return undefined;
     return last?.insert.table === table && last.insert.statement === statement && last.sql !== sql
       ? last.insert
       : undefined;
@@ -209,22 +199,11 @@ export class TransactionWrites implements WriteLog {
 
   /** Returns how many of the transaction's rows, counted from the first, a new scan of this table may see. */
   #rowsVisibleTo({ descriptor }: MappedTable, cursor: string, context: Context): number {
-    let visible = this.#markers.visibleTo(cursorNumber(cursor), descriptor.name, this, context.warn);
+    let visible = this.#markers.visibleTo(cursorNumber(cursor), descriptor.name, this.log, context.warn);
     // An INSERT without a marker calls no function that reads a foreign table, so any scan during it is its own.
     for (const insert of this.#running) {
       if (!this.#markers.covers(insert.statement)) visible = Math.min(visible, insert.start);
     }
     return visible;
   }
-}
-
-function pendingWrite(staging: Staging, pieces: readonly Piece[]): PendingWrite {
-  return {
-    kind: 'insert',
-    target: pieces[0].target,
-    rowCount: pieces.reduce((sum, piece) => sum + piece.length, 0),
-    async *batches() {
-      for await (const { length, vectors } of staging.read(pieces)) yield { length, vectors: vectors.slice(0, -1) };
-    },
-  };
 }

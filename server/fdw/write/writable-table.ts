@@ -12,11 +12,14 @@ import { choice } from '../../../connectors/common/options.ts';
 import type { Context, WriteTarget } from '../../../connectors/contract/index.ts';
 import type { CopyValues, DirectCopy } from '../../session/index.ts';
 import type { Evaluator } from '../evaluator/evaluator.ts';
+import type { Conversion } from '../mapping/column-types.ts';
 import type { MappedColumn, MappedTable } from '../mapping/mapped-table.ts';
 import type { Result } from '../output/rows.ts';
 import { type ColumnBuilder, columnBuilder } from './column-builders.ts';
 import { clientName, enforceConstraints, nullViolation } from './constraints.ts';
 import { omittedColumns } from './omitted-columns.ts';
+import { CTID, ctidsFrom } from './row-stash.ts';
+import type { Step } from './steps.ts';
 
 const NOTHING_LOST: Vector = { kind: 'constant', value: 0 };
 
@@ -30,6 +33,8 @@ export interface AcceptedRows {
    * The rows as they are held until commit: the write target's columns, then the microseconds that rounding cut off.
    */
   readonly checked: Batch;
+  /** If the target has left out some of the given rows, the positions of the others. */
+  readonly kept?: Int32Array;
 }
 
 /**
@@ -44,8 +49,10 @@ export class WritableTable {
   /** The `Sources.loginKey` under which the table was opened. */
   readonly login: string;
   readonly #evaluator: Evaluator;
-  readonly #written: readonly Column[];
+  /** The same columns in the source. */
+  readonly written: readonly Column[];
   readonly #time: number;
+  readonly #steps = new Map<WriteTarget, Step>();
   /** The results of `WriteTarget.without`, by the list of omitted columns. */
   readonly #variants = new Map<string, WriteTarget>();
 
@@ -57,7 +64,7 @@ export class WritableTable {
     context: Context,
   ): Promise<WritableTable> {
     const columns = names.map((name) => columnOf(mapped, name));
-    const written = columns.map((column) => column.source ?? newColumn(mapped, column));
+    const written = columns.map((column) => column.source ?? sourceColumnOf(mapped, column));
     const distinct = new Set<string>();
     for (const { name } of written) {
       if (distinct.has(name)) {
@@ -90,7 +97,7 @@ export class WritableTable {
     this.mapped = mapped;
     this.target = target;
     this.columns = columns;
-    this.#written = written;
+    this.written = written;
     this.#time = written.findIndex((column) => column.category === 'time');
   }
 
@@ -98,15 +105,7 @@ export class WritableTable {
   build(cells: readonly (Buffer | null)[]): ColumnBuilder[] {
     const width = this.columns.length;
     const length = cells.length / width;
-    return this.columns.map((column, i) => {
-      const builder = columnBuilder(column, length);
-      for (let row = 0; row < length; row++) {
-        const cell = cells[row * width + i];
-        if (cell === null) builder.setNull(row);
-        else if (!builder.setPlain(row, cell, 0, cell.length)) builder.setPrinted(row, cell.toString());
-      }
-      return builder;
-    });
+    return this.columns.map((column, i) => buildColumn(column, length, (row) => cells[row * width + i]));
   }
 
   /**
@@ -131,32 +130,40 @@ export class WritableTable {
     const target = await this.#targetFor(given, context);
     const checked = await target.check(given, context);
     let lost: Vector = time.lost === undefined ? NOTHING_LOST : { kind: 'fixed', values: time.lost, valid: null };
-    if (checked.length < length) lost = takeRows({ length, vectors: [lost] }, this.#rowsWithValues(given)).vectors[0];
-    return { target, given, checked: { length: checked.length, vectors: [...checked.vectors, lost] } };
+    const kept = checked.length < length ? this.#rowsWithValues(given) : undefined;
+    if (kept !== undefined) lost = takeRows({ length, vectors: [lost] }, kept).vectors[0];
+    return { target, given, kept, checked: { length: checked.length, vectors: [...checked.vectors, lost] } };
   }
 
   /**
    * Returns a function that builds the result of RETURNING: the values as they will be stored, including derived
-   * values.
+   * values. `number` reserves numbers for the rows' ctids, by which an upsert orders its result.
    */
-  returning(names: readonly string[]): (taken: AcceptedRows) => Result {
-    const columns = names.map((name) => columnOf(this.mapped, name));
+  returning(names: readonly string[], number: (rows: number) => number): (taken: AcceptedRows) => Result {
+    const columns = names.map((name) => returnedColumn(this.mapped, name));
     const written = names.map((name) => this.columns.findIndex((column) => column.name === name));
     return ({ target, given, checked }) => {
-      const stored = written.map((i) => target.columns.findIndex(({ name }) => name === this.#written[i].name));
       const whole = checked.length === given.length;
-      const vectors = written.map((i, at) => (whole && checked.vectors[stored[at]]) || given.vectors[i]);
-      if (columns.length > 0) return { columns, batches: only({ length: given.length, vectors }) };
-      // postgres_fdw sent RETURNING NULL, so it expects one column.
-      const nulls = { length: given.length, vectors: [{ kind: 'constant', value: null } as const] };
-      return { columns: this.columns.slice(0, 1), batches: only(nulls) };
+      const vectors = written.map((i) => {
+        if (i < 0) return ctidsFrom(number(given.length), given.length);
+        const stored = target.columns.findIndex(({ name }) => name === this.written[i].name);
+        return (whole && checked.vectors[stored]) || given.vectors[i];
+      });
+      return returningResult(columns, [{ length: given.length, vectors }]);
     };
+  }
+
+  /** Returns the step under which a target's rows are logged. It is the same for all the transaction's INSERTs. */
+  stepOf(target: WriteTarget): Step {
+    const step = this.#steps.get(target) ?? { kind: 'insert', target, login: this.login };
+    this.#steps.set(target, step);
+    return step;
   }
 
   async #targetFor(given: Batch, { statement }: Context): Promise<WriteTarget> {
     if (this.target.without === undefined) return this.target;
     const names = this.columns.map(({ name }) => name);
-    const omitted = await omittedColumns(this.mapped.descriptor, names, this.#written, given, statement);
+    const omitted = await omittedColumns(this.mapped.descriptor, names, this.written, given, statement);
     if (omitted.length === 0) return this.target;
     const key = JSON.stringify(omitted);
     const variant = this.#variants.get(key) ?? this.target.without(omitted);
@@ -170,7 +177,7 @@ export class WritableTable {
    */
   #rowsWithValues({ length, vectors }: Batch): Int32Array {
     const mask = new Uint8Array(length);
-    for (const [i, { category }] of this.#written.entries()) {
+    for (const [i, { category }] of this.written.entries()) {
       for (let row = 0; category === 'field' && row < length; row++) if (!isNullAt(vectors[i], row)) mask[row] = 1;
     }
     return rowsOfMask(mask);
@@ -187,17 +194,44 @@ export class WritableTable {
   }
 }
 
-function columnOf(mapped: MappedTable, name: string): MappedColumn {
+export function columnOf(mapped: MappedTable, name: string): MappedColumn {
   const column = mapped.column(name);
   if (column !== undefined) return column;
   throw new SqlError(SqlState.featureNotSupported, `a time series has no column "${name}"`);
 }
 
-function newColumn({ descriptor }: MappedTable, { name, from }: MappedColumn): Column {
+/** Returns the column that a write would create for a column that the source lacks. */
+export function sourceColumnOf({ descriptor }: MappedTable, { name, from }: MappedColumn): Column {
+  if (descriptor.key !== undefined)
+    return { name, type: from, category: descriptor.key.columns.includes(name) ? 'tag' : 'field' };
   const options = descriptor.columns.find(([declared]) => declared === name)?.[2] ?? {};
   return { name, type: from, category: choice(options, 'category', ['tag', 'attribute', 'field']) ?? 'field' };
 }
 
-async function* only(batch: Batch): AsyncGenerator<Batch> {
-  yield batch;
+export function returnedColumn(mapped: MappedTable, name: string): MappedColumn {
+  return name === CTID.name ? (mapped.column(name) ?? CTID) : columnOf(mapped, name);
+}
+
+/** Builds the result of RETURNING. For RETURNING NULL there are no columns, but postgres_fdw expects one. */
+export function returningResult(columns: readonly Conversion[], rows: Iterable<Batch> | AsyncIterable<Batch>): Result {
+  async function* batches(): AsyncGenerator<Batch> {
+    for await (const batch of rows)
+      yield columns.length > 0 ? batch : { length: batch.length, vectors: [{ kind: 'constant', value: null }] };
+  }
+  return { columns: columns.length > 0 ? columns : [CTID], batches: batches() };
+}
+
+/** Parses a column's values, as PostgreSQL has printed them. */
+export function buildColumn(
+  column: MappedColumn,
+  length: number,
+  cellAt: (row: number) => Buffer | null,
+): ColumnBuilder {
+  const builder = columnBuilder(column, length);
+  for (let row = 0; row < length; row++) {
+    const cell = cellAt(row);
+    if (cell === null) builder.setNull(row);
+    else if (!builder.setPlain(row, cell, 0, cell.length)) builder.setPrinted(row, cell.toString());
+  }
+  return builder;
 }

@@ -82,7 +82,7 @@ test.each([
   [`INSERT INTO v SELECT 5, 'root.a.b', 1`, '42601', /columns/],
   [`INSERT INTO v SELECT 5, 'root.a.b', 1, 2, 3`, '42601', /columns/],
   ['INSERT INTO v SELECT * FROM absent', '42P01', /absent/],
-  [`INSERT OVERWRITE v SELECT ${NAMED}`, '0A000', /OVERWRITE/],
+  [`INSERT OVERWRITE v PARTITION (a = 1) SELECT ${NAMED}`, '0A000', /OVERWRITE with PARTITION/],
 ])('%s is refused', async (sql, code, message) => {
   const db = await connect();
   await db.run(viewOfNewFolder('v'));

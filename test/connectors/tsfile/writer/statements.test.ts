@@ -154,13 +154,7 @@ describe('refusals', () => {
 
   test.each([
     [`INSERT INTO refusing VALUES (1, 'd', 1), (NULL, 'd', 2)`, '23502'],
-    ['UPDATE refusing SET a = 1', '0A000'],
-    ['UPDATE refusing SET a = random()', '0A000'],
-    ['DELETE FROM refusing WHERE a = 1', '0A000'],
-    ['TRUNCATE refusing', '0A000'],
-    [`INSERT INTO refusing VALUES (1, 'd', 1) ON CONFLICT DO NOTHING`, '0A000'],
-    [`INSERT INTO refusing VALUES (1, 'd', 1) ON CONFLICT (time, device) DO UPDATE SET a = excluded.a`, '0A000'],
-    ['WITH w AS (INSERT INTO refusing SELECT 1 ON CONFLICT ON CONSTRAINT c DO NOTHING) SELECT', '0A000'],
+    ['WITH w AS (INSERT INTO refusing SELECT 1 ON CONFLICT ON CONSTRAINT c DO NOTHING) SELECT', '42704'],
   ])('%s', async (sql, code) => {
     await fails(sql, code);
     expect(w.filesOf('refusing')).toEqual([]);

@@ -79,7 +79,9 @@ BEGIN
     IF callers IS NULL THEN
       statement := current_query();
       plain := strpos(rtrim(statement, E'; \t\r\n'), ';') = 0 AND (left(statement, 200) ~* '^\s*(insert|copy)\M'
-        OR (left(statement, 200) ~* '^\s*(update|delete)\M' AND statement !~* '\m(select|table)\M'));
+        -- An UPDATE or DELETE is plain if it names the table itself, and not a view, and reads nothing else.
+        OR (left(statement, 200) ~* '^\s*(update|delete)\M' AND tsgate.mentions(lower(left(statement, 200)), tg_table_name)
+          AND statement !~* '\m(select|table|using)\M|\mset\M.*\mfrom\M'));
     END IF;
     IF EXISTS (SELECT FROM tsgate.user_functions WHERE plain OR NOT is_volatile) THEN
       readers := tsgate.nested_readers(tg_relid, tsgate.running_statement(callers));

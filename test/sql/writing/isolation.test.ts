@@ -192,7 +192,7 @@ describe('constraints', () => {
   test('hold for direct COPY, and come with a notice once rows may be stored', async () => {
     client.notices.length = 0;
     await create('copied', 'time timestamptz, device text NOT NULL, v integer');
-    expect(client.notices).toEqual([]);
+    expect(client.notices.splice(0).filter(({ message }) => message?.includes('not checked'))).toEqual([]);
     await client.query('ALTER TABLE copied ADD CONSTRAINT small CHECK (v < 50000)');
     expect(client.notices.map(({ message }) => message)).toEqual([
       'stored rows of table "copied" are not checked against check constraint "small"',

@@ -23,7 +23,7 @@ const RUNS_QUERY =
 
 /**
  * PostgreSQL runs all the statements of a Query message before it sends any reply. Returns true if the endpoint could then
- * not tell which statement a request belongs to, which isolation level applies, or whether a COMMIT has succeeded.
+ * not tell which statement a request belongs to, which isolation level or time zone applies, or whether a COMMIT has succeeded.
  */
 function needsBoundaries(sql: string, statements: readonly Node[], postgres: Backend): boolean {
   // The Query protocol alone honours DECLARE BINARY, and `parseSql` reads strings in the standard way only.
@@ -32,7 +32,7 @@ function needsBoundaries(sql: string, statements: readonly Node[], postgres: Bac
   const commitsMidway = statements
     .slice(0, -1)
     .some((node) => 'TransactionStmt' in node && node.TransactionStmt.kind === 'TRANS_STMT_COMMIT');
-  return queries > 1 || commitsMidway || (queries === 1 && /isolation/i.test(sql));
+  return queries > 1 || commitsMidway || (queries === 1 && /isolation|\bset\s+(\w+\s+)?time\s*zone/i.test(sql));
 }
 
 /**

@@ -17,7 +17,8 @@ RETURN coalesce((
   WHERE ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = original AND attnum > 0 ORDER BY attnum)
     = ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = view_id AND attnum > 0 ORDER BY attnum)), view_id);
 
--- Replaces a view's original by `original`, or only drops it if that is NULL. The session's user must own both views.
+-- Replaces a view's original by `original`, or only drops it if that is NULL. This works only in the event trigger of the
+-- statement that creates the view, which shows that the caller owns it.
 CREATE OR REPLACE PROCEDURE tsgate.set_original_view(view_id oid, original oid)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET event_triggers = off
 SET allow_system_table_mods = on SET client_min_messages = error AS $$
@@ -26,11 +27,10 @@ DECLARE
   label text := 'tsgate_original_' || view_id;
   reader oid;
 BEGIN
-  IF NOT EXISTS (SELECT FROM pg_class WHERE oid = view_id AND relkind IN ('v', 'm') AND pg_has_role(session_user, relowner, 'MEMBER'))
-    OR original IS NOT NULL AND NOT EXISTS (
-      SELECT FROM pg_class WHERE oid = original AND oid <> view_id AND relkind = 'v' AND pg_has_role(session_user, relowner, 'MEMBER'))
+  IF view_id NOT IN (SELECT id FROM tsgate.created_views()) OR original IS NOT NULL AND NOT EXISTS (
+    SELECT FROM pg_class WHERE oid = original AND relkind = 'v' AND relname = 'tsgate original ' || view_id)
   THEN
-    RAISE insufficient_privilege USING MESSAGE = 'must be owner of the view';
+    RAISE insufficient_privilege USING MESSAGE = 'the original of a view can be set only while the view is created';
   END IF;
   IF previous IS NOT NULL THEN
     DELETE FROM pg_depend WHERE classid = 'pg_class'::regclass AND objid = previous AND deptype = 'i';

@@ -43,7 +43,8 @@ async function serverTable(client: pg.Client, url: URL) {
 /** Runs the statements of some seeds, on TsFiles or on the server at a URL. Returns the number of differences. */
 export async function run(first = '1', count = '1000', url?: string): Promise<number> {
   const folder = temporaryFolder();
-  const gateway = await startTestGateway({ allow: folder });
+  // A cached catalog is built with late imports, which `run.mjs` cannot serve.
+  const gateway = await startTestGateway({ allow: folder, firstStart: true });
   const client = await gateway.connect();
   const server = url ? 'live' : 'tsfile';
   const options = url ? await serverTable(client, new URL(url)) : { path: folder, table: 'meters' };

@@ -101,7 +101,8 @@ class Copies {
 /** Runs the named files of a folder, or those that are mostly queries. Returns the number of differences. */
 export async function run(folder: string, ...names: string[]): Promise<number> {
   const files = temporaryFolder();
-  const gateway = await startTestGateway({ allow: files });
+  // A cached catalog is built with late imports, which `run.mjs` cannot serve.
+  const gateway = await startTestGateway({ allow: files, firstStart: true });
   const connect = (path: string, more = '') =>
     gateway.connect({ types: AS_TEXT, options: `-c search_path=${path} -c jit=off -c statement_timeout=120s ${more}` });
   const heap = await connect('own,public', '-c tsgate.pushdown=off');

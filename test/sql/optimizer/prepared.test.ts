@@ -35,7 +35,7 @@ test("a named statement whose result type changes gives PostgreSQL's error", asy
   const pair = await setting.open();
   const sql = 'SELECT DISTINCT ON (device) * FROM meters ORDER BY device, time DESC';
   await execute(pair, 'latest', sql);
-  await same(pair, 'ALTER TABLE meters ADD extra integer');
+  await same(pair, 'ALTER TABLE meters RENAME note TO remark');
   expect((await execute(pair, 'latest', sql)).got).toBe('0A000');
   await same(pair, 'DEALLOCATE latest');
   expect((await execute(pair, 'latest', sql)).got).toBe('26000');

@@ -2,7 +2,7 @@
 
 import { SqlError, SqlState } from '../../columnar/index.ts';
 import type { Context, IsolationLevel } from '../../connectors/contract/index.ts';
-import { backend } from '../protocol/wire/index.ts';
+import { backend, decodeUtf8 } from '../protocol/wire/index.ts';
 import type { ClientStatement, Session } from '../session/index.ts';
 import { Changes, type Running } from './change/changes.ts';
 import { canceled, encodeResult, orAbort, type Send } from './cursor.ts';
@@ -149,7 +149,7 @@ export class Commands {
       const running = this.#running(cursor.context);
       if (verb === 'TRUNCATE')
         return await cursor.runWhole(() => this.#changes.truncate(sql, running, cursor).then(() => verb));
-      const values = parameters.map((value) => value?.toString() ?? null);
+      const values = parameters.map((value) => value && decodeUtf8(value));
       return await cursor.runWhole(async () => {
         const { columns, batches } = await this.#changes.direct(sql, values, running, cursor);
         if (columns.length > 0) await this.#send(backend.rowDescription(columns.length), cursor.signal);

@@ -8,6 +8,8 @@ import { Lexer, parseSql } from '../sql/index.ts';
 /** Matches an INSERT up to the end of its column list, or of its table's name if it has no list. */
 const INSERT_HEAD = /\binsert\s+into\s+(?:"[^"]*"|[^\s"(;])+(?:\s*\((?:"[^"]*"|[^"();])*\))?/gi;
 const MAX_INSERT_HEADS = 100;
+/** These fields of a parse tree can be very large, and hold no INSERT. */
+const EXPRESSION_FIELDS = ['valuesLists', 'whereClause', 'targetList'];
 /** This bit of a cursor's options is defined in PostgreSQL's `parsenodes.h`. */
 const CURSOR_OPT_HOLD = 0x20;
 
@@ -47,11 +49,11 @@ function namesCtid(sql: string): boolean {
 }
 
 /** Walks a parse tree. The target of an INSERT or COPY is a bare field of its statement, so it is no `RangeVar` node. */
-function* nodesIn(tree: object): Generator<Node> {
-  for (const child of Object.values(tree)) {
-    if (typeof child !== 'object' || child === null) continue;
+function* nodesIn(tree: object, skipped: readonly string[] = []): Generator<Node> {
+  for (const [field, child] of Object.entries(tree)) {
+    if (typeof child !== 'object' || child === null || skipped.includes(field)) continue;
     yield child;
-    yield* nodesIn(child);
+    yield* nodesIn(child, skipped);
   }
 }
 
@@ -67,7 +69,7 @@ async function insertTargetsIn(sql: string, statements: readonly Node[]): Promis
       nodes.push(...(parsed ?? []).map(({ node }) => node));
     }
   }
-  return [...nodesIn(nodes)].flatMap((node) => insertTargetOf(node) ?? []);
+  return [...nodesIn(nodes, EXPRESSION_FIELDS)].flatMap((node) => insertTargetOf(node) ?? []);
 }
 
 function insertTargetOf(node: Node): InsertTarget | undefined {

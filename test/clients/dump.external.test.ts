@@ -15,6 +15,7 @@ const QUERIES = [
   'TABLE views.meters ORDER BY time',
   'TABLE daily ORDER BY 1',
   'TABLE unwritten',
+  'TABLE keyed',
   'TABLE sites',
   'TABLE readings',
   'TABLE spark_readings',
@@ -34,6 +35,9 @@ beforeAll(async () => {
     CREATE FOREIGN TABLE renamed (at timestamptz OPTIONS (column_name 'time'), volts bigint OPTIONS (column_name 'voltage'))
       SERVER other OPTIONS (path '${folder}/meters-*/meters/*.tsfile');
     CREATE FOREIGN TABLE unwritten (time timestamptz, x real) SERVER tsfile OPTIONS (path '${folder}/unwritten', table 'u');
+    CREATE FOREIGN TABLE keyed (ts timestamptz, tank text, level real CHECK (level >= 0), PRIMARY KEY (tank, ts))
+      SERVER tsfile OPTIONS (path '${folder}/keyed');
+    INSERT INTO keyed VALUES ('2024-01-01Z', 'east', 1);
     CREATE SCHEMA lake;
     CREATE TABLE lake.wide (time LONG, \`${LONG}\` FLOAT) USING org.apache.iotdb.spark.tsfile LOCATION '${folder}/wide';
     INSERT INTO lake.wide VALUES (1, 2.5f);
@@ -78,6 +82,10 @@ test.each(['psql', 'pg_restore'])('a dump is restored into a fresh gateway by %s
     const restored = await fresh.connect();
     for (const sql of QUERIES) expect((await restored.query(sql)).rows, sql).toEqual((await client.query(sql)).rows);
     expect(await definitionsOf(fresh)).toBe(await definitionsOf(gateway));
+    await expect(restored.query('INSERT INTO keyed TABLE keyed')).rejects.toMatchObject({ code: '23505' });
+    await expect(restored.query(`INSERT INTO keyed VALUES (now(), 'west', -1)`)).rejects.toMatchObject({
+      code: '23514',
+    });
 
     await restored.query('INSERT INTO views.meters (time, site, device, ok) VALUES ($1, $2, $2, true)', [
       added[0].time,

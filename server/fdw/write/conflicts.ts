@@ -6,7 +6,7 @@
 import type { StoredBatch } from '../../../columnar/batch-file.ts';
 import { type Batch, type Column, keepRows, SqlError, SqlState, takeRows } from '../../../columnar/index.ts';
 import type { Context, WriteTarget } from '../../../connectors/contract/index.ts';
-import { KeySet } from './key-set.ts';
+import { ascends, KeySet } from './key-set.ts';
 import { pick } from './plan-steps.ts';
 import type { RowStash, WholeRows } from './row-stash.ts';
 import { keyColumns, namesOf } from './steps.ts';
@@ -54,7 +54,7 @@ export class Conflicts {
     const key = keyColumns(target);
     const keys = pick(proposed.batch, namesOf(proposed.columns), namesOf(key));
     const inBatch = new KeySet(key);
-    const free = keys.length === 1 ? Uint8Array.of(1) : inBatch.add(keys);
+    const free = ascends(key, keys) ? new Uint8Array(keys.length).fill(1) : inBatch.add(keys);
     if (this.#stash !== undefined) {
       this.#proposed ??= new KeySet(key);
       this.repeats ||= this.#proposed.add(keys).includes(0);

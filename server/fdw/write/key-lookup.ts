@@ -1,10 +1,12 @@
 /** Finds the rows that have given keys, for a primary key or ON CONFLICT. */
+import { flatten } from '../../../columnar/concat.ts';
 import {
   asBuffer,
   type Batch,
   bytesOf,
   type Column,
   type Filter,
+  type FixedVector,
   GroupTable,
   keepRows,
   reference,
@@ -13,7 +15,6 @@ import {
   sliceBatch,
   type Value,
   type Vector,
-  valueAt,
 } from '../../../columnar/index.ts';
 import type { Context } from '../../../connectors/contract/index.ts';
 import { backend } from '../../protocol/wire/index.ts';
@@ -70,7 +71,9 @@ export async function* rowsWithKeys(
 function filtersFor(column: Column, vector: Vector, length: number): Filter[] {
   const operand = reference(column);
   if (column.category === 'time') {
-    const times = BigInt64Array.from({ length }, (_, row) => valueAt(vector, column.type, row) as bigint).sort();
+    const times = ((flatten(vector, 'timestamp', length) as FixedVector).values as BigInt64Array)
+      .slice(0, length)
+      .sort();
     const [first, last] = [times[0], times[length - 1]];
     if (first === last) return [{ kind: 'compare', operand, op: '=', value: first }];
     const bounds = timeBounds(column, first, last);

@@ -1,4 +1,5 @@
-import { type Batch, type Column, GroupTable } from '../../../columnar/index.ts';
+import { flatten } from '../../../columnar/concat.ts';
+import { type Batch, type Column, type FixedVector, GroupTable, wordsOf } from '../../../columnar/index.ts';
 
 /** A set of row keys. Each key has a number, in order of first appearance, and a batch of keys has a vector for each column. */
 export class KeySet {
@@ -33,4 +34,20 @@ export class KeySet {
 
 export function not(mask: Uint8Array): Uint8Array {
   return mask.map((bit) => bit ^ 1);
+}
+
+/** True if each device's times ascend, as they do in most loads. The keys then differ, which costs far less to see this way. */
+export function ascends(key: readonly Column[], { length, vectors }: Batch): boolean {
+  if (length < 2) return true;
+  const time = key.findIndex(({ category }) => category === 'time');
+  const groups = new GroupTable(key.toSpliced(time, 1).map(({ type }) => type));
+  const devices = groups.assign(vectors.toSpliced(time, 1), length);
+  const words = wordsOf((flatten(vectors[time], 'timestamp', length) as FixedVector).values);
+  const latest = new Float64Array(Math.max(1, groups.size)).fill(Number.NEGATIVE_INFINITY);
+  for (let row = 0; row < length; row++) {
+    const value = words[2 * row + 1] * 2 ** 32 + (words[2 * row] >>> 0);
+    if (value <= latest[devices[row]]) return false;
+    latest[devices[row]] = value;
+  }
+  return true;
 }

@@ -1,7 +1,7 @@
 import { LRUCache } from 'lru-cache';
 import { BatchFile, type StoredBatch } from '../../../columnar/batch-file.ts';
 import { batchBytes, copyBatch } from '../../../columnar/concat.ts';
-import { type Batch, type Column, sliceBatch, type Vector, vectorOf } from '../../../columnar/index.ts';
+import { type Batch, type Column, Reservation, sliceBatch, type Vector, vectorOf } from '../../../columnar/index.ts';
 import type { MappedColumn } from '../mapping/mapped-table.ts';
 
 const BLOCK_ROWS = 1024;
@@ -44,6 +44,7 @@ export class RowStash {
     maxSize: CACHED_BYTES,
     sizeCalculation: (batch) => batchBytes(batch) + 1,
   });
+  readonly #memory = new Reservation('the rows that a statement may change');
   #count = 0;
   #heldBytes = 0;
 
@@ -69,7 +70,7 @@ export class RowStash {
   /** Keeps a batch that needs no numbers, for `load` to return. */
   async hold(columns: readonly Column[], batch: Batch): Promise<Batch | StoredBatch> {
     this.#heldBytes += batchBytes(batch) + 300 * columns.length;
-    if (this.#heldBytes > HELD_BYTES) return this.#file.append(batch);
+    if (this.#heldBytes > HELD_BYTES || !this.#memory.tryResize(this.#heldBytes)) return this.#file.append(batch);
     return copyBatch(
       columns.map(({ type }) => type),
       batch,
@@ -97,6 +98,7 @@ export class RowStash {
   }
 
   close(): Promise<void> {
+    this.#memory.release();
     return this.#file.close();
   }
 }

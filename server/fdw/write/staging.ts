@@ -3,6 +3,7 @@ import { batchBytes, concatBatches } from '../../../columnar/concat.ts';
 import {
   type Batch,
   type DataType,
+  Reservation,
   SqlError,
   SqlState,
   sliceBatch,
@@ -69,6 +70,7 @@ export class Staging {
    * The pieces in the order written. Their savepoint levels never decrease, so a rollback removes pieces from the end.
    */
   #pieces: Piece[] = [];
+  readonly #memory = new Reservation('uncommitted rows');
   #stored = 0;
   #bytes = 0;
   #heldBytes = 0;
@@ -122,7 +124,7 @@ export class Staging {
     if (step.kind === 'delete where') this.conditionalDeletions = [...this.conditionalDeletions, piece];
     this.#bytes += bytes;
     this.#heldBytes += bytes + VECTOR_BYTES * rows.vectors.length;
-    if (this.#heldBytes >= MEMORY_BYTES) await this.#spill();
+    if (this.#heldBytes >= MEMORY_BYTES || !this.#memory.tryResize(this.#heldBytes)) await this.#spill();
   }
 
   release(level: number): void {
@@ -140,6 +142,7 @@ export class Staging {
   }
 
   close(): Promise<void> {
+    this.#memory.release();
     return this.#file.close();
   }
 
@@ -151,6 +154,7 @@ export class Staging {
     this.#pieces = this.#pieces.slice(0, this.#stored).concat(stored);
     this.#stored = this.#pieces.length;
     this.#heldBytes = 0;
+    this.#memory.tryResize(0);
   }
 
   #tooMuch(): SqlError {

@@ -3,7 +3,6 @@ import type { Value, Vector } from '../batch.ts';
 import { compareNumbers, compareValues, isNullAt, keepValue, rowComparer } from '../compare.ts';
 import type { DataType } from '../data-types.ts';
 import { addDecimals, type Decimal, formatDecimal, parseDecimal } from '../decimal.ts';
-import { keyReader } from '../keys.ts';
 import { doublesOf } from '../operators/numbers.ts';
 import { valueAt, vectorOf } from '../vectors.ts';
 import type { Accumulator, AccumulatorInput } from './definitions.ts';
@@ -47,43 +46,6 @@ export function counter(): Accumulator {
   };
 }
 
-/** Sums integers or decimals without rounding. A group without values gives `whenEmpty`. */
-export function exactSum(input: DataType, result: DataType, whenEmpty: bigint | null = null): Accumulator {
-  return input === 'decimal' ? decimalSum() : integerSum(result, whenEmpty);
-}
-
-/** Adds as doubles for as long as doubles are exact, and then moves the subtotal into a bigint. */
-function integerSum(result: DataType, whenEmpty: bigint | null): Accumulator {
-  const subtotals: number[] = [];
-  const carried: (bigint | null)[] = [];
-  return {
-    add({ groups, groupCount, args: [values] }) {
-      grow(subtotals, groupCount, 0);
-      grow(carried, groupCount, whenEmpty);
-      const keyAt = keyReader(values);
-      for (let row = 0; row < groups.length; row++) {
-        const group = groups[row];
-        const value = group < 0 ? null : keyAt(row);
-        if (value === null) continue;
-        carried[group] ??= 0n;
-        if (typeof value === 'number' && Math.abs(subtotals[group]) < 2 ** 52) {
-          subtotals[group] += value;
-        } else {
-          carried[group] += BigInt(subtotals[group]) + BigInt(value);
-          subtotals[group] = 0;
-        }
-      }
-    },
-    finish(groupCount) {
-      grow(subtotals, groupCount, 0);
-      const sums = grow(carried, groupCount, whenEmpty).map((sum, i) =>
-        sum === null ? null : sum + BigInt(subtotals[i]),
-      );
-      return vectorOf(result, sums);
-    },
-  };
-}
-
 export function floatSum(): Accumulator {
   const sums: number[] = [];
   const seen: number[] = [];
@@ -103,8 +65,8 @@ export function floatSum(): Accumulator {
     },
     finish: (groupCount) => ({
       kind: 'fixed',
-      values: Float64Array.from(grow(sums, groupCount, 0)),
-      valid: Uint8Array.from(grow(seen, groupCount, 0)),
+      values: new Float64Array(grow(sums, groupCount, 0)),
+      valid: new Uint8Array(grow(seen, groupCount, 0)),
     }),
   };
 }
@@ -129,8 +91,8 @@ export function booleanFold(decisive: boolean): Accumulator {
   };
 }
 
-/** Sums decimals, each of which `term` may first replace. */
-export function decimalSum(term = (value: Decimal): Decimal => value): Accumulator {
+/** Sums decimals, each of which `term` first replaces. */
+export function decimalSum(term: (value: Decimal) => Decimal): Accumulator {
   const sums: (Decimal | null)[] = [];
   return {
     add({ groups, groupCount, args: [values] }) {

@@ -87,6 +87,8 @@ export interface AggregateSplit<Name extends string = string> {
   final<Sql>(states: readonly Sql[], sql: SqlBuilder<Sql>): Sql;
   /** True if the first state, once combined, already is the answer, so that the final SQL can be skipped. */
   readonly isFirstState?: boolean;
+  /** Computes the answer from the combined states exactly as the final SQL would, which saves a trip to PostgreSQL. */
+  readonly answer?: { readonly type: DataType; of(states: readonly Vector[], length: number): Vector } | undefined;
 }
 
 export interface AggregateDefinition<Name extends string = string> {

@@ -3,8 +3,10 @@
  * aggregate needs only entries here. `definitions.ts` explains the fields, and docs/contributing.md has an example.
  */
 import { type DataType, isFloatType, isNumberType } from '../data-types.ts';
-import { booleanFold, counter, exactSum, extreme, floatSum } from './accumulators.ts';
+import { booleanFold, counter, extreme, floatSum } from './accumulators.ts';
+import { averageOfFloats, averageOfIntegers } from './average.ts';
 import type { AggregateDefinition, AggregateSplit, StateDefinition } from './definitions.ts';
+import { exactSum } from './integer-sums.ts';
 import { CONTINUOUS_PERCENTILE, DISCRETE_PERCENTILE } from './percentiles.ts';
 import { PAIR_MOMENTS } from './regression.ts';
 import { POPULATION_VARIANCE, SUM_OF_SQUARES } from './variance.ts';
@@ -209,6 +211,11 @@ const AGGREGATES: Readonly<Record<string, Definition>> = {
       const dividend = isFloatType(type) ? sql.binary(sql.cast(total, 'float64'), '+', sql.integer(0)) : total;
       return sql.binary(dividend, '/', sql.aggregate('sum', [counts]));
     },
+    answer: isFloatType(type)
+      ? { type: 'float64', of: averageOfFloats }
+      : type === 'decimal'
+        ? undefined
+        : { type: 'decimal', of: averageOfIntegers },
   })),
   min: extremeAggregate('min'),
   max: extremeAggregate('max'),

@@ -5,8 +5,9 @@
 import { keyReader } from '../keys.ts';
 import { doublesOf, floatOutOfRange } from '../operators/numbers.ts';
 import { vectorOf } from '../vectors.ts';
-import { decimalSum, endOfRun, exactSum, groupsOfValues, grow } from './accumulators.ts';
+import { decimalSum, endOfRun, groupsOfValues, grow } from './accumulators.ts';
 import type { Accumulator, Spelling, StateDefinition } from './definitions.ts';
+import { exactSum } from './integer-sums.ts';
 
 /**
  * Keeps each group's count, mean and sum of squared deviations from the mean, and merges further values into them by the

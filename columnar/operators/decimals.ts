@@ -35,7 +35,7 @@ function leadingDigit({ units, scale }: Decimal): { digit: number; weight: numbe
 }
 
 /** A quotient gets at least 16 significant digits, and no smaller scale than either side has, as in `select_div_scale`. */
-function divide(a: Decimal, b: Decimal): Decimal {
+export function divide(a: Decimal, b: Decimal): Decimal {
   const [top, bottom] = [leadingDigit(a), leadingDigit(b)];
   const weight = top.weight - bottom.weight - Number(top.digit <= bottom.digit);
   const scale = Math.min(Math.max(16 - 4 * weight, a.scale, b.scale), 1000);

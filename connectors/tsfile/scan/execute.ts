@@ -8,7 +8,7 @@ import { type Block, pagesOf } from './blocks.ts';
 import { type TaskEnvironment, TaskFiles } from './files.ts';
 import { Heap } from './heap.ts';
 import { ChunkLoader } from './loader.ts';
-import { mustRead, prune } from './merge-groups.ts';
+import { mustRead, type PruneResult, prune } from './merge-groups.ts';
 import { blocksOfPages } from './merged-block.ts';
 import { join, type Predicate, selectRows } from './predicate.ts';
 import { RowSink } from './row-sink.ts';
@@ -43,9 +43,11 @@ export async function* execute(task: Task, environment: TaskEnvironment): AsyncG
       }
       if (!schedule.isReady(step) && !(await schedule.prepare(step))) continue;
       const pages = pagesOf(group.context, group.runs);
+      // The only page of a run has the statistics by which the run has just been pruned.
+      const isPruned = group.runs.length === 1 && group.runs[0].times.pageCount === 1;
       for (const block of blocksOfPages(group.context, pages, pass.descending, pass.rowLimit < Infinity)) {
         if (pass.rowLimit <= 0) break;
-        scanBlock(heap, pass, block, pruned, sink);
+        scanBlock(heap, pass, block, isPruned ? pruned : prune(block.summary(), pruned, sink), sink);
         for (const batch of sink.take(false)) yield batch;
         // Pausing lets the thread's other tasks run, and lets a cancellation arrive.
         if (shouldPause()) await pause(environment.signal);
@@ -68,8 +70,7 @@ function applyStatistics(pass: SplitPass, fromStatistics: () => void): void {
   pass.rowLimit--;
 }
 
-function scanBlock(heap: Heap, pass: SplitPass, block: Block, predicate: Predicate, sink: Sink): void {
-  const pruned = prune(block.summary(), predicate, sink);
+function scanBlock(heap: Heap, pass: SplitPass, block: Block, pruned: PruneResult, sink: Sink): void {
   if (mustRead(pruned)) readBlock(heap, pass, block, pruned, sink);
   else if (pruned !== false) applyStatistics(pass, pruned);
   block.close();

@@ -1,4 +1,3 @@
-import { isMainThread } from 'node:worker_threads';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { openStorage, type RangeReader, type Storage, type TargetRange } from '../../storage/index.ts';
 import { type ByteSource, readSeries } from '../format/index.ts';
@@ -38,7 +37,9 @@ export class TaskFiles {
   constructor(task: Task, environment: TaskEnvironment) {
     this.#task = task;
     this.#environment = environment;
-    this.storage = openStorage(task.files[0].entry.location, { ...task.query.storage, blocking: !isMainThread });
+    // Local files are read synchronously. A task on the main thread is small, and its reads take less time than handing each
+    // of them to another thread would.
+    this.storage = openStorage(task.files[0].entry.location, { ...task.query.storage, blocking: true });
   }
 
   async read<T>(file: TaskFile, use: (source: FileSource) => Promise<T>): Promise<T> {
@@ -74,9 +75,10 @@ export class TaskFiles {
   /** Loads the deletions of the task's files, and the metadata of those that came without a flat index. */
   indexed(): Promise<IndexedFile[]> {
     return mapConcurrently(this.#task.files, FILES_AT_ONCE, async (file) => ({
-      ...file,
       deleted: await this.#deletions(file),
       chunkIndex: file.chunks === undefined ? await this.#readChunkIndex(file) : new ChunkIndex(file.chunks),
+      // V8 gives each object that starts with a spread a shape of its own, which would discard the scan's optimised code.
+      ...file,
     }));
   }
 

@@ -14,7 +14,7 @@ import {
   storedSize,
 } from './merge-groups.ts';
 import { compilePredicate, type Predicate } from './predicate.ts';
-import type { IndexedFile } from './scan-chunk.ts';
+import type { IndexedFile, ScanChunk } from './scan-chunk.ts';
 import type { Sink } from './sink.ts';
 import type { Task } from './task.ts';
 import { isSeparable, passesOf } from './traversal.ts';
@@ -78,12 +78,14 @@ export class Schedule {
 
   /** Reads, in one round, the chunk headers that may allow more pruning. */
   async learnEncodings(): Promise<void> {
-    const wanted = this.#steps.flatMap((step) => {
-      if (!step.isLikely || !mustRead(this.prune(step))) return [];
-      const chunks = encodingsWorthReading(step.group, this.#sink);
-      if (chunks.length > 0) step.pruned = undefined;
-      return chunks;
-    });
+    const wanted: ScanChunk[] = [];
+    for (const step of this.#steps) {
+      if (!step.isLikely || !mustRead(this.prune(step))) continue;
+      for (const chunk of encodingsWorthReading(step.group, this.#sink)) {
+        wanted.push(chunk);
+        step.pruned = undefined;
+      }
+    }
     await this.#loader.loadEncodings(wanted);
   }
 

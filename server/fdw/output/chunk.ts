@@ -2,7 +2,7 @@
  * Encodes rows as messages with the WebAssembly encoder in `assembly/`. A column that the encoder cannot print is first
  * printed in JavaScript, and the encoder then only copies its bytes.
  */
-import { UNITS_PER_SECOND, type Vector } from '../../../columnar/index.ts';
+import { type BinaryVector, UNITS_PER_SECOND, type Vector } from '../../../columnar/index.ts';
 import { Workspace } from '../../../columnar/wasm/workspace.ts';
 import type { ByteSink } from '../../protocol/wire/index.ts';
 import { type Conversion, isTimestamp } from '../mapping/column-types.ts';
@@ -10,7 +10,18 @@ import { CELL_ROOM, UTC, type ZoneOffset } from './cells.ts';
 import { type ColumnWriter, type TextForm, writeCell } from './columns.ts';
 import { WASM_CODE } from './wasm-code.ts';
 
-const Kind = { constant: 0, framed: 1, boolean: 2, int: 3, long: 4, float: 5, double: 6, timestamp: 7, inUtc: 8 };
+const Kind = {
+  constant: 0,
+  framed: 1,
+  boolean: 2,
+  int: 3,
+  long: 4,
+  float: 5,
+  double: 6,
+  timestamp: 7,
+  inUtc: 8,
+  ascii: 9,
+};
 const COLUMN_WORDS = 16;
 
 const space = new Workspace<{ encode(...operands: number[]): number }>(WASM_CODE);
@@ -34,6 +45,26 @@ export function textFormOf({ to, precision }: Conversion, vector: Vector, zone: 
 }
 
 /**
+ * Describes a text column whose values need no escaping, as in DataRow messages. The encoder copies values that are ASCII,
+ * and leaves a column with any other value to JavaScript, which checks that it is UTF-8.
+ */
+export function plainTextFormOf({ to }: Conversion, vector: Vector): TextForm | undefined {
+  return vector.kind === 'binary' && to !== 'bytea' ? { kind: Kind.ascii, values: vector, units: 0 } : undefined;
+}
+
+/** Finds the range of a vector's bytes that some rows use, and the total size of their values. */
+function extentOf({ bytes, starts, ends, valid }: BinaryVector, from: number, to: number) {
+  let [first, end, size] = [bytes.length, 0, 0];
+  for (let row = from; row < to; row++) {
+    if (valid !== null && valid[row] === 0) continue;
+    if (starts[row] < first) first = starts[row];
+    if (ends[row] > end) end = ends[row];
+    size += ends[row] - starts[row];
+  }
+  return { first: Math.min(first, end), end, size };
+}
+
+/**
  * Writes one message for each row in [`from`, `to`), and returns the offset at which each message ends. The first entry
  * of `columns` is the message header. `declined` collects the columns in which the WebAssembly encoder met a value that
  * it cannot print, so that later chunks print those columns in JavaScript at once.
@@ -52,18 +83,25 @@ export function encodeChunk(
     const { write, form, valid, otherwise, delimiter } = columns[i];
     let [kind, values, present, bounds] = [Kind.constant, 0, 0, 0];
     room += rows * otherwise.length;
-    if (form !== undefined && !declined.has(i)) {
+    let units = form?.units ?? 0;
+    const source = declined.has(i) ? undefined : form?.values;
+    const text = source !== undefined && 'bytes' in source ? { ...source, ...extentOf(source, from, to) } : undefined;
+    // Short values that lie far apart are not worth copying all the bytes between them.
+    if (form !== undefined && source !== undefined && !(text && text.end - text.first > 4 * text.size + 65_536)) {
       kind = form.kind;
-      values = space.put(form.values.subarray(from, to));
+      if (text !== undefined) {
+        values = space.put(text.bytes, text.first, text.end);
+        [units, bounds] = [space.put(text.starts.subarray(from, to)), space.put(text.ends.subarray(from, to))];
+      } else if (!('bytes' in source)) values = space.put(source.subarray(from, to));
       if (valid !== null) present = space.put(valid.subarray(from, to));
-      room += rows * CELL_ROOM;
+      room += text === undefined ? rows * CELL_ROOM : 4 * rows + text.size;
     } else if (write !== undefined) {
       kind = Kind.framed;
       bounds = space.put(frameCells(sink, columns[i], from, to));
       values = space.put(sink.written);
       room += sink.length;
     }
-    const words = [kind, values, present, space.put(otherwise), otherwise.length, delimiter, form?.units ?? 0, bounds];
+    const words = [kind, values, present, space.put(otherwise), otherwise.length, delimiter, units, bounds];
     space
       .ints(table + 4 * COLUMN_WORDS * i, COLUMN_WORDS)
       .fill(-1)

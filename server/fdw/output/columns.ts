@@ -29,7 +29,8 @@ export const WITH_LENGTH: Framing = { delimiter: NO_DELIMITER, ofNull: Uint8Arra
 /** What the WebAssembly encoder (see `chunk.ts`) needs in order to print a column as text without JavaScript's help. */
 export interface TextForm {
   readonly kind: number;
-  readonly values: FixedArray;
+  /** The column's values or, for a text column, its vector. */
+  readonly values: FixedArray | BinaryVector;
   /** For a timestamp column, the number of its units in one second: for example 1000 for milliseconds. */
   readonly units: number;
 }

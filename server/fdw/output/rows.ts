@@ -2,7 +2,7 @@ import type { Batch, BinaryVector } from '../../../columnar/index.ts';
 import { BackendMessage, ByteSink } from '../../protocol/wire/index.ts';
 import type { Conversion } from '../mapping/column-types.ts';
 import { binaryWriter, CELL_ROOM, textWriter, type ZoneOffset } from './cells.ts';
-import { encodeChunk, textFormOf } from './chunk.ts';
+import { encodeChunk, plainTextFormOf, textFormOf } from './chunk.ts';
 import { type ColumnWriter, columnWriter, repeating, WITH_LENGTH } from './columns.ts';
 
 /** The result of a fragment: the types of its columns, and its rows in batches. */
@@ -45,7 +45,7 @@ export function dataRows(
       batch.vectors[i],
       (vector) => (binary[i] ? binaryWriter(column, vector) : textWriter(column, vector, zone)),
       WITH_LENGTH,
-      binary[i] ? undefined : textFormOf(column, batch.vectors[i], zone),
+      binary[i] ? undefined : (plainTextFormOf(column, batch.vectors[i]) ?? textFormOf(column, batch.vectors[i], zone)),
     ),
   );
   return {
@@ -80,7 +80,10 @@ function chunkEnd(texts: readonly BinaryVector[], from: number, most: number): n
   if (texts.length === 0) return most;
   let row = from;
   for (let bytes = 0; row < most && bytes < CHUNK_BYTES / 16; row++) {
-    for (const { starts, ends, valid } of texts) if (valid?.[row] !== 0) bytes += ends[row] - starts[row];
+    for (let n = 0; n < texts.length; n++) {
+      const { starts, ends, valid } = texts[n];
+      if (valid === null || valid[row] !== 0) bytes += ends[row] - starts[row];
+    }
   }
   return row;
 }

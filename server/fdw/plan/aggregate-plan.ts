@@ -149,7 +149,7 @@ async function* finish(
   const answer = async (batch: Batch): Promise<Batch> =>
     direct === undefined || batch.length === 0
       ? evaluator.overBatch(split.compose, columns, batch, signal)
-      : { length: batch.length, vectors: direct.map(({ position }) => batch.vectors[position]) };
+      : { length: batch.length, vectors: direct.map(({ of }) => of(batch)) };
   if (split.mayRepeat) {
     for await (const batch of groups) yield await answer(batch);
     return;

@@ -4,6 +4,7 @@ import {
   type Aggregate,
   aggregateNamed,
   aggregateType,
+  type Batch,
   type Constant,
   type DataType,
   dataTypeOf,
@@ -19,6 +20,7 @@ import {
   type StateName,
   SUPPORT_ROUTINES,
   timeColumn,
+  type Vector,
 } from '../../../columnar/index.ts';
 import type { FragmentExpression } from '../fragment/expression.ts';
 import { quoteName } from '../fragment/tokens.ts';
@@ -30,8 +32,8 @@ import { columnOf } from './source-column.ts';
 export interface FinalAggregate {
   /** The SQL that computes the aggregate from a group's partial results, of which there may be several or none. */
   readonly sql: string;
-  /** Set if one state, once combined, already is the answer. It gives that state's position, and how to show it. */
-  readonly merged?: { readonly partial: number; readonly column: Conversion };
+  /** Set if the answer follows from the combined states without the final SQL. `of` takes a batch of all the states. */
+  readonly merged?: { readonly column: Conversion; of(states: Batch): Vector };
 }
 
 export interface AggregateCall {
@@ -85,9 +87,18 @@ export class Partials {
       added.map((state) => state.sql),
       sqlText(outerFilter),
     );
-    const { partial } = added[0];
-    const isAnswer = split.isFirstState && outerFilter === undefined && partial !== undefined;
-    return isAnswer ? { sql, merged: { partial, column: this.columns[partial] } } : { sql };
+    const positions = added.flatMap(({ partial }) => partial ?? []);
+    if (outerFilter !== undefined || added[0].partial === undefined) return { sql };
+    const column = this.columns[positions[0]];
+    if (split.isFirstState) return { sql, merged: { column, of: ({ vectors }) => vectors[positions[0]] } };
+    const { answer } = split;
+    if (answer === undefined || positions.length < added.length) return { sql };
+    const of = ({ length, vectors }: Batch): Vector =>
+      answer.of(
+        positions.map((position) => vectors[position]),
+        length,
+      );
+    return { sql, merged: { column: { ...column, from: answer.type, to: defaultPgType(answer.type) }, of } };
   }
 
   /** `keepsValues` says that the aggregate may return one of the values, and so needs each to be exact. */

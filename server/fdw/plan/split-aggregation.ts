@@ -8,6 +8,7 @@
 import { isDeepStrictEqual } from 'node:util';
 import {
   aggregateNamed,
+  type Batch,
   booleanConstant,
   type Constant,
   columnsOf,
@@ -17,6 +18,7 @@ import {
   mayFail,
   STATES,
   SUPPORT_ROUTINES,
+  type Vector,
 } from '../../../columnar/index.ts';
 import { readExpression } from '../fragment/expression.ts';
 import type { Select } from '../fragment/select.ts';
@@ -68,9 +70,9 @@ export interface SplitAggregation {
   readonly worthwhile: boolean;
   /**
    * Set if the combined groups already are the answer, so that the final SQL can be skipped. It gives each output
-   * column's position among the keys and states.
+   * column from a batch of the keys and states.
    */
-  readonly direct: readonly { readonly position: number; readonly column: Conversion }[] | undefined;
+  readonly direct: readonly { readonly column: Conversion; of(groups: Batch): Vector }[] | undefined;
   /** True if the query combines the groups again, so that the result may hold a group in several rows. */
   readonly mayRepeat: boolean;
   /** Builds the final SQL, which reads the partial groups from `relation`. */
@@ -205,9 +207,11 @@ function directTargets(
 ): SplitAggregation['direct'] {
   const targets = select.targets.map((tokens) => {
     const key = keyAt(tokens);
-    if (key >= 0) return { position: key, column: keys[key] };
+    if (key >= 0) return { column: keys[key], of: ({ vectors }: Batch) => vectors[key] };
     const merged = splitter.whole.get(tokens)?.merged;
-    return merged && { position: keys.length + merged.partial, column: merged.column };
+    if (merged === undefined) return undefined;
+    const of = ({ length, vectors }: Batch) => merged.of({ length, vectors: vectors.slice(keys.length) });
+    return { column: merged.column, of };
   });
   return targets.every((target) => target !== undefined) ? targets : undefined;
 }

@@ -54,7 +54,7 @@ export async function bulk(data) {
 
 /** Runs short queries as a dashboard would, each for a different device and with a pause between them. */
 async function lookUps(gateway) {
-  const { sql } = readQueries('queries.sql').find(({ name }) => name === 'one_device_hour');
+  const { sql } = readQueries('meters.sql').find(({ name }) => name === 'one_device_hour');
   const times = [];
   for (let n = 0; n < LOOK_UPS; n++) {
     const device = String(n % MAIN_SET.devices).padStart(5, '0');

@@ -17,7 +17,7 @@ const QUERIES = [
     name: 'look-up',
     sql: `SELECT * FROM meters WHERE device = 'meter_00007' AND time < '2024-01-01T00:10:00Z' ORDER BY time`,
   },
-  ...readQueries('queries.sql').filter(({ name }) => NAMES.includes(name)),
+  ...readQueries('meters.sql').filter(({ name }) => NAMES.includes(name)),
 ];
 
 async function measure(folder, size) {

@@ -1,24 +1,19 @@
 /** The gateway and its peers, each in a process of its own. */
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { createInterface } from 'node:readline';
 import { fileURLToPath } from 'node:url';
 import pg from 'pg';
 import { startCatalog } from '#dist/catalog/index.js';
+import { cpuOfTree, memoryOfChildren, peakOf } from './processes.mjs';
 import { timed } from './report.mjs';
 
 const CLI = fileURLToPath(new URL('../../../dist/server/cli/main.js', import.meta.url));
 const LOGIN = { user: 'tsgate', password: 'benchmark', database: 'tsgate' };
-const DUCKDB = 'duckdb==2.0.1';
-
-/** Returns a process's peak memory in MB. The figure is available only on Linux. */
-function peakOf(pid) {
-  const status = `/proc/${pid}/status`;
-  return existsSync(status) ? Number(/VmHWM:\s*(\d+)/.exec(readFileSync(status, 'utf8'))[1]) / 1024 : Number.NaN;
-}
+const PEER_PACKAGES = { duckdb: 'duckdb==2.0.1', clickhouse: 'chdb==4.5.1' };
 
 /** A server that speaks PostgreSQL's protocol, with one connection open. Values come as text. */
 async function reach(address, end) {
@@ -53,7 +48,13 @@ export async function startGateway(folder) {
     const port = /listening on .*:(\d+)$/.exec(line)?.[1];
     if (port === undefined) continue;
     const gateway = await reach({ host: '127.0.0.1', port: Number(port) }, () => kill() && ended);
-    return { ...gateway, pid: child.pid, peak: () => peakOf(child.pid) };
+    // PostgreSQL's processes share most of their memory, which has no recorded peak, so it is sampled at each call.
+    let postgres = 0;
+    const peak = () => {
+      postgres = Math.max(postgres, memoryOfChildren(child.pid));
+      return peakOf(child.pid) + postgres;
+    };
+    return { ...gateway, pid: child.pid, peak, cpu: () => cpuOfTree(child.pid) };
   }
   throw new Error('the gateway did not start');
 }
@@ -72,26 +73,32 @@ export async function startPostgres(dataDir) {
   return reach({ host: dirname(socket), port: Number(/\d+$/.exec(socket)) }, () => catalog.stop());
 }
 
-export async function startDuckDb() {
-  const library = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'tsgate', DUCKDB.replace('==', '-'));
+/**
+ * Starts DuckDB or ClickHouse in a Python process, and installs it on first use. `folder` is where ClickHouse
+ * keeps its tables. `query` gives the time that a statement took, and writes its rows to the file `answer` if one is named.
+ */
+export async function startPeer(name, folder = '') {
+  const wanted = PEER_PACKAGES[name];
+  const library = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'tsgate', wanted.replace('==', '-'));
   if (!existsSync(library)) {
-    execFileSync('python3', ['-m', 'pip', 'install', '--quiet', '--target', library, DUCKDB], { stdio: [0, 2, 2] });
+    execFileSync('python3', ['-m', 'pip', 'install', '--quiet', '--target', library, wanted], { stdio: [0, 2, 2] });
   }
-  const child = spawn('python3', [fileURLToPath(new URL('duckdb_peer.py', import.meta.url))], {
-    env: { ...process.env, PYTHONPATH: library },
+  const child = spawn('python3', [fileURLToPath(new URL('peer.py', import.meta.url)), name, folder], {
+    env: { ...process.env, PYTHONPATH: library, TZ: 'UTC' },
     stdio: ['pipe', 'pipe', 'inherit'],
   });
+  const ended = once(child, 'exit');
   const replies = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
   return {
-    async query(sql) {
-      child.stdin.write(`${JSON.stringify(sql)}\n`);
+    async query(sql, answer) {
+      child.stdin.write(`${JSON.stringify({ sql, answer })}\n`);
       const { done, value } = await replies.next();
-      if (done) throw new Error(`DuckDB failed on: ${sql}`);
-      return JSON.parse(value);
+      const reply = done ? { error: 'its process ended' } : JSON.parse(value);
+      if (reply.error) throw new Error(`${name} failed on ${sql}: ${reply.error}`);
+      return reply;
     },
-    pid: child.pid,
     peak: () => peakOf(child.pid),
-    stop: () => once(child.stdin.end() && child, 'exit'),
+    stop: () => child.stdin.end() && ended,
   };
 }
 

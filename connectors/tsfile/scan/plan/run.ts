@@ -26,9 +26,9 @@ let nextQueryId = 0;
 /** Runs a query over one snapshot of a table. */
 export function runQuery(settings: ScanSettings, logical: LogicalQuery, context: ScanContext): AsyncGenerator<Batch> {
   const { table, storage, remote, overlap, pool } = settings;
-  const { output } = logical;
+  const { columns, filters, output } = logical;
   const analysis = new FilterAnalysis(table, logical);
-  const query: Query = { ...logical, id: nextQueryId++, storage, model: table.model };
+  const query: Query = { id: nextQueryId++, storage, model: table.model, columns, filters, output };
   const run = (pruner: Pruner, threshold: DispatchPlan['threshold']) => {
     const splits = new SplitEnumerator(table, logical, analysis, overlap === 'keep', pruner);
     const costs = new CostModel(query, analysis, remote, pool.size);

@@ -13,7 +13,7 @@ import {
   type Span,
 } from '../../table/spans.ts';
 import { NO_STATISTICS, type RangeSummary, summarize, timeStatistics } from '../column-statistics.ts';
-import { type Predicate, simplify } from '../predicate.ts';
+import { type Predicate, predicateColumns, simplify } from '../predicate.ts';
 import type { Sink } from '../sink.ts';
 import { TIME } from '../task.ts';
 import { passesOf } from '../traversal.ts';
@@ -48,6 +48,9 @@ export class SplitEnumerator {
   readonly #logical: LogicalQuery;
   readonly #analysis: FilterAnalysis;
   readonly #keep: boolean;
+  /** The planner has no statistics of fields, so it cannot answer a query that reads one. */
+  readonly #readsFields: boolean;
+  readonly #readsTags: boolean;
   readonly #pruner: Pruner;
   readonly #descending: boolean;
   readonly #rowLimit: number;
@@ -65,6 +68,8 @@ export class SplitEnumerator {
     this.#logical = logical;
     this.#analysis = analysis;
     this.#keep = keep;
+    this.#readsFields = logical.columns.some(({ category }) => category === 'field');
+    this.#readsTags = predicateColumns(analysis.predicate).some((column) => logical.columns[column].tag !== undefined);
     this.#pruner = pruner;
     const passes = passesOf(logical);
     this.#descending = passes[0].descending;
@@ -86,7 +91,12 @@ export class SplitEnumerator {
       if (byTime) this.#bestFirst(devices);
       for (const ranges of devices) {
         if (this.#pruner.threshold === false) return;
-        yield* this.#ofDevice(ranges);
+        if (ranges.length > 1) {
+          yield* this.#ofDevice(ranges);
+        } else {
+          const split = this.#splitOf(ranges);
+          if (split !== undefined) yield split;
+        }
         if (++steps % DEVICES_PER_YIELD === 0) yield undefined;
       }
     }
@@ -114,7 +124,7 @@ export class SplitEnumerator {
   }
 
   #predicateOf(device: number): Predicate {
-    if (typeof this.#analysis.predicate === 'boolean') return this.#analysis.predicate;
+    if (!this.#readsTags) return this.#analysis.predicate;
     const predicate = this.#predicates.get(device) ?? this.#analysis.predicateOf(device);
     this.#predicates.set(device, predicate);
     return predicate;
@@ -148,33 +158,46 @@ export class SplitEnumerator {
 
   *#ofDevice(all: readonly FileRange[]): Generator<Split> {
     const { device } = all[0];
-    const tags = this.#table.devices[device];
     const sets = overlappingSets(all);
     for (const set of this.#descending ? sets.reverse() : sets) {
       if (this.#isDone(device)) return;
       for (const ranges of this.#keep && set.length > 1 ? separateFiles(set) : [set]) {
-        const summary = this.#summaryOf(tags, ranges);
-        const left = simplify(this.#predicateOf(device), summary.stats);
-        if (left === false || simplify(this.#pruner.threshold, summary.stats) === false) continue;
-        const allRowsMatch = left === true;
-        if (allRowsMatch && summary.exact && this.#rowLimit < Infinity) {
-          this.#taken.set(device, (this.#taken.get(device) ?? 0) + (summary.rows ?? 1));
-        }
-        if (!allRowsMatch || !this.#take(summary))
-          yield { start: summary.start, end: summary.end, tags, ranges, allRowsMatch };
+        const split = this.#splitOf(ranges);
+        if (split !== undefined) yield split;
       }
     }
   }
 
+  /** Makes a split of a device's overlapping ranges, unless their statistics rule them out or answer the query for them. */
+  #splitOf(ranges: readonly FileRange[]): Split | undefined {
+    const { device } = ranges[0];
+    const tags = this.#table.devices[device];
+    const summary = this.#summaryOf(tags, ranges);
+    const left = simplify(this.#predicateOf(device), summary.stats);
+    if (left === false || simplify(this.#pruner.threshold, summary.stats) === false) return undefined;
+    const allRowsMatch = left === true;
+    if (allRowsMatch && summary.exact && this.#rowLimit < Infinity) {
+      this.#taken.set(device, (this.#taken.get(device) ?? 0) + (summary.rows ?? 1));
+    }
+    if (allRowsMatch && !this.#readsFields && this.#take(summary)) return undefined;
+    return { start: summary.start, end: summary.end, tags, ranges, allRowsMatch };
+  }
+
   #summaryOf(tags: Tags, ranges: readonly FileRange[]): RangeSummary {
-    const span = hull(ranges);
+    const span = ranges.length === 1 ? ranges[0] : hull(ranges);
     const { window } = this.#analysis;
     const certaintyOf = ({ file, position }: FileRange) => file.file.certainty[position];
     const exact = covers(window, span) && ranges.every((range) => certaintyOf(range) >= Certainty.whole);
     const [first] = ranges;
     const counted = exact && ranges.length === 1 && certaintyOf(first) === Certainty.counted;
     const rows = counted ? first.file.file.rows[first.position] : undefined;
-    return summarize({ columns: this.#logical.columns, tags }, intersect(span, window), exact, rows, NO_STATISTICS);
+    return summarize(
+      { columns: this.#logical.columns, tags },
+      exact ? span : intersect(span, window),
+      exact,
+      rows,
+      NO_STATISTICS,
+    );
   }
 }
 

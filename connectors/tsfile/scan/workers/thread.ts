@@ -7,10 +7,10 @@ import type { Job } from './job.ts';
 import { errorOf, type Reply, type Request, type TaskStep } from './protocol.ts';
 
 /**
- * The size of a worker's young heap generation. The results of expressions are short-lived and their arrays lie outside the
- * heap, so a small young generation makes the garbage collector free them sooner.
+ * The size of a worker's young heap generation. A task's plan should die there, without being copied by the garbage
+ * collector. A larger size would keep the short-lived arrays of expressions, which lie outside the heap, for longer.
  */
-const YOUNG_GENERATION_MB = 8;
+const YOUNG_GENERATION_MB = 24;
 
 export class ThreadLost extends SqlError {
   constructor(reason: string) {

@@ -13,16 +13,34 @@ const LONG = 4;
 const FLOAT = 5;
 const DOUBLE = 6;
 const TIMESTAMP_IN_UTC = 8;
+const ASCII = 9;
 
 /**
  * Each column is described by 64 bytes: eight 32-bit words (kind, values, validity, NULL bytes, their length,
- * delimiter, time units, value offsets), and then a cache of the last date printed.
+ * delimiter, time units, value offsets), and then a cache of the last date printed. An ASCII column has the starts
+ * and the ends of its values in place of the last two words.
  */
 const COLUMN_BYTES = 64;
 
 function copy(at: usize, from: usize, length: i32): usize {
   for (let i = 0; i < length; i += 8) store<u64>(at + i, load<u64>(from + i));
   return at + length;
+}
+
+/** Copies a text after its length. Returns 0 if it has a byte that is zero or not ASCII. */
+function ascii(at: usize, column: usize, row: usize): usize {
+  const start = load<u32>(load<u32>(column, 24) + 4 * row);
+  const length = <i32>(load<u32>(load<u32>(column, 28) + 4 * row) - start);
+  const from = load<u32>(column, 4) + start;
+  const ones = u64.MAX_VALUE / 255;
+  store<u32>(at, bswap<u32>(length));
+  for (let i = 0; i < length; i += 8) {
+    const word = load<u64>(from + i);
+    // Subtracting 1 from a zero byte sets its top bit. The shift drops the bytes past the end of the text.
+    if ((((word - ones) | word) & (ones << 7)) << (<u64>(8 * max(i + 8 - length, 0))) !== 0) return 0;
+    store<u64>(at + 4 + i, word);
+  }
+  return at + 4 + length;
 }
 
 function value(at: usize, column: usize, kind: i32, row: usize): usize {
@@ -55,6 +73,9 @@ export function encode(columns: usize, width: i32, rows: i32, out: usize, ends: 
       const valid = load<u32>(column, 8);
       if (kind === CONSTANT || (valid !== 0 && load<u8>(valid + row) === 0)) {
         at = copy(at, load<u32>(column, 12), load<i32>(column, 16));
+      } else if (kind === ASCII) {
+        at = ascii(at, column, row);
+        if (at === 0) return i;
       } else if (kind === FRAMED) {
         const bounds = load<u32>(column, 28) + 4 * row;
         at = copy(at, load<u32>(column, 4) + load<u32>(bounds), load<i32>(bounds + 4) - load<i32>(bounds));

@@ -32,6 +32,13 @@ function decimal(at: usize, value: u64, scale: i32): usize {
 }
 
 export function integer(at: usize, value: i64): usize {
+  if (<u64>value < 100) {
+    // One or two digits are printed without a branch on their number.
+    const tens = (<u32>value * 103) >> 10;
+    const isShort = u32(tens === 0);
+    store<u16>(at, (0x3030 + tens + ((<u32>value - 10 * tens) << 8)) >> (8 * isShort));
+    return at + 2 - isShort;
+  }
   return decimal(signed(at, value < 0), <u64>(value < 0 ? -value : value), 0);
 }
 

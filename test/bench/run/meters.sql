@@ -20,6 +20,10 @@ SELECT DISTINCT ON (device) device, time, current FROM meters ORDER BY device, t
 SELECT floor(extract(epoch from time)/300)*300 AS t, device, avg(current) FROM meters
 WHERE time BETWEEN '2024-01-05T00:00:00Z' AND '2024-01-06T00:00:00Z' AND device IN ('meter_00001', 'meter_00017', 'meter_00042', 'meter_00099')
 GROUP BY 1, 2 ORDER BY 1, 2;
+-- clickhouse:
+SELECT intDiv(toUnixTimestamp(time), 300) * 300 AS t, device, avg(current) FROM meters
+WHERE time BETWEEN '2024-01-05T00:00:00Z' AND '2024-01-06T00:00:00Z' AND device IN ('meter_00001', 'meter_00017', 'meter_00042', 'meter_00099')
+GROUP BY 1, 2 ORDER BY 1, 2;
 
 -- name: hourly_by_site
 SELECT date_trunc('hour', time) AS hour, site, avg(current), max(voltage) FROM meters GROUP BY 1, 2 ORDER BY 1, 2;

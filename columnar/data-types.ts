@@ -13,6 +13,7 @@ export type DataType =
   | 'text'
   | 'json'
   | 'decimal'
+  | 'uuid'
   | 'bytes';
 
 /** The PostgreSQL types that a column may have, by their SQL names, with their names and OIDs in `pg_type`. */
@@ -31,6 +32,7 @@ export const PG_TYPES = {
   bytea: { typname: 'bytea', oid: 17 },
   json: { typname: 'json', oid: 114 },
   jsonb: { typname: 'jsonb', oid: 3802 },
+  uuid: { typname: 'uuid', oid: 2950 },
 } as const;
 
 export type PgType = keyof typeof PG_TYPES;
@@ -51,7 +53,7 @@ export interface DataTypeDefinition {
   readonly shownAs: readonly PgType[];
 }
 
-/** A single `Value` is a boolean, a bigint for the 64-bit types, a string for text, JSON and decimals, or a number. */
+/** A single `Value` is a boolean, a bigint for the 64-bit types, a string for text, JSON, decimals and UUIDs, or a number. */
 export const DATA_TYPES: Readonly<Record<DataType, DataTypeDefinition>> = {
   boolean: { array: Uint8Array, shownAs: ['boolean'] },
   int16: {
@@ -82,6 +84,8 @@ export const DATA_TYPES: Readonly<Record<DataType, DataTypeDefinition>> = {
   json: { shownAs: ['jsonb', 'json', 'text'] },
   /** A decimal is held as its digits, such as `-12.50`. */
   decimal: { number: 'decimal', shownAs: ['numeric'] },
+  /** A UUID is held as PostgreSQL prints it, and that text sorts as the UUID does. */
+  uuid: { shownAs: ['uuid'] },
   bytes: { shownAs: ['bytea', 'text'] },
 };
 
@@ -89,7 +93,7 @@ export type Precision = 's' | 'ms' | 'us' | 'ns';
 
 export const UNITS_PER_SECOND: Readonly<Record<Precision, number>> = { s: 1, ms: 1e3, us: 1e6, ns: 1e9 };
 
-export function isBinaryType(type: DataType): type is 'text' | 'json' | 'decimal' | 'bytes' {
+export function isBinaryType(type: DataType): type is 'text' | 'json' | 'decimal' | 'uuid' | 'bytes' {
   return DATA_TYPES[type].array === undefined;
 }
 

@@ -12,7 +12,9 @@ export interface Column {
   readonly type: DataType;
   readonly category: Category;
   /** For a `decimal` column, the total number of digits and the number of digits after the point. */
-  readonly digits?: readonly [precision: number, scale: number];
+  readonly digits?: readonly [precision: number, scale: number] | undefined;
+  /** The PostgreSQL type that the source has recorded for the column, with any modifiers. An empty column list takes it. */
+  readonly declared?: string;
 }
 
 export interface TableSchema {

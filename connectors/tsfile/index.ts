@@ -1,5 +1,5 @@
 import { resolve } from 'node:path';
-import type { Connector, Logger, PendingWrite, Server } from '../contract/index.ts';
+import type { Connector, Logger, Server } from '../contract/index.ts';
 import { optionSpecs } from './options.ts';
 import { Pool } from './scan/workers/pool.ts';
 import { createStore } from './store/index.ts';
@@ -76,7 +76,7 @@ export function createTsFileConnector({ allow, workers, log }: TsFileConnectorOp
       return table;
     },
 
-    commit: (writes: readonly PendingWrite[], context) => services.store.commit(writes, context),
+    commit: (changes, context) => services.store.commit(changes, context),
 
     async close() {
       await services.store.close();

@@ -2,6 +2,7 @@ import { type Batch, type Column, SqlError, SqlState, type TableSchema } from '.
 import { required } from '../common/options.ts';
 import type {
   AggregateRequest,
+  ChangeTarget,
   Context,
   FilterSupport,
   Plan,
@@ -18,13 +19,14 @@ import { aggregateQuery, estimateResult, rebind, scanQuery } from './scan/plan/l
 import { withRetries } from './scan/plan/retry.ts';
 import { runQuery, type ScanSettings } from './scan/plan/run.ts';
 import type { Pool } from './scan/workers/pool.ts';
-import { type Destination, FolderTarget, folderIdentity, type Store } from './store/index.ts';
+import { type Destination, FolderChangeTarget, FolderTarget, folderIdentity, type Store } from './store/index.ts';
 import type { QueryColumn } from './table/columns.ts';
 import type { Dataset, Snapshot } from './table/dataset.ts';
 import type { DatasetCache } from './table/dataset-cache.ts';
+import { definedColumns, recordedKey } from './table/defined-columns.ts';
 import { heldSnapshot, markSnapshotUsed, renewSnapshot } from './table/held-snapshots.ts';
 import { parseReadOptions, type ReadOptions } from './table/read-options.ts';
-import { declaredColumns, type ResolvedMapping, resolveTable, withDeclaredTime } from './table/resolve.ts';
+import { type ResolvedMapping, resolveTable } from './table/resolve.ts';
 import { requireFiles } from './table/stored-tables.ts';
 
 /** The services that all tables of one TsFile connector share. */
@@ -71,8 +73,8 @@ export async function openTable(
   return table;
 }
 
-function plain({ name, type, category }: Column): Column {
-  return { name, type, category };
+function plain({ tag: _tag, series: _series, ...column }: QueryColumn): Column {
+  return column;
 }
 
 /**
@@ -87,13 +89,12 @@ class TsFileTable implements Table {
   readonly #columns: readonly QueryColumn[];
 
   constructor(services: Services, state: State) {
-    const { model, mappedTable, stored, ours, precision } = state.resolved;
+    const { stored, ours, precision } = state.resolved;
     this.#services = services;
     this.#state = state;
-    this.#columns = stored
-      ? withDeclaredTime(state.resolved, state.definition.columns)
-      : declaredColumns(model, state.definition.columns, mappedTable.columns);
-    this.schema = { columns: this.#columns.map(plain), precision: precision ?? 'ms' };
+    this.#columns = definedColumns(state.resolved, state.definition);
+    const ofKey = !stored && this.showsTimestamps ? state.definition.primaryKey?.precision : undefined;
+    this.schema = { columns: this.#columns.map(plain), precision: precision ?? ofKey ?? 'ms' };
     this.missingColumns = ours ? 'new' : 'null';
     this.exists = stored || !ours;
   }
@@ -121,13 +122,30 @@ class TsFileTable implements Table {
     return this.#plan(aggregateQuery(this.#columns, request));
   }
 
-  async writeTarget(columns: readonly Column[], context: Context): Promise<WriteTarget> {
+  get primaryKey(): readonly string[] | undefined {
+    return recordedKey(this.#state.resolved, this.#columns);
+  }
+
+  async writeTarget(columns: readonly Column[]): Promise<WriteTarget> {
+    this.#requireKnownUnit();
+    return new FolderTarget(this.#destination, columns);
+  }
+
+  async changeTarget(columns: readonly Column[], context: Context): Promise<ChangeTarget> {
+    this.#requireKnownUnit();
+    const { snapshot, resolved } = this.#state;
+    const shown = { snapshot, table: resolved.mappedTable, columns: this.#columns };
+    return new FolderChangeTarget(this.#destination, columns, shown, () =>
+      context.transaction?.onEnd(this.#services.store.keepApart(snapshot.listing.own)),
+    );
+  }
+
+  #requireKnownUnit(): void {
     const { misfit } = this.#state.resolved;
     // A write would record milliseconds for the whole table, and so make the wrong guess permanent.
     if (misfit !== undefined && this.showsTimestamps) {
       throw new SqlError(SqlState.objectNotInPrerequisiteState, `cannot write: ${misfit.message}`, misfit);
     }
-    return this.#services.store.writeTarget(this.#destination, columns, context);
   }
 
   get identity(): string | undefined {
@@ -137,20 +155,17 @@ class TsFileTable implements Table {
   get #destination(): Destination {
     const { definition, readOptions, source, snapshot, resolved } = this.#state;
     return {
-      storage: source.storage,
-      settings: source.settings,
       found: snapshot.listing,
       dataDirectory: resolved.dataDirectory,
       definition,
       schema: this.schema,
       model: resolved.model,
-      record: { precision: resolved.precision ?? (this.showsTimestamps ? this.schema.precision : undefined) },
+      precision: resolved.precision ?? (this.showsTimestamps ? this.schema.precision : undefined),
       timeEncoding: readOptions.timeEncoding,
-      list: (signal: AbortSignal) => source.list(signal),
-      storedSchema: async (later: Context) => {
-        const now = await openTable(this.#services, definition, later);
-        const { stored, precision } = now.#state.resolved;
-        return { columns: stored ? now.schema.columns : [], precision };
+      dataset: source,
+      storedSchema: (later) => {
+        const now = resolveTable(later, readOptions, definition.columns);
+        return { columns: now.stored ? definedColumns(now, definition) : [], precision: now.precision };
       },
     };
   }

@@ -2,7 +2,14 @@
  * Reads one device's rows from one or more files, in time order. The library and compaction both read through it.
  * Queries walk the pages themselves, so that they can skip pages and columns by statistics, but use the same merger.
  */
-import { type Batch, type DataType, type FixedVector, sliceBatch, type Vector } from '../../../columnar/index.ts';
+import {
+  type Batch,
+  type DataType,
+  type FixedVector,
+  keepRows,
+  sliceBatch,
+  type Vector,
+} from '../../../columnar/index.ts';
 import { mergeRuns, type SortedRun } from '../../../columnar/merge-rows.ts';
 import {
   type ByteSource,
@@ -20,6 +27,7 @@ import {
   type TsType,
 } from '../format/index.ts';
 import { DATA_TYPES } from '../table/columns.ts';
+import { coversAll, maskOutside, NO_TIMES, overlapping, type SpanList } from '../table/span-list.ts';
 import { ALL_TIME, covers, overlappingSets, overlaps, type Span } from '../table/spans.ts';
 
 export interface Measurement {
@@ -31,6 +39,8 @@ export interface Measurement {
 export interface DeviceInFile extends DeviceSeries {
   readonly source: ByteSource;
   readonly file: FileRef;
+  /** The times at which the device's rows are left out. */
+  readonly hidden?: SpanList | undefined;
 }
 
 export interface ReadOptions {
@@ -84,21 +94,21 @@ async function* inTimeOrder(
 ): AsyncGenerator<Batch> {
   const stored = device.time === null ? series : [device.time, ...series];
   const chunkSets = stored[0].chunks.flatMap(({ statistics }, n) =>
-    hasRowsIn(options.range, statistics)
+    hasRowsIn(options.range, statistics) && !coversAll(device.hidden ?? NO_TIMES, statistics)
       ? [{ start: statistics.start, end: statistics.end, refs: stored.map(({ chunks }) => chunks[n]) }]
       : [],
   );
-  for (const overlapping of overlappingSets(chunkSets)) {
+  for (const together of overlappingSets(chunkSets)) {
     // IoTDB's unsequence files can hold several flushes of the same times. The chunk that is later in the file wins.
-    overlapping.sort((a, b) => a.refs[0].offset - b.refs[0].offset);
-    const runs = overlapping.map(({ refs }) => ({ batches: pagesOf(device, refs, options) }));
+    together.sort((a, b) => a.refs[0].offset - b.refs[0].offset);
+    const runs = together.map(({ refs }) => ({ batches: pagesOf(device, refs, options) }));
     yield* runs.length === 1 ? runs[0].batches : mergeRuns(keyedTypes(series), runs);
   }
 }
 
 /** Yields a keyed batch for each page of a time chunk and its value chunks, or of one chunk that has its own times. */
 async function* pagesOf(
-  { source, file, time }: DeviceInFile,
+  { source, file, time, hidden = NO_TIMES }: DeviceInFile,
   refs: readonly ChunkRef[],
   { range, wholeChunks }: Required<ReadOptions>,
 ): AsyncGenerator<Batch> {
@@ -107,7 +117,7 @@ async function* pagesOf(
     : streamPages(source, file, refs, (statistics) => hasRowsIn(range, statistics));
   for await (const [first, ...valueChunks] of reads) {
     for (const [page, { statistics }] of first.pages.entries()) {
-      if (!hasRowsIn(range, statistics)) continue;
+      if (!hasRowsIn(range, statistics) || coversAll(hidden, statistics)) continue;
       const points = time === null ? decodePoints(first, page) : undefined;
       const times = points?.times ?? decodeTimes(first, page);
       const values = points
@@ -115,9 +125,10 @@ async function* pagesOf(
         : valueChunks.map((chunk) => decodeValues(chunk, page, times.length) ?? NULLS);
       const timeVector: FixedVector = { kind: 'fixed', values: times, valid: null };
       const batch = { length: times.length, vectors: [ONE_DEVICE, timeVector, ...values] };
-      yield covers(range, statistics)
-        ? batch
-        : sliceBatch(batch, countUpTo(times, range.start - 1n), countUpTo(times, range.end));
+      const [from, to] = [countUpTo(times, range.start - 1n), countUpTo(times, range.end)];
+      const inRange = covers(range, statistics) ? batch : sliceBatch(batch, from, to);
+      const near = overlapping(hidden, statistics);
+      yield near.length === 0 ? inRange : keepRows(inRange, maskOutside(near, times.subarray(from, to)));
     }
   }
 }

@@ -1,7 +1,8 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { commonType, seriesPath } from '../../tree/index.ts';
 import { TIME_COLUMN } from '../table/chunk-index.ts';
-import { DATA_TYPES } from '../table/columns.ts';
+import { DATA_TYPES, STORED_AS } from '../table/columns.ts';
+import { listOf, overlapping, spansOf, unionOf } from '../table/span-list.ts';
 import { covers, overlaps, type Span } from '../table/spans.ts';
 import { type IndexedFile, ScanChunk } from './scan-chunk.ts';
 import type { Query } from './task.ts';
@@ -48,8 +49,24 @@ interface Field {
 
 const NO_SPANS: readonly Span[] = [];
 
+/** Returns those of some ascending, disjoint spans that overlap a range. */
 export function spansWithin(spans: readonly Span[] | undefined, within: Span): readonly Span[] {
-  return spans === undefined || spans.length === 0 ? NO_SPANS : spans.filter((span) => overlaps(span, within));
+  if (spans === undefined || spans.length === 0) return NO_SPANS;
+  let from = 0;
+  for (let high = spans.length; from < high; ) {
+    const middle = (from + high) >>> 1;
+    if (spans[middle].end < within.start) from = middle + 1;
+    else high = middle;
+  }
+  let to = from;
+  while (to < spans.length && spans[to].start <= within.end) to++;
+  return spans.slice(from, to);
+}
+
+/** Adds the times that tsgate has hidden in a chunk to those that IoTDB has deleted. */
+function withHidden({ file, place }: DeviceInFile, deleted: readonly Span[], within: Span): readonly Span[] {
+  const hidden = file.hidden?.[place];
+  return hidden === undefined ? deleted : spansOf(unionOf([overlapping(hidden, within), ...deleted.map(listOf)]));
 }
 
 function spanOfChunk({ chunkIndex }: IndexedFile, chunk: number): Span {
@@ -118,7 +135,7 @@ export class RunFinder {
     for (let chunk = index.firstChunk(field.series); chunk < index.firstChunk(field.series + 1); chunk++) {
       const span = spanOfChunk(file, chunk);
       if (!overlaps(span, window)) continue;
-      const deleted = deletedValues(part, field, chunk, span);
+      const deleted = withHidden(part, deletedValues(part, field, chunk, span), span);
       if (isGone(file, chunk, deleted)) continue;
       const points = this.#valueChunk(file, chunk, field.column, NO_SPANS);
       runs.push(chunkRun(span, points, field.column < 0 ? [] : [points], deleted, false));
@@ -140,7 +157,7 @@ export class RunFinder {
     for (let times = firstChunk; times < index.firstChunk(timeSeries + 1); times++) {
       const span = spanOfChunk(file, times);
       if (!overlaps(span, window)) continue;
-      const deleted = spansWithin(file.deleted?.rows(file.index.devices[place]), span);
+      const deleted = withHidden(part, spansWithin(file.deleted?.rows(file.index.devices[place]), span), span);
       if (isGone(file, times, deleted)) continue;
       let valueChunks: ScanChunk[] = [];
       for (const field of fields) {
@@ -164,7 +181,11 @@ export class RunFinder {
     const { name, type } = this.#query.columns[column];
     const stored = DATA_TYPES[chunk.type];
     // A table has 64-bit integers in a column of doubles only if a double holds each of them exactly.
-    if (stored === type || commonType(stored, type) === type || (stored === 'int64' && type === 'float64'))
+    if (
+      stored === (STORED_AS[type] ?? type) ||
+      commonType(stored, type) === type ||
+      (stored === 'int64' && type === 'float64')
+    )
       return chunk;
     throw new SqlError(SqlState.datatypeMismatch, `could not read column "${name}" of file "${file.entry.location}"`, {
       detail: `A chunk of it is ${chunk.type}, which does not fit the type that the file's index gives.`,

@@ -48,7 +48,7 @@ export function timeStatistics({ start, end }: Span, count?: number): ColumnStat
 
 export interface DeviceColumns {
   readonly columns: readonly QueryColumn[];
-  readonly tags: readonly (string | null)[];
+  readonly tags: readonly (Value | null)[];
 }
 
 export function summarize(

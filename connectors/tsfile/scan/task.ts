@@ -7,6 +7,7 @@ import type { FileEntry, StorageSettings } from '../../storage/index.ts';
 import type { FileIndex } from '../format/index.ts';
 import type { ChunkIndexData } from '../table/chunk-index.ts';
 import type { QueryColumn } from '../table/columns.ts';
+import type { SpanList } from '../table/span-list.ts';
 
 /** The index of the time column among a query's columns. */
 export const TIME = 0;
@@ -51,6 +52,8 @@ export interface TaskFile {
   readonly chunks: ChunkIndexData | undefined;
   /** The modification files in which IoTDB records deletions from this file. */
   readonly deletions: readonly FileEntry[];
+  /** For each of `positions`, the times at which tsgate has hidden the device's rows. Undefined if the file has none. */
+  readonly hidden: readonly (SpanList | undefined)[] | undefined;
 }
 
 /**

@@ -2,23 +2,56 @@ import { setTimeout } from 'node:timers/promises';
 import { messageOf } from '../../../columnar/index.ts';
 import type { Logger } from '../../contract/index.ts';
 import type { FileEntry } from '../../storage/index.ts';
+import type { Dataset } from '../table/dataset.ts';
 import type { Listing } from '../table/listing.ts';
 import { Compactor, GRACE_MS } from './compactor.ts';
-import { backgroundGroup, MergeExclusions } from './merge-plan.ts';
-import type { FolderTarget } from './target.ts';
+import type { FileState } from './folder-state.ts';
+import { backgroundMerge, MIN_FILES, purgeTime } from './merge-plan.ts';
 
 const PAUSE_MS = 50;
 const PAUSE_AFTER_FAILURE_MS = 60_000;
+/** The bounds on how long to wait before looking again at a folder in which a purge is pending. */
+const RECHECK_MS = { least: 1000, most: 600_000 };
 /** How long shutdown waits for a running merge before cancelling it. */
 const CLOSING_MS = 2000;
 
-/** Merges small files in the folders that this process commits to, and removes the files that merges have replaced. */
+/** Files that any number of holders each claim for a while. */
+class Claims {
+  readonly #sets = new Set<ReadonlySet<string>>();
+
+  /** Claims the files until the returned function is called. */
+  add(files: readonly FileEntry[]): () => void {
+    const set = new Set(files.map((file) => file.location));
+    this.#sets.add(set);
+    return () => void this.#sets.delete(set);
+  }
+
+  has(location: string): boolean {
+    for (const set of this.#sets) if (set.has(location)) return true;
+    return false;
+  }
+}
+
+interface Run {
+  /** True if a commit has arrived since the folder was last listed. */
+  again: boolean;
+  done?: Promise<void>;
+}
+
+/**
+ * In the folders that this process commits to, merges small files, rewrites files to drop their deleted rows, and removes
+ * the files that merges have replaced.
+ */
 export class BackgroundCompaction {
+  /** The files that must not be removed, and those that must not be merged. */
+  readonly pinned = new Claims();
+  readonly keptApart = new Claims();
   readonly #log: Logger;
   /** Returns the lowest rank (file precedence) among the commits that this process is still writing to a folder. */
   readonly #writing: (folder: string) => string | undefined;
-  readonly #running = new Map<string, { again: boolean; done?: Promise<void> }>();
-  readonly #pins = new Set<ReadonlySet<string>>();
+  readonly #running = new Map<string, Run>();
+  /** For each folder with a purge that is not due yet, the timer that will start it. */
+  readonly #timers = new Map<string, NodeJS.Timeout>();
   readonly #closing = new AbortController();
   readonly #stop = new AbortController();
 
@@ -27,26 +60,31 @@ export class BackgroundCompaction {
     this.#writing = writing;
   }
 
-  /** Keeps compaction in this process from removing these files, until the returned function is called. */
-  pin(files: readonly FileEntry[]): () => void {
-    const pin = new Set(files.map((file) => file.location));
-    this.#pins.add(pin);
-    return () => void this.#pins.delete(pin);
+  /** Starts compacting a folder after a commit, if there may be work to do. `before` is the listing from just before it. */
+  afterCommit(dataset: Dataset, folder: string, before: Listing, hasDeletions: boolean): void {
+    const mayHaveWork = hasDeletions || before.replaced.length > 0 || before.own.length >= MIN_FILES;
+    if (mayHaveWork || this.#running.has(folder)) this.#start(dataset, folder);
   }
 
-  /**
-   * Starts compacting a folder after a commit, if there is work to do. `before` is the folder's listing from just
-   * before the commit.
-   */
-  afterCommit(target: FolderTarget, before: Listing): void {
-    const { folder } = target;
+  /** Resolves once no folder is being compacted. */
+  async idle(): Promise<void> {
+    while (this.#running.size > 0) await Promise.all([...this.#running.values()].map((run) => run.done));
+  }
+
+  async close(): Promise<void> {
+    this.#closing.abort();
+    const timer = globalThis.setTimeout(() => this.#stop.abort(), CLOSING_MS);
+    await this.idle();
+    for (const pending of [timer, ...this.#timers.values()]) clearTimeout(pending);
+  }
+
+  #start(dataset: Dataset, folder: string): void {
     const running = this.#running.get(folder);
     if (running !== undefined) running.again = true;
     if (running !== undefined || this.#closing.signal.aborted) return;
-    if (before.replaced.length === 0 && backgroundGroup(before, new MergeExclusions()) === undefined) return;
-    const state: { again: boolean; done?: Promise<void> } = { again: true };
-    this.#running.set(folder, state);
-    state.done = this.#compactUntilIdle(target, state)
+    const run: Run = { again: true };
+    this.#running.set(folder, run);
+    run.done = this.#compactUntilIdle(dataset, folder, run)
       .catch((error: unknown) => {
         if (this.#stop.signal.aborted) return;
         this.#log.warn('could not compact a folder', { folder, error: messageOf(error) });
@@ -55,45 +93,48 @@ export class BackgroundCompaction {
       .finally(() => this.#running.delete(folder));
   }
 
-  /** Resolves once no folder is being compacted. */
-  async idle(): Promise<void> {
-    while (this.#running.size > 0) await Promise.all([...this.#running.values()].map((state) => state.done));
-  }
-
-  async close(): Promise<void> {
-    this.#closing.abort();
-    const timer = globalThis.setTimeout(() => this.#stop.abort(), CLOSING_MS);
-    await this.idle();
-    clearTimeout(timer);
-  }
-
-  async #compactUntilIdle({ destination, folder }: FolderTarget, state: { again: boolean }): Promise<void> {
+  async #compactUntilIdle(dataset: Dataset, folder: string, run: Run): Promise<void> {
     const { signal } = this.#stop;
-    const compactor = new Compactor(destination.storage, folder, () => destination.list(signal), signal);
+    const compactor = new Compactor(dataset, folder, signal);
     let seenSince = new Map<string, number>();
+    let hasMerged = false;
     for (;;) {
-      const quiet = !state.again;
-      state.again = false;
-      const listing = await compactor.list();
+      const quiet = !run.again;
+      run.again = false;
+      const state = await compactor.state();
       const now = performance.now();
-      seenSince = new Map(listing.replaced.map(({ location }) => [location, seenSince.get(location) ?? now]));
+      seenSince = new Map(state.listing.replaced.map(({ location }) => [location, seenSince.get(location) ?? now]));
       for (const [location, since] of seenSince) {
-        if (now - since >= GRACE_MS && ![...this.#pins].some((pin) => pin.has(location))) {
-          await compactor.remove([location]);
-        }
+        if (now - since >= GRACE_MS && !this.pinned.has(location)) await compactor.remove([location]);
       }
       // Only files ranked below every unfinished commit are merged. Merging files from both sides of such a commit
       // would change which rows overwrite which.
       const limit = this.#writing(folder);
-      const settled = listing.own.filter((file) => limit === undefined || file.rank < limit);
-      // Once commits have stopped arriving, as few as two files are merged, so that a burst leaves no small files
-      // behind.
-      const least = quiet && seenSince.size === 0 ? 2 : undefined;
-      const group = backgroundGroup({ ...listing, own: settled }, compactor.exclusions, least);
-      if (group !== undefined && (await compactor.merge(listing, group))) {
-        this.#log.debug('merged files', { folder, files: group.length });
-      } else if (group === undefined && least !== undefined && !state.again) return;
-      await setTimeout(group === undefined ? GRACE_MS / 2 : PAUSE_MS, undefined, { signal });
+      const mayMerge = ({ rank, location }: FileState) =>
+        (limit === undefined || rank < limit) && !this.keptApart.has(location);
+      // Once a burst of commits has ended, as few as two files are merged, so that it leaves no small files behind.
+      const settled = quiet && seenSince.size === 0;
+      const limits = { conflicting: compactor.conflicting, mayMerge };
+      const merge = backgroundMerge(state, limits, settled && hasMerged ? 2 : MIN_FILES, Date.now());
+      if (merge !== undefined && (await compactor.merge(state, merge))) {
+        hasMerged = true;
+        this.#log.debug('merged files', { folder, files: merge.sources.length + merge.empties.length });
+      } else if (merge === undefined && settled && !run.again) {
+        const due = state.files.reduce(
+          (least, file) => Math.min(least, file.isMergeable ? purgeTime(state, file) : least),
+          Infinity,
+        );
+        return this.#startAt(dataset, folder, due);
+      }
+      await setTimeout(merge === undefined ? GRACE_MS / 2 : PAUSE_MS, undefined, { signal });
     }
+  }
+
+  #startAt(dataset: Dataset, folder: string, time: number): void {
+    clearTimeout(this.#timers.get(folder));
+    this.#timers.delete(folder);
+    if (time === Infinity) return;
+    const delay = Math.min(Math.max(time - Date.now(), RECHECK_MS.least), RECHECK_MS.most);
+    this.#timers.set(folder, globalThis.setTimeout(() => this.#start(dataset, folder), delay).unref());
   }
 }

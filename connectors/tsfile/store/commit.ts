@@ -1,73 +1,115 @@
 import { type Column, messageOf, type Precision, SqlError, SqlState } from '../../../columnar/index.ts';
-import type { Context, PendingWrite } from '../../contract/index.ts';
+import type { Change, Context } from '../../contract/index.ts';
 import type { AtomicWriter } from '../../storage/index.ts';
 import { commonType } from '../../tree/index.ts';
 import { TsFileWriter } from '../format/writer/index.ts';
-import { type Listing, within } from '../table/listing.ts';
+import type { Dataset, Snapshot } from '../table/dataset.ts';
+import { combineRecords } from '../table/declared-types.ts';
+import { within } from '../table/listing.ts';
 import { commitLocation } from '../table/own-files.ts';
-import { fieldKey, toProperties } from '../table/own-record.ts';
+import { fieldKey, type TableRecord, toProperties } from '../table/own-record.ts';
 import { groupBy } from '../table/spans.ts';
+import { deletionsByFolder, type UnrankedDeletion } from './deletion-records.ts';
 import { storedTable } from './destination.ts';
+import { NetChanges, type NetWrite } from './net-changes.ts';
+import { tableRecord } from './stored-fields.ts';
 import type { FolderTarget } from './target.ts';
 import { createWriteBuffer } from './write-buffer.ts';
 import { releaseId, takeId } from './writer-ids.ts';
 
-export interface FolderWrite extends PendingWrite {
-  readonly target: FolderTarget;
-}
-
 const tableOf = ({ destination }: FolderTarget) => storedTable(destination.model);
 
-/** Commits all the rows that a transaction wrote to one folder, as one new file. */
+/** A file that a commit has begun. */
+export interface CommitFile {
+  readonly folder: string;
+  readonly rank: string;
+  readonly hasDeletions: boolean;
+  writer?: AtomicWriter;
+}
+
+/** Commits all the changes that a transaction made through one folder, as one new file with both rows and deletions. */
 export class FolderCommit {
-  readonly target: FolderTarget;
-  /** The folder's listing from just before this commit's file was written. */
-  listing: Listing | undefined;
-  rank: string | undefined;
-  readonly #writes: readonly FolderWrite[];
+  readonly folder: string;
+  readonly dataset: Dataset;
+  /** The folder's state from just before this commit's file was written. */
+  before: Snapshot | undefined;
+  /** The folder's new file, followed by one for each subfolder in which the transaction deletes tsgate's rows. */
+  readonly files: CommitFile[] = [];
+  readonly #changes: NetChanges;
+  /** The targets through which rows are written. */
   readonly #targets: readonly FolderTarget[];
   readonly #context: Context;
-  /** If the commit adds a column, the locations of the files against which its column types were checked. */
-  #checked: ReadonlySet<string> | undefined;
-  #file: AtomicWriter | undefined;
+  #addsColumn = false;
 
-  constructor(writes: readonly FolderWrite[], context: Context) {
-    this.target = writes[0].target;
-    this.#writes = writes;
-    this.#targets = [...new Set(writes.map((write) => write.target))];
+  constructor(changes: readonly Change[], context: Context) {
+    const { folder, destination } = changes[0].target as FolderTarget;
+    this.folder = folder;
+    this.dataset = destination.dataset;
+    this.#changes = new NetChanges(changes);
+    this.#targets = [...new Set(this.#changes.writes.map((write) => write.target))];
     this.#context = context;
   }
 
-  /** Sorts the rows and writes the file under a temporary name. Readers do not see the file until `publish`. */
+  /** Sorts the rows and writes the files under temporary names. Readers do not see them until `publish`. */
   async prepare(runBytes: number | undefined): Promise<void> {
     const { signal } = this.#context;
-    const { destination, folder } = this.target;
-    const everything = await destination.list(signal);
-    if (await this.#checkColumns()) this.#checked = new Set(locationsOf(everything));
-    this.listing = within(everything, folder);
-    this.rank = takeId(
-      folder,
-      this.listing.own.map((file) => file.rank),
-    );
-    this.#file = await destination.storage.create(commitLocation(folder, this.rank), signal);
+    try {
+      const pending = await this.#changes.deletions(signal);
+      const before = await this.dataset.snapshot(signal);
+      this.before = before;
+      this.#addsColumn = this.#checkColumns(before);
+      const deletions = deletionsByFolder(this.folder, pending, before);
+      if (this.#targets.length > 0 || deletions.has(this.folder)) {
+        await this.#write(this.folder, before, deletions.get(this.folder) ?? [], this.#changes.writes, runBytes);
+      }
+      for (const [folder, own] of deletions)
+        if (folder !== this.folder) await this.#write(folder, before, own, [], runBytes);
+    } finally {
+      this.#changes.release();
+    }
+  }
 
-    const compression = this.#targets.findLast((target) => target.compression !== undefined)?.compression ?? 'LZ4';
+  /** Makes the files visible, calling `onPublished` with the folder of each. */
+  async publish(onPublished: (folder: string) => void): Promise<void> {
+    for (const { folder, rank, writer } of this.files) {
+      await writer?.commit();
+      releaseId(folder, rank);
+      if (folder === this.folder && this.#addsColumn) await this.#checkAgain(commitLocation(folder, rank));
+      onPublished(folder);
+    }
+  }
+
+  async abort(): Promise<void> {
+    for (const { writer } of this.files) await writer?.abort();
+  }
+
+  async #write(
+    folder: string,
+    before: Snapshot,
+    unranked: readonly UnrankedDeletion[],
+    writes: readonly NetWrite[],
+    runBytes: number | undefined,
+  ): Promise<void> {
+    const { signal } = this.#context;
+    const rank = takeId(folder, within(before.listing, folder).own);
+    const file: CommitFile = { folder, rank, hasDeletions: unranked.length > 0 };
+    this.files.push(file);
+    file.writer = await this.dataset.storage.create(commitLocation(folder, rank), signal);
+
+    const targets = writes.length > 0 ? this.#targets : [];
+    const compression = targets.findLast((target) => target.compression !== undefined)?.compression ?? 'LZ4';
     const encodings = Object.fromEntries(
-      this.#targets.flatMap((target) =>
+      targets.flatMap((target) =>
         target.fields.flatMap(({ name, encoding }) => (encoding ? [[fieldKey(tableOf(target), name), encoding]] : [])),
       ),
     );
-    const tables = Object.fromEntries(
-      this.#targets.map((target) => [tableOf(target) ?? '', target.destination.record]),
-    );
-    const writer = new TsFileWriter(this.#file, {
-      compression,
-      properties: toProperties({ compression, encodings, tables }),
-    });
-    for (const writes of groupBy(this.#writes, (write) => tableOf(write.target)).values()) {
-      const buffer = createWriteBuffer([...new Set(writes.map((write) => write.target))], runBytes);
+    const deletions = file.hasDeletions ? unranked.map((deletion) => ({ rank, ...deletion })) : undefined;
+    const properties = toProperties({ compression, encodings, tables: recordsOf(targets), deletions });
+    const writer = new TsFileWriter(file.writer, { compression, properties });
+    for (const ofTable of groupBy(writes, (write) => tableOf(write.target)).values()) {
+      const buffer = createWriteBuffer([...new Set(ofTable.map((write) => write.target))], runBytes);
       try {
-        for (const write of writes) {
+        for (const write of ofTable) {
           for await (const batch of write.batches()) {
             signal.throwIfAborted();
             await buffer.add(write.target, batch);
@@ -81,65 +123,63 @@ export class FolderCommit {
     await writer.close();
   }
 
-  async publish(): Promise<void> {
-    await this.#file?.commit();
-    releaseId(this.target.folder, this.rank ?? '');
-    if (this.#checked === undefined) return;
-    const location = commitLocation(this.target.folder, this.rank ?? '');
-    // A concurrent commit may have added the same column with another type or precision. A commit that finds such a conflict after
-    // publishing removes its own file and fails.
-    const problem = await this.#checkAgain(new Set([...this.#checked, location])).then(
-      () => undefined,
-      (error: unknown) => error,
-    );
-    if (
-      !(problem instanceof SqlError) ||
-      ![SqlState.datatypeMismatch, SqlState.fdwInvalidAttributeValue].some((code) => code === problem.code)
-    )
-      return;
-    await this.target.destination.storage.remove(location);
-    throw problem;
-  }
-
-  async abort(): Promise<void> {
-    await this.#file?.abort();
-  }
-
-  async #checkAgain(checked: ReadonlySet<string>): Promise<void> {
-    const now = await this.target.destination.list(this.#context.signal);
-    if (!locationsOf(now).every((location) => checked.has(location))) await this.#checkColumns();
+  /**
+   * A concurrent commit may have added the same column with another type or precision. A commit that finds such a conflict
+   * after publishing removes its own file and fails.
+   */
+  async #checkAgain(location: string): Promise<void> {
+    try {
+      const now = await this.dataset.snapshot(this.#context.signal);
+      this.#checkColumns({ ...now, dataFiles: now.dataFiles.filter(({ file }) => file.entry.location !== location) });
+    } catch (error) {
+      const conflicts: readonly string[] = [SqlState.datatypeMismatch, SqlState.fdwInvalidAttributeValue];
+      if (!(error instanceof SqlError && conflicts.includes(error.code))) return;
+      await this.dataset.storage.remove(location);
+      throw error;
+    }
   }
 
   /**
    * Throws if a written column's type or category conflicts with the folder's files, which would make the table
    * unreadable. Returns true if any column is new to the folder.
    */
-  async #checkColumns(): Promise<boolean> {
+  #checkColumns(snapshot: Snapshot): boolean {
     for (const [first, ...others] of groupBy(this.#targets, tableOf).values()) {
-      for (const other of others) checkPrecision(first.destination.record.precision, other);
+      for (const other of others) checkPrecision(first.destination.precision, other);
     }
     let adds = false;
     for (const targets of groupBy(this.#targets, (target) => target.identity).values()) {
       const fold = (name: string) => (tableOf(targets[0]) === null ? name : name.toLowerCase());
-      const { columns, precision } = await targets[0].destination.storedSchema(this.#context);
+      const { columns, precision } = targets[0].destination.storedSchema(snapshot);
       for (const target of targets) checkPrecision(precision, target);
       const stored = new Map(columns.map((column) => [fold(column.name), column]));
       for (const column of targets.flatMap((target) => target.columns)) {
         const found = stored.get(fold(column.name));
         if (found === undefined) adds = true;
-        else checkAgainst(found, column, this.target.folder);
+        else checkAgainst(found, column, this.folder);
       }
     }
     return adds;
   }
 }
 
-function locationsOf({ own, files }: Listing): string[] {
-  return [...own, ...files].map((file) => file.location);
+function recordsOf(targets: readonly FolderTarget[]): Record<string, TableRecord> {
+  const tables = [...groupBy(targets, tableOf)].map(([table, own]) => {
+    // JSON drops the undefined members, which would otherwise erase those of an earlier record.
+    const records = own.map(({ destination, columns }) =>
+      JSON.parse(JSON.stringify(tableRecord(destination, columns))),
+    );
+    const { record, agrees } = combineRecords(records);
+    if (agrees) return [table ?? '', record];
+    throw new SqlError(SqlState.datatypeMismatch, 'a column was written with two types in one transaction', {
+      hint: 'Declare it alike in the tables that share the folder.',
+    });
+  });
+  return Object.fromEntries(tables);
 }
 
 function checkPrecision(stored: Precision | undefined, { destination, folder }: FolderTarget): void {
-  const written = destination.record.precision;
+  const written = destination.precision;
   if (stored === undefined || written === undefined || stored === written) return;
   throw new SqlError(SqlState.datatypeMismatch, `cannot write times in ${written} to "${folder}"`, {
     detail: `Other rows of the table have been written there in ${stored}.`,
@@ -165,8 +205,7 @@ export async function commitFolders(commits: readonly FolderCommit[], runBytes: 
   try {
     for (const commit of commits) await commit.prepare(runBytes);
     for (const commit of commits) {
-      await commit.publish();
-      stored.push(`"${commit.target.folder}"`);
+      await commit.publish((folder) => stored.push(`"${folder}"`));
     }
   } catch (error) {
     for (const commit of commits) await commit.abort();

@@ -1,13 +1,11 @@
 import { setTimeout } from 'node:timers/promises';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Server } from '../../contract/index.ts';
-import { type FileEntry, openStorage, type Storage } from '../../storage/index.ts';
-import { readIndex } from '../format/index.ts';
-import { type Listing, listFiles, type ReadProperties, within } from '../table/listing.ts';
+import { Dataset } from '../table/dataset.ts';
 import { folderOf } from '../table/own-files.ts';
-import type { Footer } from '../table/own-record.ts';
 import { Compactor, GRACE_MS } from './compactor.ts';
-import { allGroups, MergeExclusions } from './merge-plan.ts';
+import type { FileState } from './folder-state.ts';
+import { allMerges, bytesPerPeriod, type Merge } from './merge-plan.ts';
 
 export interface CompactOptions {
   /** Reports progress in bytes of input files. The total can grow, when merged files qualify to be merged again. */
@@ -27,15 +25,20 @@ const NO_SERVER: Server = { options: {}, credentials: { user: undefined, passwor
 /** Compaction gives up after this many consecutive merges were abandoned because another process changed the folder. */
 const MAX_CONFLICTS = 50;
 
-const sizeOf = (files: readonly FileEntry[]) => files.reduce((sum, file) => sum + file.size, 0);
+function sizeOf(merges: readonly Merge[]): number {
+  return merges.flatMap(({ sources }) => sources).reduce((sum, file) => sum + bytesPerPeriod(file), 0);
+}
 
-/** Merges the files that tsgate wrote in a folder, and in each folder below it, into as few as their size allows. */
+/**
+ * Compacts the files that tsgate wrote in a folder, and in each folder below it: it removes their deleted rows, and merges
+ * those of each period into as few files as their size allows.
+ */
 export async function compactFolder(path: string, options: CompactOptions = {}): Promise<Compaction> {
   const signal = options.signal ?? new AbortController().signal;
-  const storage = openStorage(path, { allow: 'all', server: options.server ?? NO_SERVER });
-  const readProperties = propertiesReader(storage, signal);
-  const list = (place: string) => listFiles(storage, place, readProperties, signal);
-  const before = await list(path);
+  const datasetAt = (place: string) =>
+    new Dataset(place, { allow: 'all', server: options.server ?? NO_SERVER }, undefined);
+  const whole = datasetAt(path);
+  const before = await whole.list(signal);
   if (before.kind !== 'folder') {
     const missing = before.kind === 'missing';
     const message = `cannot compact "${path}": ${missing ? 'it does not exist' : 'it is not a folder'}`;
@@ -45,64 +48,58 @@ export async function compactFolder(path: string, options: CompactOptions = {}):
   }
 
   const folders = [...new Set(before.own.map(folderOf))];
-  const planned = folders.map((folder) => sizeOf(allGroups(within(before, folder), new MergeExclusions()).flat()));
+  const compactors = folders.map(
+    (folder) => new Compactor(folder === before.root ? whole : datasetAt(folder), folder, signal),
+  );
+  const planned: number[] = [];
+  for (const compactor of compactors) {
+    planned.push(
+      sizeOf(allMerges(await compactor.state(), { conflicting: compactor.conflicting, mayMerge: () => true })),
+    );
+  }
   let done = 0;
-  for (const [i, folder] of folders.entries()) {
+  for (const [i, compactor] of compactors.entries()) {
     const later = planned.slice(i + 1).reduce((sum, bytes) => sum + bytes, 0);
-    const compactor = new Compactor(storage, folder, () => list(folder), signal);
     done += await compactOne(compactor, (here, total) => options.onProgress?.(done + here, done + total + later));
-    const { replaced } = await compactor.list();
+    const { replaced } = (await compactor.state()).listing;
     if (replaced.length > 0) await setTimeout(GRACE_MS, undefined, { signal });
     await compactor.remove(replaced.map((file) => file.location));
   }
   if (done > 0) options.onProgress?.(done, done);
-  return { filesBefore: before.own.length + before.replaced.length, filesAfter: (await list(path)).own.length };
+  return { filesBefore: before.own.length + before.replaced.length, filesAfter: (await whole.list(signal)).own.length };
 }
 
 /**
- * Compacts one folder and returns the number of bytes merged. Files committed after the start are left alone, so that
- * compaction finishes even while a writer is busy.
+ * Compacts one folder and returns the number of bytes merged. It leaves out the files that are committed after its start, and
+ * stops chasing later deletions, so that it finishes even while a writer is busy.
  */
 async function compactOne(compactor: Compactor, report: (done: number, total: number) => void): Promise<number> {
-  let listing: Listing = await compactor.list();
-  const newest = listing.own.at(-1)?.rank ?? '';
+  let state = await compactor.state();
+  const newest =
+    state.files
+      .map(({ id, rank }) => id ?? rank)
+      .sort()
+      .at(-1) ?? '';
+  const mayMerge = ({ rank, hiddenBy }: FileState) =>
+    rank <= newest && !(hiddenBy.length > 0 && hiddenBy.every(({ record }) => record.rank > newest));
+  // Each pass goes through the periods and ranks in order, so that a merged file is not merged again with each next group.
+  let passed = { period: -1, rank: '' };
   let done = 0;
-  // The rank of the last group merged in this pass. Each pass goes from the oldest file to the newest, and passes
-  // repeat until nothing merges.
-  let passed = '';
-  for (let conflicts = 0; conflicts < MAX_CONFLICTS; listing = await compactor.list()) {
-    const own = listing.own.filter((file) => file.rank > passed && file.rank <= newest);
-    const groups = allGroups({ ...listing, own }, compactor.exclusions);
-    if (groups.length === 0 && passed === '') return done;
-    if (groups.length === 0) {
-      passed = '';
-      continue;
-    }
-    const [bytes, total] = [sizeOf(groups[0]), done + sizeOf(groups.flat())];
-    const merged = await compactor.merge(listing, groups[0], (share) =>
-      report(done + Math.floor(share * bytes), total),
-    );
+  for (let conflicts = 0; conflicts < MAX_CONFLICTS; state = await compactor.state()) {
+    const merges = allMerges(state, { conflicting: compactor.conflicting, mayMerge });
+    if (merges.length === 0) return done;
+    const isAhead = ({ period = -1, sources }: Merge) =>
+      period > passed.period || (period === passed.period && sources[0]?.rank > passed.rank);
+    const merge = merges.find(isAhead) ?? merges[0];
+    const [bytes, total] = [sizeOf([merge]), done + sizeOf(merges)];
+    const merged = await compactor.merge(state, merge, (share) => report(done + Math.floor(share * bytes), total));
     if (merged) {
       done += bytes;
-      passed = groups[0][0].rank;
+      passed = { period: merge.period ?? -1, rank: merge.sources[0]?.rank ?? '' };
     }
     conflicts = merged ? 0 : conflicts + 1;
   }
-  throw new SqlError(SqlState.objectInUse, `could not compact "${listing.root}": others keep changing it`, {
+  throw new SqlError(SqlState.objectInUse, `could not compact "${state.listing.root}": others keep changing it`, {
     hint: 'A gateway that writes to a folder merges its small files itself. Try again when it is quieter.',
   });
-}
-
-function propertiesReader(storage: Storage, signal: AbortSignal): ReadProperties {
-  const known = new Map<string, Footer['properties']>();
-  return async (file) => {
-    const key = `${file.version} ${file.location}`;
-    let properties = known.get(key);
-    if (properties === undefined) {
-      const reader = await storage.open(file, signal);
-      properties = (await readIndex(reader, file.location).finally(() => reader.close())).properties;
-      known.set(key, properties);
-    }
-    return properties;
-  };
 }

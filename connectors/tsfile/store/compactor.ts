@@ -1,13 +1,17 @@
 import { SqlError } from '../../../columnar/index.ts';
-import { duplicateFile, type Storage } from '../../storage/index.ts';
+import { duplicateFile } from '../../storage/index.ts';
 import { writeAtomically } from '../format/writer/write-file.ts';
-import { inLineage, joinLineages } from '../table/lineage.ts';
-import { isGone, type Listing, type OwnFile, within } from '../table/listing.ts';
+import { type Dataset, isStale } from '../table/dataset.ts';
+import { inLineage } from '../table/lineage.ts';
+import { type Listing, within } from '../table/listing.ts';
 import { mergeLocation, mergeNumber, nameOf } from '../table/own-files.ts';
-import { type TableRecord, toProperties } from '../table/own-record.ts';
+import { type OwnRecord, toProperties } from '../table/own-record.ts';
+import { ALL_TIME } from '../table/spans.ts';
+import { type FolderState, folderState } from './folder-state.ts';
 import { mergeFiles, SchemaConflictError } from './merge-files.ts';
 import { MergeInput } from './merge-input.ts';
-import { MergeExclusions } from './merge-plan.ts';
+import type { Merge } from './merge-plan.ts';
+import { mergeRecord } from './merge-record.ts';
 import { releaseId, takeId } from './writer-ids.ts';
 
 /**
@@ -15,49 +19,67 @@ import { releaseId, takeId } from './writer-ids.ts';
  * still open it.
  */
 export const GRACE_MS = 250;
+const MAX_LISTINGS = 10;
 
 /** Thrown when another process changed the folder during a merge, so that the merge must be planned again. */
 class ConcurrentChangeError extends Error {}
 
 /**
- * Merges the files that tsgate wrote in one folder. A crash at any point leaves the table's rows unchanged, and at
- * worst leaves already merged files on disk.
+ * Merges the files that tsgate wrote in one folder. Each merge publishes one file, so a crash at any point leaves the table's
+ * rows unchanged, and at worst leaves already merged files on disk.
  */
 export class Compactor {
-  readonly exclusions = new MergeExclusions();
-  readonly #storage: Storage;
+  /** The locations of files that earlier attempts found not to fit the files before them. */
+  readonly conflicting = new Set<string>();
+  readonly #dataset: Dataset;
   readonly #folder: string;
-  readonly #list: () => Promise<Listing>;
   readonly #signal: AbortSignal;
 
-  constructor(storage: Storage, folder: string, list: () => Promise<Listing>, signal: AbortSignal) {
-    this.#storage = storage;
+  constructor(dataset: Dataset, folder: string, signal: AbortSignal) {
+    this.#dataset = dataset;
     this.#folder = folder;
-    this.#list = list;
     this.#signal = signal;
   }
 
-  async list(): Promise<Listing> {
-    return within(await this.#list(), this.#folder);
+  async state(): Promise<FolderState> {
+    for (let tries = 1; ; tries++) {
+      const listing = within(await this.#dataset.list(this.#signal), this.#folder);
+      try {
+        return folderState(listing, await this.#dataset.ownFiles(listing, this.#signal));
+      } catch (error) {
+        if (!isStale(error) || tries === MAX_LISTINGS) throw error;
+      }
+    }
   }
 
   /**
-   * Merges a group of files into one. Returns false if nothing was merged, because the folder changed or a file proved
-   * unmergeable, and the caller must then plan again.
+   * Carries out a merge. Returns false if nothing was merged, because the folder changed or a file proved unmergeable, and
+   * the caller must then plan again.
    */
-  async merge(listing: Listing, group: readonly OwnFile[], onProgress = (_share: number) => {}): Promise<boolean> {
+  async merge(state: FolderState, merge: Merge, onProgress = (_share: number) => {}): Promise<boolean> {
     const inputs: MergeInput[] = [];
     try {
-      for (const file of group) inputs.push(await MergeInput.open(this.#storage, file, this.#signal));
-      const foreign = inputs.filter((input) => input.record === undefined);
-      for (const { file } of foreign) this.exclusions.foreign.add(file.location);
-      if (foreign.length === 0) await this.#write(listing, inputs, onProgress);
-      return foreign.length === 0;
+      const id = takeId(this.#folder, state.files);
+      const record = mergeRecord(state, merge, id);
+      const { storage } = this.#dataset;
+      for (const file of merge.sources) inputs.push(await MergeInput.open(storage, file, this.#signal));
+      const { compression, encodings } = record;
+      const number = lastMerge(state.listing) + 1;
+      const file = await storage.create(mergeLocation(this.#folder, number), this.#signal);
+      await writeAtomically(file, { compression, properties: toProperties(record) }, async (writer) => {
+        const range = merge.period === undefined ? ALL_TIME : state.periods.span(merge.period);
+        await mergeFiles(inputs, merge.empties, { writer, encodings, range, signal: this.#signal, onProgress });
+        const now = await this.state();
+        if (lastMerge(now.listing) >= number || !stillHolds(state, merge, record, now))
+          throw new ConcurrentChangeError();
+      });
+      releaseId(this.#folder, id);
+      return true;
     } catch (error) {
-      if (error instanceof SchemaConflictError) this.exclusions.starts.add(error.location);
+      if (error instanceof SchemaConflictError) this.conflicting.add(error.location);
       const lost =
         error instanceof ConcurrentChangeError ||
-        isGone(error) ||
+        isStale(error) ||
         (error instanceof SqlError && error.code === duplicateFile);
       if (lost || error instanceof SchemaConflictError) return false;
       throw error;
@@ -67,49 +89,33 @@ export class Compactor {
   }
 
   async remove(files: Iterable<string>): Promise<void> {
-    for (const location of files) await this.#storage.remove(location);
-  }
-
-  async #write(listing: Listing, inputs: readonly MergeInput[], onProgress: (share: number) => void): Promise<void> {
-    const group = inputs.map((input) => input.file);
-    const compression = inputs.at(-1)?.record?.compression ?? 'LZ4';
-    const encodings = Object.assign({}, ...inputs.map((input) => input.record?.encodings));
-    const staying = listing.own.filter((file) => !group.includes(file));
-    const idsOf = (files: readonly OwnFile[]) => files.flatMap((file) => file.id ?? []);
-    const lineages = inputs.map((input) => input.record?.lineage ?? {});
-    const lineage = joinLineages(idsOf(group), lineages, idsOf(staying));
-    const replaces = Object.fromEntries([
-      ...inputs.flatMap((input) => Object.entries(input.record?.replaces ?? {})),
-      ...group.filter((file) => file.id === undefined).map((file) => [nameOf(file), file.size]),
-    ]);
-    const tables = mergeTableRecords(inputs);
-    const id = takeId(this.#folder, []);
-    const properties = toProperties({ compression, encodings, tables, rank: group[0].rank, id, lineage, replaces });
-    const number = lastMerge(listing) + 1;
-    const file = await this.#storage.create(mergeLocation(this.#folder, number), this.#signal);
-    await writeAtomically(file, { compression, properties }, async (writer) => {
-      await mergeFiles(inputs, { writer, encodings, signal: this.#signal, onProgress });
-      const now = await this.list();
-      const first = now.own.findIndex(({ location }) => location === group[0].location);
-      const intact = first >= 0 && group.every(({ location }, i) => now.own[first + i]?.location === location);
-      const claimed = idsOf(now.own).filter((other) => inLineage(lineage, other));
-      if (!intact || claimed.length !== idsOf(group).length || lastMerge(now) >= number)
-        throw new ConcurrentChangeError();
-    });
-    releaseId(this.#folder, id);
+    for (const location of files) {
+      await this.#dataset.storage.remove(location);
+      this.#dataset.forget(location);
+    }
   }
 }
 
-function mergeTableRecords(inputs: readonly MergeInput[]): Record<string, TableRecord> {
-  const tables = new Map<string, TableRecord>();
-  for (const input of inputs) {
-    for (const [name, record] of Object.entries(input.record?.tables ?? {})) {
-      const known = tables.get(name)?.precision;
-      if (known !== undefined && (record.precision ?? known) !== known) throw new SchemaConflictError(input);
-      tables.set(name, { ...tables.get(name), ...record });
-    }
-  }
-  return Object.fromEntries(tables);
+/** Returns true if no commit that appeared during a merge makes its output wrong. */
+function stillHolds(
+  before: FolderState,
+  { sources, empties }: Merge,
+  record: Omit<OwnRecord, 'format'>,
+  now: FolderState,
+): boolean {
+  const known = new Set(before.files.map(({ location }) => location));
+  const live = new Set(now.files.map(({ location }) => location));
+  const newest = sources.at(-1)?.rank ?? '';
+  const names = sources.map(nameOf);
+  const isHarmless = ({ rank, id, carries }: FolderState['files'][number]) =>
+    // A late commit that ranks before an input must keep its place, and a deletion must still be able to spare an input.
+    rank > newest &&
+    !(id !== undefined && inLineage(record.lineage, id)) &&
+    !carries.some((deletion) => deletion.record.spares?.some((name) => names.includes(name)));
+  return (
+    [...sources, ...empties].every(({ location }) => live.has(location)) &&
+    now.files.every((file) => known.has(file.location) || isHarmless(file))
+  );
 }
 
 function lastMerge({ own, replaced, files }: Listing): number {

@@ -5,7 +5,8 @@ import { FIELD_TYPES } from '../format/writer/fields.ts';
 import type { DeviceWriter, Field, FieldType, TableWriter, TsFileWriter } from '../format/writer/index.ts';
 import { type DeviceInFile, readDeviceRows } from '../reader/device-rows.ts';
 import { fieldKey, type OwnRecord, PLACEHOLDER_FIELD } from '../table/own-record.ts';
-import { groupBy } from '../table/spans.ts';
+import { groupBy, overlaps, type Span } from '../table/spans.ts';
+import type { FileState } from './folder-state.ts';
 import type { MergeInput } from './merge-input.ts';
 import { addTable } from './placeholder.ts';
 
@@ -13,15 +14,17 @@ import { addTable } from './placeholder.ts';
 export class SchemaConflictError extends Error {
   readonly location: string;
 
-  constructor(input: MergeInput) {
-    super(`"${input.file.location}" does not fit the files before it`);
-    this.location = input.file.location;
+  constructor({ location }: FileState) {
+    super(`"${location}" does not fit the files before it`);
+    this.location = location;
   }
 }
 
 export interface MergeWork {
   readonly writer: TsFileWriter;
   readonly encodings: OwnRecord['encodings'];
+  /** Only the rows in this time range are written. */
+  readonly range: Span;
   readonly signal: AbortSignal;
   /** Receives the fraction of the devices that have been written, from 0 to 1. */
   onProgress(share: number): void;
@@ -47,9 +50,17 @@ const DEVICES_AT_ONCE = 256;
 /** Compaction runs on the main thread, so it yields to the event loop after this many milliseconds of work. */
 const TURN_MS = 5;
 
-/** Merges several files, listed oldest first, into one file. It holds one chunk group of each input at a time. */
-export async function mergeFiles(inputs: readonly MergeInput[], work: MergeWork): Promise<void> {
-  const devices = listDevices(inputs, mergeTables(inputs, work));
+/**
+ * Merges several files, listed oldest first, into one file, leaving out their hidden rows. It holds one chunk group of each
+ * input at a time. The `empties` have no rows left, and add only their tables' columns.
+ */
+export async function mergeFiles(
+  inputs: readonly MergeInput[],
+  empties: readonly FileState[],
+  work: MergeWork,
+): Promise<void> {
+  const tables = mergeTables([...inputs.map(({ file }) => file), ...empties], work);
+  const devices = listDevices(inputs, tables, work.range);
   let turnEnd = 0;
   const pause = async () => {
     work.signal.throwIfAborted();
@@ -75,12 +86,12 @@ export async function mergeFiles(inputs: readonly MergeInput[], work: MergeWork)
   }
 }
 
-function mergeTables(inputs: readonly MergeInput[], work: MergeWork): Map<string, MergedTable> {
+function mergeTables(inputs: readonly FileState[], work: MergeWork): Map<string, MergedTable> {
   const tables = new Map<string, Map<string, TableColumn>>();
   const prefixes = new Set<string>();
   for (const input of inputs) {
-    for (const { table, key } of input.index.devices) if (table === null) prefixes.add(treeDevice(key)[0]);
-    for (const table of input.index.tables) {
+    for (const { table, key } of input.data.index.devices) if (table === null) prefixes.add(treeDevice(key)[0]);
+    for (const table of input.data.index.tables) {
       const columns = tables.get(table.name) ?? new Map<string, TableColumn>();
       tables.set(table.name, columns);
       for (const column of table.columns) {
@@ -108,16 +119,15 @@ function fieldOf(table: string | null, column: { name: string; type: TsType }, {
   return { name: column.name, type, encoding: FIELD_TYPES[type].encodings.find((encoding) => encoding === asked) };
 }
 
-function listDevices(inputs: readonly MergeInput[], tables: ReadonlyMap<string, MergedTable>): Device[] {
+function listDevices(inputs: readonly MergeInput[], tables: ReadonlyMap<string, MergedTable>, range: Span): Device[] {
   const devices = new Map<string, Device>();
   for (const input of inputs) {
+    const { index, rows, starts, ends } = input.file.data;
     const ownTags = new Map(
-      input.index.tables.map(({ name, columns }) => [
-        name,
-        columns.filter((c) => c.category === 'tag').map((c) => c.name),
-      ]),
+      index.tables.map(({ name, columns }) => [name, columns.filter((c) => c.category === 'tag').map((c) => c.name)]),
     );
-    for (const [position, id] of input.index.devices.entries()) {
+    for (const [position, id] of index.devices.entries()) {
+      if (rows[position] === 0 || !overlaps({ start: starts[position], end: ends[position] }, range)) continue;
       const table = id.table === null ? undefined : tables.get(id.table);
       const names = ownTags.get(id.table ?? '') ?? [];
       const tags = table?.tags.map((name) => id.tags[names.indexOf(name)] ?? null) ?? [];
@@ -132,7 +142,7 @@ function listDevices(inputs: readonly MergeInput[], tables: ReadonlyMap<string, 
 
 async function mergeDevice(device: Device, parts: readonly Part[], work: MergeWork, pause: () => Promise<void>) {
   const copy = async (files: readonly DeviceInFile[], fields: readonly Field[], writer: DeviceWriter) => {
-    for await (const batch of readDeviceRows(files, fields, { wholeChunks: true })) {
+    for await (const batch of readDeviceRows(files, fields, { wholeChunks: true, range: work.range })) {
       await writer.write(batch);
       await pause();
     }
@@ -158,7 +168,7 @@ function treeFields(parts: readonly Part[], work: MergeWork): Field[] {
   for (const { input, stored } of parts) {
     for (const one of stored.series) {
       const known = fields.get(one.name) ?? fieldOf(null, one, work);
-      if (known.type !== one.type) throw new SchemaConflictError(input);
+      if (known.type !== one.type) throw new SchemaConflictError(input.file);
       fields.set(one.name, known);
     }
   }

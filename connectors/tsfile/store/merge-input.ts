@@ -1,8 +1,7 @@
 import type { RangeReader, Storage } from '../../storage/index.ts';
-import { type ByteSource, type FileIndex, readIndex, readSeries } from '../format/index.ts';
+import { type ByteSource, readSeries } from '../format/index.ts';
 import type { DeviceInFile } from '../reader/device-rows.ts';
-import type { OwnFile } from '../table/listing.ts';
-import { type OwnRecord, recordOf } from '../table/own-record.ts';
+import type { FileState } from './folder-state.ts';
 
 /** Wraps a reader in a read-ahead buffer, because compaction goes through a file in many small reads. */
 function readingAhead(reader: RangeReader, remote: boolean): ByteSource {
@@ -26,35 +25,30 @@ function readingAhead(reader: RangeReader, remote: boolean): ByteSource {
 
 /** An open input file of a compaction. */
 export class MergeInput {
-  readonly file: OwnFile;
-  readonly index: FileIndex;
-  readonly record: OwnRecord | undefined;
+  readonly file: FileState;
   readonly #reader: RangeReader;
   readonly #source: ByteSource;
 
-  static async open(storage: Storage, file: OwnFile, signal: AbortSignal): Promise<MergeInput> {
-    const reader = await storage.open(file, signal);
-    try {
-      const source = readingAhead(reader, storage.remote);
-      return new MergeInput(file, reader, source, await readIndex(source, file.location));
-    } catch (error) {
-      await reader.close();
-      throw error;
-    }
+  static async open(storage: Storage, file: FileState, signal: AbortSignal): Promise<MergeInput> {
+    return new MergeInput(file, await storage.open(file, signal), storage.remote);
   }
 
-  private constructor(file: OwnFile, reader: RangeReader, source: ByteSource, index: FileIndex) {
+  private constructor(file: FileState, reader: RangeReader, remote: boolean) {
     this.file = file;
-    this.index = index;
-    this.record = index.sealed ? recordOf(index) : undefined;
     this.#reader = reader;
-    this.#source = source;
+    this.#source = readingAhead(reader, remote);
   }
 
   /** Reads the series metadata of the devices at these positions in the file's index. */
   async devices(positions: readonly number[]): Promise<DeviceInFile[]> {
-    const found = await readSeries(this.#source, this.index, positions);
-    return found.map((series) => ({ ...series, source: this.#source, file: this.index }));
+    const { index, hidden } = this.file.data;
+    const found = await readSeries(this.#source, index, positions);
+    return found.map((series, i) => ({
+      ...series,
+      source: this.#source,
+      file: index,
+      hidden: hidden?.get(positions[i]),
+    }));
   }
 
   close(): Promise<void> {

@@ -1,18 +1,22 @@
-import type { Column } from '../../../columnar/index.ts';
-import type { Context, Logger, PendingWrite, WriteTarget } from '../../contract/index.ts';
+import type { Change, Context, Logger } from '../../contract/index.ts';
 import type { FileEntry } from '../../storage/index.ts';
+import { deletionsIn } from '../table/deletions.ts';
+import { within } from '../table/listing.ts';
 import { groupBy } from '../table/spans.ts';
 import { BackgroundCompaction } from './background.ts';
-import { commitFolders, FolderCommit, type FolderWrite } from './commit.ts';
-import type { Destination } from './destination.ts';
-import { FolderTarget } from './target.ts';
+import { commitFolders, FolderCommit } from './commit.ts';
+import type { FolderTarget } from './target.ts';
 
 export interface Store {
-  writeTarget(destination: Destination, columns: readonly Column[], context: Context): Promise<WriteTarget>;
-  commit(writes: readonly PendingWrite[], context: Context): Promise<void>;
+  commit(changes: readonly Change[], context: Context): Promise<void>;
   /** Keeps compaction in this process from removing these files, until the returned function is called. */
   pin(files: readonly FileEntry[]): () => void;
-  /** Resolves once background compaction has nothing left to do. */
+  /**
+   * Keeps compaction in this process from merging these files, until the returned function is called. A deletion that is not
+   * committed yet can then still tell the rows that its statement saw from those that others have added since.
+   */
+  keepApart(files: readonly FileEntry[]): () => void;
+  /** Resolves once background compaction has nothing left to do for now. */
   idle(): Promise<void>;
   close(): Promise<void>;
 }
@@ -23,23 +27,19 @@ export interface StoreSettings {
   readonly sortBytes?: number;
 }
 
-/**
- * Creates the store, which commits each transaction as one new file per folder and compacts small files in the
- * background.
- */
+/** Creates the store, which commits each transaction as one new file per folder, and compacts files in the background. */
 export function createStore({ log, sortBytes }: StoreSettings): Store {
   const underWay = new Set<FolderCommit>();
   const background = new BackgroundCompaction(log, (folder) =>
     [...underWay]
-      .flatMap(({ target, rank }) => (target.folder === folder && rank !== undefined ? [rank] : []))
+      .flatMap(({ files }) => files.flatMap((file) => (file.folder === folder ? file.rank : [])))
       .sort()
       .at(0),
   );
   return {
-    writeTarget: async (destination, columns) => new FolderTarget(destination, columns),
-    async commit(writes, context) {
-      const filled = writes.filter((write) => write.rowCount > 0) as FolderWrite[];
-      const byFolder = groupBy(filled, (write) => write.target.folder);
+    async commit(changes, context) {
+      const filled = changes.filter((change) => change.kind === 'delete where' || change.rowCount > 0);
+      const byFolder = groupBy(filled, (change) => (change.target as FolderTarget).folder);
       const commits = [...byFolder.values()].map((own) => new FolderCommit(own, context));
       for (const commit of commits) underWay.add(commit);
       try {
@@ -47,9 +47,18 @@ export function createStore({ log, sortBytes }: StoreSettings): Store {
       } finally {
         for (const commit of commits) underWay.delete(commit);
       }
-      for (const { target, listing } of commits) if (listing !== undefined) background.afterCommit(target, listing);
+      for (const { dataset, before, files } of commits) {
+        for (const { folder, hasDeletions } of files) {
+          if (before === undefined) continue;
+          // An earlier process may have left deletions that are not carried out yet.
+          const pending =
+            hasDeletions || before.dataFiles.some(({ file, own }) => own && deletionsIn(file.index).length > 0);
+          background.afterCommit(dataset, folder, within(before.listing, folder), pending);
+        }
+      }
     },
-    pin: (files) => background.pin(files),
+    pin: (files) => background.pinned.add(files),
+    keepApart: (files) => background.keptApart.add(files),
     idle: () => background.idle(),
     close: () => background.close(),
   };

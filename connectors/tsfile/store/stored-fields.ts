@@ -1,8 +1,10 @@
-import { type Column, type DataType, SqlError, SqlState } from '../../../columnar/index.ts';
+import { type Column, type DataType, defaultPgType, SqlError, SqlState } from '../../../columnar/index.ts';
 import { choice } from '../../common/options.ts';
-import { seriesOfColumn } from '../../tree/index.ts';
+import type { DeclaredColumn } from '../../contract/index.ts';
+import { seriesOfColumn, TIME_COLUMN } from '../../tree/index.ts';
 import { type Field, type FieldType, resolveField, WRITTEN_ENCODINGS } from '../format/writer/fields.ts';
-import { PLACEHOLDER_FIELD } from '../table/own-record.ts';
+import { STORED_AS } from '../table/columns.ts';
+import { PLACEHOLDER_FIELD, type TableRecord } from '../table/own-record.ts';
 import type { Destination } from './destination.ts';
 
 /** An inserted column, with the name, type and encoding that it gets in the file. */
@@ -29,18 +31,39 @@ const STORED_TYPES: Partial<Record<DataType, FieldType>> = {
 };
 
 export function storedField(destination: Destination, { name, type }: Column, column: number): StoredField {
-  const storedType = STORED_TYPES[type];
-  if (storedType === undefined) {
-    throw new SqlError(SqlState.featureNotSupported, `cannot write column "${name}": a TsFile has no such type`, {
-      hint: 'Declare it as boolean, integer, bigint, real, double precision, date, timestamptz, text or bytea.',
+  const storedType = STORED_TYPES[STORED_AS[type] ?? type] as FieldType;
+  const declared = declarationOf(destination, name);
+  if (type === 'json' && declared?.type === 'text') {
+    throw new SqlError(SqlState.datatypeMismatch, `cannot write column "${name}" as text: its files hold JSON`, {
+      hint: 'Declare it as jsonb.',
     });
   }
-  const { columns } = destination.definition;
-  const declared =
-    columns.find((c) => c.name === name) ?? columns.find((c) => c.name.toLowerCase() === name.toLowerCase());
   const encoding = choice(declared?.options ?? {}, 'encoding', WRITTEN_ENCODINGS);
   resolveField({ name, type: storedType, encoding });
   return { ...storedName(destination, name), type: storedType, encoding, column };
+}
+
+function declarationOf({ definition: { columns } }: Destination, name: string): DeclaredColumn | undefined {
+  return columns.find((c) => c.name === name) ?? columns.find((c) => c.name.toLowerCase() === name.toLowerCase());
+}
+
+/** Returns what a commit that writes these columns records about their table. */
+export function tableRecord(destination: Destination, columns: readonly Column[]): TableRecord {
+  const { model, precision, definition } = destination;
+  const time = columns.find(({ category }) => category === 'time')?.name;
+  const types = columns.flatMap((column): [string, string][] => {
+    const { name, type, category } = column;
+    const given = declarationOf(destination, name);
+    // A column that is declared wider than it is stored, or not at all, keeps the type that it has.
+    const declared = (given?.type === type ? given.declared : undefined) ?? column.declared ?? defaultPgType(type);
+    if (category === 'time') return given?.type === type ? [['', declared]] : [];
+    if (model.kind === 'table') return [[name.toLowerCase(), declared]];
+    // In the tree model, devices may give one measurement different types, so only those that TsFile lacks are recorded.
+    if (category !== 'field' || STORED_AS[type] === undefined) return [];
+    return [[model.form.kind === 'wide' ? name : storedName(destination, name).name, declared]];
+  });
+  const key = definition.primaryKey?.columns;
+  return { precision, time: time === TIME_COLUMN ? undefined : time, key, types: Object.fromEntries(types) };
 }
 
 function storedName({ model }: Destination, column: string): { name: string; device?: string | undefined } {

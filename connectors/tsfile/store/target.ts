@@ -1,7 +1,6 @@
 import {
   asBuffer,
   type Batch,
-  bytesOf,
   type Column,
   GroupTable,
   isNullAt,
@@ -19,6 +18,7 @@ import { COMPRESSIONS, type WrittenCompression } from '../format/writer/compress
 import { checkDate } from '../format/writer/dates.ts';
 import { checkTableDefinition } from '../format/writer/file-writer.ts';
 import { checkReadable, MAX_VALUE_BYTES } from '../format/writer/limits.ts';
+import { deviceKey } from '../table/deletions.ts';
 import { isOwnFile } from '../table/own-files.ts';
 import { OVERLAPS } from '../table/read-options.ts';
 import type { Model } from '../table/resolve.ts';
@@ -33,8 +33,11 @@ export const NULLS: Vector = { kind: 'constant', value: null };
  */
 const INSIDE_DATA_DIRECTORY = /\/datanode\/data(\/|$)|\/(un)?sequence\/[^/]+\/\d+(\/-?\d+)?\/?$/;
 
+const TAG_TYPES: readonly string[] = ['text', 'int16', 'int32', 'int64', 'uuid'];
+
+/** Returns a tag's value as the text that a file stores. */
 export function textOf(value: Value | null): string | null {
-  return value === null ? null : asBuffer(bytesOf(value)).toString();
+  return value === null ? null : value instanceof Uint8Array ? asBuffer(value).toString() : String(value);
 }
 
 /**
@@ -109,6 +112,28 @@ export class FolderTarget implements WriteTarget {
     return alike && `${this.folder}/`.startsWith(root.replace(/\/?$/, '/'));
   }
 
+  /** Returns the `deviceKey` of each distinct device of some rows, and each row's index into them. */
+  deviceKeysOf(batch: Batch): { keys: string[]; rows: Int32Array } {
+    if (this.destination.model.kind === 'tree') {
+      if (this.tags.length === 0) return { keys: [''], rows: new Int32Array(batch.length) };
+      const { paths, rows } = this.devicesOf(batch);
+      return { keys: paths, rows };
+    }
+    const groups = new GroupTable(this.tags.map((tag) => this.columns[tag.column].type));
+    const rows = groups.assign(
+      this.tags.map((tag) => batch.vectors[tag.column]),
+      batch.length,
+    );
+    const names = this.tags.map((tag) => tag.name);
+    const keys = Array.from({ length: groups.size }, (_, group) =>
+      deviceKey(
+        names,
+        groups.keys.map((values) => textOf(values[group])),
+      ),
+    );
+    return { keys, rows };
+  }
+
   /**
    * Computes the tree-model device of each row from its tag columns. Returns the distinct device paths, and each row's
    * index into them.
@@ -128,9 +153,10 @@ export class FolderTarget implements WriteTarget {
   }
 
   #tag({ name, type }: Column): { name: string; column: number } {
-    if (type === 'text') return { name: name.toLowerCase(), column: this.columns.findIndex((c) => c.name === name) };
-    throw new SqlError(SqlState.invalidTableDefinition, `cannot write column "${name}": a tag must be text`, {
-      hint: `Declare it as text, or with the option category 'field'.`,
+    if (TAG_TYPES.includes(type))
+      return { name: name.toLowerCase(), column: this.columns.findIndex((c) => c.name === name) };
+    throw new SqlError(SqlState.invalidTableDefinition, `cannot write column "${name}": a tag cannot have its type`, {
+      hint: 'Declare it as text, smallint, integer, bigint or uuid, or make it a field.',
     });
   }
 
@@ -165,7 +191,7 @@ function checkColumn({ name, type, category }: Column, vector: Vector, length: n
       checkReadable(vector.ends[row] - vector.starts[row], MAX_VALUE_BYTES, `a value of column "${name}"`);
     }
   }
-  if (type !== 'date' && category !== 'attribute') return;
+  if (type !== 'date' && type !== 'decimal' && category !== 'attribute') return;
   for (let row = 0; row < length; row++) {
     if (isNullAt(vector, row)) continue;
     if (category === 'attribute') {
@@ -173,7 +199,13 @@ function checkColumn({ name, type, category }: Column, vector: Vector, length: n
         hint: 'Leave the column out of the INSERT.',
       });
     }
-    checkDate(Number(valueAt(vector, type, row)), name);
+    const value = valueAt(vector, type, row);
+    if (type === 'date') checkDate(Number(value), name);
+    else if (!/\d$/.test(String(value))) {
+      throw new SqlError(SqlState.numericValueOutOfRange, `cannot write ${value} to column "${name}"`, {
+        hint: 'A numeric column of a TsFile holds only finite numbers. Write NULL, or use double precision.',
+      });
+    }
   }
 }
 

@@ -5,6 +5,7 @@
 
 import {
   type Batch,
+  type DataType,
   type FixedVector,
   SqlError,
   SqlState,
@@ -52,9 +53,9 @@ class FieldUnion {
     }
   }
 
-  sorter(tags: number, runBytes: number | undefined): RowSorter {
+  sorter(tags: readonly DataType[], runBytes: number | undefined): RowSorter {
     const types = this.all.map((field) => FIELD_TYPES[field.type].vector);
-    return new RowSorter(new Array(tags).fill('text'), types, runBytes);
+    return new RowSorter(tags, types, runBytes);
   }
 
   /**
@@ -79,7 +80,14 @@ function tableBuffer(name: string, targets: readonly FolderTarget[], runBytes: n
   const fields = new FieldUnion(targets, (field) => field.name);
   const both = fields.all.find((field) => tags.includes(field.name));
   if (both !== undefined) throw clash(both.name, 'as a tag and as a field');
-  const sorter = fields.sorter(tags.length, runBytes);
+  const types = tags.map((name) => {
+    const [type, ...others] = targets.flatMap(({ tags, columns }) =>
+      tags.flatMap((tag) => (tag.name === name ? columns[tag.column].type : [])),
+    );
+    if (others.some((other) => other !== type)) throw clash(name, 'with two types');
+    return type;
+  });
+  const sorter = fields.sorter(types, runBytes);
   return {
     add(target, batch) {
       const values = tags.map((tag) => batch.vectors[target.tags.find((t) => t.name === tag)?.column ?? -1] ?? NULLS);
@@ -95,7 +103,7 @@ function tableBuffer(name: string, targets: readonly FolderTarget[], runBytes: n
 
 function narrowBuffer(targets: readonly FolderTarget[], aligned: boolean, runBytes: number | undefined): WriteBuffer {
   const fields = new FieldUnion(targets, (field) => field.name);
-  const sorter = fields.sorter(1, runBytes);
+  const sorter = fields.sorter(['text'], runBytes);
   return {
     async add(target, batch) {
       const add = (device: Vector, given: readonly StoredField[]) =>
@@ -115,7 +123,7 @@ function narrowBuffer(targets: readonly FolderTarget[], aligned: boolean, runByt
 
 function wideBuffer(targets: readonly FolderTarget[], aligned: boolean, runBytes: number | undefined): WriteBuffer {
   const fields = new FieldUnion(targets, (field) => JSON.stringify([field.device, field.name]));
-  const sorter = fields.sorter(0, runBytes);
+  const sorter = fields.sorter([], runBytes);
   return {
     add: (target, batch) =>
       sorter.add(batch.length, batch.vectors[target.timeColumn], [], fields.spread(target.fields, batch)),

@@ -1,15 +1,17 @@
 import { randomBytes } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
+import type { OwnFile } from '../table/listing.ts';
 import { rankOf, splitRank } from '../table/own-files.ts';
 
 /** For each folder, the last id of each of this process's writers that is not writing a file there now. */
 const idle = new LRUCache<string, string[]>({ max: 1024 });
 
 /**
- * Returns the id for a new file, which is higher than all of `ranks` even if the clock has gone back. Its writer is used
+ * Returns the id for a new file, which is higher than those of the folder's `files` even if the clock has gone back. Its writer is used
  * for no other file until `releaseId`, so each writer's files appear in order, as a merged file's lineage requires.
  */
-export function takeId(folder: string, ranks: readonly string[]): string {
+export function takeId(folder: string, files: readonly OwnFile[]): string {
+  const ranks = files.map(({ id, rank }) => id ?? rank);
   const previous = idle.get(folder)?.pop();
   const earlier = previous === undefined ? ranks : [previous, ...ranks];
   const time = earlier.reduce((least, rank) => Math.max(least, splitRank(rank).milliseconds + 1), Date.now());

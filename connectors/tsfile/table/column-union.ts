@@ -1,15 +1,18 @@
 import { type DataType, isFloatType, SqlError, SqlState } from '../../../columnar/index.ts';
 import { commonType } from '../../tree/index.ts';
 import type { TsType } from '../format/index.ts';
-import { DATA_TYPES } from './columns.ts';
+import { DATA_TYPES, STORED_AS } from './columns.ts';
 import type { MeasurementSchema } from './data-file.ts';
+import { dataTypeOfDeclared } from './declared-types.ts';
 
 /**
  * Records a column's type in one file, and for the tree model in one device, so that a type conflict can be reported.
  */
 export interface ColumnOccurrence {
-  /** The column's stored type, or `TAG` for a tag column, which is always text. */
+  /** The column's stored type, or `TAG` for a tag column, which is always stored as text. */
   readonly type: TsType | 'TAG';
+  /** The type that tsgate has recorded for the column in this file. */
+  readonly declared?: string | undefined;
   readonly values: MeasurementSchema['values'];
   readonly file: string;
   readonly device?: string;
@@ -24,8 +27,10 @@ export interface MergedColumn {
   readonly conflict: SqlError | undefined;
 }
 
-function typeOf({ type }: ColumnOccurrence): DataType {
-  return type === 'TAG' ? 'text' : DATA_TYPES[type];
+function typeOf({ type, declared }: ColumnOccurrence): DataType {
+  const stored = type === 'TAG' ? 'text' : DATA_TYPES[type];
+  const wanted = declared === undefined ? undefined : dataTypeOfDeclared(declared);
+  return wanted !== undefined && (type === 'TAG' || STORED_AS[wanted] === stored) ? wanted : stored;
 }
 
 /** Returns the narrowest type that holds every value of the occurrences exactly, or undefined if there is none. */
@@ -55,7 +60,8 @@ export class ColumnUnion {
     const column = this.#columns.get(name) ?? { source, occurrences: [] };
     this.#columns.set(name, column);
     const isKnown = column.occurrences.some(
-      ({ type, values }) => type === occurrence.type && values === occurrence.values,
+      ({ type, values, declared }) =>
+        type === occurrence.type && values === occurrence.values && declared === occurrence.declared,
     );
     if (!isKnown) column.occurrences.push(occurrence);
   }
@@ -82,8 +88,8 @@ export class ColumnUnion {
   }
 
   #conflict(name: string, a: ColumnOccurrence, b: ColumnOccurrence): SqlError {
-    const describe = ({ type, file, device }: ColumnOccurrence) =>
-      `${type === 'TAG' ? 'a tag' : type}${device === undefined ? '' : ` for device "${device}"`} in file "${file}"`;
+    const describe = ({ type, declared, file, device }: ColumnOccurrence) =>
+      `${type === 'TAG' ? 'a tag' : type}${declared === undefined ? '' : ` (${declared})`}${device === undefined ? '' : ` for device "${device}"`} in file "${file}"`;
     return new SqlError(SqlState.datatypeMismatch, `column "${name}" is ${describe(a)} but ${describe(b)}`, {
       detail: 'No type holds every value of both.',
       hint: this.#hint,

@@ -24,3 +24,11 @@ export const DATA_TYPES: Readonly<Record<TsType, DataType>> = {
   BLOB: 'bytes',
   OBJECT: 'bytes',
 };
+
+/** The data types that TsFile lacks, with the types whose vectors hold their values unchanged. */
+export const STORED_AS: Readonly<Partial<Record<DataType, DataType>>> = {
+  int16: 'int32',
+  decimal: 'text',
+  json: 'text',
+  uuid: 'text',
+};

@@ -13,6 +13,7 @@ import {
 } from '../format/index.ts';
 import { ChunkIndexBuilder, type ChunkIndexData } from './chunk-index.ts';
 import type { Deletions } from './iotdb-data/index.ts';
+import type { SpanList } from './span-list.ts';
 import { ALL_TIME, covers, hull, overlaps, type Span } from './spans.ts';
 
 /** How exact the cached time range and row count of a device are. Each level implies the levels before it. */
@@ -42,6 +43,8 @@ export interface DataFile {
   readonly entry: FileEntry;
   readonly index: FileIndex;
   readonly deletions: Deletions | undefined;
+  /** The times at which a device's rows are hidden in all its series, by its position. `withHiddenRows` sets this. */
+  readonly hidden?: ReadonlyMap<number, SpanList>;
   readonly starts: BigInt64Array;
   readonly ends: BigInt64Array;
   /**

@@ -90,6 +90,21 @@ export class Dataset {
     return listFiles(this.storage, this.#path, properties, signal);
   }
 
+  /** Loads the metadata of some of tsgate's files from a listing. Other writers' files are left unread. */
+  ownFiles({ own, files }: Listing, signal: AbortSignal): Promise<DataFile[]> {
+    const listed = new Map(files.map((entry) => [entry.location, entry]));
+    const sidecars = sidecarsByFile(files);
+    return mapConcurrently(own, FILES_AT_ONCE, async (entry) => {
+      const candidate = { entry, placement: undefined, certain: true };
+      return (await this.#load(candidate, sidecars.get(entry.location) ?? [], listed, signal)) as DataFile;
+    });
+  }
+
+  /** Drops the cached metadata of a file that has been removed. */
+  forget(location: string): void {
+    this.#known.delete(location);
+  }
+
   async snapshot(signal: AbortSignal): Promise<Snapshot> {
     let previous: SqlError | undefined;
     for (let attempt = 1; ; attempt++) {
@@ -109,7 +124,7 @@ export class Dataset {
   async #takeSnapshot(signal: AbortSignal): Promise<Snapshot> {
     const listing = await this.list(signal);
     const sidecars = await findSidecars(this.storage, listing, signal, this.#path);
-    const entries = [...listing.files, ...sidecars.files, ...listing.own];
+    const entries = [...listing.files, ...sidecars.files, ...listing.own, ...listing.replaced];
     const current = () => {
       const last = this.#last;
       return last?.snapshot.listing.kind === listing.kind && isSame(last.entries, entries) ? last.snapshot : undefined;
@@ -138,7 +153,7 @@ export class Dataset {
     signal: AbortSignal,
   ): Promise<Pick<Snapshot, 'dataFiles' | 'errorsByDatabase'>> {
     const listed = new Map(entries.map((entry) => [entry.location, entry]));
-    const sidecars = groupBy(listed.values(), ({ location }) => /^(.*\.tsfile)\.[^/]*$/s.exec(location)?.[1]);
+    const sidecars = sidecarsByFile(listed.values());
     const others = candidatesOf(this.#path, listing);
     const own = listing.own.map((entry): Candidate => ({ entry, placement: undefined, certain: true }));
     const candidates = [...others, ...own];
@@ -177,6 +192,10 @@ export class Dataset {
     this.#known.set(entry.location, { versions, file });
     return file;
   }
+}
+
+function sidecarsByFile(entries: Iterable<FileEntry>): Map<string | undefined, FileEntry[]> {
+  return groupBy(entries, ({ location }) => /^(.*\.tsfile)\.[^/]*$/s.exec(location)?.[1]);
 }
 
 function isSame(a: readonly FileEntry[], b: readonly FileEntry[]): boolean {

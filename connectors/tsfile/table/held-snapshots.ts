@@ -61,18 +61,25 @@ async function pinned(taking: Promise<Snapshot>, pins: Pins, scope: SnapshotScop
 
 /**
  * Returns the part of a newer snapshot that holds exactly the rows of an older one: the files that both have, and the merged
- * files whose inputs all belonged to the older one. Returns undefined if some file of the older one is in neither.
+ * files whose inputs and deletions all belonged to the older one. Returns undefined if some file of the older one is in neither.
  */
 function withSameRows(old: Snapshot, now: Snapshot): Snapshot | undefined {
   const versions = new Map(old.dataFiles.map(({ file }) => [file.entry.location, file.entry.version]));
   const known = new Set([...versions.keys(), ...old.listing.replaced.map(({ location }) => location)]);
+  const deletions = new Set(
+    old.dataFiles.flatMap(({ file }) => recordOf(file.index)?.deletions ?? []).map(({ rank }) => rank),
+  );
   const missing = new Set(versions.keys());
   const dataFiles = now.dataFiles.filter(({ file: { entry, index }, own }) => {
     if (versions.get(entry.location) === entry.version) return missing.delete(entry.location);
-    const inputs = own ? Object.keys(recordOf(index)?.replaces ?? {}) : [];
+    const { inputs = [], applied = [], endsRanges } = (own && recordOf(index)) || {};
     const locations = inputs.map((name) => `${folderOf(entry)}/${name}`);
     if (locations.length === 0 || !locations.every((location) => known.has(location))) return false;
-    for (const location of locations) missing.delete(location);
+    if (!applied.every((rank) => deletions.has(rank))) return false;
+    // A file that was taken range by range is spread over several merged files, which may not all be here.
+    if (endsRanges) return false;
+    const stays = new Set(recordOf(index)?.taken?.map(({ file }) => `${folderOf(entry)}/${file}`));
+    for (const location of locations) if (!stays.has(location)) missing.delete(location);
     return true;
   });
   if (missing.size > 0) return undefined;

@@ -1,10 +1,10 @@
-import type { SqlError } from '../../../columnar/index.ts';
+import type { SqlError, Value } from '../../../columnar/index.ts';
 import type { QueryColumn } from './columns.ts';
 import { Certainty, type DataFile } from './data-file.ts';
 import type { SnapshotFile } from './dataset.ts';
 import { ALL_TIME, hull, overlappingSets, type Span } from './spans.ts';
 
-export type Tags = readonly (string | null)[];
+export type Tags = readonly (Value | null)[];
 
 /** The part of one file that belongs to a mapped table, with its time range. */
 export interface TableFile extends Span {
@@ -43,7 +43,7 @@ export interface MappedTable extends Span {
   readonly sets: readonly (readonly TableFile[])[];
   readonly rows: number;
   /** An index, built on demand, from a tag's position and value to the devices that have that value. */
-  readonly byTag: Map<number, Map<string | null, number[]>>;
+  readonly byTag: Map<number, Map<Value | null, number[]>>;
 }
 
 /** Collects the devices and files of a `MappedTable`. */

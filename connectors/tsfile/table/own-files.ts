@@ -15,11 +15,11 @@ import type { FileEntry } from '../../storage/index.ts';
 const COMMIT = /^tsgate-(\d{15}-[0-9a-f]{12})\.tsfile$/;
 const MERGE = /^tsgate-merged-(\d{12})\.tsfile$/;
 
-export function nameOf({ location }: FileEntry): string {
+export function nameOf({ location }: Pick<FileEntry, 'location'>): string {
   return location.slice(location.lastIndexOf('/') + 1);
 }
 
-export function folderOf({ location }: FileEntry): string {
+export function folderOf({ location }: Pick<FileEntry, 'location'>): string {
   return location.slice(0, location.lastIndexOf('/'));
 }
 

@@ -10,6 +10,11 @@ import { isRank } from './own-files.ts';
 
 const PROPERTY = 'tsgate';
 const FORMAT = 2;
+/**
+ * Release 0.1.0 would show deleted rows. It refuses a file with a property that is not UTF-8, and prints that property, while
+ * the official readers accept any bytes. So every file that carries a deletion has this one.
+ */
+const DELETIONS_NOTICE = Buffer.from('Keep this file: it holds deletions, which need a newer tsgate. \xff', 'latin1');
 
 /**
  * The official Java query API finds a table's rows through its fields. So a table that has none is stored with this
@@ -21,6 +26,39 @@ export const PLACEHOLDER_FIELD = 'tsgate_row';
 export interface TableRecord {
   /** The unit of the table's times. It is absent if they were written as plain integers. */
   readonly precision?: Precision | undefined;
+  /** The name of the time column, unless it is `time`. */
+  readonly time?: string | undefined;
+  /** The columns of the primary key in their declared order, if one was declared. */
+  readonly key?: readonly string[] | undefined;
+  /**
+   * The declared types, such as `numeric(8,2)`, by stored column name. The empty name stands for the time column. In the
+   * wide form a name is the series' whole path.
+   */
+  readonly types?: Readonly<Record<string, string>> | undefined;
+}
+
+/**
+ * A deletion, which hides rows in the files that were committed before it. It stays in force in whichever file of the folder
+ * carries it, until no file is left that it concerns.
+ */
+export interface DeletionRecord {
+  /** The rank of the commit that made it. It concerns tsgate's files of lower rank in the same folder. */
+  readonly rank: string;
+  /** The table's name, or null for the tree model. */
+  readonly table: string | null;
+  /** The deleted times (see `encodeList`) of the listed devices (see `deviceKey`), or without a list of all devices. */
+  readonly rows: readonly { readonly devices?: readonly string[] | undefined; readonly times: string }[];
+  /** The names of files of lower rank that it does not concern, because they were committed after its statement began. */
+  readonly spares?: readonly string[] | undefined;
+  /** The other writers' files that it concerns, by path below the folder, with their sizes. An unsealed file has no size. */
+  readonly files?: Readonly<Record<string, number | null>> | undefined;
+}
+
+/** A time range of a file that a merge has copied, so that the file's own rows in that range no longer count. */
+export interface TakenRange {
+  readonly file: string;
+  readonly start: string;
+  readonly end: string;
 }
 
 export interface OwnRecord {
@@ -36,6 +74,14 @@ export interface OwnRecord {
   readonly id?: string;
   /** In a merged file, the ids of all files whose rows it has taken over, through any number of merges. */
   readonly lineage?: Lineage;
+  /** In a merged file, the names of the files that the merge read, whether it replaces them or took only a range. */
+  readonly inputs?: readonly string[];
+  readonly taken?: readonly TakenRange[];
+  /** In a merged file, true if it replaces a file of which earlier merges took ranges. */
+  readonly endsRanges?: boolean | undefined;
+  readonly deletions?: readonly DeletionRecord[];
+  /** In a merged file, the ranks of the deletions that the merge carried out, and which therefore do not concern it. */
+  readonly applied?: readonly string[];
   /** In a merged file, the name and size of each file that it replaces and that `lineage` does not hold. */
   readonly replaces?: Readonly<Record<string, number>>;
 }
@@ -47,8 +93,9 @@ export function fieldKey(table: string | null, field: string): string {
   return JSON.stringify([table, field]);
 }
 
-export function toProperties(record: Omit<OwnRecord, 'format'>): Record<string, string> {
-  return { [PROPERTY]: JSON.stringify({ format: FORMAT, ...record }) };
+export function toProperties(record: Omit<OwnRecord, 'format'>): Record<string, string | Uint8Array> {
+  const properties = { [PROPERTY]: JSON.stringify({ format: FORMAT, ...record }) };
+  return record.deletions?.length ? { ...properties, [`${PROPERTY}.deletions`]: DELETIONS_NOTICE } : properties;
 }
 
 const records = new WeakMap<Footer['properties'], OwnRecord | undefined>();
@@ -57,6 +104,9 @@ const records = new WeakMap<Footer['properties'], OwnRecord | undefined>();
 export function recordOf({ name, properties }: Footer): OwnRecord | undefined {
   if (!records.has(properties)) records.set(properties, parseRecord(properties[PROPERTY]));
   const record = records.get(properties);
+  if (record === undefined && `${PROPERTY}.deletions` in properties) {
+    throw new TsFileError('damaged', name, 'its record of deletions is damaged');
+  }
   if (record === undefined || record.format <= FORMAT) return record;
   throw new TsFileError('unsupported', name, `a newer tsgate wrote it, with footer record ${record.format}`, {
     hint: 'Upgrade tsgate.',

@@ -5,13 +5,14 @@
 
 import { LRUCache } from 'lru-cache';
 import { type Precision, SqlError, SqlState, type Warning } from '../../../columnar/index.ts';
-import { choice } from '../../common/options.ts';
 import type { DeclaredColumn } from '../../contract/index.ts';
 import type { TreeForm } from '../../tree/index.ts';
-import type { QueryColumn } from './columns.ts';
 import type { Snapshot, SnapshotFile } from './dataset.ts';
+import { combineRecords } from './declared-types.ts';
 import { withFileColumn } from './file-column.ts';
+import { withHiddenRows } from './hidden-rows.ts';
 import type { MappedTable } from './mapped-table.ts';
+import { type TableRecord, tableRecordOf } from './own-record.ts';
 import { findUnitMisfit, precisionOfPartitions, recordedPrecision, type UnitMisfit } from './precision.ts';
 import type { ReadOptions } from './read-options.ts';
 import {
@@ -44,6 +45,8 @@ export interface ResolvedMapping {
   readonly misfit: UnitMisfit | undefined;
   /** The names that the files give the time column. A column list may use them in place of `time`. */
   readonly timeNames: ReadonlySet<string>;
+  /** What tsgate's files record about the table. */
+  readonly record: TableRecord;
   readonly warnings: readonly Warning[];
 }
 
@@ -93,7 +96,7 @@ function resolveUncached(
   modelHint: ModelHint,
   declared: boolean,
 ): ResolvedMapping {
-  const dataFiles = filesOfDatabase(snapshot, readOptions.database);
+  const dataFiles = withHiddenRows(filesOfDatabase(snapshot, readOptions.database));
   const storedTables = storedTablesOf(dataFiles);
   const ours = dataFiles.every(({ own }) => own);
   const model = chooseModel(snapshot, readOptions, storedTables, modelHint, declared);
@@ -118,9 +121,11 @@ function resolveUncached(
     readOptions.precision ??
     (dataDirectory ? (precisionOfPartitions(dataFiles) ?? precisionOfPartitions(snapshot.dataFiles)) : undefined);
   const misfit = precision === undefined ? findUnitMisfit(mappedTable) : undefined;
+  const holders = dataFiles.filter(({ file, own }) => !own || file.rows.length > 0 || tableRecordOf(file.index, table));
+  const { record } = combineRecords(holders.map(({ file }) => tableRecordOf(file.index, table)));
   const timeNames = timeNamesOf(dataFiles, table);
   const warnings = [...warningsOf(dataFiles, snapshot.unlisted), ...patternWarnings(dataFiles, readOptions.devices)];
-  return { model, mappedTable, stored, ours, dataDirectory, precision, misfit, timeNames, warnings };
+  return { model, mappedTable, stored, ours, dataDirectory, precision, misfit, timeNames, record, warnings };
 }
 
 function timeNamesOf(dataFiles: readonly SnapshotFile[], table: string | null): Set<string> {
@@ -128,21 +133,10 @@ function timeNamesOf(dataFiles: readonly SnapshotFile[], table: string | null): 
   for (const { file } of dataFiles) {
     const columns = file.index.tables.find(({ name }) => name === table)?.columns;
     const time = columns?.find(({ category }) => category === 'time');
-    if (time !== undefined) names.add(time.name.toLowerCase());
+    const name = time?.name ?? tableRecordOf(file.index, table)?.time;
+    if (name !== undefined) names.add(name.toLowerCase());
   }
   return names;
-}
-
-/** Gives the time column the name by which a column list refers to it, if that is the files' own name for it. */
-export function withDeclaredTime(
-  { mappedTable: { columns }, timeNames }: ResolvedMapping,
-  declared: readonly DeclaredColumn[],
-): readonly QueryColumn[] {
-  const [time, ...others] = columns;
-  const isFree = (name: string) => !others.some((other) => other.name.toLowerCase() === name.toLowerCase());
-  const named = declared.find(({ name }) => timeNames.has(name.toLowerCase()) && isFree(name));
-  if (named === undefined || declared.some(({ name }) => name.toLowerCase() === time.name)) return columns;
-  return [{ ...time, name: named.name }, ...others];
 }
 
 function chooseModel(
@@ -212,29 +206,4 @@ function requireOneDatabase(dataFiles: readonly SnapshotFile[], table: string): 
   throw new SqlError(SqlState.fdwOptionNameNotFound, `option "database" is required for table "${table}"`, {
     hint: `The databases ${listNames(holders)} each have such a table. Name one of them.`,
   });
-}
-
-/**
- * Derives the columns of a table that no file holds yet from its declared columns. Text columns become tags, unless
- * some column has the option `category`.
- */
-export function declaredColumns(
-  model: Model,
-  declared: readonly DeclaredColumn[],
-  fixed: readonly QueryColumn[],
-): QueryColumn[] {
-  const categorised = declared.some(({ options }) => options.category !== undefined);
-  const taken = new Set(fixed.map(({ name }) => name));
-  // A declared column such as `Time` refers to the built-in column `time`, unless the lower-case name is declared as
-  // well.
-  const standsForFixed = (name: string) =>
-    taken.has(name) || (taken.has(name.toLowerCase()) && !declared.some((other) => other.name === name.toLowerCase()));
-  const others = declared
-    .filter(({ name }) => !standsForFixed(name))
-    .map(({ name, type, options }): QueryColumn => {
-      const category =
-        choice(options, 'category', ['tag', 'field']) ?? (!categorised && type === 'text' ? 'tag' : 'field');
-      return { name, type, category: model.kind === 'table' ? category : 'field' };
-    });
-  return [...fixed, ...others];
 }

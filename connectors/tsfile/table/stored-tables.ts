@@ -1,5 +1,6 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Snapshot, SnapshotFile } from './dataset.ts';
+import { tableRecordOf } from './own-record.ts';
 
 /** The names of the tables in a set of files, and whether the files also hold tree-model devices. */
 export interface StoredTables {
@@ -11,6 +12,7 @@ export function storedTablesOf(dataFiles: readonly SnapshotFile[]): StoredTables
   const names = new Set<string | null>();
   for (const { file } of dataFiles) {
     for (const { name } of file.index.tables) names.add(name);
+    if (tableRecordOf(file.index, null) !== undefined) names.add(null);
     let last: string | null | undefined;
     for (const { table } of file.index.devices) {
       if (table !== last) names.add(table);

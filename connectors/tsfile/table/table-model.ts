@@ -5,8 +5,9 @@ import { type ColumnOccurrence, ColumnUnion, conflictsOf } from './column-union.
 import type { QueryColumn } from './columns.ts';
 import { type DataFile, isDropped } from './data-file.ts';
 import type { SnapshotFile } from './dataset.ts';
+import { declaredIn, tagValue } from './declared-types.ts';
 import { type MappedTable, MappedTableBuilder } from './mapped-table.ts';
-import { PLACEHOLDER_FIELD, recordOf } from './own-record.ts';
+import { PLACEHOLDER_FIELD, recordOf, tableRecordOf } from './own-record.ts';
 
 const CONFLICT_HINT = 'Leave the column out with a column list, or give a path that takes in only one of the types.';
 /**
@@ -18,6 +19,7 @@ const NO_DEVICE_COLUMN: TreeForm = { kind: 'narrow', tags: [] };
 /** The part of one file that belongs to a table: the positions of the table's devices, and its schema in that file. */
 interface TableInFile {
   readonly dataFile: SnapshotFile;
+  readonly table: string;
   readonly positions: readonly number[];
   /** The table's columns according to this file's footer, or undefined if the file is unsealed. */
   readonly tableSchema: readonly TableColumn[] | undefined;
@@ -41,6 +43,7 @@ export function mapTableModel(dataFiles: readonly SnapshotFile[], table: string)
   const tagColumns = [...merged.values()].filter(({ isTag }) => isTag);
   for (const { conflict } of tagColumns) if (conflict !== undefined) throw conflict;
   const tags = tagColumns.map(({ source }) => source);
+  const allText = tagColumns.every(({ type }) => type === 'text');
 
   const builder = new MappedTableBuilder();
   for (const [i, part] of live.entries()) {
@@ -51,7 +54,9 @@ export function mapTableModel(dataFiles: readonly SnapshotFile[], table: string)
     builder.add(part.dataFile, part.positions, (position) => {
       const stored = devices[position].tags;
       const values = inOrder ? stored : withoutTrailingNulls(places.map((place) => stored[place] ?? null));
-      return builder.device(values.length === 1 ? `=${values[0]}` : JSON.stringify(values), () => values);
+      return builder.device(values.length === 1 ? `=${values[0]}` : JSON.stringify(values), () =>
+        allText ? values : values.map((text, tag) => tagValue(tagColumns[tag].type, text)),
+      );
     });
   }
 
@@ -70,7 +75,7 @@ function tableInFile(dataFile: SnapshotFile, table: string): TableInFile | undef
   for (let position = 0; position < devices.length; position++) {
     if (devices[position].table === table) positions.push(position);
   }
-  return tableSchema === undefined && positions.length === 0 ? undefined : { dataFile, positions, tableSchema };
+  return tableSchema === undefined && positions.length === 0 ? undefined : { dataFile, table, positions, tableSchema };
 }
 
 /** Returns true if, for each of the table's devices in this file, the ranges that `deleted` returns cover all time. */
@@ -83,9 +88,15 @@ function isGone(
 
 function addColumns(union: ColumnUnion, part: TableInFile, tags: readonly string[], heedDeletions: boolean): void {
   const { index, schemas } = part.dataFile.file;
+  const record = tableRecordOf(index, part.table);
   const add = (name: string, type: ColumnOccurrence['type'], values: ColumnOccurrence['values']) => {
     if (name === PLACEHOLDER_FIELD && recordOf(index) !== undefined) return;
-    union.add(columnOfSeries(NO_DEVICE_COLUMN, '', name), name, { type, values, file: index.name });
+    union.add(columnOfSeries(NO_DEVICE_COLUMN, '', name), name, {
+      type,
+      values,
+      declared: declaredIn(record, name),
+      file: index.name,
+    });
   };
   for (const { name, type, category } of part.tableSchema ?? []) {
     if (category === 'tag') add(name, 'TAG', 'some');

@@ -1,10 +1,19 @@
 import type { DataType } from '../../../columnar/index.ts';
-import { columnOfSeries, type PathPattern, type TreeForm, tagsOfDevice, treeColumns } from '../../tree/index.ts';
+import {
+  columnOfSeries,
+  type PathPattern,
+  seriesPath,
+  type TreeForm,
+  tagsOfDevice,
+  treeColumns,
+} from '../../tree/index.ts';
 import { ColumnUnion, conflictsOf } from './column-union.ts';
 import type { QueryColumn } from './columns.ts';
 import type { MeasurementSchemas } from './data-file.ts';
 import type { SnapshotFile } from './dataset.ts';
+import { declaredIn } from './declared-types.ts';
 import { type MappedTable, MappedTableBuilder } from './mapped-table.ts';
+import { tableRecordOf } from './own-record.ts';
 
 const CONFLICT_HINT =
   'Leave the column out with a column list, choose devices with the option devices, or give a path that takes in only one of the types.';
@@ -26,6 +35,7 @@ export function mapTreeModel(
 
   for (const dataFile of dataFiles) {
     const { index, schemas } = dataFile.file;
+    const record = tableRecordOf(index, null);
     const positions: number[] = [];
     const seen = new Set<MeasurementSchemas>();
     for (const [position, { table, key }] of index.devices.entries()) {
@@ -35,7 +45,8 @@ export function mapTreeModel(
       seen.add(schemas[position]);
       for (const { name, type, values } of schemas[position]) {
         const column = columnOfSeries(form, key, name);
-        union.add(column, wide ? column : name, { type, values, file: index.name, device: key });
+        const declared = record && (declaredIn(record, seriesPath(key, name)) ?? declaredIn(record, name));
+        union.add(column, wide ? column : name, { type, values, declared, file: index.name, device: key });
       }
     }
     builder.add(dataFile, positions, (position) => {

@@ -8,7 +8,7 @@ import { columnWriter, WITH_LENGTH, writeCell } from '../output/columns.ts';
 
 /** The element type of the array that carries a column. Types without a binary writer travel as text, and are cast. */
 function transportType(type: PgType): PgType {
-  return type === 'numeric' || type === 'json' || type === 'jsonb' ? 'text' : type;
+  return type === 'numeric' || type === 'json' || type === 'jsonb' || type === 'uuid' ? 'text' : type;
 }
 
 /** The name of the column that numbers a batch's rows from 1. */

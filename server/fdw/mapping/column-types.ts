@@ -38,8 +38,9 @@ export function naturalType(declared: string): DataType | undefined {
   return dataTypeOf(baseType(declared));
 }
 
-export function inferredType({ type, digits }: Column, rawTimes: boolean): string {
+export function inferredType({ type, digits, declared }: Column, rawTimes: boolean): string {
   if (type === 'timestamp' && rawTimes) return 'bigint';
+  if (declared !== undefined) return declared;
   return type === 'decimal' && digits !== undefined ? `numeric(${digits.join(',')})` : defaultPgType(type);
 }
 

@@ -11,7 +11,7 @@ import { type ZoneContext, ZoneOffsets } from './zones.ts';
  * PostgreSQL still checks or normalizes, such as `varchar(10)` or `jsonb`.
  */
 function isFinal({ declared, to }: Partial<MappedColumn>): boolean {
-  return declared === to && to !== 'numeric' && to !== 'json' && to !== 'jsonb';
+  return declared === to && to !== 'numeric' && to !== 'json' && to !== 'jsonb' && to !== 'uuid';
 }
 
 /**

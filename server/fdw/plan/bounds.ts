@@ -38,6 +38,7 @@ export function boundsOf(column: Conversion, text: string, literalType: string |
   const ownType = type === undefined || type === to;
   if (from === 'boolean') return ownType ? only(text[0] === 't') : undefined;
   if (from === 'text') return ownType && to === 'text' ? only(text) : undefined;
+  if (from === 'uuid') return ownType && /^[\da-f-]{36}$/.test(text) ? only(text) : undefined;
   if (from === 'bytes') {
     return ownType && to === 'bytea' && text.startsWith('\\x') ? only(Buffer.from(text.slice(2), 'hex')) : undefined;
   }

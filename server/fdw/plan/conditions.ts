@@ -207,5 +207,6 @@ function patternOf(op: string, text: string): PatternPart[] | undefined {
 }
 
 function placeholderValue({ to }: Conversion): string {
+  if (to === 'uuid') return '00000000-0000-0000-0000-000000000000';
   return to === 'date' || isTimestamp(to) ? '2000-01-01' : to === 'bytea' ? '\\x00' : '1';
 }

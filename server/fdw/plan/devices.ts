@@ -17,7 +17,7 @@ import { runPlan } from './read-rows.ts';
 import type { SourceColumn } from './source-column.ts';
 
 /** The types whose values can be listed and then named in a filter without any change. */
-const LISTABLE_TYPES = ['text', 'boolean', 'int16', 'int32', 'int64'];
+const LISTABLE_TYPES = ['text', 'boolean', 'int16', 'int32', 'int64', 'uuid'];
 
 export function isListableTag(column: MappedColumn | undefined): column is SourceColumn {
   const category = column?.source?.category;

@@ -13,7 +13,7 @@ export interface WriterOptions {
   /** The compression for all pages. The default is LZ4. */
   readonly compression?: WrittenCompression | undefined;
   /** Key-value properties to store in the file's footer. */
-  readonly properties?: Readonly<Record<string, string>>;
+  readonly properties?: Readonly<Record<string, string | Uint8Array>>;
 }
 
 export interface TableShape {
@@ -64,7 +64,7 @@ export function checkTableDefinition({ name, tags, fields }: TableShape): Resolv
 export class TsFileWriter {
   readonly #output: Output;
   readonly #compression: WrittenCompression;
-  readonly #properties: Readonly<Record<string, string>>;
+  readonly #properties: Readonly<Record<string, string | Uint8Array>>;
   readonly #tables = new Map<string, ResolvedTable>();
   readonly #treePrefixes = new Set<string>();
   readonly #started = new Set<string>();

@@ -27,7 +27,7 @@ export interface FileContents {
   readonly devices: IndexedDevice[];
   readonly tables: ReadonlyMap<string, ResolvedTable>;
   readonly compression: Compression;
-  readonly properties: Readonly<Record<string, string>>;
+  readonly properties: Readonly<Record<string, string | Uint8Array>>;
 }
 
 /**
@@ -57,7 +57,11 @@ export async function seal(output: Output, { devices, tables, compression, prope
   (await bloomFilterOf(devices)).write(out);
   const entries = Object.entries({ ...properties, ...UNENCRYPTED });
   out.varint(entries.length);
-  for (const text of entries.flat()) out.string(text);
+  for (const text of entries.flat()) {
+    const bytes = Buffer.from(text);
+    out.varint(bytes.length);
+    out.bytes(bytes);
+  }
   checkReadable(output.position - start, LIMITS.metadataBytes, "a TsFile's footer");
   out.int32(output.position - start);
   out.bytes(MAGIC);

@@ -109,7 +109,7 @@ export class FilterAnalysis {
     if (!isColumn(operand)) return undefined;
     const tag = this.#logical.columns.find(({ name }) => name === operand.name)?.tag;
     const values = filter.kind === 'in' ? filter.values : [filter.value];
-    if (tag === undefined || !values.every((value) => typeof value === 'string')) return undefined;
+    if (tag === undefined || values.some((value) => value instanceof Uint8Array)) return undefined;
     const { devices, byTag } = this.#table;
     const index = byTag.get(tag) ?? groupBy(devices.keys(), (device) => devices[device][tag] ?? null);
     byTag.set(tag, index);

@@ -1,7 +1,10 @@
 /** Estimates the cost of splits and builds tasks from them. The unit of cost is one decoded value. */
+
+import type { Value } from '../../../../columnar/index.ts';
 import { type ColumnFilter, childrenOf, type Expression } from '../../../../columnar/index.ts';
 import { pickDevices } from '../../format/index.ts';
 import type { DataFile } from '../../table/data-file.ts';
+import { overlapping, type SpanList } from '../../table/span-list.ts';
 import { shareWithin } from '../../table/spans.ts';
 import type { Query, Task, TaskFile } from '../task.ts';
 import { passesOf } from '../traversal.ts';
@@ -106,10 +109,10 @@ export class CostModel {
 }
 
 export function taskOf(query: Query, threshold: ColumnFilter | undefined, splits: readonly Split[]): Task {
-  const used = new Map<DataFile, { place: number; positions: number[] }>();
+  const used = new Map<DataFile, { place: number; positions: number[]; hidden: (SpanList | undefined)[] }>();
   const usedTags = query.columns.flatMap(({ tag }) => tag ?? []);
   const spans = new BigInt64Array(2 * splits.length);
-  const tags: (string | null)[] = [];
+  const tags: (Value | null)[] = [];
   const ranges: number[] = [];
   for (let n = 0; n < splits.length; n++) {
     const split = splits[n];
@@ -120,16 +123,32 @@ export function taskOf(query: Query, threshold: ColumnFilter | undefined, splits
     for (const { file, position } of split.ranges) {
       let known = used.get(file.file);
       if (known === undefined) {
-        known = { place: used.size, positions: [] };
+        known = { place: used.size, positions: [], hidden: [] };
         used.set(file.file, known);
       }
+      const hidden = file.file.hidden?.get(position);
+      // The list is copied, because sending a view to a thread would send its whole buffer.
+      if (hidden !== undefined) known.hidden[known.positions.length] = overlapping(hidden, split).slice();
       ranges.push(known.place, known.positions.push(position) - 1);
     }
   }
-  const files = [...used].map(([{ id, entry, index, deletions, chunks }, { positions }]): TaskFile => {
+  const files = [...used].map(([{ id, entry, index, deletions, chunks }, { positions, hidden }]): TaskFile => {
     const needsDevices = chunks === undefined || deletions !== undefined || query.model === 'wide';
     const reduced = pickDevices(index, needsDevices ? positions : []);
-    return { id, entry, positions, index: reduced, chunks: chunks?.data, deletions: deletions?.sources ?? [] };
+    return {
+      id,
+      entry,
+      positions,
+      index: reduced,
+      chunks: chunks?.data,
+      deletions: deletions?.sources ?? [],
+      hidden: hidden.length > 0 ? hidden : undefined,
+    };
   });
-  return { query, threshold, files, splits: { spans, tags, ranges: Int32Array.from(ranges) } };
+  return {
+    query,
+    threshold,
+    files,
+    splits: { spans, tags: tags as (string | null)[], ranges: Int32Array.from(ranges) },
+  };
 }

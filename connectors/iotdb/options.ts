@@ -1,3 +1,4 @@
+import { createPrivateKey, X509Certificate } from 'node:crypto';
 import { SqlError, SqlState } from '../../columnar/index.ts';
 import { choice, required } from '../common/options.ts';
 import type { OptionSpecs, Options, Server, SourceAddress } from '../contract/index.ts';
@@ -14,6 +15,7 @@ export const DIALECTS = ['table', 'tree'] as const;
 
 export const optionSpecs: OptionSpecs = {
   server: [{ name: 'urls' }, { name: 'ssl', values: BOOLEANS }, { name: 'ssl_ca' }, { name: 'query_timeout' }],
+  mapping: [{ name: 'ssl_cert' }, { name: 'ssl_key' }],
   table: [
     { name: 'database' },
     { name: 'table' },
@@ -25,7 +27,24 @@ export const optionSpecs: OptionSpecs = {
   column: [{ name: 'category', values: CATEGORIES }],
 };
 
-export function readServer({ options, credentials: { user, password } }: Server): ServerSettings {
+/** Checks a user mapping's client certificate. The error quotes neither value, since one is a private key. */
+function readClientCertificate(
+  { ssl_cert: cert, ssl_key: key }: Server['credentials'],
+  ssl: boolean,
+): { cert?: string; key?: string } {
+  if (cert === undefined && key === undefined) return {};
+  try {
+    if (ssl && new X509Certificate(cert ?? '').checkPrivateKey(createPrivateKey(key ?? ''))) return { cert, key };
+  } catch {
+    // Text that cannot be parsed gets the same error as a pair that does not match.
+  }
+  throw new SqlError(SqlState.fdwInvalidAttributeValue, 'invalid value for option "ssl_cert" or "ssl_key"', {
+    hint: "Give the text of a PEM certificate and of its unencrypted key, not file names, and set ssl 'true' on the server.",
+  });
+}
+
+export function readServer({ options, credentials }: Server): ServerSettings {
+  const { user, password } = credentials;
   const urls = required(options, 'urls', "Name the server's nodes, as in OPTIONS (urls '127.0.0.1:6667').");
   const endpoints = urls.split(',').map(readEndpoint);
   const ssl = choice(options, 'ssl', BOOLEANS) === 'true';
@@ -41,7 +60,8 @@ export function readServer({ options, credentials: { user, password } }: Server)
       hint: "Run CREATE USER MAPPING FOR CURRENT_USER SERVER ... OPTIONS (user '...', password '...').",
     });
   }
-  return { endpoints, tls: ssl ? { ca } : undefined, user, password: password ?? '', timeoutMs };
+  const client = readClientCertificate(credentials, ssl);
+  return { endpoints, tls: ssl ? { ca, ...client } : undefined, user, password: password ?? '', timeoutMs };
 }
 
 /** Parses one `host:port`. The error omits the value, because a mistaken value may be a URL with a password. */

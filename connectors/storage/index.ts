@@ -5,7 +5,7 @@ import { RemoteStorage } from './remote/remote-storage.ts';
 import type { Storage, StorageSettings } from './storage.ts';
 
 export { duplicateFile } from './errors.ts';
-export { storageServerOptions } from './options.ts';
+export { storageMappingOptions, storageServerOptions } from './options.ts';
 export type * from './storage.ts';
 
 /**

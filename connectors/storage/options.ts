@@ -10,8 +10,14 @@ export const storageServerOptions: OptionSpec[] = [
   { name: 'region' },
   { name: 'path_style', values: flagValues },
   { name: 'instance_credentials', values: flagValues },
+  { name: 'profile' },
+  { name: 'requester_pays', values: flagValues },
+  { name: 'single_compactor', values: flagValues },
   { name: 'webhdfs_urls' },
 ];
+
+/** The secrets that a user mapping may hold, besides `user` and `password`. */
+export const storageMappingOptions: OptionSpec[] = [{ name: 'session_token' }, { name: 'delegation_token' }];
 
 export function flag(options: Options, name: string): boolean | undefined {
   const value = choice(options, name, flagValues);

@@ -82,6 +82,11 @@ export interface Storage {
    * with `.` or `_`.
    */
   create(location: string, signal?: AbortSignal): Promise<AtomicWriter>;
+  /**
+   * Throws, with SQLSTATE 0A000, unless at most one of several processes that create the same name in this folder can
+   * succeed. Only remote storage has this function, since only some stores like S3 lack that guarantee.
+   */
+  requireExclusiveCreate?(folder: string): Promise<void>;
   /** Removes a file. Removing a file that does not exist is not an error. */
   remove(location: string): Promise<void>;
 }

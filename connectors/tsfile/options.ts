@@ -1,5 +1,5 @@
 import type { OptionSpecs } from '../contract/index.ts';
-import { storageServerOptions } from '../storage/index.ts';
+import { storageMappingOptions, storageServerOptions } from '../storage/index.ts';
 import { treeOptions } from '../tree/index.ts';
 import { TIME_ENCODINGS } from './format/index.ts';
 import { storeOptions } from './store/index.ts';
@@ -7,6 +7,7 @@ import { OVERLAPS, PRECISIONS } from './table/read-options.ts';
 
 export const optionSpecs: OptionSpecs = {
   server: storageServerOptions,
+  mapping: storageMappingOptions,
   table: [
     { name: 'path' },
     { name: 'table' },

@@ -12,6 +12,9 @@ export interface Endpoint {
 export interface TlsSettings {
   /** The PEM certificates to trust instead of Node's built-in authorities. */
   readonly ca: string | undefined;
+  /** The client's PEM certificate and private key, for a server that has a trust store. */
+  readonly cert?: string;
+  readonly key?: string;
 }
 
 type Codec = typeof import('./codec.ts');
@@ -57,7 +60,7 @@ export class Connection {
     this.name = nameOf(endpoint);
     this.#codec = codec;
     const servername = isIP(endpoint.host) ? undefined : endpoint.host;
-    this.#socket = tls ? connectTls({ ...endpoint, ca: tls.ca, servername }) : connect(endpoint);
+    this.#socket = tls ? connectTls({ ...endpoint, ...tls, servername }) : connect(endpoint);
     this.#socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_MS);
     const frames = new FrameReader();
     this.#socket.on('data', (chunk) => {

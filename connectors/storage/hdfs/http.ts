@@ -12,12 +12,19 @@ const maxTextBytes = 400 << 20;
 const uploadChunkBytes = 1 << 20;
 
 /** Sends an HTTP request and resolves when the response headers arrive. The caller must read or destroy the body. */
-export function exchange(method: string, url: URL, signal?: AbortSignal, content?: Spool): Promise<IncomingMessage> {
+export function exchange(
+  method: string,
+  url: URL,
+  authorization: string | undefined,
+  signal?: AbortSignal,
+  content?: Spool,
+): Promise<IncomingMessage> {
   return new Promise((resolve, reject) => {
     const secure = url.protocol === 'https:';
     const headers = {
       // A NameNode with CSRF protection switched on rejects requests that lack this header.
       'x-xsrf-header': 'tsgate',
+      ...(authorization && { authorization }),
       ...(content && { 'content-type': 'application/octet-stream', 'content-length': content.size }),
     };
     const options = { method, headers, signal, agent: secure ? httpsAgent : httpAgent, timeout: connectTimeoutMs };

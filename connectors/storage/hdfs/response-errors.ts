@@ -7,7 +7,7 @@ import { readText } from './http.ts';
 export const addressHint =
   'WebHDFS is expected on port 9870 of the NameNode. For another address, or to list standby NameNodes, set the ' +
   'server option "webhdfs_urls" or the variable TSGATE_WEBHDFS_URLS.';
-const userHint = 'The user comes from the user mapping, or else from HADOOP_USER_NAME.';
+const userHint = 'The user and any password come from the user mapping. Without one, the user is HADOOP_USER_NAME.';
 
 /**
  * The Java exceptions for which a retry is useless, with their SQLSTATEs. WebHDFS answers 403 for every `IOException`,
@@ -22,17 +22,30 @@ const permanentErrors: readonly (readonly [exception: RegExp, code: string, hint
   [/^(InvalidPath|PathComponentTooLong|IllegalArgument)/, SqlState.invalidName],
 ];
 
-/** Converts an unsuccessful WebHDFS response to a `SqlError`, which is a `TransientError` if a retry may succeed. */
-export async function errorFromResponse(response: IncomingMessage, failure: string, server: string): Promise<SqlError> {
+/** Converts an unsuccessful WebHDFS response to a `SqlError`, which is a `TransientError` if a retry may succeed. The
+ * `secrets` are removed from the server's message, which may quote the request. */
+export async function errorFromResponse(
+  response: IncomingMessage,
+  failure: string,
+  server: string,
+  secrets: readonly string[],
+): Promise<SqlError> {
   const status = response.statusCode ?? 0;
-  const { exception, message } = remoteException(await readText(response, failure));
+  const { exception, message: quoted } = remoteException(await readText(response, failure));
+  const message = secrets.reduce((text, secret) => text.replaceAll(secret, '***'), quoted);
   const detail = `${server} answered ${status} ${exception || response.statusMessage}.`;
 
   const negotiate = /negotiate/i.test(response.headers['www-authenticate'] ?? '');
   if (negotiate || /SIMPLE authentication is not enabled|authenticate via:.*KERBEROS/.test(message)) {
     return new SqlError(SqlState.invalidAuthorizationSpecification, `${failure}: the cluster demands Kerberos`, {
       detail,
-      hint: 'tsgate cannot log in with Kerberos. Point "webhdfs_urls" at a proxy that does, or mount HDFS as a folder.',
+      hint: 'tsgate cannot log in with Kerberos. Point "webhdfs_urls" at a proxy that does, such as Knox, or put a "delegation_token" in the user mapping.',
+    });
+  }
+  if (/InvalidToken/.test(exception + message)) {
+    return new SqlError(SqlState.invalidAuthorizationSpecification, `${failure}: the cluster refused the token`, {
+      detail,
+      hint: 'The "delegation_token" of the user mapping may have expired. tsgate does not renew it.',
     });
   }
   if (status === 401) {

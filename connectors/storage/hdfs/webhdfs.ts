@@ -42,20 +42,23 @@ export class WebHdfs {
 
   /** Makes one attempt at a call, trying each NameNode in turn until the active one answers. */
   async askNameNode<T>(call: Call, consume: Consumer<T>): Promise<T> {
-    const { nameNodes, user } = this.#settings;
+    const { nameNodes, user, delegationToken } = this.#settings;
     const path = call.names.map(encodeURIComponent).join('/');
-    const query = Object.entries({ ...call.query, 'user.name': user })
+    const query = Object.entries({
+      ...call.query,
+      ...(delegationToken ? { delegation: delegationToken } : { 'user.name': user }),
+    })
       .map(([name, value]) => `${name}=${encodeURIComponent(value)}`)
       .join('&');
     let fault: TransientError | undefined;
-    for (const origin of nameNodes.toSorted((a, b) => Number(failing.has(a)) - Number(failing.has(b)))) {
+    for (const base of nameNodes.toSorted((a, b) => Number(failing.has(a)) - Number(failing.has(b)))) {
       try {
-        const result = await send(call, new URL(`${origin}/webhdfs/v1/${path}?${query}`), addressHint, consume);
-        failing.delete(origin);
+        const result = await this.#send(call, new URL(`${base}/webhdfs/v1/${path}?${query}`), addressHint, consume);
+        failing.delete(base);
         return result;
       } catch (error) {
         if (!(error instanceof TransientError) || call.signal?.aborted) throw error;
-        failing.add(origin);
+        failing.add(base);
         // Prefer the active NameNode's error, which says more than another NameNode being down or on standby.
         if (fault === undefined || fault.code === SqlState.unableToConnect) fault = error;
       }
@@ -69,7 +72,7 @@ export class WebHdfs {
       if (isRedirect(response)) throw badResponse(call.failure, 'the DataNode points elsewhere');
       return consume(response);
     };
-    return send(call, url, dataNodeHint, direct, content);
+    return this.#send(call, url, dataNodeHint, direct, content);
   }
 
   /**
@@ -107,6 +110,27 @@ export class WebHdfs {
     const call: Call = { method: 'DELETE', names, query: { op: 'DELETE', recursive: 'false' }, failure };
     await this.get(call, (json: { boolean?: boolean }) => json.boolean);
   }
+
+  /** The password goes only to the configured addresses. Knox redirects to itself, but a NameNode redirects to other hosts. */
+  async #send<T>(call: Call, url: URL, hint: string, consume: Consumer<T>, content?: Spool): Promise<T> {
+    const { nameNodes, user, password, delegationToken } = this.#settings;
+    const isConfigured = nameNodes.some((base) => new URL(base).origin === url.origin);
+    const basic =
+      password && isConfigured ? `Basic ${Buffer.from(`${user}:${password}`).toString('base64')}` : undefined;
+    const secrets = [password, delegationToken].flatMap((secret) =>
+      secret ? [secret, encodeURIComponent(secret)] : [],
+    );
+    let response: IncomingMessage | undefined;
+    try {
+      response = await exchange(call.method, url, basic, call.signal, content);
+      const accepted = response.statusCode === 200 || response.statusCode === 201 || isRedirect(response);
+      if (!accepted) throw await errorFromResponse(response, call.failure, url.origin, secrets);
+      return await consume(response);
+    } catch (error) {
+      response?.destroy();
+      throw error instanceof SqlError ? error : networkError(call.failure, url.origin, error, hint);
+    }
+  }
 }
 
 export function isNotFound(error: unknown): boolean {
@@ -123,17 +147,4 @@ export async function redirectOf(response: IncomingMessage, failure: string): Pr
   const { location = '' } = response.headers;
   if (isRedirect(response) && /^https?:/.test(location) && URL.canParse(location)) return new URL(location);
   throw badResponse(failure, 'the NameNode named no DataNode');
-}
-
-async function send<T>(call: Call, url: URL, hint: string, consume: Consumer<T>, content?: Spool): Promise<T> {
-  let response: IncomingMessage | undefined;
-  try {
-    response = await exchange(call.method, url, call.signal, content);
-    const accepted = response.statusCode === 200 || response.statusCode === 201 || isRedirect(response);
-    if (!accepted) throw await errorFromResponse(response, call.failure, url.origin);
-    return await consume(response);
-  } catch (error) {
-    response?.destroy();
-    throw error instanceof SqlError ? error : networkError(call.failure, url.origin, error, hint);
-  }
 }

@@ -101,6 +101,11 @@ export class RemoteStorage implements Storage {
     };
   }
 
+  async requireExclusiveCreate(folder: string): Promise<void> {
+    const names = this.#requireAllowed(folder).filter((name) => name !== '');
+    await (await this.#store()).requireExclusiveCreate?.(names);
+  }
+
   async remove(location: string): Promise<void> {
     const names = this.#requireAllowed(location);
     await (await this.#store()).remove(names);

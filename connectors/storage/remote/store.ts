@@ -34,5 +34,7 @@ export interface RemoteStore {
   reader(names: Names, file: FileEntry, signal: AbortSignal | undefined, mayGrow: boolean): RangeReader['read'];
   /** Uploads a file atomically, and fails if a file of that name exists. */
   publish(names: Names, content: Spool, signal?: AbortSignal): Promise<void>;
+  /** See `Storage.requireExclusiveCreate`. A store that always has the guarantee leaves this out. */
+  requireExclusiveCreate?(folder: Names): Promise<void>;
   remove(names: Names): Promise<void>;
 }

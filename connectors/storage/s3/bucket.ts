@@ -16,18 +16,18 @@ const transientCodes =
 const loginCodes = /^(InvalidAccessKeyId|SignatureDoesNotMatch|ExpiredToken|InvalidToken|InvalidClientTokenId)$/;
 const keysHint =
   'Keys come from the user mapping, or else from AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY; ' +
-  'the server option "instance_credentials" uses the role of the machine.';
+  'the server options "profile" and "instance_credentials" use a profile or the role of the machine.';
 
 /** Sends requests about one bucket, with retries, and turns their failures into `SqlError`s. */
 export class Bucket {
   readonly name: string;
-  readonly #settings: S3Settings;
+  readonly settings: S3Settings;
   readonly #client: S3Client;
   readonly #request = createRequester();
 
   constructor(name: string, settings: S3Settings) {
     this.name = name;
-    this.#settings = settings;
+    this.settings = settings;
     this.#client = clientFor(settings);
   }
 
@@ -47,13 +47,13 @@ export class Bucket {
   }
 
   #explain(failure: string, error: SdkError): SqlError {
-    const { endpoint, region, keys } = this.#settings;
+    const { endpoint, region, keys } = this.settings;
     const status = statusOf(error);
     const fail = (code: string, cause: string, hint?: string, Kind = SqlError) =>
       new Kind(code, `${failure}: ${cause}`, { detail: `S3 answered ${status} ${error.name}.`, hint, cause: error });
 
     if (error.name === 'CredentialsProviderError') {
-      const message = `${failure}: no instance credentials were found`;
+      const message = `${failure}: ${typeof keys === 'object' && 'profile' in keys ? `profile "${keys.profile}" gives no credentials` : 'no instance credentials were found'}`;
       return new SqlError(SqlState.invalidAuthorizationSpecification, message, { hint: keysHint, cause: error });
     }
     if (status === undefined || /^E[A-Z]+$/.test(error.code ?? '')) {

@@ -1,4 +1,5 @@
 import { S3Client, type S3ClientConfig } from '@aws-sdk/client-s3';
+import { fromIni } from '@aws-sdk/credential-provider-ini';
 import { defaultProvider } from '@aws-sdk/credential-provider-node';
 import { LRUCache } from 'lru-cache';
 import { connectTimeoutMs, httpAgent, httpsAgent, idleTimeoutMs } from '../remote/requests.ts';
@@ -21,8 +22,8 @@ export function clientFor(settings: S3Settings): S3Client {
   return client;
 }
 
-function createClient({ endpoint, region, pathStyle, keys }: S3Settings): S3Client {
-  return new S3Client({
+function createClient({ endpoint, region, pathStyle, requesterPays, keys }: S3Settings): S3Client {
+  const client = new S3Client({
     endpoint,
     forcePathStyle: pathStyle,
     // The region, credentials and defaults mode are set explicitly, because otherwise the SDK may query the instance
@@ -44,10 +45,25 @@ function createClient({ endpoint, region, pathStyle, keys }: S3Settings): S3Clie
     expectContinueHeader: false,
     requestHandler: { httpAgent, httpsAgent, connectionTimeout: connectTimeoutMs, socketTimeout: idleTimeoutMs },
   });
+  if (requesterPays) {
+    // The build step comes before signing, so the signature covers the header, as S3 demands.
+    client.middlewareStack.add(
+      (next) => (args) => {
+        (args.request as { headers: Record<string, string> }).headers['x-amz-request-payer'] = 'requester';
+        return next(args);
+      },
+      { step: 'build' },
+    );
+  }
+  return client;
 }
 
 function identityOf(keys: S3Settings['keys'], region: string): Pick<S3ClientConfig, 'credentials' | 'signer'> {
   if (keys === 'instance') return { credentials: defaultProvider({ clientConfig: { region } }) };
-  if (keys !== 'anonymous') return { credentials: { ...keys } };
+  // Unlike the default provider, `fromIni` does not fall back to the machine's role if the profile is missing.
+  if (keys !== 'anonymous')
+    return {
+      credentials: 'profile' in keys ? fromIni({ ...keys, ignoreCache: true, clientConfig: { region } }) : { ...keys },
+    };
   return { credentials: { accessKeyId: '', secretAccessKey: '' }, signer: { sign: async (request) => request } };
 }

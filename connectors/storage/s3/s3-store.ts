@@ -10,6 +10,7 @@ import type { Spool } from '../remote/spool.ts';
 import type { Listing, Names, RemoteStore } from '../remote/store.ts';
 import type { FileEntry, RangeReader } from '../storage.ts';
 import { Bucket, statusOf } from './bucket.ts';
+import { probeConditionalWrites } from './conditional-writes.ts';
 import { s3Settings } from './settings.ts';
 import { upload } from './upload.ts';
 
@@ -117,6 +118,20 @@ class S3Store implements RemoteStore {
 
   publish(names: Names, content: Spool, signal?: AbortSignal): Promise<void> {
     return upload(this.#bucket, names.join('/'), content, signal);
+  }
+
+  async requireExclusiveCreate(folder: Names): Promise<void> {
+    if (this.#bucket.settings.singleCompactor) return;
+    const found = await probeConditionalWrites(this.#bucket, folder);
+    if (found === 'heeded') return;
+    throw new SqlError(
+      SqlState.featureNotSupported,
+      `cannot safely compact "${this.#bucket.locationOf(folder.join('/'))}"`,
+      {
+        detail: `The store ${found === 'ignored' ? 'ignores' : 'rejects'} If-None-Match, so two processes could merge the same files at once.`,
+        hint: "If no other process compacts this folder, give the server option single_compactor 'true'.",
+      },
+    );
   }
 
   async remove(names: Names): Promise<void> {

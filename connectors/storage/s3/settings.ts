@@ -14,7 +14,10 @@ export interface S3Settings {
   readonly endpoint: string | undefined;
   readonly region: string;
   readonly pathStyle: boolean;
-  readonly keys: Keys | 'instance' | 'anonymous';
+  readonly requesterPays: boolean;
+  /** True if the user vouches that only one process compacts each folder. */
+  readonly singleCompactor: boolean;
+  readonly keys: Keys | { readonly profile: string } | 'instance' | 'anonymous';
 }
 
 export function s3Settings(server: Server, allow: AllowList, env = process.env): S3Settings {
@@ -37,18 +40,23 @@ export function s3Settings(server: Server, allow: AllowList, env = process.env):
     endpoint,
     region,
     pathStyle: flag(options, 'path_style') ?? endpoint !== undefined,
+    requesterPays: flag(options, 'requester_pays') ?? false,
+    singleCompactor: flag(options, 'single_compactor') ?? false,
     keys: keysOf(server, env),
   };
 }
 
-function keysOf({ options, credentials: { user, password } }: Server, env: NodeJS.ProcessEnv): S3Settings['keys'] {
+function keysOf({ options, credentials }: Server, env: NodeJS.ProcessEnv): S3Settings['keys'] {
+  const { user, password, session_token: sessionToken } = credentials;
   const instance = flag(options, 'instance_credentials');
-  if (user && password && /^[!-~]+$/.test(user)) return { accessKeyId: user, secretAccessKey: password };
-  if (user) {
+  if (user && password && /^[!-~]+$/.test(user + (sessionToken ?? '')))
+    return { accessKeyId: user, secretAccessKey: password, sessionToken: sessionToken || undefined };
+  if (user || sessionToken) {
     throw new SqlError(SqlState.invalidAuthorizationSpecification, 'the user mapping holds no valid pair of S3 keys', {
-      hint: 'Give the access key ID as "user" and the secret access key as "password".',
+      hint: 'Give the access key ID as "user", the secret access key as "password", and any token as "session_token".',
     });
   }
+  if (options.profile) return { profile: options.profile };
   if (instance) return 'instance';
   const { AWS_ACCESS_KEY_ID: accessKeyId, AWS_SECRET_ACCESS_KEY: secretAccessKey, AWS_SESSION_TOKEN: token } = env;
   return accessKeyId && secretAccessKey

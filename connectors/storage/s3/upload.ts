@@ -14,6 +14,7 @@ import { commitUnknown, fileExists } from '../errors.ts';
 import { TransientError } from '../remote/requests.ts';
 import type { Spool } from '../remote/spool.ts';
 import { type Bucket, statusOf } from './bucket.ts';
+import { keyExists, knownConditionalWrites, noteRejection } from './conditional-writes.ts';
 
 const minPartBytes = 16 << 20;
 /** The most parts that S3 allows in a multipart upload. */
@@ -31,21 +32,34 @@ const maxUploads = 3;
  */
 class Conflict extends SqlError {}
 
-/** Uploads an object, and fails if its key exists. The upload is atomic, because S3 shows only complete objects. */
+/**
+ * Uploads an object, and fails if its key exists. The upload is atomic, because S3 shows only complete objects. A store
+ * without conditional writes cannot refuse a key that another process writes at the same moment.
+ */
 export async function upload(bucket: Bucket, key: string, content: Spool, signal?: AbortSignal): Promise<void> {
   for (let uploads = 1; ; uploads++) {
+    const conditional = (knownConditionalWrites(bucket) ?? 'heeded') === 'heeded';
     try {
-      return await uploadOnce(bucket, key, content, signal);
+      return await uploadOnce(bucket, key, content, conditional, signal);
     } catch (error) {
-      if (!(error instanceof Conflict) || uploads === maxUploads) throw error;
+      const startsOver = error instanceof Conflict || (conditional && noteRejection(bucket, error));
+      if (!startsOver || uploads === maxUploads) throw error;
     }
   }
 }
 
-async function uploadOnce(bucket: Bucket, key: string, content: Spool, signal?: AbortSignal): Promise<void> {
+async function uploadOnce(
+  bucket: Bucket,
+  key: string,
+  content: Spool,
+  conditional: boolean,
+  signal?: AbortSignal,
+): Promise<void> {
   const location = bucket.locationOf(key);
   const failure = `could not write file "${location}"`;
   const object = { Bucket: bucket.name, Key: key };
+  const IfNoneMatch = conditional ? '*' : undefined;
+  if (!conditional && (await keyExists(bucket, key, failure))) throw fileExists(location);
   const mark = randomUUID();
   const Metadata = { [uploadIdKey]: mark };
 
@@ -85,7 +99,7 @@ async function uploadOnce(bucket: Bucket, key: string, content: Spool, signal?: 
 
   if (content.size <= minPartBytes) {
     const body = checked(await content.read(0, content.size));
-    return finish((client) => client.send(new PutObjectCommand({ ...object, ...body, Metadata, IfNoneMatch: '*' })));
+    return finish((client) => client.send(new PutObjectCommand({ ...object, ...body, Metadata, IfNoneMatch })));
   }
 
   const options = { abortSignal: signal };
@@ -101,7 +115,7 @@ async function uploadOnce(bucket: Bucket, key: string, content: Spool, signal?: 
       );
       Parts.push({ ETag, PartNumber: part.PartNumber });
     }
-    const whole = { ...object, UploadId, MultipartUpload: { Parts }, IfNoneMatch: '*' };
+    const whole = { ...object, UploadId, MultipartUpload: { Parts }, IfNoneMatch };
     await finish((client) =>
       client.send(new CompleteMultipartUploadCommand(whole)).catch((error) => {
         if (error.name !== 'ConditionalRequestConflict') throw error;

@@ -145,7 +145,14 @@ test('begins a multipart upload again after a conflict, as S3 demands', async ()
 
 test('checks its options', () => {
   const settings = (options, env = {}) => s3Settings({ options, credentials: {} }, new AllowList([]), env);
-  expect(settings({})).toEqual({ endpoint: undefined, region: 'us-east-1', pathStyle: false, keys: 'anonymous' });
+  expect(settings({})).toEqual({
+    requesterPays: false,
+    singleCompactor: false,
+    endpoint: undefined,
+    region: 'us-east-1',
+    pathStyle: false,
+    keys: 'anonymous',
+  });
   const env = { AWS_ENDPOINT_URL: 'https://store.example', AWS_REGION: 'auto' };
   expect(settings({ endpoint: 'store.example' }, env)).toMatchObject({ region: 'auto', pathStyle: true });
   const invalid = expect.objectContaining({ code: 'HV024', message: expect.not.stringContaining('secret') });

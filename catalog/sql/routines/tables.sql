@@ -164,7 +164,9 @@ BEGIN
     probed := tsgate.probe_columns(relation, wanted || jsonb_build_object('new', stored IS NULL OR is_new),
       CASE WHEN stored IS NULL THEN '[]' ELSE jsonb_path_query_array(stored, '$.columns[*][0]') END);
     is_new := NOT (probed -> 'exists')::boolean;
-    IF is_new AND stored IS NULL AND NOT wanted ? 'key' THEN
+    -- Spark's statements have no way to choose another key, so they get no notice.
+    IF is_new AND stored IS NULL AND NOT wanted ? 'key'
+      AND NOT EXISTS (SELECT FROM pg_foreign_table WHERE ftrelid = relation AND 'dialect=spark' = ANY (ftoptions)) THEN
       RAISE NOTICE 'table "%" takes (%) as its key', wanted ->> 'name',
         (SELECT string_agg(name, ', ') FROM jsonb_array_elements_text(probed -> 'key') AS name)
         USING DETAIL = 'A row overwrites an earlier one with the same key.',

@@ -66,7 +66,7 @@ export class Schedule {
     for (let split = 0, at = 0; 2 * split < spans.length; split++) {
       const parts: DeviceInFile[] = [];
       for (let left = ranges[at++]; left > 0; left--) parts.push({ file: files[ranges[at++]], place: ranges[at++] });
-      const tags: (string | null)[] = [];
+      const tags: Task['splits']['tags'][number][] = [];
       for (let n = 0; n < usedTags.length; n++) tags[usedTags[n]] = splits.tags[split * usedTags.length + n];
       const window = { start: spans[2 * split], end: spans[2 * split + 1] };
       const context: SplitContext = { columns, tags, heap, readAhead: loader.readAhead, decoded, window };

@@ -2,7 +2,7 @@
  * The description of a scan task, which the planner sends to a worker thread. It is plain data, so that it can be
  * cloned.
  */
-import type { Aggregation, ColumnFilter, ColumnSortKey, Filter, SortKey } from '../../../columnar/index.ts';
+import type { Aggregation, ColumnFilter, ColumnSortKey, Filter, SortKey, Value } from '../../../columnar/index.ts';
 import type { FileEntry, StorageSettings } from '../../storage/index.ts';
 import type { FileIndex } from '../format/index.ts';
 import type { ChunkIndexData } from '../table/chunk-index.ts';
@@ -64,7 +64,7 @@ export interface TaskSplits {
   /** The start and the end of each split's time range. */
   readonly spans: BigInt64Array;
   /** For each split in turn, the values of the query's tag columns. */
-  readonly tags: readonly (string | null)[];
+  readonly tags: readonly (Value | null)[];
   /**
    * For each split in turn, the number of its file ranges, and then a pair for each: an index into the task's `files`, and an
    * index into that file's `positions`. Rows from later pairs overwrite rows from earlier pairs.

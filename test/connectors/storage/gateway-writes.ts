@@ -89,6 +89,22 @@ export function writesThroughGateway(fresh, publishes) {
       expect(await values()).toEqual([2, 3, 9]);
     });
 
+    test('rows and deletions are committed together, and compaction carries the deletions out', async () => {
+      const { writer, values, files, root, env, proxy } = await newFolder();
+      await writer.query(`INSERT INTO t SELECT to_timestamp(n), 'd', n FROM generate_series(1, 5) n`);
+      const change =
+        'DELETE FROM t WHERE time < to_timestamp(3); UPDATE t SET time = to_timestamp(9), value = 9 WHERE value = 4';
+      proxy.fault = (request) => (publishes(request) ? 'refuse' : undefined);
+      await expect(writer.query(change)).rejects.toMatchObject({ code: expect.stringMatching(/08006|40003/) });
+      proxy.fault = undefined;
+      expect(await values()).toEqual([1, 2, 3, 4, 5]);
+      await writer.query(change);
+      expect(await values()).toEqual([3, 5, 9]);
+      expect(await runCli(['compact', root], { env })).toMatchObject({ code: 0 });
+      await expect.poll(files, { timeout: 20_000 }).toHaveLength(1);
+      expect(await values()).toEqual([3, 5, 9]);
+    });
+
     test('a commit whose answer is lost counts once, and one that is refused not at all', async () => {
       const { writer, values, files, proxy } = await newFolder();
       let commits = 0;

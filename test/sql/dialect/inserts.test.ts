@@ -119,6 +119,7 @@ test('CREATE TABLE AS tells of a number that it may round, and of rows that are 
   expect(db.notices).toEqual([
     'column "avg" is numeric, and will be stored as double precision',
     'the 4 rows of the query became 2 in table "t"',
+    '2 rows were overwritten in table "t" by later rows of the same statement',
   ]);
 });
 

@@ -149,6 +149,6 @@ export function taskOf(query: Query, threshold: ColumnFilter | undefined, splits
     query,
     threshold,
     files,
-    splits: { spans, tags: tags as (string | null)[], ranges: Int32Array.from(ranges) },
+    splits: { spans, tags, ranges: Int32Array.from(ranges) },
   };
 }

@@ -50,7 +50,10 @@ test('what was acknowledged survives kill -9, and nothing survives in part', { t
   async function commit(client, writer: string) {
     const n = acknowledged[writer] + 1;
     const rows = `SELECT sign(i) * ${n * 10_000} + i, '${writer}', ${n} FROM generate_series(0, ${rowsIn(n)}) i`;
-    await client.query(`INSERT INTO one ${rows}; INSERT INTO other ${rows}`);
+    // One table loses its row at time 0 and gets it anew, which goes wrong if a deletion or a row survives alone.
+    await client.query(
+      `DELETE FROM one WHERE device = '${writer}' AND time = 0; INSERT INTO one ${rows}; INSERT INTO other ${rows}`,
+    );
     acknowledged[writer] = n;
   }
 

@@ -102,14 +102,8 @@ export const FAULTS = {
   },
   tagsOfIdleTables: {
     symptom: "An aggregate of a tag includes the tag's value once for a child table that has no matching row.",
-    reproduction: {
-      setup: [
-        'CREATE STABLE s (ts TIMESTAMP, v INT) TAGS (g INT)',
-        'INSERT INTO a USING s TAGS (10) VALUES (1, 1) b USING s TAGS (1000) VALUES (1, 9)',
-      ],
-      query: 'SELECT sum(x) FROM (SELECT sum(g) AS x FROM s WHERE v < 5 PARTITION BY tbname)',
-      correct: '10',
-    },
+    reproduction:
+      'Give child tables in two vgroups the same tag k, and rows to those of one vgroup only. Select `sum(g)` of another tag, with PARTITION BY k.',
     seenIn: [V3_3_6],
     workaround: 'Also group by tbname, and drop the groups whose count is 0.',
   },
@@ -127,6 +121,15 @@ export const FAULTS = {
       'Create a virtual table whose columns a and b come from tables with different times, and compare `SELECT ts, a` with `SELECT *`.',
     seenIn: [V3_3_6],
     workaround: 'Select every column, send only a time range, and leave all other work to the gateway.',
+  },
+  nullOverStoredValue: {
+    symptom:
+      'When a flush merges a NULL over a value on disk, and the column is NULL in all earlier rows of the block, the value becomes 0 or an empty text.',
+    reproduction:
+      'Insert (1, 1) (2, 2) and flush the database. Insert (1, NULL) (2, NULL) and flush it again. The second row now holds 0.',
+    seenIn: [V3_3_6],
+    workaround:
+      'Warn an UPDATE that writes NULL. Deleting the row before writing it again would lose the row if the commit failed.',
   },
   stmt2Decimal: {
     symptom: 'Parameter binding (stmt2) stores a wrong number in a DECIMAL column, without an error.',

@@ -1,5 +1,5 @@
 /** Decides which UPDATEs and DELETEs TDengine can carry out. */
-import { type Batch, columnsOf, SqlError, SqlState } from '../../../columnar/index.ts';
+import { type Batch, columnsOf, isNullAt, SqlError, SqlState } from '../../../columnar/index.ts';
 import type { ChangeTarget, Context, PendingWrite, Replacement } from '../../contract/index.ts';
 import { classify, conjuncts, isTimeBound } from '../sql/where.ts';
 import { columnIn, isPerTable, TBNAME } from '../stored-table.ts';
@@ -22,9 +22,10 @@ export function changeTargetOf(writer: StoredTarget): StoredChangeTarget {
         const onTags = columnsOf(filter).every((name) => isPerTable(columnIn(storedTable, name)));
         return isTimeBound(filter, storedTable) || (onTags && classify(filter, storedTable) === 'exact');
       }),
-    async checkChange({ kind }) {
+    async checkChange(change, context) {
       const { secondKey, label } = storedTable;
-      if (kind !== 'delete rows' || secondKey === undefined) return;
+      if (change.kind === 'replace') return warnOfNulls(writer, change.rows, change.assigned, context);
+      if (secondKey === undefined) return;
       throw new SqlError(SqlState.featureNotSupported, `cannot delete single rows of ${label}, or change their key`, {
         detail: `TDengine deletes all the rows of a time together, whatever their "${secondKey.name}".`,
         hint: 'Delete by a time range and tags alone, or set the fields to NULL.',
@@ -54,6 +55,27 @@ async function checkReplacement(writer: StoredTarget, batch: Batch, context: Con
     throw tagsAreFixed(storedTable.label, `tag "${changed.name}" contradicts TDengine child table "${child.name}"`);
   }
   return checked;
+}
+
+function warnOfNulls(
+  { columns, key, storedTable }: StoredTarget,
+  rows: Batch,
+  assigned: readonly string[],
+  context: Context,
+): void {
+  // A row that moves to another key overwrites nothing.
+  if (!storedTable.faults.has('nullOverStoredValue') || key.some((name) => assigned.includes(name))) return;
+  for (const [i, { name, category }] of columns.entries()) {
+    if (category !== 'field' || !assigned.includes(name)) continue;
+    let row = 0;
+    while (row < rows.length && !isNullAt(rows.vectors[i], row)) row++;
+    if (row === rows.length) continue;
+    context.warn({
+      message: `TDengine may later turn a NULL that overwrites a value of "${name}" into 0 or an empty text`,
+      detail: 'That is a fault of the server, which shows when it next flushes the table to disk.',
+      hint: 'Check the rows after FLUSH DATABASE, or delete them and insert them again.',
+    });
+  }
 }
 
 function tagsAreFixed(label: string, reason: string): SqlError {

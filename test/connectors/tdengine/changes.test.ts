@@ -1,4 +1,4 @@
-/** Tests the statements by which the connector deletes rows. `changes.live.test.ts` checks their effect on a real server. */
+/** Tests the statements by which the connector deletes rows. `random-conditions.live.test.ts` checks their effect on a real server. */
 import { expect, test } from 'vitest';
 import { batchOf } from '../../../columnar/index.ts';
 import { Types } from '../../../connectors/tdengine/protocol/types.ts';
@@ -97,4 +97,19 @@ test('a changed tag, and a deletion by a composite key, are refused', async () =
   expect((await check('north')).length).toBe(1);
   for (const site of ['south', null]) await expect(check(site)).rejects.toMatchObject({ code: '0A000' });
   await expect(target.checkChange({ kind: 'delete rows' }, scanContext())).rejects.toMatchObject({ code: '0A000' });
+});
+
+test('an UPDATE that writes NULL is warned of the fault that may turn it into 0', async () => {
+  const { target } = await open();
+  const warnings = [];
+  const context = { ...scanContext(), warn: ({ message }) => warnings.push(message) };
+  for (const [v, assigned] of [
+    [1, ['v']],
+    [null, ['ts', 'v']],
+    [null, ['v']],
+  ]) {
+    const rows = batchOf(['text', 'text', 'timestamp', 'int32'], [['a', 'north', 1n, v]]);
+    await target.checkChange({ kind: 'replace', rows, assigned }, context);
+  }
+  expect(warnings).toEqual([expect.stringContaining('a value of "v" into 0')]);
 });

@@ -115,6 +115,8 @@ describe('topics of a super table in several vgroups', () => {
         await td.execute(
           `INSERT INTO tsgate_shards.busy${child} USING ${table} TAGS ('s') VALUES (now, ${++written}, '')`,
         );
+        // These statements take rows one by one, so on a slow machine an unpaced writer would outrun them.
+        await sleep(50);
       }
     })();
     const take = (limit = 'ALL') => live.run(`INSERT INTO seen SELECT v FROM feed LIMIT ${limit}`);

@@ -158,7 +158,7 @@ test("create 'true' makes a super table or a plain table, and leaves an existing
   for (const [options, list, code] of [
     [{ database }, 'ts timestamptz, day date', '42P16'],
     [{ database }, 'ts timestamptz, device text', '42P16'],
-    [{ database }, '', '42P16'],
+    [{ database }, '', '42P01'],
     [{ database: 'tsgate_absent' }, 'ts timestamptz, v integer', '3D000'],
   ]) {
     const mapping = live.map('unmade', { ...options, table: 'unmade', create: 'true' }, list);

@@ -26,9 +26,10 @@ BEGIN
   RETURN jsonb_strip_nulls(jsonb_build_object('key', keys -> 0));
 END $$;
 
--- Gives a table the key that its source has recorded. `key` lists the source's names of the columns, or is NULL.
+-- Gives a table the key that its source has recorded. `key` lists the source's names of the columns, or is NULL. The
+-- stored rows were written under that key, so the notice about unchecked constraints is left out.
 CREATE OR REPLACE PROCEDURE tsgate.restore_key(relation regclass, key jsonb)
-LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
+LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp SET client_min_messages = warning AS $$
 DECLARE
   actions text;
 BEGIN

@@ -174,7 +174,7 @@ BEGIN
     END IF;
   END IF;
   PERFORM tsgate.derive_table(relation, is_new);
-  IF NOT (stored IS NULL AND is_new) THEN PERFORM tsgate.notice_constraints(relation, stored); END IF;
+  IF NOT (stored IS NULL AND is_new) AND wanted -> 'columns' <> '[]' THEN PERFORM tsgate.notice_constraints(relation, stored); END IF;
 END $$;
 
 CREATE OR REPLACE FUNCTION tsgate.after_table_ddl() RETURNS event_trigger

@@ -5,15 +5,32 @@
 CREATE FOREIGN TABLE IF NOT EXISTS tsgate.write_marker (note text) SERVER tsgate_internal OPTIONS (marker 'true');
 GRANT SELECT ON tsgate.write_marker TO PUBLIC;
 
+-- Every write reads this view. pg_shdepend lists no owner for the superuser's functions, so it leads straight to the others.
 CREATE OR REPLACE VIEW tsgate.user_functions AS
-SELECT oid, proname, provolatile = 'v' AS is_volatile, prosrc FROM pg_proc
-WHERE oid >= 16384 AND pronamespace NOT IN ('pg_catalog'::regnamespace, 'tsgate'::regnamespace);
+SELECT p.oid, proname, provolatile = 'v' AS is_volatile, prosrc
+FROM pg_shdepend, LATERAL (SELECT * FROM pg_proc WHERE oid = objid OFFSET 0) AS p
+WHERE dbid = (SELECT oid FROM pg_database WHERE datname = current_database()) AND classid = 'pg_proc'::regclass AND deptype = 'o'
+  AND pronamespace NOT IN ('pg_catalog'::regnamespace, 'tsgate'::regnamespace);
 GRANT SELECT ON tsgate.user_functions TO PUBLIC;
 
 -- Tells whether a text in lower case has a name as a whole word.
 CREATE OR REPLACE FUNCTION tsgate.mentions(body text, name text) RETURNS boolean
 LANGUAGE sql IMMUTABLE
 RETURN strpos(body, lower(name)) > 0 AND body ~ ('(?<!\w)' || regexp_replace(lower(name), '\W', '.', 'g') || '(?!\w)');
+
+-- A quick test that spares most statements the search below. It is false only if no function of a user's is named by the
+-- statement, used by any view, or attached to the table as a trigger, default or constraint.
+CREATE OR REPLACE FUNCTION tsgate.may_call_function(relation oid, statement text) RETURNS boolean
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  RETURN (SELECT relhassubclass FROM pg_class WHERE oid = relation) OR EXISTS (
+    SELECT FROM tsgate.user_functions AS f WHERE strpos(statement, lower(proname)) > 0 OR EXISTS (
+      SELECT FROM pg_depend WHERE refclassid = 'pg_proc'::regclass AND refobjid = f.oid AND CASE classid
+        WHEN 'pg_trigger'::regclass THEN (SELECT tgrelid = relation FROM pg_trigger WHERE oid = objid)
+        WHEN 'pg_attrdef'::regclass THEN (SELECT adrelid = relation FROM pg_attrdef WHERE oid = objid)
+        WHEN 'pg_constraint'::regclass THEN (SELECT conrelid = relation FROM pg_constraint WHERE oid = objid)
+        ELSE classid = 'pg_rewrite'::regclass END));
+END $$;
 
 -- Lists the foreign tables that functions may read while a statement writes to `relation`, as {"stable": [names],
 -- "volatile": [names]}. A table counts as volatile if a VOLATILE function lies on the way to it, since such a function takes
@@ -84,7 +101,8 @@ BEGIN
           AND statement !~* '\m(select|table|using)\M|\mset\M.*\mfrom\M'));
     END IF;
     IF EXISTS (SELECT FROM tsgate.user_functions WHERE plain OR NOT is_volatile) THEN
-      readers := tsgate.nested_readers(tg_relid, tsgate.running_statement(callers));
+      IF NOT plain THEN statement := tsgate.running_statement(callers); END IF;
+      IF tsgate.may_call_function(tg_relid, lower(statement)) THEN readers := tsgate.nested_readers(tg_relid, statement); END IF;
     END IF;
     IF plain AND readers IS NULL THEN RETURN NULL; END IF;
     awaits_end := coalesce(readers -> 'stable' <> '[]', false) OR (NOT plain AND tsgate.running_statement(callers) ~* '\mwith\M');

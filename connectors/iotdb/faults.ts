@@ -239,7 +239,7 @@ export const FAULTS = {
       query: 'SELECT w FROM root.db.d WHERE v > 0',
       correct: '2,2',
     },
-    seenIn: [BETA, V2_0_10],
+    seenIn: [V1_3, BETA, V2_0_10],
     workaround: 'Send `(condition) = true`, which the scan cannot evaluate.',
   },
   deletionShiftsValues: {
@@ -292,7 +292,7 @@ export const FAULTS = {
       query: 'SELECT w FROM root.db.d WHERE time < 5 OR v = 1 ALIGN BY DEVICE',
       correct: '1,root.db.d,7',
     },
-    seenIn: [BETA, V2_0_10],
+    seenIn: [V1_3, BETA, V2_0_10],
     workaround: 'Add an operand that is never true and that the scan cannot evaluate.',
   },
   treeNotLike: {
@@ -302,7 +302,7 @@ export const FAULTS = {
       query: "SELECT v FROM root.db.d WHERE s NOT LIKE 'a%' OR v + 0 > 5",
       correct: '2,2',
     },
-    seenIn: [BETA, V2_0_10],
+    seenIn: [V1_3, BETA, V2_0_10],
     workaround: 'Send `(s LIKE pattern) = false`.',
   },
   treeTextConstants: {
@@ -313,7 +313,7 @@ export const FAULTS = {
       query: 'SELECT v FROM root.db.d WHERE s = \'"a"\' OR v + 0 > 5',
       correct: '',
     },
-    seenIn: [BETA, V2_0_10],
+    seenIn: [V1_3, BETA, V2_0_10],
     workaround: 'Send such a constant in an IN list, and leave ranges with such a bound to the gateway.',
   },
   treeLimitBeforeSort: {
@@ -326,7 +326,7 @@ export const FAULTS = {
       query: 'SELECT v FROM root.db.a, root.db.b WHERE v > 0 ORDER BY v DESC LIMIT 1 ALIGN BY DEVICE',
       correct: '2,root.db.a,9',
     },
-    seenIn: [BETA, V2_0_10],
+    seenIn: [V1_3, BETA, V2_0_10],
     workaround: 'Query each device separately, and merge the rows in the gateway.',
   },
   treeFilteredAggregates: {
@@ -345,7 +345,7 @@ export const FAULTS = {
       query: 'SELECT `Device` AS c0 FROM root.db.d ORDER BY `Device` LIMIT 1 ALIGN BY DEVICE',
       correct: '2,root.db.d,4',
     },
-    seenIn: [BETA, V2_0_10],
+    seenIn: [V1_3, BETA, V2_0_10],
     workaround: 'Select such a measurement through a cast, and leave sorting by it to the gateway.',
   },
 } satisfies Record<string, Fault>;

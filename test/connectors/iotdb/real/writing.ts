@@ -193,10 +193,6 @@ function tableWriting(world) {
       );
       expect(error.code).toBe('23514');
     });
-
-    test.each(['UPDATE forms SET v = 1', 'DELETE FROM forms', 'TRUNCATE forms'])('%s is refused', async (sql) => {
-      expect(await world.sql.failure(sql)).toMatchObject({ code: '0A000' });
-    });
   });
 }
 

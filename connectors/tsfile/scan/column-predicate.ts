@@ -25,7 +25,7 @@ type ColumnCondition = FilterLeaf<ColumnReference>;
 /** Returns the condition's result if it is the same for every value from `min` to `max`, and otherwise undefined. */
 type BoundsTest = (min: Value, max: Value) => boolean | undefined;
 /** Writes the selected rows that meet a condition to the address `out`, and returns their number. */
-type Kernel = (heap: Heap, vector: HeapVector, selection: Selection, out: number) => number;
+export type Kernel = (heap: Heap, vector: HeapVector, selection: Selection, out: number) => number;
 
 export interface ColumnPredicate {
   readonly kind: 'column';
@@ -116,7 +116,8 @@ function membership(values: readonly Value[], negated: boolean, type: DataType):
   };
 }
 
-function kernelOf(filter: ColumnCondition): Kernel | undefined {
+/** Returns the kernel for a test of fixed-width values, if there is one. */
+export function kernelOf(filter: FilterLeaf): Kernel | undefined {
   if (filter.kind === 'in') {
     const list = sortedList(filter.values);
     if (list === undefined) return undefined;

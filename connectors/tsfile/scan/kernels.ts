@@ -10,6 +10,7 @@ declare const WebAssembly: {
 
 type KernelName =
   | ('fillInts' | 'gather')
+  | ('bothValid' | 'combine' | 'transform')
   | ('openPage' | 'decodeTimes' | 'decodeValues')
   | ('countBefore' | 'selectListed' | 'selectLongRange' | 'selectMarked' | 'selectOthers' | 'selectRange')
   | ('copySegments' | 'placeTimes' | 'uniteTimes')

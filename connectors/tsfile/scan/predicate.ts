@@ -7,11 +7,12 @@ import {
   type Matcher,
   mayFail,
 } from '../../../columnar/index.ts';
-import { type ColumnPredicate, compileColumnPredicate } from './column-predicate.ts';
+import { type ColumnPredicate, compileColumnPredicate, type Kernel, kernelOf } from './column-predicate.ts';
 import type { StatisticsLookup } from './column-statistics.ts';
+import { elementOf } from './heap-vectors.ts';
 import { Operand } from './operand.ts';
 import { pickRows, type Rows, viewRows } from './rows.ts';
-import { NO_ROWS, type Selection, selectMarked, withoutRows } from './selection.ts';
+import { keptRows, NO_ROWS, rowRange, type Selection, selectMarked, withoutRows } from './selection.ts';
 
 /**
  * A compiled filter. It is simplified step by step, as the statistics of a file, device, chunk or page decide its
@@ -29,6 +30,8 @@ interface ExpressionPredicate {
   readonly condition: Operand;
   /** Takes a batch of the condition's columns. */
   readonly match: Matcher;
+  /** Set if the condition tests one computed value against constants, and a kernel can do that. */
+  readonly test: { readonly operand: Operand; readonly kernel: Kernel } | undefined;
 }
 
 export function compilePredicate(filter: Filter | undefined, layout: BatchSchema): Predicate {
@@ -52,7 +55,14 @@ export function compilePredicate(filter: Filter | undefined, layout: BatchSchema
 function compileComputed(filter: Filter, layout: BatchSchema): ExpressionPredicate {
   const condition = new Operand(filter, layout);
   const inputs = condition.columns.map((column) => layout[column]);
-  return { kind: 'expression', condition, match: compileFilter(filter, inputs) };
+  const operand = 'operand' in filter ? new Operand(filter.operand, layout) : undefined;
+  const kernel = operand && 'operand' in filter && elementOf(operand.type) >= 0 ? kernelOf(filter) : undefined;
+  return {
+    kind: 'expression',
+    condition,
+    match: compileFilter(filter, inputs),
+    test: operand && kernel && { operand, kernel },
+  };
 }
 
 export function join(kind: 'and' | 'or', operands: readonly Predicate[]): Predicate {
@@ -100,7 +110,10 @@ export function selectRows(predicate: Predicate, rows: Rows, selected: Selection
   if (predicate === true || selected.count === 0) return selected;
   if (predicate === false) return NO_ROWS;
   if (predicate.kind === 'expression')
-    return selectMatching(predicate.match, predicate.condition.columns, rows, selected);
+    return (
+      selectComputed(predicate, rows, selected) ??
+      selectMatching(predicate.match, predicate.condition.columns, rows, selected)
+    );
   if (predicate.kind === 'column')
     return predicate.select(rows, selected) ?? selectMatching(predicate.match, [predicate.column], rows, selected);
   let open = selected;
@@ -118,4 +131,16 @@ function selectMatching(match: Matcher, columns: readonly number[], rows: Rows, 
   const matched = match(viewRows(pickRows(rows, selected), columns));
   heap.bytes.set(matched.subarray(0, selected.count), mask);
   return selectMarked(heap, selected, mask);
+}
+
+function selectComputed({ test }: ExpressionPredicate, rows: Rows, selected: Selection): Selection | undefined {
+  const vector = test?.operand.of(pickRows(rows, selected));
+  if (test === undefined || vector?.kind !== 'heap') return undefined;
+  const { heap } = rows;
+  const out = heap.take(4 * selected.count);
+  const count = test.kernel(heap, vector, rowRange(0, selected.count), out);
+  // The vector has only the selected rows, so the kernel has listed positions in the selection.
+  if (selected.rows !== 0) heap.kernels.gather(4, selected.rows, out, 0, count, out);
+  else if (selected.from > 0) for (let at = out >> 2; at < (out >> 2) + count; at++) heap.ints[at] += selected.from;
+  return keptRows(heap, selected, out, count);
 }

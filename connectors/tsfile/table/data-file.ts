@@ -119,7 +119,7 @@ export async function loadDataFile(
       }
     }
     // The reservation is given back when the garbage collector frees the file's metadata.
-    return { ...file, chunks: builder && { data: builder.finish(directory[0] as number), memory } };
+    return { chunks: builder && { data: builder.finish(directory[0] as number), memory }, ...file };
   } finally {
     await reader.close();
   }

@@ -26,6 +26,7 @@ class ClickHouse:
         self.session = session.Session(folder)
         self.session.query("CREATE DATABASE IF NOT EXISTS bench")
         self.session.query("USE bench")
+        self.session.query("SET allow_suspicious_low_cardinality_types = 1")
 
     def run(self, sql):
         self.session.query(sql, "Null")

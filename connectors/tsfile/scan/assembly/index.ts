@@ -2,6 +2,7 @@
  * The scan's per-row loops, in AssemblyScript. `npm run build:wasm` compiles them twice, with SIMD and without, and
  * `../kernels.ts` loads the build that the processor supports.
  */
+export { bothValid, combine, transform } from './arithmetic';
 export { fillInts, gather } from './arrays';
 export { groupsOfRows, lastRows, readKeys, refine, refineByTime, rehash } from './groups';
 export { copySegments, placeTimes, uniteTimes } from './merge';

@@ -7,7 +7,7 @@ import type { QueryColumn } from '../../table/columns.ts';
 import type { MappedTable, Tags } from '../../table/mapped-table.ts';
 import { ALL_TIME, groupBy, hull, intersect, type Span, shareWithin } from '../../table/spans.ts';
 import { constantStatistics, type StatisticsLookup } from '../column-statistics.ts';
-import { compilePredicate, type Predicate, simplify } from '../predicate.ts';
+import { compilePredicate, type Predicate, predicateColumns, simplify } from '../predicate.ts';
 import { type Query, TIME } from '../task.ts';
 
 /** What a query asks of a table, apart from the settings of one execution. */
@@ -48,6 +48,8 @@ export function tagStatistics(columns: readonly QueryColumn[], tags: Tags): Stat
 export class FilterAnalysis {
   readonly window: Span;
   readonly predicate: Predicate;
+  /** False if the filters are the same for every device. */
+  readonly readsTags: boolean;
   readonly #table: MappedTable;
   readonly #logical: LogicalQuery;
   /** If a filter compares a tag with `=` or IN, the devices that match it. No other device can pass the filters. */
@@ -57,6 +59,7 @@ export class FilterAnalysis {
     const all: Filter = { kind: 'and', operands: logical.filters };
     this.window = timeBounds(all, logical.columns[TIME].name);
     this.predicate = compilePredicate(all, logical.columns);
+    this.readsTags = predicateColumns(this.predicate).some((column) => logical.columns[column].tag !== undefined);
     this.#table = table;
     this.#logical = logical;
     for (const filter of logical.filters) {
@@ -76,6 +79,7 @@ export class FilterAnalysis {
 
   estimateDevices(): number {
     const count = this.candidates?.length ?? this.#table.devices.length;
+    if (!this.readsTags) return this.predicate === false ? 0 : count;
     const sampled = Math.min(count, SAMPLED_DEVICES);
     let met = 0;
     for (let i = 0; i < sampled; i++) {

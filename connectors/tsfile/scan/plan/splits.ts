@@ -13,7 +13,7 @@ import {
   type Span,
 } from '../../table/spans.ts';
 import { NO_STATISTICS, type RangeSummary, summarize, timeStatistics } from '../column-statistics.ts';
-import { type Predicate, predicateColumns, simplify } from '../predicate.ts';
+import { type Predicate, simplify } from '../predicate.ts';
 import type { Sink } from '../sink.ts';
 import { TIME } from '../task.ts';
 import { passesOf } from '../traversal.ts';
@@ -50,7 +50,6 @@ export class SplitEnumerator {
   readonly #keep: boolean;
   /** The planner has no statistics of fields, so it cannot answer a query that reads one. */
   readonly #readsFields: boolean;
-  readonly #readsTags: boolean;
   readonly #pruner: Pruner;
   readonly #descending: boolean;
   readonly #rowLimit: number;
@@ -69,7 +68,6 @@ export class SplitEnumerator {
     this.#analysis = analysis;
     this.#keep = keep;
     this.#readsFields = logical.columns.some(({ category }) => category === 'field');
-    this.#readsTags = predicateColumns(analysis.predicate).some((column) => logical.columns[column].tag !== undefined);
     this.#pruner = pruner;
     const passes = passesOf(logical);
     this.#descending = passes[0].descending;
@@ -124,7 +122,7 @@ export class SplitEnumerator {
   }
 
   #predicateOf(device: number): Predicate {
-    if (!this.#readsTags) return this.#analysis.predicate;
+    if (!this.#analysis.readsTags) return this.#analysis.predicate;
     const predicate = this.#predicates.get(device) ?? this.#analysis.predicateOf(device);
     this.#predicates.set(device, predicate);
     return predicate;

@@ -1,10 +1,19 @@
 /** Edge cases of the scan's kernels that tests on small files do not reach, in both builds. */
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
-import { Aggregator, batchOf, reference, resultTypes, rowsOf, timeBucket } from '../../../../columnar/index.ts';
+import {
+  Aggregator,
+  batchOf,
+  compileExpression,
+  reference,
+  resultTypes,
+  rowsOf,
+  timeBucket,
+} from '../../../../columnar/index.ts';
 import { AggregateSink } from '../../../../connectors/tsfile/scan/aggregate-sink.ts';
 import { Heap } from '../../../../connectors/tsfile/scan/heap.ts';
-import { copyIn, elementOf, newHeapVector } from '../../../../connectors/tsfile/scan/heap-vectors.ts';
+import { copyIn, Element, elementOf, newHeapVector, viewOf } from '../../../../connectors/tsfile/scan/heap-vectors.ts';
+import { Operand } from '../../../../connectors/tsfile/scan/operand.ts';
 import { VALUES } from './random-lake.ts';
 
 /** Positive integers of every order of magnitude up to 2^61. */
@@ -61,6 +70,40 @@ describe.each(['simd', 'scalar'])('the %s build', (build) => {
     });
     fc.assert(property, { seed: 1, numRuns: 60 });
   });
+
+  test.each(['+', '-', '*', '/', 'floor', 'ceil', 'abs'])(
+    'computes %s on doubles as columnar does, errors included',
+    (operator) => {
+      const doubles = [...VALUES.float64, 1e308, -1e308, 1e-308, 3e-200, null];
+      const columns = ['a', 'b'].map((name) => ({ name, type: 'float64', category: 'field' }));
+      const operand = fc.oneof(
+        fc.constantFrom(...columns.map(reference)),
+        fc.constantFrom(...doubles).map((value) => ({ kind: 'constant', type: 'float64', value })),
+      );
+      const cells = fc.subarray(doubles, { minLength: 1, maxLength: 4 }).map((pool) => fc.constantFrom(...pool));
+      const lists = cells.chain((cell) => fc.array(fc.tuple(cell, cell), { minLength: 1, maxLength: 11 }));
+      const property = fc.property(lists, operand, operand, (rows, left, right) => {
+        const call = { kind: 'call', operator, type: 'float64', args: operator.length === 1 ? [left, right] : [left] };
+        const batch = batchOf(['float64', 'float64'], rows);
+        const { length } = batch;
+        const vectors = batch.vectors.map((vector) =>
+          copyIn(heap, vector, length, newHeapVector(heap, Element.double, length)),
+        );
+        const outcome = (evaluate) => {
+          try {
+            return rowsOf(['float64'], { length, vectors: [evaluate()] });
+          } catch (error) {
+            return error.message;
+          }
+        };
+        const inHeap = { heap, length, column: (column) => vectors[column] };
+        const found = outcome(() => viewOf(heap, new Operand(call, columns).of(inHeap), length));
+        expect(found).toEqual(outcome(() => compileExpression(call, columns)(batch)));
+        heap.release(0);
+      });
+      fc.assert(property, { seed: 1, numRuns: 200 });
+    },
+  );
 
   test('keeps a sum of integers exact beyond what a double holds', () => {
     const [length, repeats, value] = [16_383, 300, 2 ** 31 - 1];

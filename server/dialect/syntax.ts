@@ -5,6 +5,7 @@ import type { RewriteInput, RewritePass, RewriteSession } from '../sql/types.ts'
 import { importSchemaCall } from './import-schema.ts';
 import { findInserts, searchOnce } from './inserts.ts';
 import { Reader } from './reader.ts';
+import { mayBeSparkCommand, sparkCommand } from './spark-commands.ts';
 import { parseSparkView } from './spark-parser.ts';
 import { sparkViewCall } from './spark-view.ts';
 import { quoteSearch, rewriteValues } from './values.ts';
@@ -23,7 +24,10 @@ export const rewriteSyntax: RewritePass = async (input) => {
   const quoteFrom = quoteSearch(sql);
 
   for (const first of reader.statements()) {
-    const call = is(first, 'create') || is(first, 'import') ? await replaceStatement(reader, first, input) : undefined;
+    const call =
+      is(first, 'create') || is(first, 'import') || mayBeSparkCommand(first)
+        ? await replaceStatement(reader, first, input)
+        : undefined;
     if (call) edits.push(call);
     for (const _ of findInserts(reader, first, mentionsInsert)) {
       const table = reader.peek();
@@ -37,7 +41,11 @@ export const rewriteSyntax: RewritePass = async (input) => {
 
 async function replaceStatement(reader: Reader, first: Token, input: RewriteInput): Promise<Edit | undefined> {
   const statement = reader.fork();
-  const text = is(first, 'import') ? importSchemaCall(statement) : await createCall(statement, input);
+  const text = is(first, 'create')
+    ? await createCall(statement, input)
+    : is(first, 'import')
+      ? importSchemaCall(statement)
+      : sparkCommand(statement, first);
   if (text === undefined) return undefined;
   reader.lexer.index = statement.index;
   return { start: first.start, end: statement.index, text };

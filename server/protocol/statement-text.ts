@@ -1,9 +1,11 @@
 /** Answers the endpoint's questions about a statement from the statement's parse tree. */
+
 import type { Node, RangeVar } from 'libpg-query';
 import type { InsertTarget } from '../../connectors/contract/index.ts';
 import { CONFLICT_MARKER, conflictTargetsIn, OVERWRITE_NOTE } from '../dialect/index.ts';
 import type { StatementText } from '../session/index.ts';
 import { Lexer, parseSql } from '../sql/index.ts';
+import { nodesIn } from '../sql/nodes.ts';
 
 /** Matches an INSERT up to the end of its column list, or of its table's name if it has no list. */
 const INSERT_HEAD = /\binsert\s+into\s+(?:"[^"]*"|[^\s"(;])+(?:\s*\((?:"[^"]*"|[^"();])*\))?/gi;
@@ -46,15 +48,6 @@ function namesCtid(sql: string): boolean {
   for (let token = lexer.next(); token; token = lexer.next())
     if (/^"?ctid"?$|^\$.*\bctid\b/is.test(token.text)) return true;
   return false;
-}
-
-/** Walks a parse tree. The target of an INSERT or COPY is a bare field of its statement, so it is no `RangeVar` node. */
-function* nodesIn(tree: object, skipped: readonly string[] = []): Generator<Node> {
-  for (const [field, child] of Object.entries(tree)) {
-    if (typeof child !== 'object' || child === null || skipped.includes(field)) continue;
-    yield child;
-    yield* nodesIn(child, skipped);
-  }
 }
 
 /**

@@ -2,6 +2,7 @@ import { LRUCache } from 'lru-cache';
 import { type Column, SqlError, SqlState, type TableSchema } from '../../../columnar/index.ts';
 import { choice } from '../../common/options.ts';
 import type { ColumnTable, Context, TableDefinition } from '../../contract/index.ts';
+import { BoundedQuery } from '../../remote/query-bounds.ts';
 import { estimateRows } from '../estimate.ts';
 import { DIALECTS } from '../options.ts';
 import type { Client } from '../rpc/client.ts';
@@ -11,6 +12,7 @@ import { listDatabase } from '../table-model/schema.ts';
 import { dataTypeOf, isSourceType } from '../types.ts';
 import { namesTreePath, readOnlyStatement } from './guard.ts';
 
+const QUOTES_AND_COMMENTS = /--[^\n]*|\/\*.*?\*\/|'[^']*'|"[^"]*"|`[^`]*`/;
 const MAX_CACHED_SCHEMAS = 256;
 
 /**
@@ -21,13 +23,15 @@ export class QueryTables {
   readonly #schemas = new LRUCache<string, TableSchema>({ max: MAX_CACHED_SCHEMAS });
 
   async open(base: Client, { options, columns: declared }: TableDefinition, context: Context): Promise<ColumnTable> {
-    const sql = readOnlyStatement(options.query ?? '');
+    const bounded = new BoundedQuery(readOnlyStatement(options.query ?? ''), QUOTES_AND_COMMENTS);
+    const sql = bounded.sample;
     const database = options.database?.toLowerCase();
     const guess = database === undefined && namesTreePath(sql) ? 'tree' : 'table';
     const client = base.with({ dialect: choice(options, 'sql_dialect', DIALECTS) ?? guess, database });
     const key = JSON.stringify([client.key, sql]);
     const remembered = declared.length > 0 ? this.#schemas.get(key) : undefined;
     const schema = remembered ?? this.#remember(key, await describe(client, sql, context));
+    bounded.check(schema);
     const pick = (names: readonly string[], header: Header) => {
       const now = this.#remember(key, header);
       return names.map((name) => {
@@ -40,12 +44,13 @@ export class QueryTables {
     };
     return {
       schema,
-      classify: (filter) => (filter.kind === 'constant' ? 'exact' : 'unsupported'),
+      classify: (filter) => (filter.kind === 'constant' ? 'exact' : bounded.classify(filter, schema)),
       scan: (request) => ({
         limited: false,
         estimatedRows: estimateRows(request),
         async *run(scan) {
-          if (!isImpossible(request.filters)) yield* client.query(sql, scan, (header) => pick(request.columns, header));
+          const statement = isImpossible(request.filters) ? undefined : bounded.statementFor(request.filters, schema);
+          if (statement !== undefined) yield* client.query(statement, scan, (header) => pick(request.columns, header));
         },
       }),
       aggregate: () => undefined,

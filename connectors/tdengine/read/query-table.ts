@@ -1,5 +1,6 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { ColumnTable } from '../../contract/index.ts';
+import { BoundedQuery } from '../../remote/query-bounds.ts';
 import type { Caller, Client } from '../client/client.ts';
 import { SourceError } from '../client/errors.ts';
 import type { ResultHeader } from '../protocol/frames.ts';
@@ -9,6 +10,7 @@ import { changedMeanwhile } from '../stored-table.ts';
 import { ASSUMED_ROWS } from './estimate.ts';
 import { withUniqueNames } from './unique-names.ts';
 
+const QUOTES_AND_COMMENTS = /--[^\n]*|\/\*.*?\*\/|'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*"|`[^`]*`/;
 const TASK = 'run the query in TDengine';
 
 /**
@@ -34,27 +36,31 @@ export function refuseWrites(option: string): never {
 }
 
 /**
- * Opens a table that is defined by a query in TDengine's own SQL. The query is sent unchanged, and the gateway applies
- * any filters to its result.
+ * Opens a table that is defined by a query in TDengine's own SQL. The query is sent with only `$start` and `$end`
+ * filled in, and the gateway applies any filters to its result.
  */
 export async function openQuery(client: Client, query: string, caller: Caller): Promise<ColumnTable> {
-  const sql = readOnlyStatement(query);
-  const header = await describe(client, sql, caller);
+  const bounded = new BoundedQuery(readOnlyStatement(query), QUOTES_AND_COMMENTS);
+  const header = await describe(client, bounded.sample, caller);
   const fields = withUniqueNames(header.fields);
   const check = (now: ResultHeader): void => {
     const same =
       now.fields.length === fields.length && fields.every(({ source }, i) => source === now.fields[i].source);
     if (!same || now.precision !== header.precision) throw changedMeanwhile('the query in TDengine');
   };
+  const schema = { columns: fields.map((field) => columnOf(field, 'field')), precision: header.precision };
+  bounded.check(schema);
   return {
-    schema: { columns: fields.map((field) => columnOf(field, 'field')), precision: header.precision },
-    classify: () => 'unsupported',
+    schema,
+    classify: (filter) => bounded.classify(filter, schema),
     aggregate: () => undefined,
     writeTarget: async () => refuseWrites('query'),
-    scan: ({ columns }) => ({
+    scan: ({ columns, filters }) => ({
       limited: false,
       estimatedRows: ASSUMED_ROWS,
       async *run(context) {
+        const sql = bounded.statementFor(filters, schema);
+        if (sql === undefined) return;
         const positions = columns.map((column) => fields.findIndex(({ name }) => name === column));
         for await (const { length, vectors } of client.query(sql, TASK, context, check)) {
           yield { length, vectors: positions.map((position) => vectors[position]) };

@@ -10,11 +10,11 @@ import {
   type FilterLeaf,
   type Value,
 } from '../../../columnar/index.ts';
+import { boundsOf, type Range } from '../../remote/ranges.ts';
 import type { Faults } from '../faults.ts';
 import { isFloat, Types } from '../protocol/types.ts';
 import { literal, quoteText } from '../quote.ts';
 import { columnIn, isPerTable, isTableName, type StoredColumn, type StoredTable, TBNAME } from '../stored-table.ts';
-import { boundsOf, type Range } from './ranges.ts';
 
 /** A condition as SQL text, or a constant truth value. Constants are folded away, because TDengine mishandles them. */
 export type Predicate = string | boolean;

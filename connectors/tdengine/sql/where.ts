@@ -1,10 +1,10 @@
 import { type ColumnFilter, columnsOf } from '../../../columnar/index.ts';
 import type { FilterSupport } from '../../contract/index.ts';
+import { boundsOf, hull, intersection, type Range } from '../../remote/ranges.ts';
 import { Types } from '../protocol/types.ts';
 import { MAX_STATEMENT_BYTES } from '../quote.ts';
 import { columnIn, isPerTable, type StoredTable } from '../stored-table.ts';
 import { combine, conditionOf, type Predicate } from './conditions.ts';
-import { boundsOf, hull, intersection, type Range } from './ranges.ts';
 
 export interface Where {
   /** The WHERE clause with a leading space, '' if there is no condition, or undefined if no row can match. */

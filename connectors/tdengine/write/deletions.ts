@@ -4,9 +4,9 @@
  */
 import { batchOf, type ColumnFilter, compileFilter, reference, rowsOf, SqlState } from '../../../columnar/index.ts';
 import type { ConditionalDeletion, Context, RowDeletion } from '../../contract/index.ts';
+import type { Range } from '../../remote/ranges.ts';
 import { findChildren } from '../catalog/children.ts';
 import { SourceError } from '../client/errors.ts';
-import type { Range } from '../sql/ranges.ts';
 import { conjuncts, isTimeBound, whereOf } from '../sql/where.ts';
 import { TBNAME } from '../stored-table.ts';
 import type { StoredChangeTarget } from './change-target.ts';

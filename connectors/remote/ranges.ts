@@ -1,4 +1,4 @@
-import type { Comparison } from '../../../columnar/index.ts';
+import type { Comparison } from '../../columnar/index.ts';
 
 /** A range of integers that includes both ends. The range is empty if `low > high`. */
 export type Range = readonly [low: bigint, high: bigint];

@@ -11,6 +11,7 @@ import { serverAccount } from './postgres/account.ts';
 import { prepareBinaries } from './postgres/binaries.ts';
 import { createCluster, startPostmaster, stopOrphanedServer } from './postgres/cluster.ts';
 import { ENDPOINT_PORT, LOCAL_PORT, POSTGRES_PORT, RuntimeFolder, socketPath } from './postgres/runtime-folder.ts';
+import { RoleLogins } from './role-logins.ts';
 
 export interface CatalogSettings {
   /** The directory that holds the catalog. If it is undefined, the catalog lives in a temporary folder. */
@@ -34,7 +35,13 @@ export interface Catalog {
   readonly localLogin: pg.ClientConfig;
   /** Resolves with the reason for the exit when the PostgreSQL process has ended. */
   readonly exited: Promise<string>;
+  /** The superuser's connections to the clients' database. They must never run a client's SQL. */
+  readonly admin: pg.Pool;
   openEndpoint(): Promise<void>;
+  /** Logs in as a role through `localSocket`. The session has that role's own settings, as a client's would. */
+  connectAs(role: string): Promise<pg.Client>;
+  /** Runs some work that reads a role's password, at a time when `connectAs` has not replaced it. */
+  withOwnPassword<T>(role: string, work: () => Promise<T>): Promise<T>;
   /**
    * Gives the owner role a random password if it has none, and returns that password. Call this as the last step of
    * start-up: only a hash is stored, so a later failure would lose the password before the user saw it.
@@ -73,7 +80,12 @@ export async function startCatalog(settings: CatalogSettings): Promise<Catalog> 
     };
     const passwords = { local: newPassword(), evaluator: newPassword(), owner: settings.ownerPassword };
     const lacksPassword = await asAdmin(EVALUATOR_DATABASE, (admin) => installCluster(admin, passwords));
-    await asAdmin(DATABASE, (admin) => installDatabase(admin, settings.connectors));
+    await asAdmin(DATABASE, (admin) => installDatabase(admin, settings.connectors, durable));
+    const admin = new pg.Pool(loginOn(runtime.sockets, ADMIN_ROLE, adminPassword, DATABASE));
+    admin.on('error', () => {});
+    // A query may be waiting for a client's lock, so the pool is not awaited. Stopping PostgreSQL ends its connections.
+    undo.push(async () => void admin.end());
+    const logins = new RoleLogins(admin);
     const secrets = new pg.Pool({ ...loginOn(runtime.sockets, ADMIN_ROLE, adminPassword, EVALUATOR_DATABASE), max: 1 });
     secrets.on('error', () => {});
     undo.push(() => secrets.end());
@@ -90,6 +102,27 @@ export async function startCatalog(settings: CatalogSettings): Promise<Catalog> 
         options: `-c role=${OWNER_ROLE}`,
       },
       exited: postmaster.exited,
+      admin,
+      async connectAs(role) {
+        let password = '';
+        const client = new pg.Client({
+          ...loginOn(runtime.sockets, role, '', DATABASE),
+          ...{ port: LOCAL_PORT, password: () => password, application_name: 'tsgate job' },
+          // Without any options, the driver would take them from PGOPTIONS.
+          options: '-c client_min_messages=error',
+        }).on('error', () => {});
+        try {
+          await logins.withOneTimePassword(role, (oneTime) => {
+            password = oneTime;
+            return client.connect();
+          });
+        } catch (error) {
+          client.connection.stream.destroy();
+          throw error;
+        }
+        return client;
+      },
+      withOwnPassword: (role, work) => logins.withOwnPassword(role, work),
       async openEndpoint() {
         if (serverAccount !== undefined) await chown(endpointSocket, serverAccount.uid, serverAccount.gid);
       },
@@ -100,8 +133,8 @@ export async function startCatalog(settings: CatalogSettings): Promise<Catalog> 
         return password;
       },
       async scramSecret(role) {
-        return (await secrets.query('SELECT rolpassword FROM pg_authid WHERE rolname = $1', [role])).rows[0]
-          ?.rolpassword;
+        const read = () => secrets.query('SELECT rolpassword FROM pg_authid WHERE rolname = $1', [role]);
+        return (await logins.withOwnPassword(role, read)).rows[0]?.rolpassword;
       },
       stop,
     };

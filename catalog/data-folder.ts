@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { isListening } from './postgres/sockets.ts';
 
 /** The version of the catalog's format. Raise it by one for each file that is added to `sql/migrations`. */
-export const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 2;
 
 const MANIFEST = 'tsgate.json';
 const LOCK = 'tsgate.lock';

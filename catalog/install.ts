@@ -7,6 +7,7 @@ import type { Connector } from '../connectors/contract/index.ts';
 import { FORMAT_VERSION, newerCatalog } from './data-folder.ts';
 import { DATABASE, EVALUATOR_DATABASE, EVALUATOR_ROLE, LOCAL_ROLE, OWNER_ROLE } from './names.ts';
 import { addressOption, consumingOptions, optionRules } from './option-rules.ts';
+import { restoreVerifiers } from './role-logins.ts';
 
 const SQL_FOLDER = join(dirname(createRequire(import.meta.url).resolve('#package.json')), 'catalog', 'sql');
 
@@ -67,7 +68,11 @@ export async function installCluster(admin: pg.Client, passwords: Passwords): Pr
 /**
  * Installs migrations, routines and wrappers in one transaction. `admin` must be connected to the clients' database.
  */
-export async function installDatabase(admin: pg.Client, connectors: readonly Connector[]): Promise<void> {
+export async function installDatabase(
+  admin: pg.Client,
+  connectors: readonly Connector[],
+  durable: boolean,
+): Promise<void> {
   await admin.query('BEGIN; SET LOCAL event_triggers = off');
   const exists = await admin.query("SELECT FROM pg_namespace WHERE nspname = 'tsgate'");
   const version: number =
@@ -75,6 +80,7 @@ export async function installDatabase(admin: pg.Client, connectors: readonly Con
   if (version > FORMAT_VERSION) throw newerCatalog(version);
   for (const { text } of (await scripts('migrations')).slice(version)) await admin.query(text);
   await admin.query('UPDATE tsgate.format_version SET version = $1', [FORMAT_VERSION]);
+  await admin.query(restoreVerifiers());
 
   const routines = await scripts('routines');
   for (const { text } of routines.filter(({ name }) => SHIPPED_ROUTINES.includes(name))) await admin.query(text);
@@ -92,7 +98,7 @@ export async function installDatabase(admin: pg.Client, connectors: readonly Con
   for (const connector of connectors) {
     await admin.query('CALL tsgate.install_wrapper($1, $2)', [connector.name, addressOption(connector) !== undefined]);
   }
-  await admin.query(
-    "CALL tsgate.install_hooks(); CALL tsgate.install_view_hooks(); CALL tsgate.adopt_objects('plpgsql', shipped => false); COMMIT",
-  );
+  await admin.query(`
+    CALL tsgate.install_hooks(); CALL tsgate.install_view_hooks(); CALL tsgate.install_table_warning(${durable});
+    CALL tsgate.adopt_objects('plpgsql', shipped => false); COMMIT`);
 }

@@ -95,7 +95,7 @@ export async function startCore(options: GatewayOptions): Promise<Core> {
     const evaluator = new Evaluator(catalog.evaluatorLogin);
     undo.push(() => evaluator.close());
     evaluator.aggregateNames().catch(() => {});
-    const { scratch, postgresSocket, scramSecret } = catalog;
+    const { scratch, postgresSocket, scramSecret, withOwnPassword } = catalog;
     const { readOnly = false, writeLimit } = options;
     const services = { connectors, sessions, evaluator, scans, scratch, readOnly, writeLimit, log };
     const endpoint = await startEndpoint(catalog.endpointSocket, services);
@@ -103,7 +103,7 @@ export async function startCore(options: GatewayOptions): Promise<Core> {
     await catalog.openEndpoint();
 
     const front = new Front({
-      ...{ postgresSocket, sessions, certificate, scramSecret, maxConnections, log },
+      ...{ postgresSocket, sessions, certificate, scramSecret, withOwnPassword, maxConnections, log },
       loginTimeoutMs: 1000 * (options.loginTimeout ?? DEFAULTS.loginTimeout),
       slowQueryMs: options.slowQueryMs ?? DEFAULTS.slowQueryMs,
     });

@@ -3,6 +3,7 @@ import { DATABASE, OWNER_ROLE } from '../catalog/index.ts';
 import { messageOf } from '../columnar/index.ts';
 import { type ConsoleServer, startConsole } from './console/index.ts';
 import { type Core, startCore } from './core.ts';
+import { Scheduler } from './jobs/scheduler.ts';
 import { type MetricsServer, startMetrics } from './operations/metrics-server.ts';
 import { DEFAULTS, type GatewayOptions } from './options.ts';
 import { loadCertificate } from './protocol/index.ts';
@@ -54,11 +55,13 @@ export async function startGateway(options: GatewayOptions = {}): Promise<Gatewa
   // Node would take an empty host to mean every interface, so an empty host gets the default too.
   const host = options.host || DEFAULTS.host;
   const core = await startCore(options);
+  const jobs = new Scheduler(core.catalog, core.log);
   let metrics: MetricsServer | undefined;
   let webConsole: ConsoleServer | undefined;
   let closing = false;
   const close = async (): Promise<void> => {
     closing = true;
+    jobs.stop();
     metrics?.close();
     webConsole?.close();
     await core.stop();
@@ -70,7 +73,7 @@ export async function startGateway(options: GatewayOptions = {}): Promise<Gatewa
       throw listenError(error, host, port, '--port');
     });
     if (metricsPort !== undefined) {
-      metrics = await startMetrics(host, metricsPort, core).catch((error) => {
+      metrics = await startMetrics(host, metricsPort, core, jobs.counters).catch((error) => {
         throw listenError(error, host, metricsPort, '--metrics-port');
       });
     }
@@ -80,6 +83,7 @@ export async function startGateway(options: GatewayOptions = {}): Promise<Gatewa
     await close();
     throw error;
   }
+  void jobs.run();
   if (!LOOPBACK.test(address.address) && options.tlsCert === undefined) {
     core.log.warn('listening beyond loopback without TLS: queries and results travel unencrypted', {
       host: address.address,

@@ -3,6 +3,7 @@ import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { Core } from '../core.ts';
+import type { JobCounters } from '../jobs/scheduler.ts';
 import { LoopDelay } from './loop-delay.ts';
 import { renderMetrics } from './metrics.ts';
 
@@ -13,7 +14,7 @@ export interface MetricsServer {
 
 const HEALTH_TIMEOUT_MS = 5000;
 
-export async function startMetrics(host: string, port: number, core: Core): Promise<MetricsServer> {
+export async function startMetrics(host: string, port: number, core: Core, jobs: JobCounters): Promise<MetricsServer> {
   // The health check runs a query through the front, PostgreSQL and the endpoint. Concurrent requests share one check.
   let check: Promise<boolean> | undefined;
   const isHealthy = (): Promise<boolean> => {
@@ -29,7 +30,7 @@ export async function startMetrics(host: string, port: number, core: Core): Prom
     return Promise.race([check, sleep(HEALTH_TIMEOUT_MS, false, { ref: false })]);
   };
   const answer = async (path: string | undefined): Promise<[status: number, body: string]> => {
-    if (path === '/metrics') return [200, renderMetrics(core.front.counters, core.scans, delay)];
+    if (path === '/metrics') return [200, renderMetrics(core.front.counters, core.scans, jobs, delay)];
     if (path !== '/health') return [404, 'Ask for /metrics or /health.\n'];
     return (await isHealthy()) ? [200, 'ok\n'] : [503, 'the catalog does not answer\n'];
   };

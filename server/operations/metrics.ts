@@ -1,5 +1,6 @@
 import { memoryUsage } from '../../columnar/index.ts';
 import type { ScanLog } from '../fdw/index.ts';
+import type { JobCounters } from '../jobs/scheduler.ts';
 import { DURATION_BOUNDS, type FrontCounters } from '../protocol/index.ts';
 import { DELAY_BOUNDS, type LoopDelay } from './loop-delay.ts';
 
@@ -24,7 +25,7 @@ function histogram(
 }
 
 /** Renders the gateway's counters in Prometheus's text format. */
-export function renderMetrics(front: FrontCounters, scans: ScanLog, delay: LoopDelay): string {
+export function renderMetrics(front: FrontCounters, scans: ScanLog, jobs: JobCounters, delay: LoopDelay): string {
   const bySource = (field: 'scans' | 'failed' | 'rows' | 'bytes' | 'seconds'): Samples =>
     [...scans.totals].map(([source, totals]) => [source, totals[field]]);
   const { user, system } = process.cpuUsage();
@@ -55,6 +56,9 @@ export function renderMetrics(front: FrontCounters, scans: ScanLog, delay: LoopD
     ['tsgate_memory_limit_bytes', 'The memory budget that --memory sets.', memory.limit],
     ['tsgate_memory_reserved_bytes', 'The part of the memory budget that is in use.', memory.used],
     ['tsgate_memory_cached_bytes', 'The part of the memory budget that caches use.', memory.cached],
+    ['tsgate_running_jobs', 'Jobs that are running.', jobs.running],
+    ['tsgate_job_runs_total', 'Runs of jobs that have ended.', jobs.runs],
+    ['tsgate_failed_job_runs_total', 'Runs of jobs that failed.', jobs.failedRuns],
     ['tsgate_running_scans', 'Scans that are open.', scans.running],
     ['tsgate_scans_total', 'Scans that have ended.', bySource('scans')],
     ['tsgate_failed_scans_total', 'Scans that failed.', bySource('failed')],

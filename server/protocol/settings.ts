@@ -9,6 +9,8 @@ export interface FrontSettings {
   readonly certificate: Certificate | undefined;
   /** Returns a role's stored SCRAM secret (`pg_authid.rolpassword`), which channel binding needs. */
   scramSecret(role: string): Promise<string | undefined>;
+  /** Runs some work at a time when the role has its own password, and not the one-time password of a job. */
+  withOwnPassword<T>(role: string, work: () => Promise<T>): Promise<T>;
   readonly maxConnections: number;
   readonly loginTimeoutMs: number;
   readonly slowQueryMs: number;

@@ -19,6 +19,9 @@ export const AS_TEXT = { getTypeParser: () => (text) => text };
 /** The log lines in which gateways reported a bug in the optimizer. `setup.ts` fails any test that leaves one here. */
 export const optimizerFaults: string[] = [];
 
+/** The warning about a temporary catalog goes to whichever test first creates a table, so tests do not collect it. */
+export const isOfInterest = ({ message }) => !message.endsWith('will not outlast the gateway');
+
 const folders: string[] = [];
 process.once('exit', () => removeFolders());
 
@@ -114,7 +117,7 @@ export async function startTestGateway({
       const client = Object.assign(new pg.Client({ ...login, ...overrides }), {
         notices: [] as { message?: string }[],
       });
-      client.on('error', () => {}).on('notice', (notice) => client.notices.push(notice));
+      client.on('error', () => {}).on('notice', (notice) => isOfInterest(notice) && client.notices.push(notice));
       await client.connect();
       clients.push(client);
       return client;

@@ -54,18 +54,22 @@ export interface Login {
  */
 export async function authenticate(
   { caller, startup, role, token, postgres }: Login,
-  { scramSecret, log }: FrontSettings,
+  { scramSecret, withOwnPassword, log }: FrontSettings,
   counters: FrontCounters,
   throttle: Throttle,
 ): Promise<Frame[] | undefined> {
   const { connection, address } = caller;
   const parameters = new Map([...startup.parameters].filter(([name]) => name.toLowerCase() !== TOKEN_SETTING));
-  postgres.write(frontend.startupMessage(startup.version, parameters.set(TOKEN_SETTING, Buffer.from(token))));
+  const begin = async (): Promise<Frame | undefined> => {
+    postgres.write(frontend.startupMessage(startup.version, parameters.set(TOKEN_SETTING, Buffer.from(token))));
+    return postgres.read(MAX_REPLY_BYTES);
+  };
+  // PostgreSQL reads the role's verifier before its first reply, so the client's own pace never holds up a job.
+  const first = await (caller.own ? begin() : withOwnPassword(role, begin));
   const endPoint = caller.certificate?.endPoint;
   const binding = endPoint && new ChannelBinding(endPoint, () => scramSecret(role));
   const loginReplies: Frame[] = [];
-  for (;;) {
-    const frame = await postgres.read(MAX_REPLY_BYTES);
+  for (let frame = first; ; frame = await postgres.read(MAX_REPLY_BYTES)) {
     if (frame === undefined) throw new ProtocolError('the catalog is not available', '57P03');
     if (frame.type === BackendMessage.errorResponse) {
       const fields = backend.readReport(frame.body);

@@ -1,5 +1,5 @@
 import type pg from 'pg';
-import { AS_TEXT } from '../../support/gateway.ts';
+import { AS_TEXT, isOfInterest } from '../../support/gateway.ts';
 
 export const WIDE = 'org.apache.iotdb.spark.tsfile';
 export const DELTA = 'cn.edu.tsinghua.tsfile';
@@ -13,7 +13,7 @@ export class Connection {
     readonly client: pg.Client,
     readonly folder = '',
   ) {
-    client.on('notice', ({ message }) => this.notices.push(message));
+    client.on('notice', (notice) => isOfInterest(notice) && this.notices.push(notice.message));
   }
 
   /** Returns the result of each statement in the SQL. If `values` is given, the extended protocol is used. */

@@ -2,6 +2,8 @@
  * The states of `variance` and `stddev`. Integers and decimals use an exact sum of squares. For floats that sum would lose
  * every digit of a small spread around a large mean, so the state of floats is their population variance.
  */
+
+import { specialDecimal } from '../decimal.ts';
 import { keyReader } from '../keys.ts';
 import { doublesOf, floatOutOfRange } from '../operators/numbers.ts';
 import { vectorOf } from '../vectors.ts';
@@ -183,7 +185,9 @@ export const SUM_OF_SQUARES: StateDefinition = {
   type: () => 'decimal',
   update: (input) =>
     input === 'decimal'
-      ? decimalSum(({ units, scale }) => ({ units: units ** 2n, scale: 2 * scale }))
+      ? decimalSum(({ units, scale, special }) =>
+          special === undefined ? { units: units ** 2n, scale: 2 * scale } : specialDecimal(Math.abs(special)),
+        )
       : integerSquares(),
   combine: () => exactSum('decimal', 'decimal'),
   spellings: { iotdb: SQUARES_AS_DOUBLES, tdengine: SQUARES_AS_DOUBLES },

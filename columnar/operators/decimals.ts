@@ -4,7 +4,16 @@
  */
 import type { Value, Vector } from '../batch.ts';
 import { DATA_TYPES, type DataType } from '../data-types.ts';
-import { addDecimals, type Decimal, floorDivide, formatDecimal, parseDecimal } from '../decimal.ts';
+import {
+  addDecimals,
+  type Decimal,
+  floorDivide,
+  formatDecimal,
+  orderOfDecimals,
+  parseDecimal,
+  signOrSpecial,
+  specialDecimal,
+} from '../decimal.ts';
 import { SqlError, SqlState } from '../errors.ts';
 import { type Comparison, typeOf } from '../expression.ts';
 import { OUTCOMES } from '../leaf-tests.ts';
@@ -36,6 +45,7 @@ function leadingDigit({ units, scale }: Decimal): { digit: number; weight: numbe
 
 /** A quotient gets at least 16 significant digits, and no smaller scale than either side has, as in `select_div_scale`. */
 export function divide(a: Decimal, b: Decimal): Decimal {
+  if ((a.special ?? b.special) !== undefined) return ofSpecials('/', a, b);
   const [top, bottom] = [leadingDigit(a), leadingDigit(b)];
   const weight = top.weight - bottom.weight - Number(top.digit <= bottom.digit);
   const scale = Math.min(Math.max(16 - 4 * weight, a.scale, b.scale), 1000);
@@ -74,6 +84,25 @@ const ON_DECIMALS = {
   trunc: toDigits((dividend, divisor) => dividend / divisor),
 } satisfies Record<string, (a: Decimal, b: Decimal) => Decimal>;
 
+/** Gives PostgreSQL's result of an operator for which an argument is NaN or an infinity. */
+function ofSpecials(name: keyof typeof ON_DECIMALS, a: Decimal, b: Decimal): Decimal {
+  const [left, right] = [signOrSpecial(a), signOrSpecial(b)];
+  if (Number.isNaN(left) || Number.isNaN(right)) return specialDecimal(Number.NaN);
+  if ((name === '/' || name === '%') && right === 0) throw divisionByZero();
+  if (name === '/' && a.special === undefined) return whole(0n);
+  if (name === '%' && a.special === undefined) return a;
+  const results: Partial<Record<typeof name, number>> = {
+    '+': left + right,
+    '-': left - right,
+    '*': left * right,
+    '/': left / right,
+    '%': Number.NaN,
+    negate: -left,
+    abs: Math.abs(left),
+  };
+  return specialDecimal(results[name] ?? left);
+}
+
 function reader(vector: Vector): (row: number) => Decimal {
   if (vector.kind === 'fixed') return (row) => whole(BigInt(vector.values[row]));
   if (vector.kind === 'binary') return (row) => parseDecimal(String(valueAt(vector, 'decimal', row)));
@@ -111,18 +140,23 @@ function extended(
 const isDecimal = (type: DataType): boolean => type === 'decimal';
 
 export function alsoOnDecimals(name: keyof typeof ON_DECIMALS, operator: Operator): Operator {
-  const compute = ON_DECIMALS[name];
+  const compute = (a: Decimal, b: Decimal): Decimal =>
+    (a.special ?? b.special) === undefined ? ON_DECIMALS[name](a, b) : ofSpecials(name, a, b);
   return extended(operator, isDecimal, 'decimal', (a, b) => formatDecimal(compute(a, b)), name === '/' || name === '%');
 }
 
 export function alsoComparingDecimals(op: Comparison, operator: Operator): Operator {
-  const holds = (a: Decimal, b: Decimal): boolean =>
-    OUTCOMES[op][1 + Math.sign(Number(ON_DECIMALS['-'](a, b).units))] === 1;
+  const holds = (a: Decimal, b: Decimal): boolean => OUTCOMES[op][1 + orderOfDecimals(a, b)] === 1;
   return extended(operator, isDecimal, 'boolean', holds, false);
 }
 
 function toNumber(value: Decimal, to: DataType): Value {
-  const { bits } = DATA_TYPES[to];
+  const { bits, shownAs } = DATA_TYPES[to];
+  if (value.special !== undefined) {
+    if (bits === undefined) return value.special;
+    const name = Number.isNaN(value.special) ? 'NaN' : 'infinity';
+    throw new SqlError(SqlState.featureNotSupported, `cannot convert ${name} to ${shownAs[0]}`);
+  }
   if (bits !== undefined) {
     const integer = rounded(value);
     if (BigInt.asIntN(bits, integer) !== integer) throw integerOutOfRange(to);
@@ -150,5 +184,5 @@ export function alsoFromDecimal(to: DataType, operator: Operator): Operator {
   return extended(operator, isDecimal, to, (value) => toNumber(value, to), true);
 }
 
-/** A float has no cast here, because a decimal vector cannot hold NaN or an infinity. */
+/** Only integers have a cast here. The cast of a float is left to PostgreSQL. */
 export const INTEGER_TO_DECIMAL = extended(undefined, isInteger, 'decimal', formatDecimal, false);

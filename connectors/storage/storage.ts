@@ -69,8 +69,11 @@ export interface Found {
 export interface Storage {
   /** True for HDFS and S3, where round trips dominate the cost, so that larger and concurrent reads pay off. */
   readonly remote: boolean;
-  /** Lists the files that a table's `path` option refers to. The path may be a file, a folder or a glob. */
-  find(path: string, signal?: AbortSignal): Promise<Found>;
+  /**
+   * Lists the files that a table's `path` option refers to. The path may be a file, a folder or a glob. `settled` holds, by
+   * location, earlier entries of files whose changes do not matter. They may be returned without a new look at the files.
+   */
+  find(path: string, signal?: AbortSignal, settled?: ReadonlyMap<string, FileEntry>): Promise<Found>;
   /**
    * Opens a file for range reads. If the file has changed since `find`, the open or a later read fails with SQLSTATE
    * 40001. With `mayGrow`, appended bytes do not count as a change, and the reader sees only the first `file.size`

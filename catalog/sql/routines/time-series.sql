@@ -251,6 +251,7 @@ CREATE OR REPLACE FUNCTION tsgate.exact_variance(n numeric, total numeric, squar
 RETURNS numeric LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE
   WHEN n <= correction THEN NULL
+  WHEN squares >= 'Infinity' THEN 'NaN'
   WHEN n * squares = total * total THEN 0
   ELSE (n * squares - total * total) / (n * (n - correction))
 END;
@@ -259,7 +260,7 @@ END;
 -- rounding twice cannot change the result.
 CREATE OR REPLACE FUNCTION tsgate.exact_root(variance numeric) RETURNS numeric
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
-RETURN round(sqrt(round(variance, 2 * scale(variance) + 50)), scale(variance));
+RETURN coalesce(round(sqrt(round(variance, 2 * scale(variance) + 50)), scale(variance)), variance);
 
 -- A marker in the UPDATE that the dialect makes of ON CONFLICT DO UPDATE (see server/dialect/upsert.ts). It tells the
 -- endpoint to show the rows that the statement's INSERT has passed over. With a text argument, which has a collation,

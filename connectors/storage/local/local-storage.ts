@@ -1,5 +1,5 @@
-import type { Stats } from 'node:fs';
-import { stat, unlink } from 'node:fs/promises';
+import { type Stats, statSync } from 'node:fs';
+import { unlink } from 'node:fs/promises';
 import { basename, dirname, join } from 'node:path';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import { type Address, formatAddress, parseAddress } from '../address.ts';
@@ -30,19 +30,24 @@ export class LocalStorage implements Storage {
     this.#allow = allow;
   }
 
-  async find(path: string, signal?: AbortSignal): Promise<Found> {
+  async find(path: string, signal?: AbortSignal, settled?: ReadonlyMap<string, FileEntry>): Promise<Found> {
     const { base, glob } = splitLocalGlob(parseAddress(path));
     const real = this.#requireAllowed(path, base, glob);
     const root = formatAddress(base);
     let stats: Stats | undefined;
     try {
-      stats = await stat(real);
+      stats = statSync(real);
     } catch (error) {
       if (!isMissing(error)) throw systemError(error, 'look at', root);
     }
 
     if (stats?.isDirectory()) {
-      const files = await listFiles({ location: root, real, glob: glob ?? Glob.everything }, this.#allow, signal);
+      const files = await listFiles(
+        { location: root, real, glob: glob ?? Glob.everything },
+        this.#allow,
+        signal,
+        settled,
+      );
       return { kind: glob ? 'glob' : 'folder', root, files: files.sort(byLocation) };
     }
     if (glob !== undefined) return { kind: 'glob', root, files: [] };

@@ -6,6 +6,9 @@ import { isMissing, systemError } from './system-error.ts';
 
 /** The most bytes requested in one read, since a single system call transfers less than 2 GiB. */
 const maxReadBytes = 1 << 30;
+/** A small file that was just written is in the page cache, so reading it at once costs less than using the thread pool. */
+const smallBytes = 64 << 10;
+const recentMs = 10_000;
 
 export function entryOf(location: string, stats: Stats): FileEntry {
   return { location, size: stats.size, modified: stats.mtimeMs, version: `${contentOf(stats)}${stats.ctimeMs}` };
@@ -34,7 +37,8 @@ export async function openLocalFile(
     // The file may have been replaced since the allow-list check. These flags keep `open` from following a symbolic
     // link or blocking on a named pipe.
     const flags = constants.O_RDONLY | constants.O_NOFOLLOW | constants.O_NONBLOCK;
-    handle = blocking ? undefined : await open(realPath, flags);
+    const isCached = size <= smallBytes && Date.now() - file.modified < recentMs;
+    handle = blocking || isCached ? undefined : await open(realPath, flags);
     fd = handle?.fd ?? openSync(realPath, flags);
   } catch (error) {
     throw isMissing(error) ? fileGone(location) : systemError(error, 'open file', location);

@@ -1,4 +1,4 @@
-import { lstatSync, type Stats, statSync } from 'node:fs';
+import { lstatSync, readdirSync, type Stats, statSync } from 'node:fs';
 import { readdir } from 'node:fs/promises';
 import { setImmediate } from 'node:timers/promises';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
@@ -33,6 +33,7 @@ const clockTickMs = 20;
  * at this interval.
  */
 const sliceMs = 4;
+const smallFolderBytes = 64 << 10;
 
 /**
  * Lists the matching files under a local folder, each once. A concurrent compaction adds a merged file and then removes
@@ -43,10 +44,11 @@ export async function listFiles(
   root: WalkEntry,
   allow: AllowList,
   signal: AbortSignal | undefined,
+  settled?: ReadonlyMap<string, FileEntry>,
 ): Promise<FileEntry[]> {
   let earlier: Map<string, FileEntry> | undefined;
   for (let passes = 0; passes < maxPasses; passes++) {
-    const pass = new ListingPass(allow, signal, earlier);
+    const pass = new ListingPass(allow, signal, (entry) => earlier?.get(entry.real) ?? settled?.get(entry.location));
     await pass.run(root);
     const lostNone = earlier !== undefined && [...earlier.keys()].every((real) => pass.files.has(real));
     if (!pass.sawRemoval && (lostNone || pass.foldersAreUnchanged())) return [...pass.files.values()];
@@ -63,16 +65,17 @@ class ListingPass {
   sawRemoval = false;
   readonly #allow: AllowList;
   readonly #signal: AbortSignal | undefined;
-  readonly #earlier: ReadonlyMap<string, FileEntry> | undefined;
+  /** Returns a file's entry if there is no need to look at the file again. */
+  readonly #known: (entry: WalkEntry) => FileEntry | undefined;
   readonly #visited = new Set<string>();
   readonly #folderTimes = new Map<string, number>();
   readonly #links: WalkEntry[] = [];
   readonly #started = Date.now();
 
-  constructor(allow: AllowList, signal: AbortSignal | undefined, earlier: Map<string, FileEntry> | undefined) {
+  constructor(allow: AllowList, signal: AbortSignal | undefined, known: (entry: WalkEntry) => FileEntry | undefined) {
     this.#allow = allow;
     this.#signal = signal;
-    this.#earlier = earlier;
+    this.#known = known;
   }
 
   async run(root: WalkEntry): Promise<void> {
@@ -98,8 +101,11 @@ class ListingPass {
 
     let names: string[];
     try {
-      this.#folderTimes.set(folder.real, statSync(folder.real).mtimeMs);
-      names = await readdir(folder.real);
+      const { mtimeMs, size } = statSync(folder.real);
+      this.#folderTimes.set(folder.real, mtimeMs);
+      // The first folder is read at once if it is small. The others go through the thread pool, which lets clients run.
+      const atOnce = this.#visited.size === 1 && size > 0 && size <= smallFolderBytes;
+      names = atOnce ? readdirSync(folder.real) : await readdir(folder.real);
     } catch (error) {
       if (!isMissing(error)) throw systemError(error, 'list folder', folder.location);
       this.#folderTimes.delete(folder.real);
@@ -112,7 +118,7 @@ class ListingPass {
       const glob = folder.glob.enter(name);
       if (glob === undefined || isTemporary(name)) continue;
       const entry = { location: child(folder.location, name), real: child(folder.real, name), glob };
-      const known = this.#earlier?.get(entry.real);
+      const known = this.#known(entry);
       if (known?.location === entry.location) {
         this.files.set(entry.real, known);
         continue;

@@ -1,8 +1,19 @@
 import { createHash } from 'node:crypto';
-import { existsSync, readlinkSync } from 'node:fs';
-import { type FileHandle, link, lstat, mkdir, open, readdir, rename, rmdir, unlink } from 'node:fs/promises';
+import {
+  closeSync,
+  existsSync,
+  fsync,
+  linkSync,
+  openSync,
+  readlinkSync,
+  unlinkSync,
+  writeFile,
+  writeFileSync,
+} from 'node:fs';
+import { lstat, mkdir, readdir, rename, rmdir, unlink } from 'node:fs/promises';
 import { hostname } from 'node:os';
 import { dirname, join } from 'node:path';
+import { promisify } from 'node:util';
 import { fileExists } from '../errors.ts';
 import type { AtomicWriter } from '../storage.ts';
 import { abandonedAfterMs, isDueForCleanup, isTemporary, temporaryName } from '../temporary.ts';
@@ -19,18 +30,34 @@ const machine = createHash('sha256')
 
 const ignore = (): void => {};
 
+/**
+ * Only the calls that wait for the disk go through the thread pool: syncs, and writes of more than `smallBytes`. The others
+ * take less time than a trip there, which a one-row commit would otherwise make nine times.
+ */
+const syncFile = promisify(fsync);
+const writeAll = promisify(writeFile);
+const smallBytes = 64 << 10;
+
 export async function createLocalFile(real: string, location: string, signal?: AbortSignal): Promise<AtomicWriter> {
   const folder = dirname(real);
   const temporary = join(folder, temporaryName(`${machine}-${process.pid}`));
   /** The folders created for this file, deepest first. An abort removes them again. */
   const made: string[] = [];
-  let handle: FileHandle | undefined;
+  let fd: number | undefined;
+  /** The write or sync that is using `fd`, which must not be closed under it. */
+  let busy: Promise<void> = Promise.resolve();
   let published = false;
   let committed = false;
 
+  const close = async (): Promise<void> => {
+    await busy.catch(ignore);
+    const open = fd;
+    fd = undefined;
+    if (open !== undefined) closeSync(open);
+  };
   const abort = async (): Promise<void> => {
     if (committed) return;
-    await handle?.close().catch(ignore);
+    await close().catch(ignore);
     await unlink(temporary).catch(ignore);
     if (published) await unlink(real).catch(ignore);
     published = false;
@@ -46,15 +73,25 @@ export async function createLocalFile(real: string, location: string, signal?: A
     }
   };
 
-  const file = await step('create file', () => openInNewFolder(temporary, made));
-  handle = file;
+  const use = (work: (open: number) => Promise<void> | void): Promise<void> => {
+    busy = busy.then(() => {
+      if (fd === undefined) throw new Error('the file is closed');
+      return work(fd);
+    });
+    return busy;
+  };
+
+  fd = await step('create file', () => openInNewFolder(temporary, made));
   if (isDueForCleanup(folder)) await removeAbandonedFiles(folder).catch(ignore);
   return {
-    write: (bytes) => step('write file', () => file.writeFile(bytes)),
+    write: (bytes) =>
+      step('write file', () =>
+        use((open) => (bytes.length > smallBytes ? writeAll(open, bytes) : writeFileSync(open, bytes))),
+      ),
     commit: () =>
       step('write file', async () => {
-        await file.sync();
-        await file.close();
+        await use(syncFile);
+        await close();
         if (!(await renameUnlessTaken(temporary, real))) throw fileExists(location);
         published = true;
         for (const path of [real, ...made]) await syncFolder(dirname(path));
@@ -64,12 +101,12 @@ export async function createLocalFile(real: string, location: string, signal?: A
   };
 }
 
-async function openInNewFolder(path: string, made: string[]): Promise<FileHandle> {
+async function openInNewFolder(path: string, made: string[]): Promise<number> {
   // The open is retried because another writer that aborts may remove the folder just after it was created.
   for (let tries = 0; ; tries++) {
     try {
       if (tries > 0) await makeFolders(dirname(path), made);
-      return await open(path, 'wx');
+      return openSync(path, 'wx');
     } catch (error) {
       if (errnoOf(error) !== 'ENOENT' || tries === 5) throw error;
     }
@@ -96,7 +133,7 @@ async function makeFolders(folder: string, made: string[]): Promise<void> {
  */
 async function renameUnlessTaken(from: string, to: string): Promise<boolean> {
   try {
-    await link(from, to);
+    linkSync(from, to);
   } catch (error) {
     if (errnoOf(error) === 'EEXIST') return false;
     if (!['EPERM', 'ENOTSUP', 'ENOSYS'].includes(errnoOf(error) ?? '')) throw error;
@@ -105,19 +142,23 @@ async function renameUnlessTaken(from: string, to: string): Promise<boolean> {
     await rename(from, to);
     return true;
   }
-  await unlink(from).catch(ignore);
+  try {
+    unlinkSync(from);
+  } catch {
+    // The file is published, and a later write removes its temporary name.
+  }
   return true;
 }
 
 async function syncFolder(path: string): Promise<void> {
-  const handle = await open(path, 'r');
+  const fd = openSync(path, 'r');
   try {
-    await handle.sync();
+    await syncFile(fd);
   } catch (error) {
     // Some file systems cannot sync a folder; PostgreSQL's `fsync_fname` lets the same two errors pass.
     if (errnoOf(error) !== 'EINVAL' && errnoOf(error) !== 'EBADF') throw error;
   } finally {
-    await handle.close();
+    closeSync(fd);
   }
 }
 

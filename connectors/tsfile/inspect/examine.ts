@@ -16,6 +16,7 @@ import {
   type Series,
   streamPages,
 } from '../format/index.ts';
+import { deletionsIn } from '../table/deletions.ts';
 import { tableRecordOf } from '../table/own-record.ts';
 import { Findings } from './findings.ts';
 import { contradiction } from './verify.ts';
@@ -62,6 +63,7 @@ export async function examineFile(
   }
   try {
     for (const [table, group] of findings.groups) group.precision = tableRecordOf(file, table)?.precision;
+    findings.deletions = deletionsIn(file).length;
   } catch (error) {
     findings.note(error);
   }

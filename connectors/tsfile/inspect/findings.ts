@@ -46,6 +46,8 @@ export class Findings {
   readonly problems: string[] = [];
   problemCount = 0;
   pages = 0;
+  /** The number of tsgate's deletions that the file carries. */
+  deletions = 0;
   /**
    * True if the times of a non-aligned page failed to decode, which can mean that the assumed time encoding is wrong.
    */

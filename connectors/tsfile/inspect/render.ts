@@ -84,6 +84,7 @@ function renderReport(report: Report): string[] {
     ...deletionFiles.map(
       (location) => `deletions, not counted above: ${location.slice(location.lastIndexOf('/') + 1)}`,
     ),
+    ...(findings.deletions > 0 ? [`${counted(findings.deletions, 'deletion')} of rows in other files`] : []),
     ...findings.problems.map((problem) => `ERROR: ${problem}`),
     ...(unlisted > 0 ? [`ERROR: and ${counted(unlisted, 'more problem')}`] : []),
     ...(findings.suspectsTimeEncoding ? [TIME_ENCODING_HINT] : []),

@@ -17,6 +17,12 @@ import type { FolderTarget } from './target.ts';
 import { createWriteBuffer } from './write-buffer.ts';
 import { releaseId, takeId } from './writer-ids.ts';
 
+/**
+ * A commit without deletions may use the listing that its statement has just made. It needs one only to check its columns,
+ * which it does again if it adds any, and to outrank the files of a machine whose clock is ahead.
+ */
+const RECENT_MS = 20;
+
 const tableOf = ({ destination }: FolderTarget) => storedTable(destination.model);
 
 /** A file that a commit has begun. */
@@ -55,7 +61,9 @@ export class FolderCommit {
     const { signal } = this.#context;
     try {
       const pending = await this.#changes.deletions(signal);
-      const before = await this.dataset.snapshot(signal);
+      const before = await (pending.length > 0
+        ? this.dataset.snapshot(signal)
+        : this.dataset.recentSnapshot(RECENT_MS, signal));
       this.before = before;
       this.#addsColumn = this.#checkColumns(before);
       const deletions = deletionsByFolder(this.folder, pending, before);

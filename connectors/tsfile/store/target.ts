@@ -191,7 +191,7 @@ function checkColumn({ name, type, category }: Column, vector: Vector, length: n
       checkReadable(vector.ends[row] - vector.starts[row], MAX_VALUE_BYTES, `a value of column "${name}"`);
     }
   }
-  if (type !== 'date' && type !== 'decimal' && category !== 'attribute') return;
+  if (type !== 'date' && category !== 'attribute') return;
   for (let row = 0; row < length; row++) {
     if (isNullAt(vector, row)) continue;
     if (category === 'attribute') {
@@ -199,13 +199,7 @@ function checkColumn({ name, type, category }: Column, vector: Vector, length: n
         hint: 'Leave the column out of the INSERT.',
       });
     }
-    const value = valueAt(vector, type, row);
-    if (type === 'date') checkDate(Number(value), name);
-    else if (!/\d$/.test(String(value))) {
-      throw new SqlError(SqlState.numericValueOutOfRange, `cannot write ${value} to column "${name}"`, {
-        hint: 'A numeric column of a TsFile holds only finite numbers. Write NULL, or use double precision.',
-      });
-    }
+    checkDate(Number(valueAt(vector, type, row)), name);
   }
 }
 

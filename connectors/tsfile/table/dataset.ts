@@ -72,6 +72,9 @@ export class Dataset {
   readonly #timeEncoding: Encoding | undefined;
   readonly #known = new Map<string, CachedFile>();
   #last: { readonly entries: readonly FileEntry[]; readonly snapshot: Snapshot } | undefined;
+  #lastListing: Listing | undefined;
+  /** The snapshot whose listing began last, and when that was. */
+  #newest: { readonly snapshot: Snapshot; readonly at: number } | undefined;
   #loading: Promise<unknown> = Promise.resolve();
   /** An estimate of the memory that this dataset's cached metadata takes, in bytes. */
   estimatedBytes = 0;
@@ -84,10 +87,11 @@ export class Dataset {
     this.#timeEncoding = timeEncoding;
   }
 
-  list(signal: AbortSignal): Promise<Listing> {
+  async list(signal: AbortSignal): Promise<Listing> {
     const properties = async (entry: FileEntry) =>
       (await this.#load({ entry, placement: undefined, certain: true }, [], new Map(), signal))?.index.properties ?? {};
-    return listFiles(this.storage, this.#path, properties, signal);
+    this.#lastListing = await listFiles(this.storage, this.#path, properties, signal, this.#lastListing);
+    return this.#lastListing;
   }
 
   /** Loads the metadata of some of tsgate's files from a listing. Other writers' files are left unread. */
@@ -109,7 +113,10 @@ export class Dataset {
     let previous: SqlError | undefined;
     for (let attempt = 1; ; attempt++) {
       try {
-        return await this.#takeSnapshot(signal);
+        const at = performance.now();
+        const snapshot = await this.#takeSnapshot(signal);
+        if (at > (this.#newest?.at ?? 0)) this.#newest = { snapshot, at };
+        return snapshot;
       } catch (error) {
         // If the same file is missing twice in a row, this is not a race with compaction. The file really is missing,
         // as with a dangling link.
@@ -119,6 +126,12 @@ export class Dataset {
         previous = error;
       }
     }
+  }
+
+  /** Returns a snapshot that is at most this old. */
+  async recentSnapshot(maxAgeMs: number, signal: AbortSignal): Promise<Snapshot> {
+    const newest = this.#newest;
+    return newest !== undefined && performance.now() - newest.at <= maxAgeMs ? newest.snapshot : this.snapshot(signal);
   }
 
   async #takeSnapshot(signal: AbortSignal): Promise<Snapshot> {

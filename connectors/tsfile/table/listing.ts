@@ -40,9 +40,12 @@ export async function listFiles(
   path: string,
   readProperties: ReadProperties,
   signal?: AbortSignal,
+  earlier?: Listing,
 ): Promise<Listing> {
+  // A file that is replaced stays so, and is never read.
+  const settled = new Map(earlier?.replaced.map((file) => [file.location, file]));
   for (let tries = 1; ; tries++) {
-    const found = await storage.find(path, signal);
+    const found = await storage.find(path, signal, tries === 1 ? settled : undefined);
     try {
       return await classifyFiles(found, readProperties);
     } catch (error) {

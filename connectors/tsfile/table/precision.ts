@@ -9,7 +9,7 @@ import {
 import type { SnapshotFile } from './dataset.ts';
 import { placementOf } from './iotdb-data/index.ts';
 import type { MappedTable } from './mapped-table.ts';
-import { tableRecordOf } from './own-record.ts';
+import { recordOf, tableRecordOf } from './own-record.ts';
 import type { Span } from './spans.ts';
 
 /** The length of IoTDB's default time partition, which is seven days. */
@@ -88,7 +88,8 @@ export function findUnitMisfit({ sets }: MappedTable): UnitMisfit | undefined {
   for (const part of sets.flat()) {
     // A sensor without a clock may have logged times near 0, so the latest time alone decides.
     const unit = plausibleUnit({ start: part.end, end: part.end });
-    if (unit === undefined || unit === 'ms') continue;
+    // An earlier tsgate may well have written dates early in 1970, which would pass for seconds.
+    if (unit === undefined || unit === 'ms' || (unit === 's' && recordOf(part.file.index)?.format === 1)) continue;
     const date = new Date((Number(part.end) / UNITS_PER_SECOND[unit]) * 1000).toISOString().slice(0, 10);
     return {
       unit,

@@ -169,10 +169,30 @@ describe('declared types', () => {
     ]);
   });
 
-  test('are not mixed, and hold no NaN', async () => {
-    await expect(run(`INSERT INTO typed_tree VALUES (2, 'root.a.b', 1, 'NaN')`)).rejects.toMatchObject({
-      code: '22003',
-    });
+  test('numeric keeps NaN and the infinities, and computes with them as PostgreSQL does', async () => {
+    await w.create('special', 'time bigint, pair integer, a numeric, b numeric, PRIMARY KEY (pair, time)');
+    await run(`CREATE TABLE special_heap AS SELECT row_number() OVER () AS time, (5 * i + j)::integer AS pair, v[i] AS a, v[j] AS b
+      FROM (SELECT '{NaN,Infinity,-Infinity,0,-2.50}'::numeric[] AS v) list, generate_series(1, 5) i, generate_series(1, 5) j;
+      INSERT INTO special_heap SELECT -time, pair, b, a FROM special_heap; INSERT INTO special TABLE special_heap`);
+    const sums = ['a', 'a + b', 'a - b', 'a * b', '-a', 'abs(a)', 'round(a, 1)', 'floor(a)', 'a::float8'].map(
+      (one) => `sum(${one})`,
+    );
+    for (const query of [
+      'TABLE $',
+      `SELECT pair, ${sums}, avg(a), min(a), max(a), stddev(a), var_pop(a), count(*) FILTER (WHERE a >= b) FROM $ GROUP BY pair`,
+      'SELECT time, sum(a / b), sum(a % b) FROM $ WHERE b <> 0 GROUP BY time',
+      'SELECT time FROM $ WHERE a > 1.5',
+      `SELECT time FROM $ WHERE a = 'NaN'`,
+      'SELECT a FROM $ ORDER BY a DESC LIMIT 15',
+      'SELECT sum(a::integer) FROM $',
+      'SELECT sum(a / b) FROM $',
+    ]) {
+      const outcome = (table: string) => lines(query.replace('$', table)).catch(({ code }) => code);
+      expect(await outcome('special'), query).toEqual(await outcome('special_heap'));
+    }
+  });
+
+  test('are not mixed', async () => {
     await expect(
       w.create('mistyped', 'time bigint, id text', { path: 'typed_tree', form: 'narrow' }),
     ).rejects.toMatchObject({ code: '42804' });

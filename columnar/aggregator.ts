@@ -1,6 +1,5 @@
-import { isDeepStrictEqual } from 'node:util';
 import type { Accumulator } from './aggregates/definitions.ts';
-import { STATES } from './aggregates/table.ts';
+import { STATES, type StateName } from './aggregates/table.ts';
 import type { Batch, Vector } from './batch.ts';
 import { concatBatches } from './concat.ts';
 import type { DataType } from './data-types.ts';
@@ -8,7 +7,7 @@ import { compileExpression, compileFilter, keepRows, type Matcher } from './eval
 import { typeOf } from './expression.ts';
 import { GroupTable } from './group-table.ts';
 import { type BatchEvaluator, mayFail } from './operators.ts';
-import { type Aggregate, type Aggregation, aggregateType } from './request.ts';
+import { type Aggregate, type Aggregation, aggregateType, isSameAggregate } from './request.ts';
 import type { BatchSchema } from './schema.ts';
 import type { Steps } from './steps.ts';
 import { sliceBatch, vectorOf } from './vectors.ts';
@@ -36,8 +35,8 @@ export function resultTypes({ groups, aggregates }: Aggregation): DataType[] {
 /** The positions in a request of the other aggregates that are needed to combine an aggregate's partial results. */
 function companionPositions({ aggregates }: Aggregation, { fn, args, filter }: Aggregate): number[] {
   return (STATES[fn].companions ?? []).map(([name, ...positions]) => {
-    const wanted = [name, positions.map((position) => args[position]), filter];
-    const found = aggregates.findIndex((other) => isDeepStrictEqual([other.fn, other.args, other.filter], wanted));
+    const wanted = { fn: name as StateName, args: positions.map((position) => args[position]), filter };
+    const found = aggregates.findIndex((other) => isSameAggregate(other, wanted));
     if (found < 0) throw new Error(`a request for the state "${fn}" lacks its companion "${name}"`);
     return found;
   });

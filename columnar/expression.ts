@@ -5,6 +5,7 @@
  * Types that hold expressions take a parameter, `Operand`, which narrows them: `Filter<ColumnReference>` is a filter that
  * tests only bare columns. A connector uses the narrow types for what it can print, and declines the rest.
  */
+import { isDeepStrictEqual } from 'node:util';
 import type { Value } from './batch.ts';
 import type { DataType } from './data-types.ts';
 
@@ -139,6 +140,12 @@ export function childrenOf(expression: Expression): readonly Expression[] {
 /** The names of the columns that an expression reads, each listed once. */
 export function columnsOf(expression: Expression): string[] {
   return expression.kind === 'column' ? [expression.name] : [...new Set(childrenOf(expression).flatMap(columnsOf))];
+}
+
+/** Most expressions are bare columns, which are told apart without the slow general comparison. */
+export function isSameExpression(a: Expression | undefined, b: Expression | undefined): boolean {
+  if (a?.kind === 'column' && b?.kind === 'column') return a.name === b.name && a.type === b.type;
+  return a === b || (a?.kind === b?.kind && isDeepStrictEqual(a, b));
 }
 
 export function isColumn(expression: Expression): expression is ColumnReference {

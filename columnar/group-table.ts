@@ -20,6 +20,10 @@ function intern<T>(codes: Map<T, number>, key: T): number {
   return code;
 }
 
+function sharesBytes({ starts, ends, valid }: BinaryVector, a: number, b: number): boolean {
+  return starts[a] === starts[b] && ends[a] === ends[b] && (valid === null || valid[a] === valid[b]);
+}
+
 /**
  * The hash table of a GROUP BY. It numbers the distinct combinations of key values from 0, in order of first
  * appearance.
@@ -50,21 +54,30 @@ export class GroupTable {
     if (this.#textRows !== undefined) return this.#assignTexts(this.#textRows, vectors, length);
     const groups = new Int32Array(length);
     for (const [column, vector] of vectors.entries()) this.#refine(groups, column, keyReader(vector));
-    for (let row = 0; row < length; row++) if (groups[row] >= this.size) this.#add(vectors, row);
+    for (let row = 0, previous = -1; row < length; row++) {
+      if (groups[row] < this.size) continue;
+      this.#add(vectors, row, previous);
+      previous = row;
+    }
     return groups;
   }
 
   #assignTexts(textRows: TextRows, vectors: readonly Vector[], length: number): Int32Array {
     const texts = vectors.map((vector) => flatten(vector, 'bytes', length) as BinaryVector);
     const { numbers, firsts } = textRows.assign(texts, length);
-    for (const row of firsts) this.#add(vectors, row);
+    for (let n = 0; n < firsts.length; n++) this.#add(vectors, firsts[n], n > 0 ? firsts[n - 1] : -1);
     return numbers;
   }
 
-  #add(vectors: readonly Vector[], row: number): void {
+  /** Adds a row's keys as a new group. `previous` is the row of these vectors that was added last, or -1. */
+  #add(vectors: readonly Vector[], row: number, previous: number): void {
     this.size++;
     for (let column = 0; column < vectors.length; column++) {
-      this.keys[column].push(keepValue(vectors[column], this.#types[column], row));
+      const vector = vectors[column];
+      const keys = this.keys[column];
+      // Partial groups repeat a device's tags from row to row, and then share one copy of the text.
+      const isRepeated = vector.kind === 'binary' && previous >= 0 && sharesBytes(vector, row, previous);
+      keys.push(isRepeated ? keys[keys.length - 1] : keepValue(vector, this.#types[column], row));
     }
   }
 

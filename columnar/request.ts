@@ -8,6 +8,7 @@ import {
   type Filter,
   isColumn,
   isColumnFilter,
+  isSameExpression,
   isTimeBucket,
   type TimeBucket,
 } from './expression.ts';
@@ -49,6 +50,11 @@ export type ColumnAggregate = Aggregate<ColumnReference>;
 /** The type of an aggregate's result, given the type of its first argument. */
 export function aggregateType(fn: StateName, input: DataType | undefined): DataType {
   return STATES[fn].type(input ?? 'boolean');
+}
+
+export function isSameAggregate(a: Aggregate, b: Aggregate): boolean {
+  const hasSameArgs = () => a.args.every((argument, i) => isSameExpression(argument, b.args[i]));
+  return a.fn === b.fn && a.args.length === b.args.length && hasSameArgs() && isSameExpression(a.filter, b.filter);
 }
 
 /** The name of the column that a group key reads. */

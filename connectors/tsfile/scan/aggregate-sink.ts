@@ -1,5 +1,4 @@
-import { isDeepStrictEqual } from 'node:util';
-import type { Batch, Expression, Filter, Vector } from '../../../columnar/index.ts';
+import { type Batch, type Expression, type Filter, isSameExpression, type Vector } from '../../../columnar/index.ts';
 import type { QueryColumn } from '../table/columns.ts';
 import { AccumulatorStates } from './accumulator-states.ts';
 import type { RangeSummary } from './column-statistics.ts';
@@ -43,7 +42,7 @@ export class AggregateSink implements Sink {
         clause.states.push(new AccumulatorStates(fn, operands, position, edgeOf({ columns, output }, aggregate)));
         continue;
       }
-      let states = clause.kernels.find(({ argument }) => isSame(argument, args.at(0)))?.states;
+      let states = clause.kernels.find(({ argument }) => isSameExpression(argument, args.at(0)))?.states;
       if (states === undefined) {
         states = new KernelStates(heap, operands.at(0));
         clause.kernels.push({ argument: args.at(0), states });
@@ -98,16 +97,10 @@ export class AggregateSink implements Sink {
   }
 
   #clauseOf(filter: Filter | undefined, columns: readonly QueryColumn[]): Clause {
-    const known = this.#clauses.find((clause) => isSame(clause.filter, filter));
+    const known = this.#clauses.find((clause) => isSameExpression(clause.filter, filter));
     if (known !== undefined) return known;
     const clause = { filter, predicate: compilePredicate(filter, columns), states: [], kernels: [] };
     this.#clauses.push(clause);
     return clause;
   }
-}
-
-/** Compares expressions. Most are bare columns, which are told apart without the slow general comparison. */
-function isSame(a: Expression | undefined, b: Expression | undefined): boolean {
-  if (a?.kind === 'column' && b?.kind === 'column') return a.name === b.name;
-  return a?.kind === b?.kind && isDeepStrictEqual(a, b);
 }

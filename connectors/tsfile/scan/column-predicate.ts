@@ -18,7 +18,8 @@ import { ALL_TIME, type Span } from '../table/spans.ts';
 import type { Heap } from './heap.ts';
 import type { HeapVector } from './heap-vectors.ts';
 import { type Rows, selectNulls } from './rows.ts';
-import { keptRows, NO_ROWS, type Selection } from './selection.ts';
+import { keptRows, NO_ROWS, rowsWithin, type Selection } from './selection.ts';
+import { TIME } from './task.ts';
 
 type ColumnCondition = FilterLeaf<ColumnReference>;
 
@@ -46,6 +47,7 @@ export function compileColumnPredicate(filter: ColumnCondition, layout: BatchSch
   const resultForNull = filter.kind === 'null' && !filter.negated;
   const testBounds = boundsTestOf(filter, layout[column].type);
   const kernel = isBinaryType(layout[column].type) ? undefined : kernelOf(filter);
+  const span = column === TIME ? spanOf(filter) : undefined;
   let matcher: Matcher | undefined;
   return {
     kind: 'column',
@@ -60,6 +62,8 @@ export function compileColumnPredicate(filter: ColumnCondition, layout: BatchSch
       if (vector.kind === 'constant')
         return vector.value !== null && testBounds(vector.value, vector.value) ? selection : NO_ROWS;
       if (vector.kind === 'binary' || kernel === undefined) return undefined;
+      // Times ascend, so a binary search finds those within a range.
+      if (span !== undefined) return rowsWithin(heap, vector.values, selection, span);
       const out = heap.take(4 * selection.count);
       return keptRows(heap, selection, out, kernel(heap, vector, selection, out));
     },
@@ -160,6 +164,21 @@ function sortedList(values: readonly Value[]): Float64Array | BigInt64Array | un
   if (values.every((value) => typeof value === 'number' && !Number.isNaN(value)))
     return Float64Array.from(values, Number).sort();
   return values.every((value) => typeof value === 'bigint') ? BigInt64Array.from(values).sort() : undefined;
+}
+
+/** The range of times that meet a condition, if they form one that is not empty. */
+function spanOf(filter: ColumnCondition): Span | undefined {
+  if (filter.kind !== 'compare' || filter.op === '<>' || typeof filter.value !== 'bigint') return undefined;
+  const span = timesWhere(filter.op, filter.value);
+  return span.start <= span.end ? span : undefined;
+}
+
+/** The times for which a comparison with `value` holds. */
+export function timesWhere(op: Exclude<Comparison, '<>'>, value: bigint): Span {
+  return {
+    start: op.startsWith('<') ? ALL_TIME.start : op === '>' ? value + 1n : value,
+    end: op.startsWith('>') ? ALL_TIME.end : op === '<' ? value - 1n : value,
+  };
 }
 
 function longRange(op: Comparison, value: bigint): Span {

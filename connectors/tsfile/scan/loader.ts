@@ -14,7 +14,7 @@ import type { Heap, Scope } from './heap.ts';
 import type { IndexedFile, Load, ScanChunk } from './scan-chunk.ts';
 
 /** How many bytes are read ahead of decoding. A chunk larger than this is read a few pages at a time. */
-const READ_AHEAD = { local: 1 << 20, remote: 8 << 20 };
+export const READ_AHEAD = { local: 1 << 20, remote: 8 << 20 };
 /** Chunks of a local file that are at most this far apart are read together, since a system call costs more than the gap. */
 export const MAX_GAP = 4096;
 /** Headers may lie this far past the estimated end of a chunk's last page. */

@@ -35,7 +35,9 @@ export class TopNThreshold {
     this.#top = top;
     this.column = columns.find(({ name }) => name === top.order[0]?.expression.name);
     const keyIsNull = (column: number) => (columns[column] === this.column ? ALL_NULL : undefined);
-    this.#hasNulls = simplify(compilePredicate({ kind: 'and', operands: filters }, columns), keyIsNull) !== false;
+    this.#hasNulls =
+      this.column?.category !== 'time' &&
+      simplify(compilePredicate({ kind: 'and', operands: filters }, columns), keyIsNull) !== false;
     const ranked = this.column !== undefined && top.count <= MAX_RANKED;
     this.#ranking = ranked ? new TopRows([this.column], top.order.slice(0, 1), top.count) : undefined;
   }

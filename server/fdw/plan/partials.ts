@@ -1,5 +1,4 @@
 /** Splits a fragment's aggregates, by the table of aggregates, into states for the source and final SQL for the evaluator. */
-import { isDeepStrictEqual } from 'node:util';
 import {
   type Aggregate,
   aggregateNamed,
@@ -13,6 +12,7 @@ import {
   type Filter,
   isColumn,
   isNumberType,
+  isSameAggregate,
   mayFail,
   reference,
   type SqlBuilder,
@@ -136,7 +136,7 @@ export class Partials {
     const from = aggregateType(fn, column?.from);
     const to = column !== undefined && STATES[fn].keepsValues ? column.to : defaultPgType(from);
     let partial = this.aggregates.findIndex(
-      (other, i) => isDeepStrictEqual(other, aggregate) && this.columns[i].to === to,
+      (other, i) => this.columns[i].to === to && isSameAggregate(other, aggregate),
     );
     if (partial < 0) {
       partial = this.aggregates.push(aggregate) - 1;

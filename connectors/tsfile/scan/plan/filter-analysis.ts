@@ -6,6 +6,7 @@ import { columnsOf, type Filter, isColumn } from '../../../../columnar/index.ts'
 import type { QueryColumn } from '../../table/columns.ts';
 import type { MappedTable, Tags } from '../../table/mapped-table.ts';
 import { ALL_TIME, groupBy, hull, intersect, type Span, shareWithin } from '../../table/spans.ts';
+import { timesWhere } from '../column-predicate.ts';
 import { constantStatistics, type StatisticsLookup } from '../column-statistics.ts';
 import { compilePredicate, type Predicate, predicateColumns, simplify } from '../predicate.ts';
 import { type Query, TIME } from '../task.ts';
@@ -30,12 +31,7 @@ function timeBounds(filter: Filter, time: string): Span {
     return hull(filter.values.map((value) => ({ start: value as bigint, end: value as bigint })));
   }
   if (filter.kind !== 'compare' || filter.op === '<>') return ALL_TIME;
-  const value = filter.value as bigint;
-  const { op } = filter;
-  return {
-    start: op.startsWith('<') ? ALL_TIME.start : op === '>' ? value + 1n : value,
-    end: op.startsWith('>') ? ALL_TIME.end : op === '<' ? value - 1n : value,
-  };
+  return timesWhere(filter.op, filter.value as bigint);
 }
 
 export function tagStatistics(columns: readonly QueryColumn[], tags: Tags): StatisticsLookup {

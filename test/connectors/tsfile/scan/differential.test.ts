@@ -1,6 +1,7 @@
 import { join } from 'node:path';
-import { describe, test } from 'vitest';
-import { batchOf } from '../../../../columnar/index.ts';
+import { afterEach, describe, test } from 'vitest';
+import { batchOf, defaultMemoryLimit, setMemoryLimit } from '../../../../columnar/index.ts';
+import { READ_AHEAD } from '../../../../connectors/tsfile/scan/loader.ts';
 import { modelRows, randomOf, writeRandomLake } from './random-lake.ts';
 import { randomAggregate, randomComputedRequests, randomScan } from './random-requests.ts';
 import { checkAggregate, checkScan } from './reference.ts';
@@ -10,7 +11,14 @@ const SEEDS = Array.from({ length: Number(process.env.TSGATE_TEST_SEEDS ?? 10) }
 /** Base times: near 0, near the carries between the two 32-bit words of a time, and too large for a double to hold. */
 const BASES = [0n, 2n ** 32n, 2n ** 31n, 2n ** 60n];
 
+/** With a small read-ahead, these small files count as having large chunks and long chains of overlapping chunks. */
+const READ_AHEADS = [READ_AHEAD.local, 100, READ_AHEAD.local, 600, 3000];
+
 const { root, open } = useConnector();
+
+afterEach(() => {
+  READ_AHEAD.local = READ_AHEADS[0];
+});
 
 describe.each([
   ['table', 'table', {}],
@@ -24,7 +32,10 @@ describe.each([
     const base = BASES[seed % BASES.length];
     const written = await writeRandomLake(join(root, folder), random, model, base);
     const options = { ...form, overlap: seed % 3 === 2 ? 'keep' : 'merge' };
-    const table = await open(folder, options);
+    READ_AHEAD.local = READ_AHEADS[seed % READ_AHEADS.length];
+    // Without room in the memory budget the files get no flat index, and each task reads their metadata.
+    if (seed % 4 === 2) setMemoryLimit(32 << 10);
+    const table = await open(folder, options).finally(() => setMemoryLimit(defaultMemoryLimit()));
     const { columns } = table.schema;
     const all = batchOf(
       columns.map(({ type }) => type),

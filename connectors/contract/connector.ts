@@ -87,6 +87,11 @@ export interface Connector {
    */
   listTables(server: Server, remoteSchema: string, options: Options, context: Context): Promise<TableListing[]>;
   /**
+   * Returns an object that stays the same while nothing at a SOURCE argument changes. Without this method, the gateway finds
+   * new tables and columns by listing and opening every table.
+   */
+  revision?(server: Server, remoteSchema: string, options: Options, context: Context): Promise<object>;
+  /**
    * Warms up for a SOURCE argument while PostgreSQL starts. It returns true if the source is large enough for warming
    * up to matter.
    */

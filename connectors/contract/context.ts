@@ -14,6 +14,11 @@ export interface Context {
   readonly transaction?: TransactionIdentity | undefined;
   /** The scans that must see the same state of the source as this one. Absent if the work needs the newest state. */
   readonly snapshot?: SnapshotScope | undefined;
+  /**
+   * True while a SOURCE argument is being mapped. The connector should then leave out what it cannot map, where it would
+   * otherwise refuse the whole listing or table.
+   */
+  readonly lenient?: boolean;
   /** Sends the client a WARNING. Repeats within a statement are dropped. */
   warn(warning: Warning): void;
 }

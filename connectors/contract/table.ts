@@ -1,4 +1,12 @@
-import type { Batch, Column, ColumnReference, Expression, Filter, TableSchema } from '../../columnar/index.ts';
+import type {
+  Batch,
+  Column,
+  ColumnReference,
+  Expression,
+  Filter,
+  SqlError,
+  TableSchema,
+} from '../../columnar/index.ts';
 import type { ChangeTarget } from './changes.ts';
 import type { Context, ScanContext } from './context.ts';
 import type { AggregateRequest, FilterSupport, ScanRequest } from './request.ts';
@@ -56,6 +64,10 @@ export interface Table<Operand = Expression> {
    * has written but not committed. Absent if the table cannot be written.
    */
   readonly identity?: string | undefined;
+  /** The errors of the columns that are stored with types that no single type can hold, by column name. */
+  readonly conflicts?: ReadonlyMap<string, SqlError>;
+  /** For a table over files, the number and total size of the files that hold its rows. */
+  readonly storage?: () => { readonly files: number; readonly bytes: number };
   readonly classify: (filter: Filter<Operand>) => FilterSupport;
   readonly scan: (request: ScanRequest<Operand>) => ScanPlan;
   /**

@@ -23,7 +23,12 @@ export function createIotdbConnector({ log }: { readonly log: Logger }): Connect
     async listTables(server, remoteSchema, options, context) {
       if (/^root(\.|$)/.test(remoteSchema)) return listTree(clientOf(server, 'tree'), remoteSchema, options, context);
       const tables = await listDatabase(clientOf(server, 'table'), remoteSchema, context);
-      return tables.map((table) => ({ ...table, options: { ...options, ...table.options } }));
+      // An --option for the tree model is meant for the other sources.
+      const { form: _form, devices: _devices, delta_object_name: _levels, ...shared } = options;
+      return tables.map((table) => ({
+        ...table,
+        options: { ...(context.lenient ? shared : options), ...table.options },
+      }));
     },
     async open(definition, context) {
       const { server, options } = definition;
@@ -31,7 +36,7 @@ export function createIotdbConnector({ log }: { readonly log: Logger }): Connect
         case 'query':
           return columnsOnly(await queries.open(clientOf(server, 'table'), definition, context));
         case 'devices':
-          return columnsOnly(await openTree(clientOf(server, 'tree'), options, context));
+          return openTree(clientOf(server, 'tree'), options, context);
         case 'table':
           return columnsOnly(await openTable(clientOf(server, 'table'), tableNameOf(options), context));
       }

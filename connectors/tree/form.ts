@@ -11,12 +11,14 @@ export const TIME_COLUMN = 'time';
  * - `narrow`: one row for each device and time, with the device's path in `device_name` or `delta_object`.
  * - `unfolded`: like `narrow`, but with one column for each level of the path. If `rooted`, `root` has no column.
  * - `wide`: one row for each time, and one column for each series.
+ *
+ * The long form is built on top of the narrow or unfolded one, in `long/table.ts`.
  */
 export type TreeForm =
   | { readonly kind: 'narrow' | 'wide'; readonly tags: readonly string[] }
   | { readonly kind: 'unfolded'; readonly tags: readonly string[]; readonly rooted: boolean };
 
-const FORMS = ['narrow', 'wide', 'delta_object'] as const;
+const FORMS = ['narrow', 'wide', 'long', 'delta_object'] as const;
 
 export const treeOptions: readonly OptionSpec[] = [
   { name: 'form', values: FORMS },
@@ -24,12 +26,16 @@ export const treeOptions: readonly OptionSpec[] = [
   { name: 'devices' },
 ];
 
+export function isLongForm(options: Options): boolean {
+  return choice(options, 'form', FORMS) === 'long';
+}
+
 export function readTreeForm(options: Options): TreeForm {
   const form = choice(options, 'form', FORMS) ?? 'narrow';
   const levels = options.delta_object_name;
   if (levels === undefined) {
     if (form === 'wide') return { kind: 'wide', tags: [] };
-    return { kind: 'narrow', tags: [form === 'narrow' ? 'device_name' : 'delta_object'] };
+    return { kind: 'narrow', tags: [form === 'delta_object' ? 'delta_object' : 'device_name'] };
   }
   const refuse = (detail: string) =>
     new SqlError(SqlState.fdwInvalidAttributeValue, `invalid value "${levels}" for option "delta_object_name"`, {

@@ -1,10 +1,11 @@
 import { resolve } from 'node:path';
 import type { Connector, Logger, Server } from '../contract/index.ts';
+import { isLongForm } from '../tree/index.ts';
 import { optionSpecs } from './options.ts';
 import { Pool } from './scan/workers/pool.ts';
 import { createStore } from './store/index.ts';
 import { DatasetCache } from './table/dataset-cache.ts';
-import { listTables } from './table/list-tables.ts';
+import { listTables, withoutDamage } from './table/list-tables.ts';
 import { parseReadOptions } from './table/read-options.ts';
 import { requireFiles } from './table/stored-tables.ts';
 import { openTable, type Services } from './tsfile-table.ts';
@@ -50,8 +51,14 @@ export function createTsFileConnector({ allow, workers, log }: TsFileConnectorOp
       if (snapshot.listing.kind !== 'folder') {
         requireFiles(path, snapshot, 'Give a TsFile, a folder or a glob of them, or an IoTDB data directory.');
       }
-      return listTables(snapshot, readOptions, { ...options, path });
+      const isLenient = context.lenient && readOptions.database === undefined;
+      return listTables(isLenient ? withoutDamage(snapshot, context) : snapshot, readOptions, { ...options, path });
     },
+
+    revision: (server, remoteSchema, options, { signal }) =>
+      services.datasets
+        .at(options.path ?? remoteSchema, server, parseReadOptions(options).timeEncoding)
+        .snapshot(signal),
 
     async prepare({ remoteSchema: path, options }, context) {
       const source = services.datasets.at(path, DEFAULT_SERVER, undefined);
@@ -73,7 +80,7 @@ export function createTsFileConnector({ allow, workers, log }: TsFileConnectorOp
     async open(definition, context) {
       const table = await openTable(services, definition, context);
       if (table.rows >= ROWS_WORTH_THREADS) services.pool.warm();
-      return table;
+      return isLongForm(definition.options) ? table.lengthened() : table;
     },
 
     commit: (changes, context) => services.store.commit(changes, context),

@@ -13,6 +13,7 @@ import type {
   TableDefinition,
   WriteTarget,
 } from '../contract/index.ts';
+import { isLongForm, longTable } from '../tree/index.ts';
 import { overlapWarning } from './overlap-warning.ts';
 import { FilterAnalysis, type LogicalQuery } from './scan/plan/filter-analysis.ts';
 import { aggregateQuery, estimateResult, rebind, scanQuery } from './scan/plan/logical-query.ts';
@@ -25,6 +26,7 @@ import type { Dataset, Snapshot } from './table/dataset.ts';
 import type { DatasetCache } from './table/dataset-cache.ts';
 import { definedColumns, recordedKey } from './table/defined-columns.ts';
 import { heldSnapshot, markSnapshotUsed, renewSnapshot } from './table/held-snapshots.ts';
+import { LongParts } from './table/long-parts.ts';
 import { parseReadOptions, type ReadOptions } from './table/read-options.ts';
 import { type ResolvedMapping, resolveTable } from './table/resolve.ts';
 import { requireFiles } from './table/stored-tables.ts';
@@ -42,6 +44,8 @@ interface State {
   readonly source: Dataset;
   readonly snapshot: Snapshot;
   readonly resolved: ResolvedMapping;
+  /** Set if the table is one part of a table in the long form. */
+  readonly measurement?: string;
 }
 
 export async function openTable(
@@ -60,11 +64,11 @@ export async function openTable(
   const resolved = resolveTable(snapshot, readOptions, columns);
   // A column whose type differs between files is an error only if the table includes it. A column list can leave it
   // out.
-  for (const [name, error] of resolved.mappedTable.conflicts) {
+  for (const [name, error] of context.lenient || isLongForm(options) ? [] : resolved.mappedTable.conflicts) {
     if (columns.length === 0 || columns.some((column) => column.name.toLowerCase() === name.toLowerCase())) throw error;
   }
   for (const warning of resolved.warnings) context.warn(warning);
-  if (readOptions.overlap === undefined && !resolved.ours && !resolved.dataDirectory) {
+  if (readOptions.overlap === undefined && !context.lenient && !resolved.ours && !resolved.dataDirectory) {
     const warning = await overlapWarning(resolved.mappedTable, source.storage, context.signal);
     if (warning !== undefined) context.warn(warning);
   }
@@ -108,6 +112,44 @@ class TsFileTable implements Table {
   get showsTimestamps(): boolean {
     const time = this.#columns[0].name.toLowerCase();
     return this.#state.definition.columns.some(({ name, type }) => name.toLowerCase() === time && type === 'timestamp');
+  }
+
+  get conflicts(): ReadonlyMap<string, SqlError> {
+    return this.#state.resolved.mappedTable.conflicts;
+  }
+
+  readonly storage = (): { files: number; bytes: number } => {
+    const files = this.#state.resolved.mappedTable.sets.flat();
+    return { files: files.length, bytes: files.reduce((sum, { file }) => sum + file.entry.size, 0) };
+  };
+
+  /** Presents this narrow table in the long form. */
+  lengthened(): Table {
+    const { measurements } = LongParts.of(this.#state.resolved.mappedTable);
+    const long = longTable({
+      schema: this.schema,
+      measurements,
+      tablesOf: (measurement) => this.#partsOf(measurement),
+    });
+    return { ...long, storage: this.storage };
+  }
+
+  #partsOf(measurement: string): TsFileTable[] {
+    const { resolved } = this.#state;
+    return LongParts.of(resolved.mappedTable)
+      .tablesOf(measurement)
+      .map(
+        (mappedTable) =>
+          new TsFileTable(this.#services, { ...this.#state, resolved: { ...resolved, mappedTable }, measurement }),
+      );
+  }
+
+  /** Opens the table again, or the same part of it. Returns undefined if that part no longer exists. */
+  async #reopen(context: Context): Promise<TsFileTable | undefined> {
+    const { definition, measurement } = this.#state;
+    const table = await openTable(this.#services, definition, context);
+    if (measurement === undefined) return table;
+    return table.#partsOf(measurement).find((part) => part.#columns.at(-1)?.type === this.#columns.at(-1)?.type);
   }
 
   classify(): FilterSupport {
@@ -193,7 +235,8 @@ class TsFileTable implements Table {
       run: (context) =>
         withRetries(async (again) => {
           if (again) await renewSnapshot(this.#state.source, this.#services.store, context);
-          const table = again ? await openTable(this.#services, this.#state.definition, context) : this;
+          const table = again ? await this.#reopen(context) : this;
+          if (table === undefined) return undefined;
           const current = rebind(logical, table.#columns);
           return current && table.#run(current, context);
         }),

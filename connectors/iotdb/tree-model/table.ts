@@ -1,13 +1,25 @@
-import type { ColumnTable, Context, Options, TableListing } from '../../contract/index.ts';
-import { compilePathPattern, readDevicePattern, readTreeForm, splitPath, unquoteNode } from '../../tree/index.ts';
+import type { SqlError } from '../../../columnar/index.ts';
+import { columnsOnly } from '../../common/columns-only.ts';
+import type { ColumnTable, Context, Options, Table, TableListing } from '../../contract/index.ts';
+import {
+  compilePathPattern,
+  isLongForm,
+  longTable,
+  readDevicePattern,
+  readTreeForm,
+  splitPath,
+  unquoteNode,
+} from '../../tree/index.ts';
 import { planAggregate } from '../aggregate/plan.ts';
 import type { Client } from '../rpc/client.ts';
 import { type ConditionContext, support } from '../sql/conditions.ts';
 import { IotdbChangeTarget } from '../write/change-target.ts';
 import { treeAggregates } from './aggregate.ts';
+import { checkFits } from './convert.ts';
+import { longParts } from './long-parts.ts';
 import { treeRemover } from './remover.ts';
 import { planScan } from './scan.ts';
-import { describeTree } from './schema.ts';
+import { describeTree, type Tree } from './schema.ts';
 import { TreeTarget, treeIdentity } from './target.ts';
 
 function describe(client: Client, options: Options, context: Context) {
@@ -19,8 +31,30 @@ function describe(client: Client, options: Options, context: Context) {
   );
 }
 
-export async function openTree(client: Client, options: Options, context: Context): Promise<ColumnTable> {
+export async function openTree(client: Client, options: Options, context: Context): Promise<Table> {
   const tree = await describe(client, options, context);
+  if (!isLongForm(options)) return { ...columnsOnly(tableOf(client, tree)), conflicts: conflictsOf(tree) };
+  const parts = longParts(tree);
+  return longTable({
+    schema: tree.schema,
+    measurements: [...parts.keys()].sort(),
+    tablesOf: (measurement) => (parts.get(measurement)?.() ?? []).map((part) => columnsOnly(tableOf(client, part))),
+  });
+}
+
+function conflictsOf({ schema, mixed, devices }: Tree): Map<string, SqlError> {
+  const conflicts = new Map<string, SqlError>();
+  for (const column of schema.columns.filter(({ name }) => mixed.has(name))) {
+    try {
+      for (const series of devices.flatMap((device) => device.series.get(column.name) ?? [])) checkFits(series, column);
+    } catch (error) {
+      conflicts.set(column.name, error as SqlError);
+    }
+  }
+  return conflicts;
+}
+
+function tableOf(client: Client, tree: Tree): ColumnTable {
   // The gateway evaluates conditions on a device's path itself, so those columns are classified as plain fields,
   // without the restrictions that apply to tags in the table model.
   const columns = new Map(tree.schema.columns.filter(({ name }) => !tree.mixed.has(name)).map((c) => [c.name, c]));

@@ -1,4 +1,4 @@
-import type { Options, TableListing } from '../../contract/index.ts';
+import type { Context, Options, TableListing } from '../../contract/index.ts';
 import type { Snapshot } from './dataset.ts';
 import type { ReadOptions } from './read-options.ts';
 import { groupBy } from './spans.ts';
@@ -29,4 +29,14 @@ export function listTables(snapshot: Snapshot, readOptions: ReadOptions, options
     }
     return listings;
   });
+}
+
+/** Leaves out, with a warning, each database of an IoTDB data directory that has an unreadable file. */
+export function withoutDamage(snapshot: Snapshot, context: Context): Snapshot {
+  const { dataFiles, errorsByDatabase } = snapshot;
+  for (const [database, { message }] of errorsByDatabase) {
+    context.warn({ message: `database "${database}" is left out`, detail: message });
+  }
+  const readable = dataFiles.filter(({ database }) => database === undefined || !errorsByDatabase.has(database));
+  return { ...snapshot, dataFiles: readable, errorsByDatabase: new Map() };
 }

@@ -43,6 +43,13 @@ function aligned(lines: readonly Line[]): uPlot.AlignedData {
   return uPlot.join(tables);
 }
 
+/** Spells as much of a time as tells it from the ticks `step` milliseconds away: `2024-01-02`, `06:00` or `06:00:00.500`. */
+function tickLabel(time: number, step: number): string {
+  const [date, clock] = new Date(time).toISOString().split('T');
+  if (time % 86_400_000 === 0) return date;
+  return clock.slice(0, step < 1000 ? 12 : step < 60_000 ? 8 : 5);
+}
+
 function optionsOf(
   { title }: Panel,
   lines: readonly Line[],
@@ -57,7 +64,14 @@ function optionsOf(
     ms: 1,
     tzDate: (time) => uPlot.tzDate(new Date(time), 'Etc/UTC'),
     scales: { x: zoom ? { range: [...zoom.range] } : {} },
-    axes: [{}, { size: 64 }],
+    axes: [
+      {
+        size: 28,
+        space: 110,
+        values: (_plot, times, _axis, _space, step) => times.map((time) => tickLabel(time, step)),
+      },
+      { size: 64, space: 22 },
+    ],
     // Only the cursor is shared when zooming fetches rows, so that one selection makes one request.
     cursor: zoom
       ? { drag: { setScale: false }, sync: { key: 'panels', filters: { pub: (type) => type === 'mousemove' } } }

@@ -145,10 +145,16 @@ test('no option points the embedded PostgreSQL at another address', async () => 
   const refused = Object.entries(libpq).flatMap(([name, value]) => [
     `CREATE SERVER s FOREIGN DATA WRAPPER tsfile OPTIONS (${name} '${value}')`,
     `ALTER SERVER tsfile OPTIONS (ADD ${name} '${value}')`,
-    `CREATE USER MAPPING FOR CURRENT_USER SERVER tsfile OPTIONS (${name} '${value}')`,
+    ...(name === 'options' ? [] : [`CREATE USER MAPPING FOR CURRENT_USER SERVER tsfile OPTIONS (${name} '${value}')`]),
     `ALTER SERVER tsfile OPTIONS (ADD "${name}=${value}" '')`,
   ]);
   for (const code of Object.values(await outcomes(owner, refused))) expect(code).toMatch(/HV00D|22023/);
+
+  // A mapping's `options` carry its tokens to the endpoint. They are accepted, as dumps hold them, and then replaced.
+  await owner.query("CREATE USER MAPPING FOR CURRENT_USER SERVER tsfile OPTIONS (options '-c role=other')");
+  const mappings = await owner.query('SELECT umoptions FROM pg_user_mappings WHERE usename = current_user');
+  expect(mappings.rows).toEqual([{ umoptions: ['password_required=false'] }]);
+  await owner.query('DROP USER MAPPING FOR CURRENT_USER SERVER tsfile');
 
   // libpq reads a dbname of this form as settings. It is accepted, as dumps hold one, and then replaced.
   const settings = [`host=127.0.0.1 port=${port.port}`, `postgresql://127.0.0.1:${port.port}/d`, `host=${outside}`];

@@ -91,7 +91,8 @@ describe('reading', () => {
     const scans = await scansOf(cy, async () =>
       expect((await cy.query('SELECT * FROM north')).rowCount).toBe(ROWS / 3),
     );
-    expect(scans).toMatchObject([{ rows_sent: ROWS / 3 }]);
+    // The view's condition reaches the source, and the role is shown no count from a table that it may not read.
+    expect(scans).toMatchObject([{ request: expect.stringContaining("site = 'north'"), rows: null, rows_sent: null }]);
     expect(
       await rowsOf(cy, "SELECT site, count(*)::int FROM north GROUP BY 1, date_trunc('year', time, 'UTC')"),
     ).toEqual([['north', ROWS / 3]]);

@@ -22,7 +22,7 @@ test.each([
   [{ path: '*.tsfil' }, '58P01', /"\*.tsfil" matches no TsFile/],
   [{ pth: 'good.tsfile' }, 'HV00D', /option "pth".*path/s],
   [{ path: 'good.tsfile', form: 'wid' }, 'HV024', /"wid" for option "form".*narrow, wide, long, delta_object/s],
-  [{ path: 'good.tsfile', precision: 's' }, 'HV024', /"precision".*ms, us, ns/s],
+  [{ path: 'good.tsfile', precision: 'min' }, 'HV024', /"precision".*ms, us, ns/s],
   [{ path: 'good.tsfile', time_type: 'date' }, 'HV024', /"time_type".*timestamptz, bigint/s],
   [{ path: 'good.tsfile', delta_object_name: 'root.a.a' }, 'HV024', /"delta_object_name".*two columns/s],
   [{ path: 'good.tsfile', database: 'x' }, '3D000', /database "x".*IoTDB data directory/s],

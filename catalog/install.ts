@@ -12,7 +12,7 @@ import { restoreVerifiers } from './role-logins.ts';
 const SQL_FOLDER = join(dirname(createRequire(import.meta.url).resolve('#package.json')), 'catalog', 'sql');
 
 /** postgres_fdw ships calls of these files' functions to the endpoint, so the evaluator's database needs them too. */
-const SHIPPED_ROUTINES = ['computed.sql', 'time-series.sql'];
+const SHIPPED_ROUTINES = ['computed.sql', 'series-aggregates.sql', 'time-series.sql'];
 
 export interface Passwords {
   readonly local: string;

@@ -62,6 +62,11 @@ export interface StateDefinition {
    */
   readonly holistic?: boolean;
   /**
+   * True if the state measures the distances between times. Its accumulator then gets one more argument, the number of the
+   * time's units in a second. Two of its partial results can be joined only if they cover separate spans of time.
+   */
+  readonly measuresTime?: boolean;
+  /**
    * Each server's spelling of the state. A server without a spelling declines the state. The states that every connector
    * implements itself (see `isBasicState`) have no spellings.
    */
@@ -85,6 +90,8 @@ export interface AggregateSplit<Name extends string = string> {
   readonly states: readonly StateCall<Name>[];
   /** Builds the final SQL from the columns that hold the states. A group may have any number of partial results. */
   final<Sql>(states: readonly Sql[], sql: SqlBuilder<Sql>): Sql;
+  /** The positions of constant arguments that `final` takes after the states. Only the optimizer supplies them. */
+  readonly passedArguments?: readonly number[];
   /** True if the first state, once combined, already is the answer, so that the final SQL can be skipped. */
   readonly isFirstState?: boolean;
   /** Computes the answer from the combined states exactly as the final SQL would, which saves a trip to PostgreSQL. */

@@ -9,6 +9,7 @@ import type { AggregateDefinition, AggregateSplit, StateDefinition } from './def
 import { exactSum } from './integer-sums.ts';
 import { CONTINUOUS_PERCENTILE, DISCRETE_PERCENTILE } from './percentiles.ts';
 import { PAIR_MOMENTS } from './regression.ts';
+import { SERIES_SUMMARY } from './series.ts';
 import { POPULATION_VARIANCE, SUM_OF_SQUARES } from './variance.ts';
 
 /** The type of an exact sum. Floats are always summed as doubles. */
@@ -68,6 +69,7 @@ const ALL_STATES = {
   bool_or: booleanState(true),
   percentile_cont: CONTINUOUS_PERCENTILE,
   percentile_disc: DISCRETE_PERCENTILE,
+  series_summary: SERIES_SUMMARY,
 } satisfies Record<string, StateDefinition>;
 
 export type StateName = keyof typeof ALL_STATES;
@@ -184,6 +186,26 @@ function percentileAggregate(name: 'percentile_cont' | 'percentile_disc', takes:
   };
 }
 
+/** An aggregate of a value, its time and perhaps a method. `finisher` is the routine that computes it from a summary. */
+function seriesAggregate(finisher: string): Definition {
+  return {
+    ignoresOrder: true,
+    split: ([value, time, ...method]) =>
+      isNumberType(value) && value !== 'decimal' && time === 'timestamp'
+        ? {
+            states: [['series_summary', 0, 1]],
+            passedArguments: method.length > 0 ? [2] : undefined,
+            final([summaries, ...passed], sql) {
+              const summary = sql.call('joined_summaries', sql.aggregate('array_agg', [summaries]));
+              return sql.call(finisher, passed.length > 0 ? sql.call('with_method', summary, ...passed) : summary);
+            },
+          }
+        : undefined,
+  };
+}
+
+const SERIES_AGGREGATES = ['integral', 'time_weighted_avg', 'counter_increase', 'counter_rate'];
+
 const AGGREGATES: Readonly<Record<string, Definition>> = {
   count: {
     ...COMMUTATIVE,
@@ -237,6 +259,8 @@ const AGGREGATES: Readonly<Record<string, Definition>> = {
   pair_moments: pairAggregate('pair_moments_text'),
   percentile_cont: percentileAggregate('percentile_cont', ['int16', 'int32', 'int64', 'float32', 'float64']),
   percentile_disc: percentileAggregate('percentile_disc', ['int16', 'int32', 'float32', 'float64']),
+  ...Object.fromEntries(SERIES_AGGREGATES.map((name) => [name, seriesAggregate(`${name}_of`)])),
+  series_summary: seriesAggregate('pair_moments_text'),
   bool_and: booleanAggregate('bool_and'),
   bool_or: booleanAggregate('bool_or'),
   every: booleanAggregate('bool_and'),
@@ -255,6 +279,10 @@ export const SUPPORT_ROUTINES: ReadonlyMap<string, 'aggregate' | 'function'> = n
   ['pair_count', 'function'],
   ['exact_variance', 'function'],
   ['exact_root', 'function'],
+  ['series_summary', 'aggregate'],
+  ['joined_summaries', 'function'],
+  ['with_method', 'function'],
+  ...SERIES_AGGREGATES.flatMap((name) => [[name, 'aggregate'] as const, [`${name}_of`, 'function'] as const]),
 ]);
 
 /** The entry for one of SQL's aggregates. An aggregate that the table does not list gets an empty entry. */

@@ -1,9 +1,11 @@
 import { rewriteDialect } from '../dialect/index.ts';
 import { rewriteForPushdown } from '../optimizer/index.ts';
+import { rewriteSeries } from '../series/index.ts';
 import { chain, type RewritePass } from '../sql/index.ts';
 
-const rewriteAll = chain(rewriteDialect, rewriteForPushdown);
+const rewriteSyntax = chain(rewriteDialect, rewriteSeries);
+const rewriteAll = chain(rewriteSyntax, rewriteForPushdown);
 
 export function rewriterFor(pushdown: boolean): RewritePass {
-  return pushdown ? rewriteAll : rewriteDialect;
+  return pushdown ? rewriteAll : rewriteSyntax;
 }

@@ -25,7 +25,9 @@ export class RewriteError extends Error {
 export const ErrorCode = {
   featureNotSupported: '0A000',
   characterNotInRepertoire: '22021',
+  invalidParameterValue: '22023',
   syntaxError: '42601',
+  undefinedFunction: '42883',
   undefinedObject: '42704',
   duplicateObject: '42710',
   invalidTableDefinition: '42P16',

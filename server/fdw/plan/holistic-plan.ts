@@ -35,7 +35,9 @@ export function planHolistic(
   request: AggregateRequest,
   split: SplitAggregation,
 ): Planned {
-  const bytesPerRow = BYTES_PER_VALUE * request.aggregates.filter(({ fn }) => STATES[fn].holistic).length;
+  const holistic = request.aggregates.map(({ fn }) => STATES[fn]).filter((state) => state.holistic);
+  // A state that measures time keeps each value's time too.
+  const bytesPerRow = BYTES_PER_VALUE * holistic.reduce((sum, state) => sum + (state.measuresTime ? 2 : 1), 0);
 
   async function aggregate(context: RunContext): Promise<Batch | undefined> {
     const columns = inputColumns(request);
@@ -45,7 +47,7 @@ export function planHolistic(
         .filter(({ name, category }) => category === 'tag' && columns.includes(name))
         .map(({ name, type }) => [columns.indexOf(name), type]),
     );
-    const memory = new Reservation('the values of a percentile');
+    const memory = new Reservation('the values of a percentile or a series');
     let rows = 0;
     try {
       for await (const batch of readRows(mapped, columns, request.filters, undefined, context)) {
@@ -66,6 +68,7 @@ export function planHolistic(
       yield* planFallback(select, new Map([[select.table ?? '', mapped]]), true).run(context).batches;
       return;
     }
+    if (split.mayRepeat && groups.length === 0) return;
     const columns = [...[...split.keys, ...split.computedKeys].map(({ column }) => column), ...split.partials.columns];
     yield await context.evaluator.overBatch(split.compose, columns, groups, context.signal);
   }

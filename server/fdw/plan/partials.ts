@@ -81,7 +81,8 @@ export class Partials {
       return undefined;
     const split = aggregateNamed(name).split?.(args.map(({ type }) => type));
     const states = split?.states.map(([fn, ...positions]) => ({ fn, args: positions.map((at) => args[at]) }));
-    if (!split || !states?.every((state) => canCompute(state.fn, state.args))) return undefined;
+    if (!split || split.passedArguments || !states?.every((state) => canCompute(state.fn, state.args)))
+      return undefined;
     const added = states.map((state) => this.#addState(state.fn, state.args, filter));
     const sql = split.final(
       added.map((state) => state.sql),
@@ -131,6 +132,10 @@ export class Partials {
     const values = args
       .filter((argument) => 'expression' in argument)
       .filter(({ expression }) => fn !== 'count' || !isColumn(expression) || expression.name !== time);
+    if (STATES[fn].measuresTime) {
+      const value = { s: 1, ms: 1e3, us: 1e6, ns: 1e9 }[values[1].column.precision];
+      values.push(constantArgument({ kind: 'constant', type: 'float64', value }));
+    }
     const column = values.at(0)?.column;
     const aggregate = { fn, args: values.map(({ expression }) => expression), ...(filter && { filter }) };
     const from = aggregateType(fn, column?.from);
@@ -147,18 +152,20 @@ export class Partials {
   }
 }
 
-function constantArgument(expression: Constant): Argument {
+function constantArgument(expression: Constant): Extract<Argument, { expression: Expression }> {
   const { type } = expression;
   return { expression, type, column: { name: 'constant', from: type, to: defaultPgType(type), precision: 'us' } };
 }
 
 function canCompute(fn: StateName, args: readonly Argument[]): boolean {
-  const { timeArgument, keepsValues } = STATES[fn];
+  const { timeArgument, keepsValues, measuresTime } = STATES[fn];
   return args.every((argument, position) => {
     if ('literal' in argument) {
       return fn === 'count' || (fn === 'sum' && /^-?\d+$/.test(argument.literal) && argument.type !== 'float32');
     }
     const { from } = argument.column;
+    if (measuresTime && position === timeArgument) return from === 'timestamp' && isColumn(argument.expression);
+    if (measuresTime && from === 'decimal') return false;
     if (position === timeArgument) return from !== 'json' && from !== 'decimal';
     if (keepsValues) return from !== 'json' || timeArgument !== undefined;
     if (fn === 'count' || argument.expression.kind === 'constant') return true;

@@ -293,7 +293,9 @@ class Splitter {
     const condition = isArguments(clause) ? clause.items.slice(1) : undefined;
     if (is(items[0], 'DISTINCT')) return undefined;
     const filter = condition && filterOf(condition, this.#table);
-    const args = order ? [order.slice(0, -3)] : is(items[0], '*') ? [] : split(items, ',');
+    // The aggregates over a series come with an ORDER BY, but their states put the rows in order themselves.
+    const unordered = SUPPORT_ROUTINES.has(name) ? (split(items, 'ORDER')[0] ?? items) : items;
+    const args = order ? [order.slice(0, -3)] : is(items[0], '*') ? [] : split(unordered, ',');
     const finished = this.partials.finish({
       name,
       operands: args.map(readExpression),

@@ -8,7 +8,7 @@ import { isFloat, isNumber, isText, typeOf } from '../analysis/expression-types.
 import { referencesIn } from '../analysis/references.ts';
 import { isMonotonicPerBucket } from '../analysis/step-functions.ts';
 import { allOf, binary, call, cast, coalesce, countRows, integer, isDistinct, NULL, when } from '../syntax/build.ts';
-import { findInLevel, sameTree, transformLevel } from '../syntax/tree.ts';
+import { findInLevel, partsOf, sameTree, transformLevel } from '../syntax/tree.ts';
 import { rewriteCondition } from './conditions.ts';
 import { finalSqlBuilder, routineCall } from './final-sql.ts';
 import type { PartialGrouping } from './partial-grouping.ts';
@@ -43,6 +43,8 @@ export class Partials {
   readonly columns = new Map<string, Node>();
   /** True while the endpoint would accept every aggregate seen so far as it is written, so that no split is needed. */
   direct = true;
+  /** True if some partial results can be joined only if they cover separate spans of time. */
+  measuresTime = false;
   private readonly grouping: PartialGrouping;
 
   constructor(grouping: PartialGrouping) {
@@ -65,7 +67,7 @@ export class Partials {
       this.direct &&= name === 'count' && !filter && isText(scope.columnOf(args[0], fromItem)?.type);
       return this.overGroups(node, filters);
     }
-    if (order) return undefined;
+    if (order) return this.overSeries(node.FuncCall, filters);
     this.direct &&= !filters.outer;
     const splitOnColumns = this.ofColumnExpressions(name, args, filters);
     if (splitOnColumns || args.length !== 1) return splitOnColumns ?? this.computed(name, args, filters);
@@ -77,6 +79,26 @@ export class Partials {
     return aggregateNamed(name).ignoresDuplicates
       ? this.overGroups(node, filters)
       : this.weighted(name, args[0], filters);
+  }
+
+  /** Splits an aggregate such as `tsgate.integral(power, time ORDER BY time, power)` into summaries of time buckets. */
+  private overSeries({ funcname, args = [], agg_order: order }: FuncCall, filters: Filters): Node | undefined {
+    const { fromItem, scope } = this.grouping;
+    const [schema, name] = partsOf(funcname);
+    const [value, time, ...constants] = args;
+    if (schema !== 'tsgate' || !time || !scope.columnOf(time, fromItem)?.time || filters.outer) return undefined;
+    if (!scope.columnOf(value, fromItem) && !this.grouping.canCompute(value)) return undefined;
+    const types = args.map((each) => dataTypeOf(typeOf(each, scope) ?? computedType(each, fromItem, scope)));
+    const split = aggregateNamed(name).split?.(types);
+    const state = split?.states[0][0];
+    if (!split || !state || !STATES[state].measuresTime || this.grouping.columnsIn(constants).length > 0)
+      return undefined;
+    this.measuresTime = true;
+    // postgres_fdw does not ship a text constant as an aggregate's argument.
+    this.direct &&= constants.length === 0 && scope.columnOf(value, fromItem) !== undefined;
+    const summary = this.partial(state, [value, time], filters, order);
+    const passed = (split.passedArguments ?? []).map((at) => args[at]);
+    return split.final([summary, ...passed], finalSqlBuilder(undefined, false));
   }
 
   /** Builds an aggregate's final SQL, if the table can split the aggregate and `source` can supply all its states. */
@@ -115,8 +137,9 @@ export class Partials {
     return isShippedCondition(condition, fromItem, scope) && this.grouping.seesNoExcludedRow(condition);
   }
 
-  private partial(name: string, args: readonly Node[], { inner }: Filters): Node {
-    const aggregate = args.length === 0 ? countRows(inner) : routineCall(name, args, { agg_filter: inner });
+  private partial(name: string, args: readonly Node[], { inner }: Filters, order?: Node[]): Node {
+    const aggregate =
+      args.length === 0 ? countRows(inner) : routineCall(name, args, { agg_filter: inner, agg_order: order });
     const known = [...this.columns].find(([, other]) => sameTree(other, aggregate))?.[0];
     const column = known ?? `partial ${this.columns.size + 1}`;
     this.columns.set(column, aggregate);

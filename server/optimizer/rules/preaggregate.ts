@@ -82,7 +82,20 @@ function splitAggregation(grouping: PartialGrouping, grouped: boolean): SelectSt
     !query.groupClause?.some((item) => 'GroupingSet' in item) &&
     keys.every((key) => isDirectKey(key, fromItem, scope));
   if (shipsAsItIs || !grouping.chooseKeys(keys, combined, true)) return undefined;
+  if (partials.measuresTime && !dividesOnlyTime(grouping, keys)) return undefined;
   return grouping.replaceFromItem(grouping.withComputedKeys(outer), grouping.group(partials.columns));
+}
+
+/** Whether the partial groups within each of the query's groups differ only by their spans of time. */
+function dividesOnlyTime(grouping: PartialGrouping, keys: readonly Node[]): boolean {
+  const { query, scope, fromItem } = grouping;
+  const isUnion = 'RangeSubselect' in fromItem.node && selectOf(fromItem.node.RangeSubselect.subquery).larg;
+  if (scope.fromItems.length > 1 || isUnion || isBarrierView(fromItem.node, scope.context)) return false;
+  if (query.groupClause?.some((item) => 'GroupingSet' in item)) return false;
+  const columns = fromItem.columns ?? [];
+  const bare = keys.map((key) => scope.columnOf(key, fromItem));
+  const used = [...grouping.columnsIn([keys, grouping.residual]), ...columns.filter((each) => grouping.isKey(each))];
+  return columns.filter(({ time }) => time).length === 1 && used.every((each) => each.time || bare.includes(each));
 }
 
 const FIXED_WIDTH = /^\s*[\d.]+\s*(ms|s|secs?|seconds?|m|mins?|minutes?|h|hours?|d|days?|w|weeks?)\s*$/i;

@@ -1,4 +1,5 @@
 /** Finds the pages of a chunk whose bytes are in the heap. */
+import { isUtf8 } from 'node:buffer';
 import { Cursor } from '../format/cursor.ts';
 import { FormatError } from '../format/errors.ts';
 import {
@@ -19,6 +20,12 @@ const SINGLE_PAGE_MARKERS: Readonly<Record<ChunkRole, number>> = { points: 0x05,
 
 export function isCurrentFormat({ format }: FileRef): boolean {
   return format === 'v4' || format === 'v3';
+}
+
+/** The scan does not use the name in a chunk's header, but one that is not UTF-8 shows that the chunk is damaged. */
+function isName(bytes: Uint8Array, from: number, to: number): boolean {
+  for (let at = from; at < to; at++) if (bytes[at] >= 0x80) return isUtf8(bytes.subarray(from, to));
+  return true;
 }
 
 export class ChunkOpener {
@@ -61,7 +68,7 @@ export class ChunkOpener {
     input.pos = chunk.address;
     input.end = chunk.address + chunk.size;
     if (!isCurrentFormat(chunk.file.index) || input.u8() !== SINGLE_PAGE_MARKERS[chunk.role]) return false;
-    input.skip(input.zvar());
+    if (!isName(input.bytes, input.skip(input.zvar()), input.pos)) return false;
     const dataSize = input.uvar();
     const type = TYPE_NAMES[input.u8()];
     const compression = COMPRESSION_NAMES[input.u8()];

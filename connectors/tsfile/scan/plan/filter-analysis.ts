@@ -5,7 +5,7 @@
 import { columnsOf, type Filter, isColumn } from '../../../../columnar/index.ts';
 import type { QueryColumn } from '../../table/columns.ts';
 import type { MappedTable, Tags } from '../../table/mapped-table.ts';
-import { ALL_TIME, groupBy, hull, intersect, type Span, shareWithin } from '../../table/spans.ts';
+import { ALL_TIME, groupBy, hull, intersect, overlaps, type Span, shareWithin } from '../../table/spans.ts';
 import { timesWhere } from '../column-predicate.ts';
 import { constantStatistics, type StatisticsLookup } from '../column-statistics.ts';
 import { compilePredicate, type Predicate, predicateColumns, simplify } from '../predicate.ts';
@@ -85,16 +85,25 @@ export class FilterAnalysis {
     return sampled === count ? met : (Math.max(met, 0.5) / sampled) * count;
   }
 
-  /** Estimates how many rows lie in the query's time range and belong to its devices. */
-  estimateRowsRead(): number {
+  /** Estimates the number of the query's devices, and of their rows and file ranges within its time range. */
+  estimateWork(): { readonly devices: number; readonly rows: number; readonly ranges: number } {
     const table = this.#table;
-    if (table.rows === 0) return 0;
-    return (table.rows * shareWithin(table, this.window) * this.estimateDevices()) / table.devices.length;
+    if (table.rows === 0) return { devices: 0, rows: 0, ranges: 0 };
+    const devices = this.estimateDevices();
+    let ranges = 0;
+    for (const set of table.sets)
+      for (const file of set) if (overlaps(file, this.window)) ranges += file.positions.length;
+    const rows = table.rows * shareWithin(table, this.window);
+    return {
+      devices,
+      rows: (rows * devices) / table.devices.length,
+      ranges: (ranges * devices) / table.devices.length,
+    };
   }
 
   estimateRows(): number {
     const onFields = this.#logical.filters.filter((filter) => this.#isOnField(filter)).length;
-    return Math.ceil(this.estimateRowsRead() * FIELD_SELECTIVITY ** onFields);
+    return Math.ceil(this.estimateWork().rows * FIELD_SELECTIVITY ** onFields);
   }
 
   #isOnField(filter: Filter): boolean {

@@ -13,7 +13,7 @@ import type { Split } from './splits.ts';
 
 /** The usual maximum number of rows in a page. Reading part of a page costs as much as reading all of it. */
 const PAGE_ROWS = 10_000;
-const COST_OF_RANGE = 2000;
+const COST_OF_RANGE = 4000;
 const COST_OF_FILE = 20_000;
 /** The bounds of a task's cost. A task that returns rows is kept small, so that it finishes in one reply. */
 const TASK_COST = { least: 400_000, mostForRows: 600_000, most: 8_000_000 };
@@ -65,7 +65,13 @@ export class CostModel {
     this.#width = columns.filter(({ category }) => category !== 'tag').length + operations / OPERATIONS_PER_VALUE;
     this.#rowLimit = passesOf(query)[0].rowLimit;
     this.isBulkRead = output.kind === 'rows' && !analysis.filtersFields && !(output.top ?? output.computedTop);
-    const share = (analysis.estimateRowsRead() * this.#width) / (TASKS_PER_THREAD * Math.max(threads, 1));
+    const { rows, ranges, devices } = analysis.estimateWork();
+    // A pass that stops early reads about one page of each device.
+    const [rowsRead, rangesRead] =
+      this.#rowLimit < Infinity && !analysis.filtersFields
+        ? [devices * Math.min(rows / Math.max(ranges, 1), this.#rowLimit + PAGE_ROWS / 2), devices]
+        : [rows, ranges];
+    const share = (rowsRead * this.#width + rangesRead * COST_OF_RANGE) / (TASKS_PER_THREAD * Math.max(threads, 1));
     const most = output.kind === 'rows' ? TASK_COST.mostForRows * (this.isBulkRead ? 1 : 4) : TASK_COST.most;
     this.#ofTask = Math.max(TASK_COST.least, Math.min(share, most));
   }

@@ -11,13 +11,15 @@ import { openStorage } from '../connectors/storage/index.ts';
 import { writeDemoSet } from '../connectors/tsfile/demo.ts';
 import { createConnectors } from './connectors.ts';
 import { Evaluator, ScanLog, startEndpoint } from './fdw/index.ts';
+import { knownNames } from './known-names.ts';
 import { jsonLogger } from './operations/logger.ts';
 import { DEFAULTS, type GatewayOptions } from './options.ts';
 import { Front, loadCertificate } from './protocol/index.ts';
 import { Sessions } from './session/index.ts';
 import { readInitFile, runInitFile } from './setup/init-file.ts';
-import { mapSources } from './setup/map-sources.ts';
+import { SourceMapper } from './setup/map-sources.ts';
 import { parseSource } from './setup/source-argument.ts';
+import { withOptions } from './setup/source-options.ts';
 import { runWarmUpQueries } from './setup/warm-up.ts';
 import { parseSql } from './sql/index.ts';
 import { releaseUnusedSubscriptions } from './subscriptions.ts';
@@ -37,6 +39,8 @@ export interface Core {
   readonly demo: boolean;
   /** Runs some work on a connection that acts as the owner. */
   asOwner<T>(work: (owner: pg.Client) => Promise<T>): Promise<T>;
+  /** Starts to add the sources' new tables and columns as they appear. */
+  watchSources(): void;
   stop(): Promise<void>;
 }
 
@@ -51,7 +55,8 @@ export async function startCore(options: GatewayOptions): Promise<Core> {
 
   const allow = [...(options.allow ?? [])];
   const connectors = createConnectors(allow, options.workers ?? availableParallelism(), log);
-  const sources = (options.sources ?? []).map((argument) => parseSource(argument, connectors));
+  const parsed = (options.sources ?? []).map((argument) => parseSource(argument, connectors));
+  const sources = withOptions(parsed, options.option ?? [], connectors);
   const unconfined = sources.length === 0 && allow.length === 0;
   const demo = unconfined && init === undefined && dataDir === undefined;
   if (unconfined) allow.push(process.cwd());
@@ -69,7 +74,7 @@ export async function startCore(options: GatewayOptions): Promise<Core> {
     return stopped;
   };
   const starting = new AbortController();
-  // Connectors warm up while PostgreSQL starts. Errors are only logged here, since `mapSources` reports them later.
+  // Connectors warm up while PostgreSQL starts. Errors are only logged here, since the mapper reports them later.
   const prepared = sources.map(({ wrapper, address }) =>
     connectors
       .find(({ name }) => name === wrapper)
@@ -102,7 +107,10 @@ export async function startCore(options: GatewayOptions): Promise<Core> {
     undo.push(() => endpoint.close());
     await catalog.openEndpoint();
 
+    const { listNames, close: closeNames } = knownNames(catalog);
+    undo.push(closeNames);
     const front = new Front({
+      listNames,
       ...{ postgresSocket, sessions, certificate, scramSecret, withOwnPassword, maxConnections, log },
       loginTimeoutMs: 1000 * (options.loginTimeout ?? DEFAULTS.loginTimeout),
       slowQueryMs: options.slowQueryMs ?? DEFAULTS.slowQueryMs,
@@ -121,10 +129,17 @@ export async function startCore(options: GatewayOptions): Promise<Core> {
       allow.push(folder);
       sources.push(parseSource(folder, connectors));
     }
-    if (sources.length > 0) await asOwner((owner) => mapSources(owner, sources, (path) => allow.push(path), log));
-    if (script !== undefined) await asOwner((owner) => runInitFile(owner, script, log));
+    const mapper = new SourceMapper({
+      connectors,
+      log,
+      asOwner,
+      allow: (glob) => allow.includes(glob) || allow.push(glob),
+    });
+    undo.push(() => mapper.stop());
+    if (sources.length > 0) await asOwner((owner) => mapper.start(owner, sources));
+    if (script !== undefined) await asOwner((owner) => runInitFile(owner, script, mapper.created, log));
     if ((await Promise.all(prepared)).includes(true)) await asOwner(runWarmUpQueries);
-    return { catalog, connectors, front, scans, log, demo, asOwner, stop };
+    return { catalog, connectors, front, scans, log, demo, asOwner, stop, watchSources: () => mapper.watch() };
   } catch (error) {
     starting.abort();
     await stop();

@@ -1,4 +1,5 @@
-import type { AddressInfo } from 'node:net';
+import { once } from 'node:events';
+import { type AddressInfo, createServer } from 'node:net';
 import { DATABASE, OWNER_ROLE } from '../catalog/index.ts';
 import { messageOf } from '../columnar/index.ts';
 import { type ConsoleServer, startConsole } from './console/index.ts';
@@ -22,6 +23,8 @@ export interface Gateway {
   readonly consolePort: number | undefined;
   /** True if the gateway serves the demo data set, because it was given nothing else to serve. */
   readonly demo: boolean;
+  /** The names of the mapped tables when the gateway started, as SQL. */
+  readonly tables: readonly string[];
   /** Resolves when the gateway has stopped: with undefined after `close`, or else with the error that stopped it. */
   readonly closed: Promise<Error | undefined>;
   /** Reads `tlsCert` and `tlsKey` again, for new connections. If that fails, it logs why and keeps the old certificate. */
@@ -35,6 +38,21 @@ function listenError(error: unknown, host: string, port: number, flag: string): 
   const inUse = (error as NodeJS.ErrnoException).code === 'EADDRINUSE';
   const reason = inUse ? `the port is in use. Give another ${flag}, or 0 for a free one.` : messageOf(error);
   return new Error(`could not listen on ${host}:${port}: ${reason}`, { cause: error });
+}
+
+/** Tries a port, so that a busy one is reported before PostgreSQL starts and the sources are mapped. */
+async function checkPort(host: string, port: number | undefined, flag: string): Promise<void> {
+  if (!port) return;
+  const server = createServer((socket) => socket.destroy());
+  await once(server.listen({ host, port }), 'listening').catch((error) => {
+    throw listenError(error, host, port, flag);
+  });
+  await once(server.close(), 'close');
+}
+
+async function tablesOf(core: Core): Promise<string[]> {
+  const { rows } = await core.asOwner((owner) => owner.query('SELECT name FROM tsgate.tables ORDER BY 1'));
+  return rows.map(({ name }) => name);
 }
 
 async function openConsole(options: GatewayOptions, host: string, core: Core): Promise<ConsoleServer | undefined> {
@@ -54,6 +72,10 @@ export async function startGateway(options: GatewayOptions = {}): Promise<Gatewa
   const { port = DEFAULTS.port, metricsPort } = options;
   // Node would take an empty host to mean every interface, so an empty host gets the default too.
   const host = options.host || DEFAULTS.host;
+  const consolePort = options.console === true ? DEFAULTS.consolePort : options.console;
+  await checkPort(host, port, '--port');
+  await checkPort(host, metricsPort, '--metrics-port');
+  await checkPort(host, typeof consolePort === 'number' ? consolePort : undefined, '--console');
   const core = await startCore(options);
   const jobs = new Scheduler(core.catalog, core.log);
   let metrics: MetricsServer | undefined;
@@ -67,8 +89,10 @@ export async function startGateway(options: GatewayOptions = {}): Promise<Gatewa
     await core.stop();
   };
   let address: AddressInfo;
+  let tables: string[];
   let password = options.password;
   try {
+    tables = await tablesOf(core);
     address = await core.front.listen({ host, port }).catch((error) => {
       throw listenError(error, host, port, '--port');
     });
@@ -84,6 +108,7 @@ export async function startGateway(options: GatewayOptions = {}): Promise<Gatewa
     throw error;
   }
   void jobs.run();
+  core.watchSources();
   if (!LOOPBACK.test(address.address) && options.tlsCert === undefined) {
     core.log.warn('listening beyond loopback without TLS: queries and results travel unencrypted', {
       host: address.address,
@@ -107,7 +132,7 @@ export async function startGateway(options: GatewayOptions = {}): Promise<Gatewa
     }
   };
   return {
-    ...{ host: address.address, port: address.port, user: OWNER_ROLE, database: DATABASE, password },
+    ...{ host: address.address, port: address.port, user: OWNER_ROLE, database: DATABASE, password, tables },
     ...{ metricsPort: metrics?.port, consolePort: webConsole?.port, demo: core.demo, closed, reloadCertificate, close },
   };
 }

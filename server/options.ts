@@ -5,6 +5,8 @@ import type { LogLevel } from './operations/logger.ts';
 export interface GatewayOptions {
   /** The sources to serve, each written like a `[NAME=]SOURCE` argument of the command line. */
   readonly sources?: readonly string[] | undefined;
+  /** Table or server options for the sources, each written as `[NAME.]KEY=VALUE`. */
+  readonly option?: readonly string[] | undefined;
   readonly host?: string | undefined;
   /** The TCP port to listen on. 0 picks a free port. */
   readonly port?: number | undefined;

@@ -1,5 +1,6 @@
 /** Implements `tsgate inspect`, which reports what TsFiles contain and whether every page can be read. */
 import { SqlError, SqlState } from '../../columnar/index.ts';
+import type { Server } from '../contract/index.ts';
 import { byLocation } from '../storage/storage.ts';
 import type { Encoding } from './format/index.ts';
 import { examineFile } from './inspect/examine.ts';
@@ -10,6 +11,8 @@ import { readDeletions } from './table/iotdb-data/index.ts';
 
 export interface InspectOptions {
   readonly timeEncoding?: Encoding | undefined;
+  /** The storage options to use if the path is a URL. */
+  readonly server?: Server | undefined;
 }
 
 /**
@@ -20,7 +23,7 @@ export async function inspectPath(
   path: string,
   options: InspectOptions = {},
 ): Promise<{ text: string; damaged: boolean }> {
-  const { storage, location } = userStorage(path);
+  const { storage, location } = userStorage(path, options.server);
   const { signal } = new AbortController();
   const found = await storage.find(location);
   if (found.kind === 'missing') {

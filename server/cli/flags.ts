@@ -16,9 +16,20 @@ export function integer(least: number, most: number): (text: string) => number {
   };
 }
 
+function collect(entry: string, earlier: string[] = []): string[] {
+  return [...earlier, entry];
+}
+
+export function optionFlag(): Option {
+  return flag(
+    '--option <key=value>',
+    'a table or server option, or NAME.KEY=VALUE for one source; repeatable',
+  ).argParser(collect);
+}
+
 export function addSourceFlags(command: Command, logLevel: string): Command {
-  const collect = (entry: string, earlier: string[] = []): string[] => [...earlier, entry];
   return command
+    .addOption(optionFlag())
     .addOption(flag('--data-dir <dir>', 'where the catalog lives (default: a temporary folder)'))
     .addOption(flag('--init <file>', 'SQL to run at each start'))
     .addOption(flag('--allow <path-or-url>', 'what a path option may reach; repeatable').argParser(collect))

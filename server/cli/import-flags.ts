@@ -5,6 +5,7 @@ import { integer } from './flags.ts';
 
 export interface ImportFlags extends ReadFlags {
   readonly table?: string;
+  readonly option?: readonly string[];
   readonly tags?: string;
   readonly overwrite?: boolean;
   readonly dryRun?: boolean;

@@ -8,6 +8,7 @@ import { openInput } from '../import/open.ts';
 import { type ImportPlan, planImport } from '../import/plan.ts';
 import type { GatewayOptions } from '../options.ts';
 import { parseSource } from '../setup/source-argument.ts';
+import { withOptions } from '../setup/source-options.ts';
 import { withAdvice } from '../setup/statements.ts';
 import type { ImportFlags } from './import-flags.ts';
 import { Progress } from './progress.ts';
@@ -45,7 +46,7 @@ async function write(
   plan: ImportPlan,
   target: string,
   table: string,
-  options: GatewayOptions,
+  { option = [], ...options }: GatewayOptions,
   hooks: LoadHooks,
 ): Promise<void> {
   const [{ startCore }, { load }] = await Promise.all([import('../core.ts'), import('../import/load.ts')]);
@@ -57,7 +58,8 @@ async function write(
         'notice',
         (notice) => notice.severity === 'WARNING' && console.error(withAdvice(`WARNING: ${notice.message}`, notice)),
       );
-      return load(owner, plan, parseSource(target, core.connectors), table, hooks);
+      const [source] = withOptions([parseSource(target, core.connectors)], option, core.connectors);
+      return load(owner, plan, source, table, hooks);
     });
   } finally {
     await core.stop();
@@ -97,7 +99,7 @@ export async function importFiles(
       for (const file of files) for await (const chunk of file.chunks()) onChunk(file, chunk);
       await beforeCommit();
     } else {
-      await write(plan, target, table, options, { onChunk, beforeCommit });
+      await write(plan, target, table, { ...options, option: flags.option }, { onChunk, beforeCommit });
     }
     progress.clear();
     console.log(flags.dryRun ? 'Nothing was written, because of --dry-run.' : `imported ${plan.rowCount} rows`);

@@ -3,7 +3,15 @@ import { createRequire } from 'node:module';
 import { Command } from 'commander';
 import { explained } from '../setup/statements.ts';
 import { tuneEngine } from './engine-flags.ts';
-import { addListeningFlags, addSourceFlags, dropEmptyVariables, flag, optionsOf, withConsoleValue } from './flags.ts';
+import {
+  addListeningFlags,
+  addSourceFlags,
+  dropEmptyVariables,
+  flag,
+  optionFlag,
+  optionsOf,
+  withConsoleValue,
+} from './flags.ts';
 import { addImportFlags } from './import-flags.ts';
 
 const { description, version } = createRequire(import.meta.url)('#package.json');
@@ -38,6 +46,7 @@ addImportFlags(program.command('import'))
   .description('load CSV, Parquet or Arrow files into a folder of TsFiles, or an iotdb:// or tdengine:// database')
   .usage('[options] FILE... TARGET')
   .argument('<paths...>', 'the files, and then the target')
+  .addOption(optionFlag())
   .action(async (paths, flags) => (await import('./import.ts')).importFiles(paths, flags, { logLevel: 'warn' }));
 
 program
@@ -45,13 +54,15 @@ program
   .description('show the version, tables, devices, time range, encodings and damage of TsFiles')
   .argument('<path>', 'a file, folder, glob or URL')
   .option('--time-encoding <encoding>', 'the encoding of times, which files do not record (default: TS_2DIFF)')
+  .addOption(optionFlag())
   .action(async (path, flags) => (await import('./files.ts')).inspect(path, flags));
 
 program
   .command('compact')
   .description('merge a folder that tsgate wrote into fewer files')
   .argument('<path>', 'a folder or URL')
-  .action(async (path) => (await import('./files.ts')).compact(path));
+  .addOption(optionFlag())
+  .action(async (path, { option }) => (await import('./files.ts')).compact(path, option));
 
 // If standard output closes (as with `| head`), a command exits as on SIGPIPE, but `serve` keeps running.
 process.stdout.on('error', () => program.args[0] === 'serve' || process.exit(141));

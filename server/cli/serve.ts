@@ -2,8 +2,21 @@ import { isIPv6 } from 'node:net';
 import { type Gateway, startGateway } from '../gateway.ts';
 import type { GatewayOptions } from '../options.ts';
 
+const TABLES_SHOWN = 12;
+
+function listOf(tables: readonly string[]): string {
+  // A source chooses these names, so control characters must not reach the terminal.
+  const shown = tables
+    .slice(0, TABLES_SHOWN)
+    .join(', ')
+    .replaceAll(/\p{Cc}/gu, '?');
+  return tables.length > TABLES_SHOWN
+    ? `${shown} and ${tables.length - TABLES_SHOWN} more (TABLE tsgate.tables)`
+    : shown;
+}
+
 function welcome(
-  { host, port, user, database, password, metricsPort, consolePort, demo }: Gateway,
+  { host, port, user, database, password, metricsPort, consolePort, demo, tables }: Gateway,
   options: GatewayOptions,
 ): string {
   const bracketed = (name: string): string => (isIPv6(name) ? `[${name}]` : name);
@@ -18,6 +31,7 @@ function welcome(
       : [`console at ${options.tlsCert ? 'https' : 'http'}://${reachable}:${consolePort}/`]),
     ...(generated ? ['The password in the psql line is shown only once. TSGATE_PASSWORD sets another.'] : []),
     ...(metricsPort === undefined ? [] : [`metrics at http://${reachable}:${metricsPort}/metrics`]),
+    ...(tables.length === 0 ? [] : [`tables: ${listOf(tables)}`]),
     ...(demo ? ['This is the demo set. Try: SELECT device, avg(current) FROM meters GROUP BY 1 ORDER BY 1;'] : []),
   ];
   return `${lines.join('\n')}\n`;

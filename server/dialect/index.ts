@@ -2,12 +2,14 @@ import { chain } from '../sql/chain.ts';
 import type { RewritePass } from '../sql/types.ts';
 import { rewriteFallbackFunctions } from './fallback-functions.ts';
 import { rewriteOverwrite } from './overwrite.ts';
+import { rewritePsqlOptions } from './psql-options.ts';
 import { rewriteRelations } from './relations.ts';
 import { rewriteSyntax } from './syntax.ts';
 import { rewriteUpserts } from './upsert.ts';
 
 /** Rewrites the statements that tsgate accepts and PostgreSQL does not, such as Spark's, into PostgreSQL's SQL. */
 export const rewriteDialect: RewritePass = chain(
+  rewritePsqlOptions,
   rewriteOverwrite,
   rewriteSyntax,
   rewriteFallbackFunctions,

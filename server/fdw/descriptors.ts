@@ -25,6 +25,8 @@ export type ColumnDescriptor = readonly [name: string, type: string, options?: O
 export type Probe =
   /** Asks for a table's columns. Those in `known` were validated earlier, and may since have left the source. */
   | { readonly kind: 'columns'; readonly table: TableDescriptor; readonly known: readonly string[] }
+  /** Asks for what `tsgate.tables` shows of a table. */
+  | { readonly kind: 'facts'; readonly table: TableDescriptor }
   | { readonly kind: 'tables'; readonly schema: string; readonly options: Options };
 
 /** The definition of a foreign table. postgres_fdw sends it as the table name in each fragment. */
@@ -36,6 +38,8 @@ export interface TableDescriptor {
   readonly new?: boolean;
   /** The primary key. Its columns have the names that fragments use. */
   readonly key?: { readonly name: string; readonly columns: readonly string[] };
+  /** The source's names of the time column and the tags, for `tsgate.tables`. */
+  readonly rowKey?: readonly string[];
   /** The columns that are NOT NULL, by the names that clients use. */
   readonly required?: readonly string[];
   /** CHECK constraints for the evaluator, in the names that clients use. The partition constraint has no name. */

@@ -33,6 +33,8 @@ export interface Watcher {
 export interface Listener {
   /** Hears of each reply that can settle a transaction, even a hidden reply. Relaying waits for the returned promise. */
   report(event: TransactionEvent): Promise<void> | undefined;
+  /** May replace an error with one that says more. Relaying waits for the returned promise. */
+  amend(error: Frame): Promise<Frame> | undefined;
   rows(messages: Buffer): void;
   message(bytes: Buffer): void;
   drained(): Promise<void>;
@@ -201,7 +203,8 @@ export class Backend implements StatementTracker {
           this.#relayWait = reported;
           await reported;
         }
-        this.#take(frame, listener);
+        const amended = frame.type === BackendMessage.errorResponse ? listener.amend(frame) : undefined;
+        this.#take(amended === undefined ? frame : await amended, listener);
       }
     } finally {
       this.#closed = true;

@@ -89,7 +89,7 @@ export class ClientRelay {
     this.#shared = shared;
     const side = new SideQueries(postgres);
     this.#side = side;
-    this.clientSide = new ClientSide(connection, session, postgres);
+    this.clientSide = new ClientSide(connection, session, postgres, shared.settings.listNames);
     this.#pushdown = new PushdownSetting(side);
     this.#isolation = new IsolationSetting(postgres, side);
     this.#zone = new ZoneSetting(postgres, side);

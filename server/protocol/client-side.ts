@@ -4,17 +4,24 @@ import { SqlState, type Warning } from '../../columnar/index.ts';
 import type { Session, TransactionEvent } from '../session/index.ts';
 import type { Backend, Listener } from './backend.ts';
 import { encodingOf } from './encoding.ts';
-import { BackendMessage, backend, type Connection } from './wire/index.ts';
+import { type ListNames, withNameHint } from './name-hints.ts';
+import { BackendMessage, backend, type Connection, type Frame } from './wire/index.ts';
 
 export class ClientSide implements Listener {
   readonly #connection: Connection;
   readonly #session: Session;
+  readonly #listNames: ListNames;
   readonly #postgres: Backend;
 
-  constructor(connection: Connection, session: Session, postgres: Backend) {
+  constructor(connection: Connection, session: Session, postgres: Backend, listNames: ListNames) {
+    this.#listNames = listNames;
     this.#connection = connection;
     this.#session = session;
     this.#postgres = postgres;
+  }
+
+  amend(error: Frame): Promise<Frame> | undefined {
+    return withNameHint(error, this.#session.role, this.#listNames);
   }
 
   report(event: TransactionEvent): Promise<void> | undefined {

@@ -1,6 +1,7 @@
 import type { Logger } from '../../connectors/contract/index.ts';
 import type { Sessions } from '../session/index.ts';
 import type { Certificate } from './login/certificate.ts';
+import type { ListNames } from './name-hints.ts';
 
 export interface FrontSettings {
   readonly postgresSocket: string;
@@ -11,6 +12,7 @@ export interface FrontSettings {
   scramSecret(role: string): Promise<string | undefined>;
   /** Runs some work at a time when the role has its own password, and not the one-time password of a job. */
   withOwnPassword<T>(role: string, work: () => Promise<T>): Promise<T>;
+  readonly listNames: ListNames;
   readonly maxConnections: number;
   readonly loginTimeoutMs: number;
   readonly slowQueryMs: number;

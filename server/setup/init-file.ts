@@ -5,6 +5,7 @@ import { messageOf } from '../../columnar/index.ts';
 import type { Logger } from '../../connectors/contract/index.ts';
 import { decodeText } from '../text-file.ts';
 import { type Environment, readScript, ScriptError, type ScriptStatement } from './script.ts';
+import type { PlacedTable } from './source-tables.ts';
 import { explained, logNotices } from './statements.ts';
 
 export interface InitFile {
@@ -36,11 +37,43 @@ export async function readInitFile(path: string, environment: Environment): Prom
 }
 
 /**
+ * Runs a statement. If a table that it defines has the name of one that a SOURCE argument has just created, the SOURCE's
+ * table gives way. `created` holds those tables by their names as SQL.
+ */
+async function runOverSources(
+  owner: pg.Client,
+  sql: string,
+  created: Map<string, PlacedTable>,
+  inTransaction: boolean,
+): Promise<void> {
+  if (created.size === 0 || !/^(create|import)\b/i.test(sql)) return void (await owner.query(sql));
+  for (;;) {
+    if (inTransaction) await owner.query('SAVEPOINT tsgate_source');
+    try {
+      return void (await owner.query(sql));
+    } catch (error) {
+      const { code, message } = error as pg.DatabaseError;
+      const clashing = [...created].filter(([, { name }]) => message === `relation "${name}" already exists`);
+      const [relation] = clashing.find(([, { schema }]) => sql.includes(schema)) ?? clashing[0] ?? [];
+      if (code !== '42P07' || relation === undefined) throw error;
+      if (inTransaction) await owner.query('ROLLBACK TO tsgate_source');
+      created.delete(relation);
+      await owner.query(`DROP FOREIGN TABLE IF EXISTS ${relation}`);
+    }
+  }
+}
+
+/**
  * Runs the statements of an `--init` file. An "already exists" error is ignored if the identical statement ran at an
  * earlier start. If the statement has changed since, the error stands, because the catalog would otherwise keep a
  * definition that the file no longer has.
  */
-export async function runInitFile(owner: pg.Client, { path, statements }: InitFile, log: Logger): Promise<void> {
+export async function runInitFile(
+  owner: pg.Client,
+  { path, statements }: InitFile,
+  created: Map<string, PlacedTable>,
+  log: Logger,
+): Promise<void> {
   logNotices(owner, log);
   let inTransaction = false;
   owner.connection.on('readyForQuery', ({ status }) => {
@@ -56,7 +89,7 @@ export async function runInitFile(owner: pg.Client, { path, statements }: InitFi
     const guarded = defines && earlier.has(digest) && inTransaction;
     try {
       if (guarded) await owner.query('SAVEPOINT tsgate_init');
-      await owner.query(sql);
+      await runOverSources(owner, sql, created, inTransaction);
     } catch (error) {
       const failure = error as pg.DatabaseError;
       const duplicate = DUPLICATE.includes(failure.code ?? '');

@@ -1,113 +1,245 @@
-/** Creates the servers, schemas and foreign tables for each SOURCE argument, with the DDL that a user would write. */
-import { createHash } from 'node:crypto';
-import pg from 'pg';
-import { DATABASE } from '../../catalog/index.ts';
-import { SqlState } from '../../columnar/index.ts';
-import type { Logger, Options } from '../../connectors/contract/index.ts';
+/** Maps the tables of the SOURCE arguments at start-up, and then follows the sources for new tables and columns. */
+import { setTimeout } from 'node:timers/promises';
+import type pg from 'pg';
+import { messageOf, type Warning } from '../../columnar/index.ts';
+import type { Connector, Context, Logger, Options } from '../../connectors/contract/index.ts';
 import type { Source } from './source-argument.ts';
+import { addSchemas, mapTable, serverFor } from './source-ddl.ts';
+import { type Offer, offerOf } from './source-offer.ts';
+import { NO_SERVER } from './source-options.ts';
 import { type ListedTable, type PlacedTable, placeTables } from './source-tables.ts';
 import { explained, logNotices } from './statements.ts';
 
-const { escapeIdentifier: name, escapeLiteral: literal } = pg;
+const POLL_MS = 3000;
+/** The pause between two checks is at least this many times as long as the sources took to answer. */
+const IDLE_RATIO = 10;
+const MAX_PAUSE_MS = 60_000;
+/** While an ALTER waits for a running query, new queries of the table wait behind it, so it soon gives up and tries later. */
+const LOCK_TIMEOUT_MS = 100;
+const LOCK_NOT_AVAILABLE = '55P03';
 
-/**
- * The COMMENT that marks a table as created from a SOURCE argument, so that a later start knows it may alter the table.
- */
-const MARK = 'Mapped from a SOURCE argument';
+/** The SQLSTATEs of what a source holds, as opposed to a wrong argument or an unreachable server. */
+const BAD_CONTENT = /^(XX001|0A000|54...)$/;
 
-export function optionsClause(options: Options): string {
-  const items = Object.entries(options).flatMap(([key, value]) =>
-    value === undefined ? [] : `${name(key)} ${literal(value)}`,
-  );
-  return items.length === 0 ? '' : ` OPTIONS (${items.join(', ')})`;
+export interface MapperServices {
+  readonly connectors: readonly Connector[];
+  readonly log: Logger;
+  allow(glob: string): void;
+  asOwner<T>(work: (owner: pg.Client) => Promise<T>): Promise<T>;
 }
 
-export async function mapSources(
-  owner: pg.Client,
-  sources: readonly Source[],
-  allow: (glob: string) => void,
-  log: Logger,
-): Promise<void> {
-  logNotices(owner, log);
-  const serving = <T>({ shown }: Source, work: Promise<T>): Promise<T> =>
-    work.catch((error) => {
-      throw explained(`could not serve "${shown}"`, error);
+interface SourceState {
+  readonly source: Source;
+  readonly server: string;
+  tables: readonly ListedTable[];
+  /** The connector's revision of the source when all its tables were last brought up to date. */
+  revision?: object | undefined;
+}
+
+function codeOf(error: unknown): string {
+  return String((error as { code?: unknown }).code);
+}
+
+export class SourceMapper {
+  /** The tables that this start has created: each one's name as SQL, with its bare name and schema. */
+  readonly created = new Map<string, PlacedTable>();
+  readonly #services: MapperServices;
+  readonly #states: SourceState[] = [];
+  /** For each table, what its source offered when the table was last updated. */
+  readonly #applied = new Map<string, string>();
+  readonly #logged = new Set<string>();
+  readonly #stopping = new AbortController();
+  #watching: Promise<unknown> = Promise.resolve();
+
+  constructor(services: MapperServices) {
+    this.#services = services;
+  }
+
+  /** A table or source whose content cannot be mapped is skipped with a warning, unless nothing is left to serve. */
+  async start(owner: pg.Client, sources: readonly Source[]): Promise<void> {
+    logNotices(owner, this.#services.log);
+    const failures: { source: Source; table?: string; error: unknown }[] = [];
+    const fatal = (source: Source, error: unknown): Error => explained(`could not serve "${source.shown}"`, error);
+    for (const source of sources) {
+      try {
+        const state = { source, server: await serverFor(owner, source), tables: [] };
+        this.#states.push(state);
+        await this.#list(state);
+        if (state.tables.length === 0) this.#warn(source, undefined, { message: 'source has no tables yet' });
+      } catch (error) {
+        if (!BAD_CONTENT.test(codeOf(error))) throw fatal(source, error);
+        failures.push({ source, error });
+      }
+    }
+    const placed = this.#place((message) => {
+      throw new Error(message);
     });
-  const listed: ListedTable[] = [];
-  for (const source of sources) {
-    const tables = await serving(source, listTables(owner, source));
-    if (tables.length === 0) log.warn('source has no tables yet', { source: source.shown });
-    listed.push(...tables);
-  }
-  const placed = placeTables(listed, allow);
-  for (const table of placed) await serving(table.source, mapTable(owner, table, log));
-
-  const { rows } = await owner.query('SELECT pg_catalog.current_schemas(false)::pg_catalog.text[] AS path');
-  const path = new Set<string>([...rows[0].path, ...placed.map(({ schema }) => schema)]);
-  if (path.size > rows[0].path.length) {
-    await owner.query(`ALTER DATABASE ${DATABASE} SET search_path = ${[...path].map(name).join(', ')}`);
-  }
-}
-
-async function listTables(owner: pg.Client, source: Source): Promise<ListedTable[]> {
-  const server = await serverFor(owner, source);
-  const { remoteSchema, options } = source.address;
-  const { rows } = await owner.query('SELECT * FROM tsgate.list_tables($1, $2, $3)', [server, remoteSchema, options]);
-  return rows.map((row) => ({ ...row, source, server }));
-}
-
-/**
- * Finds or creates the foreign server for a source's address and user. The server's user mapping is for PUBLIC, so that
- * GRANT on the tables alone decides who may read them.
- */
-export async function serverFor(owner: pg.Client, { wrapper, address }: Source): Promise<string> {
-  if (address.server === undefined) return wrapper;
-  const { options, credentials } = address.server;
-  const digest = createHash('sha256')
-    .update(JSON.stringify([options, credentials.user]))
-    .digest('hex');
-  const server = `${wrapper}_${digest.slice(0, 8)}`;
-  await owner.query(`
-    CREATE SERVER IF NOT EXISTS ${name(server)} FOREIGN DATA WRAPPER ${name(wrapper)}${optionsClause(options)};
-    DROP USER MAPPING IF EXISTS FOR PUBLIC SERVER ${name(server)};
-    CREATE USER MAPPING FOR PUBLIC SERVER ${name(server)}${optionsClause({ ...credentials })}`);
-  return server;
-}
-
-/**
- * Creates a foreign table, or alters one from an earlier start in place, so that its grants and dependent views stay.
- */
-async function mapTable(owner: pg.Client, table: PlacedTable, log: Logger): Promise<void> {
-  const relation = `${name(table.schema)}.${name(table.name)}`;
-  const { rows } = await owner.query(
-    `SELECT obj_description(c.oid, 'pg_class') AS mark, srvname AS server,
-       tsgate.options_change(tsgate.stored_descriptor(c.oid) -> 'options', $2) AS change
-     FROM pg_class AS c LEFT JOIN pg_foreign_table ON ftrelid = c.oid LEFT JOIN pg_foreign_server AS s ON s.oid = ftserver
-     WHERE c.oid = to_regclass($1)`,
-    [relation, table.options],
-  );
-  const [present] = rows;
-  if (present !== undefined && present.mark !== MARK && (present.server !== table.server || present.change !== null)) {
-    throw new Error(`relation ${relation} already exists. Drop it, or give the source a schema, as in NAME=SOURCE.`);
-  }
-  if (present?.server === table.server) {
-    const change = present.change === null ? '' : `ALTER FOREIGN TABLE ${relation} OPTIONS (${present.change});`;
-    const refresh = (prune: boolean): Promise<unknown> =>
-      owner.query(`${change} SELECT tsgate.refresh_columns(${literal(relation)}, ${prune})`);
-    // A view may depend on a column that the source has dropped or retyped. That must not fail the start, because the
-    // user needs a running gateway to drop the view.
-    await refresh(true)
-      .catch(() => refresh(false))
-      .catch((error: pg.DatabaseError) => {
-        if (error.code !== SqlState.featureNotSupported || present.change !== null) throw error;
-        const hint = 'Drop the view and start again. Until then, a column whose type has changed may be refused.';
-        log.warn('could not update the columns of a table', { table: relation, detail: error.detail, hint });
+    await addSchemas(owner, [...sources.flatMap(({ schema }) => schema ?? []), ...placed.map(({ schema }) => schema)]);
+    for (const table of placed) {
+      await this.#map(owner, table, true).catch((error) => {
+        if (/^(HV|08|28)/.test(codeOf(error))) throw fatal(table.source, error);
+        failures.push({ source: table.source, table: table.name, error });
       });
-    return;
+    }
+    if (failures.length > 0 && this.#applied.size === 0) throw fatal(failures[0].source, failures[0].error);
+    for (const { source, table, error } of failures) this.#warnOfFailure(source, table, error);
   }
-  await owner.query(`
-    CREATE SCHEMA IF NOT EXISTS ${name(table.schema)};
-    DROP FOREIGN TABLE IF EXISTS ${relation};
-    CREATE FOREIGN TABLE ${relation} () SERVER ${name(table.server)}${optionsClause(table.options)};
-    COMMENT ON FOREIGN TABLE ${relation} IS ${literal(MARK)}`);
+
+  /** Each server is followed on its own, so that one that hangs delays no other. */
+  watch(): void {
+    const servers = new Set(this.#states.map(({ server }) => server));
+    const statesOn = (server: string): SourceState[] => this.#states.filter((state) => state.server === server);
+    this.#watching = Promise.all([...servers].map((server) => this.#follow(statesOn(server))));
+  }
+
+  async stop(): Promise<void> {
+    this.#stopping.abort();
+    await Promise.race([this.#watching, setTimeout(1000, undefined, { ref: false })]);
+  }
+
+  async #follow(states: readonly SourceState[]): Promise<void> {
+    const { signal } = this.#stopping;
+    for (let pause = POLL_MS; ; ) {
+      await setTimeout(pause, undefined, { signal, ref: false }).catch(() => {});
+      if (signal.aborted) return;
+      const started = performance.now();
+      const { stale, revisions } = await this.#findStale(states);
+      // The first check after a change also loads the new files, which says nothing about the next check.
+      const spent = stale.length > 0 ? 0 : performance.now() - started;
+      pause = Math.min(Math.max(POLL_MS, IDLE_RATIO * spent), MAX_PAUSE_MS);
+      if (stale.length > 0 && !(await this.#update(stale))) pause = POLL_MS / 3;
+      else for (const [state, revision] of revisions) state.revision = revision;
+    }
+  }
+
+  /** Finds the tables whose source offers something new. It asks only the connectors, and runs no SQL. */
+  async #findStale(
+    states: readonly SourceState[],
+  ): Promise<{ stale: PlacedTable[]; revisions: Map<SourceState, object | undefined> }> {
+    const revisions = new Map<SourceState, object | undefined>();
+    for (const state of states) {
+      const { source } = state;
+      const { server = NO_SERVER, remoteSchema, options } = source.address;
+      try {
+        const revision = await this.#connector(source).revision?.(server, remoteSchema, options, this.#context(source));
+        if (revision !== undefined && revision === state.revision) continue;
+        await this.#list(state);
+        revisions.set(state, revision);
+      } catch (error) {
+        // Queries report a source that cannot be read, each time and to the client.
+        this.#services.log.debug('could not check a source', { source: source.shown, error: messageOf(error) });
+      }
+    }
+    const stale: PlacedTable[] = [];
+    if (revisions.size === 0) return { stale, revisions };
+    const changed = new Set([...revisions.keys()].map(({ source }) => source));
+    for (const table of this.#place((message) => this.#warn(states[0].source, undefined, { message }))) {
+      if (!table.sources.some((source) => changed.has(source))) continue;
+      try {
+        if ((await this.#signature(table)) !== this.#applied.get(keyOf(table))) stale.push(table);
+      } catch (error) {
+        if (!this.#applied.has(keyOf(table))) this.#warnOfFailure(table.source, table.name, error);
+      }
+    }
+    return { stale, revisions };
+  }
+
+  /** Returns false if some table was in use, and should be tried again. */
+  async #update(tables: readonly PlacedTable[]): Promise<boolean> {
+    let isDone = true;
+    const update = async (owner: pg.Client): Promise<void> => {
+      await owner.query(`SET lock_timeout = ${LOCK_TIMEOUT_MS}; SET statement_timeout = 0`);
+      const added = tables.filter((table) => !this.#applied.has(keyOf(table)));
+      await addSchemas(
+        owner,
+        added.map(({ schema }) => schema),
+      );
+      for (const table of tables) {
+        await this.#map(owner, table, false).catch((error) => {
+          if (codeOf(error) === LOCK_NOT_AVAILABLE) isDone = false;
+          else this.#warnOfFailure(table.source, table.name, error);
+        });
+      }
+    };
+    return this.#services.asOwner(update).then(
+      () => isDone,
+      (error) => {
+        this.#warnOfFailure(tables[0].source, undefined, error);
+        return false;
+      },
+    );
+  }
+
+  async #list(state: SourceState): Promise<void> {
+    const { source } = state;
+    const { server = NO_SERVER, remoteSchema, options } = source.address;
+    const { time_type, ...own } = options;
+    const tables = await this.#connector(source).listTables(server, remoteSchema, own, this.#context(source));
+    state.tables = tables.map(({ name, database = null, options }) => ({
+      ...{ source, server: state.server, name, database },
+      options: time_type === undefined ? options : { time_type, ...options },
+    }));
+  }
+
+  #place(onClash: (message: string) => void): PlacedTable[] {
+    return placeTables(
+      this.#states.flatMap(({ tables }) => tables),
+      this.#services.allow,
+      onClash,
+    );
+  }
+
+  async #map(owner: pg.Client, table: PlacedTable, isStart: boolean): Promise<void> {
+    const { source } = table;
+    // The signature is taken first, so that a change during the update is seen by the next check.
+    const first = await this.#ask(source, table.options, false);
+    const created = await mapTable(owner, {
+      table,
+      isStart,
+      mayCreate: !this.#applied.has(keyOf(table)),
+      ask: async (options, mayLengthen) =>
+        options === table.options && first.isWhole ? first : this.#ask(source, options, mayLengthen),
+      warn: (warning) => this.#warn(source, table.name, warning),
+    });
+    this.#applied.set(keyOf(table), signatureOf(first));
+    if (created !== undefined && isStart) this.created.set(created, table);
+  }
+
+  async #signature({ source, options }: PlacedTable): Promise<string> {
+    return signatureOf(await this.#ask(source, options, false));
+  }
+
+  #ask(source: Source, options: Options, mayLengthen: boolean): Promise<Offer> {
+    const { server = NO_SERVER } = source.address;
+    return offerOf({ connector: this.#connector(source), server, options, mayLengthen }, this.#context(source));
+  }
+
+  #connector({ wrapper }: Source): Connector {
+    return this.#services.connectors.find(({ name }) => name === wrapper) as Connector;
+  }
+
+  #context(source: Source): Context {
+    return { signal: this.#stopping.signal, lenient: true, warn: (warning) => this.#warn(source, undefined, warning) };
+  }
+
+  #warnOfFailure(source: Source, table: string | undefined, error: unknown): void {
+    if (this.#stopping.signal.aborted) return;
+    const message = table === undefined ? 'could not map a source' : 'could not map a table';
+    this.#warn(source, table, { message, detail: messageOf(error), hint: (error as Warning).hint });
+  }
+
+  /** Logs a warning once, however often the source is checked. */
+  #warn({ shown }: Source, table: string | undefined, { message, detail, hint }: Warning): void {
+    const key = JSON.stringify([shown, table, message]);
+    if (!this.#logged.has(key)) this.#services.log.warn(message, { source: shown, table, detail, hint });
+    this.#logged.add(key);
+  }
+}
+
+function keyOf({ schema, name }: PlacedTable): string {
+  return JSON.stringify([schema, name]);
+}
+
+function signatureOf({ options, columns }: Offer): string {
+  return JSON.stringify([options, columns]);
 }

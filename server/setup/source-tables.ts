@@ -14,13 +14,19 @@ export interface ListedTable {
 
 export interface PlacedTable extends ListedTable {
   readonly schema: string;
+  /** The sources that hold parts of the table. */
+  readonly sources: readonly Source[];
 }
 
 /**
  * Assigns each table its schema and name. Several paths that hold the same table, as when a shell expands `*.tsfile`,
- * are combined into one glob, which is passed to `allow`.
+ * are combined into one glob, which is passed to `allow`. Other tables that share a name are reported to `onClash`, and left out.
  */
-export function placeTables(listed: readonly ListedTable[], allow: (glob: string) => void): PlacedTable[] {
+export function placeTables(
+  listed: readonly ListedTable[],
+  allow: (glob: string) => void,
+  onClash: (message: string) => void,
+): PlacedTable[] {
   const byName = new Map<string, PlacedTable[]>();
   for (const table of listed) {
     const { source, database, name } = table;
@@ -29,6 +35,7 @@ export function placeTables(listed: readonly ListedTable[], allow: (glob: string
       listed.some((other) => other !== table && other.source === source && other.name === name);
     const placed = {
       ...table,
+      sources: [source],
       schema:
         source.schema ??
         (database !== null && /^(tsgate$|pg_)/.test(database) ? `db_${database}` : database) ??
@@ -38,7 +45,7 @@ export function placeTables(listed: readonly ListedTable[], allow: (glob: string
     const key = JSON.stringify([placed.schema, placed.name]);
     byName.set(key, [...(byName.get(key) ?? []), placed]);
   }
-  return [...byName.values()].map(([first, ...others]) => {
+  return [...byName.values()].flatMap(([first, ...others]) => {
     if (others.length === 0) return first;
     const rest = ({ options }: PlacedTable): string => JSON.stringify({ ...options, path: undefined });
     const paths = [first, ...others].map(
@@ -46,11 +53,12 @@ export function placeTables(listed: readonly ListedTable[], allow: (glob: string
     );
     if (!paths.every((path) => isAbsolute(path) && existsSync(path))) {
       const both = `"${first.source.shown}" and "${others[0].source.shown}"`;
-      throw new Error(`${both} both have a table "${first.name}". Give each a schema, as in NAME=SOURCE.`);
+      onClash(`${both} both have a table "${first.name}". Give each a schema, as in NAME=SOURCE.`);
+      return [];
     }
     const path = globOf([...new Set(paths)]);
     allow(path);
-    return { ...first, options: { ...first.options, path } };
+    return { ...first, sources: [first, ...others].map(({ source }) => source), options: { ...first.options, path } };
   });
 }
 

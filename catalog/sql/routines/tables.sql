@@ -37,6 +37,7 @@ LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   descriptor jsonb := tsgate.current_descriptor(relation) || CASE WHEN is_new THEN '{"new": true}' ELSE '{}' END::jsonb
     || tsgate.constraint_descriptor(relation)
+    || jsonb_strip_nulls(jsonb_build_object('rowKey', tsgate.stored_descriptor(relation) -> 'rowKey'))
     || (SELECT jsonb_strip_nulls(jsonb_build_object('aliases', jsonb_object_agg(attname, options -> 'column_name')))
       FROM pg_attribute, tsgate.options_object(attfdwoptions) AS options
       WHERE attrelid = relation AND NOT attisdropped AND options ->> 'column_name' <> attname::text);
@@ -54,6 +55,29 @@ BEGIN
   WHERE ftrelid = relation;
   IF change IS NOT NULL THEN EXECUTE format('ALTER FOREIGN TABLE %s OPTIONS (%s)', relation, change); END IF;
   PERFORM tsgate.derive_triggers(relation);
+END $$;
+
+-- Records the source's names of a table's time column and tags in its descriptor, so that tsgate.tables need not ask.
+CREATE OR REPLACE FUNCTION tsgate.note_row_key(relation regclass, names jsonb) RETURNS void
+LANGUAGE plpgsql STRICT SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  stored jsonb := tsgate.stored_descriptor(relation);
+BEGIN
+  IF stored -> 'rowKey' = names THEN RETURN; END IF;
+  EXECUTE format('ALTER FOREIGN TABLE %s OPTIONS (SET table_name %L)', relation,
+    tsgate.swap_quotes((stored || jsonb_build_object('rowKey', names))::text));
+END $$;
+
+-- Prints the definition of a source's column, under a name that PostgreSQL accepts.
+CREATE OR REPLACE FUNCTION tsgate.column_clause(name text, type text, required boolean) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+DECLARE
+  local_name text := CASE WHEN name IN ('tableoid', 'ctid', 'xmin', 'xmax', 'cmin', 'cmax')
+    THEN name || '~' ELSE tsgate.short_name(name) END;
+BEGIN
+  RETURN format('%I %s', local_name, type)
+    || CASE WHEN local_name = name THEN '' ELSE format(' OPTIONS (column_name %L)', name) END
+    || CASE WHEN required THEN ' NOT NULL' ELSE '' END;
 END $$;
 
 -- Sends a metadata request (list tables, or describe columns) to a server's connector, by creating and reading a
@@ -100,20 +124,18 @@ BEGIN
       format_type(atttypid, atttypmod) AS type
     FROM pg_attribute WHERE attrelid = relation AND attnum > 0 AND NOT attisdropped
   ), wanted AS (
-    SELECT name, type, required, position, CASE WHEN name IN ('tableoid', 'ctid', 'xmin', 'xmax', 'cmin', 'cmax')
-      THEN name || '~' ELSE tsgate.short_name(name) END AS local_name
+    SELECT name, type, required, position
     FROM ROWS FROM (jsonb_to_recordset(found_columns) AS (name text, type text, required boolean))
       WITH ORDINALITY AS c (name, type, required, position)
   )
   SELECT string_agg(CASE
-    WHEN present.name IS NULL THEN format('ADD COLUMN %I %s', local_name, wanted.type)
-      || CASE WHEN local_name = wanted.name THEN '' ELSE format(' OPTIONS (column_name %L)', wanted.name) END
-      || CASE WHEN required THEN ' NOT NULL' ELSE '' END
+    WHEN present.name IS NULL THEN 'ADD COLUMN ' || tsgate.column_clause(wanted.name, wanted.type, required)
     WHEN wanted.name IS NULL THEN CASE WHEN prune THEN format('DROP COLUMN %I', attname) END
     WHEN present.type <> wanted.type THEN format('ALTER COLUMN %I TYPE %s', attname, wanted.type) END, ', ' ORDER BY position)
   INTO actions FROM present FULL JOIN wanted ON wanted.name = present.name;
   IF actions IS NOT NULL THEN EXECUTE format('ALTER FOREIGN TABLE %s %s', relation, actions); END IF;
-  IF before -> 'columns' = '[]' THEN CALL tsgate.restore_key(relation, answer -> 'key'); END IF;
+  IF before -> 'columns' = '[]' THEN CALL tsgate.restore_key(relation, answer -> 'primaryKey'); END IF;
+  PERFORM tsgate.note_row_key(relation, answer -> 'key');
 END $$;
 
 CREATE OR REPLACE FUNCTION tsgate.map_table(relation regclass, renamed boolean) RETURNS void
@@ -174,6 +196,7 @@ BEGIN
     END IF;
   END IF;
   PERFORM tsgate.derive_table(relation, is_new);
+  PERFORM tsgate.note_row_key(relation, probed -> 'key');
   IF NOT (stored IS NULL AND is_new) AND wanted -> 'columns' <> '[]' THEN PERFORM tsgate.notice_constraints(relation, stored); END IF;
 END $$;
 

@@ -1,5 +1,6 @@
 import { resolve } from 'node:path';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
+import type { Server } from '../../contract/index.ts';
 import { openStorage, type Storage } from '../../storage/index.ts';
 import { type ByteSource, type Encoding, readIndex } from '../format/index.ts';
 import { TsFileReader } from './reader.ts';
@@ -12,9 +13,9 @@ export interface ReaderOptions {
 }
 
 /** Opens the storage for a path or URL that a local user gave. Any path is allowed, and credentials come from the environment. */
-export function userStorage(path: string): { storage: Storage; location: string } {
+export function userStorage(path: string, given?: Server): { storage: Storage; location: string } {
   const location = /^[a-z][a-z0-9+.-]+:\/\//i.test(path) ? path : resolve(path);
-  const server = { options: {}, credentials: { user: undefined, password: undefined } };
+  const server = given ?? { options: {}, credentials: { user: undefined, password: undefined } };
   return { storage: openStorage(location, { allow: 'all', server }), location };
 }
 

@@ -19,12 +19,14 @@ export interface TableInfo {
 }
 
 const TABLES = `
-  SELECT c.oid::regclass, json_agg(json_build_object('name', attname, 'sql', quote_ident(attname), 'key', false,
+  WITH keys AS MATERIALIZED (SELECT relation, key FROM tsgate.tables)
+  SELECT c.oid::regclass, json_agg(json_build_object('name', attname, 'sql', quote_ident(attname), 'key', coalesce(attname::text = ANY (key), false),
     'type', coalesce(nullif(typbasetype, 0), atttypid)::bigint, 'typeName', format_type(atttypid, atttypmod)) ORDER BY attnum)
   FROM pg_catalog.pg_class c
   JOIN pg_catalog.pg_namespace n ON n.oid = relnamespace
   JOIN pg_catalog.pg_attribute ON attrelid = c.oid AND attnum > 0 AND NOT attisdropped
   JOIN pg_catalog.pg_type t ON t.oid = atttypid
+  LEFT JOIN keys ON relation = c.oid
   WHERE relkind IN ('r', 'p', 'v', 'm', 'f') AND nspname NOT IN ('pg_catalog', 'information_schema', 'tsgate')
     AND has_schema_privilege(n.oid, 'USAGE') AND has_column_privilege(c.oid, attnum, 'SELECT')
   GROUP BY c.oid ORDER BY c.oid::regclass::text`;

@@ -3,7 +3,7 @@
  * columns.
  */
 
-import { SqlError, SqlState } from '../../../columnar/index.ts';
+import { type Column, SqlError, SqlState } from '../../../columnar/index.ts';
 import { choice } from '../../../connectors/common/options.ts';
 import type { Context } from '../../../connectors/contract/index.ts';
 import type { Probe } from '../descriptors.ts';
@@ -11,7 +11,17 @@ import { inferredType } from './column-types.ts';
 import type { MappedTable } from './mapped-table.ts';
 import type { Sources } from './sources.ts';
 
-const MAX_COLUMNS = 1600;
+export const MAX_COLUMNS = 1600;
+
+export interface InferredColumn {
+  readonly name: string;
+  readonly type: string;
+  readonly required: boolean;
+}
+
+export function inferColumn(column: Column, rawTimes: boolean): InferredColumn {
+  return { name: column.name, type: inferredType(column, rawTimes), required: column.category === 'time' };
+}
 
 export async function answerProbe(probe: Probe, sources: Sources, context: Context): Promise<unknown> {
   if (probe.kind === 'tables') {
@@ -22,6 +32,10 @@ export async function answerProbe(probe: Probe, sources: Sources, context: Conte
   }
   const mapped = await sources.inspect(probe.table, context);
   const { schema, missingColumns, exists = true } = mapped.table;
+  const key = schema.columns
+    .filter(({ category }) => category === 'time' || category === 'tag')
+    .map(({ name }) => name);
+  if (probe.kind === 'facts') return { key, ...mapped.table.storage?.() };
   for (const [name] of probe.table.columns) {
     if (mapped.column(name)?.source !== undefined) continue;
     const missing = mapped.missing(name);
@@ -34,15 +48,12 @@ export async function answerProbe(probe: Probe, sources: Sources, context: Conte
       context.warn({ message: `${missing.message} yet`, detail: 'It reads as NULL until an INSERT fills it.' });
     }
   }
-  const key = schema.columns
-    .filter(({ category }) => category === 'time' || category === 'tag')
-    .map(({ name }) => name);
   if (probe.table.columns.length > 0) await checkPrimaryKey(mapped, context);
   if (probe.table.columns.length > 0) return { exists, key };
   if (schema.columns.length > MAX_COLUMNS) {
     const message = `table "${probe.table.name}" would have ${schema.columns.length} columns, and PostgreSQL allows ${MAX_COLUMNS}`;
     throw new SqlError(SqlState.tooManyColumns, message, {
-      hint: 'Choose fewer devices with the option "devices", use the narrow form, or write a column list.',
+      hint: 'Choose fewer devices with the option "devices", use the long or narrow form, or write a column list.',
     });
   }
   const rawTimes = choice(probe.table.options, 'time_type', ['timestamptz', 'bigint']) === 'bigint';
@@ -52,9 +63,9 @@ export async function answerProbe(probe: Probe, sources: Sources, context: Conte
         hint: 'Write a column list without it.',
       });
     }
-    return { name: column.name, type: inferredType(column, rawTimes), required: column.category === 'time' };
+    return inferColumn(column, rawTimes);
   });
-  return { exists, columns, key: mapped.table.primaryKey };
+  return { exists, columns, key, primaryKey: mapped.table.primaryKey };
 }
 
 /** Refuses a primary key that is not the source's own key. */

@@ -61,14 +61,21 @@ function keywordsAt(sql: string, tokens: readonly Token[], at: number): AsofKeyw
   return { start: tokens[at].start, end: tokens[join - 1].end, left: kind.startsWith('LEFT') };
 }
 
-/** PostgreSQL parses the body of a function or DO block itself, and would run a plain join. */
+/**
+ * PostgreSQL parses the body of a function or DO block itself, and would run a plain join. So it would with a query that the
+ * dialect passes to one of our procedures, as for Spark's CREATE TABLE … USING … AS.
+ */
 function refuseInRoutine(sql: string, tokens: readonly Token[]): void {
   const isRoutine = tokens.slice(1, 4).some((token) => is(token, 'function') || is(token, 'procedure'));
-  if (!is(tokens[0], 'do') && !(is(tokens[0], 'create') && isRoutine)) return;
+  const isOwnCall = is(tokens[0], 'call') && is(tokens[1], 'tsgate');
+  if (!isOwnCall && !is(tokens[0], 'do') && !(is(tokens[0], 'create') && isRoutine)) return;
   for (const { kind, text, start } of tokens) {
     const body = kind === 'string' ? text.replace(/^(\$[^$]*\$|[eE]?')/, '') : '';
     if (findAsofKeywords(body).length > 0)
-      refuseAsof('it is in the body of a routine, which can read it from a view instead', positionAt(sql, start));
+      refuseAsof(
+        'PostgreSQL reads this part of the statement itself, so put the join in a view',
+        positionAt(sql, start),
+      );
   }
 }
 

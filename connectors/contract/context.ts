@@ -19,6 +19,8 @@ export interface Context {
    * otherwise refuse the whole listing or table.
    */
   readonly lenient?: boolean;
+  /** True if the table is opened to update or delete rows, for which its schema must have every stored column. */
+  readonly changing?: boolean;
   /** Sends the client a WARNING. Repeats within a statement are dropped. */
   warn(warning: Warning): void;
 }

@@ -41,6 +41,8 @@ export interface ScanPlan extends Plan {
  */
 export interface Table<Operand = Expression> {
   readonly schema: TableSchema;
+  /** True if the schema may lack stored columns that the table does not declare. `Context.changing` asks for them all. */
+  readonly hasPartialSchema?: boolean;
   /**
    * How to treat a declared column that the source lacks. By default that is an error. With `null`, CREATE FOREIGN
    * TABLE refuses such a column, but a column that disappears later reads as NULL, since files come and go. With `new`,

@@ -62,6 +62,16 @@ export interface Found {
   readonly sidecars?: readonly FileEntry[] | undefined;
 }
 
+/** Says whether to list a subfolder, given its path below the listed folder, such as `site=north/day=2024-01-05`. */
+export type FolderFilter = (below: string) => boolean;
+
+export interface FindOptions {
+  /** By location, earlier entries of files whose changes do not matter. They may be returned without a new look at the files. */
+  readonly settled?: ReadonlyMap<string, FileEntry> | undefined;
+  /** A subfolder that this rejects is left out, with all below it. It is not asked about links, or for a glob. */
+  readonly enters?: FolderFilter | undefined;
+}
+
 /**
  * A file system: local, HDFS or S3. Every method enforces the allow list and throws `SqlError`s. A missing file has
  * SQLSTATE 58P01.
@@ -69,11 +79,8 @@ export interface Found {
 export interface Storage {
   /** True for HDFS and S3, where round trips dominate the cost, so that larger and concurrent reads pay off. */
   readonly remote: boolean;
-  /**
-   * Lists the files that a table's `path` option refers to. The path may be a file, a folder or a glob. `settled` holds, by
-   * location, earlier entries of files whose changes do not matter. They may be returned without a new look at the files.
-   */
-  find(path: string, signal?: AbortSignal, settled?: ReadonlyMap<string, FileEntry>): Promise<Found>;
+  /** Lists the files that a table's `path` option refers to. The path may be a file, a folder or a glob. */
+  find(path: string, signal?: AbortSignal, options?: FindOptions): Promise<Found>;
   /**
    * Opens a file for range reads. If the file has changed since `find`, the open or a later read fails with SQLSTATE
    * 40001. With `mayGrow`, appended bytes do not count as a change, and the reader sees only the first `file.size`
@@ -90,8 +97,8 @@ export interface Storage {
    * succeed. Only remote storage has this function, since only some stores like S3 lack that guarantee.
    */
   requireExclusiveCreate?(folder: string): Promise<void>;
-  /** Removes a file. Removing a file that does not exist is not an error. */
-  remove(location: string): Promise<void>;
+  /** Removes a file. Removing a file that does not exist is not an error. With `durably`, it stays removed after a power cut. */
+  remove(location: string, durably?: boolean): Promise<void>;
 }
 
 /** The settings that `openStorage` needs. They are plain data, so that a worker thread can open the same storage. */

@@ -3,6 +3,7 @@ import { storageMappingOptions, storageServerOptions } from '../storage/index.ts
 import { treeOptions } from '../tree/index.ts';
 import { TIME_ENCODINGS } from './format/index.ts';
 import { storeOptions } from './store/index.ts';
+import { PERIODS } from './table/partitions.ts';
 import { OVERLAPS, PRECISIONS } from './table/read-options.ts';
 
 export const optionSpecs: OptionSpecs = {
@@ -17,6 +18,8 @@ export const optionSpecs: OptionSpecs = {
     { name: 'time_encoding', values: TIME_ENCODINGS },
     { name: 'overlap', values: OVERLAPS },
     { name: 'file_column' },
+    { name: 'partition_by', values: PERIODS },
+    { name: 'partition_folders', values: ['true', 'false'] },
     ...storeOptions.table,
   ],
   column: storeOptions.column,

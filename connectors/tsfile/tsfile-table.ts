@@ -13,9 +13,11 @@ import type {
   TableDefinition,
   WriteTarget,
 } from '../contract/index.ts';
+import type { FolderFilter } from '../storage/index.ts';
 import { isLongForm, longTable } from '../tree/index.ts';
 import { overlapWarning } from './overlap-warning.ts';
 import { FilterAnalysis, type LogicalQuery } from './scan/plan/filter-analysis.ts';
+import { foldersTouched } from './scan/plan/folder-filter.ts';
 import { aggregateQuery, estimateResult, rebind, scanQuery } from './scan/plan/logical-query.ts';
 import { withRetries } from './scan/plan/retry.ts';
 import { runQuery, type ScanSettings } from './scan/plan/run.ts';
@@ -27,8 +29,10 @@ import type { DatasetCache } from './table/dataset-cache.ts';
 import { definedColumns, recordedKey } from './table/defined-columns.ts';
 import { heldSnapshot, markSnapshotUsed, renewSnapshot } from './table/held-snapshots.ts';
 import { LongParts } from './table/long-parts.ts';
+import { abandonedCommitWarnings } from './table/pending-commits.ts';
 import { parseReadOptions, type ReadOptions } from './table/read-options.ts';
 import { type ResolvedMapping, resolveTable } from './table/resolve.ts';
+import { type Sample, sampleOf } from './table/sample.ts';
 import { requireFiles } from './table/stored-tables.ts';
 
 /** The services that all tables of one TsFile connector share. */
@@ -44,6 +48,8 @@ interface State {
   readonly source: Dataset;
   readonly snapshot: Snapshot;
   readonly resolved: ResolvedMapping;
+  /** Set if `snapshot` is only this sample of a partitioned table, so that each scan must list its own folders. */
+  readonly sample?: Sample;
   /** Set if the table is one part of a table in the long form. */
   readonly measurement?: string;
 }
@@ -53,13 +59,41 @@ export async function openTable(
   definition: TableDefinition,
   context: Context,
 ): Promise<TsFileTable> {
-  const { server, options, columns } = definition;
+  const { server, options } = definition;
   const path = required(options, 'path', 'Give a TsFile, a folder, a glob or a URL.');
   const readOptions = parseReadOptions(options);
   const source = services.datasets.at(path, server, readOptions.timeEncoding);
-  const snapshot = await heldSnapshot(source, services.store, context);
+  const opening = { definition, readOptions, source };
+  const sample = maySkipFolders(opening, context)
+    ? await sampleOf(source, definition, readOptions, context.signal)
+    : undefined;
+  if (sample === undefined)
+    return tableOver(services, { ...opening, snapshot: await heldSnapshot(source, services.store, context) }, context);
+  return new TsFileTable(services, { ...opening, snapshot: sample.snapshot, resolved: sample.resolved, sample });
+}
+
+function maySkipFolders(
+  { definition, readOptions }: Pick<State, 'definition' | 'readOptions'>,
+  context: Context,
+): boolean {
+  const { partitioning, overlap } = readOptions;
+  if (partitioning.by === undefined && !partitioning.hasTags) return false;
+  // A transaction that keeps one snapshot must have every folder in it, since it may read any of them later.
+  const keepsSnapshot = context.snapshot !== undefined && context.transaction?.isolation !== 'read committed';
+  // With `overlap 'keep'`, how a write treats a repeated key depends on the files of all folders.
+  const needsAll = definition.columns.length === 0 || overlap === 'keep' || isLongForm(definition.options);
+  return !(needsAll || keepsSnapshot || context.changing || context.lenient);
+}
+
+async function tableOver(services: Services, opening: Omit<State, 'resolved'>, context: Context): Promise<TsFileTable> {
+  const { definition, readOptions, source, snapshot } = opening;
+  const { options, columns } = definition;
   if (columns.length === 0) {
-    requireFiles(path, snapshot, 'Correct the path, or list the columns to begin a new folder there.');
+    requireFiles(
+      options.path as string,
+      snapshot,
+      'Correct the path, or list the columns to begin a new folder there.',
+    );
   }
   const resolved = resolveTable(snapshot, readOptions, columns);
   // A column whose type differs between files is an error only if the table includes it. A column list can leave it
@@ -67,12 +101,13 @@ export async function openTable(
   for (const [name, error] of context.lenient || isLongForm(options) ? [] : resolved.mappedTable.conflicts) {
     if (columns.length === 0 || columns.some((column) => column.name.toLowerCase() === name.toLowerCase())) throw error;
   }
-  for (const warning of resolved.warnings) context.warn(warning);
+  for (const warning of [...resolved.warnings, ...abandonedCommitWarnings(snapshot.listing.markers)])
+    context.warn(warning);
   if (readOptions.overlap === undefined && !context.lenient && !resolved.ours && !resolved.dataDirectory) {
     const warning = await overlapWarning(resolved.mappedTable, source.storage, context.signal);
     if (warning !== undefined) context.warn(warning);
   }
-  const table = new TsFileTable(services, { definition, readOptions, source, snapshot, resolved });
+  const table = new TsFileTable(services, { ...opening, resolved });
   if (resolved.misfit !== undefined && table.showsTimestamps) context.warn(resolved.misfit);
   return table;
 }
@@ -88,6 +123,7 @@ class TsFileTable implements Table {
   readonly schema: TableSchema;
   readonly missingColumns: 'null' | 'new';
   readonly exists: boolean;
+  readonly hasPartialSchema: boolean;
   readonly #services: Services;
   readonly #state: State;
   readonly #columns: readonly QueryColumn[];
@@ -101,6 +137,7 @@ class TsFileTable implements Table {
     this.schema = { columns: this.#columns.map(plain), precision: precision ?? ofKey ?? 'ms' };
     this.missingColumns = ours ? 'new' : 'null';
     this.exists = stored || !ours;
+    this.hasPartialSchema = state.sample !== undefined;
   }
 
   /** An estimate of the number of rows in the table. */
@@ -147,7 +184,10 @@ class TsFileTable implements Table {
   /** Opens the table again, or the same part of it. Returns undefined if that part no longer exists. */
   async #reopen(context: Context): Promise<TsFileTable | undefined> {
     const { definition, measurement } = this.#state;
-    const table = await openTable(this.#services, definition, context);
+    // The plan was made over all folders, so the table must not come back as a sample.
+    const { readOptions, source } = this.#state;
+    const snapshot = await heldSnapshot(source, this.#services.store, context);
+    const table = await tableOver(this.#services, { definition, readOptions, source, snapshot }, context);
     if (measurement === undefined) return table;
     return table.#partsOf(measurement).find((part) => part.#columns.at(-1)?.type === this.#columns.at(-1)?.type);
   }
@@ -195,7 +235,7 @@ class TsFileTable implements Table {
   }
 
   get #destination(): Destination {
-    const { definition, readOptions, source, snapshot, resolved } = this.#state;
+    const { definition, readOptions, source, snapshot, resolved, sample } = this.#state;
     return {
       found: snapshot.listing,
       dataDirectory: resolved.dataDirectory,
@@ -205,8 +245,10 @@ class TsFileTable implements Table {
       precision: resolved.precision ?? (this.showsTimestamps ? this.schema.precision : undefined),
       timeEncoding: readOptions.timeEncoding,
       dataset: source,
+      partitionBy: readOptions.partitioning.by,
+      isSampled: sample !== undefined,
       storedSchema: (later) => {
-        const now = resolveTable(later, readOptions, definition.columns);
+        const now = resolveTable(sample?.complete(later) ?? later, readOptions, definition.columns);
         return { columns: now.stored ? definedColumns(now, definition) : [], precision: now.precision };
       },
     };
@@ -228,7 +270,39 @@ class TsFileTable implements Table {
     };
   }
 
+  /** Plans a query that lists only the folders which its filters leave possible. */
+  #planInFolders(logical: LogicalQuery, sample: Sample): Plan {
+    const { source, readOptions } = this.#state;
+    const analysis = new FilterAnalysis(sample.scaled, logical);
+    const enters = foldersTouched(logical, analysis, readOptions.partitioning, this.schema.precision);
+    return {
+      // The folders outside the sample may have rows, whatever the sample suggests.
+      estimatedRows: Math.max(1, estimateResult(sample.scaled, logical, analysis)),
+      run: (context) =>
+        withRetries(async (again) => {
+          if (again) await renewSnapshot(source, this.#services.store, context);
+          const table = await this.#inFolders(enters, sample, context);
+          const current =
+            table.schema.precision === this.schema.precision ? rebind(logical, table.#columns) : undefined;
+          if (current === undefined) sample.discard();
+          return current && table.#run(current, context);
+        }),
+    };
+  }
+
+  async #inFolders(enters: FolderFilter, sample: Sample, context: Context): Promise<TsFileTable> {
+    const { definition, readOptions, source } = this.#state;
+    const snapshot = sample.complete(await heldSnapshot(source, this.#services.store, context, enters));
+    return tableOver(this.#services, { definition, readOptions, source, snapshot }, context).catch((error) => {
+      // The conflict may be with a file of the sample that has since been removed.
+      if (error instanceof SqlError && error.code === SqlState.datatypeMismatch) sample.discard();
+      throw error;
+    });
+  }
+
   #plan(logical: LogicalQuery): Plan {
+    const { sample } = this.#state;
+    if (sample !== undefined) return this.#planInFolders(logical, sample);
     const { mappedTable } = this.#state.resolved;
     return {
       estimatedRows: estimateResult(mappedTable, logical, new FilterAnalysis(mappedTable, logical)),

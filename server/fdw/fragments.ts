@@ -101,7 +101,11 @@ export class Fragments {
     }
     const tables = new Map<string, MappedTable>();
     for (const text of select.table === undefined ? tablesIn(select.tokens) : [select.table]) {
-      const stored = await this.#sources.open(text, context);
+      let stored = await this.#sources.open(text, context);
+      // A scan for a later UPDATE keeps whole rows, which are written again.
+      if (stored.table.hasPartialSchema && usesCtid(select, stored)) {
+        stored = await this.#sources.open(text, { ...context, changing: true });
+      }
       const seen = await this.#transaction.writes.overlay(stored, name, context);
       if (seen === stored) this.#warnOfAbsence(stored);
       if (seen.table.consuming) {

@@ -10,6 +10,7 @@ import {
   type AtomicWriter,
   byLocation,
   type FileEntry,
+  type FindOptions,
   type Found,
   type RangeReader,
   type Storage,
@@ -18,7 +19,7 @@ import { realAddress, splitLocalGlob } from './paths.ts';
 import { entryOf, openLocalFile } from './reader.ts';
 import { isMissing, systemError } from './system-error.ts';
 import { listFiles } from './walk.ts';
-import { createLocalFile } from './writer.ts';
+import { createLocalFile, syncFolder } from './writer.ts';
 
 export class LocalStorage implements Storage {
   readonly remote = false;
@@ -30,7 +31,7 @@ export class LocalStorage implements Storage {
     this.#allow = allow;
   }
 
-  async find(path: string, signal?: AbortSignal, settled?: ReadonlyMap<string, FileEntry>): Promise<Found> {
+  async find(path: string, signal?: AbortSignal, { settled, enters }: FindOptions = {}): Promise<Found> {
     const { base, glob } = splitLocalGlob(parseAddress(path));
     const real = this.#requireAllowed(path, base, glob);
     const root = formatAddress(base);
@@ -42,12 +43,10 @@ export class LocalStorage implements Storage {
     }
 
     if (stats?.isDirectory()) {
-      const files = await listFiles(
-        { location: root, real, glob: glob ?? Glob.everything },
-        this.#allow,
-        signal,
+      const files = await listFiles({ location: root, real, glob: glob ?? Glob.everything }, this.#allow, signal, {
         settled,
-      );
+        enters: glob ? undefined : enters,
+      });
       return { kind: glob ? 'glob' : 'folder', root, files: files.sort(byLocation) };
     }
     if (glob !== undefined) return { kind: 'glob', root, files: [] };
@@ -64,9 +63,11 @@ export class LocalStorage implements Storage {
     return createLocalFile(this.#requireAllowedName(location), location, signal);
   }
 
-  async remove(location: string): Promise<void> {
+  async remove(location: string, durably = false): Promise<void> {
     try {
-      await unlink(this.#requireAllowedName(location));
+      const named = this.#requireAllowedName(location);
+      await unlink(named);
+      if (durably) await syncFolder(dirname(named));
     } catch (error) {
       if (!isMissing(error)) throw systemError(error, 'remove file', location);
     }

@@ -6,7 +6,7 @@ import { formatAddress, localAddress } from '../address.ts';
 import type { AllowList } from '../allow-list.ts';
 import { notAllowed } from '../errors.ts';
 import type { Glob } from '../glob.ts';
-import type { FileEntry } from '../storage.ts';
+import type { FileEntry, FindOptions } from '../storage.ts';
 import { isTemporary } from '../temporary.ts';
 import { realAddress } from './paths.ts';
 import { entryOf } from './reader.ts';
@@ -44,11 +44,18 @@ export async function listFiles(
   root: WalkEntry,
   allow: AllowList,
   signal: AbortSignal | undefined,
-  settled?: ReadonlyMap<string, FileEntry>,
+  { settled, enters }: FindOptions = {},
 ): Promise<FileEntry[]> {
+  const prefix = child(root.location, '');
+  const skips = enters && ((folder: string) => !enters(folder.slice(prefix.length)));
   let earlier: Map<string, FileEntry> | undefined;
   for (let passes = 0; passes < maxPasses; passes++) {
-    const pass = new ListingPass(allow, signal, (entry) => earlier?.get(entry.real) ?? settled?.get(entry.location));
+    const pass = new ListingPass(
+      allow,
+      signal,
+      (entry) => earlier?.get(entry.real) ?? settled?.get(entry.location),
+      skips,
+    );
     await pass.run(root);
     const lostNone = earlier !== undefined && [...earlier.keys()].every((real) => pass.files.has(real));
     if (!pass.sawRemoval && (lostNone || pass.foldersAreUnchanged())) return [...pass.files.values()];
@@ -67,12 +74,19 @@ class ListingPass {
   readonly #signal: AbortSignal | undefined;
   /** Returns a file's entry if there is no need to look at the file again. */
   readonly #known: (entry: WalkEntry) => FileEntry | undefined;
+  readonly #skips: ((folder: string) => boolean) | undefined;
   readonly #visited = new Set<string>();
   readonly #folderTimes = new Map<string, number>();
   readonly #links: WalkEntry[] = [];
   readonly #started = Date.now();
 
-  constructor(allow: AllowList, signal: AbortSignal | undefined, known: (entry: WalkEntry) => FileEntry | undefined) {
+  constructor(
+    allow: AllowList,
+    signal: AbortSignal | undefined,
+    known: (entry: WalkEntry) => FileEntry | undefined,
+    skips: ((folder: string) => boolean) | undefined,
+  ) {
+    this.#skips = skips;
     this.#allow = allow;
     this.#signal = signal;
     this.#known = known;
@@ -105,7 +119,8 @@ class ListingPass {
       this.#folderTimes.set(folder.real, mtimeMs);
       // The first folder is read at once if it is small. The others go through the thread pool, which lets clients run.
       const atOnce = this.#visited.size === 1 && size > 0 && size <= smallFolderBytes;
-      names = atOnce ? readdirSync(folder.real) : await readdir(folder.real);
+      if (this.#skips === undefined) names = atOnce ? readdirSync(folder.real) : await readdir(folder.real);
+      else names = await namesToVisit(folder, this.#skips);
     } catch (error) {
       if (!isMissing(error)) throw systemError(error, 'list folder', folder.location);
       this.#folderTimes.delete(folder.real);
@@ -161,6 +176,20 @@ class ListingPass {
 
   #addFile({ location, real, glob }: WalkEntry, stats: Stats): void {
     if (stats.isFile() && glob.matched && !this.files.has(real)) this.files.set(real, entryOf(location, stats));
+  }
+}
+
+async function namesToVisit({ location, real }: WalkEntry, skips: (folder: string) => boolean): Promise<string[]> {
+  for (let tries = 1; ; tries++) {
+    try {
+      const entries = await readdir(real, { withFileTypes: true });
+      return entries
+        .filter((entry) => !(entry.isDirectory() && skips(child(location, entry.name))))
+        .map(({ name }) => name);
+    } catch (error) {
+      // Where a file system does not list types, Node looks at each entry, and fails if one has just been removed.
+      if (!isMissing(error) || tries === 3) throw error;
+    }
   }
 }
 

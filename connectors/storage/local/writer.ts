@@ -150,7 +150,7 @@ async function renameUnlessTaken(from: string, to: string): Promise<boolean> {
   return true;
 }
 
-async function syncFolder(path: string): Promise<void> {
+export async function syncFolder(path: string): Promise<void> {
   const fd = openSync(path, 'r');
   try {
     await syncFile(fd);

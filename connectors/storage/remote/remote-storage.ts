@@ -6,6 +6,8 @@ import {
   type AtomicWriter,
   byLocation,
   type FileEntry,
+  type FindOptions,
+  type FolderFilter,
   type Found,
   type RangeReader,
   type Storage,
@@ -19,6 +21,9 @@ import type { Listing, Names, RemoteStore } from './store.ts';
  * takes several dependent reads there, which then cost one request.
  */
 const tailBytes = 64 << 10;
+
+/** Asks a store for the entries of a folder without those of its subfolders. */
+const ONE_LEVEL = Glob.parse('*');
 
 /** The result of a recursive listing: the files that match the glob, and the other files that were seen on the way. */
 interface WalkResult {
@@ -40,10 +45,13 @@ export class RemoteStorage implements Storage {
     this.#connect = connect;
   }
 
-  async find(path: string, signal?: AbortSignal): Promise<Found> {
+  async find(path: string, signal?: AbortSignal, { enters }: FindOptions = {}): Promise<Found> {
     const address = parseAddress(path);
     const { base, glob } = splitGlob(address);
-    if (glob === undefined) return this.#findLiteral(address, path, signal);
+    if (glob === undefined) {
+      const some = enters && this.#permits(address) ? await this.#findSome(address, enters, signal) : undefined;
+      return some ?? this.#findLiteral(address, path, signal);
+    }
     // A file whose name contains wildcard characters takes precedence over the glob with the same text. Most globs
     // match their own text, so their listing reveals such a file and no separate request is needed.
     const permitted = this.#permits(base, glob);
@@ -128,6 +136,14 @@ export class RemoteStorage implements Storage {
     return { kind: listing.kind, root, files };
   }
 
+  /** Lists a folder level by level, without the subfolders that `enters` rejects. Returns undefined if it is no folder. */
+  async #findSome(address: Address, enters: FolderFilter, signal: AbortSignal | undefined): Promise<Found | undefined> {
+    const listing = await (await this.#store()).list(address.names, ONE_LEVEL, signal);
+    if (listing.kind !== 'folder') return undefined;
+    const { files } = await this.#walk(address.names, listing, Glob.everything, signal, enters);
+    return { kind: 'folder', root: formatAddress(address), files };
+  }
+
   #sidecars(files: readonly FileEntry[], others: readonly FileEntry[]): FileEntry[] {
     const locations = new Set(files.map(({ location }) => location));
     const prefix = `${formatAddress(this.#root)}/`;
@@ -137,7 +153,13 @@ export class RemoteStorage implements Storage {
       .sort(byLocation);
   }
 
-  async #walk(root: Names, top: Listing, pattern: Glob, signal: AbortSignal | undefined): Promise<WalkResult> {
+  async #walk(
+    root: Names,
+    top: Listing,
+    pattern: Glob,
+    signal: AbortSignal | undefined,
+    enters?: FolderFilter,
+  ): Promise<WalkResult> {
     const store = await this.#store();
     const files: FileEntry[] = [];
     const others: FileEntry[] = [];
@@ -150,7 +172,9 @@ export class RemoteStorage implements Storage {
       }
       const below = listing.folders.map(async (name) => {
         const rest = glob.enter(name);
-        if (rest !== undefined) await visit([...folder, name], await store.list([...folder, name], rest, stop), rest);
+        const names = [...folder, name];
+        if (rest === undefined || enters?.(names.slice(root.length).join('/')) === false) return;
+        await visit(names, await store.list(names, enters ? ONE_LEVEL : rest, stop), rest);
       });
       await Promise.all(below);
     };

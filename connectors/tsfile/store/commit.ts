@@ -3,15 +3,18 @@ import type { Change, Context } from '../../contract/index.ts';
 import type { AtomicWriter } from '../../storage/index.ts';
 import { commonType } from '../../tree/index.ts';
 import { TsFileWriter } from '../format/writer/index.ts';
+import { FILES_AT_ONCE, mapConcurrently } from '../table/concurrently.ts';
 import type { Dataset, Snapshot } from '../table/dataset.ts';
 import { combineRecords } from '../table/declared-types.ts';
 import { within } from '../table/listing.ts';
 import { commitLocation } from '../table/own-files.ts';
 import { fieldKey, type TableRecord, toProperties } from '../table/own-record.ts';
+import { markerLocation } from '../table/pending-commits.ts';
 import { groupBy } from '../table/spans.ts';
 import { deletionsByFolder, type UnrankedDeletion } from './deletion-records.ts';
 import { storedTable } from './destination.ts';
-import { NetChanges, type NetWrite } from './net-changes.ts';
+import { NetChanges, type NetWrite, type PendingDeletion } from './net-changes.ts';
+import { PeriodWrites } from './period-writes.ts';
 import { tableRecord } from './stored-fields.ts';
 import type { FolderTarget } from './target.ts';
 import { createWriteBuffer } from './write-buffer.ts';
@@ -33,7 +36,10 @@ export interface CommitFile {
   writer?: AtomicWriter;
 }
 
-/** Commits all the changes that a transaction made through one folder, as one new file with both rows and deletions. */
+/**
+ * Commits all the changes that a transaction made through one folder, as one new file with both rows and deletions. With
+ * `partition_by` it writes one such file in each period's folder.
+ */
 export class FolderCommit {
   readonly folder: string;
   readonly dataset: Dataset;
@@ -45,7 +51,10 @@ export class FolderCommit {
   /** The targets through which rows are written. */
   readonly #targets: readonly FolderTarget[];
   readonly #context: Context;
+  readonly #isPartitioned: boolean;
   #addsColumn = false;
+  /** The rank that all the files share, if they are to appear together. */
+  #sharedRank: string | undefined;
 
   constructor(changes: readonly Change[], context: Context) {
     const { folder, destination } = changes[0].target as FolderTarget;
@@ -54,6 +63,7 @@ export class FolderCommit {
     this.#changes = new NetChanges(changes);
     this.#targets = [...new Set(this.#changes.writes.map((write) => write.target))];
     this.#context = context;
+    this.#isPartitioned = changes.some(({ target }) => (target as FolderTarget).destination.partitionBy !== undefined);
   }
 
   /** Sorts the rows and writes the files under temporary names. Readers do not see them until `publish`. */
@@ -61,6 +71,7 @@ export class FolderCommit {
     const { signal } = this.#context;
     try {
       const pending = await this.#changes.deletions(signal);
+      if (this.#isPartitioned) return await this.#preparePeriods(pending, runBytes);
       const before = await (pending.length > 0
         ? this.dataset.snapshot(signal)
         : this.dataset.recentSnapshot(RECENT_MS, signal));
@@ -77,14 +88,68 @@ export class FolderCommit {
     }
   }
 
+  async #preparePeriods(pending: readonly PendingDeletion[], runBytes: number | undefined): Promise<void> {
+    const { signal } = this.#context;
+    const periods = await PeriodWrites.of(this.#changes.writes, signal);
+    const needsAll = pending.length > 0 || this.#targets.some(({ destination }) => !destination.isSampled);
+    const before = await this.dataset.snapshot(signal, needsAll ? undefined : periods.touches);
+    this.before = before;
+    this.#addsColumn = this.#checkColumns(before);
+    periods.requireOneFolderEach(before);
+    const deletions = deletionsByFolder(this.folder, pending, before);
+    const locationOf = (name: string) => (name === '' ? this.folder : `${this.folder}/${name}`);
+    if (new Set([...periods.folders.map(locationOf), ...deletions.keys()]).size > 1) {
+      this.#sharedRank = takeId(this.folder, before.listing.own);
+    }
+    for await (const [name, writes] of periods.byFolder()) {
+      const folder = locationOf(name);
+      await this.#write(folder, before, deletions.get(folder) ?? [], writes, runBytes);
+      deletions.delete(folder);
+    }
+    for (const [folder, own] of deletions) await this.#write(folder, before, own, [], runBytes);
+  }
+
   /** Makes the files visible, calling `onPublished` with the folder of each. */
   async publish(onPublished: (folder: string) => void): Promise<void> {
-    for (const { folder, rank, writer } of this.files) {
+    if (this.#sharedRank !== undefined) {
+      await this.#publishTogether(this.#sharedRank);
+      if (this.#addsColumn) await this.#checkAgain(this.files);
+      return onPublished(this.folder);
+    }
+    for (const file of this.files) {
+      const { folder, rank, writer } = file;
       await writer?.commit();
       releaseId(folder, rank);
-      if (folder === this.folder && this.#addsColumn) await this.#checkAgain(commitLocation(folder, rank));
+      if ((folder === this.folder || this.#isPartitioned) && this.#addsColumn) await this.#checkAgain([file]);
       onPublished(folder);
     }
+  }
+
+  /** Publishes the files behind a marker, as `pending-commits.ts` describes. */
+  async #publishTogether(rank: string): Promise<void> {
+    const { storage } = this.dataset;
+    const location = markerLocation(this.folder, rank);
+    const marker = await storage.create(location, this.#context.signal);
+    try {
+      await marker.write(Buffer.from(`The files named tsgate-${rank}.tsfile do not count while this file exists.\n`));
+      await marker.commit();
+    } finally {
+      await marker.abort();
+    }
+    try {
+      await mapConcurrently(this.files, FILES_AT_ONCE, async ({ writer }) => writer?.commit());
+    } catch (error) {
+      try {
+        for (const { folder } of this.files) await storage.remove(commitLocation(folder, rank), true);
+        // A failed upload may yet appear, so on remote storage the marker stays.
+        if (!storage.remote) await storage.remove(location);
+      } catch {
+        // The marker stays, and hides the files that could not be removed.
+      }
+      throw error;
+    }
+    await storage.remove(location, true);
+    releaseId(this.folder, rank);
   }
 
   async abort(): Promise<void> {
@@ -99,12 +164,12 @@ export class FolderCommit {
     runBytes: number | undefined,
   ): Promise<void> {
     const { signal } = this.#context;
-    const rank = takeId(folder, within(before.listing, folder).own);
+    const rank = this.#sharedRank ?? takeId(folder, within(before.listing, folder).own);
     const file: CommitFile = { folder, rank, hasDeletions: unranked.length > 0 };
     this.files.push(file);
     file.writer = await this.dataset.storage.create(commitLocation(folder, rank), signal);
 
-    const targets = writes.length > 0 ? this.#targets : [];
+    const targets = [...new Set(writes.map((write) => write.target))];
     const compression = targets.findLast((target) => target.compression !== undefined)?.compression ?? 'LZ4';
     const encodings = Object.fromEntries(
       targets.flatMap((target) =>
@@ -133,16 +198,20 @@ export class FolderCommit {
 
   /**
    * A concurrent commit may have added the same column with another type or precision. A commit that finds such a conflict
-   * after publishing removes its own file and fails.
+   * after publishing removes its own files and fails.
    */
-  async #checkAgain(location: string): Promise<void> {
+  async #checkAgain(files: readonly CommitFile[]): Promise<void> {
+    const locations = new Set(files.map(({ folder, rank }) => commitLocation(folder, rank)));
     try {
       const now = await this.dataset.snapshot(this.#context.signal);
-      this.#checkColumns({ ...now, dataFiles: now.dataFiles.filter(({ file }) => file.entry.location !== location) });
+      this.#checkColumns({
+        ...now,
+        dataFiles: now.dataFiles.filter(({ file }) => !locations.has(file.entry.location)),
+      });
     } catch (error) {
       const conflicts: readonly string[] = [SqlState.datatypeMismatch, SqlState.fdwInvalidAttributeValue];
       if (!(error instanceof SqlError && conflicts.includes(error.code))) return;
-      await this.dataset.storage.remove(location);
+      for (const location of locations) await this.dataset.storage.remove(location);
       throw error;
     }
   }

@@ -2,7 +2,8 @@ import { setTimeout } from 'node:timers/promises';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Server } from '../../contract/index.ts';
 import { Dataset } from '../table/dataset.ts';
-import { folderOf } from '../table/own-files.ts';
+import { folderOf, nameOf } from '../table/own-files.ts';
+import { looksLikePeriod } from '../table/partitions.ts';
 import { Compactor, GRACE_MS } from './compactor.ts';
 import type { FileState } from './folder-state.ts';
 import { allMerges, bytesPerPeriod, type Merge } from './merge-plan.ts';
@@ -48,9 +49,12 @@ export async function compactFolder(path: string, options: CompactOptions = {}):
   }
 
   const folders = [...new Set(before.own.map(folderOf))];
-  const compactors = folders.map(
-    (folder) => new Compactor(folder === before.root ? whole : datasetAt(folder), folder, signal),
-  );
+  const compactors = folders.map((location) => {
+    // The markers of unfinished commits are in the folder above a period's, so the listing must start there.
+    const isPeriod = looksLikePeriod(nameOf({ location }));
+    const from = (isPeriod && folderOf({ location })) || location;
+    return new Compactor(from === before.root ? whole : datasetAt(from), location, signal);
+  });
   const planned: number[] = [];
   for (const compactor of compactors) {
     planned.push(

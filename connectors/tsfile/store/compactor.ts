@@ -6,6 +6,7 @@ import { inLineage } from '../table/lineage.ts';
 import { type Listing, within } from '../table/listing.ts';
 import { mergeLocation, mergeNumber, nameOf } from '../table/own-files.ts';
 import { type OwnRecord, toProperties } from '../table/own-record.ts';
+import { looksLikePeriod } from '../table/partitions.ts';
 import { ALL_TIME } from '../table/spans.ts';
 import { type FolderState, folderState } from './folder-state.ts';
 import { mergeFiles, SchemaConflictError } from './merge-files.ts';
@@ -43,7 +44,9 @@ export class Compactor {
 
   async state(): Promise<FolderState> {
     for (let tries = 1; ; tries++) {
-      const listing = within(await this.#dataset.list(this.#signal), this.#folder);
+      const leadsHere = (below: string) => `${this.#folder}/`.includes(`/${below}/`);
+      const isPeriod = looksLikePeriod(nameOf({ location: this.#folder }));
+      const listing = within(await this.#dataset.list(this.#signal, isPeriod ? leadsHere : undefined), this.#folder);
       try {
         return folderState(listing, await this.#dataset.ownFiles(listing, this.#signal));
       } catch (error) {
@@ -57,6 +60,7 @@ export class Compactor {
    * the caller must then plan again.
    */
   async merge(state: FolderState, merge: Merge, onProgress = (_share: number) => {}): Promise<boolean> {
+    await this.#dataset.storage.requireExclusiveCreate?.(this.#folder);
     const inputs: MergeInput[] = [];
     try {
       const id = takeId(this.#folder, state.files);

@@ -5,6 +5,7 @@ import type { Encoding } from '../format/index.ts';
 import { COMPRESSIONS } from '../format/writer/compressors.ts';
 import { WRITTEN_ENCODINGS } from '../format/writer/fields.ts';
 import type { Dataset, Snapshot } from '../table/dataset.ts';
+import type { Period } from '../table/partitions.ts';
 import type { Model } from '../table/resolve.ts';
 
 /** Returns the table's name as it is stored in files (in lower case), or null for the tree model. */
@@ -24,6 +25,9 @@ export interface Destination {
   /** The precision that a commit records. A table whose times are plain integers may have none. */
   readonly precision: Precision | undefined;
   readonly timeEncoding: Encoding | undefined;
+  readonly partitionBy: Period | undefined;
+  /** True if `storedSchema` knows the table's columns even from a snapshot of only some folders. */
+  readonly isSampled: boolean;
   /** Returns what the files of a later snapshot hold for this table. A new table has no columns. */
   storedSchema(snapshot: Snapshot): { columns: readonly Column[]; precision: Precision | undefined };
 }

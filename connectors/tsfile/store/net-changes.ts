@@ -141,6 +141,6 @@ function rowsOfKeys({ columns, key }: FolderTarget, { length, vectors }: Batch):
   return { length, vectors: columns.map(({ name }) => vectors[key.indexOf(name)] ?? NULLS) };
 }
 
-function timesOf({ timeColumn }: FolderTarget, { length, vectors }: Batch): BigInt64Array {
+export function timesOf({ timeColumn }: FolderTarget, { length, vectors }: Batch): BigInt64Array {
   return (flatten(vectors[timeColumn], 'timestamp', length) as FixedVector).values as BigInt64Array;
 }

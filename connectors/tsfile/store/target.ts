@@ -220,6 +220,12 @@ function unwritableError({ found, dataDirectory, definition }: Destination): Sql
   if (definition.options.file_column !== undefined) {
     return refuse('mapped with the option file_column', 'Write through a table that lacks the option.');
   }
+  if (choice(definition.options, 'partition_folders', ['true', 'false']) === 'true') {
+    return refuse(
+      'mapped with the option partition_folders',
+      'Write through a table whose path is one of the folders.',
+    );
+  }
   return undefined;
 }
 

@@ -5,6 +5,8 @@ import type { TsType } from '../format/index.ts';
 export interface QueryColumn extends Column {
   /** For a tag column, the index of its value in a device's list of tags. */
   readonly tag?: number;
+  /** True for a tag whose value comes from the name of a folder. */
+  readonly isFromFolder?: boolean;
   /** For a field column, the name of its measurement. In the wide form this is the full path of the series. */
   readonly series?: string;
 }

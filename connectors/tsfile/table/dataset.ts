@@ -1,11 +1,20 @@
+import { isDeepStrictEqual } from 'node:util';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
-import { type FileEntry, openStorage, type Storage, type StorageSettings } from '../../storage/index.ts';
+import {
+  type FileEntry,
+  type FolderFilter,
+  openStorage,
+  type Storage,
+  type StorageSettings,
+} from '../../storage/index.ts';
 import { type Encoding, TsFileError } from '../format/index.ts';
 import { type Candidate, candidatesOf, findSidecars, startsWithMagic } from './candidates.ts';
 import { FILES_AT_ONCE, mapConcurrently } from './concurrently.ts';
 import { type DataFile, loadDataFile } from './data-file.ts';
 import { readDeletions } from './iotdb-data/index.ts';
 import { type Listing, listFiles } from './listing.ts';
+import { folderOf } from './own-files.ts';
+import { CommitTracker } from './pending-commits.ts';
 import { groupBy } from './spans.ts';
 
 export interface SnapshotFile {
@@ -71,7 +80,11 @@ export class Dataset {
   readonly #path: string;
   readonly #timeEncoding: Encoding | undefined;
   readonly #known = new Map<string, CachedFile>();
-  #last: { readonly entries: readonly FileEntry[]; readonly snapshot: Snapshot } | undefined;
+  readonly #commits = new CommitTracker();
+  /** The last snapshot of all folders, and the last of only some. */
+  readonly #last = new Map<'all' | 'some', { readonly entries: readonly FileEntry[]; readonly snapshot: Snapshot }>();
+  /** The files of each folder when a snapshot of only some folders last had it. */
+  readonly #lastInFolder = new Map<string, readonly FileEntry[]>();
   #lastListing: Listing | undefined;
   /** The snapshot whose listing began last, and when that was. */
   #newest: { readonly snapshot: Snapshot; readonly at: number } | undefined;
@@ -87,10 +100,14 @@ export class Dataset {
     this.#timeEncoding = timeEncoding;
   }
 
-  async list(signal: AbortSignal): Promise<Listing> {
+  async list(signal: AbortSignal, enters?: FolderFilter): Promise<Listing> {
     const properties = async (entry: FileEntry) =>
       (await this.#load({ entry, placement: undefined, certain: true }, [], new Map(), signal))?.index.properties ?? {};
-    this.#lastListing = await listFiles(this.storage, this.#path, properties, signal, this.#lastListing);
+    this.#lastListing = await listFiles(this.storage, this.#path, properties, signal, {
+      earlier: this.#lastListing,
+      enters,
+      commits: this.#commits,
+    });
     return this.#lastListing;
   }
 
@@ -109,13 +126,14 @@ export class Dataset {
     this.#known.delete(location);
   }
 
-  async snapshot(signal: AbortSignal): Promise<Snapshot> {
+  /** Takes a snapshot of the folders that `enters` accepts, or of all folders. */
+  async snapshot(signal: AbortSignal, enters?: FolderFilter): Promise<Snapshot> {
     let previous: SqlError | undefined;
     for (let attempt = 1; ; attempt++) {
       try {
         const at = performance.now();
-        const snapshot = await this.#takeSnapshot(signal);
-        if (at > (this.#newest?.at ?? 0)) this.#newest = { snapshot, at };
+        const snapshot = await this.#takeSnapshot(signal, enters);
+        if (snapshot.listing.skipped.length === 0 && at > (this.#newest?.at ?? 0)) this.#newest = { snapshot, at };
         return snapshot;
       } catch (error) {
         // If the same file is missing twice in a row, this is not a race with compaction. The file really is missing,
@@ -134,23 +152,29 @@ export class Dataset {
     return newest !== undefined && performance.now() - newest.at <= maxAgeMs ? newest.snapshot : this.snapshot(signal);
   }
 
-  async #takeSnapshot(signal: AbortSignal): Promise<Snapshot> {
-    const listing = await this.list(signal);
+  async #takeSnapshot(signal: AbortSignal, enters: FolderFilter | undefined): Promise<Snapshot> {
+    const listing = await this.list(signal, enters);
+    const extent = listing.skipped.length === 0 ? 'all' : 'some';
     const sidecars = await findSidecars(this.storage, listing, signal, this.#path);
     const entries = [...listing.files, ...sidecars.files, ...listing.own, ...listing.replaced];
     const current = () => {
-      const last = this.#last;
-      return last?.snapshot.listing.kind === listing.kind && isSame(last.entries, entries) ? last.snapshot : undefined;
+      const last = this.#last.get(extent);
+      if (last?.snapshot.listing.kind !== listing.kind || !isSame(last.entries, entries)) return undefined;
+      return isDeepStrictEqual(last.snapshot.listing.skipped, listing.skipped) ? last.snapshot : undefined;
     };
     // Snapshots are built one at a time, so that statements that start together do not each read the same files.
     const rebuild = async (): Promise<Snapshot> => {
       const { dataFiles, errorsByDatabase } = await this.#dataFiles(listing, entries, signal);
       const snapshot = { listing, dataFiles, errorsByDatabase, unlisted: sidecars.hidden };
-      this.#last = { entries, snapshot };
-      this.estimatedBytes = dataFiles.reduce(
+      this.#last.set(extent, { entries, snapshot });
+      const bytes = dataFiles.reduce(
         (sum, { file }) => sum + 2000 + 200 * file.index.devices.length,
         300 * entries.length,
       );
+      this.estimatedBytes =
+        extent === 'all'
+          ? bytes
+          : Math.max(this.estimatedBytes, (bytes * this.#known.size) / (entries.length || Infinity));
       return snapshot;
     };
     const unchanged = current();
@@ -178,11 +202,24 @@ export class Dataset {
         return null;
       }),
     );
-    for (const location of this.#known.keys()) if (!listed.has(location)) this.#known.delete(location);
+    this.#forgetRemoved(listed, listing.skipped.length === 0);
     const dataFiles = files.flatMap((file, i) =>
       file === null ? [] : { file, database: candidates[i].placement?.database, own: i >= others.length },
     );
     return { dataFiles, errorsByDatabase };
+  }
+
+  #forgetRemoved(listed: ReadonlyMap<string, FileEntry>, isComplete: boolean): void {
+    if (isComplete) {
+      for (const location of this.#known.keys()) if (!listed.has(location)) this.#known.delete(location);
+      this.#lastInFolder.clear();
+      return;
+    }
+    for (const [folder, files] of groupBy(listed.values(), folderOf)) {
+      for (const { location } of this.#lastInFolder.get(folder) ?? [])
+        if (!listed.has(location)) this.#known.delete(location);
+      this.#lastInFolder.set(folder, files);
+    }
   }
 
   async #load(

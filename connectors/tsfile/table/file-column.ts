@@ -1,5 +1,6 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import type { Found } from '../../storage/index.ts';
+import type { QueryColumn } from './columns.ts';
 import type { MappedTable, Tags } from './mapped-table.ts';
 
 /**
@@ -13,20 +14,33 @@ export function withFileColumn(table: MappedTable, name: string, { kind, root }:
       hint: 'Give a new name for the column.',
     });
   }
-  const tag = table.columns.filter(({ category }) => category === 'tag').length;
   const folder = kind === 'file' ? root.slice(0, root.lastIndexOf('/')) : root.replace(/\/$/, '');
+  return withFileTags(table, [{ name }], (location) => [location.slice(folder.length + 1)]);
+}
+
+/** Adds tags whose values depend on a file's location. Rows merge only between files that have the same values. */
+export function withFileTags(
+  table: MappedTable,
+  added: readonly Pick<QueryColumn, 'name' | 'isFromFolder'>[],
+  valuesOf: (location: string) => Tags,
+): MappedTable {
+  const first = table.columns.filter(({ category }) => category === 'tag').length;
   const devices: Tags[] = [];
+  const numbersByValues = new Map<string, Map<number, number>>();
   const sets = table.sets.map((set) =>
     set.map((file) => {
-      const path = file.file.entry.location.slice(folder.length + 1);
-      const renumbered = new Map<number, number>();
-      for (const device of new Set(file.devices)) {
-        const others = Array.from({ length: tag }, (_, i) => table.devices[device][i] ?? null);
-        renumbered.set(device, devices.push([...others, path]) - 1);
+      const values = valuesOf(file.file.entry.location);
+      const key = JSON.stringify(values);
+      const renumbered = numbersByValues.get(key) ?? new Map<number, number>();
+      numbersByValues.set(key, renumbered);
+      for (const device of file.devices) {
+        if (renumbered.has(device)) continue;
+        const others = Array.from({ length: first }, (_, i) => table.devices[device][i] ?? null);
+        renumbered.set(device, devices.push([...others, ...values]) - 1);
       }
       return { ...file, devices: file.devices.map((device) => renumbered.get(device) as number) };
     }),
   );
-  const columns = table.columns.toSpliced(1, 0, { name, type: 'text', category: 'tag', tag });
-  return { ...table, columns, devices, sets, byTag: new Map() };
+  const tags = added.map((column, i): QueryColumn => ({ ...column, type: 'text', category: 'tag', tag: first + i }));
+  return { ...table, columns: table.columns.toSpliced(1, 0, ...tags), devices, sets, byTag: new Map() };
 }

@@ -1,7 +1,8 @@
 /** Keeps one snapshot of each dataset for a statement, or for a transaction at REPEATABLE READ. */
 import type { Context, SnapshotScope } from '../../contract/index.ts';
-import type { FileEntry } from '../../storage/index.ts';
+import type { FileEntry, FolderFilter } from '../../storage/index.ts';
 import { type Dataset, filesChanged, type Snapshot } from './dataset.ts';
+import { extendSnapshot } from './extend-snapshot.ts';
 import { folderOf } from './own-files.ts';
 import { recordOf } from './own-record.ts';
 
@@ -9,6 +10,8 @@ interface Held {
   snapshot: Promise<Snapshot>;
   /** True once a scan has returned a result from the snapshot, after which later scans must agree with it. */
   used: boolean;
+  /** The filters of the scans that made the snapshot list more folders. It is undefined once all folders are listed. */
+  filters: readonly FolderFilter[] | undefined;
 }
 
 /** Keeps this process's compaction from removing files, until the function that `pin` returns is called. */
@@ -18,21 +21,48 @@ interface Pins {
 
 const byScope = new WeakMap<SnapshotScope, Map<string, Held>>();
 
-/** Returns the snapshot of the context's scope, which is taken when the scope first reads the dataset. */
+/** Each extension lists the earlier folders again, so after this many the snapshot takes in all folders. */
+const MAX_FILTERS = 16;
+
+function anyOf(filters: readonly FolderFilter[] | undefined): FolderFilter | undefined {
+  return filters && ((folder) => filters.some((enters) => enters(folder)));
+}
+
+/**
+ * Returns the snapshot of the context's scope, which is taken when the scope first reads the dataset. It has at least the folders
+ * that `enters` accepts, or all folders without it.
+ */
 export async function heldSnapshot(
   dataset: Dataset,
   pins: Pins,
   { snapshot: scope, signal }: Context,
+  enters?: FolderFilter,
 ): Promise<Snapshot> {
-  if (scope === undefined) return dataset.snapshot(signal);
+  if (scope === undefined) return dataset.snapshot(signal, enters);
   const all = byScope.get(scope) ?? new Map<string, Held>();
   byScope.set(scope, all);
-  const held = all.get(dataset.key) ?? { snapshot: pinned(dataset.snapshot(signal), pins, scope), used: false };
-  all.set(dataset.key, held);
-  return held.snapshot.catch((error) => {
-    all.delete(dataset.key);
-    throw error;
+  const held = all.get(dataset.key);
+  if (held === undefined) {
+    const snapshot = pinned(dataset.snapshot(signal, enters), pins, scope);
+    all.set(dataset.key, { snapshot, used: false, filters: enters && [enters] });
+    return snapshot.catch((error) => {
+      all.delete(dataset.key);
+      throw error;
+    });
+  }
+  const earlier = held.snapshot;
+  const extended = earlier.then(async (old) => {
+    if (!old.listing.skipped.some(enters ?? (() => true))) return old;
+    const filters = enters && held.filters && held.filters.length < MAX_FILTERS ? [...held.filters, enters] : undefined;
+    const now = await dataset.snapshot(signal, anyOf(filters));
+    const next = await pinned(Promise.resolve(extendSnapshot(old, now)), pins, scope);
+    held.filters = filters;
+    return next;
   });
+  held.snapshot = extended.catch(() => earlier);
+  // The caller gets any error through `extended`.
+  held.snapshot.catch(() => {});
+  return extended;
 }
 
 export function markSnapshotUsed(dataset: Dataset, { snapshot: scope }: Context): void {
@@ -47,10 +77,14 @@ export function markSnapshotUsed(dataset: Dataset, { snapshot: scope }: Context)
 export async function renewSnapshot(dataset: Dataset, pins: Pins, { snapshot: scope, signal }: Context): Promise<void> {
   const held = scope && byScope.get(scope)?.get(dataset.key);
   if (scope === undefined || held === undefined) return;
-  const now = await dataset.snapshot(signal);
-  const next = held.used ? withSameRows(await held.snapshot, now) : now;
+  const old = await held.snapshot;
+  const { filters } = held;
+  const now = await dataset.snapshot(signal, anyOf(filters));
+  const next = held.used ? withSameRows(old, now) : now;
   if (next === undefined) throw filesChanged(undefined);
   held.snapshot = pinned(Promise.resolve(next), pins, scope);
+  // Another scan may have extended the old snapshot meanwhile, and must then extend this one.
+  held.filters = filters;
 }
 
 async function pinned(taking: Promise<Snapshot>, pins: Pins, scope: SnapshotScope): Promise<Snapshot> {

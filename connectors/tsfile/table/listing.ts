@@ -1,8 +1,9 @@
 import { SqlError, SqlState } from '../../../columnar/index.ts';
-import type { FileEntry, Found, Storage } from '../../storage/index.ts';
+import type { FileEntry, FolderFilter, Found, Storage } from '../../storage/index.ts';
 import { inLineage, type Lineage } from './lineage.ts';
 import { commitRank, folderOf, isOwnFile, nameOf } from './own-files.ts';
 import { type Footer, recordOf } from './own-record.ts';
+import { CommitTracker, isMarker } from './pending-commits.ts';
 
 export interface OwnFile extends FileEntry {
   readonly rank: string;
@@ -21,9 +22,19 @@ export interface Listing extends Found {
    * The files that tsgate wrote and has since merged into another file. They are ignored by reads and await removal.
    */
   readonly replaced: readonly FileEntry[];
+  /** The markers of unfinished commits, whose files are left out. */
+  readonly markers: readonly FileEntry[];
+  /** The sorted paths, below `root`, of the folders that were not listed. */
+  readonly skipped: readonly string[];
 }
 
 export type ReadProperties = (file: FileEntry) => Promise<Footer['properties']>;
+
+interface ListingOptions {
+  readonly earlier?: Listing | undefined;
+  readonly enters?: FolderFilter | undefined;
+  readonly commits?: CommitTracker;
+}
 
 const MAX_TRIES = 10;
 
@@ -40,21 +51,28 @@ export async function listFiles(
   path: string,
   readProperties: ReadProperties,
   signal?: AbortSignal,
-  earlier?: Listing,
+  { earlier, enters, commits = new CommitTracker() }: ListingOptions = {},
 ): Promise<Listing> {
   // A file that is replaced stays so, and is never read.
   const settled = new Map(earlier?.replaced.map((file) => [file.location, file]));
   for (let tries = 1; ; tries++) {
-    const found = await storage.find(path, signal, tries === 1 ? settled : undefined);
+    const skipped = new Set<string>();
+    const noting = (folder: string) => {
+      if (enters?.(folder)) return true;
+      skipped.add(folder);
+      return false;
+    };
+    const options = { settled: tries === 1 ? settled : undefined, enters: enters && noting };
+    const found = await commits.list(() => storage.find(path, signal, options));
     try {
-      return await classifyFiles(found, readProperties);
+      return { ...(await classifyFiles(found, readProperties)), skipped: [...skipped].sort() };
     } catch (error) {
       if (!isGone(error) || tries === MAX_TRIES) throw error;
     }
   }
 }
 
-async function classifyFiles(found: Found, readProperties: ReadProperties): Promise<Listing> {
+async function classifyFiles(found: Found, readProperties: ReadProperties): Promise<Omit<Listing, 'skipped'>> {
   const files: FileEntry[] = [];
   const candidates: FileEntry[] = [];
   for (const file of found.files) {
@@ -85,7 +103,7 @@ async function classifyFiles(found: Found, readProperties: ReadProperties): Prom
     lineages.set(folder, later);
     for (const [name, size] of Object.entries(record?.replaces ?? {})) replacedSizes.set(`${folder}/${name}`, size);
   }
-  return { ...found, files, own: own.sort(byPrecedence), replaced };
+  return { ...found, files, own: own.sort(byPrecedence), replaced, markers: files.filter(isMarker) };
 }
 
 /**
@@ -99,7 +117,7 @@ function isHidden(file: FileEntry, root: string): boolean {
  * Orders tsgate's files from lowest to highest precedence. Folders are compared before ranks, because a merge changes
  * ranks within its folder. A folder's own files take precedence over those in its subfolders.
  */
-function byPrecedence(a: OwnFile, b: OwnFile): number {
+export function byPrecedence(a: OwnFile, b: OwnFile): number {
   const [first, second] = [folderOf(a), folderOf(b)];
   if (first !== second) return `${first}/\uffff` < `${second}/\uffff` ? -1 : 1;
   return a.rank + nameOf(a) < b.rank + nameOf(b) ? -1 : 1;

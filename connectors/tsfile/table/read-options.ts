@@ -3,6 +3,7 @@ import { choice } from '../../common/options.ts';
 import type { Options } from '../../contract/index.ts';
 import { type PathPattern, readDevicePattern, readTreeForm, type TreeForm, treeOptions } from '../../tree/index.ts';
 import { type Encoding, TIME_ENCODINGS } from '../format/index.ts';
+import { type Partitioning, PERIODS } from './partitions.ts';
 
 export const PRECISIONS = ['s', 'ms', 'us', 'ns'] as const;
 export const OVERLAPS = ['merge', 'keep'] as const;
@@ -19,6 +20,7 @@ export interface ReadOptions {
   readonly timeEncoding: Encoding | undefined;
   readonly overlap: (typeof OVERLAPS)[number] | undefined;
   readonly fileColumn: string | undefined;
+  readonly partitioning: Partitioning;
 }
 
 export function parseReadOptions(options: Options): ReadOptions {
@@ -32,5 +34,9 @@ export function parseReadOptions(options: Options): ReadOptions {
     timeEncoding: choice(options, 'time_encoding', TIME_ENCODINGS),
     overlap: choice(options, 'overlap', OVERLAPS),
     fileColumn: options.file_column,
+    partitioning: {
+      by: choice(options, 'partition_by', PERIODS),
+      hasTags: choice(options, 'partition_folders', ['true', 'false']) === 'true',
+    },
   };
 }

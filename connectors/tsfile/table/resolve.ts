@@ -10,9 +10,11 @@ import type { TreeForm } from '../../tree/index.ts';
 import type { Snapshot, SnapshotFile } from './dataset.ts';
 import { combineRecords } from './declared-types.ts';
 import { withFileColumn } from './file-column.ts';
+import { withFolderTags } from './folder-tags.ts';
 import { withHiddenRows } from './hidden-rows.ts';
 import type { MappedTable } from './mapped-table.ts';
 import { type TableRecord, tableRecordOf } from './own-record.ts';
+import { requireWithinPeriods } from './partitions.ts';
 import { findUnitMisfit, precisionOfPartitions, recordedPrecision, type UnitMisfit } from './precision.ts';
 import type { ReadOptions } from './read-options.ts';
 import {
@@ -68,7 +70,7 @@ export function resolveTable(
   let modelHint: ModelHint;
   if (declared.some(({ options }) => options.category !== undefined)) modelHint = 'table';
   else if (declared.some(({ name }) => name.toLowerCase() === 'device_name')) modelHint = 'tree';
-  const { table, database, treeOption, form, devices, precision, fileColumn } = readOptions;
+  const { table, database, treeOption, form, devices, precision, fileColumn, partitioning } = readOptions;
   const key = JSON.stringify([
     table,
     database,
@@ -77,6 +79,7 @@ export function resolveTable(
     devices?.text,
     precision,
     fileColumn,
+    partitioning,
     modelHint,
     declared.length > 0,
   ]);
@@ -110,8 +113,9 @@ function resolveUncached(
     model.kind === 'tree'
       ? mapTreeModel(dataFiles, model.form, readOptions.devices)
       : mapTableModel(dataFiles, model.table);
-  const { fileColumn } = readOptions;
-  const mappedTable = fileColumn === undefined ? merged : withFileColumn(merged, fileColumn, snapshot.listing);
+  const { fileColumn, partitioning } = readOptions;
+  const tagged = partitioning.hasTags ? withFolderTags(merged, dataFiles, snapshot.listing, partitioning) : merged;
+  const mappedTable = fileColumn === undefined ? tagged : withFileColumn(tagged, fileColumn, snapshot.listing);
   const table = model.kind === 'table' ? model.table : null;
   const dataDirectory = databasesOf(snapshot.dataFiles).length > 0;
   // The precision is inferred from this database's files first, and only then from all files, because other databases
@@ -120,6 +124,7 @@ function resolveUncached(
     recordedPrecision(dataFiles, table, readOptions.precision) ??
     readOptions.precision ??
     (dataDirectory ? (precisionOfPartitions(dataFiles) ?? precisionOfPartitions(snapshot.dataFiles)) : undefined);
+  if (partitioning.by !== undefined) requireWithinPeriods(merged, snapshot.listing, partitioning.by, precision ?? 'ms');
   const misfit = precision === undefined ? findUnitMisfit(mappedTable) : undefined;
   const holders = dataFiles.filter(({ file, own }) => !own || file.rows.length > 0 || tableRecordOf(file.index, table));
   const { record } = combineRecords(holders.map(({ file }) => tableRecordOf(file.index, table)));

@@ -127,7 +127,7 @@ export class Changes {
   ): Promise<{ stored: MappedTable; seen: MappedTable; changer: RowChanger; visible: number }> {
     await log.beginWrite();
     const visible = positionOf();
-    const stored = await this.#sources.open(table, context);
+    const stored = await this.#sources.open(table, { ...context, changing: true });
     const seen = log.withChanges(stored, visible, context);
     const find = log.finder((now) => this.#sources.open(table, now));
     const setting = { log, level, login: this.#sources.loginKey, evaluator: this.#services.evaluator, find };

@@ -81,7 +81,9 @@ export class TransactionWrites {
       new RunningInsert(table, this.log.staging, statement, level());
     if (running.keyCheck === undefined && (insert.skipsConflicts || table.mapped.descriptor.key !== undefined)) {
       // A table that an earlier statement opened does not show what others have committed since.
-      this.#checkKeys(running, insert, async (now) => (known ? sources.open(insert.table, now) : table.mapped));
+      this.#checkKeys(running, insert, async (now) =>
+        known || (now.changing && table.mapped.table.hasPartialSchema) ? sources.open(insert.table, now) : table.mapped,
+      );
     }
     this.#deallocated = undefined;
     this.#running.add(running);
@@ -150,7 +152,10 @@ export class TransactionWrites {
     for (const target of targets)
       if (target.table === running.table.mapped.descriptor.name) checkConflictTarget(running.table, target);
     const updates = skipsConflicts && (statement?.text.mayUpdateOnConflict() ?? false);
-    const conflicts = new Conflicts(this.log.finder(open), updates ? this.log.stashOf(statement) : undefined);
+    const conflicts = new Conflicts(
+      this.log.finder((now) => open({ ...now, changing: updates })),
+      updates ? this.log.stashOf(statement) : undefined,
+    );
     if (updates) this.log.conflictsOf(statement).set(table, conflicts);
     running.keyCheck = { conflicts, skips: skipsConflicts };
   }

@@ -6,7 +6,7 @@ import { afterAll, afterEach, beforeAll, describe, expect, test } from 'vitest';
 import { rowsOf, runCli, scansOf, type TestGateway, temporaryFolder } from '../../support/gateway.ts';
 import { sharedPath } from '../../support/shared.ts';
 import { optionsOf, startGatewayFor } from './gateway.ts';
-import { filesAskedFor, writeLargeFiles, writeManyDevices, writeSmallFiles } from './lakes.ts';
+import { filesAskedFor, writeDayFolders, writeLargeFiles, writeManyDevices, writeSmallFiles } from './lakes.ts';
 import { copyFolder, put } from './support.ts';
 
 export function readsThroughGateway(fresh) {
@@ -46,6 +46,28 @@ export function readsThroughGateway(fresh) {
     await copyFolder(place.storage, folder, place.root);
     return place;
   }
+
+  test('with partition_by, lists and opens only the days that a statement touches', async () => {
+    const folder = temporaryFolder();
+    await writeDayFolders(folder, 5, 4);
+    const { root, proxy } = await copied(folder);
+    await client.query(`CREATE FOREIGN TABLE days (time timestamptz, device text, value double precision)
+      SERVER remote ${optionsOf({ path: root, partition_by: 'day' })}`);
+    const daysAskedFor = () => {
+      const urls = proxy.requests.splice(0).map(({ url }) => decodeURIComponent(url));
+      return [...new Set(urls.flatMap((url) => /day=2024-01-(\d\d)/.exec(url)?.[1] ?? []))].sort();
+    };
+    const count = async (where) => Number(await rowsOf(client, `SELECT count(value) FROM days WHERE ${where}`));
+    const second = `time >= '2024-01-02Z' AND time < '2024-01-03Z'`;
+    expect(await count(`time < '2000-01-01Z'`)).toBe(0);
+    expect(daysAskedFor()).toEqual(['05']);
+    expect(await count(second)).toBe(80);
+    expect(daysAskedFor()).toEqual(['02']);
+    await client.query(`INSERT INTO days VALUES ('2024-01-02Z', 'new', 1), ('2024-01-07Z', 'new', 1)`);
+    expect(await count(second)).toBe(81);
+    expect(daysAskedFor()).toEqual(['02', '07']);
+    expect(await count('true')).toBe(402);
+  });
 
   describe('reads what it reads from a disk', () => {
     test.each([

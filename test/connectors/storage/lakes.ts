@@ -1,7 +1,8 @@
 /** Writes folders of TsFiles for the tests that count how many requests a query makes. */
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { batchOf } from '../../../columnar/index.ts';
-import { writeTsFile } from '../../../connectors/tsfile/format/writer/index.ts';
+import { TsFileWriter, writeTsFile } from '../../../connectors/tsfile/format/writer/index.ts';
 
 const START = Date.UTC(2024, 0, 1);
 const DAY_MS = 86_400_000;
@@ -26,6 +27,26 @@ export async function writeSmallFiles(folder, days, filesADay) {
   for (let file = 0; file < days * filesADay; file++) {
     const name = (Math.imul(file, 0x9e3779b1) >>> 0).toString(16);
     await writeMeters(join(folder, `${name}.tsfile`), 2, START + file * span, span / 10, 10);
+  }
+}
+
+/** Writes files like those of `writeSmallFiles` into folders named `day=2024-01-01` and so on. */
+export async function writeDayFolders(folder, days, filesADay) {
+  const span = DAY_MS / filesADay;
+  const fields = [{ name: 'value', type: 'DOUBLE' }];
+  for (let file = 0; file < days * filesADay; file++) {
+    const from = START + file * span;
+    const rows = Array.from({ length: 10 }, (_, row) => [BigInt(from + (row * span) / 10), Math.sin(file + row)]);
+    const batch = batchOf(['timestamp', 'float64'], rows);
+    // The files are built in memory, since syncing each would take most of the time.
+    const parts = [];
+    const writer = new TsFileWriter({ write: async (bytes) => void parts.push(Buffer.from(bytes)) }, {});
+    const table = writer.table({ name: 'meters', tags: ['device'], fields });
+    for (const device of ['d0', 'd1']) await table.device([device]).end(batch);
+    await writer.close();
+    const day = join(folder, `day=${new Date(from).toISOString().slice(0, 10)}`);
+    if (file % filesADay === 0) mkdirSync(day, { recursive: true });
+    writeFileSync(join(day, `${file}.tsfile`), Buffer.concat(parts));
   }
 }
 

@@ -93,7 +93,7 @@ export function mappingKind(options: Options): keyof typeof MAPPINGS {
     .flat()
     .find((name) => options[name] !== undefined && !fitting.includes(name));
   if (stray === undefined) return kinds[0];
-  throw new SqlError(SqlState.fdwInvalidOptionName, `option "${stray}" does not go with option "${kinds[0]}"`, {
+  throw new SqlError(SqlState.fdwInvalidOptionName, `option "${stray}" cannot be used with option "${kinds[0]}"`, {
     hint,
   });
 }

@@ -6,7 +6,7 @@ export const duplicateFile = '58P02';
 /** The error for a path outside the allow list. Its text does not reveal whether the path exists. */
 export function notAllowed(path: string): SqlError {
   return new SqlError(SqlState.insufficientPrivilege, `permission denied for path "${path}"`, {
-    detail: 'It is, or leads, outside what the gateway may reach.',
+    detail: 'The path, or the target of a link in it, is outside the allowed paths.',
     hint: 'Start the gateway with --allow for the place where the files are.',
   });
 }
@@ -28,11 +28,15 @@ export function fileExists(location: string): SqlError {
 }
 
 export function commitUnknown(location: string, cause: unknown): SqlError {
-  return new SqlError(SqlState.statementCompletionUnknown, `could not learn whether file "${location}" was stored`, {
-    detail: `The last try ended with: ${messageOf(cause)}.`,
-    hint: 'It is there whole or not at all. Query the table before you write the rows again.',
-    cause,
-  });
+  return new SqlError(
+    SqlState.statementCompletionUnknown,
+    `could not determine whether file "${location}" was stored`,
+    {
+      detail: `The last try ended with: ${messageOf(cause)}.`,
+      hint: 'The file is either complete or absent. Query the table before you write the rows again.',
+      cause,
+    },
+  );
 }
 
 export function checkRange(location: string, size: number, offset: number, length: number): void {

@@ -42,7 +42,7 @@ export function readTreeForm(options: Options): TreeForm {
       detail,
       hint: 'Name each level of a device path once, as in root.site.device, in the narrow or delta_object form.',
     });
-  if (form === 'wide') throw refuse('The wide form has no device column to unfold.');
+  if (form === 'wide') throw refuse('The wide form has no device column to split into levels.');
   const nodes = splitPath(levels.trim());
   const rooted = nodes[0] === 'root';
   const tags = nodes.slice(rooted ? 1 : 0).map(unquoteNode);
@@ -78,9 +78,13 @@ export function tagsOfDevice(form: TreeForm, device: string): (string | null)[] 
 export function deviceOfTags(form: TreeForm, values: readonly (string | null)[]): string {
   const missing = values.indexOf(null);
   if (missing === 0 || (missing > 0 && values.slice(missing).some((value) => value !== null))) {
-    throw new SqlError(SqlState.notNullViolation, `null value in column "${form.tags[missing]}" names no device`, {
-      hint: 'Give every level of the device path; only the last ones may be NULL.',
-    });
+    throw new SqlError(
+      SqlState.notNullViolation,
+      `null value in column "${form.tags[missing]}" leaves the device path incomplete`,
+      {
+        hint: 'Give every level of the device path; only the last ones may be NULL.',
+      },
+    );
   }
   const given = missing < 0 ? values : values.slice(0, missing);
   const device = (form.kind === 'unfolded' && form.rooted ? ['root', ...given] : given).join('.');

@@ -44,7 +44,7 @@ async function readStrings(request: IncomingMessage, maxBytes: number, ...names:
   } catch {
     // The parser's message quotes the request, which may hold a password, so the refusal below replaces it.
   }
-  throw new Refusal(400, '08P01', `the request must be JSON with the text members ${names.join(' and ')}`);
+  throw new Refusal(400, '08P01', `the request must be a JSON object with the string members ${names.join(' and ')}`);
 }
 
 export class Routes {

@@ -36,7 +36,11 @@ export function readSparkString(reader: Reader): string | undefined {
   lexer.index = token.end;
   const text = unescaped(token);
   if (!UNSTORABLE.test(text)) return text;
-  throw reader.error(ErrorCode.characterNotInRepertoire, 'string has an escape that text cannot hold', token.start);
+  throw reader.error(
+    ErrorCode.characterNotInRepertoire,
+    'string has an escape for a character that is not valid in text',
+    token.start,
+  );
 }
 
 function isQuote(character: string | undefined): boolean {

@@ -19,9 +19,13 @@ export function sparkViewCall(view: SparkView, query: string | undefined, sessio
   }
   const { wrapper, options, login } = view.provider(given);
   if (login && (server !== undefined || (view.temporary && wrapper === 'tsfile'))) {
-    throw new RewriteError(ErrorCode.fdwInvalidOptionName, 'cannot give this view a login of its own', {
-      hint: 'Put the login in a user mapping, and name its server alone, as in USING tsfile OPTIONS (server "lake", …).',
-    });
+    throw new RewriteError(
+      ErrorCode.fdwInvalidOptionName,
+      'cannot give a user or password in the options of this view',
+      {
+        hint: 'Put the login in a user mapping, and name its server alone, as in USING tsfile OPTIONS (server "lake", …).',
+      },
+    );
   }
   const kept = view.temporary && login ? { credentials: session.keepCredentials(login.user, login.password) } : {};
   return callOf(

@@ -168,12 +168,12 @@ export class Transaction {
 
   async #confirm(participant: Participant): Promise<void> {
     await participant.commit().catch((error) => {
-      this.#services.log.warn('could not record what was read', {
+      this.#services.log.warn('could not commit the offsets of a subscription', {
         client: this.#session.id,
         error: errorForLog(error),
       });
       const detail = 'The transaction is committed, and the same rows may be delivered again.';
-      this.#session.warn({ message: `could not record what was read: ${messageOf(error)}`, detail });
+      this.#session.warn({ message: `could not commit the offsets of a subscription: ${messageOf(error)}`, detail });
     });
   }
 

@@ -44,7 +44,7 @@ END $$;
 CREATE OR REPLACE FUNCTION tsgate.refuse_window() RETURNS boolean
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
 BEGIN
-  RAISE feature_not_supported USING MESSAGE = 'a window function that was meant for the source did not reach it',
+  RAISE feature_not_supported USING MESSAGE = 'could not push a window function down to the source',
     HINT = 'Run the query after SET tsgate.pushdown = off.';
 END $$;
 

@@ -124,7 +124,7 @@ export class Connection {
 
   #deliver(payload: Buffer): void {
     const waiting = this.#waiting;
-    if (waiting === undefined) throw new Error('a reply came that nothing had asked for');
+    if (waiting === undefined) throw new Error('the server sent a reply without a request');
     this.#waiting = undefined;
     this.#socket.unref();
     waiting.resolve(payload);

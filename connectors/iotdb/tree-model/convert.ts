@@ -18,10 +18,14 @@ import type { Series } from './schema.ts';
  */
 export function checkFits(series: Series, column: Column): void {
   if (commonType(series.type, column.type) === column.type) return;
-  throw new SqlError(SqlState.datatypeMismatch, `measurement "${column.name}" has types that do not go together`, {
-    detail: `It is ${series.sourceType} on device "${series.device}", and ${column.type} on another.`,
-    hint: `Leave the column out, choose fewer devices with the option "devices", or use form 'wide'.`,
-  });
+  throw new SqlError(
+    SqlState.datatypeMismatch,
+    `measurement "${column.name}" has incompatible types on different devices`,
+    {
+      detail: `It is ${series.sourceType} on device "${series.device}", and ${column.type} on another.`,
+      hint: `Leave the column out, choose fewer devices with the option "devices", or use form 'wide'.`,
+    },
+  );
 }
 
 export function widenValue(value: Value | null, type: DataType): Value | null {

@@ -26,7 +26,7 @@ const LONGEST_POLL = 250;
 const MAX_JOINS = 6;
 
 const UNASSIGNED = {
-  message: 'TDengine has given this consumer no part of the topic',
+  message: 'TDengine has assigned no part of the topic to this consumer',
   detail: 'Other consumers in its group get all the rows. One that has crashed keeps its part for about 12 seconds.',
   hint: 'To read them here too, set another "group_id".',
 };

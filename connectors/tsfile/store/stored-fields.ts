@@ -75,7 +75,11 @@ function storedName({ model }: Destination, column: string): { name: string; dev
   if (model.kind === 'table') return { name: column.toLowerCase() };
   const series = seriesOfColumn(model.form, column);
   if (series !== undefined) return { name: series.measurement, device: series.device };
-  throw new SqlError(SqlState.invalidTableDefinition, `cannot write column "${column}": it names no series`, {
-    hint: 'In the wide form a column is named by its whole path, such as "root.plant.pump.speed".',
-  });
+  throw new SqlError(
+    SqlState.invalidTableDefinition,
+    `cannot write column "${column}": its name is not the path of a series`,
+    {
+      hint: 'In the wide form a column is named by its whole path, such as "root.plant.pump.speed".',
+    },
+  );
 }

@@ -71,7 +71,7 @@ class FieldUnion {
 
 function clash(name: string, how: string): SqlError {
   return new SqlError(SqlState.datatypeMismatch, `column "${name}" was written ${how} in one transaction`, {
-    hint: 'Declare it alike in the tables that share the folder.',
+    hint: 'Give it the same definition in all tables that share the folder.',
   });
 }
 

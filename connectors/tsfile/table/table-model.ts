@@ -9,7 +9,7 @@ import { declaredIn, tagValue } from './declared-types.ts';
 import { type MappedTable, MappedTableBuilder } from './mapped-table.ts';
 import { PLACEHOLDER_FIELD, recordOf, tableRecordOf } from './own-record.ts';
 
-const CONFLICT_HINT = 'Leave the column out with a column list, or give a path that takes in only one of the types.';
+const CONFLICT_HINT = 'Leave the column out with a column list, or narrow the path to files that have the same type.';
 /**
  * The form passed to `columnOfSeries` for table-model columns. It has no device columns, so only a column whose name
  * clashes with `time` is renamed.
@@ -136,9 +136,9 @@ function tagNames(
     {
       detail:
         tableSchema === undefined
-          ? 'The file is not sealed, so it has no schema yet, and the sealed files beside it do not tell the names.'
+          ? 'The file is not sealed, so it has no schema yet, and no sealed file beside it names the tags.'
           : 'A device has more tags than the schema names.',
-      hint: 'Flush or close the writer, or give a path that also takes in a sealed file of the table.',
+      hint: 'Flush or close the writer, or give a path that also includes a sealed file of the table.',
     },
   );
 }

@@ -16,7 +16,7 @@ import { type MappedTable, MappedTableBuilder } from './mapped-table.ts';
 import { tableRecordOf } from './own-record.ts';
 
 const CONFLICT_HINT =
-  'Leave the column out with a column list, choose devices with the option devices, or give a path that takes in only one of the types.';
+  'Leave the column out with a column list, choose devices with the option devices, or narrow the path to files that have the same type.';
 
 export function mapTreeModel(
   dataFiles: readonly SnapshotFile[],

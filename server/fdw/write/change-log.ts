@@ -84,7 +84,8 @@ export class ChangeLog implements WriteLog {
     if (all.some(({ target }) => target.identity !== identity && mapped.table.mayShow?.(target))) {
       context.warn({
         message: `table "${mapped.descriptor.name}" may lack rows that this transaction wrote through another table`,
-        detail: 'Until COMMIT, changes show only in tables with the same path and form as the one that took them.',
+        detail:
+          'Until COMMIT, changes show only in tables with the same path and form as the table that was written to.',
       });
     }
     return this.#overlay(mapped, all, visible);

@@ -62,10 +62,14 @@ export class KeyCollisions {
       this.#note(batch);
     }
     if (this.#rounded && !this.isComplete) {
-      throw new SqlError(SqlState.programLimitExceeded, 'cannot check so many rounded times that come in no order', {
-        detail: `One statement may write ${MOST_ROUNDED_ROWS} such rows.`,
-        hint: `Order the rows by time, round them with date_trunc('${this.#rounding?.unit}s', …), or use several statements.`,
-      });
+      throw new SqlError(
+        SqlState.programLimitExceeded,
+        'too many unordered rows to check whether their rounded times collide',
+        {
+          detail: `One statement may write ${MOST_ROUNDED_ROWS} such rows.`,
+          hint: `Order the rows by time, round them with date_trunc('${this.#rounding?.unit}s', …), or use several statements.`,
+        },
+      );
     }
   }
 
@@ -96,9 +100,13 @@ export class KeyCollisions {
       const text = new Date(milliseconds).toJSON()?.slice(0, -1) ?? `${milliseconds}.`;
       return `${text}${String(cut % 1000).padStart(3, '0')}Z`;
     });
-    return new SqlError(SqlState.cardinalityViolation, `rounding times to ${unit}s would make one row of two`, {
-      detail: `The statement writes both ${times.join(' and ')} for one device.`,
-      hint: `Write to a table of a finer precision, or round with date_trunc('${unit}s', …) to let the later row overwrite.`,
-    });
+    return new SqlError(
+      SqlState.cardinalityViolation,
+      `rounding times to ${unit}s would make one row overwrite another`,
+      {
+        detail: `The statement writes both ${times.join(' and ')} for one device.`,
+        hint: `Write to a table with a finer precision, or round with date_trunc('${unit}s', …) to let the later row overwrite.`,
+      },
+    );
   }
 }

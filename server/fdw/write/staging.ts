@@ -158,7 +158,7 @@ export class Staging {
   }
 
   #tooMuch(): SqlError {
-    return new SqlError(SqlState.programLimitExceeded, 'the transaction has written too much to one server', {
+    return new SqlError(SqlState.programLimitExceeded, 'the uncommitted rows for one server exceed --write-limit', {
       detail: `Its uncommitted rows may take ${Math.floor(this.#limit / 2 ** 20)} MB.`,
       hint: 'Commit more often, or start the gateway with a higher --write-limit.',
     });

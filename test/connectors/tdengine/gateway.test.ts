@@ -168,7 +168,7 @@ describe('faults', () => {
     standIn.intercept = ({ action, id }, socket) =>
       action === 'commit_offset' && !socket.send(JSON.stringify({ req_id: id, code: 1, message: 'no' }));
     expect(await read('stuck')).toEqual([[1]]);
-    expect(client.notices.at(-1).message).toContain('could not record what was read');
+    expect(client.notices.at(-1).message).toContain('could not commit the offsets of a subscription');
   });
 
   test('offsets follow a procedure that has stored the rows in a source, and then fails', async () => {

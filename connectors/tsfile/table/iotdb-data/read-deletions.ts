@@ -11,7 +11,7 @@ import { parseResource } from './resource.ts';
 type Listing = ReadonlyMap<string, FileEntry>;
 
 const HINT =
-  'Deleted rows cannot be told from live ones without it. If IoTDB is writing it, run the statement again; ' +
+  'Without it, deleted rows would be returned. If IoTDB is writing it, run the statement again; ' +
   'otherwise restore it from a copy, or query the server.';
 const SHARED_NAME = /\/\d+-\d+\.mods2$/;
 /**

@@ -178,7 +178,7 @@ function refusals(world) {
     [{ devices: 'tree.**' }, 'HV024', /"devices"/],
     [{ table: 'typed' }, 'HV00J', /"database"/],
     [{ database: 'shop' }, 'HV00J', /exactly one/],
-    [{ database: 'shop', table: 'typed', form: 'wide' }, 'HV00D', /"form" does not go/],
+    [{ database: 'shop', table: 'typed', form: 'wide' }, 'HV00D', /"form" cannot be used/],
     [{ database: 'shop', query: 'SELECT FROM' }, '42601', /could not parse/],
   ])('the options %j are refused', async (options, code, message) => {
     await expect(world.sql.map('refused', options)).rejects.toMatchObject({

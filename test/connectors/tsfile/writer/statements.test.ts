@@ -63,7 +63,7 @@ describe('statements', () => {
     await fails('INSERT INTO lossy VALUES (1, 0.125)', 'HV024');
   });
 
-  test('a time is rounded down, unless that makes one row of two', async () => {
+  test('a time is rounded down, unless one row would then overwrite another', async () => {
     await w.create('rounded', 'time timestamptz, device text, v integer');
     const [[now]] = await rowsOf(w.client, `INSERT INTO rounded VALUES (now(), 'now', 0) RETURNING time`);
     expect(await rowsOf(w.client, 'SELECT time FROM rounded')).toEqual([[now]]);

@@ -25,6 +25,12 @@ if ! cmp -s "$tests/python/requirements.txt" "$cache/requirements.txt"; then
   cp "$tests/python/requirements.txt" "$cache"
 fi
 
+if ! cmp -s "$tests/java/pom.xml" "$cache/pom.xml"; then
+  rm -rf "$cache/hibernate"
+  mvn -B -q -f "$tests/java/pom.xml" dependency:copy-dependencies -DoutputDirectory="$cache/hibernate"
+  cp "$tests/java/pom.xml" "$cache"
+fi
+
 if ! cmp -s "$tests/node/package-lock.json" "$cache/package-lock.json"; then
   cp "$tests"/node/package{,-lock}.json "$cache/node"
   (cd "$cache/node" && npm ci --ignore-scripts --no-audit --no-fund)

@@ -8,6 +8,7 @@ import { ClientSide } from './client-side.ts';
 import { CopyInRoute } from './copy-in/route.ts';
 import { DirectRoute, type SmallResults } from './direct/route.ts';
 import { decodeSql, encodeSql } from './encoding.ts';
+import { InsertBatcher } from './insert-batcher.ts';
 import { IsolationSetting } from './isolation-setting.ts';
 import { MAX_MESSAGE_BYTES, MAX_STATEMENT_BYTES } from './limits.ts';
 import { NamedStatements, UNKNOWN_STATEMENT } from './named-statements.ts';
@@ -72,6 +73,7 @@ export class ClientRelay {
   readonly #copies: OptimizedCopies;
   readonly #direct: DirectRoute;
   readonly #copyIn: CopyInRoute;
+  readonly #inserts: InsertBatcher;
   readonly #statementLog: StatementLog;
   readonly #rewriteSession: RewriteSession;
   readonly #named = new NamedStatements();
@@ -96,6 +98,12 @@ export class ClientRelay {
     session.trackWith(postgres);
     this.#direct = new DirectRoute(postgres, side, this.clientSide, shared.smallResults);
     this.#copyIn = new CopyInRoute(postgres, side);
+    this.#inserts = new InsertBatcher(postgres, side, {
+      statement: (name) => this.#named.statement(name),
+      pass: (frame) => this.#pass(frame),
+      runAs: (statement, count, work) => this.#orRefuse('extended', this.#runBatch(statement, count, work)),
+      reply: (messages) => this.clientSide.message(messages),
+    });
     this.#statementLog = new StatementLog(shared.settings, shared.counters, session);
     this.#rewriteSession = {
       query: (sql, parameters) => side.query(sql, parameters),
@@ -144,7 +152,7 @@ export class ClientRelay {
         }
         const frame = connection.frames.next(MAX_MESSAGE_BYTES) ?? (await connection.read(MAX_MESSAGE_BYTES));
         if (frame === undefined) return;
-        await this.#pass(frame);
+        await this.#inserts.take(frame, this.#pushdown.enabled);
         if (frame.type === FrontendMessage.terminate) return;
       }
     } catch (error) {
@@ -334,6 +342,15 @@ export class ClientRelay {
     // COPY FROM STDIN changes the meaning of the client's next messages, so the front waits to see whether a COPY
     // starts.
     if (/\bstd(in|out)\b/i.test(statement.sql) && !candidate) await this.#postgres.settled();
+  }
+
+  async #runBatch(statement: Statement, count: number, work: () => Promise<boolean>): Promise<void> {
+    this.#received = performance.now();
+    this.#canceled = false;
+    const run = await this.#begin(statement);
+    run.markRunsToCompletion();
+    if (!(await work().finally(() => run.end()))) return;
+    for (let row = 0; row < count; row++) this.#statementLog.record(statement.written, this.#received, undefined);
   }
 
   /** Gives a new run of a statement its identity, and attributes the messages that follow to that run. */

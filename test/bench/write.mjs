@@ -1,11 +1,12 @@
 /**
  * Measures writing. Usage: node test/bench/write.mjs [PART…], where the parts are `library`, `copy` and `commits` (the
- * default), and `insert`. Needs Linux, Java 17 and Maven. ROWS sets the rows of each of the 100 devices.
+ * default), `insert` and `pandas`. Needs Linux, Java 17 and Maven, and for `pandas` what .ci/setup/clients.sh installs.
+ * ROWS sets the rows of each of the 100 devices.
  */
 import { deepStrictEqual } from 'node:assert';
 import { execFileSync } from 'node:child_process';
 import { appendFileSync, createReadStream, mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { homedir, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pipeline } from 'node:stream/promises';
 import { fileURLToPath } from 'node:url';
@@ -54,11 +55,15 @@ async function compare(what, gateway, postgres, load) {
   const theirs = await seconds(() => load(postgres.client));
   report(what, await seconds(() => load(gateway.client)), 'heap table without indexes', theirs, 's');
   const memory = gateway.peak();
+  await expectSameRows(gateway, postgres);
+  return memory;
+}
+
+async function expectSameRows(gateway, postgres) {
   const digest = `SELECT device, count(*), date_trunc('second', max(time)), sum(voltage), count(ok), min(current),
     max(phase) FROM meters GROUP BY 1 ORDER BY 1`;
   const rowsOf = async ({ client }) => (await client.query({ text: digest, rowMode: 'array' })).rows;
   deepStrictEqual(await rowsOf(gateway), await rowsOf(postgres));
-  return memory;
 }
 
 /** The official writer's seconds, and the batches of each file that it wrote. */
@@ -168,8 +173,23 @@ function commits() {
   });
 }
 
+/** Loads a hundredth of the rows, since pandas sends one INSERT for each. Python's start is not timed. */
+function pandas() {
+  const python = join(process.env.XDG_CACHE_HOME ?? join(homedir(), '.cache'), 'tsgate/clients/python/bin/python');
+  const args = [fileURLToPath(new URL('to_sql.py', import.meta.url)), String(ROWS)];
+  const load = ({ host, port, user, password }) => {
+    const env = { PGHOST: host, PGPORT: port, PGUSER: user, PGPASSWORD: password };
+    return Number(execFileSync(python, args, { env }));
+  };
+  return withServers(async (gateway, postgres) => {
+    const what = `pandas' \`to_sql\` of ${ROWS.toLocaleString('en')} rows`;
+    report(what, load(gateway.client), 'heap table without indexes', load(postgres.client), 's');
+    await expectSameRows(gateway, postgres);
+  });
+}
+
 console.log(
   `| Work (${(100 * ROWS).toLocaleString('en')} rows) | tsgate | Beside | Ratio |\n| --- | ---: | --- | ---: |`,
 );
 const official = parts.includes('library') || parts.includes('copy') ? await officialSet() : undefined;
-for (const part of parts) await { library, copy, insert, commits }[part](official);
+for (const part of parts) await { library, copy, insert, commits, pandas }[part](official);

@@ -56,7 +56,8 @@ export async function runNode(script: string, env, scratch: string) {
 }
 
 export function runJava(file: string, args: string[], env) {
-  const options = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-cp', join(CACHE, 'postgresql-42.7.15.jar')];
+  const classPath = `${CACHE}/postgresql-42.7.15.jar:${CACHE}/hibernate/*`;
+  const options = ['-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC', '-cp', classPath];
   return run('java', [...options, join(import.meta.dirname, 'java', file), ...args], { env });
 }
 

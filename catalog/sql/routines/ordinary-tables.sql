@@ -100,7 +100,7 @@ DECLARE
   step text;
   key text;
   columns text;
-  rows_before bigint;
+  rows_before bigint := 0;
   rows_moved bigint;
   rows_after bigint;
 BEGIN
@@ -133,10 +133,13 @@ BEGIN
     target, old_table, key, server,
     (SELECT 'OPTIONS (' || string_agg(format('%I %L', o.key, o.value), ', ') || ')' FROM jsonb_each_text(options) AS o));
 
-  EXECUTE format('SELECT count(*) FROM %s', target) INTO rows_before;
+  -- Reading a folder that does not exist yet would give a warning.
+  IF NOT tsgate.stored_descriptor(target::regclass) ? 'new' THEN
+    EXECUTE format('SELECT count(*) FROM %s', target) INTO rows_before;
+  END IF;
   EXECUTE format('INSERT INTO %s (%s) SELECT %2$s FROM %s', target, columns, old_table);
   GET DIAGNOSTICS rows_moved = ROW_COUNT;
-  EXECUTE format('SELECT count(*) FROM %s', target) INTO rows_after;
+  IF rows_moved > 0 THEN EXECUTE format('SELECT count(*) FROM %s', target) INTO rows_after; END IF;
   IF rows_after < rows_before + rows_moved THEN
     RAISE unique_violation USING
       MESSAGE = format('cannot move "%s": %s of its rows would be lost', heap.relname, rows_before + rows_moved - rows_after),

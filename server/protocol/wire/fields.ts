@@ -46,6 +46,16 @@ export class FieldReader {
     return length === -1 ? null : this.bytes(length);
   }
 
+  /** Reads `count` values, and returns them as they were sent, each with its length. */
+  encodedValues(count: number): Buffer {
+    const start = this.#at;
+    for (let left = count; left > 0; left--) {
+      const length = this.int32();
+      if (length !== -1) this.#advance(length);
+    }
+    return this.#body.subarray(start, this.#at);
+  }
+
   #advance(length: number): number {
     if (length < 0 || this.#at + length > this.#body.length) throw new ProtocolError('invalid message format');
     this.#at += length;
@@ -72,6 +82,14 @@ export function cstring(text: string | Buffer): Buffer {
 
 export function list<T>(items: readonly T[], item: (value: T) => Buffer): Buffer {
   return Buffer.concat([uint16(items.length), ...items.map((value) => item(value))]);
+}
+
+/** Encodes a list of integers of `size` bytes each. Unlike `list`, it makes no buffer for each item. */
+export function integers(items: readonly number[], size: 2 | 4): Buffer {
+  const bytes = Buffer.allocUnsafe(2 + size * items.length);
+  let at = bytes.writeUInt16BE(items.length);
+  for (const item of items) at = size === 2 ? bytes.writeUInt16BE(item, at) : bytes.writeInt32BE(item | 0, at);
+  return bytes;
 }
 
 export function value(bytes: Buffer | null): Buffer {

@@ -1,7 +1,7 @@
 /**
  * Encodes and decodes the messages that a client sends. Names are held as Latin-1 strings, which preserve any bytes.
  */
-import { cstring, FieldReader, int32, list, message, uint16, value } from './fields.ts';
+import { cstring, FieldReader, int32, integers, list, message, uint16, value } from './fields.ts';
 import { ProtocolError } from './framing.ts';
 import { FrontendMessage, type ObjectKind } from './message-types.ts';
 
@@ -59,7 +59,7 @@ export function readParse(body: Buffer): Parse {
 }
 
 export function parse({ statement, sql, parameterTypes }: Parse): Buffer {
-  return message(FrontendMessage.parse, nameField(statement), cstring(sql), list(parameterTypes, int32));
+  return message(FrontendMessage.parse, nameField(statement), cstring(sql), integers(parameterTypes, 4));
 }
 
 export interface Bind {
@@ -101,6 +101,32 @@ export function bind(
     list(parameters, value),
     uint16(0),
   );
+}
+
+/** The parameters of a Bind message, left in their encoded form so that they can be sent on cheaply. */
+export interface EncodedParameters {
+  readonly formats: readonly number[];
+  readonly count: number;
+  readonly values: Buffer;
+}
+
+export function readBindEncoded(body: Buffer): Pick<Bind, 'portal' | 'statement'> & EncodedParameters {
+  const fields = new FieldReader(body);
+  const [portal, statement] = [name(fields), name(fields)];
+  const formats = fields.list(() => fields.uint16());
+  const count = fields.uint16();
+  return { portal, statement, formats, count, values: fields.encodedValues(count) };
+}
+
+/** Encodes one Bind message with the parameters of several others, in order. */
+export function bindJoined(portal: string, statement: string, parts: readonly EncodedParameters[]): Buffer {
+  const allFormats: number[] = [];
+  for (const { formats, count } of parts) {
+    for (let at = 0; at < count; at++) allFormats.push(formats[at] ?? formats[0] ?? 0);
+  }
+  const values = Buffer.concat(parts.map((part) => part.values));
+  const names = [nameField(portal), nameField(statement)];
+  return message(FrontendMessage.bind, ...names, integers(allFormats, 2), uint16(allFormats.length), values, uint16(0));
 }
 
 export function readExecute(body: Buffer): { readonly portal: string; readonly maxRows: number } {

@@ -1,9 +1,9 @@
-import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { PrismaPg } from '@prisma/adapter-pg';
 import { bindMigrationAwareSqlAdapterFactory } from '@prisma/driver-adapter-utils';
 import { SchemaEngine } from '@prisma/schema-engine-wasm';
 import pg from 'pg';
+import { prismaClient } from './prisma-client.mjs';
 import { added, report, since, url } from './scenario.mjs';
 
 // `prisma db pull` downloads a native build of the schema engine. This is the same engine, as WebAssembly.
@@ -27,11 +27,7 @@ const pulled = await engine.introspect({
 });
 const relations = [...pulled.schema.files[0].content.matchAll(/^(?:model|view) (\w+) \{([^}]*)@@schema\("(\w+)"/gm)];
 
-// `prisma generate` needs no schema engine, but downloads one unless given a path. Its update check is disabled too.
-const env = { ...process.env, PRISMA_SCHEMA_ENGINE_BINARY: '/bin/false', CHECKPOINT_DISABLE: '1' };
-execFileSync(process.execPath, ['node_modules/prisma/build/index.js', 'generate', '--no-hints'], { env });
-const { PrismaClient } = await import('./generated/index.js');
-const prisma = new PrismaClient({ adapter: new PrismaPg({ connectionString: url }) });
+const prisma = await prismaClient('schema.prisma', url);
 const rows = await prisma.meter.findMany({ where: { time: { gte: since } }, orderBy: { time: 'asc' } });
 const returned = [
   await prisma.meter.create({ data: added[0] }),

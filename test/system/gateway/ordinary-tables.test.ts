@@ -45,6 +45,7 @@ test('move_table keeps the rows, key, defaults, sequences, constraints, triggers
       "SELECT attacl::text FROM pg_attribute WHERE attrelid = 'levels'::regclass AND attname = 'level'",
     ),
   ];
+  warnings.length = 0;
   const before = await state();
   await move('levels');
   expect(await kindOf('levels')).toBe('f');

@@ -8,7 +8,7 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { MAIN_SET } from './run/data.mjs';
 import { writeMeters } from './run/meters.mjs';
-import { checkAgreement, readQueries } from './run/queries.mjs';
+import { checkAgreement, linesOf, readQueries } from './run/queries.mjs';
 import { fastest, figure, printTable, progress, quantile, timed } from './run/report.mjs';
 import { startGateway, startPostgres, using } from './run/servers.mjs';
 
@@ -27,7 +27,7 @@ async function shapes(on, off) {
     const [[sent]] = (await run(on, 'SELECT sum(rows_sent) FROM tsgate.scans WHERE id > $1', [last])).rows;
     const pushed = await fastest(RUNS, () => run(on, sql));
     const plain = await run(off, sql);
-    checkAgreement(name, pushed.rows, 'a plain scan', plain.rows);
+    checkAgreement({ name, sql }, linesOf(pushed.rows), 'a plain scan', linesOf(plain.rows));
     table.push([name, ...[pushed.rows.length, Number(sent), pushed.ms, plain.ms, plain.ms / pushed.ms].map(figure)]);
   }
   const head = ['Shape', 'Rows of the answer', 'Rows from the source', 'Pushed, ms', 'Off, ms', 'Times faster'];

@@ -61,7 +61,7 @@ async function pending(gateway) {
     );
   }
   const rows = [];
-  for (const { name, sql } of readQueries('queries.sql')) {
+  for (const { name, sql } of readQueries('meters.sql')) {
     const best = { meters: Infinity, pending: Infinity };
     for (let round = 0; round < ROUNDS; round++) {
       for (const table in best) {

@@ -5,7 +5,7 @@ const CALL = 'pg_catalog.pg_options_to_table';
 
 /** The text with which psql's `\d` and `\det+` print a table's options. pg_dump's query differs, and keeps every option. */
 const PRINTS_OPTIONS =
-  /^SELECT (?:s\.srvname,|n\.nspname AS ")[^;]*?' ' \|\|\s*pg_catalog\.quote_literal\(option_value\)\s+FROM (?=pg_catalog\.pg_options_to_table\(ftoptions\)\))/;
+  /^SELECT (?:s\.srvname,|n\.nspname AS ")[^;]*?' ' \|\|\s*pg_catalog\.quote_literal\(option_value\)\s+FROM\s+(?=pg_catalog\.pg_options_to_table\(ftoptions\)\))/;
 
 /** Keeps the options that the gateway derives, which fill several lines, out of psql's descriptions of foreign tables. */
 export const rewritePsqlOptions: RewritePass = async ({ sql }) => {

@@ -19,7 +19,7 @@ const LOCK_TIMEOUT_MS = 100;
 const LOCK_NOT_AVAILABLE = '55P03';
 
 /** The SQLSTATEs of what a source holds, as opposed to a wrong argument or an unreachable server. */
-const BAD_CONTENT = /^(XX001|0A000|54...)$/;
+const BAD_CONTENT = /^(XX001|0A000|42809|54...)$/;
 
 export interface MapperServices {
   readonly connectors: readonly Connector[];

@@ -1,4 +1,5 @@
 import { isDeepStrictEqual } from 'node:util';
+import { LRUCache } from 'lru-cache';
 import { SqlError, SqlState } from '../../../columnar/index.ts';
 import {
   type FileEntry,
@@ -49,6 +50,7 @@ interface CachedFile {
 }
 
 const MAX_ATTEMPTS = 5;
+const RECENT_FOLDER_BYTES = 32 << 20;
 
 /** Returns true if an error means that a file was removed or changed after it was listed. */
 export function isStale(error: unknown): error is SqlError {
@@ -83,14 +85,19 @@ export class Dataset {
   readonly #commits = new CommitTracker();
   /** The last snapshot of all folders, and the last of only some. */
   readonly #last = new Map<'all' | 'some', { readonly entries: readonly FileEntry[]; readonly snapshot: Snapshot }>();
-  /** The files of each folder when a snapshot of only some folders last had it. */
-  readonly #lastInFolder = new Map<string, readonly FileEntry[]>();
+  /** The files of the folders that snapshots of only some folders have had lately. Older folders' metadata is dropped. */
+  readonly #recentFolders = new LRUCache<string, ReadonlySet<string>>({
+    maxSize: RECENT_FOLDER_BYTES,
+    dispose: (locations, _folder, reason) => {
+      // A snapshot of all folders keeps their metadata in memory anyway.
+      if (reason === 'evict' && !this.#last.has('all')) for (const location of locations) this.forget(location);
+    },
+  });
+  #bytesOfAll = 0;
   #lastListing: Listing | undefined;
   /** The snapshot whose listing began last, and when that was. */
   #newest: { readonly snapshot: Snapshot; readonly at: number } | undefined;
   #loading: Promise<unknown> = Promise.resolve();
-  /** An estimate of the memory that this dataset's cached metadata takes, in bytes. */
-  estimatedBytes = 0;
 
   constructor(path: string, settings: StorageSettings, timeEncoding: Encoding | undefined) {
     this.storage = openStorage(path, settings);
@@ -98,6 +105,11 @@ export class Dataset {
     this.key = JSON.stringify([path.replace(/\/$/, ''), settings.server, timeEncoding]);
     this.#path = path;
     this.#timeEncoding = timeEncoding;
+  }
+
+  /** An estimate of the memory that this dataset's cached metadata takes, in bytes. */
+  get estimatedBytes(): number {
+    return Math.max(this.#bytesOfAll, this.#recentFolders.calculatedSize);
   }
 
   async list(signal: AbortSignal, enters?: FolderFilter): Promise<Listing> {
@@ -167,14 +179,8 @@ export class Dataset {
       const { dataFiles, errorsByDatabase } = await this.#dataFiles(listing, entries, signal);
       const snapshot = { listing, dataFiles, errorsByDatabase, unlisted: sidecars.hidden };
       this.#last.set(extent, { entries, snapshot });
-      const bytes = dataFiles.reduce(
-        (sum, { file }) => sum + 2000 + 200 * file.index.devices.length,
-        300 * entries.length,
-      );
-      this.estimatedBytes =
-        extent === 'all'
-          ? bytes
-          : Math.max(this.estimatedBytes, (bytes * this.#known.size) / (entries.length || Infinity));
+      if (extent === 'all') this.#keepOnly(entries);
+      else this.#keepRecentFolders(entries);
       return snapshot;
     };
     const unchanged = current();
@@ -202,24 +208,32 @@ export class Dataset {
         return null;
       }),
     );
-    this.#forgetRemoved(listed, listing.skipped.length === 0);
     const dataFiles = files.flatMap((file, i) =>
       file === null ? [] : { file, database: candidates[i].placement?.database, own: i >= others.length },
     );
     return { dataFiles, errorsByDatabase };
   }
 
-  #forgetRemoved(listed: ReadonlyMap<string, FileEntry>, isComplete: boolean): void {
-    if (isComplete) {
-      for (const location of this.#known.keys()) if (!listed.has(location)) this.#known.delete(location);
-      this.#lastInFolder.clear();
-      return;
+  #keepOnly(entries: readonly FileEntry[]): void {
+    const listed = new Set(entries.map(({ location }) => location));
+    for (const location of this.#known.keys()) if (!listed.has(location)) this.#known.delete(location);
+    this.#recentFolders.clear();
+    this.#bytesOfAll = this.#bytesOf(entries);
+  }
+
+  #keepRecentFolders(entries: readonly FileEntry[]): void {
+    for (const [folder, files] of groupBy(entries, folderOf)) {
+      const listed = new Set(files.map(({ location }) => location));
+      for (const location of this.#recentFolders.get(folder) ?? []) if (!listed.has(location)) this.forget(location);
+      this.#recentFolders.set(folder, listed, { size: Math.min(this.#bytesOf(files), RECENT_FOLDER_BYTES) });
     }
-    for (const [folder, files] of groupBy(listed.values(), folderOf)) {
-      for (const { location } of this.#lastInFolder.get(folder) ?? [])
-        if (!listed.has(location)) this.#known.delete(location);
-      this.#lastInFolder.set(folder, files);
-    }
+  }
+
+  #bytesOf(entries: readonly FileEntry[]): number {
+    return entries.reduce((sum, { location }) => {
+      const file = this.#known.get(location)?.file;
+      return sum + 300 + (file ? 2000 + 200 * file.index.devices.length : 0);
+    }, 0);
   }
 
   async #load(

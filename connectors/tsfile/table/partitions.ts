@@ -1,10 +1,9 @@
 /** Defines what the names of folders say about the rows inside them, under the options `partition_by` and `partition_folders`. */
 import { LRUCache } from 'lru-cache';
-import { floorDivide, type Precision, SqlError, SqlState, UNITS_PER_SECOND } from '../../../columnar/index.ts';
+import { floorDivide, type Precision, UNITS_PER_SECOND } from '../../../columnar/index.ts';
 import type { Found } from '../../storage/index.ts';
-import type { MappedTable } from './mapped-table.ts';
 import { folderOf } from './own-files.ts';
-import { ALL_TIME, covers, intersect, type Span } from './spans.ts';
+import { ALL_TIME, intersect, type Span } from './spans.ts';
 
 export const PERIODS = ['day', 'week', 'month'] as const;
 export type Period = (typeof PERIODS)[number];
@@ -20,6 +19,8 @@ const DAY_MS = 86_400_000;
 /** The days, counted from 1970, whose dates have a year of four digits. The first of them is a Monday. */
 const NAMED_DAYS = { first: -719_162, last: 2_932_896 };
 const PERIOD_NAME = /^(?:(day|week|month|date|dt)=)?(\d{4}-\d\d)(-\d\d)?$/;
+/** Matches a time partition of IoTDB: `(un)sequence/database/region/number`. By default it is that week, counted from 1970. */
+export const IOTDB_PARTITION = /(?:^|\/)(?:un)?sequence\/[^/]+\/\d+\/(-?\d+)(?:\/|$)/;
 /** Hive and Spark write this in place of NULL. */
 const NULL_VALUE = '__HIVE_DEFAULT_PARTITION__';
 
@@ -54,6 +55,14 @@ function spanOfName(name: string, by: Period, precision: Precision): Span {
   return { start: stored(start), end: stored(next) - 1n };
 }
 
+function spanOfIotdbPartition(path: string, precision: Precision): Span {
+  const number = BigInt(IOTDB_PARTITION.exec(path)?.[1] ?? 0);
+  // A server with partitioning switched off keeps all files in folder 0.
+  if (number === 0n) return ALL_TIME;
+  const length = 7n * 86_400n * BigInt(UNITS_PER_SECOND[precision]);
+  return { start: number * length, end: (number + 1n) * length - 1n };
+}
+
 /** Maps the paths of folders, below a table's `path`, to the times that their files may hold. */
 export class FolderSpans {
   static readonly #shared = new Map<string, FolderSpans>();
@@ -70,7 +79,7 @@ export class FolderSpans {
       path
         .split('/')
         .map((name) => spanOfName(name, by, precision))
-        .reduce(intersect);
+        .reduce(intersect, by === 'week' ? spanOfIotdbPartition(path, precision) : ALL_TIME);
     this.#known = new LRUCache({ max: 20_000, memoMethod });
   }
 
@@ -102,19 +111,5 @@ function unescaped(text: string): string {
     return decodeURIComponent(text);
   } catch {
     return text;
-  }
-}
-
-/** Throws if a file has rows outside its folder's period, since a query for their times would not list that folder. */
-export function requireWithinPeriods({ sets }: MappedTable, found: Found, by: Period, precision: Precision): void {
-  const spans = FolderSpans.of(by, precision);
-  for (const part of sets.flat()) {
-    const { location } = part.file.entry;
-    if (covers(spans.at(folderBelow(found, location)), part)) continue;
-    const [first, last] = [part.start, part.end].map((time) => periodFolder(by, dayOf(time, precision)));
-    throw new SqlError(SqlState.checkViolation, `file "${location}" has rows outside its folder's ${by}`, {
-      detail: `With times in ${precision} and days in UTC, its rows belong in ${first === last ? first : `${first} to ${last}`}.`,
-      hint: `Move the file there or directly into "${found.root}", correct the option precision, or drop the option partition_by.`,
-    });
   }
 }

@@ -13,8 +13,8 @@ import { withFileColumn } from './file-column.ts';
 import { withFolderTags } from './folder-tags.ts';
 import { withHiddenRows } from './hidden-rows.ts';
 import type { MappedTable } from './mapped-table.ts';
+import { requireWithinPeriods } from './misplaced-files.ts';
 import { type TableRecord, tableRecordOf } from './own-record.ts';
-import { requireWithinPeriods } from './partitions.ts';
 import { findUnitMisfit, precisionOfPartitions, recordedPrecision, type UnitMisfit } from './precision.ts';
 import type { ReadOptions } from './read-options.ts';
 import {

@@ -9,7 +9,7 @@ import type { Dataset, Snapshot, SnapshotFile } from './dataset.ts';
 import { definedColumns } from './defined-columns.ts';
 import type { MappedTable } from './mapped-table.ts';
 import { recordOf } from './own-record.ts';
-import { FolderSpans, folderBelow, folderTags, looksLikePeriod } from './partitions.ts';
+import { FolderSpans, folderBelow, folderTags } from './partitions.ts';
 import type { ReadOptions } from './read-options.ts';
 import { type ResolvedMapping, resolveTable } from './resolve.ts';
 import { ALL_TIME, covers, hull } from './spans.ts';
@@ -49,7 +49,15 @@ export class Sample {
       const keys = [...folderTags(folderBelow(snapshot.listing, entry.location), options.partitioning).keys()];
       const byDevice = options.form.kind === 'wide' || options.devices !== undefined;
       const devices = new Set(index.devices.map(({ table, key }) => (byDevice ? key : table)));
-      const key = JSON.stringify([index.tables, recordOf(index)?.tables, [...new Set(schemas)], [...devices], keys]);
+      const key = JSON.stringify([
+        index.tables,
+        recordOf(index)?.tables,
+        [...new Set(schemas)],
+        [...devices],
+        keys,
+        dataFile.database,
+        dataFile.file.deletions && entry.location,
+      ]);
       if (!bySchema.has(key)) bySchema.set(key, dataFile);
     }
     // These files count as sealed and as another writer's, so that they bring no warnings and no deletions with them.
@@ -135,7 +143,9 @@ async function lastFolders(
   const chosen: string[] = [];
   const enters = (folder: string) => {
     const name = folder.slice(folder.lastIndexOf('/') + 1);
-    const isPartition = (partitioning.by && looksLikePeriod(name)) || folderTags(name, partitioning).size > 0;
+    const { by } = partitioning;
+    const isPartition =
+      (by && !covers(FolderSpans.of(by, 'ms').at(folder), ALL_TIME)) || folderTags(name, partitioning).size > 0;
     return !isPartition || chosen.includes(folder);
   };
   for (let depth = 0; depth < MAX_DEPTH; depth++) {

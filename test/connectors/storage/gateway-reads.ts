@@ -51,6 +51,7 @@ export function readsThroughGateway(fresh) {
     const folder = temporaryFolder();
     await writeDayFolders(folder, 5, 4);
     const { root, proxy } = await copied(folder);
+    proxy.requests.length = 0;
     await client.query(`CREATE FOREIGN TABLE days (time timestamptz, device text, value double precision)
       SERVER remote ${optionsOf({ path: root, partition_by: 'day' })}`);
     const daysAskedFor = () => {

@@ -128,6 +128,51 @@ describe('partition_by', () => {
   });
 });
 
+test('changes that span periods give the rows of a heap table, before and after compaction', async () => {
+  await w.create('spanning', `${COLUMNS}, PRIMARY KEY (device, time)`, { partition_by: 'day' });
+  await run('CREATE TABLE spanning_heap (time timestamptz, device text, a integer, PRIMARY KEY (device, time))');
+  const rows = (step: number) =>
+    `SELECT timestamptz '2024-01-01' + i * interval '5 hours', 'd' || i % 2, i * ${step} FROM generate_series(0, 30, ${step}) i`;
+  for (const statement of [
+    `INSERT INTO @ ${rows(2)}`,
+    `INSERT INTO @ ${rows(3)} ON CONFLICT DO NOTHING`,
+    `DELETE FROM @ WHERE time BETWEEN '2024-01-02 12:00' AND '2024-01-04 12:00' AND device = 'd0'`,
+    'UPDATE @ SET a = NULL WHERE a % 4 = 0',
+    `UPDATE @ SET time = time + interval '49 hours 1 minute' WHERE device = 'd1'`,
+    `INSERT INTO @ ${rows(1)} ON CONFLICT (device, time) DO UPDATE SET a = @.a + excluded.a`,
+    `DELETE FROM @ WHERE time < '2024-01-03' OR a > 60`,
+    'TRUNCATE @',
+    `INSERT INTO @ ${rows(5)}`,
+  ]) {
+    for (const table of ['spanning', 'spanning_heap']) await run(statement.replaceAll('@', table));
+    for (const _ of ['before', 'after']) {
+      for (const condition of [onDay(2), onDay(4), `time > '2024-01-05'`, 'true']) {
+        const from = (table: string) => lines(`SELECT * FROM ${table} WHERE ${condition}`);
+        expect(await from('spanning'), statement).toEqual(await from('spanning_heap'));
+      }
+      if (statement.startsWith('DELETE')) await compactFolder(join(w.folder, 'spanning'));
+    }
+  }
+});
+
+test("partition_by 'week' skips IoTDB's time partitions, and refuses another interval", async () => {
+  const at = (kind: string, partition: number, version: number) =>
+    `${kind}/plant/1/${partition}/1700000000000-${version}-0-0.tsfile`;
+  // Partition 2817 ends on Wednesday, 3 January 2024.
+  await putFiles(join(w.folder, 'iotdb'), {
+    [at('sequence', 2817, 1)]: fileOf(3, 1),
+    [at('sequence', 2818, 1)]: fileOf(4, 2),
+    [at('unsequence', 2818, 2)]: fileOf(4, 3),
+  });
+  await w.create('iotdb', COLUMNS, { partition_by: 'week' });
+  expect(await lines(`SELECT a FROM iotdb WHERE ${onDay(3)}`)).toEqual(['(1)']);
+  await putFiles(join(w.folder, 'iotdb'), { [at('sequence', 2817, 2)]: Buffer.alloc(100, 7) });
+  expect(await lines(`SELECT a FROM iotdb WHERE ${onDay(4)}`)).toEqual(['(3)']);
+  await expect(run('TABLE iotdb')).rejects.toThrow(/2817/);
+  await putFiles(join(w.folder, 'daily'), { [at('sequence', 19_723, 1)]: fileOf(1, 1) });
+  await expect(w.create('daily', COLUMNS, { partition_by: 'week' })).rejects.toMatchObject({ code: '23514' });
+});
+
 describe('a commit that spans periods', () => {
   const both = (table: string, a: number) =>
     `INSERT INTO ${table} VALUES ('2024-01-01', 'x', ${a}), ('2024-01-02', 'x', ${a})`;

@@ -4,9 +4,9 @@
 import type { A_Expr, Node, RangeVar, SelectStmt } from 'libpg-query';
 import { type ParsedStatement, parseSql } from '../sql/parse.ts';
 import type { OptimizerFault } from '../sql/types.ts';
-import { type Names, relationKey } from './catalog.ts';
+import { type Names, relationKey, routineKey } from './catalog.ts';
 import { describeFault } from './faults.ts';
-import { type EmbeddedQuery, embeddedQuery, preservesNames } from './statements.ts';
+import { type EmbeddedQuery, embeddedQueries, preservesNames } from './statements.ts';
 import { CannotRewrite } from './syntax/cannot-rewrite.ts';
 import { isSupported } from './syntax/supported.ts';
 import { catalogName, find, partsOf, transform } from './syntax/tree.ts';
@@ -47,10 +47,9 @@ export async function findCandidates(sql: string, types: readonly number[] | und
     // The time zone may change before the query runs if it is prepared, or if another statement runs before it.
     const deferred = types !== undefined || index > 0;
     try {
-      const candidate = candidateOf(statement, { deferred, parameterTypes });
+      const candidates = candidatesOf(statement, { deferred, parameterTypes });
       // A view's original query is found in the message by the view's name, which a later statement could use again.
-      if (candidate && (candidate.view === undefined || index === statements.length - 1))
-        search.candidates.push(candidate);
+      search.candidates.push(...candidates.filter(({ view }) => view === undefined || index === statements.length - 1));
     } catch (error) {
       if (!(error instanceof CannotRewrite)) search.faults.push(describeFault(error));
     }
@@ -69,8 +68,8 @@ export function hasLaterCandidates(statements: readonly ParsedStatement[]): bool
     if (find(statement.node, isAboutPrepared).length > 0) return true;
     if (index < resolvable - 1) return false;
     try {
-      const candidate = candidateOf(statement, { deferred: true, parameterTypes: undefined });
-      return candidate !== undefined && (index >= resolvable || candidate.view !== undefined);
+      const candidates = candidatesOf(statement, { deferred: true, parameterTypes: undefined });
+      return candidates.some(({ view }) => index >= resolvable || view !== undefined);
     } catch (error) {
       // When the statement runs by itself, `findCandidates` meets the same fault and reports it.
       return !(error instanceof CannotRewrite);
@@ -87,10 +86,13 @@ function resolvableCount(statements: readonly ParsedStatement[]): number {
   return statements.slice(0, -1).findIndex(({ node }) => !preservesNames(node)) + 1 || statements.length;
 }
 
-function candidateOf(statement: ParsedStatement, given: Omit<EmbeddedQuery, 'query'>): RewriteCandidate | undefined {
-  const embedded = embeddedQuery(statement.node, given);
-  const names = embedded && namesIfRewritable(embedded.query);
-  if (!embedded || !names || !isSupported(embedded.query)) return undefined;
+function candidatesOf(statement: ParsedStatement, given: Omit<EmbeddedQuery, 'query'>): RewriteCandidate[] {
+  return embeddedQueries(statement.node, given).flatMap((embedded) => candidateOf(statement, embedded) ?? []);
+}
+
+function candidateOf(statement: ParsedStatement, embedded: EmbeddedQuery): RewriteCandidate | undefined {
+  const names = namesIfRewritable(embedded.query);
+  if (!names || !isSupported(embedded.query)) return undefined;
   const hasParameters = find(embedded.query, (node) => 'ParamRef' in node).length > 0;
   return hasParameters && !embedded.parameterTypes ? undefined : { ...embedded, statement, names, hasParameters };
 }
@@ -134,6 +136,7 @@ function namesIfRewritable(query: SelectStmt): Names | undefined {
     if (!select) return;
     rewritable ||= select.groupClause !== undefined || select.distinctClause !== undefined;
     rewritable ||= select.withClause !== undefined || (select.fromClause?.length ?? 0) > 1;
+    rewritable ||= select.larg !== undefined;
     for (const branch of [select.larg, select.rarg]) inspect(branch);
   };
   const note = (set: Set<string>, name: string | undefined): unknown => name !== undefined && set.add(name);
@@ -142,8 +145,9 @@ function namesIfRewritable(query: SelectStmt): Names | undefined {
     rewritable ||= REWRITABLE_NODES.some((kind) => kind in node) || ('A_Expr' in node && isComputation(node.A_Expr));
     if ('SelectStmt' in node) inspect(node.SelectStmt);
     if ('RangeVar' in node) relations.set(relationKey(node.RangeVar), node.RangeVar);
-    if ('FuncCall' in node) note(routines, catalogName(node.FuncCall.funcname));
-    if ('A_Indirection' in node) for (const field of partsOf(node.A_Indirection.indirection)) note(routines, field);
+    if ('FuncCall' in node) note(routines, routineKey(node.FuncCall.funcname));
+    if ('A_Indirection' in node)
+      for (const field of node.A_Indirection.indirection ?? []) note(routines, routineKey([field]));
     if ('A_Expr' in node) note(operators, partsOf(node.A_Expr.name).at(-1));
     if ('TypeCast' in node) note(types, catalogName(node.TypeCast.typeName?.names));
     return undefined;

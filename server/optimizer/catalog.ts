@@ -1,7 +1,8 @@
 /** Looks up the names in a statement, in the client's own session, so that its search path and grants apply. */
-import type { RangeVar } from 'libpg-query';
+import type { Node, RangeVar } from 'libpg-query';
 import type { RewriteSession } from '../sql/types.ts';
 import { createCache } from './cache.ts';
+import { catalogName, partsOf } from './syntax/tree.ts';
 
 export interface Column {
   readonly name: string;
@@ -22,6 +23,8 @@ export interface Column {
    */
   readonly time?: boolean;
   readonly notNull?: boolean;
+  /** Whether the column is a literal in each branch of a subquery. A wrong guess can only make a rewrite slower. */
+  readonly literal?: boolean;
 }
 
 export interface Relation {
@@ -95,6 +98,17 @@ export function relationKey({ schemaname, relname }: RangeVar): string {
   return JSON.stringify([schemaname, relname]);
 }
 
+/**
+ * The key of a function in `Catalog.routines`: its bare name if the search path finds it, or a JSON array of a user's schema
+ * and the name. Undefined for a function that is never looked up.
+ */
+export function routineKey(funcname: readonly Node[] | undefined): string | undefined {
+  const parts = partsOf(funcname);
+  const name = catalogName(funcname);
+  if (name !== undefined) return name.startsWith('[') ? undefined : name;
+  return parts.length === 2 && parts[0] !== 'tsgate' ? JSON.stringify(parts) : undefined;
+}
+
 async function ask<T>(session: RewriteSession, sql: string, ...parameters: unknown[]): Promise<T | undefined> {
   const texts = parameters.map((parameter) => JSON.stringify(parameter));
   const answer = (await session.query(sql, texts))?.[0]?.[0];
@@ -126,7 +140,10 @@ export function resolveNames(
     schema: range.schemaname,
     name: range.relname,
   }));
-  const question = { ...names, relations };
+  const qualifiedRoutines = names.routines
+    .filter((key) => key.startsWith('['))
+    .map((key) => ({ key, parts: JSON.parse(key) }));
+  const question = { ...names, relations, qualifiedRoutines };
   return cachedCatalog(stamp && stamp + JSON.stringify(question), async () => {
     type Answer = { relations: Record<string, Relation>; routines: Record<string, Routine> };
     const answer = await ask<Answer>(session, RESOLVE, question);

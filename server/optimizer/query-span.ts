@@ -10,6 +10,7 @@ export interface QuerySpan extends Span {
 }
 
 const MAX_ATTEMPTS = 8;
+const MAX_NESTED_QUERIES = 32;
 
 /**
  * Finds the text of the query inside a statement such as CREATE VIEW. A parse tree does not record where a query starts
@@ -21,9 +22,7 @@ export async function spanOfQuery(
   query: SelectStmt,
 ): Promise<QuerySpan | undefined> {
   if ('SelectStmt' in statement.node) return { ...statement, insertStart: statement.start };
-  const tokens: Token[] = [];
-  const lexer = new Lexer(sql, statement.start);
-  for (let token = lexer.next(); token && token.start < statement.end; token = lexer.next()) tokens.push(token);
+  const tokens = tokensOf(sql, statement);
   const insertStart = tokens.find((token) => is(token, 'insert'))?.start ?? statement.start;
   const opens = (at: number): boolean =>
     is(tokens[at], 'select') || is(tokens[at], 'with') || (is(tokens[at], '(') && opens(at + 1));
@@ -35,6 +34,34 @@ export async function spanOfQuery(
     if (!ownsParentheses && sameTree(parsed?.[0]?.node, { SelectStmt: query })) return { ...span, insertStart };
   }
   return undefined;
+}
+
+/**
+ * Finds the text of a CTE or subquery, inside its parentheses. Undefined if the statement has the same query twice, since its
+ * names may mean something else in the other place.
+ */
+export async function spanOfNestedQuery(
+  sql: string,
+  statement: ParsedStatement,
+  query: SelectStmt,
+): Promise<QuerySpan | undefined> {
+  const tokens = tokensOf(sql, statement);
+  const opens = (at: number): boolean => is(tokens[at], 'select') || is(tokens[at], 'with');
+  const firsts = [...tokens.keys()].filter((at) => is(tokens[at - 1], '(') && opens(at));
+  const matches: QuerySpan[] = [];
+  for (const first of firsts.length > MAX_NESTED_QUERIES ? [] : firsts) {
+    const span = { start: tokens[first].start, end: tokens[lastToken(tokens, first)].end };
+    const parsed = await parseSql(sql.slice(span.start, span.end));
+    if (sameTree(parsed?.[0]?.node, { SelectStmt: query })) matches.push({ ...span, insertStart: statement.start });
+  }
+  return matches.length === 1 ? matches[0] : undefined;
+}
+
+function tokensOf(sql: string, statement: ParsedStatement): Token[] {
+  const tokens: Token[] = [];
+  const lexer = new Lexer(sql, statement.start);
+  for (let token = lexer.next(); token && token.start < statement.end; token = lexer.next()) tokens.push(token);
+  return tokens;
 }
 
 function lastToken(tokens: readonly Token[], first: number): number {

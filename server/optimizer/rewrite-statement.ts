@@ -5,8 +5,9 @@ import type { QueryContext } from './analysis/context.ts';
 import type { RewriteCandidate } from './candidates.ts';
 import { describeStatements, resolveNames, type SessionState } from './catalog.ts';
 import { describeFault } from './faults.ts';
-import { spanOfQuery } from './query-span.ts';
+import { spanOfNestedQuery, spanOfQuery } from './query-span.ts';
 import { throughBarrierViews } from './rules/barrier-views.ts';
+import { withSharedBounds } from './rules/data-bounds.ts';
 import { withSharedCtesMaterialized } from './rules/flatten.ts';
 import { rewriteQuery } from './rules/query.ts';
 import { OverBudget, withinBudget } from './syntax/budget.ts';
@@ -29,18 +30,23 @@ export interface Outcome {
  */
 export async function rewriteStatement(
   sql: string,
-  { statement, query, deferred, parameterTypes, inserted, view, names, hasParameters }: RewriteCandidate,
+  { statement, query, deferred, parameterTypes, inserted, nested, view, names, hasParameters }: RewriteCandidate,
   state: SessionState,
   session: RewriteSession,
 ): Promise<Outcome> {
   const catalog = await resolveNames(session, names, state);
-  const span = catalog && (await spanOfQuery(sql, statement, query));
+  const span = catalog && (await (nested ? spanOfNestedQuery : spanOfQuery)(sql, statement, query));
   if (!catalog || !span) return {};
 
   const original = sql.slice(span.start, span.end);
+  const declared =
+    nested && hasParameters
+      ? await inferredTypes(sql.slice(statement.start, statement.end), parameterTypes ?? [], session)
+      : (parameterTypes ?? []).map((type) => (nested && type === 'unknown' ? 'pg_catalog.text' : type));
+  if (!declared) return {};
   const whole = (text: string): string =>
     inserted ? `${sql.slice(span.insertStart, span.start)} ${text} ${sql.slice(span.end, statement.end)}` : text;
-  const describe = (...texts: string[]) => describeStatements(session, texts.map(whole), parameterTypes ?? []);
+  const describe = (...texts: string[]) => describeStatements(session, texts.map(whole), declared);
 
   const known = hasParameters ? await describe(original) : [];
   if (!known) return {};
@@ -64,6 +70,16 @@ export async function rewriteStatement(
   return { edit: { start: span.start, end: span.end, text: ` ${text} ${comment}` } };
 }
 
+/** The types of a whole statement's parameters, which a part of it may not determine. Undefined unless all are built in. */
+async function inferredTypes(
+  statement: string,
+  declared: readonly string[],
+  session: RewriteSession,
+): Promise<string[] | undefined> {
+  const types = (await describeStatements(session, [statement], declared))?.[0].parameters;
+  return types?.every((type) => type !== null) ? types.map((type) => `pg_catalog."${type}"`) : undefined;
+}
+
 /** Encodes text for the comment that carries a view's original query to `catalog/sql/routines/view-definitions.sql`. */
 function hex(text: string): string {
   return Buffer.from(text).toString('hex');
@@ -78,7 +94,10 @@ async function applyRules(
 ): Promise<string | undefined> {
   const given = withParameterTypes(withColumnNames(withSharedCtesMaterialized(query)), parameterTypes);
   const rewritten = withinBudget(() => {
-    const pushed = rewriteQuery(given, context);
+    // A view with a WITH clause is neither updatable nor merged into its reader's query.
+    const shared = isView ? given : withSharedBounds(given, context);
+    const result = rewriteQuery(shared, context);
+    const pushed = result === shared ? given : result;
     return isView ? pushed : throughBarrierViews(pushed, context);
   });
   if (rewritten === given) return undefined;

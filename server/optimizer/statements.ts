@@ -1,5 +1,5 @@
-import type { Node, SelectStmt } from 'libpg-query';
-import { find } from './syntax/tree.ts';
+import type { Node, SelectStmt, WithClause } from 'libpg-query';
+import { find, findInLevel } from './syntax/tree.ts';
 
 /**
  * The SELECT inside a statement such as EXPLAIN, COPY or CREATE VIEW, or the statement itself if it is a
@@ -18,11 +18,46 @@ export interface EmbeddedQuery {
   readonly parameterTypes: readonly string[] | undefined;
   /** Set for `INSERT … SELECT`, where the target columns influence the types that PostgreSQL infers for the query. */
   readonly inserted?: boolean;
+  /** Set for a CTE or a subquery in FROM of an INSERT, UPDATE, DELETE or MERGE. */
+  readonly nested?: boolean;
   /** The name of the view or materialized view that the query defines. */
   readonly view?: string;
 }
 
-export function embeddedQuery(node: Node | undefined, given: Omit<EmbeddedQuery, 'query'>): EmbeddedQuery | undefined {
+/** The queries of a statement that can each be rewritten by itself. */
+export function embeddedQueries(node: Node, given: Omit<EmbeddedQuery, 'query'>): EmbeddedQuery[] {
+  const main = embeddedQuery(node, given);
+  return main ? [main] : nestedQueries(node).map((query) => ({ ...given, query, nested: true }));
+}
+
+/**
+ * The CTEs of a writing statement and the subqueries that it joins, except those that may refer to another of its parts:
+ * a LATERAL subquery, and a query that names one of the statement's CTEs.
+ */
+function nestedQueries(node: Node | undefined): SelectStmt[] {
+  if (!node) return [];
+  if ('ExplainStmt' in node) return nestedQueries(node.ExplainStmt.query);
+  const { withClause, from } = inputsOfWrite(node) ?? {};
+  const ctes = (withClause?.ctes ?? []).flatMap((cte) => ('CommonTableExpr' in cte ? [cte.CommonTableExpr] : []));
+  const subqueries = findInLevel(from, (item) => 'RangeSubselect' in item).map((item) =>
+    'RangeSubselect' in item && !item.RangeSubselect.lateral ? item.RangeSubselect.subquery : undefined,
+  );
+  const isCte = (part: Node): boolean =>
+    'RangeVar' in part && !part.RangeVar.schemaname && ctes.some(({ ctename }) => ctename === part.RangeVar.relname);
+  return [...ctes.map(({ ctequery }) => ctequery), ...subqueries].flatMap((query) =>
+    query && 'SelectStmt' in query && find(query, isCte).length === 0 ? [query.SelectStmt] : [],
+  );
+}
+
+function inputsOfWrite(node: Node): { withClause?: WithClause; from?: unknown } | undefined {
+  if ('InsertStmt' in node) return { withClause: node.InsertStmt.withClause };
+  if ('UpdateStmt' in node) return { withClause: node.UpdateStmt.withClause, from: node.UpdateStmt.fromClause };
+  if ('DeleteStmt' in node) return { withClause: node.DeleteStmt.withClause, from: node.DeleteStmt.usingClause };
+  if ('MergeStmt' in node) return { withClause: node.MergeStmt.withClause, from: node.MergeStmt.sourceRelation };
+  return undefined;
+}
+
+function embeddedQuery(node: Node | undefined, given: Omit<EmbeddedQuery, 'query'>): EmbeddedQuery | undefined {
   if (!node) return undefined;
   if ('SelectStmt' in node) return { ...given, query: node.SelectStmt };
   if ('ExplainStmt' in node) return embeddedQuery(node.ExplainStmt.query, given);

@@ -138,15 +138,23 @@ BEGIN
   RETURN json_build_object(
     'relations', (SELECT json_object_agg(key, tsgate.describe_relation(id, reads)) FROM unnest(keys, relations, stored) AS found (key, id, reads)),
     'routines', (
-      SELECT coalesce(json_object_agg(proname, routine), '{}') FROM (
-        SELECT proname, json_build_object(
+      SELECT coalesce(json_object_agg(key, routine), '{}') FROM (
+        SELECT key, json_build_object(
           'shadowed', bool_or(pronamespace <> catalog),
           'volatile', bool_or(provolatile = 'v'),
           'aggregate', bool_or(prokind = 'a'),
           'returnsSet', bool_or(proretset)) AS routine
-        FROM pg_proc
-        WHERE proname = ANY (ARRAY(SELECT jsonb_array_elements_text(names -> 'routines')::name)) AND pronamespace = ANY (schemas)
-        GROUP BY proname
+        FROM (
+          SELECT proname::text AS key, pronamespace, provolatile, prokind, proretset FROM pg_proc
+          WHERE proname = ANY (ARRAY(SELECT jsonb_array_elements_text(names -> 'routines')::name)) AND pronamespace = ANY (schemas)
+          UNION ALL
+          SELECT (called ->> 'key') COLLATE "C", overloads.*
+          FROM jsonb_array_elements(names -> 'qualifiedRoutines') AS called, LATERAL (
+            SELECT pronamespace, provolatile, prokind, proretset FROM pg_proc
+            WHERE proname = (called -> 'parts' ->> 1)::name AND pronamespace = to_regnamespace(quote_ident(called -> 'parts' ->> 0))
+            OFFSET 0) overloads
+        ) overloads
+        GROUP BY key
       ) routines));
 END $$;
 

@@ -1,15 +1,20 @@
 /** Classifies function calls: built-in, aggregate, window, volatile or set-returning. */
 import type { Node, SelectStmt } from 'libpg-query';
 import { SUPPORT_ROUTINES } from '../../../columnar/index.ts';
-import { type Routine, relationKey } from '../catalog.ts';
+import { type Routine, relationKey, routineKey } from '../catalog.ts';
 import { HELPERS } from '../syntax/build.ts';
 import { catalogName, find, findInLevel, partsOf } from '../syntax/tree.ts';
 import type { QueryContext } from './context.ts';
 
-/** The worst case, assumed for a function that was not looked up, such as one qualified with a user's schema. */
+/** The worst case, assumed for a function that was not looked up, such as one in the schema `pg_temp`. */
 const UNKNOWN: Routine = { shadowed: true, volatile: true, aggregate: false, returnsSet: true };
 
 const STABLE: Routine = { shadowed: false, volatile: false, aggregate: false, returnsSet: false };
+
+/** The built-in functions that rules add to a condition before other rules examine it. */
+const RULES_OWN = new Map(
+  ['lower', 'lower_inc', 'lower_inf', 'upper', 'upper_inc', 'upper_inf'].map((name) => [`pg_catalog.${name}`, STABLE]),
+);
 
 function routineOf(node: Node, { catalog }: QueryContext): Routine | undefined {
   if (!('FuncCall' in node)) return undefined;
@@ -18,7 +23,9 @@ function routineOf(node: Node, { catalog }: QueryContext): Routine | undefined {
   if (schema === 'tsgate' && SUPPORT_ROUTINES.has(name)) {
     return { ...STABLE, aggregate: SUPPORT_ROUTINES.get(name) === 'aggregate' };
   }
-  return catalog.routines.get(catalogName(node.FuncCall.funcname) ?? '') ?? UNKNOWN;
+  return (
+    catalog.routines.get(routineKey(node.FuncCall.funcname) ?? '') ?? RULES_OWN.get(`${schema}.${name}`) ?? UNKNOWN
+  );
 }
 
 export interface Call {

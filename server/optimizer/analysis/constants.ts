@@ -5,6 +5,7 @@
 import type { Node } from 'libpg-query';
 import { binaryOf, childrenOf, find, findInLevel, stringOf } from '../syntax/tree.ts';
 import { builtinCall, isAggregate, isVolatileOrSetReturning, isWindowCall } from './calls.ts';
+import { cteOf } from './context.ts';
 import { isNumber, isText, typeNamed, typeOf } from './expression-types.ts';
 import { referencesIn } from './references.ts';
 import type { SelectScope } from './scope.ts';
@@ -19,12 +20,18 @@ export function isConstant(node: Node, { context }: SelectScope): boolean {
   return findInLevel(node, varies).length === 0 && referencesIn(node, context).length === 0;
 }
 
+/** How the names of the CTEs of `rules/data-bounds.ts` begin. */
+export const BOUND_PREFIX = 'tsgate bound ';
+
 /**
  * Whether an expression is a constant that a rule may duplicate. A subquery over a table is not, since a source may
- * change between two scans.
+ * change between two scans, unless it has been moved into a CTE that runs once.
  */
 export function isRepeatableConstant(node: Node, scope: SelectScope): boolean {
-  const mayVary = (part: Node): boolean => 'RangeVar' in part || isVolatileOrSetReturning(part, scope.context);
+  const mayVary = (part: Node): boolean =>
+    'RangeVar' in part
+      ? !(part.RangeVar.relname?.startsWith(BOUND_PREFIX) && cteOf(part, scope.context)?.materialized)
+      : isVolatileOrSetReturning(part, scope.context);
   return isConstant(node, scope) && find(node, mayVary).length === 0;
 }
 

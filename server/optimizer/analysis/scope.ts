@@ -159,7 +159,7 @@ function relationOfQuery(query: SelectStmt, context: QueryContext): RelationInfo
 function deriveRelation(query: SelectStmt, scope: SelectScope): RelationInfo {
   if (query.larg && query.rarg) {
     const [left, right] = [query.larg, query.rarg].map((branch) => relationOfQuery(branch, scope.context));
-    const columns = left.columns?.map(({ name, type, typmods, stored, time }, at) => {
+    const columns = left.columns?.map(({ name, type, typmods, stored, time, literal }, at) => {
       const other = right.columns?.[at];
       return type === other?.type
         ? {
@@ -168,6 +168,7 @@ function deriveRelation(query: SelectStmt, scope: SelectScope): RelationInfo {
             typmods: sameTree(typmods, other?.typmods) ? typmods : undefined,
             stored: stored || other?.stored,
             time: time && other?.time,
+            literal: literal && other?.literal,
           }
         : { name };
     });
@@ -188,8 +189,7 @@ function deriveRelation(query: SelectStmt, scope: SelectScope): RelationInfo {
     const starred = isStar(val) ? scope.starItems(val) : [];
     if (!starred) return OPAQUE;
     columns.push(...starred.flatMap((fromItem) => fromItem.columns ?? []));
-    if (starred.length === 0)
-      columns.push({ ...(scope.columnOf(val) ?? { type: outputType(val, scope), typmods: typmodsOf(val) }), name });
+    if (starred.length === 0) columns.push({ ...(scope.columnOf(val) ?? computedColumn(val, scope)), name });
   }
   return {
     columns: projection ? columns : columns.map((column) => ({ ...column, notNull: false })),
@@ -211,6 +211,11 @@ function hasFewRows(query: SelectStmt, scope: SelectScope): boolean {
   if (limit !== undefined && limit <= FEW_ROWS) return true;
   const isSeries = (node: Node): boolean => builtinCall(node, scope.context)?.name === 'generate_series';
   return scope.fromItems.every(({ small }) => small) && findInLevel(query.targetList, isSeries).length === 0;
+}
+
+function computedColumn(value: Node, scope: SelectScope): Omit<Column, 'name'> {
+  const literal = 'A_Const' in value || ('TypeCast' in value && 'A_Const' in (value.TypeCast.arg ?? {}));
+  return { type: outputType(value, scope), typmods: typmodsOf(value), literal };
 }
 
 function outputType(node: Node, scope: SelectScope): string | undefined {

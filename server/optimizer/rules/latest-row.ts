@@ -128,7 +128,12 @@ function withTypmods(value: Node, { type = '', typmods }: Column): Node {
  * Adds the rows whose time is NULL, which `first` and `last` skip although they may sort first. A source's own time
  * column is never NULL, so this branch is normally empty.
  */
-function withUntimedRows(timed: SelectStmt, time: Node, fromItem: FromItem, grouping: PartialGrouping): SelectStmt {
+export function withUntimedRows(
+  timed: SelectStmt,
+  time: Node,
+  fromItem: FromItem,
+  grouping: PartialGrouping,
+): SelectStmt {
   const untimed = select({
     targetList: namesOf(timed).map((name) => target(grouping.reference(name), name)),
     fromClause: [fromItem.node],

@@ -81,7 +81,11 @@ export class PartialGrouping {
   private readonly analysis = new Map<Column, AffineAnalysis>();
   private readonly bucketed = new Set<Column>();
 
-  constructor(query: SelectStmt, fromItem: FromItem, scope: SelectScope) {
+  private readonly uncorrelated: boolean;
+
+  /** With `uncorrelated`, conditions that read an enclosing query stay outside, so that the subquery need run only once. */
+  constructor(query: SelectStmt, fromItem: FromItem, scope: SelectScope, { uncorrelated = false } = {}) {
+    this.uncorrelated = uncorrelated;
     this.fromItem = fromItem;
     this.scope = scope;
     const whereClause = this.splitConditions(query.whereClause, !fromItem.nullable);
@@ -114,8 +118,12 @@ export class PartialGrouping {
   private splitConditions(clause: Node | undefined, movable: boolean): Node | undefined {
     const kept = conjunctsOf(clause).filter((conjunct) => {
       const { fromItem, scope } = this;
+      const staysOutside =
+        this.uncorrelated && referencesIn(conjunct, scope.context).some((node) => !scope.columnOf(node, fromItem));
       const moves =
-        movable && (isShippedCondition(conjunct, fromItem, scope) || isTextCondition(conjunct, fromItem, scope));
+        movable &&
+        !staysOutside &&
+        (isShippedCondition(conjunct, fromItem, scope) || isTextCondition(conjunct, fromItem, scope));
       (moves ? this.pushed : this.residual).push(conjunct);
       return !moves;
     });
@@ -237,7 +245,11 @@ export class PartialGrouping {
     if (valueKeys.length > 1 || eachRow) return false;
     for (const [used, { bucketWidth }] of this.analysis)
       if (!bucketWidth.empty && !this.keys.has(used)) this.bucketed.add(used);
-    return [...this.keys].every(({ stored }) => stored);
+    return [...this.keys].every(({ stored, literal }) => stored || literal);
+  }
+
+  get hasKeys(): boolean {
+    return this.keys.size + this.bucketed.size > 0;
   }
 
   isKey(candidate: Column): boolean {
@@ -327,7 +339,7 @@ export function namesOf(query: SelectStmt): string[] {
  * Splits a FROM item that is a UNION ALL into its branches, each under the item's alias, so that each can be grouped by
  * its own source. Any other item is returned alone.
  */
-function unionBranchesOf({ node, alias = '', columns = [] }: FromItem): Node[] {
+export function unionBranchesOf({ node, alias = '', columns = [] }: FromItem): Node[] {
   const branchesOf = (query: SelectStmt): SelectStmt[] =>
     isPlainUnionAll(query) && query.larg && query.rarg ? [query.larg, query.rarg].flatMap(branchesOf) : [query];
   const branches = 'RangeSubselect' in node ? branchesOf(selectOf(node.RangeSubselect.subquery)) : [];

@@ -9,13 +9,18 @@ import { findInLevel, partsOf, transform, transformInside } from '../syntax/tree
 import { withCaseForms } from './case-forms.ts';
 import { rewriteConditions } from './conditions.ts';
 import { decorrelate } from './decorrelate.ts';
+import { groupAntiJoin, withDistinctBranches, withDistinctSubquery } from './distinct-keys.ts';
 import { inlineCtes, mergeSubquery, withoutInnerCtes, withoutInnerOrder } from './flatten.ts';
 import { boundSubqueries } from './group-bounds.ts';
 import { filterByJoinKeys } from './join-keys.ts';
+import { withOneLookUp } from './lateral.ts';
+import { withLatestBucketsFirst } from './latest-buckets.ts';
 import { groupDistinctOn, groupRanked } from './latest-row.ts';
+import { pushLimit, pushLimitIntoUnion } from './limits.ts';
 import { orderByTime } from './order.ts';
 import { preaggregate } from './preaggregate.ts';
 import { pushShifts } from './shifted-rows.ts';
+import { withoutTimeRanges } from './time-ranges.ts';
 import { markTopRows } from './top-rows.ts';
 
 /**
@@ -26,7 +31,10 @@ const MAX_MERGES = 16;
 /** Applies the rules to every SELECT in a query, innermost first. Returns the same object if no rule applied. */
 export function rewriteQuery(query: SelectStmt, context: QueryContext): SelectStmt {
   refuseAttributeNotation(query, context);
-  const prepared = rewriteSubqueries(boundSubqueries(query, context), context);
+  // These two rules build CTEs that the other rules must then rewrite.
+  const split = withLatestBucketsFirst(query, context) ?? withOneLookUp(query, context) ?? query;
+  const prepared = rewriteSubqueries(boundSubqueries(split, context), context);
+  if (prepared.larg) return pushLimitIntoUnion(prepared, context) ?? withDistinctBranches(prepared, context);
   return prepared.fromClause ? (rewriteSelect(prepared, context, MAX_MERGES) ?? prepared) : prepared;
 }
 
@@ -47,6 +55,7 @@ function refuseAttributeNotation(query: SelectStmt, context: QueryContext): void
 function rewriteSubqueries(query: SelectStmt, outer: QueryContext): SelectStmt {
   const inside = <T extends object>(tree: T, context: QueryContext): T =>
     transformInside(tree, (node) => {
+      if ('SubLink' in node) return withDistinctSubquery(inside(node, context), context);
       if (!('SelectStmt' in node)) return undefined;
       const rewritten = rewriteQuery(node.SelectStmt, context);
       return rewritten === node.SelectStmt ? node : { SelectStmt: rewritten };
@@ -76,9 +85,18 @@ function rewriteSelect(query: SelectStmt, context: QueryContext, merges: number)
     const gained = merged && rewriteSelect(merged, context, merges - 1);
     if (gained) return gained;
   }
+  const limited = pushLimit(query, given);
+  if (limited) return limited;
   let filtered = query;
   let scope = given;
-  for (const rule of [decorrelate, filterByJoinKeys, rewriteConditions, withCaseForms, orderByTime]) {
+  for (const rule of [
+    decorrelate,
+    filterByJoinKeys,
+    withoutTimeRanges,
+    rewriteConditions,
+    withCaseForms,
+    orderByTime,
+  ]) {
     const next = rule(filtered, scope);
     if (next !== filtered) scope = new SelectScope(next, context);
     filtered = next;
@@ -86,6 +104,7 @@ function rewriteSelect(query: SelectStmt, context: QueryContext, merges: number)
   const grouped = preaggregate(filtered, scope) ?? groupDistinctOn(filtered, scope) ?? groupRanked(filtered, scope);
   return (
     grouped ??
+    groupAntiJoin(filtered, scope) ??
     markTopRows(filtered, scope) ??
     pushShifts(filtered, scope) ??
     (filtered === query ? undefined : filtered)

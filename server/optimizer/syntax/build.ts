@@ -17,6 +17,16 @@ export const target = (val: Node, name?: string): Node => ({ ResTarget: { val, n
 export const array = (elements: readonly Node[], type: string): Node =>
   cast({ A_ArrayExpr: { elements: [...elements] } }, `_${type}`);
 
+export const table = (relname: string): Node => ({ RangeVar: { relname, inh: true } });
+
+/** The select list `*`. */
+export const ALL_COLUMNS = [target({ ColumnRef: { fields: [{ A_Star: {} }] } })];
+
+/** Builds a CTE that runs at most once, however often it is read. */
+export function materialized(ctename: string, query: SelectStmt): Node {
+  return { CommonTableExpr: { ctename, ctematerialized: 'CTEMaterializeAlways', ctequery: { SelectStmt: query } } };
+}
+
 export function cast(arg: Node, type: string, typmods?: readonly number[]): Node {
   return { TypeCast: { arg, typeName: { names: names(['pg_catalog', type]), typmods: typmods?.map(integer) } } };
 }

@@ -36,11 +36,15 @@ async function reach(address, end) {
   };
 }
 
-export async function startGateway(folder) {
-  const child = spawn(process.execPath, [CLI, 'serve', '--port', '0', '--log-level', 'error', folder], {
-    env: { ...process.env, TSGATE_PASSWORD: LOGIN.password },
-    stdio: ['ignore', 'pipe', 'inherit'],
-  });
+export async function startGateway(folder, flags = []) {
+  const child = spawn(
+    process.execPath,
+    [CLI, 'serve', '--port', '0', '--log-level', 'error', ...flags, ...(folder ? [folder] : [])],
+    {
+      env: { ...process.env, TSGATE_PASSWORD: LOGIN.password },
+      stdio: ['ignore', 'pipe', 'inherit'],
+    },
+  );
   const kill = () => child.kill();
   process.once('exit', kill);
   const ended = once(child, 'exit').then(() => process.off('exit', kill));

@@ -5,6 +5,7 @@
  */
 import type { Case } from '../cases.ts';
 import { type Random, seeded } from '../random.ts';
+import { RULE_SHAPES } from './rule-shapes.ts';
 import { Terms } from './terms.ts';
 import { datePart, POSIX_ZONES, truncation, ZONES } from './times.ts';
 
@@ -223,6 +224,12 @@ const READING = [
 /** With `writes`, some statements insert into the foreign table. They are rolled back, like those that run DDL. */
 export function generateWideCase(seed: number, writes = false): Case {
   const random = seeded(~seed);
+  const targeted = seed % 3 === 0 ? random.pick(RULE_SHAPES) : undefined;
+  if (targeted) {
+    const wide = new WideTerms(random);
+    const sql = targeted(random, () => wide.terms.condition(1));
+    return { name: `wide seed ${seed}`, sql, zone: random.pick(ZONES), rolledBack: true, answer: 'any' };
+  }
   const shape = random.pick([...READING, viewed, prepared, writes ? writing : grouped]);
   return {
     name: `wide seed ${seed}`,

@@ -1,4 +1,5 @@
 export * from './aggregates/definitions.ts';
+export { hasOverlaps } from './aggregates/series.ts';
 export * from './aggregates/table.ts';
 export * from './aggregator.ts';
 export * from './batch.ts';

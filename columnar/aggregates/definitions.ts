@@ -58,7 +58,7 @@ export interface StateDefinition {
   readonly timeArgument?: number;
   /**
    * True if the state needs all of a group's values at once, as a median does. It has no partial results, so no table is
-   * asked for it: the endpoint computes it from the rows.
+   * asked for it: the endpoint computes it from the rows. A state that `measuresTime` is the exception.
    */
   readonly holistic?: boolean;
   /**

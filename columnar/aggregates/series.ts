@@ -1,7 +1,8 @@
 /**
  * The state of `integral`, `time_weighted_avg`, `counter_increase` and `counter_rate`: a summary of a group's points in order
  * of time, and of value where times tie. `catalog/sql/routines/series-aggregates.sql` describes it. Rows may come in any
- * order, and those of several devices interleave, so a group's points are kept until the end.
+ * order, so an accumulator keeps its points until the end. Summaries of separate spans of time can be joined, as those of
+ * one device are. Those of several devices usually overlap, and then the group must be summarized again from all its rows.
  */
 import type { Vector } from '../batch.ts';
 import { compareNumbers } from '../compare.ts';
@@ -9,6 +10,14 @@ import { doublesOf } from '../operators/numbers.ts';
 import { valueAt, vectorOf } from '../vectors.ts';
 import { endOfRun, groupsOfValues } from './accumulators.ts';
 import type { Accumulator, StateDefinition } from './definitions.ts';
+
+/** What partial results combine to if their spans of time overlap. */
+const OVERLAPPING = 'overlapping';
+
+/** PostgreSQL orders NaN after every number, so any value after it is a fall. */
+function rise(before: number, value: number): number {
+  return value < before || Number.isNaN(before) ? value : value - before;
+}
 
 class Points {
   #times = new Float64Array(4);
@@ -25,8 +34,12 @@ class Points {
       };
       [this.#times, this.#values] = [grown(this.#times), grown(this.#values)];
     }
-    this.#times.set(times.subarray(from, to), this.#count);
-    this.#values.set(values.subarray(from, to), this.#count);
+    // NULLs cut the rows into short runs, for which a loop is faster than making views.
+    const [ownTimes, ownValues, shift] = [this.#times, this.#values, this.#count - from];
+    for (let row = from; row < to; row++) {
+      ownTimes[row + shift] = times[row];
+      ownValues[row + shift] = values[row];
+    }
     this.#count = count;
   }
 
@@ -64,8 +77,7 @@ class Points {
         const span = times[at] - times[last];
         linear += ((before + value) / 2) * span;
         locf += before * span;
-        // PostgreSQL orders NaN after every number.
-        increase += value < before || Number.isNaN(before) ? value : value - before;
+        increase += rise(before, value);
       }
     }
     return `{${[times[first], values[first], times[last], values[last], linear, locf, increase]}}`;
@@ -115,12 +127,52 @@ function summarize(): Accumulator {
   };
 }
 
+function joined(summaries: readonly string[]): string {
+  if (summaries.length === 1) return summaries[0];
+  if (summaries.includes(OVERLAPPING)) return OVERLAPPING;
+  const [first, ...later] = summaries
+    .map((text) => text.slice(1, -1).split(',').map(Number))
+    .sort((a, b) => a[0] - b[0]);
+  let [, , time, value, linear, locf, increase] = first;
+  for (const [nextTime, nextValue, lastTime, lastValue, ...totals] of later) {
+    if (nextTime <= time) return OVERLAPPING;
+    linear += ((value + nextValue) / 2) * (nextTime - time) + totals[0];
+    locf += value * (nextTime - time) + totals[1];
+    increase += rise(value, nextValue) + totals[2];
+    [time, value] = [lastTime, lastValue];
+  }
+  return `{${[first[0], first[1], time, value, linear, locf, increase]}}`;
+}
+
+function joinSummaries(): Accumulator {
+  const collected: string[][] = [];
+  return {
+    add({ groups, args: [summaries] }) {
+      for (const [row, group] of groups.entries()) {
+        const summary = group < 0 ? null : valueAt(summaries, 'text', row);
+        if (summary === null) continue;
+        collected[group] ??= [];
+        collected[group].push(String(summary));
+      }
+    },
+    finish: (groupCount) =>
+      vectorOf(
+        'text',
+        Array.from({ length: groupCount }, (_, group) => (collected[group] ? joined(collected[group]) : null)),
+      ),
+  };
+}
+
+/** Whether some of the combined summaries in a vector could not be joined. */
+export function hasOverlaps(summaries: Vector, length: number): boolean {
+  for (let row = 0; row < length; row++) if (valueAt(summaries, 'text', row) === OVERLAPPING) return true;
+  return false;
+}
+
 export const SERIES_SUMMARY: StateDefinition = {
   type: () => 'text',
   update: summarize,
-  combine() {
-    throw new Error('the summaries of a series are joined by the final SQL');
-  },
+  combine: joinSummaries,
   timeArgument: 1,
   holistic: true,
   measuresTime: true,

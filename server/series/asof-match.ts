@@ -8,6 +8,7 @@ import type { FromItem, SelectScope } from '../optimizer/analysis/scope.ts';
 import { binary, cast } from '../optimizer/syntax/build.ts';
 import { quoteName } from '../sql/names.ts';
 import type { AsofCondition } from './asof-condition.ts';
+import { fieldsOf } from './lookup.ts';
 import { joined, sql, type TreeBuilder } from './template.ts';
 
 export interface Match extends AsofCondition {
@@ -27,6 +28,11 @@ export function byLookup(match: Match, build: TreeBuilder): SelectStmt {
   return build.query(sql`
     SELECT ${columns.map(quoteName)} FROM ${right.node} WHERE ${joined(conditions, ' AND ')}
     ORDER BY ${time.right} ${looksBack(match) ? 'DESC' : 'ASC'} LIMIT 1`);
+}
+
+/** postgres_fdw ships no COALESCE. That keeps the planner from scanning a foreign left side once for each range. */
+function unshipped(column: string): string {
+  return `coalesce(${column}, ${column})`;
 }
 
 /** Types that convert implicitly to those after them. */
@@ -65,7 +71,12 @@ export function byRanges(
   const [ranges, borders] = [`"${name} ranges"`, `"${name} borders"`];
   const keyNames = keys.map((_, at) => `"asof key ${at}"`);
   const carried = columns?.map((each, at) => `${alias}.${quoteName(each)} AS "asof column ${at}"`) ?? ['"asof row"'];
-  const shown = columns?.map((each, at) => `"asof column ${at}" AS ${quoteName(each)}`) ?? ['("asof row").*'];
+  // A key's column is shown as the key itself, so that the planner sees the equality of USING and ours as one.
+  const shownAs = (column: string, at: number): string => {
+    const key = keys.findIndex((each) => fieldsOf(each.right).at(-1) === column);
+    return `${key >= 0 ? unshipped(keyNames[key]) : `"asof column ${at}"`} AS ${quoteName(column)}`;
+  };
+  const shown = columns?.map(shownAs) ?? ['("asof row").*'];
   const known = [...keys, time].map((each) => sql`${each.right} IS NOT NULL`);
   const slotOf = (value: Node | string) => sql`pg_catalog.width_bucket(${value}, (SELECT times FROM ${borders}))`;
   const [own, next] = [slotOf('"asof time"'), slotOf('"asof next"')];
@@ -93,7 +104,7 @@ export function byRanges(
     )
     SELECT ${shown}
     FROM (SELECT *, tsgate.few_integers(${slots}) AS "asof slot" FROM ${ranges}) AS "asof slots"
-    WHERE ${joined([...keys.map((key, at) => sql`${key.left} = ${keyNames[at]}`), '"asof slot"'], ' AND ')} = ${slotOf(time.left)}
-      AND ${time.left} ${time.operator} "asof time" AND (${time.left} ${time.operator} "asof next") IS NOT TRUE`);
+    WHERE ${joined([...keys.map((key, at) => sql`${key.left} = ${unshipped(keyNames[at])}`), '"asof slot"'], ' AND ')} = ${slotOf(time.left)}
+      AND ${time.left} ${time.operator} ${unshipped('"asof time"')} AND (${time.left} ${time.operator} "asof next") IS NOT TRUE`);
   return { ctes: withClause?.ctes ?? [], query };
 }

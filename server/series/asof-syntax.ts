@@ -63,11 +63,11 @@ function keywordsAt(sql: string, tokens: readonly Token[], at: number): AsofKeyw
 
 /**
  * PostgreSQL parses the body of a function or DO block itself, and would run a plain join. So it would with a query that the
- * dialect passes to one of our procedures, as for Spark's CREATE TABLE … USING … AS.
+ * dialect passes to one of our procedures, as for Spark's CREATE TABLE … USING … AS, and with a job's statement.
  */
 function refuseInRoutine(sql: string, tokens: readonly Token[]): void {
   const isRoutine = tokens.slice(1, 4).some((token) => is(token, 'function') || is(token, 'procedure'));
-  const isOwnCall = is(tokens[0], 'call') && is(tokens[1], 'tsgate');
+  const isOwnCall = (is(tokens[0], 'call') && is(tokens[1], 'tsgate')) || tokens.some((token) => is(token, 'add_job'));
   if (!isOwnCall && !is(tokens[0], 'do') && !(is(tokens[0], 'create') && isRoutine)) return;
   for (const { kind, text, start } of tokens) {
     const body = kind === 'string' ? text.replace(/^(\$[^$]*\$|[eE]?')/, '') : '';

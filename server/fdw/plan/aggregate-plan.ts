@@ -61,7 +61,7 @@ export function planAggregate(
     aggregates: split.partials.aggregates,
   };
   if (request.aggregates.some(({ fn }) => STATES[fn].holistic))
-    return planHolistic(select, mapped, conditions, request, split);
+    return planHolistic(select, mapped, conditions, request, split, () => pushed(mapped.table, request));
   return {
     cost() {
       if (!split.worthwhile) return PROHIBITIVE;

@@ -1,25 +1,32 @@
 /**
  * Plans an aggregation with a state that needs all of a group's values at once, such as a percentile. The endpoint holds those
  * values in memory. If they outgrow the memory budget, PostgreSQL, which can sort on disk, aggregates the rows instead.
+ *
+ * The summaries of a series are first asked of the table, which is enough if a group's partial results do not overlap in time.
  */
 import {
   Aggregator,
   type Batch,
+  columnsOf,
+  hasOverlaps,
   inputColumns,
+  isColumn,
   memoryUsage,
   Reservation,
+  runSteps,
   STATES,
   splitAtKeys,
 } from '../../../columnar/index.ts';
-import type { AggregateRequest } from '../../../connectors/contract/index.ts';
+import type { AggregateRequest, Plan } from '../../../connectors/contract/index.ts';
 import { textColumns } from '../evaluator/evaluator.ts';
 import type { Select } from '../fragment/select.ts';
 import type { MappedTable } from '../mapping/mapped-table.ts';
 import type { Conditions } from './conditions.ts';
 import { estimateRows, PROHIBITIVE, reducedCost } from './costs.ts';
+import { describeAggregate } from './describe.ts';
 import { planFallback } from './fallback-plan.ts';
 import type { Planned, RunContext } from './planned.ts';
-import { layoutOf, readRows } from './read-rows.ts';
+import { keepsNothing, layoutOf, readRows, runPlan } from './read-rows.ts';
 import type { SplitAggregation } from './split-aggregation.ts';
 
 /** A value takes 8 bytes, and its group keeps some room for more. */
@@ -34,10 +41,43 @@ export function planHolistic(
   conditions: Conditions,
   request: AggregateRequest,
   split: SplitAggregation,
+  pushed: () => Plan | undefined,
 ): Planned {
   const holistic = request.aggregates.map(({ fn }) => STATES[fn]).filter((state) => state.holistic);
   // A state that measures time keeps each value's time too.
   const bytesPerRow = BYTES_PER_VALUE * holistic.reduce((sum, state) => sum + (state.measuresTime ? 2 : 1), 0);
+
+  /** A group probably holds one device if a tag is among the keys or the filters. */
+  function planOfSummaries(): Plan | undefined {
+    const tags = mapped.table.schema.columns.filter(({ category }) => category === 'tag').map(({ name }) => name);
+    const named = [...request.groups.filter(isColumn).map(({ name }) => name), ...request.filters.flatMap(columnsOf)];
+    const isPromising = tags.length === 0 || named.some((name) => tags.includes(name));
+    const applies = holistic.every(({ measuresTime }) => measuresTime) && !keepsNothing(request.filters);
+    return applies && isPromising ? pushed() : undefined;
+  }
+
+  async function joinSummaries(context: RunContext): Promise<Batch | undefined> {
+    const plan = planOfSummaries();
+    if (plan === undefined) return undefined;
+    const aggregator = Aggregator.ofPartials(request);
+    const memory = new Reservation('the summaries of a series', { heap: true });
+    let partials = 0;
+    try {
+      for await (const batch of runPlan(mapped, plan, describeAggregate(request), context)) {
+        await runSteps(aggregator.addInSteps(batch), context.signal);
+        partials += batch.length * request.aggregates.length;
+        if (aggregator.groupCount > MAX_GROUPS || !memory.tryResize(partials * BYTES_PER_STATE)) return undefined;
+      }
+      const groups = await runSteps(aggregator.finishInSteps(), context.signal);
+      const states = groups.vectors.slice(request.groups.length);
+      const overlaps = request.aggregates.some(
+        ({ fn }, at) => STATES[fn].measuresTime && hasOverlaps(states[at], groups.length),
+      );
+      return overlaps ? undefined : groups;
+    } finally {
+      memory.release();
+    }
+  }
 
   async function aggregate(context: RunContext): Promise<Batch | undefined> {
     const columns = inputColumns(request);
@@ -63,7 +103,7 @@ export function planHolistic(
   }
 
   async function* answer(context: RunContext): AsyncGenerator<Batch> {
-    const groups = await aggregate(context);
+    const groups = (await joinSummaries(context)) ?? (await aggregate(context));
     if (groups === undefined) {
       yield* planFallback(select, new Map([[select.table ?? '', mapped]]), true).run(context).batches;
       return;
@@ -76,7 +116,8 @@ export function planHolistic(
   return {
     cost() {
       const estimate = estimateRows(mapped.table, conditions);
-      if (!split.worthwhile || estimate.kept * bytesPerRow > memoryUsage().limit) return PROHIBITIVE;
+      const isTooLarge = estimate.kept * bytesPerRow > memoryUsage().limit && planOfSummaries() === undefined;
+      if (!split.worthwhile || isTooLarge) return PROHIBITIVE;
       return reducedCost(estimate, select.groupBy.length === 0 ? 1 : Math.min(200, estimate.kept / 10), true);
     },
     run: (context) => ({ columns: textColumns(select.targets.length), batches: answer(context) }),

@@ -73,6 +73,10 @@ describe('ASOF JOIN', () => {
       WHERE a.device = 'a'`;
     const scans = await scansOf(client, () => client.query(sql));
     expect(scans.map(({ request }) => request)).toEqual(Array(2).fill(expect.stringContaining("device = 'a'")));
+    // The planner used to scan the left side once for each row of an analyzed right side.
+    await client.query('ANALYZE events');
+    const joined = () => client.query('SELECT count(id) FROM readings ASOF JOIN events USING (device, time)');
+    expect(await scansOf(client, joined)).toHaveLength(1);
   });
 
   test.each([
@@ -84,6 +88,7 @@ describe('ASOF JOIN', () => {
     'SELECT * FROM events ASOF FULL JOIN heap USING (device, time)',
     'SELECT * FROM events ASOF NATURAL JOIN heap',
     'DELETE FROM events e USING events ASOF JOIN heap USING (device, time) WHERE false',
+    "SELECT tsgate.add_job('j', interval '1 day', 'SELECT FROM events ASOF JOIN heap USING (device, time)')",
     'DO $$ BEGIN PERFORM FROM events ASOF JOIN heap USING (device, time); END $$',
   ])('refuses %s', async (sql) => expect(await codeOf(sql)).toBe('0A000'));
 

@@ -1,6 +1,6 @@
 /**
  * Measures deletions. Usage: node test/bench/changes.mjs [PART…], where the parts are `retention` and `pending` (by default
- * both). ROWS sets the number of rows, which 100 devices share.
+ * both). `write.mjs commits` measures one-row commits. ROWS sets the number of rows, which 100 devices share.
  */
 import { strictEqual } from 'node:assert';
 import { mkdtempSync, readdirSync, rmSync, statSync } from 'node:fs';
@@ -25,7 +25,7 @@ const timeOf = (row) => `'${new Date(Date.UTC(2024, 0, 1) + 10_000 * row).toISOS
 
 /** Deletes the oldest nine tenths of a folder that tsgate wrote, and compacts it. */
 async function retention(gateway) {
-  const folder = join(work, 'own');
+  const folder = join(work, '_own');
   await gateway.query(`CREATE FOREIGN TABLE own (LIKE meters) SERVER tsfile OPTIONS (path '${folder}')`);
   for (let part = 0; part < 4; part++) {
     const [from, to] = [part, part + 1].map((quarter) => timeOf((quarter * ROWS) / 400));
@@ -50,7 +50,7 @@ async function retention(gateway) {
 
 /** Times the ten queries with and without small deletions. They stay pending, because another writer's files never change. */
 async function pending(gateway) {
-  const folder = join(work, 'pending');
+  const folder = join(work, '_pending');
   await writeMeters(folder, { devices: 100, rows: ROWS, files: 4 });
   await gateway.query(`CREATE FOREIGN TABLE pending () SERVER tsfile OPTIONS (path '${folder}')`);
   for (let n = 0; n < DELETIONS; n++) {
@@ -79,10 +79,11 @@ async function pending(gateway) {
   );
 }
 
-await writeMeters(join(work, 'meters'), { devices: 100, rows: ROWS, files: 4 });
+// The gateway serves `work`, and leaves out its folders because their names start with an underscore.
+await writeMeters(join(work, '_meters'), { devices: 100, rows: ROWS, files: 4 });
 for (const part of process.argv.length > 2 ? process.argv.slice(2) : ['retention', 'pending']) {
   await using(startGateway(work), async (gateway) => {
-    await gateway.query(`CREATE FOREIGN TABLE meters () SERVER tsfile OPTIONS (path '${work}/meters')`);
+    await gateway.query(`CREATE FOREIGN TABLE meters () SERVER tsfile OPTIONS (path '${work}/_meters')`);
     await { retention, pending }[part](gateway);
   });
 }

@@ -1,4 +1,5 @@
 /** Reads and writes the deletions that tsgate stores in footers, and finds the times that one hides in a file. */
+import { LRUCache } from 'lru-cache';
 import { type FileIndex, TsFileError } from '../format/index.ts';
 import type { DataFile } from './data-file.ts';
 import { type DeletionRecord, recordOf } from './own-record.ts';
@@ -35,6 +36,22 @@ export function parseDeletion(record: DeletionRecord): Deletion {
   return { record, start, end, ofAllDevices: unionOf(ofAll), byDevice };
 }
 
+/**
+ * Merges carry a deletion from file to file. It stays the same object, so that it is neither decoded nor applied again. The
+ * key is the record's JSON, and a deletion that is too large to be kept is simply decoded again.
+ */
+const interned = new LRUCache<string, Deletion>({
+  maxSize: 16 << 20,
+  sizeCalculation: (_, key) => 1000 + 4 * key.length,
+});
+
+function internDeletion(record: DeletionRecord): Deletion {
+  const key = JSON.stringify(record);
+  const deletion = interned.get(key) ?? parseDeletion(record);
+  interned.set(key, deletion);
+  return deletion;
+}
+
 const parsed = new WeakMap<FileIndex, readonly Deletion[]>();
 
 /** Returns the deletions that one of tsgate's files carries. */
@@ -43,7 +60,7 @@ export function deletionsIn(index: FileIndex): readonly Deletion[] {
   if (deletions === undefined) {
     const records = recordOf(index)?.deletions ?? [];
     try {
-      deletions = records.map(parseDeletion);
+      deletions = records.map(internDeletion);
     } catch {
       throw new TsFileError('damaged', index.name, 'its record of deletions is damaged');
     }

@@ -112,7 +112,9 @@ function withMoreHidden(stored: DataFile, before: DataFile, lists: readonly [num
     const list = overlapping(unionOf([...(earlier ? [earlier] : []), ...own.map(([, one]) => one)]), { start, end });
     if (list.length === 0 || rows[position] === 0) continue;
     hidden.set(position, list);
-    certainty[position] = Certainty.bounded;
+    // The device keeps an exact time range unless its first or last row is hidden.
+    const keepsEnds = start < list[0] && list[list.length - 1] < end;
+    certainty[position] = Math.min(stored.certainty[position], keepsEnds ? Certainty.whole : Certainty.bounded);
     if (list[0] <= start && list[1] >= end) {
       rows[position] = 0;
       continue;

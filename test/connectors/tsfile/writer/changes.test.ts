@@ -1,12 +1,15 @@
 /** Tests UPDATE, DELETE, keys and declared types on TsFile folders, through a gateway that is compacted and killed. */
 import { mkdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { afterAll, beforeAll, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, describe, expect, test, vi } from 'vitest';
 import { compactFolder } from '../../../../connectors/tsfile/store/index.ts';
 import { changeSuite } from '../../../sql/changes/index.ts';
 import { rowsOf, runCli, temporaryFolder } from '../../../support/gateway.ts';
 import { putFiles, tableFile, treeFile } from '../mapping/session.ts';
 import { copyIn, linesOf, startWritingGateway, type WritingGateway } from './support.ts';
+
+// A history includes a restart of the gateway.
+vi.setConfig({ testTimeout: 300_000 });
 
 const [folder, dataDir] = [temporaryFolder(), join(temporaryFolder(), 'catalog')];
 let w: WritingGateway;

@@ -1,5 +1,6 @@
 import type { Node } from 'libpg-query';
 import { hasLaterCandidates } from '../optimizer/index.ts';
+import { mayHoldRewritableWrite } from '../optimizer/writes.ts';
 import { parseSql } from '../sql/index.ts';
 import type { Backend } from './backend.ts';
 import { decodeSql } from './encoding.ts';
@@ -45,7 +46,12 @@ export async function partsOf(bytes: Buffer, postgres: Backend, pushdown: boolea
   const parts = await parseSql(sql);
   if (parts === undefined || parts.length < 2) return undefined;
   const nodes = parts.map(({ node }) => node);
-  const gains = needsBoundaries(sql, nodes, postgres) || (pushdown && hasLaterCandidates(parts));
+  const hasWrite = (): boolean =>
+    parts.some(
+      ({ node, start, end }) =>
+        /^(Insert|Update|Delete)Stmt$/.test(Object.keys(node)[0]) && mayHoldRewritableWrite(sql.slice(start, end)),
+    );
+  const gains = needsBoundaries(sql, nodes, postgres) || (pushdown && (hasLaterCandidates(parts) || hasWrite()));
   if ((!gains || CHANGES_READING.test(sql)) && !mentionsPushdown(sql)) return undefined;
   if (parts.some(({ node }) => 'CopyStmt' in node && node.CopyStmt.is_from)) return undefined;
   let [before, counted] = [0, 0];

@@ -16,7 +16,7 @@ export const restoreVerifiers = (condition = 'true'): string => `
 
 export class RoleLogins {
   readonly #admin: pg.Pool;
-  /** For each role, the end of the last one-time login that has been queued. */
+  /** For each role, a promise that settles when the last queued login with a one-time password has ended. */
   readonly #lending = new Map<string, Promise<unknown>>();
   readonly #readers = new Set<{ readonly role: string; readonly done: Promise<unknown> }>();
 
@@ -25,7 +25,7 @@ export class RoleLogins {
     this.#admin = admin;
   }
 
-  /** Runs some work that reads the role's verifier, at a time when that verifier is the role's own. */
+  /** Runs work that reads a role's stored password hash, at a time when no one-time password has replaced that hash. */
   async withOwnPassword<T>(role: string, work: () => Promise<T>): Promise<T> {
     while (this.#lending.has(role)) await this.#lending.get(role);
     const reader = { role, done: work() };

@@ -115,7 +115,7 @@ export class Aggregator {
     return { length, vectors: [...keys, ...this.#aggregates.map(({ accumulator }) => accumulator.finish(length))] };
   }
 
-  /** Like `add`, for the main thread. */
+  /** Does what `add` does, in steps between which the main thread can serve other clients. */
   *addInSteps(batch: Batch): Steps<void> {
     for (let from = 0; from < batch.length; from += ROWS_PER_STEP) {
       this.add(sliceBatch(batch, from, Math.min(batch.length, from + ROWS_PER_STEP)));
@@ -123,7 +123,7 @@ export class Aggregator {
     }
   }
 
-  /** Like `finish`, for the main thread. */
+  /** Does what `finish` does, in steps between which the main thread can serve other clients. */
   *finishInSteps(): Steps<Batch> {
     const length = this.#table.size;
     if (length <= ROWS_PER_STEP) return this.finish();

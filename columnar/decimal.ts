@@ -10,7 +10,10 @@ export function specialDecimal(special: number): Decimal {
   return { units: 0n, scale: 0, special };
 }
 
-/** Returns a number that acts as the decimal does beside NaN or an infinity, where only a finite value's sign matters. */
+/**
+ * Returns NaN or the infinity if the decimal is one, and otherwise its sign. Only the sign of a finite value matters in
+ * arithmetic with NaN or an infinity.
+ */
 export function signOrSpecial({ units, special }: Decimal): number {
   return special ?? (units < 0n ? -1 : Number(units > 0n));
 }

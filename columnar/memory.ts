@@ -44,7 +44,10 @@ function openCounters(): Int32Array {
 
 const counters = openCounters();
 
-/** Finds the record that is marked `from`, marks it `to`, and returns its position. A free record is marked 0. */
+/**
+ * Finds the thread record in the shared counters whose owner id is `from`, atomically sets that id to `to`, and returns
+ * the record's position. A free record has the id 0.
+ */
 function markRecord(from: number, to: number): number | undefined {
   for (let at = RECORD; at < counters.length; at += RECORD)
     if (Atomics.compareExchange(counters, at, from, to) === from) return at;

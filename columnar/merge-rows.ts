@@ -17,7 +17,7 @@ import {
 import { orderByKey, RowKeys } from './sort-rows.ts';
 import { sliceBatch, takeRows } from './vectors.ts';
 
-/** The device number and the time. */
+/** The types of a keyed batch's first two vectors: the device number and the time. */
 const KEY_TYPES: readonly DataType[] = ['int32', 'timestamp'];
 const NULLS: Vector = { kind: 'constant', value: null };
 

@@ -3,8 +3,9 @@ import { SqlError, SqlState } from './errors.ts';
 const roles = new WeakMap<AbortSignal, string>();
 
 /**
- * Records which role some work is done for. The work's abort signal already reaches everything that waits, so it serves as
- * the key. Work whose signal has no role, such as the gateway's own, shares the places of one further role.
+ * Records the database role for which some work is done. The work's abort signal is already passed to everything that
+ * waits for a pool, so the signal serves as the key. All work whose signal has no role, such as the gateway's own,
+ * counts as that of one further role.
  */
 export function assignRole(signal: AbortSignal, role: string): void {
   roles.set(signal, role);

@@ -8,7 +8,10 @@ import { RowSorter } from './row-sorter.ts';
 import { orderByKey, RowKeys } from './sort-rows.ts';
 import { sliceBatch, takeRows } from './vectors.ts';
 
-/** The most that is held in memory. A partition is put in order in one step, so there is a lower limit for each. */
+/**
+ * The most bytes of rows that are held in memory. A partition is sorted without pausing, so its rows have a lower limit
+ * of their own.
+ */
 const MAX_HELD_BYTES = 192 << 20;
 const MAX_PARTITION_ROWS = 1 << 20;
 const BYTES_PER_VECTOR = 200;
@@ -34,7 +37,7 @@ export class PartitionSorter {
   readonly #types: readonly DataType[];
   readonly #partitions: GroupTable;
   readonly #memory = new Reservation('the rows of a window');
-  /** For each partition, batches of the time and then the values. */
+  /** The rows held in memory for each partition. A batch has the time column first, and then the value columns. */
   #held: { rows: number; readonly batches: Batch[] }[] = [];
   #heldBytes = 0;
   #sorter: RowSorter | undefined;

@@ -9,7 +9,7 @@ export const LOG_LINE_PREFIX = '%b|%e|';
 const LINE = /^([a-z ]+)\|([0-9A-Z]{5})\|([A-Z]+): {2}(.*)$/;
 /** The kinds of process that never run a client's statement. */
 const SERVER_PROCESSES = ['postmaster', 'startup', 'checkpointer', 'background writer', 'walwriter'];
-/** The other labels, such as DETAIL and STATEMENT, mark the further lines of a message. */
+/** The labels that begin a message in the log. Other labels, such as DETAIL and STATEMENT, mark its further lines. */
 const SEVERITIES = ['LOG', 'WARNING', 'ERROR', 'FATAL', 'PANIC'];
 
 /** Returns what may be shown of a log line, if anything. Until the server is `ready`, no client can have sent any text. */

@@ -71,7 +71,10 @@ export function floatSum(): Accumulator {
   };
 }
 
-/** `bool_and` and `bool_or`. One `decisive` value settles a group: false for the first, and true for the second. */
+/**
+ * The accumulator of `bool_and` and `bool_or`. One `decisive` value settles a group: false for `bool_and`, and true for
+ * `bool_or`.
+ */
 export function booleanFold(decisive: boolean): Accumulator {
   // Bit 0 is set once a group has had a false value, and bit 1 once it has had a true one.
   const seen: number[] = [];
@@ -91,7 +94,7 @@ export function booleanFold(decisive: boolean): Accumulator {
   };
 }
 
-/** Sums decimals, each of which `term` first replaces. */
+/** Sums `term(value)` over decimal values. */
 export function decimalSum(term: (value: Decimal) => Decimal): Accumulator {
   const sums: (Decimal | null)[] = [];
   return {

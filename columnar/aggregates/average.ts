@@ -11,7 +11,10 @@ const BASE = 10_000;
 const POINT = 0x2e;
 /** Below this count, a remainder times `BASE` fits in a double. */
 const MAX_COUNT = 2 ** 36;
-/** The most bytes after the point: a sum of 1 over a count near `MAX_COUNT` gets 28 digits. */
+/**
+ * The most bytes that an average's digits take after the decimal point: a sum of 1 over a count near `MAX_COUNT` gets
+ * 28 digits.
+ */
 const FRACTION_BYTES = 32;
 
 function validOf(counts: Float64Array): Uint8Array | null {

@@ -12,7 +12,7 @@ import type { Accumulator } from './definitions.ts';
 /** A double holds the sum of any two integers below this size exactly. */
 export const SMALL = 2 ** 51;
 const [MINUS, ZERO] = Buffer.from('-0');
-/** The sign and the digits of an integer below `2 * SMALL`. */
+/** The bytes that the sign and the digits of an integer below `2 * SMALL` take as text. */
 export const INTEGER_BYTES = 17;
 
 /** Reads integers or decimals as doubles. An element is exact if it is smaller than `SMALL`, and a fraction gives NaN. */
@@ -78,7 +78,9 @@ function longsOf(integers: readonly number[]): BigInt64Array {
 export function exactSum(input: DataType, result: DataType, whenEmpty: 0n | null = null): Accumulator {
   const subtotals: number[] = [];
   const seen: number[] = [];
-  /** The part of a group's sum that its subtotal could not take. */
+  /**
+   * Each group's sum is kept as a double while that is exact. This map holds, as a decimal, the part that did not fit.
+   */
   const carried = new Map<number, Decimal>();
   const extend = (groupCount: number): void => {
     while (seen.length < groupCount) {

@@ -11,7 +11,10 @@ import type { Accumulator, StateDefinition } from './definitions.ts';
 
 const MOST_CHUNK_VALUES = 1 << 16;
 const SAMPLE_SIZE = 8192;
-/** How far the bounds reach on each side of a rank's place in the sample. This is over four standard deviations. */
+/**
+ * A percentile is searched between two bounds from a sorted sample. The bounds lie this many sample values to each side
+ * of the percentile's expected position, which is over four standard deviations.
+ */
 const SAMPLE_MARGIN = 200;
 
 /** The values of one group, in chunks of growing size, so that none is ever copied to make room. */
@@ -106,7 +109,10 @@ function selectBySample(
   return Number.isNaN(low) || Number.isNaN(high) ? undefined : Values.between(chunks, low, high, ranks);
 }
 
-/** `pick` finds the percentile of `count` values, given a function that returns the values at some ranks. */
+/**
+ * Makes an accumulator that collects each group's values. `pick` finds the percentile of `count` values, given a
+ * function that returns the values at some ranks.
+ */
 function percentile(
   type: DataType,
   pick: (fraction: number, count: number, at: (...ranks: number[]) => number[]) => Value,

@@ -122,7 +122,10 @@ function numberAggregate(split: (type: DataType) => AggregateSplit<StateName> | 
   };
 }
 
-/** Both forms end in PostgreSQL's own formulas, and so give its result types, digits, NULLs and NaNs. */
+/**
+ * Defines a variance or standard deviation. Floats and exact numbers use different states, but both end in PostgreSQL's
+ * own formulas, and so give its result types, digits, NULLs and NaNs.
+ */
 function varianceAggregate(name: 'var_pop' | 'var_samp' | 'stddev_pop' | 'stddev_samp'): Definition {
   const ofFloats: AggregateSplit<StateName> = {
     states: [
@@ -176,7 +179,10 @@ const PAIR_AGGREGATES = [
   ...['avgx', 'avgy', 'intercept', 'r2', 'slope', 'sxx', 'sxy', 'syy'].map((suffix) => `regr_${suffix}`),
 ];
 
-/** The arguments are those of the state. A group has one partial result, which `min` merely picks. */
+/**
+ * Defines a percentile, whose state takes the same arguments as the aggregate. A group has only one partial result, so
+ * the final SQL's `min` merely picks that result.
+ */
 function percentileAggregate(name: 'percentile_cont' | 'percentile_disc', takes: readonly DataType[]): Definition {
   return {
     split: ([type, ...constants]) =>

@@ -42,7 +42,8 @@ export const CASE: Operator = {
   compile:
     (args, { type }, fallible) =>
     (batch) => {
-      // Copying rows costs more than computing too many, so only an argument that may fail is confined to its own rows.
+      // Selecting the rows that reach an argument costs more than evaluating it for all rows. So only an argument that
+      // may raise an error is confined to the rows that reach it.
       const evaluate = (at: number, rows: Int32Array): Evaluated => {
         const packed = fallible[at] && rows.length < batch.length;
         return { vector: args[at](packed ? takeRows(batch, rows) : batch), packed };

@@ -110,7 +110,10 @@ function reader(vector: Vector): (row: number) => Decimal {
   return () => constant;
 }
 
-/** Extends an operator to arguments that `takes` accepts, for which `compute` gives a value of the given type. */
+/**
+ * Adds an overload to an operator. The overload applies if `takes` accepts every argument's type, and `compute` then
+ * gives a value of the given `type`.
+ */
 function extended(
   operator: Operator | undefined,
   takes: (type: DataType) => boolean,

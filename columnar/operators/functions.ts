@@ -67,7 +67,10 @@ export const SQRT: Operator = {
   mayFail: () => true,
 };
 
-/** A function whose result has its argument's type. It overflows for the least value of an integer type. */
+/**
+ * Defines a function such as `abs`, whose result has its argument's type. The function overflows for the least value of
+ * an integer type.
+ */
 function ofAnyNumber(loop: Loop, onBigint: (value: bigint) => bigint): Operator {
   return {
     resultType(args) {

@@ -59,7 +59,10 @@ export class BoundedQuery {
     );
   }
 
-  /** A bound is `inexact`, since the source's query may return any times that it likes. */
+  /**
+   * A filter that bounds the time is `inexact`, since the user's query at the source may return times outside the
+   * bounds.
+   */
   classify(filter: ColumnFilter, schema: TableSchema): FilterSupport {
     const [low, high] = this.#used.size === 0 ? ALL_TIME : rangeOf(filter, timeOf(schema) ?? '');
     return low > ALL_TIME[0] || high < ALL_TIME[1] ? 'inexact' : 'unsupported';

@@ -60,7 +60,7 @@ function overlappingPairs({ sets }: MappedTable): Pair[] {
     for (const { file, own, positions, devices } of set.length > 1 ? set : []) {
       for (const [i, position] of own ? [] : positions.entries()) {
         const newer = { file, position, start: file.starts[position], end: file.ends[position] };
-        // The wide form counts all devices as one, so a tree-model device is told by its path too.
+        // The wide form counts all devices as one, so a tree-model device is also identified by its path here.
         const { table, key } = file.index.devices[position];
         const device = table === null ? `${devices[i]} ${key}` : devices[i];
         const older = previous.get(device);

@@ -41,7 +41,10 @@ function tableNameOf(paths: readonly string[], target: string, given: string | u
   return table;
 }
 
-/** The gateway is loaded and started only now, so that a dry run and a refusal are quick. */
+/**
+ * Starts a gateway and loads the planned rows. The gateway is loaded and started only now, so that a dry run and a
+ * refusal are quick.
+ */
 async function write(
   plan: ImportPlan,
   target: string,

@@ -9,7 +9,10 @@ const CACHE_HINT =
   'tsgate needs no cache. To keep a copy of a result, use CREATE TEMP TABLE … AS or CREATE MATERIALIZED VIEW.';
 const FILES_HINT = 'Each query sees the files that are there when it starts.';
 
-/** No valid statement of PostgreSQL starts with one of these runs of words. */
+/**
+ * The first words of Spark's statements that tsgate refuses, each with a hint on what to do instead. No valid statement
+ * of PostgreSQL starts with these words.
+ */
 const COUNTERPARTS: readonly (readonly [words: readonly string[], hint: string])[] = [
   [['cache'], CACHE_HINT],
   [['uncache'], CACHE_HINT],
@@ -58,7 +61,7 @@ export function sparkCommand(reader: Reader, first: Token): string | undefined {
   if (is(first, 'refresh') && reader.accept('table')) return callOf('refresh_table', relationName(reader));
   if (is(first, 'desc') || is(first, 'describe')) {
     reader.accept('table');
-    // A table may itself be named `extended`.
+    // EXTENDED or FORMATTED is skipped only if a name follows, because a table may itself be named `extended`.
     const ahead = reader.fork();
     if ((ahead.accept('extended') || ahead.accept('formatted')) && ahead.name() !== undefined) reader.next();
     return `SELECT * FROM tsgate.describe_table(${quoteLiteral(relationName(reader))})`;

@@ -52,7 +52,8 @@ function readUpsert(reader: Reader, insert: Token): Omit<Upsert, 'header' | 'fol
     const tokens: Token[] = [];
     for (let next = reader.peek(); next; next = reader.peek()) {
       if (reader.depth === depth && [')', ...words].some((word) => is(next, word)) && !is(tokens.at(-1), '.')) break;
-      // The rows of the INSERT may be many, and their tokens are not needed.
+      // Only the latest token is kept while searching for ON CONFLICT, because the INSERT may have many rows whose
+      // tokens are not needed.
       if (words[0] === 'on') tokens.pop();
       tokens.push(next);
       reader.next();

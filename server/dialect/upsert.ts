@@ -110,7 +110,8 @@ function editOf(upsert: Upsert, copies: boolean, number: number): Edit {
   const opening = header ? '' : upsert.followsWith ? ', ' : 'WITH ';
   if (returning.length === 0 && !header) return { ...upsert, text: [opening, ...update, ') ', ...insert] };
 
-  // Otherwise the INSERT is a WITH query too, and the UPDATE counts its rows so as to run after it.
+  // With RETURNING, or inside a WITH clause, the INSERT becomes a WITH query too. The UPDATE then counts the INSERT's
+  // rows, which makes it run after the INSERT.
   const wantsOld = returning.some((token, at) => nameOf(token) === 'old' && is(returning[at + 1], '.'));
   const outputs = (xmax: number): string =>
     returning.length === 0

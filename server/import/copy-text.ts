@@ -27,7 +27,10 @@ export function timeSpeller(): (time: bigint) => string {
   };
 }
 
-/** PostgreSQL's timestamps end at microseconds, so a plan in nanoseconds writes its times as integers. */
+/**
+ * Prints a chunk of rows as COPY text. PostgreSQL's timestamps end at microseconds, so an import in nanoseconds writes
+ * its times as integers.
+ */
 export function copyText(plan: ImportPlan, file: InputFile, chunk: Chunk): string {
   const spell = plan.precision === 'ns' ? String : timeSpeller();
   const text = (cell: Cell = null): string => {

@@ -24,7 +24,10 @@ function tooFine(hint: string): SqlError {
   return new SqlError(SqlState.datetimeFieldOverflow, 'the times have more digits than the target can store', { hint });
 }
 
-/** A server's precision belongs to its database. A folder's is recorded in its files, and is `ms` unless one is given. */
+/**
+ * Returns the options of the foreign table to import into. At a server, the precision belongs to the database. In a
+ * folder it is recorded in the files, and is `ms` unless an option gives another.
+ */
 function tableOptions({ address }: Source, table: string, { precision }: ImportPlan): Options {
   if (address.options.path !== undefined)
     return { table, ...(precision === 'ms' ? {} : { precision }), ...address.options };

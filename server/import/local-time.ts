@@ -27,8 +27,9 @@ export function offsetOf(text: string): number | undefined {
 }
 
 /**
- * The result must see a column's times in the file's order, because `--repeated-hour in-order` depends on it. When Berlin's
- * clocks go back, a log runs 02:30, 02:45, 02:00, 02:15: the times are summer time until they step back, and then winter time.
+ * The returned function must be called with a column's times in the file's order, because `--repeated-hour in-order`
+ * depends on it. When Berlin's clocks go back, a log runs 02:30, 02:45, 02:00, 02:15: the times are summer time until
+ * they step back, and then winter time.
  */
 export function offsetFinder({ timezone = 'UTC', repeatedHour }: ReadFlags): OffsetFinder {
   const fixed = timezone === 'UTC' ? 0 : offsetOf(timezone);

@@ -15,7 +15,7 @@ export function looksLikeTime(text: string): boolean {
 export class TimeGuess {
   /** How many values fitted a format that was still possible. */
   fitted = 0;
-  /** The first value that fitted no such format. */
+  /** The first value that fitted none of the formats that were still possible. */
   misfit: { text: string; place: string } | undefined;
   #formats: readonly TimeFormat[];
   #ambiguous: string | undefined;

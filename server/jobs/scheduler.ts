@@ -38,7 +38,7 @@ const FINISH_RUN = 'UPDATE tsgate.job_runs SET runs = runs + 1, finished = true,
 
 interface Job {
   readonly id: string;
-  /** The owner and the name, which stay the same when the job is replaced. */
+  /** The job's owner and name, which stay the same when the job is replaced. */
   readonly key: string;
   readonly name: string;
   readonly role: string;

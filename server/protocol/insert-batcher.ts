@@ -111,7 +111,7 @@ export class InsertBatcher {
         return undefined;
       return [0, 1, bind.count].includes(bind.formats.length) ? bind : undefined;
     } catch {
-      // The usual way reports a malformed message.
+      // The message is malformed. It is passed on unbatched, and its error is reported then.
       return undefined;
     }
   }
@@ -129,7 +129,8 @@ export class InsertBatcher {
         return true;
       });
     }
-    // After an error that the client has seen, PostgreSQL skips these messages.
+    // The remaining rows are passed on one by one. If the client has already been sent an error, PostgreSQL skips their
+    // messages.
     for (const { frames } of open === undefined ? rows : [...rows, open]) {
       for (const frame of frames) await this.#relay.pass(frame);
     }
@@ -174,7 +175,8 @@ export class InsertBatcher {
 
   /** Sends a statement without touching the client's unnamed statement or portal. */
   #send(sql: string, watcher: Watcher, parameterTypes: number[] = [], binds: Bind[] = []): void {
-    // A failed statement skips its Close messages, so they also come first.
+    // The Close messages are also sent first, because PostgreSQL skipped those of the previous statement if that
+    // statement failed.
     const close = [frontend.close(ObjectKind.portal, OWN_NAME), frontend.close(ObjectKind.statement, OWN_NAME)];
     const messages = [
       frontend.parse({ statement: OWN_NAME, sql: encodeSql(sql, this.#postgres), parameterTypes }),

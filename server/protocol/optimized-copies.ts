@@ -29,7 +29,7 @@ interface Copy {
   /** For a statement of SQL's PREPARE, when it was prepared. That tells it from a later statement of the same name. */
   readonly preparedAt: string | undefined;
   statement: Statement;
-  /** The catalog facts for which `statement` is right. Undefined until its first execution. */
+  /** The catalog facts that the rewritten `statement` relies on. They are undefined until its first execution. */
   facts?: string;
 }
 
@@ -58,7 +58,8 @@ export class OptimizedCopies {
   /** Prepares a copy of a statement whose Parse has just been sent, if the optimizer rewrites it. */
   async add(name: string, original: Statement, preparedAt?: string): Promise<void> {
     const sql = await this.#rewrite(original.sql, original.parameterTypes);
-    // If the Parse failed, as for a name that is in use, nothing changes.
+    // If the client's Parse failed, as it does for a name that is in use, the existing copy must stay. So its outcome
+    // is awaited.
     if (this.#copies.has(name)) await this.#postgres.settled();
     if (this.#postgres.skipping) return;
     this.drop(name);
@@ -94,8 +95,9 @@ export class OptimizedCopies {
   }
 
   /**
-   * Follows the last PREPARE or DEALLOCATE. This must happen before the next statement runs, because a literal such as
-   * '2024-01-01' is read in the time zone that is current when its statement is prepared.
+   * Creates or drops an optimized copy to match the client's last PREPARE or DEALLOCATE. This must happen before the
+   * next statement runs, because a literal such as '2024-01-01' is read in the time zone that is current when its
+   * statement is prepared.
    */
   async catchUp(pushdown: boolean): Promise<void> {
     const sql = this.#pending;

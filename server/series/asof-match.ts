@@ -41,7 +41,10 @@ const WIDENINGS = [
   ['int2', 'int4', 'int8', 'numeric', 'float8'],
 ];
 
-/** The right time in the type of the comparison. Otherwise the array of borders would be converted for every left row. */
+/**
+ * Casts the right side's time to the type in which the two times are compared. Otherwise the array of slot borders that
+ * `byRanges` builds would be converted for every left row.
+ */
 function widenedTime({ time }: Match, scope: SelectScope): Node {
   const [left = '', right = ''] = [typeOf(time.left, scope), typeOf(time.right, scope)];
   const widens = WIDENINGS.some((types) => types.includes(right) && types.indexOf(left) > types.indexOf(right));

@@ -7,7 +7,10 @@ import { nameOf } from '../sql/names.ts';
 import { type ParsedStatement, parseSql } from '../sql/parse.ts';
 import { findAll } from './lookup.ts';
 
-/** A join's mark is named like a position, so that comparisons of trees pass over it. */
+/**
+ * A join that may be marked as ASOF. The mark's name ends in `location`, so that comparisons of parse trees ignore it
+ * as they do text positions.
+ */
 export type MarkedJoin = JoinExpr & { asof_location?: number };
 
 /** The words from ASOF up to JOIN. */

@@ -73,7 +73,10 @@ export function withAsofJoins(
   return { ...named, fromClause, withClause: withClause ?? query.withClause };
 }
 
-/** The keys of USING stay in USING, so that PostgreSQL merges their columns. */
+/**
+ * Builds the lateral join that replaces an ASOF join. The equality columns of USING stay in USING, so that PostgreSQL
+ * merges them.
+ */
 function lateralJoin(
   { jointype, larg, usingClause = [], alias }: JoinExpr,
   query: SelectStmt,

@@ -34,7 +34,7 @@ const STEP = '"gapfill step"';
 const GRID = '"gapfill grid"';
 /** The bucket of a filled row. */
 const FILLED_BUCKET = '"gapfill time"';
-/** A NULL of the bucket's type, which selects among the overloads of a function. */
+/** SQL for a NULL of the bucket's type, which selects among the overloads of a function. */
 const BUCKET_TYPE = `(SELECT ${BUCKET} FROM "gapfill groups" LIMIT 0)`;
 
 export function withGapsFilled(given: SelectStmt, context: QueryContext, build: TreeBuilder): SelectStmt {
@@ -78,7 +78,10 @@ class GapFiller {
   readonly #build: TreeBuilder;
   /** What the grouped query computes besides its keys. */
   readonly #values: Node[] = [];
-  /** What is computed for each row before it is repeated, with the window `neighbours`. */
+  /**
+   * The values that are computed for each group's row with the window `neighbours`, before the row is repeated to fill
+   * a gap.
+   */
   readonly #neighbours: Sql[] = [];
 
   constructor(query: SelectStmt, scope: SelectScope, gapfillCall: Node, keys: readonly Node[], build: TreeBuilder) {
@@ -128,10 +131,12 @@ class GapFiller {
     const range = [BUCKET_TYPE, width, sql`greatest(${starts.map(edge)})`, sql`least(${finishes.map(edge)})`];
     const grid = `(SELECT buckets FROM ${GRID})`;
     const size = `(SELECT pg_catalog.cardinality(buckets) FROM ${GRID})`;
-    // Without other keys there is one group even if there are no rows, and a row that is not "found" stands for it.
+    // If the time bucket is the only group key, the range is filled even when there are no rows. The outer join then
+    // supplies one row, which is marked as not found.
     const source =
       keyNames.length > 0 ? '"gapfill groups"' : '(SELECT) AS "gapfill one" LEFT JOIN "gapfill groups" ON true';
-    // The test of the grid's size makes PostgreSQL build the grid, or refuse it, before it reads any row.
+    // The grid is the array of all buckets in the range. A condition on its size makes PostgreSQL build the grid, or
+    // refuse it, before reading any row.
     return this.#build.query(sql`
       WITH "gapfill groups" AS MATERIALIZED (SELECT * FROM ${subquery(groups, 'groups')}),
       ${GRID} AS MATERIALIZED (SELECT tsgate.gapfill_buckets(${zone ? [...range, zone] : range}) AS buckets)
@@ -158,7 +163,10 @@ class GapFiller {
       WHERE ${STEP} <> 0 OR "gapfill found"`);
   }
 
-  /** Shows the keys that are columns under their old names, since a subquery such as `locf`'s `prev` may refer to them. */
+  /**
+   * Builds FROM items that expose the group keys under their original table and column names, since a subquery such as
+   * the argument `prev` of `locf` may refer to them.
+   */
   #keyTables(): Sql[] {
     const { fromItems } = this.#scope;
     const tables = new Map<string, Map<string, string>>();
@@ -224,7 +232,8 @@ class GapFiller {
       if (key >= 0) return column(`gapfill key ${key}`);
       if (isOwnCall(node, 'locf', context.catalog)) return this.#build.expression(this.#locf(node));
       if (isOwnCall(node, 'interpolate', context.catalog)) return this.#build.expression(this.#interpolate(node));
-      // PostgreSQL allows a column that is not a key only if the keys determine it.
+      // A column that is not a group key is added to the grouped query, where PostgreSQL accepts it only if the keys
+      // determine it.
       if ('ColumnRef' in node) return this.#build.expression(sql`${this.#value(node)}`);
       const isAggregate =
         'FuncCall' in node

@@ -50,7 +50,10 @@ async function lookUp(tree: Node, session: RewriteSession, withRelations: boolea
   return { relations: new Map(Object.entries(answer.relations)), routines: new Map(Object.entries(answer.routines)) };
 }
 
-/** Looks up a statement's names. Earlier statements of the same text have not run yet, so their effects are allowed for. */
+/**
+ * Looks up a statement's names, allowing for the effects of earlier statements in the same text, which have not run
+ * yet.
+ */
 export async function catalogFor(
   statement: ParsedStatement,
   all: readonly ParsedStatement[],

@@ -10,7 +10,10 @@ import type { PlacedTable } from './source-tables.ts';
 
 const { escapeIdentifier: name, escapeLiteral: literal } = pg;
 
-/** The COMMENT of a table that a SOURCE argument created. In a catalog of format 1, and in a dump, nothing else says so. */
+/**
+ * The COMMENT of a table that a SOURCE argument created. In a catalog of format 1, and in a dump, nothing else
+ * identifies such a table.
+ */
 const MARK = 'Mapped from a SOURCE argument';
 
 export function optionsClause(options: Options): string {
@@ -91,7 +94,7 @@ function mergeOptions(present: Options, before: Options, wanted: Options): Optio
 
 export interface TableUpdate {
   readonly table: PlacedTable;
-  /** Asks the source about the table under some options. */
+  /** Asks the source which options and columns the table would have, given these options. */
   ask(options: Options, mayLengthen: boolean): Promise<Offer>;
   /** True at start-up. Later updates drop no column, and do not bring back a table that the user has dropped. */
   readonly isStart: boolean;
@@ -151,7 +154,8 @@ async function createTable(owner: pg.Client, update: TableUpdate, present: Prese
 async function updateTable(owner: pg.Client, update: TableUpdate, present: Present, relation: string): Promise<void> {
   const { table, isStart } = update;
   const stored = present.options ?? {};
-  // Without a record, the options that the source gives are taken to be its own, and any others to be the user's.
+  // If the catalog has no record of what the source offered last, the options that the source gives now count as the
+  // source's, and any others as the user's.
   const before =
     present.offered_options ?? Object.fromEntries(Object.keys(table.options).map((key) => [key, stored[key]]));
   const offer = await update.ask(mergeOptions(stored, before, table.options), false);

@@ -19,7 +19,7 @@ export interface Question {
   readonly connector: Connector;
   readonly server: Server;
   readonly options: Options;
-  /** True if a tree that does not fit the narrow form may be offered in the long form. */
+  /** True if tree-model data that does not fit the narrow form may be offered in the long form. */
   readonly mayLengthen: boolean;
 }
 

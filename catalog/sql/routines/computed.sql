@@ -5,7 +5,8 @@ CREATE OR REPLACE FUNCTION tsgate.pair_moments_text(state double precision[]) RE
 LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE SET extra_float_digits = 1
 AS 'SELECT state::pg_catalog.text';
 
--- The state of corr, covar_* and regr_*. It is text, because a source's results cannot hold arrays.
+-- Computes the partial state of corr, covar_* and regr_*. The result is text, because a source's results cannot hold
+-- arrays.
 CREATE OR REPLACE AGGREGATE tsgate.pair_moments(double precision, double precision) (
   SFUNC = pg_catalog.float8_regr_accum, STYPE = double precision[], INITCOND = '{0,0,0,0,0,0}',
   FINALFUNC = tsgate.pair_moments_text, PARALLEL = SAFE);
@@ -13,7 +14,8 @@ CREATE OR REPLACE AGGREGATE tsgate.pair_moments(double precision, double precisi
 CREATE OR REPLACE FUNCTION tsgate.add_pair_moments(state double precision[], partial text) RETURNS double precision[]
 LANGUAGE plpgsql IMMUTABLE STRICT PARALLEL SAFE AS $$
 BEGIN
-  -- The copy keeps float8_regr_combine, which updates its first argument in place, from changing a shared value.
+  -- The slice [1:6] copies the state. That keeps float8_regr_combine, which updates its first argument in place, from
+  -- changing a shared value.
   RETURN pg_catalog.float8_regr_combine(state[1:6], partial::double precision[]);
 END $$;
 
@@ -27,7 +29,7 @@ RETURN state[1]::bigint;
 -- postgres_fdw ships no window function, so the optimizer describes windows with the markers below. They are written in
 -- PL/pgSQL so that PostgreSQL does not inline them.
 
--- Names a key of a window. It lets keys of any types stand in one array.
+-- Wraps one PARTITION BY or ORDER BY key of a window as a boolean, so that keys of any types can stand in one array.
 CREATE OR REPLACE FUNCTION tsgate.window_key(value anyelement, descending boolean, nulls_first boolean) RETURNS boolean
 LANGUAGE plpgsql IMMUTABLE PARALLEL SAFE AS $$
 BEGIN

@@ -18,8 +18,9 @@ BEGIN
       conbin::text ~ 'SQLVALUEFUNCTION|COERCEVIAIO|:varattno (0|-)'
     FROM pg_constraint WHERE conrelid = relation AND contype = 'c' AND conenforced AND NOT tsgate.is_primary_key(conbin)
     UNION ALL
-    -- A hash partition's constraint names its parent by OID, and a key that is an expression may call anything. The bounds
-    -- of a parent that is a partition itself can change without any event for this table.
+    -- The EXISTS tests find the partition constraints that the evaluator cannot check. A hash partition's constraint
+    -- names its parent by OID, and a key that is an expression may call anything. The bounds of a parent that is a
+    -- partition itself can change without any event for this table.
     SELECT NULL, bounds, '', EXISTS (
         SELECT FROM pg_inherits JOIN pg_partitioned_table ON partrelid = inhparent JOIN pg_class AS parent ON parent.oid = inhparent
         WHERE inhrelid = relation AND (partstrat = 'h' OR partexprs IS NOT NULL OR parent.relispartition))
@@ -68,8 +69,8 @@ BEGIN
   RETURN NULL;
 END $$;
 
--- Says so if a table has gained a constraint that the rows at its source were never checked against. `before` is the
--- table's descriptor from before the DDL statement.
+-- Tells the client if a table has gained a constraint that the rows at its source were never checked against. `before`
+-- is the table's descriptor from before the DDL statement.
 CREATE OR REPLACE FUNCTION tsgate.notice_constraints(relation regclass, before jsonb) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE

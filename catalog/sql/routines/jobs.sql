@@ -46,7 +46,8 @@ BEGIN
   DELETE FROM tsgate.job_definitions WHERE owner = quote_ident(role)::regrole AND name = job;
 END $$;
 
--- Without `owner`, the name means the caller's own job or, for the administrator, the only job of that name.
+-- Removes a job. Without `owner`, the name means the caller's own job or, for the administrator, the only job of that
+-- name.
 CREATE OR REPLACE FUNCTION tsgate.remove_job(name text, owner name DEFAULT NULL) RETURNS void
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE

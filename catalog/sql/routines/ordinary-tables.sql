@@ -1,7 +1,8 @@
 -- Ordinary tables keep their rows in the catalog. This file warns when that catalog is temporary, and moves such a table to
 -- a source.
 
--- An init file and `tsgate query` get no warning: the one creates its tables again at each start, and the other ends at once.
+-- Warns that a new ordinary table will be lost with the temporary catalog. An init file gets no warning, because it
+-- creates its tables again at each start. Nor does `tsgate query`, which ends at once.
 CREATE OR REPLACE FUNCTION tsgate.warn_of_temporary_catalog() RETURNS event_trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -46,7 +47,8 @@ BEGIN
     RAISE feature_not_supported USING MESSAGE = format('cannot move "%s": a foreign table has no row-level security', heap.relname),
       HINT = 'Disable it, and grant access through a security_barrier view.';
   END IF;
-  -- The table's own constraints and triggers depend on it too, but also have an automatic dependency on it.
+  -- Finds the other objects that depend on the table. The table's own constraints and triggers depend on it too, but
+  -- also have an automatic dependency on it.
   SELECT string_agg(DISTINCT pg_describe_object(classid, objid, 0), ', ') INTO users FROM (
     SELECT classid, objid FROM pg_depend WHERE refclassid = 'pg_class'::regclass AND refobjid = relation
     GROUP BY classid, objid HAVING bool_and(deptype = 'n')) AS dependents;
@@ -64,7 +66,8 @@ BEGIN
   END IF;
 END $$;
 
--- Returns the statements that give a new table of the same name these identity columns, at their present values.
+-- Returns the statements that recreate a table's identity columns, at their present values, on a new table of the same
+-- name.
 CREATE OR REPLACE FUNCTION tsgate.identity_definitions(relation regclass) RETURNS SETOF text
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   SELECT format('ALTER FOREIGN TABLE %s ALTER %I ADD GENERATED %s AS IDENTITY (START %s INCREMENT %s MINVALUE %s MAXVALUE %s %s)',
@@ -77,7 +80,7 @@ LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   WHERE attrelid = relation;
 $$;
 
--- Returns the statements that give a new table of the same name these grants, on the table and on its columns.
+-- Returns the statements that repeat the grants on a table and its columns for a new table of the same name.
 CREATE OR REPLACE FUNCTION tsgate.table_grants(relation regclass) RETURNS SETOF text
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
   SELECT format('GRANT %s %s ON %s TO %s %s', privilege_type, columns, relation,
@@ -93,7 +96,7 @@ CREATE OR REPLACE PROCEDURE tsgate.move_table(name regclass, server text, option
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   old_table regclass := name;
-  -- With this search path, a table's name is printed with its schema.
+  -- With the procedure's fixed search path, a table's name is printed with its schema.
   target text := old_table::text;
   heap pg_class := (SELECT c FROM pg_class AS c WHERE oid = old_table);
   attachments text[];
@@ -133,7 +136,8 @@ BEGIN
     target, old_table, key, server,
     (SELECT 'OPTIONS (' || string_agg(format('%I %L', o.key, o.value), ', ') || ')' FROM jsonb_each_text(options) AS o));
 
-  -- Reading a folder that does not exist yet would give a warning.
+  -- The rows already at the source are counted only if the table exists there, since reading a missing folder would
+  -- give a warning.
   IF NOT tsgate.stored_descriptor(target::regclass) ? 'new' THEN
     EXECUTE format('SELECT count(*) FROM %s', target) INTO rows_before;
   END IF;

@@ -36,7 +36,8 @@ BEGIN
   RAISE invalid_parameter_value USING MESSAGE = format('unknown method %L', method), HINT = 'Use ''linear'' or ''locf''.';
 END $$;
 
--- Makes both areas of a summary those of one method.
+-- A series summary holds the area under the curve twice, for linear interpolation and for locf (last observation
+-- carried forward). If the method is locf, this copies the locf area over the linear one.
 CREATE OR REPLACE FUNCTION tsgate.with_method(summary double precision[], method text) RETURNS double precision[]
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN summary IS NULL THEN NULL WHEN tsgate.is_locf(method) THEN summary[1:4] || summary[6] || summary[6:7] ELSE summary END;
@@ -77,7 +78,7 @@ LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN s[7];
 CREATE OR REPLACE FUNCTION tsgate.counter_rate_of(s double precision[]) RETURNS double precision
 LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN s[7] / nullif((s[3] - s[1]) / 1000000, 0);
 
--- The summary as a partial result. It is text, because a source's results cannot hold arrays.
+-- Computes a series summary as a partial aggregate. The result is text, because a source's results cannot hold arrays.
 CREATE OR REPLACE AGGREGATE tsgate.series_summary(double precision, timestamptz) (
   SFUNC = tsgate.add_point, STYPE = double precision[], FINALFUNC = tsgate.pair_moments_text, PARALLEL = SAFE);
 

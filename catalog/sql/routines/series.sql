@@ -37,7 +37,8 @@ BEGIN
   RETURN (SELECT value FROM json_each_text(fields) WITH ORDINALITY WHERE ordinality = place);
 END $$;
 
--- The latest value that is not NULL. A strict transition function is not called for NULLs.
+-- The transition function of last_known, which keeps the latest value that is not NULL. It is strict, so it is not
+-- called for NULLs.
 CREATE OR REPLACE FUNCTION tsgate.second_of(earlier anyelement, later anyelement) RETURNS anyelement
 LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE AS 'SELECT later';
 
@@ -90,8 +91,9 @@ CREATE OR REPLACE FUNCTION tsgate.gapfill_buckets(model timestamptz, width inter
 RETURNS timestamptz[] LANGUAGE sql STABLE SET TimeZone = 'Etc/UTC'
 RETURN tsgate.gapfill_buckets(NULL::timestamp, width, start::timestamp, finish::timestamp)::timestamptz[];
 
--- In a zone, buckets are counted on its clocks. Near a clock change, a local start may stand for no instant or for two, so
--- time_bucket itself is asked for the buckets at and just before the start under both UTC offsets.
+-- This overload counts buckets in a time zone's local time. Near a clock change, a bucket's local start may stand for
+-- no instant or for two. So time_bucket itself is asked for the buckets at and just before that start, under both UTC
+-- offsets.
 CREATE OR REPLACE FUNCTION tsgate.gapfill_buckets(
   model timestamptz, width interval, start timestamptz, finish timestamptz, zone text)
 RETURNS timestamptz[] LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET TimeZone = 'Etc/UTC' AS $$
@@ -102,7 +104,8 @@ DECLARE
 BEGIN
   PERFORM tsgate.check_gapfill(extract(epoch FROM width), extract(epoch FROM start), extract(epoch FROM finish));
   earliest := time_bucket(width, start, zone);
-  -- Clocks that go back near either end show times outside those of the two ends.
+  -- If the clocks go back near either end of the range, the range holds local times that lie outside those of its two
+  -- ends. The margin widens the search by that much.
   margin := greatest(tsgate.utc_offset(start - reach, zone) - tsgate.utc_offset(start + reach, zone),
     tsgate.utc_offset(finish - reach, zone) - tsgate.utc_offset(finish + reach, zone), interval '0');
   RETURN ARRAY(

@@ -9,7 +9,8 @@ CREATE OR REPLACE FUNCTION tsgate.original_view(view_id oid) RETURNS oid
 LANGUAGE sql STABLE STRICT PARALLEL SAFE
 RETURN (SELECT oid FROM pg_class WHERE relname = ('tsgate_original_' || view_id)::name AND relnamespace = 'pg_catalog'::regnamespace);
 
--- Returns the view whose query is to be shown. After a column of the view is renamed, only the view itself has the name.
+-- Returns the view whose query pg_get_viewdef shows. That is the hidden view with the author's query, unless a column
+-- has since been renamed, in which case only the view itself has the new name.
 CREATE OR REPLACE FUNCTION tsgate.shown_view(view_id oid) RETURNS oid
 LANGUAGE sql STABLE STRICT PARALLEL SAFE
 RETURN coalesce((
@@ -17,8 +18,9 @@ RETURN coalesce((
   WHERE ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = original AND attnum > 0 ORDER BY attnum)
     = ARRAY(SELECT attname FROM pg_attribute WHERE attrelid = view_id AND attnum > 0 ORDER BY attnum)), view_id);
 
--- Replaces a view's original by `original`, or only drops it if that is NULL. This works only in the event trigger of the
--- statement that creates the view, which shows that the caller owns it.
+-- Makes `original` the hidden view that holds the author's query of a view, and drops the previous one. With NULL it
+-- only drops. This works only in the event trigger of the statement that creates the view, which shows that the caller
+-- owns the view.
 CREATE OR REPLACE PROCEDURE tsgate.set_original_view(view_id oid, original oid)
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp SET event_triggers = off
 SET allow_system_table_mods = on SET client_min_messages = error AS $$
@@ -68,7 +70,7 @@ BEGIN
   END LOOP;
 END $$;
 
--- Lists the lasting views that the current DDL statement has created or replaced.
+-- Lists the permanent views that the current DDL statement has created or replaced.
 CREATE OR REPLACE FUNCTION tsgate.created_views() RETURNS TABLE (id oid, schema text, columns text, query_hex text)
 LANGUAGE sql SET search_path = pg_catalog, pg_temp AS $$
   SELECT DISTINCT c.oid, schema_name,

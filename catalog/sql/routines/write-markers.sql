@@ -5,7 +5,8 @@
 CREATE FOREIGN TABLE IF NOT EXISTS tsgate.write_marker (note text) SERVER tsgate_internal OPTIONS (marker 'true');
 GRANT SELECT ON tsgate.write_marker TO PUBLIC;
 
--- Every write reads this view. pg_shdepend lists no owner for the superuser's functions, so it leads straight to the others.
+-- Lists the functions that users have created. Every write reads this view, so it must be fast. pg_shdepend lists no
+-- owner for the superuser's functions, so it leads straight to the users' functions.
 CREATE OR REPLACE VIEW tsgate.user_functions AS
 SELECT p.oid, proname, provolatile = 'v' AS is_volatile, prosrc
 FROM pg_shdepend, LATERAL (SELECT * FROM pg_proc WHERE oid = objid OFFSET 0) AS p
@@ -18,8 +19,9 @@ CREATE OR REPLACE FUNCTION tsgate.mentions(body text, name text) RETURNS boolean
 LANGUAGE sql IMMUTABLE
 RETURN strpos(body, lower(name)) > 0 AND body ~ ('(?<!\w)' || regexp_replace(lower(name), '\W', '.', 'g') || '(?!\w)');
 
--- A quick test that spares most statements the search below. It is false only if no function of a user's is named by the
--- statement, used by any view, or attached to the table as a trigger, default or constraint.
+-- Tells cheaply whether a statement may call a user's function, which spares most statements the search in
+-- nested_readers. The result is false only if no such function is named by the statement, used by any view, or attached
+-- to the table as a trigger, default or constraint.
 CREATE OR REPLACE FUNCTION tsgate.may_call_function(relation oid, statement text) RETURNS boolean
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN

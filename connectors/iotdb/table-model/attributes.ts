@@ -7,15 +7,19 @@ import { type Batch, isNullAt, takeRows } from '../../../columnar/index.ts';
 import { inTimeOrder } from '../write/rows.ts';
 import type { SourceColumn } from './schema.ts';
 
-/** The first rows of the devices that set the same attributes, in time order, without the other attributes' columns. */
+/**
+ * Rows that are sent to set attributes. The batch has the first row of each device that sets the same attributes, in
+ * time order, and lacks the columns of the other attributes.
+ */
 interface Carrier {
   readonly columns: readonly SourceColumn[];
   readonly batch: Batch;
 }
 
 /**
- * Takes the row numbers of each device. Returns the rows that carry each device's last non-NULL value of each attribute,
- * and the remaining row numbers of each device that has any. The carriers must be sent first, to keep the rows' order.
+ * Separates the rows that set attributes from the rest. `devices` lists the row numbers of each device. The result's
+ * `carriers` hold each device's last non-NULL value of each attribute, and `others` the remaining row numbers of each
+ * device that has any. The carriers must be sent first, to keep the rows' order.
  */
 export function splitByAttributes(
   batch: Batch,
@@ -23,7 +27,8 @@ export function splitByAttributes(
   devices: readonly Int32Array[],
 ): { carriers: Carrier[]; others: readonly Int32Array[] } {
   if (!columns.some(({ category }) => category === 'attribute')) return { carriers: [], others: devices };
-  // A device's sources are the rows from which its carrier takes each column, or undefined for a column to leave out.
+  // One row is assembled for each device to set its attributes. `sources` gives the input row that supplies each of its
+  // columns, or undefined for a column to leave out.
   const sourcesByColumns = new Map<string, (number | undefined)[][]>();
   const others: Int32Array[] = [];
   for (const rows of devices) {

@@ -58,7 +58,9 @@ export class TableRemover implements Remover {
     return { tags, devices: [...devices.values()] };
   }
 
-  /** Moves the database's rows out of memory, because IoTDB corrupts a device's data when it deletes rows there. */
+  /**
+   * Flushes the database to disk, because IoTDB corrupts a device's data when it deletes rows that are still in memory.
+   */
   async prepare(context: Context): Promise<void> {
     if (!this.#schema.faults.has('deletionShiftsValues')) return;
     try {

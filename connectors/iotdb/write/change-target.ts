@@ -42,7 +42,10 @@ export interface Erasure {
 
 /** The requests by which one data model removes data. */
 export interface Remover {
-  /** Lists at least the devices that have rows passing the filters, by at least the tags that the filters read. */
+  /**
+   * Lists the devices that have rows passing the filters, with the tags that the filters read. It may list more devices
+   * and more tags.
+   */
   devicesFor(filters: readonly ColumnFilter[], context: ScanContext): Promise<Devices>;
   /** Deletes rows. Each device is given by its values of `tags`. */
   delete(tags: readonly string[], selection: readonly DeviceSpans[], context: Context): Promise<void>;
@@ -53,7 +56,10 @@ export interface Remover {
   checkReplacement?(rows: Batch, assigned: readonly string[], context: Context): void;
 }
 
-/** The rows whose stored values are read, and then erased, at a time. Their times must fit into one OR. */
+/**
+ * Setting fields to NULL reads and erases the stored values of this many rows at a time. The rows' times must fit into
+ * one OR condition.
+ */
 const ROWS_PER_ERASURE = 200;
 const NULLS: Vector = { kind: 'constant', value: null };
 

@@ -41,7 +41,7 @@ export function bytesOfNames(names: readonly string[]): number {
 }
 
 export interface Progress {
-  /** The number of rows that are certainly dealt with. */
+  /** The number of rows whose requests are known to have completed. */
   done: number;
   /** The row count of the request in flight or failed. IoTDB may or may not have applied that request. */
   sending: number;

@@ -18,7 +18,10 @@ const FIXED_TYPES: Partial<Record<DataType, string>> = {
   timestamp: 'TIMESTAMP',
 };
 
-/** The bytes for each column that declares no length, and for all of them. TDengine allows 64 kB of fields and 16 kB of tags. */
+/**
+ * The length in bytes of a text or binary column that declares none: at most `each`, and at most `together` for all
+ * such columns. TDengine allows 64 kB of fields and 16 kB of tags.
+ */
 const LENGTHS = { field: { each: 1024, together: 48_000 }, tag: { each: 256, together: 12_000 } };
 
 export async function createTable(client: Client, definition: TableDefinition, context: Context): Promise<void> {
@@ -66,7 +69,7 @@ function typeSql(
   const modifiers = /\((.*)\)/.exec(declared)?.[1];
   const fixed = FIXED_TYPES[type];
   if (fixed !== undefined) return fixed;
-  // NCHAR counts characters, as varchar does.
+  // A declared length becomes NCHAR, because TDengine's NCHAR counts characters, as PostgreSQL's varchar does.
   if (type === 'text') return modifiers === undefined ? `VARCHAR(${length})` : `NCHAR(${modifiers})`;
   if (type === 'bytes') return `VARBINARY(${length})`;
   if (type === 'decimal' && modifiers !== undefined && category === 'field') return `DECIMAL(${modifiers})`;

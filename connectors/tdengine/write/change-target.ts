@@ -63,7 +63,7 @@ function warnOfNulls(
   assigned: readonly string[],
   context: Context,
 ): void {
-  // A row that moves to another key overwrites nothing.
+  // An UPDATE that assigns a key column writes new rows, so its NULLs overwrite no stored value and need no warning.
   if (!storedTable.faults.has('nullOverStoredValue') || key.some((name) => assigned.includes(name))) return;
   for (const [i, { name, category }] of columns.entries()) {
     if (category !== 'field' || !assigned.includes(name)) continue;

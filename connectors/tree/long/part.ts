@@ -118,7 +118,8 @@ export class Part {
     const keys = groups.filter((key) => !isNamed(key, 'measurement')).map((key) => this.#translate(key));
     const states = aggregates.map((aggregate) => this.#translateAggregate(aggregate));
     if (!keys.every((key) => key !== undefined) || !states.every((state) => state !== undefined)) return undefined;
-    // The count of points reveals a group without rows, which a request with no keys would otherwise report.
+    // An extra count of points is requested so that empty groups can be dropped. Without GROUP BY keys, the source
+    // returns one group even if no row matches.
     const own = { filters, groups: keys, aggregates: [...states, { fn: 'count', args: [this.#field] } as const] };
     const plan = this.#table.aggregate(own);
     if (plan === undefined) return undefined;
@@ -139,7 +140,10 @@ export class Part {
     });
   }
 
-  /** The basic states are taken of the stored numbers and converted afterwards, so that statistics can answer them. */
+  /**
+   * Rewrites an aggregate for the narrow table. Basic states, such as sums and extremes, are taken of the numbers in
+   * their stored type and converted afterwards, so that statistics can answer them.
+   */
   #translateAggregate({ fn, args, filter }: Aggregate): Aggregate | undefined {
     const takesStored = isBasicState(fn) && isNumberType(this.#field.type) && isNamed(args[0], 'value');
     const own = args.map((argument, i) => (i === 0 && takesStored ? this.#field : this.#translate(argument)));

@@ -59,7 +59,7 @@ export async function arrowTable(
     for (const [index, name] of tagNames?.entries() ?? [])
       append(name, 'STRING', times.length, () => device?.tags[index] ?? null);
   };
-  // A table without rows still has the columns of its key.
+  // Appending an empty batch creates the time and tag columns, which a table without rows must have too.
   appendKey({ times: new BigInt64Array(0) });
   for await (const batch of batches) {
     appendKey(batch);

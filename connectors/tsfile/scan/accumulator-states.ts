@@ -14,7 +14,10 @@ export class AccumulatorStates implements States {
   readonly #fn: Aggregate['fn'];
   readonly #args: readonly Operand[];
   readonly #position: number;
-  /** Set if one row of each group run is enough, as for `last` by time, or for the minimum of a tag. */
+  /**
+   * Says whether only the first or the last row of each group run is needed, as for `last` by time, or for the minimum
+   * of a tag. It is undefined if all rows are needed.
+   */
   readonly #edge: 'first' | 'last' | undefined;
   readonly #oneGroup = new Int32Array(1);
   #accumulator: Accumulator;

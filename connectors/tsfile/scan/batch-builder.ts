@@ -39,7 +39,7 @@ class FixedBuilder implements ColumnBuilder {
   append(vector: ScanVector, at: number, length: number): number {
     const { bytes, kernels } = this.#heap;
     const { element, values, valid } = this.#target;
-    // A field is a constant only where it is NULL.
+    // A field's vector is outside the heap only if it is the constant NULL.
     const isNull = vector.kind !== 'heap';
     if (!isNull) kernels.gather(WIDTHS[element], vector.values, 0, 0, length, values + at * WIDTHS[element]);
     if (!this.#mayHaveNulls) {
@@ -105,7 +105,8 @@ class BinaryBuilder implements ColumnBuilder {
   append(vector: ScanVector, _at: number, length: number): number {
     const piece = { length, vectors: [vector as Vector] };
     this.#pieces.push(piece);
-    // A piece keeps all the bytes of its page alive, however few rows it has.
+    // A slice of a text vector keeps all the bytes of its page in memory, however few rows it has, so a share of them
+    // is counted.
     return Math.max(batchBytes(piece), vector.kind === 'binary' ? vector.bytes.length / 16 : 0);
   }
 

@@ -87,7 +87,10 @@ export class ChunkOpener {
   }
 }
 
-/** Takes over what the format reader has parsed. `address` is where the parsed chunk's `bytes` lie in the heap. */
+/**
+ * Copies the page list, encoding and compression that the format reader has parsed into the scan's chunk. `address` is
+ * where the parsed chunk's `bytes` lie in the heap.
+ */
 export function adopt(chunk: ScanChunk, { file, encoding, compression, pages }: Chunk, address: number): void {
   chunk.file.chunkIndex.learnEncoding(chunk.record, encoding);
   chunk.compression = compression;

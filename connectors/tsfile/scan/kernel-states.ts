@@ -75,7 +75,8 @@ export class KernelStates implements States {
     ] as number[];
     const { kernels } = this.#heap;
     if (isFloatType(this.#operand?.type)) {
-      // Writers start a stored sum at +0, so a stored zero may hide a true sum of -0. Such rows must be decoded.
+      // Writers start a stored sum at +0, so a sum of 0 in the statistics may hide a true sum of -0. Such rows must be
+      // decoded.
       if (wants.sum && sum === 0) return undefined;
       return (group, groupCount) =>
         kernels.addFloats(

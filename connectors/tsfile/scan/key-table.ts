@@ -9,7 +9,7 @@ export interface GroupRuns {
   readonly count: number;
 }
 
-// The words of a table's header, and the size of its entries, as in `assembly/groups.ts`.
+// The positions of the words in a hash table's header, and the size of its entries, as in `assembly/groups.ts`.
 const [SLOTS, SLOT_BITS, ENTRIES, SIZE] = [0, 1, 2, 3];
 const ENTRY_BYTES = 16;
 

@@ -17,14 +17,20 @@ import type { IndexedFile, Load, ScanChunk } from './scan-chunk.ts';
 export const READ_AHEAD = { local: 1 << 20, remote: 8 << 20 };
 /** Chunks of a local file that are at most this far apart are read together, since a system call costs more than the gap. */
 export const MAX_GAP = 4096;
-/** Headers may lie this far past the estimated end of a chunk's last page. */
+/**
+ * A chunk's recorded size gets this many spare bytes, because headers may extend past the estimated end of its last
+ * page.
+ */
 const HEADER_ROOM = 192;
 
 interface HeapLoad extends Load {
   readonly scope: Scope;
 }
 
-/** The reads of one file. Each range's `at`, and each chunk's element of `places`, count from the start of the load. */
+/**
+ * The byte ranges to read from one file. Each range's `at`, and each chunk's element of `places`, is an offset into the
+ * heap block that receives the reads.
+ */
 interface FileReads {
   readonly file: IndexedFile;
   readonly chunks: readonly ScanChunk[];
@@ -87,7 +93,8 @@ export class ChunkLoader {
       }
     }
     for (const compression of compressions) await prepareDecompression(compression);
-    // The format reader reads on where an estimated size was too small, and explains what is wrong with a damaged chunk.
+    // The chunks that could not be opened go to the format reader. It reads further if a chunk's estimated size was too
+    // small, and explains what is wrong with a damaged chunk.
     await this.#readByFile(unopened, readChunks, (chunk, parsed) => {
       adopt(chunk, parsed, heap.put(parsed.bytes, load.scope));
       chunk.file.chunkIndex.learnSize(chunk.record, parsed.bytes.length + HEADER_ROOM);

@@ -8,8 +8,8 @@ export interface Cut<T> {
 
 /**
  * Cuts the time range of a chain of overlapping pages or chunks into spans, each of which needs about one item of every
- * series. For example, the pages 0..9 and 10..19 of one series and 5..14 of another give the spans 0..14 and 15..19. A span
- * is then extended in the same way until its members are enough.
+ * series. For example, the pages 0..9 and 10..19 of one series and 5..14 of another give the spans 0..14 and 15..19. A
+ * span is then extended in the same way until `isEnough` accepts the items that overlap it.
  */
 export function cutOverlaps<T extends Span>(
   items: readonly T[],
@@ -26,7 +26,8 @@ export function cutOverlaps<T extends Span>(
   };
   for (let ended = 0; ended < ends.length; ) {
     admitUpTo(ends[ended]);
-    // The span is extended until as many items have ended in it as were open when its first item ended.
+    // If `begun` items had started by the time that the span's first item ended, the span lasts until that many items
+    // have ended.
     const end = ends[begun - 1];
     admitUpTo(end);
     while (ended < ends.length && ends[ended] <= end) ended++;

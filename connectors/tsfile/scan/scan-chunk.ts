@@ -80,7 +80,10 @@ export class ScanChunk {
     return this.file.chunkIndex.encoding(this.record);
   }
 
-  /** True if the encoding is unknown, and learning it could make the statistics usable for less than a full read. */
+  /**
+   * True if the chunk's encoding is unknown, and reading its header to learn it may save reading the whole chunk. The
+   * encoding decides whether the chunk's statistics can be trusted.
+   */
   get hasHeaderWorthReading(): boolean {
     return this.encoding === undefined && (this.size > SMALL_CHUNK || this.type === 'FLOAT' || this.type === 'DOUBLE');
   }

@@ -31,7 +31,10 @@ export interface Step {
   readonly group: MergeGroup;
   /** False if the pass will probably have found its rows before it reaches this group, which is then not read ahead. */
   readonly isLikely: boolean;
-  /** The outcome of pruning the group, and the sink's threshold at that time. */
+  /**
+   * The outcome of pruning the merge group by its statistics. `threshold` is the top-N threshold that was in force
+   * then.
+   */
   pruned: PruneResult | undefined;
   threshold: Predicate;
 }

@@ -3,7 +3,9 @@ import type { RangeSummary } from './column-statistics.ts';
 import type { GroupRuns } from './key-table.ts';
 import type { Rows } from './rows.ts';
 
-/** Adds summarised rows to a group. `groupCount` is the number of groups so far. */
+/**
+ * Adds rows that are known only by their statistics to a group's state. `groupCount` is the number of groups so far.
+ */
 export type AddSummary = (group: number, groupCount: number) => void;
 
 export const NOTHING_TO_ADD: AddSummary = () => {};
@@ -13,6 +15,6 @@ export interface States {
   add(rows: Rows, runs: GroupRuns, groupCount: number): void;
   /** Returns undefined if the statistics are not sufficient. */
   fromStatistics(summary: RangeSummary): AddSummary | undefined;
-  /** Puts a vector for each of its aggregates at that aggregate's position in `results`, and starts again without groups. */
+  /** Puts each aggregate's result vector at that aggregate's position in `results`, and then forgets all groups. */
   finish(groupCount: number, results: Vector[]): void;
 }

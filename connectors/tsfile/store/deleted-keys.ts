@@ -1,7 +1,10 @@
 import { Reservation } from '../../../columnar/index.ts';
 import { listOfTimes, type SpanList } from '../table/span-list.ts';
 
-/** The keys of one device: their times, and the position in the transaction at which each was deleted. */
+/**
+ * The deleted keys of one device: their times, and for each the position among the transaction's changes at which it
+ * was deleted.
+ */
 interface DeviceKeys {
   times: BigInt64Array;
   positions: Float64Array;

@@ -56,7 +56,8 @@ export function deletionsByFolder(
 /** Returns true if a merged file may hold rows from any of these files. */
 function holdsAny(merged: Footer, files: readonly OwnFile[]): boolean {
   const { lineage, replaces = {}, inputs = [], rank } = recordOf(merged) ?? {};
-  // A merged file has the rank of its oldest input, which also reveals an input of which only a range was taken.
+  // A merged file has the rank of its oldest input. Comparing ranks thus finds that input even if the merge copied only
+  // a time range of it.
   return files.some(
     (file) =>
       file.rank === rank ||

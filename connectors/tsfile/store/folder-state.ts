@@ -66,7 +66,10 @@ export function folderState(listing: Listing, stored: readonly DataFile[]): Fold
   return { listing, files, periods, concerned };
 }
 
-/** Takes the unit that the files record, or else the one that fits their latest time. With several units there is none. */
+/**
+ * Chooses the periods into which compaction divides a folder. The time unit is the one that the files record, or else
+ * the one that fits their latest time. If the files record several units, all times fall into one period.
+ */
 function periodsOf(files: readonly DataFile[]): Periods {
   const span = hull([{ start: ALL_TIME.end, end: ALL_TIME.start }, ...files.map(hullOf)]);
   const records = files.flatMap(({ index }) => Object.values(recordOf(index)?.tables ?? {}));
@@ -79,7 +82,10 @@ function periodsOf(files: readonly DataFile[]): Periods {
   );
 }
 
-/** Returns true if a deletion still hides rows once these files have been replaced. Other writers' files never are. */
+/**
+ * Returns true if a deletion still hides rows once compaction has replaced these files. Files of other writers are
+ * never replaced.
+ */
 export function outlives(state: FolderState, deletion: Deletion, replaced: ReadonlySet<FileState>): boolean {
   return (
     deletion.record.files !== undefined || (state.concerned.get(deletion) ?? []).some((file) => !replaced.has(file))

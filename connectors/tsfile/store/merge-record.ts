@@ -23,7 +23,8 @@ export function mergeRecord(state: FolderState, merge: Merge, id: string): Omit<
   const range = merge.period === undefined ? undefined : state.periods.span(merge.period);
   const [start, end] = [String(range?.start), String(range?.end)];
   const { rank } = inputs[0];
-  // Every present deletion has been carried out on the inputs that it concerns, and must not hide the rows of the others.
+  // The merge applies every deletion now in the folder to the inputs that it concerns. The output lists those deletions
+  // as applied, so that they do not hide the rows that came from the other inputs.
   const applied = state.files
     .flatMap((file) => file.carries)
     .filter((deletion) => range && deletion.record.rank > rank && overlaps(deletion, range));

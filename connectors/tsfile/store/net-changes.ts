@@ -21,11 +21,14 @@ import type { FolderChangeTarget } from './change-target.ts';
 import { DeletedKeys } from './deleted-keys.ts';
 import { type FolderTarget, NULLS } from './target.ts';
 
-/** A deletion before its commit has a rank, and knows which files it concerns. */
+/** A deletion that is not committed yet, and so has neither a rank nor a list of the files that it concerns. */
 export interface PendingDeletion {
   readonly target: FolderChangeTarget;
   readonly rows: DeletionRecord['rows'];
-  /** True for a condition, which hides only the rows that its statement saw. A key is deleted whoever wrote it last. */
+  /**
+   * True for a deletion by condition, which hides only the rows that its statement saw. A deletion by key hides the row
+   * whichever transaction wrote it last.
+   */
   readonly isConditional: boolean;
 }
 
@@ -42,7 +45,10 @@ interface Placed<C extends Change = Change> {
 
 export class NetChanges {
   readonly #changes: Placed[] = [];
-  /** The deleted keys, and the first target through which they were deleted, by the targets' identity. */
+  /**
+   * For each table, by the `identity` of its write targets: the deleted keys, and the first target through which any
+   * was deleted.
+   */
   readonly #keys = new Map<string, { readonly target: FolderChangeTarget; readonly keys: DeletedKeys }>();
   readonly #conditions: Placed<ConditionalDeletion>[] = [];
 
@@ -136,7 +142,7 @@ function matcherOf({ target: own, filters }: ConditionalDeletion, target: Folder
   return ({ length, vectors }) => match({ length, vectors: places.map((place) => vectors[place] ?? NULLS) });
 }
 
-/** Spreads a batch of keys over the target's columns. */
+/** Widens a batch of key columns to all the target's columns, with NULL in the others. */
 function rowsOfKeys({ columns, key }: FolderTarget, { length, vectors }: Batch): Batch {
   return { length, vectors: columns.map(({ name }) => vectors[key.indexOf(name)] ?? NULLS) };
 }

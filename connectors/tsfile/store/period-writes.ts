@@ -24,7 +24,10 @@ interface Share {
 export class PeriodWrites {
   readonly #writes: readonly NetWrite[];
   readonly #signal: AbortSignal;
-  /** What each folder gets, by its name. The empty name stands for the table's own folder. */
+  /**
+   * The size and the writes of the rows that go to each period folder, by the folder's name. The empty name stands for
+   * the table's own folder.
+   */
   readonly #shares = new Map<string, Share>();
 
   static async of(writes: readonly NetWrite[], signal: AbortSignal): Promise<PeriodWrites> {
@@ -50,7 +53,7 @@ export class PeriodWrites {
     return [...this.#shares.keys()];
   }
 
-  /** Accepts the folders that may hold rows of the periods that are written. */
+  /** A filter on folders that accepts those which may hold rows of the periods being written. */
   get touches(): FolderFilter {
     const periods = this.#periods();
     return (folder) => this.#shares.has('') || periods.some(({ spans, span }) => overlaps(spans.at(folder), span));

@@ -7,8 +7,9 @@ import { rankOf, splitRank } from '../table/own-files.ts';
 const idle = new LRUCache<string, string[]>({ max: 1024 });
 
 /**
- * Returns the id for a new file, which is higher than those of the folder's `files` even if the clock has gone back. Its writer is used
- * for no other file until `releaseId`, so each writer's files appear in order, as a merged file's lineage requires.
+ * Returns the id for a new file, which consists of a time and a random writer id. It is higher than the ids of the
+ * folder's `files` even if the clock has gone back. The writer id is used for no other file until `releaseId`, so the
+ * files of one writer id appear in order, as a merged file's lineage requires.
  */
 export function takeId(folder: string, files: readonly OwnFile[]): string {
   const ranks = files.map(({ id, rank }) => id ?? rank);

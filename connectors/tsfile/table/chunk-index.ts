@@ -21,19 +21,24 @@ import {
   TYPE_NAMES,
 } from '../format/index.ts';
 
-// A record has ten 64-bit words. The five value statistics are doubles or integers, as their bits in `FLAGS` say.
+// A chunk's record has ten 64-bit words. The five value statistics, MIN to SUM, are doubles or integers, as the
+// record's flags say.
 const WORDS = 10;
 const [OFFSET, COUNT, START, END, MIN, MAX, FIRST, LAST, SUM] = [0, 1, 2, 3, 4, 5, 6, 7, 8];
-// The last word is a 32-bit size and four bytes.
+// The last 64-bit word of a chunk's record holds a 32-bit size, and one byte each for the type, role, encoding and
+// flags.
 const SIZE = 18;
 const [TYPE, ROLE, ENCODING, FLAGS] = [76, 77, 78, 79];
 export const RECORD_BYTES = 8 * WORDS;
-/** Bits 0 to 4 of the flags say which value statistics are present. These two say that they are 64-bit integers. */
+/**
+ * Bits 0 to 4 of a chunk's flags say which value statistics are present. These two bits say that the values, or the
+ * sum, are 64-bit integers.
+ */
 const [LONG_VALUES, LONG_SUM] = [32, 64];
 const WIDE_RANGE = 128;
 const UNKNOWN_ENCODING = 255;
 const ROLES: readonly ChunkRole[] = ['points', 'times', 'values'];
-/** The name number of a time column. */
+/** A series refers to its name by a position in the list of names. A time column has no name, and uses this number. */
 export const TIME_COLUMN = -1;
 const MAX_SIZE = 2 ** 31 - 1;
 
@@ -188,7 +193,10 @@ export class ChunkIndexBuilder {
     }
   }
 
-  /** If the index has all the devices of a file, pass the offset before which its chunks end, to improve their sizes. */
+  /**
+   * Builds the index in shared memory. If it has all the devices of a file, pass the offset at which the file's chunks
+   * end, which improves the estimates of their sizes.
+   */
   finish(chunksEnd?: number): ChunkIndexData {
     if (chunksEnd !== undefined) this.#measure(chunksEnd);
     const buffer = new SharedArrayBuffer(this.bytes);
@@ -216,7 +224,7 @@ export class ChunkIndexBuilder {
         if (offsets[middle] <= offset) next = middle + 1;
         else last = middle;
       }
-      // Metadata follows the last chunk, so that one is given as many bytes as its values usually need.
+      // The last chunk has no next chunk to mark its end, so its size is estimated from its number of values.
       const usual = 256 + 20 * doubles[WORDS * chunk + COUNT];
       const size = next < offsets.length ? offsets[next] - offset : Math.min(usual, chunksEnd - offset);
       if (size > 0) ints[2 * WORDS * chunk + SIZE] = Math.min(size, MAX_SIZE);

@@ -13,7 +13,8 @@ export function definedColumns(resolved: ResolvedMapping, definition: TableDefin
   const columns = [
     withDeclaredType({ ...time, name }, declaredIn(record, '')),
     ...others.map((column) => {
-      // A measurement called `time` is renamed only to make way for the time column.
+      // A measurement called `time` was renamed to avoid a clash with the time column. It gets its name back if the
+      // time column has another.
       const restored = column.series === time.name && name !== time.name ? { ...column, name: time.name } : column;
       return withDeclaredType(restored, declaredIn(record, column.series ?? column.name));
     }),
@@ -21,7 +22,10 @@ export function definedColumns(resolved: ResolvedMapping, definition: TableDefin
   return stored ? columns : withNewColumns(model, definition.columns, columns);
 }
 
-/** The time column is `time`, unless the primary key names it, or the files do and the column list does not say `time`. */
+/**
+ * Returns the name of the time column. The primary key's name for it comes first, and then the name that the files
+ * record, unless the column list declares `time`. The default is `time`.
+ */
 function timeName(
   { mappedTable, timeNames, record }: ResolvedMapping,
   { columns, primaryKey }: TableDefinition,

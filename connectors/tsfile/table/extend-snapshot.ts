@@ -46,7 +46,8 @@ export function extendSnapshot(old: Snapshot, now: Snapshot): Snapshot {
     ].sort(byPrecedence),
     replaced: [...old.listing.replaced, ...now.listing.replaced.filter(wasSkipped)],
   };
-  // IoTDB's work files decide which files count, so the order is taken from a listing that holds the chosen files alone.
+  // IoTDB's temporary compaction files affect which files a listing yields. So the files are ordered through a listing
+  // that holds only those already chosen.
   const others = [...byLocation.values()].flatMap(({ own, file }) => (own ? [] : file.entry));
   const ordered = [
     ...candidatesOf(listing.root, { ...listing, files: others }).map(({ entry }) => entry),

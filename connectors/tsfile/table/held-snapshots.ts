@@ -10,7 +10,10 @@ interface Held {
   snapshot: Promise<Snapshot>;
   /** True once a scan has returned a result from the snapshot, after which later scans must agree with it. */
   used: boolean;
-  /** The filters of the scans that made the snapshot list more folders. It is undefined once all folders are listed. */
+  /**
+   * The folder filters of the scans so far, which together say which folders the snapshot lists. It is undefined once
+   * all folders are listed.
+   */
   filters: readonly FolderFilter[] | undefined;
 }
 
@@ -83,7 +86,8 @@ export async function renewSnapshot(dataset: Dataset, pins: Pins, { snapshot: sc
   const next = held.used ? withSameRows(old, now) : now;
   if (next === undefined) throw filesChanged(undefined);
   held.snapshot = pinned(Promise.resolve(next), pins, scope);
-  // Another scan may have extended the old snapshot meanwhile, and must then extend this one.
+  // The earlier folder filters are restored. A scan that added folders to the old snapshot meanwhile must then add them
+  // to this one.
   held.filters = filters;
 }
 
@@ -110,7 +114,8 @@ function withSameRows(old: Snapshot, now: Snapshot): Snapshot | undefined {
     const locations = inputs.map((name) => `${folderOf(entry)}/${name}`);
     if (locations.length === 0 || !locations.every((location) => known.has(location))) return false;
     if (!applied.every((rank) => deletions.has(rank))) return false;
-    // A file that was taken range by range is spread over several merged files, which may not all be here.
+    // This merge replaced a file whose other time ranges went into earlier merged files, and those may not all be in
+    // the snapshot.
     if (endsRanges) return false;
     const stays = new Set(recordOf(index)?.taken?.map(({ file }) => `${folderOf(entry)}/${file}`));
     for (const location of locations) if (!stays.has(location)) missing.delete(location);

@@ -48,7 +48,10 @@ export interface DeletionRecord {
   readonly table: string | null;
   /** The deleted times (see `encodeList`) of the listed devices (see `deviceKey`), or without a list of all devices. */
   readonly rows: readonly { readonly devices?: readonly string[] | undefined; readonly times: string }[];
-  /** The names of files of lower rank that it does not concern, because they were committed after its statement began. */
+  /**
+   * The names of files of lower rank that the deletion does not apply to, because they were committed after its
+   * statement began.
+   */
   readonly spares?: readonly string[] | undefined;
   /** The other writers' files that it concerns, by path below the folder, with their sizes. An unsealed file has no size. */
   readonly files?: Readonly<Record<string, number | null>> | undefined;
@@ -77,7 +80,10 @@ export interface OwnRecord {
   /** In a merged file, the names of the files that the merge read, whether it replaces them or took only a range. */
   readonly inputs?: readonly string[];
   readonly taken?: readonly TakenRange[];
-  /** In a merged file, true if it replaces a file of which earlier merges took ranges. */
+  /**
+   * In a merged file, true if the merge replaced an input from which earlier merges had already copied some time
+   * ranges.
+   */
   readonly endsRanges?: boolean | undefined;
   readonly deletions?: readonly DeletionRecord[];
   /** In a merged file, the ranks of the deletions that the merge carried out, and which therefore do not concern it. */

@@ -57,8 +57,9 @@ export class CommitTracker {
         const fresh = own.filter((file) => isNewSince(before, file));
         this.#ended++;
         for (const key of fresh.map(keyOf)) if (!firstSeen.has(key)) firstSeen.set(key, this.#ended);
-        // A commit that the first listing did not see was not complete when the caller began, and can be left out. A file that
-        // was merged meanwhile may already hold a part of it, however, so then it is better to wait for a quiet listing.
+        // A commit that the first listing did not see was incomplete when the caller began, and can be left out. But a
+        // file that was merged meanwhile may already hold a part of that commit. In that case the folders are listed
+        // again, until a listing finds no new files.
         const merged = own.some((file) => mergeNumber(file) !== undefined && isNewSince(began, file));
         if (fresh.length > 0 && (listings === 1 || (merged && listings < MAX_LISTINGS))) continue;
         for (const file of fresh) pending.add(commitRank(file) ?? '');

@@ -30,7 +30,10 @@ const COLOURS = [
 const LEAST_HEIGHT = 110;
 const TITLE_AND_LEGEND_HEIGHT = 52;
 
-/** uPlot needs one row of times for all lines. A line's repeated time is moved by a hair, so that no point is dropped. */
+/**
+ * uPlot needs one array of times for all lines. A time that a line repeats is increased very slightly, so that no point
+ * is dropped.
+ */
 function aligned(lines: readonly Line[]): uPlot.AlignedData {
   const tables = lines.map(({ times, values }): uPlot.AlignedData => {
     let last = Number.NEGATIVE_INFINITY;
@@ -43,7 +46,10 @@ function aligned(lines: readonly Line[]): uPlot.AlignedData {
   return uPlot.join(tables);
 }
 
-/** Spells as much of a time as tells it from the ticks `step` milliseconds away: `2024-01-02`, `06:00` or `06:00:00.500`. */
+/**
+ * Formats an axis label with just enough detail for ticks that are `step` milliseconds apart: `2024-01-02`, `06:00` or
+ * `06:00:00.500`.
+ */
 function tickLabel(time: number, step: number): string {
   const [date, clock] = new Date(time).toISOString().split('T');
   if (time % 86_400_000 === 0) return date;

@@ -4,7 +4,10 @@ import type { Row } from './client.ts';
 import type { ColumnInfo, TableInfo } from './tables.ts';
 import { formatTime, isNumber, isTime } from './values.ts';
 
-/** A table's columns, by their parts in a chart. */
+/**
+ * A table's columns, divided by their roles in a chart: the time axis, the tags that name lines, and the fields to
+ * draw.
+ */
 export interface SeriesTable {
   readonly sql: string;
   readonly time: ColumnInfo;
@@ -42,7 +45,10 @@ export function intervalOf(width: number): string {
   return `${width / size} ${unit}${width === size ? '' : 's'}`;
 }
 
-/** The form with E reads the same whatever `standard_conforming_strings` is. */
+/**
+ * Quotes a text as a SQL string. A text with backslashes gets the form E'…', which reads the same whatever
+ * `standard_conforming_strings` is.
+ */
 function literal(text: string): string {
   const quoted = `'${text.replaceAll("'", "''").replaceAll('\\', '\\\\')}'`;
   return text.includes('\\') ? `E${quoted}` : quoted;
@@ -59,7 +65,7 @@ export function devicesSql({ sql, tags }: SeriesTable, limit: number): string {
   return `SELECT ${names} FROM ${sql} GROUP BY ${names} ORDER BY ${names} LIMIT ${limit}`;
 }
 
-/** `devices` is undefined where every device is wanted. */
+/** Builds the query for a table's earliest and latest time. `devices` is undefined if every device is wanted. */
 export function rangeSql({ sql, time, tags }: SeriesTable, devices: readonly Row[] | undefined): string {
   return `SELECT min(${time.sql}), max(${time.sql}) FROM ${sql}${devices ? ` WHERE ${deviceCondition(tags, devices)}` : ''}`;
 }

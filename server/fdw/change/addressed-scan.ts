@@ -16,7 +16,10 @@ import { namesOf } from '../write/steps.ts';
 import { conflictRequestIn, conflictRows } from './conflict-rows.ts';
 import { unchangeable } from './row-changer.ts';
 
-/** The rows that an upsert is assumed to meet. They are enough to make PostgreSQL join them by hashing. */
+/**
+ * The cost estimate for a scan of an upsert's conflicting rows. The row count is high enough to make PostgreSQL choose
+ * a hash join.
+ */
 const CONFLICT_COST: Cost = { rows: 1000, startup: 1, total: 10 };
 
 export function usesCtid({ tokens }: Select, mapped: MappedTable): boolean {
@@ -58,7 +61,8 @@ export function runAddressed(
   context: RunContext,
 ): Result {
   const { request, others } = conflictRequestIn(select.conditions);
-  // A ctid that the client itself selects would mean nothing in another scan.
+  // A `ctid` is served only to an UPDATE, DELETE or upsert. One that the client itself selects would mean nothing in
+  // another scan.
   const forChange = request !== undefined || (select.locks && !statement?.text.namesCtid());
   if (!isPlain(select, others) || !forChange) throw ctidRefused();
   if (mapped.table.consuming) throw unchangeable(mapped);

@@ -19,7 +19,7 @@ import { conflictRequestIn, conflictRows } from './conflict-rows.ts';
 import { type DirectChange, deleteRows, truncate, updateRows } from './direct-change.ts';
 import { RowChanger } from './row-changer.ts';
 
-/** What a statement runs under. */
+/** The client's statement, change log, savepoint level and context under which an UPDATE or DELETE runs. */
 export interface Running {
   readonly statement: ClientStatement | undefined;
   readonly log: ChangeLog;

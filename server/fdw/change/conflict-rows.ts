@@ -28,7 +28,10 @@ export function conflictRequestIn(conditions: readonly Tokens[]): { request?: Co
   return { request, others };
 }
 
-/** Yields the stored and the proposed rows side by side, with the number in the stash of the first stored row. */
+/**
+ * Yields an upsert's conflicting stored rows beside the rows proposed for them. `first` is the first stored row's
+ * number in the `RowStash`.
+ */
 export async function* conflictRows(
   conflicts: Conflicts | undefined,
   stash: RowStash,

@@ -39,7 +39,7 @@ export interface DirectChange {
   /** The table with the transaction's changes that the statement sees. */
   readonly seen: MappedTable;
   readonly changer: RowChanger;
-  /** The keys that other parts of the same statement have written, which this part must leave alone. */
+  /** The keys that other WITH queries of the same statement have written, which this part must leave alone. */
   readonly unseen: KeySet | undefined;
   readonly pushdown: boolean;
   readonly run: RunContext;
@@ -139,7 +139,10 @@ export async function truncate(change: DirectChange): Promise<void> {
   }
 }
 
-/** Returns the conditions as filters that a source might store: on the time and tags alone, and exact at the source. */
+/**
+ * Returns the conditions as filters for a deletion by condition. The result is undefined unless they read only the time
+ * and the tags, and the source applies them exactly.
+ */
 function storableFilters(
   conditions: readonly Tokens[],
   { stored, seen, unseen, pushdown }: DirectChange,

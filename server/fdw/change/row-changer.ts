@@ -177,7 +177,10 @@ export class RowChanger {
     if (row >= 0) throw duplicateKeyIn(this.#mapped, rows, row);
   }
 
-  /** Returns the statement's step for replaced rows. It is kept for as long as it covers the columns that change. */
+  /**
+   * Returns the change log's step for the rows that this statement replaces. The last step is reused if it covers all
+   * the `assigned` columns.
+   */
   #stepFor(assigned: readonly string[]): Extract<Step, { kind: 'replace' }> {
     const last = this.#replacement;
     if (last !== undefined && assigned.every((name) => last.assigned.includes(name))) return last;

@@ -44,7 +44,7 @@ export function planHolistic(
   pushed: () => Plan | undefined,
 ): Planned {
   const holistic = request.aggregates.map(({ fn }) => STATES[fn]).filter((state) => state.holistic);
-  // A state that measures time keeps each value's time too.
+  // An aggregate that depends on the distances between times, such as `integral`, keeps each value's time too.
   const bytesPerRow = BYTES_PER_VALUE * holistic.reduce((sum, state) => sum + (state.measuresTime ? 2 : 1), 0);
 
   /** A group probably holds one device if a tag is among the keys or the filters. */

@@ -57,7 +57,10 @@ const OF_DOUBLE: ReadonlyMap<string, OperatorName> = new Map([
   ['trunc', 'trunc'],
   ['sqrt', 'sqrt'],
 ]);
-/** A condition that is used as a value is read twice, so the work could double with each level of nesting. */
+/**
+ * The most expression nodes to translate. A condition that is used as a value is translated twice, so the work could
+ * double with each level of nesting.
+ */
 const MAX_NODES = 5000;
 
 const isFloat = (type: SqlType): boolean => type === 'real' || type === 'double precision';

@@ -43,7 +43,10 @@ export function tagConditionsOf({ conditions }: Select, mapped: MappedTable): To
   });
 }
 
-/** Returns an equal fragment in which a list stands for the given conditions, or the same fragment if that is not possible. */
+/**
+ * Returns an equivalent fragment in which a list of tag values replaces the conditions `onTags`, or the same fragment
+ * if that is not possible.
+ */
 export async function withListedTags(
   select: Select,
   onTags: readonly Tokens[],

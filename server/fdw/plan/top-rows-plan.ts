@@ -28,11 +28,17 @@ import type { Planned, RunContext } from './planned.ts';
 import { MAX_TOP_ROWS, scanColumns, targetColumn } from './scan-plan.ts';
 import { columnOf } from './source-column.ts';
 
-/** A request costs about as much as passing this many rows to PostgreSQL, so a partition must save at least so many. */
+/**
+ * A request to the source costs about as much as passing this many rows to PostgreSQL. So a request for each partition
+ * pays only if it saves at least that many rows.
+ */
 const ROWS_PER_REQUEST = 250;
 const MAX_PARTITIONS = 100_000;
 
-/** `plain` is the plan of the fragment without the marker, which `select` is. */
+/**
+ * `select` is the fragment with the marker removed, and `plain` is its ordinary plan, which is used where the marker
+ * would not pay.
+ */
 export function planTopRows(select: Select, marker: WindowMarker, mapped: MappedTable, plain: Planned): Planned {
   const given = readExpression(marker.first);
   const most = given.kind === 'literal' ? Number(given.text) : 0;

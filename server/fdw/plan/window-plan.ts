@@ -48,7 +48,7 @@ interface Window {
   readonly shifted: readonly ShiftedColumn[];
 }
 
-/** A larger table is read a few devices at a time, so that each share is sorted in memory. */
+/** A table with more rows than this is read a few devices at a time, so that each part can be sorted in memory. */
 const ROWS_PER_SHARE = 4_000_000;
 const MAX_LISTED_KEYS = 100_000;
 const TRUE: Token = { kind: 'name', text: 'true', quoted: false };
@@ -90,7 +90,10 @@ function withoutMarkers(tokens: Tokens, mapped: MappedTable, shifted: ShiftedCol
   return result;
 }
 
-/** Removes the GROUP BY and HAVING with which the optimizer disguised a plain select list. */
+/**
+ * Removes the GROUP BY and `HAVING tsgate.is_row(…)` that the optimizer added only to make postgres_fdw ship the select
+ * list.
+ */
 function withoutFalseGrouping(select: Select): Select {
   if (markerArguments(withoutParentheses(select.having), 0, 'is_row') === undefined) return select;
   const end = select.tokens.findIndex((token) => is(token, 'GROUP') || is(token, 'HAVING'));

@@ -16,7 +16,7 @@ import { changeOf, columnsOfStep, keyColumns, namesOf, type Step } from './steps
 
 const NOTHING_LOST: Vector = { kind: 'constant', value: 0 };
 
-/** What is kept for one statement of the client, until it ends. */
+/** The scanned rows and conflicts that are kept for one statement of the client, until that statement ends. */
 interface Scratch {
   readonly stash: RowStash;
   /** The conflicts of the statement's latest INSERT into each table, by descriptor. */
@@ -31,7 +31,10 @@ export class ChangeLog implements WriteLog {
   readonly #clientId: number;
   readonly #stagedKeys = new Map<string, StagedKeys>();
   readonly #scratch = new Map<ClientStatement | undefined, Scratch>();
-  /** The running statements that hold back some steps, which must be added before anything else reads or writes. */
+  /**
+   * The running statements that have postponed some changes, such as deleting the old keys of updated rows. `settle`
+   * adds those changes to the log, which must happen before anything else reads or writes.
+   */
   readonly #unsettled = new Set<{ readonly level: number; readonly settle: () => Promise<void> }>();
 
   constructor(services: Services, markers: Markers, clientId: number) {
@@ -60,7 +63,10 @@ export class ChangeLog implements WriteLog {
     return this.staging.add(step, { length, vectors: [...vectors, NOTHING_LOST] }, level);
   }
 
-  /** Registers a statement that holds back steps. The returned function ends that, and says whether it was still in force. */
+  /**
+   * Registers a statement that has postponed some changes. The returned function unregisters it, and says whether it
+   * was still registered.
+   */
   settleWith(level: number, settle: () => Promise<void>): () => boolean {
     const entry = { level, settle };
     this.#unsettled.add(entry);
@@ -121,7 +127,8 @@ export class ChangeLog implements WriteLog {
       log.#stagedKeys.set(name, staged);
       const touched = await staged.perhaps(keys, namesOf(key));
       const run = unlisted(context, log.#services.evaluator, log.#clientId);
-      // Only a deletion by condition can concern a key that the transaction has not touched.
+      // The keys that the transaction has not written are looked up with only its deletions by condition, since no
+      // other change can affect them.
       const parts = [
         [not(touched), log.staging.conditionalDeletions],
         ...(touched.includes(1) ? [[touched, log.staging.pieces()] as const] : []),
@@ -190,7 +197,7 @@ export class ChangeLog implements WriteLog {
   }
 
   #dropScratch(statement: ClientStatement | undefined): void {
-    // The stash's file has no name, so a failure to close it leaves nothing behind.
+    // The temporary file of the stashed rows is already unlinked, so a failure to close it leaves nothing behind.
     this.#scratch
       .get(statement)
       ?.stash.close()

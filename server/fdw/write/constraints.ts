@@ -25,7 +25,8 @@ export async function enforceConstraints(
   const { required = [], checks = [] } = descriptor;
   if (required.length === 0 && checks.length === 0) return;
   const named = columns.map((column) => ({ ...column, alias: clientName(descriptor, column.name) }));
-  // Only the rows before the first NULL are checked further.
+  // The first row that breaks the table's constraints is reported, so CHECK constraints see only the rows before the
+  // first NOT NULL violation.
   let length = batch.length;
   let nullColumn: string | undefined;
   for (const [i, { alias }] of named.entries()) {

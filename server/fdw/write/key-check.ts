@@ -17,7 +17,8 @@ export async function withFreeKeys(
   context: Context,
 ): Promise<AcceptedRows> {
   const { target, given, checked, kept } = accepted;
-  // The target may have left out rows that have only NULLs, and those can conflict too.
+  // The write target may have left out rows whose fields are all NULL. Their keys can conflict too, so the rows as
+  // given are then checked.
   const proposed =
     kept === undefined
       ? { columns: target.columns, batch: { length: checked.length, vectors: checked.vectors.slice(0, -1) } }

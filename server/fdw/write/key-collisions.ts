@@ -4,13 +4,19 @@ import type { WriteTarget } from '../../../connectors/contract/index.ts';
 import { AscendingTimes, HashedTimes, NEW_KEY, type SeenTimes, UNKNOWN } from './seen-times.ts';
 import { timePosition } from './staging.ts';
 
-/** The precisions to which a client's times must be rounded. `lostBits` bits hold the microseconds that are cut off. */
+/**
+ * The source precisions that are coarser than PostgreSQL's, to which a client's times are rounded. `lostBits` is the
+ * number of bits needed to hold the microseconds that rounding cuts off.
+ */
 const ROUNDINGS = {
   s: { unit: 'second', microseconds: 1_000_000, lostBits: 20 },
   ms: { unit: 'millisecond', microseconds: 1000, lostBits: 10 },
 } as const;
 
-/** The most unordered rows that are remembered: to warn of collisions, and to refuse those that rounding causes. */
+/**
+ * The most rows whose keys are remembered once times arrive out of order. The first limit applies to warnings of
+ * duplicate keys, and the second to refusing the duplicates that rounding causes.
+ */
 const MOST_COUNTED_ROWS = 2_000_000;
 const MOST_ROUNDED_ROWS = 12_000_000;
 

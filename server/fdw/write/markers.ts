@@ -13,14 +13,20 @@
 import type { Warning } from '../../../columnar/index.ts';
 import type { ClientStatement } from '../../session/index.ts';
 
-/** What the trigger says. */
+/** The facts about a writing statement that its trigger sends with a write marker. */
 export interface MarkerNote {
   /** False at the start of the statement, and true at its end. */
   readonly ends: boolean;
   readonly table: string;
-  /** Is the same at a statement's start and end, and differs from that of any statement around it. */
+  /**
+   * Identifies the statement's place in the call stack. It is the same at a statement's start and end, and differs from
+   * that of any enclosing statement.
+   */
   readonly place: string;
-  /** Is the same for the parts of a statement with a WITH clause, and differs from that of any statement around it. */
+  /**
+   * The statement's nesting depth. It is the same for all parts of a statement with a WITH clause, and differs from
+   * that of any enclosing statement.
+   */
   readonly depth: number;
   /** True if a marker will come for the statement's end. */
   readonly awaitsEnd: boolean;
@@ -90,7 +96,10 @@ export class Markers {
     return visible;
   }
 
-  /** Returns a log's position when the statement that wrote the last marker began, which may have other writing parts. */
+  /**
+   * Returns the position that a log had when the statement of the last marker began. If that statement has several
+   * writes in WITH queries, the start of the first counts.
+   */
   startOfStatement(statement: ClientStatement | undefined, log: WriteLog): number {
     const last = this.#markers.at(-1);
     if (last === undefined || last.statement !== statement || !this.#running.includes(last)) return log.position;
@@ -98,7 +107,10 @@ export class Markers {
     return first.positions[this.#logs.indexOf(log)] ?? 0;
   }
 
-  /** Called when several rows of an INSERT arrive together. A function that ran for each has not seen those before it. */
+  /**
+   * Called when several rows of an INSERT arrive in one batch. It warns if a volatile function has read the table for
+   * each row, because that function has not seen the batch's earlier rows.
+   */
   noteBatch(table: string, statement: ClientStatement | undefined, warn: (warning: Warning) => void): void {
     const marker = this.#markers.at(-1);
     if (marker?.statement !== statement || marker?.note.table !== table || marker.rereads < 2) return;

@@ -62,7 +62,8 @@ export async function* mergeSteps(
   const runs = runsOf(pieces, ([first], piece) => first.step === piece.step).filter(
     ([{ step }]) => step.kind !== 'delete where',
   );
-  // Under `keep` the stored rows bypass the sorter, and the transaction's own rows are still merged with each other.
+  // If the table keeps rows with duplicate keys (`keep`), the stored rows bypass the sorter. The transaction's own rows
+  // are still merged with each other.
   const bypass = runs.length === 0 || pieces[0].target.onDuplicate === 'keep';
   const sorter = new StepSorter(
     layout,

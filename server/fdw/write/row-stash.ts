@@ -48,7 +48,9 @@ export class RowStash {
   #count = 0;
   #heldBytes = 0;
 
-  /** Takes up numbers for rows that need a place in the order, but are never read back. Returns the first. */
+  /**
+   * Reserves row numbers for rows that need a place in the order but are never read back, and returns the first number.
+   */
   skip(rows: number): number {
     this.#count += rows;
     return this.#count - rows;
@@ -67,7 +69,7 @@ export class RowStash {
     return first;
   }
 
-  /** Keeps a batch that needs no numbers, for `load` to return. */
+  /** Keeps a batch, in memory or on disk, without giving its rows a `ctid`. `load` returns the batch later. */
   async hold(columns: readonly Column[], batch: Batch): Promise<Batch | StoredBatch> {
     this.#heldBytes += batchBytes(batch) + 300 * columns.length;
     if (this.#heldBytes > HELD_BYTES || !this.#memory.tryResize(this.#heldBytes)) return this.#file.append(batch);

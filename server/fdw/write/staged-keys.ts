@@ -113,7 +113,10 @@ export class StagedKeys {
   }
 }
 
-/** Beyond 2^53 this rounds, but never changes the order of two times. */
+/**
+ * Converts a time's two 32-bit words to a double. Beyond 2^53 the result is rounded, but the order of two times is
+ * never reversed.
+ */
 function timeOf(low: number, high: number): number {
   return high * 2 ** 32 + (low >>> 0);
 }

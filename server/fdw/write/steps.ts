@@ -2,7 +2,10 @@
 import type { Batch, Column, ColumnFilter } from '../../../columnar/index.ts';
 import type { Change, ChangeTarget, WriteTarget } from '../../../connectors/contract/index.ts';
 
-/** Says what a run of uncommitted rows means. `login` is the `Sources.loginKey` under which they were written. */
+/**
+ * One entry of the change log, which says whether its rows are inserted, replaced or deleted. `login` is the
+ * `Sources.loginKey` under which they were written.
+ */
 export type Step = { readonly login: string } & (
   | { readonly kind: 'insert'; readonly target: WriteTarget }
   | { readonly kind: 'replace'; readonly target: ChangeTarget; readonly assigned: readonly string[] }

@@ -19,7 +19,7 @@ function joined(cells: readonly string[], { dateAndClock }: CsvLayout): readonly
   return cells.with(date, `${cells[date]} ${cells[clock]}`.trim()).toSpliced(clock, 1);
 }
 
-/** Yields the rows below the header, but not the header again, which files have that were joined end to end. */
+/** Yields the rows below the header. Repeats of the header, which come from joining files end to end, are skipped. */
 async function* readRows(layout: CsvLayout): AsyncGenerator<{ rows: CsvRecord[]; progress: number }> {
   const { line: headerLine, cells: names } = layout.header;
   for await (const { records, progress } of readRecords(layout)) {

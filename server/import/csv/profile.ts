@@ -14,7 +14,7 @@ const BOOLEANS = new Map([
 /** A column is no longer tested for times or numbers once this many values have all been something else. */
 const HOPELESS_AFTER = 1000;
 
-/** What a column's values are under one decimal mark. */
+/** Counts how many of a column's values are numbers and integers, assuming one decimal mark (point or comma). */
 class NumberCounts {
   numbers = 0;
   integers = 0;
@@ -34,7 +34,7 @@ class NumberCounts {
 
 export interface ColumnReading {
   readonly type: ColumnType | undefined;
-  /** How the values are read, where the user may want to check that. */
+  /** A remark for the user on how the values are read, given if the user may want to check that. */
   readonly note?: string;
   /** Makes the function that converts the column's values, for one pass over the file. */
   converter(): (text: string) => Cell;
@@ -127,7 +127,9 @@ export class ColumnProfile {
       badInput(this.#path, `${place}, column "${this.#name}": ${shown(text)} ${problem}`, hint);
     const hint = `Correct the value, give --null for a word that means no value, or give --types ${this.#name}=text.`;
     if (misfit !== undefined) throw refuse(misfit, 'is not a number', hint);
-    // Spreadsheets separate by semicolons where the comma is the decimal mark, so there 1.234 may be a thousand and more.
+    // A value such as 1.234 is refused if the decimal mark is unknown and the separator is a semicolon. Spreadsheets
+    // use that separator where the comma is the decimal mark, so the value may mean 1234. A value such as 1,234 is
+    // ambiguous with any separator.
     if (known === undefined && this.#twoWays !== undefined && (delimiter === ';' || this.#twoWays.text.includes(','))) {
       throw refuse(this.#twoWays, 'is ambiguous', 'Give the decimal mark: --decimal . or --decimal ,');
     }

@@ -22,7 +22,7 @@ import type { FromItem, SelectScope } from './scope.ts';
 type Type = string | undefined;
 
 const ROUNDING = ['floor', 'ceil', 'ceiling', 'round', 'trunc'];
-/** A source that groups by a column of one of these types returns few groups, as a rule. */
+/** The types whose values usually repeat, so that grouping by such a column returns few groups. */
 const REPEATING = ['bool', 'int2', 'int4', 'date'];
 
 /** The name of a routine in the schema `tsgate` that a node calls. */
@@ -36,7 +36,10 @@ export function hasWindowMarker(tree: unknown): boolean {
   return findInLevel(tree, (node) => ['shifted', 'windowed'].includes(markerOf(node) ?? '')).length > 0;
 }
 
-/** Whether the gateway itself scans a table, so that an expression is computed next to the data and no server's help is lost. */
+/**
+ * Whether the gateway itself scans a table's files. Computing an expression in the endpoint then costs no pushdown,
+ * whereas it could keep a remote server from aggregating.
+ */
 export function isScannedLocally({ wrapper }: FromItem): boolean {
   return wrapper === 'tsfile';
 }
@@ -116,8 +119,9 @@ function isCondition(given: Node, fromItem: FromItem, scope: SelectScope): boole
 }
 
 /**
- * Whether the source's side should compute an expression. Otherwise the source groups by the columns that the expression reads,
- * and PostgreSQL computes it once for each group. That is better for tags and times, and also lets a server aggregate.
+ * Whether the endpoint should compute an expression. Otherwise the source groups by the columns that the expression
+ * reads, and PostgreSQL computes it once for each group. That is better for tags and times, and also lets a server
+ * aggregate.
  */
 export function isWorthComputing(tree: unknown, fromItem: FromItem, scope: SelectScope): boolean {
   if (hasWindowMarker(tree)) return true;
@@ -159,7 +163,9 @@ export function isTextCondition(node: Node, fromItem: FromItem, scope: SelectSco
   return (list ? itemsOf(list.right) : [test.right]).every(isOperand);
 }
 
-/** Whether a condition reaches the source's side, as a filter on columns or as a computed one. */
+/**
+ * Whether a condition is shipped to the endpoint, either as a filter on bare columns or as an expression to compute.
+ */
 export function isShippedCondition(node: Node, fromItem: FromItem, scope: SelectScope): boolean {
   if (isPushable(node, fromItem, scope) || markerOf(node) === 'windowed') return true;
   return computedType(node, fromItem, scope) === 'bool' && isWorthComputing(node, fromItem, scope);

@@ -91,7 +91,8 @@ function callFor(query: SelectStmt, view: RangeVar, context: QueryContext): Sele
     targetList: targets.map(({ val, name }, at) => {
       const indirection = [{ A_Indices: { uidx: integer(at + 1) } }];
       const cell = { A_Indirection: { arg: column(alias.aliasname, 'cells'), indirection } };
-      // The planner folds this CASE to a NULL, which has the type that the target had.
+      // `CASE WHEN false THEN (SELECT target …) END` gives `barrier_value` the target's type. The planner folds it to a
+      // NULL.
       const sample = when(boolean(false), scalar(val, { fromClause }));
       return target(helper('barrier_value', cell, sample), name ?? describer.scope.columnOf(val)?.name);
     }),

@@ -24,7 +24,8 @@ export function withCaseForms(query: SelectStmt, scope: SelectScope): SelectStmt
     query.distinctClause ??
     query.limitCount ??
     findInLevel(query.targetList, (node) => isAggregate(node, scope.context)).at(0);
-  // A plain select list is computed by PostgreSQL in any case.
+  // Unless the query aggregates or limits its rows, PostgreSQL computes the select list in any case, so only WHERE is
+  // rewritten.
   if (isReduced) return toCaseForms(query, fromItem, scope);
   const whereClause = toCaseForms(query.whereClause, fromItem, scope);
   return whereClause === query.whereClause ? query : { ...query, whereClause };
@@ -51,7 +52,7 @@ function caseForm(node: Node, typeOf: (node: Node) => string | undefined): Node 
     const { op, args = [] } = node.MinMaxExpr;
     const type = widest(args.map(typeOf).filter((each) => each !== 'unknown'));
     if (!type || args.length > 5) return undefined;
-    // Both functions skip NULLs, and keep the earlier of two equal values.
+    // GREATEST and LEAST skip NULLs, and keep the earlier of two equal values.
     const beats = (next: Node, best: Node): Node =>
       or(isNull(best), binary(next, op === 'IS_GREATEST' ? '>' : '<', best));
     return args

@@ -49,7 +49,8 @@ function inBranches(query: SelectStmt, outer: QueryContext): SelectStmt {
 /** Returns a query with the same set of rows, or the same object if the source cannot remove any duplicates. */
 function withFewerDuplicates(given: SelectStmt, context: QueryContext): SelectStmt {
   if (given.larg) {
-    // EXCEPT ALL and a limit count the duplicates, and a set operation without ALL has had its turn already.
+    // Only a UNION ALL without a limit is entered. Duplicates matter to EXCEPT ALL and to a limit, and the rule has
+    // already been applied to a set operation without ALL.
     const isUnionAll = given.op === 'SETOP_UNION' && given.all && !given.limitCount && !given.limitOffset;
     return isUnionAll ? inBranches(given, context) : given;
   }
@@ -60,7 +61,8 @@ function withFewerDuplicates(given: SelectStmt, context: QueryContext): SelectSt
     if (!query || !PartialGrouping.applies(query, fromItem, scope)) continue;
     const grouping = new PartialGrouping(query, fromItem, scope, { uncorrelated: true });
     const outputs = targetsOf(query).map(({ val }) => val);
-    // Without a key, the first row that the source returns settles the matter sooner than a grouping would.
+    // With no column to group by, only the existence of a row matters. The source's first row shows that sooner than a
+    // grouping would.
     if (!grouping.chooseKeys([], outputs, false) || !grouping.hasKeys || !pushesSafely(grouping)) continue;
     return grouping.replaceFromItem(grouping.query, grouping.group(new Map()));
   }

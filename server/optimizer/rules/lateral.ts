@@ -53,8 +53,8 @@ function isHarmless(condition: Node, context: QueryContext): boolean {
 }
 
 /**
- * Splits a look-up into a query for `all` the keys of the partner's rows that meet the `known` conditions, and a query that
- * picks `one` key's row from that.
+ * Splits a LATERAL look-up in two. `all` fetches the rows for all keys of the outer table (`partner`) that meet the
+ * `known` conditions, and `one` picks a single key's row from that result.
  */
 function splitLookUp(
   given: SelectStmt,

@@ -39,7 +39,7 @@ import { withoutTimeRanges } from './time-ranges.ts';
 
 const MAX_INTEGER = 2 ** 31 - 1;
 
-/** The first rows that a query needs of one of its FROM items. */
+/** The ORDER BY and LIMIT to apply to one FROM item, which select the only rows of it that the query needs. */
 interface Page {
   readonly fromItem: FromItem;
   readonly columns: readonly Column[];

@@ -57,7 +57,10 @@ export function pushShifts(query: SelectStmt, outer: SelectScope): SelectStmt | 
   return undefined;
 }
 
-/** Spells a query's window with markers. The result is not fit to run until they have been put in a grouping. */
+/**
+ * Replaces a query's `lag` and `lead` calls by markers. The result cannot run until the markers have been put in a
+ * grouping subquery, which postgres_fdw ships.
+ */
 function withMarkers(given: SelectStmt, scope: SelectScope): SelectStmt | undefined {
   const calls = findInLevel(given.targetList, isWindowCall);
   const query = calls.length > 0 ? withOrdinals(given, scope) : undefined;
@@ -128,7 +131,8 @@ function conditionsOn(item: FromItem, inner: SelectStmt, query: SelectStmt, oute
     )
     .map((node) => toCaseForms(node, table, scope))
     .filter((node) => isPushable(node, table, scope) || computedType(node, table, scope) === 'bool');
-  // A condition that stays behind may be what guards another from an error.
+  // A condition that PostgreSQL keeps may protect another from an error, as `b <> 0` protects `a / b > 1`. So unless
+  // all conditions are shipped, only those that cannot fail are.
   const isComplete = shipped.length === all.length && outer.fromItems.length === 1;
   return shipped.filter(
     (node) => isComplete || isInfallible(node, table, scope) || isDifferenceOfTimes(node, table, scope),

@@ -1,7 +1,7 @@
 import { Cursor } from '../cursor.ts';
 import { FormatError } from '../errors.ts';
 
-/** A far copy from exactly this distance marks the end of the data. */
+/** In LZO, an instruction that copies earlier output from exactly this distance back marks the end of the data. */
 const END_DISTANCE = 0x4000;
 
 /**

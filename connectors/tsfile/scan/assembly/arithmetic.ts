@@ -17,8 +17,9 @@ function isSuspect(operator: i32, a: f64, b: f64, result: f64): bool {
 }
 
 /**
- * Applies an operator to two vectors, and returns false if the result is suspect in a row that is not NULL. A step is 8, or
- * 0 for a constant, which must be stored twice in a row.
+ * Applies an operator to two vectors, and returns false if the result is suspect in a row that is not NULL. `aStep` and
+ * `bStep` are the bytes between an operand's elements: 8, or 0 for a constant, which must be stored twice to fill a
+ * SIMD register.
  */
 export function combine(
   operator: i32,

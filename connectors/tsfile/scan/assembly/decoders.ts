@@ -39,7 +39,8 @@ export function ts2diff<T>(out: usize, count: i32): bool {
     if (packedSize > left()) return false;
     let bit = 8 * position;
     skip(packedSize);
-    // Small positive deltas cannot overflow from a first value that is far from the end of the range.
+    // A block is proven to ascend if it starts above the previous value, its deltas are small and positive, and its
+    // first value is too far from the end of the 64-bit range for them to overflow.
     if (!(<i64>value > previous && <i64>value >> 62 < 1 && <u64>least - 1 < (<u64>1) << 38 && width <= 38))
       provenAscending = false;
     store<T>(out, value);
@@ -55,7 +56,7 @@ export function ts2diff<T>(out: usize, count: i32): bool {
         put<T>(out, 3, value);
       }
     } else if (width <= 14) {
-      // One load holds four deltas.
+      // These deltas are so narrow that one 64-bit load holds four of them.
       for (; out + 4 * size <= stop; out += 4 * size, bit += 4 * width) {
         let word = peek57(base, bit);
         value += least + <T>(word >> drop);
@@ -97,7 +98,8 @@ export function gorilla<T>(out: usize, count: i32): bool {
   let leading: u64 = 0;
   let length = 0;
   let mask: u64 = 0;
-  // Each turn stores a value and decodes the next one, so the last turn decodes the end mark.
+  // Each iteration stores a value and decodes the next one, so the last iteration decodes the value that marks the
+  // page's end.
   for (const end = out + count * size; out < end; out += size) {
     store<T>(out, value);
     if (bit >= endBit) return false;

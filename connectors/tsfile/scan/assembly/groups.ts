@@ -9,7 +9,8 @@
  */
 import { at, BYTE, DOUBLE, FLOAT, fillInts, INT, isValid, LONG, put } from './arrays';
 
-// The words of a table. A slot holds a group number plus 1, so that 0 marks an empty slot.
+// The positions of the four 32-bit words in a hash table's header. A slot holds a group number plus 1, so that 0 marks
+// an empty slot.
 const SLOTS = 0;
 const SLOT_BITS = 1;
 const ENTRIES = 2;
@@ -43,7 +44,7 @@ function intern(table: usize, parent: i32, value: u64, negativeZero: bool): i32 
   return group;
 }
 
-/** Fills the slots of a table that has just been given larger, zeroed ones. */
+/** Inserts every entry of a hash table again, after the caller has replaced its slots by a larger, zeroed array. */
 export function rehash(table: usize): void {
   const slots = at<usize>(table, SLOTS);
   const mask = (1 << at<i32>(table, SLOT_BITS)) - 1;

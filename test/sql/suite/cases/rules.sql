@@ -37,7 +37,7 @@ SELECT time FROM meters m LEFT JOIN owners o USING (device) WHERE m.voltage = 22
 SELECT time FROM meters WHERE device = 'd1' UNION ALL SELECT time FROM meters WHERE device = 'd3' ORDER BY 1 DESC LIMIT 5 OFFSET 2
 
 -- case: groups by a literal that names the branch of a union
--- pushed: groups x2
+-- pushed: computed x2
 SELECT part, count(*) FROM (SELECT 'a' AS part, * FROM meters UNION ALL SELECT 'b', * FROM meters WHERE device = 'd1') u GROUP BY 1
 
 -- case: a literal of an empty branch makes no group

@@ -47,6 +47,8 @@ export class SourceMapper {
   readonly #states: SourceState[] = [];
   /** For each table, what its source offered when the table was last updated. */
   readonly #applied = new Map<string, string>();
+  /** For each table whose update failed, the offer that failed and when. The same offer is tried again only seldom. */
+  readonly #failed = new Map<string, { readonly signature: string; readonly at: number }>();
   readonly #logged = new Set<string>();
   readonly #stopping = new AbortController();
   #watching: Promise<unknown> = Promise.resolve();
@@ -136,7 +138,10 @@ export class SourceMapper {
     for (const table of this.#place((message) => this.#warn(states[0].source, undefined, { message }))) {
       if (!table.sources.some((source) => changed.has(source))) continue;
       try {
-        if ((await this.#signature(table)) !== this.#applied.get(keyOf(table))) stale.push(table);
+        const signature = signatureOf(await this.#ask(table.source, table.options, false));
+        const failed = this.#failed.get(keyOf(table));
+        if (failed?.signature === signature && performance.now() - failed.at < MAX_PAUSE_MS) continue;
+        if (signature !== this.#applied.get(keyOf(table))) stale.push(table);
       } catch (error) {
         if (!this.#applied.has(keyOf(table))) this.#warnOfFailure(table.source, table.name, error);
       }
@@ -200,13 +205,13 @@ export class SourceMapper {
       ask: async (options, mayLengthen) =>
         options === table.options && first.isWhole ? first : this.#ask(source, options, mayLengthen),
       warn: (warning) => this.#warn(source, table.name, warning),
+    }).catch((error) => {
+      if (codeOf(error) !== LOCK_NOT_AVAILABLE)
+        this.#failed.set(keyOf(table), { signature: signatureOf(first), at: performance.now() });
+      throw error;
     });
     this.#applied.set(keyOf(table), signatureOf(first));
     if (created !== undefined && isStart) this.created.set(created, table);
-  }
-
-  async #signature({ source, options }: PlacedTable): Promise<string> {
-    return signatureOf(await this.#ask(source, options, false));
   }
 
   #ask(source: Source, options: Options, mayLengthen: boolean): Promise<Offer> {

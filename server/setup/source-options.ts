@@ -8,13 +8,13 @@ export const NO_SERVER: Server = { options: {}, credentials: { user: undefined, 
 export const TIME_TYPE = { name: 'time_type', values: ['timestamptz', 'bigint'] } as const;
 
 /** The SOURCE argument itself sets these options. */
-const OF_ARGUMENT = ['path', 'url', 'urls', 'query', 'topic'];
+const OF_ARGUMENT = ['path', 'url', 'urls', 'query'];
 
 type Wrapper = Pick<Connector, 'name' | 'options'>;
 
 function specsOf({ wrapper }: Source, wrappers: readonly Wrapper[]): Record<'server' | 'table', OptionSpec[]> {
   const { server = [], table = [] } = wrappers.find(({ name }) => name === wrapper)?.options ?? {};
-  const isFree = ({ name }: OptionSpec): boolean => !OF_ARGUMENT.includes(name);
+  const isFree = ({ name, consuming }: OptionSpec): boolean => !consuming && !OF_ARGUMENT.includes(name);
   return { server: server.filter(isFree), table: [...table.filter(isFree), TIME_TYPE] };
 }
 

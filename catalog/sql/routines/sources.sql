@@ -98,10 +98,18 @@ EXCEPTION WHEN OTHERS THEN
   RETURN NULL;
 END $$;
 
+-- Picks from a table's options the one that says where its rows come from.
+CREATE OR REPLACE FUNCTION tsgate.location_of(wrapper text, options jsonb) RETURNS text
+LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
+BEGIN
+  RETURN coalesce(options ->> 'path', options ->> 'devices', options ->> 'query',
+    options ->> (tsgate.consuming_options() -> wrapper ->> 0), concat_ws('.', options ->> 'database', options ->> 'table'));
+END $$;
+
 -- PostgreSQL computes only the columns that a query selects, and only for the rows that it keeps.
 CREATE OR REPLACE VIEW tsgate.tables AS
 SELECT c.oid::regclass::text AS name, s.wrapper AS source,
-  coalesce(o ->> 'path', o ->> 'devices', o ->> 'query', o ->> 'topic', concat_ws('.', o ->> 'database', o ->> 'table')) AS location,
+  tsgate.location_of(s.wrapper, o) AS location,
   tsgate.key_of(c.oid) AS key,
   CASE WHEN o ? 'path' THEN (tsgate.table_facts(c.oid) ->> 'files')::bigint END AS files,
   CASE WHEN o ? 'path' THEN (tsgate.table_facts(c.oid) ->> 'bytes')::bigint END AS bytes,

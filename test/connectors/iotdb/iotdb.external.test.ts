@@ -14,6 +14,7 @@ import { mapping } from './real/mapping.ts';
 import { pushdown } from './real/pushdown.ts';
 import { safety } from './real/safety.ts';
 import { serverFaults } from './real/server-faults.ts';
+import { sources } from './real/sources.ts';
 import { statements } from './real/statements.ts';
 import { suite } from './real/suite.ts';
 import { featuresOf, openWorld, releaseAt } from './real/world.ts';
@@ -34,5 +35,16 @@ afterAll(async () => {
 });
 
 const needTables = world.hasTables ? [large, creating, faults, safety, manual] : [];
-for (const define of [mapping, pushdown, writing, ...needTables, exactness, changes, statements, suite, serverFaults])
+for (const define of [
+  mapping,
+  pushdown,
+  writing,
+  ...needTables,
+  exactness,
+  changes,
+  statements,
+  suite,
+  sources,
+  serverFaults,
+])
   define(world);

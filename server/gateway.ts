@@ -60,7 +60,8 @@ async function openConsole(options: GatewayOptions, host: string, core: Core): P
   if (wanted === false || (wanted === 'demo' && !core.demo)) return undefined;
   const listen = (port: number): Promise<ConsoleServer> =>
     startConsole({ host, port, front: core.front, socketFolder: core.catalog.scratch, log: core.log });
-  // The demo's console was not asked for, so it must neither stop the start nor take a fixed port under --port 0.
+  // The console of the demo starts without being asked for. So a busy port must not fail the start, and under --port 0
+  // the console takes a free port too.
   if (wanted === 'demo') return listen(options.port === 0 ? 0 : DEFAULTS.consolePort).catch(() => listen(0));
   const port = wanted === true ? DEFAULTS.consolePort : wanted;
   return listen(port).catch((error) => {

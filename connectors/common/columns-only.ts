@@ -13,7 +13,10 @@ import type { ColumnTable, Table } from '../contract/index.ts';
  */
 export function columnsOnly(table: ColumnTable): Table {
   const { schema, missingColumns, exists, consuming, noun, identity } = table;
-  /** A source orders `first` and `last` only by its time, and knows no other aggregate of two columns. */
+  /**
+   * Only `first` and `last` ordered by the time column may have a second argument. A source knows no other aggregate of
+   * two columns.
+   */
   const isOrderedByTime = ({ args }: ColumnAggregate): boolean =>
     args.slice(1).every(({ name }) => name === timeColumn(schema)?.name);
   return {

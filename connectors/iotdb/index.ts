@@ -23,7 +23,8 @@ export function createIotdbConnector({ log }: { readonly log: Logger }): Connect
     async listTables(server, remoteSchema, options, context) {
       if (/^root(\.|$)/.test(remoteSchema)) return listTree(clientOf(server, 'tree'), remoteSchema, options, context);
       const tables = await listDatabase(clientOf(server, 'table'), remoteSchema, context);
-      // An --option for the tree model is meant for the other sources.
+      // The flag --option applies to all SOURCE arguments. Options of the tree model are then meant for other sources,
+      // and are dropped here.
       const { form: _form, devices: _devices, delta_object_name: _levels, ...shared } = options;
       return tables.map((table) => ({
         ...table,

@@ -31,7 +31,7 @@ export class ConnectionPool<C extends PooledConnection> {
   /** The time at which each connection was opened, whether it is idle or in use. */
   readonly #openedAt = new Map<C, number>();
   readonly #shares = new Map<string, Shares>();
-  /** For each leased connection, the function that frees its place in the shares. */
+  /** For each leased connection, the function that returns its place to the limit that the roles share. */
   readonly #places = new Map<C, () => void>();
   #idle: IdleEntry<C>[] = [];
   #closed = false;

@@ -1,4 +1,7 @@
-/** Lets a server compute the states for which the table of aggregates has a spelling, with no code for any one of them. */
+/**
+ * Lets a server compute any aggregate state for which the table of aggregates gives that server's SQL (a spelling), so
+ * that connectors need no code for each such state.
+ */
 import {
   type Column,
   DATA_TYPES,
@@ -23,7 +26,10 @@ export function spellingOf(
     : undefined;
 }
 
-/** The server's results for one spelled state: the spelling's own, the column's count, and its sum or its mean. */
+/**
+ * The server's results for a state that it computed from a spelling: the spelling's own result, the column's count, and
+ * the column's sum or mean.
+ */
 export type SpelledResults = { readonly result: Vector; readonly count: Vector } & (
   | { readonly sum: Vector }
   | { readonly mean: Vector }
@@ -41,7 +47,7 @@ export function stateReader(spelling: Spelling, results: SpelledResults): (row: 
   };
 }
 
-/** The states of groups that need no recheck, as the values of a vector. */
+/** Reads every group's state from the server's results. The groups that need a recheck must have been removed. */
 export function statesOf(spelling: Spelling, results: SpelledResults, length: number): (Value | null)[] {
   const stateAt = stateReader(spelling, results);
   return Array.from({ length }, (_, row) => stateAt(row) ?? null);

@@ -66,9 +66,15 @@ export interface Found {
 export type FolderFilter = (below: string) => boolean;
 
 export interface FindOptions {
-  /** By location, earlier entries of files whose changes do not matter. They may be returned without a new look at the files. */
+  /**
+   * Entries from an earlier listing, by location, for files whose changes do not matter. They may be returned without
+   * examining the files again.
+   */
   readonly settled?: ReadonlyMap<string, FileEntry> | undefined;
-  /** A subfolder that this rejects is left out, with all below it. It is not asked about links, or for a glob. */
+  /**
+   * Chooses the subfolders to list. A rejected subfolder is left out with all below it. The filter is not applied to
+   * symbolic links, or when the path is a glob.
+   */
   readonly enters?: FolderFilter | undefined;
 }
 

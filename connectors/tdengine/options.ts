@@ -12,7 +12,8 @@ const TOPIC_OPTIONS: readonly OptionSpec[] = [
   ...['group_id', 'client_id', 'poll_timeout', 'max_poll_time', 'max_rows'].map((name) => ({ name })),
   ...['group.id', 'client.id', ...PASSED_PROPERTIES].map((name) => ({ name })),
   ...['auto_offset_reset', 'auto.offset.reset'].map((name) => ({ name, values: OFFSET_RESETS })),
-  // These properties change nothing: offsets follow each transaction, and a super table's rows always have a tbname.
+  // These consumer properties are accepted but change nothing: offsets are committed with each transaction, and a super
+  // table's rows always have a tbname.
   ...['enable.auto.commit', 'msg.with.table.name'].map((name) => ({ name, values: ['true', 'false'] })),
   { name: 'auto.commit.interval.ms' },
   { name: 'enable.replay', values: ['false'] },

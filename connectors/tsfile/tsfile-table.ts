@@ -184,7 +184,8 @@ class TsFileTable implements Table {
   /** Opens the table again, or the same part of it. Returns undefined if that part no longer exists. */
   async #reopen(context: Context): Promise<TsFileTable | undefined> {
     const { definition, measurement } = this.#state;
-    // The plan was made over all folders, so the table must not come back as a sample.
+    // The plan was made over all folders, so the table is reopened from a snapshot of all of them, and not from a
+    // sample.
     const { readOptions, source } = this.#state;
     const snapshot = await heldSnapshot(source, this.#services.store, context);
     const table = await tableOver(this.#services, { definition, readOptions, source, snapshot }, context);
@@ -224,7 +225,8 @@ class TsFileTable implements Table {
 
   #requireKnownUnit(): void {
     const { misfit } = this.#state.resolved;
-    // A write would record milliseconds for the whole table, and so make the wrong guess permanent.
+    // Writing is refused while the time unit is in doubt. A write would record milliseconds for the whole table, and so
+    // make a wrong guess permanent.
     if (misfit !== undefined && this.showsTimestamps) {
       throw new SqlError(SqlState.objectNotInPrerequisiteState, `cannot write: ${misfit.message}`, misfit);
     }
@@ -294,7 +296,7 @@ class TsFileTable implements Table {
     const { definition, readOptions, source } = this.#state;
     const snapshot = sample.complete(await heldSnapshot(source, this.#services.store, context, enters));
     return tableOver(this.#services, { definition, readOptions, source, snapshot }, context).catch((error) => {
-      // The conflict may be with a file of the sample that has since been removed.
+      // The sample is discarded after a type conflict, which may be with a sampled file that has since been removed.
       if (error instanceof SqlError && error.code === SqlState.datatypeMismatch) sample.discard();
       throw error;
     });

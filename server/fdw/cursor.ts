@@ -141,7 +141,8 @@ export class Cursor implements RunContext {
           return sent;
         }
         const { bytes, ends } = next.value;
-        // The chunk is held together with the batch that it was encoded from.
+        // Twice the encoded size is reserved, because the chunk is held in memory together with the batch that it was
+        // encoded from.
         if (2 * bytes.length > this.#memory.bytes) this.#memory.resize(2 * bytes.length);
         const from = this.#sentOfChunk;
         const to = this.readsWhole ? ends.length : Math.min(ends.length, from + count - sent);

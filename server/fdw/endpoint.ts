@@ -140,7 +140,8 @@ async function converse(connection: Connection, commands: Commands, services: Se
     return Buffer.concat([backend.NO_DATA, backend.commandComplete(await commands.run(unnamed, parameters))]);
   };
 
-  // This covers the texts that are decoded from a statement's messages, which may be arrays of many megabytes.
+  // This reservation covers the texts that are decoded from a statement's messages, which may be arrays of many
+  // megabytes.
   const memory = new Reservation('the constants of a statement', { heap: true });
   let failed = false;
   for (;;) {

@@ -102,7 +102,7 @@ export class Fragments {
     const tables = new Map<string, MappedTable>();
     for (const text of select.table === undefined ? tablesIn(select.tokens) : [select.table]) {
       let stored = await this.#sources.open(text, context);
-      // A scan for a later UPDATE keeps whole rows, which are written again.
+      // A scan that feeds an UPDATE must read every stored column, because the whole rows are written again.
       if (stored.table.hasPartialSchema && usesCtid(select, stored)) {
         stored = await this.#sources.open(text, { ...context, changing: true });
       }

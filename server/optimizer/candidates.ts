@@ -48,7 +48,8 @@ export async function findCandidates(sql: string, types: readonly number[] | und
     const deferred = types !== undefined || index > 0;
     try {
       const candidates = candidatesOf(statement, { deferred, parameterTypes });
-      // A view's original query is found in the message by the view's name, which a later statement could use again.
+      // A view is rewritten only as the last statement. Its author's query is looked up in the message by the view's
+      // name, which a later statement could use again.
       search.candidates.push(...candidates.filter(({ view }) => view === undefined || index === statements.length - 1));
     } catch (error) {
       if (!(error instanceof CannotRewrite)) search.faults.push(describeFault(error));
@@ -64,7 +65,7 @@ export async function findCandidates(sql: string, types: readonly number[] | und
 export function hasLaterCandidates(statements: readonly ParsedStatement[]): boolean {
   const resolvable = resolvableCount(statements);
   return statements.some((statement, index) => {
-    // The front follows PREPARE and EXECUTE only when they come alone.
+    // The front keeps optimized copies for PREPARE and EXECUTE only when each is sent as a statement by itself.
     if (find(statement.node, isAboutPrepared).length > 0) return true;
     if (index < resolvable - 1) return false;
     try {

@@ -94,7 +94,8 @@ async function applyRules(
 ): Promise<string | undefined> {
   const given = withParameterTypes(withColumnNames(withSharedCtesMaterialized(query)), parameterTypes);
   const rewritten = withinBudget(() => {
-    // A view with a WITH clause is neither updatable nor merged into its reader's query.
+    // A view's bounds are not moved into CTEs, because a view with a WITH clause is neither updatable nor merged into
+    // its reader's query.
     const shared = isView ? given : withSharedBounds(given, context);
     const result = rewriteQuery(shared, context);
     const pushed = result === shared ? given : result;

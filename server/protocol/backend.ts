@@ -94,7 +94,10 @@ export class Backend implements StatementTracker {
   readonly #pending: PendingMessage[] = [];
   /** The client's statement that messages are currently being sent for. */
   #statement: ClientStatement | undefined;
-  /** The latest wait of the relay loop for its listener. Each pass that reads new replies replaces this promise. */
+  /**
+   * What the relay loop is waiting for from its listener, if anything. Each pass that reads new replies replaces this
+   * promise.
+   */
   #relayWait: Promise<void> | undefined;
   #wake: (() => void) | undefined;
   #closed = false;
@@ -122,7 +125,8 @@ export class Backend implements StatementTracker {
     while (this.#pending[0]?.statement !== this.#pending.at(-1)?.statement) {
       const wait = this.#relayWait;
       await wait;
-      // The sockets are polled once between two turns, whichever phase of the event loop this began in.
+      // Waiting for two turns of the event loop guarantees that the sockets are polled in between, whichever phase this
+      // began in.
       await nextTurn();
       await nextTurn();
       if (wait === this.#relayWait) break;
@@ -263,7 +267,8 @@ function transactionEventOf({ type, body }: Frame, answered: string | undefined)
   if (type === BackendMessage.readyForQuery) {
     return backend.readTransactionStatus(body) === TransactionStatus.idle ? 'idle' : 'ready in transaction';
   }
-  // The replies to a Query arrive together at its end, when a tag of COMMIT may belong to an earlier transaction.
+  // Only the tag COMMIT of an Execute counts. The replies to a Query arrive together at its end, when such a tag may
+  // belong to an earlier transaction.
   const isExecuted = type === BackendMessage.commandComplete && answered === FrontendMessage.execute;
   return isExecuted && backend.readCommandTag(body) === 'COMMIT' ? 'commit' : undefined;
 }

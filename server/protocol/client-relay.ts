@@ -81,7 +81,7 @@ export class ClientRelay {
   #freshBind: Buffer | undefined;
   #received = 0;
   #canceled = false;
-  /** Ends the latest wait for the optimizer's thread. */
+  /** Aborting this controller ends the current wait for the optimizer's thread, when the client cancels. */
   #waiting: AbortController | undefined;
 
   constructor(connection: Connection, postgres: Backend, session: Session, shared: Shared) {

@@ -40,7 +40,8 @@ export class ClientSide implements Listener {
     for (const warning of this.#session.takeWarnings()) this.#connection.write(this.#noticeOf(warning));
     const type = String.fromCharCode(bytes[0]);
     if (type === BackendMessage.readyForQuery) this.#session.allowRepeatedWarnings();
-    // The tag follows the message's type and length. The dialect's DROP VIEW has its tag only here, not in PostgreSQL's reply.
+    // The command tag starts after the message's type byte and length. It is read here because the tag of a rewritten
+    // DROP VIEW exists only in what the client is sent, and not in PostgreSQL's reply.
     if (type === BackendMessage.commandComplete && /^(DROP|DISCARD) /.test(bytes.toString('latin1', 5, 13)))
       this.#session.noteDrop();
     this.#connection.write(bytes);

@@ -152,7 +152,10 @@ async function* recheckedGroups(
   yield* recheck.run(source, query, context);
 }
 
-/** A state from the table of aggregates is read together with its column's count and sum. */
+/**
+ * A state that is not basic, such as a variance, is requested together with its column's count and sum, which are
+ * needed to interpret IoTDB's result.
+ */
 function withCountAndSum(measure: Measure): Measure[] {
   return isBasicState(measure.fn) ? [measure] : [measure, { ...measure, fn: 'count' }, { ...measure, fn: 'sum' }];
 }

@@ -14,7 +14,7 @@ const SCALAR_CODES = {
   i32Map: Type.MAP,
 } as const;
 
-/** The type of each kind of map's values. The keys are always strings. */
+/** For each kind of Thrift map, the type of its values. The keys are always strings. */
 const MAP_VALUES = { stringMap: 'string', i32Map: 'i32' } as const;
 
 const VERSION_1 = 0x80010000;

@@ -135,7 +135,8 @@ export class Cursor {
 
 /**
  * Returns the position of each result column in the blocks, which hold a repeated column once and have their own order.
- * IoTDB 1.3 sends only a map from names to positions. The list of 2.0 is preferred, as it survives a repeated alias.
+ * IoTDB 1.3 sends only a map from names to positions. IoTDB 2.0 sends a list of positions, which is preferred because
+ * it stays correct when an alias is repeated.
  */
 function blockIndexesOf(reply: ReplyOf<'executeQueryStatementV2'>): readonly number[] {
   const { columns = [], columnNameIndexMap: byName, columnIndex2TsBlockColumnIndexList: list } = reply;

@@ -20,7 +20,10 @@ interface Condition {
   readonly sql: string;
   /** False if the SQL may also match rows that the filter rejects, so that the gateway must recheck the rows. */
   readonly exact: boolean;
-  /** True if the SQL names a field. It may not although the filter does, since unsupported operands of AND are left out. */
+  /**
+   * True if the printed SQL names a field. The filter may read a field that the SQL does not, since unsupported
+   * operands of AND are left out.
+   */
   readonly readsField?: boolean;
 }
 
@@ -117,7 +120,8 @@ function timeRanges(filter: ColumnFilter, { sql }: SqlColumn, onlyTime: boolean)
   const spans = compileSpans(filter, [])([]);
   const ranges = coarsen(spans, MAX_OPERANDS).map((span) => {
     const bounds = boundsSql(sql, span);
-    // IoTDB would multiply an OR of ANDs out, into ranges that overlap. It leaves BETWEEN as it is.
+    // Each range is printed as BETWEEN, which IoTDB leaves as it is. Given an OR of ANDs, IoTDB would distribute the
+    // operators and get ranges that overlap.
     return bounds.length === 2
       ? `${sql} BETWEEN ${span.start} AND ${span.end}`
       : (bounds[0] ?? `${sql} < 0 OR ${sql} >= 0`);
@@ -130,8 +134,9 @@ function timeRanges(filter: ColumnFilter, { sql }: SqlColumn, onlyTime: boolean)
 }
 
 /**
- * Makes IoTDB evaluate a condition on series above its scan, which may judge a point that has been deleted. The scan
- * errs only by passing too many rows, so in the tree dialect a simple condition is sent as well, to let it skip pages.
+ * Wraps a condition on series as `(…) = true`, so that IoTDB evaluates it after its scan. Inside the scan, a deleted
+ * point could pass the condition. The scan errs only by passing too many rows, so in the tree dialect a simple
+ * condition is also sent unwrapped, to let the scan skip pages.
  */
 function aboveScan(filter: ColumnFilter, sql: string, { dialect, faults }: ConditionContext): string {
   if (!faults.has('deletedPointsPassFilters')) return sql;

@@ -90,7 +90,8 @@ export function extraFieldCounts(schema: SourceSchema, { filters, keys, measures
 }
 
 function aggregatesInScan({ columns, mayBeView }: SourceSchema, { filters, keys, measures }: MeasureQuery): boolean {
-  // A view's conditions on fields are deliberately kept out of the scan.
+  // If the table may be a view of tree-model devices, its conditions on fields are deliberately kept out of IoTDB's
+  // scan, and so is the aggregation.
   return (
     !(mayBeView && filtersFields(columns, filters)) &&
     !measures.some((measure) => measureSpelling(measure, columns)?.computesArgument) &&

@@ -20,9 +20,12 @@ export interface SourceSchema extends TableSchema {
   readonly columns: readonly SourceColumn[];
   readonly faults: Faults;
   readonly maxRequestBytes: number;
-  /** The names of the table's other columns, whose types cannot be read. */
+  /** The names of the columns that are left out of the schema, because the connector cannot read their types. */
   readonly leftOut: readonly string[];
-  /** True unless the table is known not to be a view of tree-model devices. Absent if that has not been asked. */
+  /**
+   * True unless the table is known not to be a view of tree-model devices. It is absent if the server has not been
+   * asked.
+   */
   readonly mayBeView?: boolean;
 }
 

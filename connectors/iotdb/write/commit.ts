@@ -10,7 +10,8 @@ const WINDOW_BYTES = 4 << 20;
 
 export async function commitChanges(changes: readonly Change[], context: Context): Promise<void> {
   for (const target of new Set(changes.map(({ target }) => target as IotdbTarget))) await target.verify(context);
-  // A deletion that is bound to be refused should fail before the changes that precede it, such as the new rows of a key change.
+  // Deletions are prepared first, so that one which IoTDB would refuse fails before any earlier change is applied. For
+  // example, an UPDATE of a key writes the new rows and then deletes the old ones.
   const deletions = changes.slice(1).filter(({ kind }) => kind === 'delete rows' || kind === 'delete where');
   for (const target of new Set(deletions.map(({ target }) => target as IotdbChangeTarget)))
     await target.prepareToDelete(context);

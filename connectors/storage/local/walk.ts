@@ -72,7 +72,7 @@ class ListingPass {
   sawRemoval = false;
   readonly #allow: AllowList;
   readonly #signal: AbortSignal | undefined;
-  /** Returns a file's entry if there is no need to look at the file again. */
+  /** Returns the entry that an earlier listing made for a file, if the file need not be examined again. */
   readonly #known: (entry: WalkEntry) => FileEntry | undefined;
   readonly #skips: ((folder: string) => boolean) | undefined;
   readonly #visited = new Set<string>();
@@ -117,7 +117,8 @@ class ListingPass {
     try {
       const { mtimeMs, size } = statSync(folder.real);
       this.#folderTimes.set(folder.real, mtimeMs);
-      // The first folder is read at once if it is small. The others go through the thread pool, which lets clients run.
+      // The first folder is read synchronously if it is small. The others go through Node's thread pool, so that other
+      // clients are served meanwhile.
       const atOnce = this.#visited.size === 1 && size > 0 && size <= smallFolderBytes;
       if (this.#skips === undefined) names = atOnce ? readdirSync(folder.real) : await readdir(folder.real);
       else names = await namesToVisit(folder, this.#skips);

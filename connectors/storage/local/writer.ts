@@ -31,8 +31,9 @@ const machine = createHash('sha256')
 const ignore = (): void => {};
 
 /**
- * Only the calls that wait for the disk go through the thread pool: syncs, and writes of more than `smallBytes`. The others
- * take less time than a trip there, which a one-row commit would otherwise make nine times.
+ * Only the calls that wait for the disk go through Node's thread pool: syncs, and writes of more than `smallBytes`. The
+ * other calls are synchronous, because each takes less time than a round trip to the pool, and a one-row commit would
+ * make nine such trips.
  */
 const syncFile = promisify(fsync);
 const writeAll = promisify(writeFile);
@@ -145,7 +146,7 @@ async function renameUnlessTaken(from: string, to: string): Promise<boolean> {
   try {
     unlinkSync(from);
   } catch {
-    // The file is published, and a later write removes its temporary name.
+    // The file is already published, so the failure is ignored. A later write removes the temporary name.
   }
   return true;
 }

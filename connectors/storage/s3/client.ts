@@ -46,7 +46,8 @@ function createClient({ endpoint, region, pathStyle, requesterPays, keys }: S3Se
     requestHandler: { httpAgent, httpsAgent, connectionTimeout: connectTimeoutMs, socketTimeout: idleTimeoutMs },
   });
   if (requesterPays) {
-    // The build step comes before signing, so the signature covers the header, as S3 demands.
+    // The header is added in the SDK's build step, which comes before signing, so that the signature covers it as S3
+    // demands.
     client.middlewareStack.add(
       (next) => (args) => {
         (args.request as { headers: Record<string, string> }).headers['x-amz-request-payer'] = 'requester';

@@ -18,8 +18,8 @@ export async function describeTable(
   const described = await client.rows(`DESCRIBE ${sql}`, task, caller);
   const { fields, precision } = await client.header(`SELECT * FROM ${sql} WHERE 1 = 0`, task, caller);
   const isSuper = fields.some(({ name }) => described.some((row) => row[0] === name && row[3] === 'TAG'));
-  // Only its definition shows that a super table is virtual. For any other virtual table, the fifth and last column of
-  // DESCRIBE names the column that is referred to.
+  // For a super table, only its definition shows whether it is virtual. Any other virtual table is recognised by a
+  // fifth column in DESCRIBE, which names the column that each of its columns refers to.
   const isVirtual = isSuper
     ? await isVirtualSuperTable(client, sql, task, caller)
     : described.every((row) => row.length === 5);

@@ -51,7 +51,9 @@ export function mayNeedRecheck(aggregate: ColumnAggregate, column: StoredColumn)
   return isFloat(column.source) && ['sum', 'min', 'max'].includes(aggregate.fn) && !isAnsweredByKey(aggregate, column);
 }
 
-/** The spelling in the table of aggregates, for an aggregate that is not a basic state and that TDengine can compute. */
+/**
+ * Returns TDengine's SQL for an aggregate that is not a basic state, or undefined if the table of aggregates has none.
+ */
 export function aggregateSpelling({ fn }: ColumnAggregate, { source, category }: StoredColumn): Spelling | undefined {
   return spellingOf(fn, 'tdengine', { type: source.type, category });
 }

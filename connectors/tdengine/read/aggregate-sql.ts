@@ -32,7 +32,10 @@ export interface AggregateStatement {
   readonly spelled: readonly SpelledColumn[];
 }
 
-/** A state that the table of aggregates spells, with the positions of its result and of its column's count and mean. */
+/**
+ * A state that TDengine computes from a spelling in the table of aggregates, with the result positions of that state
+ * and of its column's count and mean.
+ */
 export interface SpelledColumn {
   readonly spelling: Spelling;
   readonly type: DataType;

@@ -68,7 +68,8 @@ export class Consumer {
       if (subscription.offsetReset === 'latest') {
         for (const { vgroup, offset } of assignment) await consumer.commit(vgroup, offset);
       } else {
-        // A group that has committed nothing wants the whole log, but starts where the log now begins.
+        // A consumer group that has committed nothing wants the whole log. If the log's beginning has expired, the
+        // group has missed messages, which is noted.
         for (const { vgroup, begin } of assignment) {
           if (begin > 0 && (await consumer.#committed(vgroup)) < 0) consumer.#expired.add(vgroup);
         }

@@ -101,7 +101,7 @@ function rowsText(count: number): string {
 /** How far a commit has come, for the error that reports its failure. */
 interface Progress {
   stored: number;
-  /** The rows of the request that is under way. */
+  /** The number of rows in the request that is under way, which TDengine may or may not have stored. */
   unconfirmed: number;
   deletionsBegun: number;
   deletionsDone: number;

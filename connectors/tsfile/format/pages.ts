@@ -97,7 +97,7 @@ export function decodeTimes(chunk: Chunk, index: number): BigInt64Array {
  * page, pass the row count of the matching time page as `rows` to have it checked.
  */
 export function decodeValues(chunk: Chunk, index: number, rows?: number): PageVector | null {
-  // C++ 2.3 leaves out the pages after a column's last value.
+  // Release 2.3 of the C++ writer leaves out the pages after a column's last value.
   if (index >= chunk.pages.length) return null;
   try {
     const page = pageOf(chunk, index);

@@ -17,13 +17,16 @@ import { TIME } from './task.ts';
 export interface Selected {
   readonly rows: Rows;
   readonly selection: Selection;
-  /** Frees the vectors that only this piece needs. */
+  /** Frees the vectors that only this piece of a block needs. */
   close(): void;
 }
 
 export interface Block extends Span {
   summary(): RangeSummary;
-  /** Returns the block's rows in time order, in one or more pieces. They need the heap's temporaries that this call makes. */
+  /**
+   * Returns the block's rows in time order, in one or more pieces. The pieces are valid only until the heap frees the
+   * temporary allocations of this call.
+   */
   open(): Selected[];
   /** Frees the vectors that the block has decoded. */
   close(): void;

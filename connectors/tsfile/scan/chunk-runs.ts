@@ -36,7 +36,7 @@ export function chunkRun(
 
 export interface DeviceInFile {
   readonly file: IndexedFile;
-  /** The device's place among the task's devices of this file. */
+  /** The device's index among the devices that the task reads from this file. */
   readonly place: number;
 }
 
@@ -63,7 +63,7 @@ export function spansWithin(spans: readonly Span[] | undefined, within: Span): r
   return spans.slice(from, to);
 }
 
-/** Adds the times that tsgate has hidden in a chunk to those that IoTDB has deleted. */
+/** Adds the times in a chunk that tsgate's own deletions or merges have hidden to those that IoTDB has deleted. */
 function withHidden({ file, place }: DeviceInFile, deleted: readonly Span[], within: Span): readonly Span[] {
   const hidden = file.hidden?.[place];
   return hidden === undefined ? deleted : spansOf(unionOf([overlapping(hidden, within), ...deleted.map(listOf)]));
@@ -82,7 +82,10 @@ function isGone(file: IndexedFile, chunk: number, deleted: readonly Span[]): boo
 export class RunFinder {
   readonly #query: Query;
   readonly #columns = new Map<string, number>();
-  /** The measurement names of an index, and the column of each. Most files have the same names, and share one entry. */
+  /**
+   * For each flat index's list of measurement names: the parsed names, and the query column that each supplies. Most
+   * files have the same list, and share one entry.
+   */
   readonly #names = new Map<string, { readonly names: string[]; readonly columns: number[] }>();
 
   constructor(query: Query) {
@@ -180,7 +183,8 @@ export class RunFinder {
     if (column < 0) return chunk;
     const { name, type } = this.#query.columns[column];
     const stored = DATA_TYPES[chunk.type];
-    // A table has 64-bit integers in a column of doubles only if a double holds each of them exactly.
+    // An INT64 chunk is accepted for a column of doubles, because the table has such a column only if a double holds
+    // each of those integers exactly.
     if (
       stored === (STORED_AS[type] ?? type) ||
       commonType(stored, type) === type ||

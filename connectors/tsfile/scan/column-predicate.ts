@@ -38,7 +38,7 @@ export interface ColumnPredicate {
   readonly testBounds: BoundsTest;
   /** Returns the selected rows that meet the condition, or undefined if it has no kernel and `match` must be used. */
   select(rows: Rows, selection: Selection): Selection | undefined;
-  /** Takes a batch of only this column. */
+  /** Evaluates the condition without a kernel, on a batch that holds only this column. */
   readonly match: Matcher;
 }
 
@@ -184,7 +184,7 @@ export function timesWhere(op: Exclude<Comparison, '<>'>, value: bigint): Span {
 function longRange(op: Comparison, value: bigint): Span {
   if (op === '=' || op === '<>') return { start: value, end: value };
   const end = op === '<' || op === '>=' ? value - 1n : value;
-  // An end below the least int64 would wrap around, so another empty range stands for it.
+  // An end below the least int64 would wrap around, so the empty range from 1 to 0 is returned instead.
   return end < ALL_TIME.start ? { start: 1n, end: 0n } : { start: ALL_TIME.start, end };
 }
 

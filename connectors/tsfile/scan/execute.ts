@@ -43,7 +43,8 @@ export async function* execute(task: Task, environment: TaskEnvironment): AsyncG
       }
       if (!schedule.isReady(step) && !(await schedule.prepare(step))) continue;
       const pages = pagesOf(group.context, group.runs);
-      // The only page of a run has the statistics by which the run has just been pruned.
+      // A run with a single page has the same statistics as that page. The run has just been pruned by them, so the
+      // page is not pruned again.
       const isPruned = group.runs.length === 1 && group.runs[0].times.pageCount === 1;
       for (const block of blocksOfPages(group.context, pages, pass.descending, pass.rowLimit < Infinity)) {
         if (pass.rowLimit <= 0) break;

@@ -77,7 +77,8 @@ export class TaskFiles {
     return mapConcurrently(this.#task.files, FILES_AT_ONCE, async (file) => ({
       deleted: await this.#deletions(file),
       chunkIndex: file.chunks === undefined ? await this.#readChunkIndex(file) : new ChunkIndex(file.chunks),
-      // V8 gives each object that starts with a spread a shape of its own, which would discard the scan's optimised code.
+      // The spread comes last, because V8 gives each object that starts with a spread a hidden class of its own, which
+      // would discard the scan's optimised code.
       ...file,
     }));
   }

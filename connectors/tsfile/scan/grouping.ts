@@ -42,7 +42,7 @@ interface RowKey {
 function widthOf(key: Expression, time: string): bigint | undefined {
   if (key.kind === 'column') return key.name === time ? 1n : undefined;
   if (!isTimeBucket(key) || key.args[0].name !== time) return undefined;
-  // A wider bucket would not fit the kernel's 64-bit integers.
+  // The bucket width is capped, so that it fits the kernel's 64-bit integers.
   return key.args[1].value >= 2n ** 63n ? ALL_TIME.end : key.args[1].value;
 }
 
@@ -104,7 +104,7 @@ export class Grouping {
     return values;
   }
 
-  /** Returns the group of summarised rows, and creates it if it is new. */
+  /** Returns the group number for rows that are known only by their statistics, and creates the group if it is new. */
   groupOf(summary: RangeSummary, keys: readonly (Value | null)[]): number {
     const heap = this.#heap;
     const tags = this.#tagNumber((column) => summary.stats(column)?.min ?? null);

@@ -72,7 +72,8 @@ function unite(heap: Heap, lists: readonly Times[]): Times {
   const mark = heap.mark();
   const left = unite(heap, lists.slice(0, middle));
   const right = unite(heap, lists.slice(middle));
-  // The union outlives the two halves' unions, so it joins the temporaries only after those are freed.
+  // The merged list of times must outlive the two lists that it is made from, so it joins the heap's temporaries only
+  // after those are freed.
   const union: Scope = [];
   const address = heap.take(8 * (left.count + right.count), union);
   const count = heap.kernels.uniteTimes(left.address, left.count, right.address, right.count, address);
@@ -111,7 +112,7 @@ class MergedBlock implements Block {
       const rows = covers(this, page) ? page.selection() : rowsWithin(heap, timesOf(page), page.selection(), this);
       if (rows.count > 0) inputs.push({ page, rows });
     }
-    // A page may extend into the next block, so a piece of it is not closed.
+    // A page may extend into the next block, so closing this piece must not free the page's vectors.
     if (inputs.length <= 1) return inputs.map(({ page, rows }) => ({ rows: page, selection: rows, close() {} }));
     const union = unite(heap, inputs.map(selectedTimes));
     const step = Math.ceil(CELLS_AT_ONCE / columns.length);
@@ -146,7 +147,7 @@ class MergedRows implements Rows {
   readonly #context: SplitContext;
   readonly #inputs: readonly Input[];
   readonly #times: number;
-  /** True if these are only some of the inputs' rows. */
+  /** True if this object holds only a part of the merged rows, because they are produced in several pieces. */
   readonly #isPart: boolean;
   readonly #vectors: (ScanVector | undefined)[] = [];
   readonly #placements: (Placement | undefined)[] = [];

@@ -28,7 +28,7 @@ export type Predicate =
 interface ExpressionPredicate {
   readonly kind: 'expression';
   readonly condition: Operand;
-  /** Takes a batch of the condition's columns. */
+  /** Evaluates the condition on a batch of the columns that it reads. */
   readonly match: Matcher;
   /** Set if the condition tests one computed value against constants, and a kernel can do that. */
   readonly test: { readonly operand: Operand; readonly kernel: Kernel } | undefined;
@@ -139,7 +139,8 @@ function selectComputed({ test }: ExpressionPredicate, rows: Rows, selected: Sel
   const { heap } = rows;
   const out = heap.take(4 * selected.count);
   const count = test.kernel(heap, vector, rowRange(0, selected.count), out);
-  // The vector has only the selected rows, so the kernel has listed positions in the selection.
+  // The kernel saw only the selected rows, so its results are positions within the selection. They are converted to row
+  // numbers here.
   if (selected.rows !== 0) heap.kernels.gather(4, selected.rows, out, 0, count, out);
   else if (selected.from > 0) for (let at = out >> 2; at < (out >> 2) + count; at++) heap.ints[at] += selected.from;
   return keptRows(heap, selected, out, count);

@@ -26,7 +26,10 @@ export function readsOnly(query: ColumnsAndOutput, expression: Expression, ...ca
   return columnsOf(expression).every((name) => categories.includes(columnOf(query, name)?.category ?? ''));
 }
 
-/** For `first` or `last` of a bare column by time, tells which. Only that row of a group run then matters. */
+/**
+ * Returns `first` or `last` if the aggregate is that function of a bare column, ordered by time. Only that one row of
+ * each group run then matters.
+ */
 export function edgeOf(query: ColumnsAndOutput, { fn, args }: Aggregate): 'first' | 'last' | undefined {
   if (fn !== 'first' && fn !== 'last') return undefined;
   return isColumn(args[0]) && categoryOf(query, args[1]) === 'time' ? fn : undefined;

@@ -15,7 +15,7 @@ const RECHECK_MS = { least: 1000, most: 600_000 };
 /** How long shutdown waits for a running merge before cancelling it. */
 const CLOSING_MS = 2000;
 
-/** Files that any number of holders each claim for a while. */
+/** A set of files that are held back from compaction. Any number of holders may each claim some files for a while. */
 class Claims {
   readonly #sets = new Set<ReadonlySet<string>>();
 
@@ -43,7 +43,7 @@ interface Run {
  * the files that merges have replaced.
  */
 export class BackgroundCompaction {
-  /** The files that must not be removed, and those that must not be merged. */
+  /** The files in `pinned` must not be removed, and those in `keptApart` must not be merged. */
   readonly pinned = new Claims();
   readonly keptApart = new Claims();
   readonly #log: Logger;

@@ -21,8 +21,9 @@ import { createWriteBuffer } from './write-buffer.ts';
 import { releaseId, takeId } from './writer-ids.ts';
 
 /**
- * A commit without deletions may use the listing that its statement has just made. It needs one only to check its columns,
- * which it does again if it adds any, and to outrank the files of a machine whose clock is ahead.
+ * A commit without deletions may reuse a folder listing that is at most this old. It needs the listing only to check
+ * its columns, which it does again if it adds any, and to choose a rank above the files of a machine whose clock is
+ * ahead.
  */
 const RECENT_MS = 20;
 
@@ -141,10 +142,10 @@ export class FolderCommit {
     } catch (error) {
       try {
         for (const { folder } of this.files) await storage.remove(commitLocation(folder, rank), true);
-        // A failed upload may yet appear, so on remote storage the marker stays.
+        // A file whose upload failed may yet appear, so on remote storage the pending-commit marker stays to hide it.
         if (!storage.remote) await storage.remove(location);
       } catch {
-        // The marker stays, and hides the files that could not be removed.
+        // The pending-commit marker stays, and hides the files that could not be removed.
       }
       throw error;
     }
@@ -242,7 +243,8 @@ export class FolderCommit {
 
 function recordsOf(targets: readonly FolderTarget[]): Record<string, TableRecord> {
   const tables = [...groupBy(targets, tableOf)].map(([table, own]) => {
-    // JSON drops the undefined members, which would otherwise erase those of an earlier record.
+    // The round trip through JSON drops undefined members, which would otherwise erase those of an earlier record when
+    // records are combined.
     const records = own.map(({ destination, columns }) =>
       JSON.parse(JSON.stringify(tableRecord(destination, columns))),
     );

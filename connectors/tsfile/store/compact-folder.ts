@@ -74,8 +74,8 @@ export async function compactFolder(path: string, options: CompactOptions = {}):
 }
 
 /**
- * Compacts one folder and returns the number of bytes merged. It leaves out the files that are committed after its start, and
- * stops chasing later deletions, so that it finishes even while a writer is busy.
+ * Compacts one folder and returns the number of bytes merged. It leaves out the files that are committed after its
+ * start, and the files that only later deletions affect, so that it finishes even while a writer is busy.
  */
 async function compactOne(compactor: Compactor, report: (done: number, total: number) => void): Promise<number> {
   let state = await compactor.state();
@@ -86,7 +86,8 @@ async function compactOne(compactor: Compactor, report: (done: number, total: nu
       .at(-1) ?? '';
   const mayMerge = ({ rank, hiddenBy }: FileState) =>
     rank <= newest && !(hiddenBy.length > 0 && hiddenBy.every(({ record }) => record.rank > newest));
-  // Each pass goes through the periods and ranks in order, so that a merged file is not merged again with each next group.
+  // Each pass goes through the periods and ranks in order, so that a merge's output is not at once merged again with
+  // the files that follow it.
   let passed = { period: -1, rank: '' };
   let done = 0;
   for (let conflicts = 0; conflicts < MAX_CONFLICTS; state = await compactor.state()) {

@@ -112,7 +112,8 @@ function stillHolds(
   const newest = sources.at(-1)?.rank ?? '';
   const names = sources.map(nameOf);
   const isHarmless = ({ rank, id, carries }: FolderState['files'][number]) =>
-    // A late commit that ranks before an input must keep its place, and a deletion must still be able to spare an input.
+    // A commit that appeared during the merge is harmless only if it ranks after every input, and none of its deletions
+    // exempts an input, which could not be told apart once merged.
     rank > newest &&
     !(id !== undefined && inLineage(record.lineage, id)) &&
     !carries.some((deletion) => deletion.record.spares?.some((name) => names.includes(name)));

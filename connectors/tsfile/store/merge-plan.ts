@@ -71,7 +71,8 @@ export function backgroundMerge(state: FolderState, limits: PlanLimits, least: n
   for (const { period, files } of runs) {
     const due = files.findIndex((file) => purgeTime(state, file) <= now);
     if (due < 0) continue;
-    // The small files that follow usually hold the new versions of the file's updated rows.
+    // The merge also takes the small files after the file that is due, since they usually hold the new versions of its
+    // updated rows.
     const end = files.findIndex((file, i) => i > due && bytesPerPeriod(file) > SMALL_BYTES);
     return withEmpties(state, limits, period, bounded(files.slice(due, end < 0 ? undefined : end))[0]);
   }
@@ -98,7 +99,7 @@ function sizeTier(run: readonly FileState[], least: number): FileState[] | undef
   let group: FileState[] = [];
   let bytes = 0;
   for (const file of run.toReversed()) {
-    // Taking one period of a file leads to rewriting all of it, so its whole size counts.
+    // Merging one period of a file leads to rewriting all of that file, so its whole size counts.
     const { size } = file;
     if (size >= LARGE_BYTES || size > Math.max(SMALL_BYTES, 2 * bytes)) {
       if (group.length >= least) break;
@@ -146,8 +147,8 @@ function emptiesOf({ files }: FolderState, limits: PlanLimits): FileState[] {
 }
 
 /**
- * Adds the files without rows to a merge. One whose deletion is still needed is left out, since the new file would have to be
- * rewritten just to drop that deletion later.
+ * Adds to a merge the files that have no rows left. Such a file is left out if it carries a deletion that is still
+ * needed, since the new file would have to be rewritten just to drop that deletion later.
  */
 function withEmpties(state: FolderState, limits: PlanLimits, period: number, sources: readonly FileState[]): Merge {
   const replaced = new Set(sources.filter((file) => file.periods.length === 1));
@@ -158,7 +159,10 @@ function withEmpties(state: FolderState, limits: PlanLimits, period: number, sou
   return { period, sources, empties: empties.slice(0, MAX_FILES) };
 }
 
-/** Merges the files without rows into one, which joins the smallest other file if it has no deletion left to carry. */
+/**
+ * Plans a merge of the files that have no rows left into one file. Once that file has no deletion left to carry, it is
+ * merged into the smallest other file.
+ */
 function ofEmpties(state: FolderState, limits: PlanLimits, least: number, now: number): Merge | undefined {
   const all = emptiesOf(state, limits);
   const isDue = (file: FileState) => purgeTime(state, file) < now;

@@ -54,11 +54,13 @@ export function tableRecord(destination: Destination, columns: readonly Column[]
   const types = columns.flatMap((column): [string, string][] => {
     const { name, type, category } = column;
     const given = declarationOf(destination, name);
-    // A column that is declared wider than it is stored, or not at all, keeps the type that it has.
+    // The declared type is recorded only if it matches the stored type. A column that is declared wider, or not at all,
+    // keeps the type recorded earlier.
     const declared = (given?.type === type ? given.declared : undefined) ?? column.declared ?? defaultPgType(type);
     if (category === 'time') return given?.type === type ? [['', declared]] : [];
     if (model.kind === 'table') return [[name.toLowerCase(), declared]];
-    // In the tree model, devices may give one measurement different types, so only those that TsFile lacks are recorded.
+    // In the tree model, devices may give one measurement different types, so only the types that TsFile lacks are
+    // recorded.
     if (category !== 'field' || STORED_AS[type] === undefined) return [];
     return [[model.form.kind === 'wide' ? name : storedName(destination, name).name, declared]];
   });

@@ -71,7 +71,8 @@ const MAX_CACHED_BYTES = 256 << 20;
 let nextId = 0;
 
 export function isDropped(deleted: readonly Span[] | undefined): boolean {
-  // A drop is recorded as a deletion of all time, but some IoTDB releases leave out the minimum and maximum timestamp.
+  // A dropped table, column or series is recorded as a deletion of all time, but some IoTDB releases leave out the
+  // minimum and maximum timestamp.
   return deleted?.some((span) => covers(span, { start: ALL_TIME.start + 1n, end: ALL_TIME.end - 1n })) ?? false;
 }
 

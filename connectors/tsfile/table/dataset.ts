@@ -77,19 +77,22 @@ export function filesChanged(stale: SqlError | undefined): SqlError {
 export class Dataset {
   readonly storage: Storage;
   readonly settings: StorageSettings;
-  /** Is equal for two datasets that list the same files with the same credentials. */
+  /** A key that is equal for two datasets if they list the same files with the same credentials. */
   readonly key: string;
   readonly #path: string;
   readonly #timeEncoding: Encoding | undefined;
   readonly #known = new Map<string, CachedFile>();
   readonly #commits = new CommitTracker();
-  /** The last snapshot of all folders, and the last of only some. */
+  /** The latest snapshot that listed all folders, and the latest that listed only some. */
   readonly #last = new Map<'all' | 'some', { readonly entries: readonly FileEntry[]; readonly snapshot: Snapshot }>();
-  /** The files of the folders that snapshots of only some folders have had lately. Older folders' metadata is dropped. */
+  /**
+   * The file locations of each folder that a partial snapshot has listed lately. When a folder is evicted, its files'
+   * metadata is dropped.
+   */
   readonly #recentFolders = new LRUCache<string, ReadonlySet<string>>({
     maxSize: RECENT_FOLDER_BYTES,
     dispose: (locations, _folder, reason) => {
-      // A snapshot of all folders keeps their metadata in memory anyway.
+      // An evicted folder's metadata is kept if there is a snapshot of all folders, which holds it in memory anyway.
       if (reason === 'evict' && !this.#last.has('all')) for (const location of locations) this.forget(location);
     },
   });

@@ -126,7 +126,10 @@ function withMoreHidden(stored: DataFile, before: DataFile, lists: readonly [num
   return { ...stored, starts, ends, rows, certainty, hidden };
 }
 
-/** Assumes that rows are spread evenly over their time range, and that each range of the list holds at least one. */
+/**
+ * Estimates how many of a device's rows lie in the listed time ranges. Assumes that rows are spread evenly over their
+ * time range, and that each range of the list holds at least one.
+ */
 function estimateHidden(list: SpanList, start: bigint, end: bigint, rows: number): number {
   const rowsPerUnit = rows / Number(end - start + 1n);
   let hidden = 0;

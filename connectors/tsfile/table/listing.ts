@@ -53,7 +53,7 @@ export async function listFiles(
   signal?: AbortSignal,
   { earlier, enters, commits = new CommitTracker() }: ListingOptions = {},
 ): Promise<Listing> {
-  // A file that is replaced stays so, and is never read.
+  // A file that a merge has replaced stays replaced and is never read, so its earlier entry is reused.
   const settled = new Map(earlier?.replaced.map((file) => [file.location, file]));
   for (let tries = 1; ; tries++) {
     const skipped = new Set<string>();

@@ -15,7 +15,10 @@ import type { Span } from './spans.ts';
 /** The length of IoTDB's default time partition, which is seven days. */
 const PARTITION_SECONDS = 604_800n;
 const IOTDB_PRECISIONS: readonly Precision[] = ['ms', 'us', 'ns'];
-/** The years in which measurements are plausible. They are so few that no time fits them in two units. */
+/**
+ * The years 2000 to 2200, in which measurements are plausible. The range is so narrow that no stored time falls into it
+ * under two different units.
+ */
 const PLAUSIBLE_SECONDS = { start: Date.UTC(2000, 0) / 1000, end: Date.UTC(2200, 0) / 1000 };
 const UNIT_NAMES: Readonly<Record<Precision, string>> = {
   s: 'seconds',

@@ -43,7 +43,7 @@ export interface ResolvedMapping {
   readonly dataDirectory: boolean;
   /** The precision that the table's option or its files give, or undefined if milliseconds are only assumed. */
   readonly precision: Precision | undefined;
-  /** A sign that the assumed precision is wrong. */
+  /** Set if some file's times suggest that the assumed precision is wrong. */
   readonly misfit: UnitMisfit | undefined;
   /** The names that the files give the time column. A column list may use them in place of `time`. */
   readonly timeNames: ReadonlySet<string>;

@@ -14,7 +14,7 @@ export interface Input {
 }
 
 export const EVALUATOR_CONNECTIONS = 32;
-/** The most connections of `overStreams`, each of which lives as long as its cursor. */
+/** The most connections that `overStreams` may hold at once. Each stays in use for as long as its cursor is open. */
 const STREAM_CONNECTIONS = 48;
 const STREAM_PATIENCE_MS = 30_000;
 const ROWS_AT_ONCE = 20_000;
@@ -82,7 +82,7 @@ export class Evaluator {
   readonly #zone: string;
   #aggregateNames: Promise<ReadonlySet<string>> | undefined;
 
-  /** With `base`, the new evaluator uses that one's connections. */
+  /** If `base` is given, the new evaluator shares the connections of `base`. */
   constructor(login: pg.ClientConfig, base?: Evaluator, zone = DEFAULT_ZONE) {
     this.#login = login;
     this.#zone = zone;

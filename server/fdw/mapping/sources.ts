@@ -48,7 +48,8 @@ export class Sources {
     const isOwn = ([name]: [string, unknown]): boolean => tableSpecs.some((spec) => spec.name === name);
     const options = Object.fromEntries(entries.filter(isOwn));
     if (!this.#server.open) {
-      // Otherwise a table could send the user mapping's password to an address of its own choosing.
+      // Server options on a table are refused. Otherwise a table could send the user mapping's password to an address
+      // of its own choosing.
       const misplaced = entries.find((entry) => !isOwn(entry));
       if (misplaced === undefined)
         return { server: { options: this.#serverOptions(), credentials: this.#login }, options };

@@ -86,7 +86,8 @@ export function encodeChunk(
     let units = form?.units ?? 0;
     const source = declined.has(i) ? undefined : form?.values;
     const text = source !== undefined && 'bytes' in source ? { ...source, ...extentOf(source, from, to) } : undefined;
-    // Short values that lie far apart are not worth copying all the bytes between them.
+    // The encoder needs a copy of all bytes between a text column's first and last value. If the values are short and
+    // lie far apart, JavaScript prints them instead.
     if (form !== undefined && source !== undefined && !(text && text.end - text.first > 4 * text.size + 65_536)) {
       kind = form.kind;
       if (text !== undefined) {

@@ -34,10 +34,13 @@ const MAX_CELLS = 1_000_000;
 const MAX_GROUPS = 100_000;
 /** The memory that a cell takes in the aggregator and in its finished batch. */
 const CELL_BYTES = 80;
-/** With fewer cells than this, passing groups on early would save little, so a full budget is an error. */
+/**
+ * With fewer cells than this, handing groups to the evaluator early would free little memory, so a full memory budget
+ * is then an error.
+ */
 const LEAST_CELLS = 10_000;
 
-/** With `asText`, the answer always comes from the evaluator, whose columns are text. */
+/** Plans an aggregating fragment. With `asText`, the answer always comes from the evaluator, whose columns are text. */
 export function planAggregate(
   select: Select,
   mapped: MappedTable,

@@ -49,7 +49,8 @@ export function readConditions(conditions: readonly Tokens[], table: MappedTable
     const translator = new Translator(table);
     return { tokens, filter: translator.translate(readExpression(tokens), false), guessed: translator.guessed };
   });
-  // A condition that stays with the evaluator may be what guards another from an error, so that other one must stay too.
+  // An untranslated condition may protect another from an error, as `b <> 0` protects `a / b > 1`. So if any condition
+  // stays with the evaluator, those that may fail stay too.
   const isGuarded = translated.some(({ filter }) => filter === undefined);
   for (const { tokens, filter, guessed } of translated) {
     if (filter === undefined || (isGuarded && mayFail(filter))) residual.push(tokens);

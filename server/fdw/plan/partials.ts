@@ -44,7 +44,7 @@ export interface AggregateCall {
   readonly constants?: readonly Constant[];
   /** The call's FILTER clause, if it can be applied to the source's rows. */
   readonly filter: Filter | undefined;
-  /** Otherwise the condition of the FILTER clause, as SQL over the group keys. */
+  /** The FILTER clause's condition as SQL over the group keys, if it cannot be applied to the source's rows. */
   readonly outerFilter: string | undefined;
 }
 
@@ -76,7 +76,8 @@ export class Partials {
       ...constants.map(constantArgument),
     ];
     if (!args.every((argument) => argument !== undefined)) return undefined;
-    // The outer FILTER is applied to whole groups, too late to keep its rows from an error.
+    // An outer FILTER is applied after grouping, too late to protect an argument that raises an error on the rows which
+    // it excludes.
     if (outerFilter !== undefined && args.some((each) => 'expression' in each && mayFail(each.expression)))
       return undefined;
     const split = aggregateNamed(name).split?.(args.map(({ type }) => type));
@@ -169,7 +170,8 @@ function canCompute(fn: StateName, args: readonly Argument[]): boolean {
     if (position === timeArgument) return from !== 'json' && from !== 'decimal';
     if (keepsValues) return from !== 'json' || timeArgument !== undefined;
     if (fn === 'count' || argument.expression.kind === 'constant') return true;
-    // A bare boolean column becomes a group key instead, which servers can compute too.
+    // An aggregate of a bare boolean column is not a state: the column becomes a group key instead, which servers can
+    // compute too.
     if (from === 'boolean') return !isColumn(argument.expression);
     // A time can be shown as a bigint, but no source does arithmetic on times.
     return isNumberType(from);

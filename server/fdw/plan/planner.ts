@@ -20,7 +20,7 @@ export interface PlanSettings {
 export function plan(select: Select, tables: ReadonlyMap<string, MappedTable>, settings: PlanSettings): Planned {
   const mapped = select.table === undefined ? undefined : tables.get(select.table);
   if (mapped === undefined) return planFallback(select, tables, settings.pushdown);
-  // Nothing else can compute a window's markers, so they are honoured even if pushdown is off.
+  // Only the endpoint can compute the markers of `lag` and `lead`, so they are planned even if pushdown is off.
   const window = findMarker(select.conditions, 'windowed');
   if (window !== undefined) {
     return planWindow(select, window, mapped, (rest, rows) => planTable(rest, rows, { ...settings, pushdown: true }));
@@ -49,7 +49,8 @@ function planTable(
 function planWithTags(select: Select, mapped: MappedTable, settings: PlanSettings): Planned {
   const onTags = mapped.table.consuming ? [] : tagConditionsOf(select, mapped);
   if (onTags.length === 0) return planTable(select, mapped, settings);
-  // The result's columns are announced before the list is known, so both plans must give the same ones.
+  // The result's columns are announced before the list of tag values is known, so the plans with and without that list
+  // must give the same columns.
   const planFor = (fragment: Select): Planned => planTable(fragment, mapped, settings, true);
   const asWritten = planFor(select);
   async function* batches(context: RunContext): AsyncGenerator<Batch> {

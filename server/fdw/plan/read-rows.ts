@@ -64,7 +64,8 @@ export async function* readRows(
   if (keepsNothing(filters) || limitClause?.limit === 0) return;
   const { table } = mapped;
   let support = filters.map((filter) => table.classify(filter));
-  // A filter that may raise an error must not run before one that is applied here, which may be its guard.
+  // A filter that may raise an error is not pushed if others are applied here, because one of those may exclude the
+  // rows on which it would fail.
   if (support.some((each) => each !== 'exact')) {
     support = support.map((each, i) => (mayFail(filters[i]) ? 'unsupported' : each));
   }

@@ -55,7 +55,7 @@ export interface ComputedKey {
 
 export interface SplitAggregation {
   readonly keys: readonly SourceKey[];
-  /** The keys that follow `keys` in the request. */
+  /** The group keys that are computed from each row. They follow `keys` in the request. */
   readonly computedKeys: readonly ComputedKey[];
   readonly partials: Partials;
   /**
@@ -137,7 +137,8 @@ export function splitAggregation(
   const sameGroups = !groupedAsIs.has(-1) && groupedAsIs.size === keyColumns.length;
   const { aggregates } = splitter.partials;
   if (!sameGroups && aggregates.some(({ fn }) => STATES[fn].holistic)) return undefined;
-  // A residual condition is applied to whole groups, too late to keep its rows from an error.
+  // A residual condition is applied after grouping, too late to protect an expression that raises an error on the rows
+  // which it excludes.
   const computed = [
     ...computedKeys.map(({ expression }) => expression),
     ...aggregates.flatMap(({ args, filter }) => (filter ? [...args, filter] : args)),

@@ -28,7 +28,10 @@ import type { Piece } from './staging.ts';
 
 const [FIRST_TIME, LAST_TIME] = [-(2n ** 63n), 2n ** 63n - 1n];
 
-/** Divides a request by time. `inside` selects the times that `pieces` cover, and each of `outside` one side of those. */
+/**
+ * Divides a request by time. `inside` selects the time range of the uncommitted rows in `pieces`, and `outside` has the
+ * filters for the times before and after that range.
+ */
 interface Division {
   readonly pieces: readonly Piece[];
   readonly inside: readonly Filter[];

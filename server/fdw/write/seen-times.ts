@@ -38,7 +38,8 @@ export class AscendingTimes implements SeenTimes {
 const SHARD_BITS = 6;
 /**
  * A hash table slot has three 32-bit words: the device's number plus one, the time's low word, and the time's high word
- * shifted left to make room for the microseconds cut off. A time that is rounded is small enough to lose nothing by that.
+ * shifted left to make room for the microseconds cut off. A time in seconds or milliseconds is small enough to lose no
+ * bits in that shift.
  */
 const SLOT = 3;
 

@@ -80,7 +80,8 @@ export class TransactionWrites {
       this.#continuedInsert(table, statement, sql, insert) ??
       new RunningInsert(table, this.log.staging, statement, level());
     if (running.keyCheck === undefined && (insert.skipsConflicts || table.mapped.descriptor.key !== undefined)) {
-      // A table that an earlier statement opened does not show what others have committed since.
+      // A table that an earlier statement opened is opened again for the key check, because it would not show what
+      // others have committed since.
       this.#checkKeys(running, insert, async (now) =>
         known || (now.changing && table.mapped.table.hasPartialSchema) ? sources.open(insert.table, now) : table.mapped,
       );
@@ -205,7 +206,8 @@ export class TransactionWrites {
   /** Returns how many of the transaction's rows, counted from the first, a new scan of this table may see. */
   #rowsVisibleTo({ descriptor }: MappedTable, cursor: string, context: Context): number {
     let visible = this.#markers.visibleTo(cursorNumber(cursor), descriptor.name, this.log, context.warn);
-    // An INSERT without a marker calls no function that reads a foreign table, so any scan during it is its own.
+    // An INSERT without a write marker calls no function that reads a foreign table. Any scan during it is therefore
+    // the INSERT's own, and must not see its rows.
     for (const insert of this.#running) {
       if (!this.#markers.covers(insert.statement)) visible = Math.min(visible, insert.start);
     }

@@ -49,7 +49,7 @@ export class WritableTable {
   /** The `Sources.loginKey` under which the table was opened. */
   readonly login: string;
   readonly #evaluator: Evaluator;
-  /** The same columns in the source. */
+  /** The source's column for each of `columns`. */
   readonly written: readonly Column[];
   readonly #time: number;
   readonly #steps = new Map<WriteTarget, Step>();

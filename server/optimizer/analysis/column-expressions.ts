@@ -73,8 +73,8 @@ function scaled(node: Node, fromItem: FromItem, scope: SelectScope): ColumnExpre
   const inner = Math.abs(Math.log10(Math.abs(amount))) <= 12 ? columnExpressionOf(value, fromItem, scope) : undefined;
   if (!inner) return undefined;
   const shifts = operator === '+' || operator === '-';
-  // The sum of the column may overflow where the sum of its fractions does not. A server cannot sum the fractions, and there
-  // that unlikely error is the price of not reading every row.
+  // `sum(v / 10)` may succeed where `sum(v) / 10` overflows, so for local files the sum is not rewritten. A server
+  // cannot compute the former, and there that unlikely error is accepted in order not to read every row.
   const shrinks = !shifts && (operator === '/' ? Math.abs(amount) > 1 : Math.abs(amount) < 1);
   const mayOverflow = shrinks && typeOf(inner.column, scope) === 'float8' && isScannedLocally(fromItem);
   const sum = mayOverflow ? undefined : inner.sum;

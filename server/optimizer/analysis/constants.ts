@@ -20,7 +20,7 @@ export function isConstant(node: Node, { context }: SelectScope): boolean {
   return findInLevel(node, varies).length === 0 && referencesIn(node, context).length === 0;
 }
 
-/** How the names of the CTEs of `rules/data-bounds.ts` begin. */
+/** The prefix of the names of the CTEs that `rules/data-bounds.ts` creates. */
 export const BOUND_PREFIX = 'tsgate bound ';
 
 /**

@@ -11,7 +11,7 @@ export interface RelationInfo {
   readonly columns: readonly Column[] | undefined;
   /** Whether the rows are a source's rows, perhaps filtered or projected but not aggregated. */
   readonly series: boolean;
-  /** See `Relation.wrapper`. */
+  /** The wrapper's name, if the relation is itself one of the gateway's foreign tables. See `Relation.wrapper`. */
   readonly wrapper?: string | null;
   /** Whether the relation is expected to have few rows. */
   readonly small: boolean;

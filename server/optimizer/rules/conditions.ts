@@ -87,8 +87,8 @@ function guardsOf(operands: readonly Node[], deciding: boolean, scope: SelectSco
 }
 
 /**
- * Whether one operand may be the guard of a subquery's value in another, but cannot be evaluated a second time, because
- * it reads a source. Nothing is hoisted then.
+ * Whether one operand of AND or OR may protect another's subquery from an error, but cannot be copied into a guard
+ * because it reads a source. Nothing is hoisted then.
  */
 function hasUncopiableGuard(operands: readonly Node[], scope: SelectScope): boolean {
   const withSubqueries = operands.filter((operand) => find(operand, (node) => 'SubLink' in node).length > 0);

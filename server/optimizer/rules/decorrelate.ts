@@ -62,7 +62,8 @@ function fromExtreme(node: Node, scope: SelectScope): Node | undefined {
     return undefined;
   }
   const found = new SelectScope(query, scope.context).columnOf(args[0])?.stored && correlationOf(query, scope);
-  // The correlated subquery tests its conditions only on the rows of the keys that the outer query has.
+  // The original tests the subquery's conditions only on rows whose keys the outer query has. The rewrite tests all
+  // rows, so the conditions must not raise an error.
   if (!found || !cannotFail(found.rest.whereClause, scope.context)) return undefined;
   return isIn([...found.outer, value], {
     ...found.rest,

@@ -102,7 +102,8 @@ export function mergeSubquery(given: SelectStmt, scope: SelectScope): SelectStmt
   const values = targetsOf(inner).map(({ val }) => asValue(val, innerScope));
   const used = references.map((node) => values[fromItem.columns?.indexOf(scope.columnOf(node) ?? { name: '' }) ?? -1]);
   if (!used.every((value) => value !== undefined)) return undefined;
-  // An aggregate belongs to the innermost query whose columns it reads, so a pasted outer reference could move it.
+  // An aggregate belongs to the innermost query whose columns it reads. Substituting an outer reference for its
+  // argument could thus move it to an enclosing query.
   if (freeReferences({ ...inner, whereClause: undefined }, context).length > 0 && hasAggregates(body, context))
     return undefined;
   if (!keepsGroupingSets(body, (node) => used[references.indexOf(node)], scope, innerScope)) return undefined;

@@ -43,7 +43,10 @@ export class Partials {
   readonly columns = new Map<string, Node>();
   /** True while the endpoint would accept every aggregate seen so far as it is written, so that no split is needed. */
   direct = true;
-  /** True if some partial results can be joined only if they cover separate spans of time. */
+  /**
+   * True if some aggregate, such as `integral`, has partial results that can be combined only if they cover separate
+   * spans of time.
+   */
   measuresTime = false;
   private readonly grouping: PartialGrouping;
 
@@ -200,7 +203,8 @@ export class Partials {
     const [value, ...others] = values;
     const argument = this.columnExpressionOf(value);
     const picksByTime = keepsValues && timeArgument !== undefined;
-    // Any other value is constant within a partial group, so it is also the value in the group's first and last row.
+    // A value that is not computed from a stored column is constant within a partial group, so it is also the value in
+    // the group's first and last row.
     if (!argument) return picksByTime ? () => value : undefined;
     const ofColumn = (): Node => this.partial(state, [argument.column, ...others], filters);
     if (state === 'count') return ofColumn;

@@ -64,7 +64,8 @@ export async function authenticate(
     postgres.write(frontend.startupMessage(startup.version, parameters.set(TOKEN_SETTING, Buffer.from(token))));
     return postgres.read(MAX_REPLY_BYTES);
   };
-  // PostgreSQL reads the role's verifier before its first reply, so the client's own pace never holds up a job.
+  // A job must not swap in its one-time password while PostgreSQL reads the role's verifier. That read precedes
+  // PostgreSQL's first reply, so the wait ends there, and a slow client never holds up a job.
   const first = await (caller.own ? begin() : withOwnPassword(role, begin));
   const endPoint = caller.certificate?.endPoint;
   const binding = endPoint && new ChannelBinding(endPoint, () => scramSecret(role));

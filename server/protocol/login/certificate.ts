@@ -6,7 +6,7 @@ import { decodeText } from '../../text-file.ts';
 
 export interface Certificate {
   readonly context: SecureContext;
-  /** What the context was made from. Node's HTTPS server takes these options, and not a context. */
+  /** The options from which `context` was made. Node's HTTPS server takes these options, and not a context. */
   readonly options: SecureContextOptions;
   readonly x509: X509Certificate;
   /**

@@ -32,7 +32,10 @@ export class FrameReader {
     return this.#size;
   }
 
-  /** The bytes that have arrived first and are not yet returned in a frame. They may be only some of those bytes. */
+  /**
+   * Returns the oldest bytes that are not yet part of a returned frame, without consuming them. More bytes may be
+   * buffered after them.
+   */
   peek(): Buffer {
     return this.#head.subarray(this.#at);
   }

@@ -74,8 +74,9 @@ function readFooter4(input: Cursor): Footer {
 }
 
 /**
- * Tells a real table from the schema that Java derives for a prefix of tree-model paths. A real table may have such a
- * name too, but then it has tags of its own, or a device that consists of the name alone.
+ * Tells a real table from the schema that the Java writer derives for a prefix of tree-model paths, such as
+ * `root.plant`. A real table may have such a name too, but then it has tags of its own, or a device that consists of
+ * the name alone.
  */
 function isTable(
   { name, columns }: TableLayout,
@@ -118,8 +119,9 @@ function readColumn(input: Cursor): TableColumn {
 function skipBloomFilter(input: Cursor, format: FormatVersion): void {
   if (input.left === 0) return;
   const length = input.uvar();
-  // Java ends an empty filter here. C++ goes on with the number of bits, which is at least 256 and so takes two bytes or
-  // more, unlike the number of properties.
+  // The Java writer ends an empty Bloom filter after its length. The C++ writer goes on with the number of bits, which
+  // is at least 256 and so takes two bytes or more. That tells it from the number of properties, which would otherwise
+  // come next.
   if (length === 0 && (input.left === 0 || (format === 'v4' && !hasBitCount(input)))) return;
   input.skip(length);
   input.uvar();

@@ -105,7 +105,8 @@ function predict64(out: Int32Array, first: number, wideProduct: boolean): void {
     const upper = alpha * (deltaLow >>> 16) + Math.floor((alpha * (deltaLow & 0xffff)) / 0x10000);
     const productHigh = (Math.floor(upper / 0x10000) + Math.imul(alpha, deltaHigh)) | 0;
     const predictedLow = (upper & 0xffff) | (productHigh << 16);
-    // A 64-bit product extends the sign of its bit 63. A 128-bit product has its true bits 64 to 79 there.
+    // The high word of the prediction depends on the writer. Java's 64-bit product extends the sign of its bit 63,
+    // whereas C++'s 128-bit product has its true bits 64 to 79 there.
     const predictedHigh = wideProduct
       ? alpha * (deltaHigh >> 16) + Math.floor((alpha * (deltaHigh & 0xffff) + Math.floor(upper / 0x10000)) / 0x10000)
       : productHigh >> 16;

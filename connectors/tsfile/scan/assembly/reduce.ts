@@ -4,7 +4,7 @@
  */
 import { at, BYTE, DOUBLE, FLOAT, INT, put } from './arrays';
 
-// The words of a state, as in `../kernel-states.ts`.
+// The positions of the 64-bit words in a group's state, as in `../kernel-states.ts`.
 const COUNT = 0;
 const SUM = 1;
 const LEAST = 2;
@@ -52,7 +52,8 @@ function reduceFloats<T>(values: usize, from: i32, to: i32, sums: bool, extremes
       }
       even = f64x2.add(even, odd);
       sum = f64x2.extract_lane(even, 0) + f64x2.extract_lane(even, 1);
-      // Lanes that overflow in opposite directions would give NaN, so such values are added again in their order.
+      // Partial sums in two SIMD lanes could overflow in opposite directions and give NaN. So if the total is not
+      // finite, the values are added again in row order.
       if (!F64.isFinite(sum)) {
         sum = -0.0;
         row = from;
@@ -96,7 +97,8 @@ function reduceIntegers<T>(values: usize, from: i32, to: i32, sums: bool, extrem
       sum += <i64>at<T>(values, row);
       if (sizeof<T>() === 8) highSum += <i64>at<T>(values, row) >> 32;
     }
-    // The sum may have wrapped around. Without the high halves it is the sum of the low halves, which is small and exact.
+    // The 64-bit sum may have wrapped around. Subtracting the values' high 32 bits leaves the sum of their low 32 bits,
+    // which is small and exact.
     sum -= highSum << 32;
   }
   let least = i64.MAX_VALUE;

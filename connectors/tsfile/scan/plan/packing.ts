@@ -66,7 +66,7 @@ export class CostModel {
     this.#rowLimit = passesOf(query)[0].rowLimit;
     this.isBulkRead = output.kind === 'rows' && !analysis.filtersFields && !(output.top ?? output.computedTop);
     const { rows, ranges, devices } = analysis.estimateWork();
-    // A pass that stops early reads about one page of each device.
+    // A scan that stops after a few rows of each device, as under a LIMIT, reads about one page of each.
     const [rowsRead, rangesRead] =
       this.#rowLimit < Infinity && !analysis.filtersFields
         ? [devices * Math.min(rows / Math.max(ranges, 1), this.#rowLimit + PAGE_ROWS / 2), devices]

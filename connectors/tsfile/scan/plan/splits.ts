@@ -48,7 +48,10 @@ export class SplitEnumerator {
   readonly #logical: LogicalQuery;
   readonly #analysis: FilterAnalysis;
   readonly #keep: boolean;
-  /** The planner has no statistics of fields, so it cannot answer a query that reads one. */
+  /**
+   * True if the query reads a field. Planning has no statistics of fields, so it cannot then answer the query by
+   * itself.
+   */
   readonly #readsFields: boolean;
   readonly #pruner: Pruner;
   readonly #descending: boolean;

@@ -13,7 +13,10 @@ const WORKER_CACHE_BYTES = 32 * MB;
 const INLINE_CACHE_BYTES = 8 * MB;
 /** How many threads are started in advance, so that the first query does not wait for them. */
 const WARM_THREADS = 2;
-/** How many requests may wait at each thread. The roles share these places, so that none can keep the others waiting. */
+/**
+ * How many requests may wait at each worker thread. These places are divided among the database roles, so that no role
+ * can keep the others waiting.
+ */
 const STEPS_PER_THREAD = 8;
 
 /**

@@ -7,8 +7,9 @@ import type { Job } from './job.ts';
 import { errorOf, type Reply, type Request, type TaskStep } from './protocol.ts';
 
 /**
- * The size of a worker's young heap generation. A task's plan should die there, without being copied by the garbage
- * collector. A larger size would keep the short-lived arrays of expressions, which lie outside the heap, for longer.
+ * The size of a worker's young heap generation. A task's planning objects should be freed there, without being copied
+ * by the garbage collector. A larger size would keep the short-lived arrays of expressions, which lie outside the heap,
+ * for longer.
  */
 const YOUNG_GENERATION_MB = 24;
 

@@ -5,7 +5,7 @@
  */
 
 const POWERS = memory.data<f64>([1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6, 1e7, 1e8, 1e9, 1e10, 1e11, 1e12]);
-/** From 0001-01-01 up to 10000-01-01. */
+/** The times that this printer handles, in seconds since 1970: from 0001-01-01 up to 10000-01-01. */
 const FIRST_SECOND: i64 = -62_135_596_800;
 const END_SECOND: i64 = 253_402_300_800;
 
@@ -33,7 +33,7 @@ function decimal(at: usize, value: u64, scale: i32): usize {
 
 export function integer(at: usize, value: i64): usize {
   if (<u64>value < 100) {
-    // One or two digits are printed without a branch on their number.
+    // A number below 100 is printed without branching on whether it has one digit or two.
     const tens = (<u32>value * 103) >> 10;
     const isShort = u32(tens === 0);
     store<u16>(at, (0x3030 + tens + ((<u32>value - 10 * tens) << 8)) >> (8 * isShort));

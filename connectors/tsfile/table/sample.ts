@@ -19,14 +19,15 @@ import { defaultName } from './stored-tables.ts';
 const MAX_AGE_MS = 600_000;
 const MAX_DEPTH = 8;
 
-const samples = new WeakMap<Dataset, LRUCache<string, Sample>>();
+/** The samples by table definition. `misleading` stands for a sample that some other folder has contradicted. */
+const samples = new WeakMap<Dataset, LRUCache<string, Sample | 'misleading'>>();
 
 export class Sample {
   readonly snapshot: Snapshot;
   readonly resolved: ResolvedMapping;
   /** The sampled table, with its size and time range scaled to all folders. It is only good for estimates. */
   readonly scaled: MappedTable;
-  /** Drops the sample from the cache, after the files have been found not to fit it. */
+  /** Drops the sample from the cache, after some files were found not to fit it. The next one covers all folders. */
   readonly discard: () => void;
   /** One file for each distinct schema in the sample, without its rows. */
   readonly #schemas: readonly SnapshotFile[];
@@ -89,11 +90,11 @@ export async function sampleOf(
   options: ReadOptions,
   signal: AbortSignal,
 ): Promise<Sample | undefined> {
-  const cache = samples.get(dataset) ?? new LRUCache<string, Sample>({ max: 16, ttl: MAX_AGE_MS });
+  const cache = samples.get(dataset) ?? new LRUCache<string, Sample | 'misleading'>({ max: 16, ttl: MAX_AGE_MS });
   samples.set(dataset, cache);
   const key = JSON.stringify([definition.options, definition.columns, definition.primaryKey]);
   const known = cache.get(key);
-  if (known !== undefined) return known;
+  if (known instanceof Sample) return known;
 
   const attempt = (snapshot: Snapshot, fits: typeof hasSameType): Sample | undefined => {
     const resolved = resolveTable(snapshot, options, definition.columns);
@@ -103,7 +104,7 @@ export async function sampleOf(
       return found !== undefined && fits(found, declared);
     };
     if (!resolved.stored || !definition.columns.every(isThere)) return undefined;
-    const sample = new Sample(snapshot, resolved, options, () => void cache.delete(key));
+    const sample = new Sample(snapshot, resolved, options, () => void cache.set(key, 'misleading'));
     cache.set(key, sample);
     return sample;
   };
@@ -111,7 +112,7 @@ export async function sampleOf(
   if (last === undefined) return undefined;
   let sample: Sample | undefined;
   try {
-    if (isSurelyNamed(last, definition, options)) sample = attempt(last, hasSameType);
+    if (known === undefined && isSurelyNamed(last, definition, options)) sample = attempt(last, hasSameType);
   } catch {
     // These folders may lack the table altogether. An error that holds for all folders is raised below.
   }

@@ -90,6 +90,16 @@ describe('partition_by', () => {
     ]);
   });
 
+  test('fails, and then names the column, if an older folder has a wider type than the declared one', async () => {
+    await putFiles(join(w.folder, 'narrowed'), {
+      'day=2024-01-01/f.tsfile': fileOf(1, 2 ** 40, 'a INT64'),
+      'day=2024-01-02/f.tsfile': fileOf(2, 2),
+    });
+    await w.create('narrowed', COLUMNS, { partition_by: 'day' });
+    await expect(run('TABLE narrowed')).rejects.toMatchObject({ code: '40001' });
+    await expect(run('TABLE narrowed')).rejects.toThrow(/column "a"/);
+  });
+
   test('keeps a column that the table does not declare when it updates a row', async () => {
     await putFiles(join(w.folder, 'partial'), {
       'day=2024-01-01/f.tsfile': tableFile('t', ['device'], ['a INT32', 'old INT32'], [[JANUARY, 'x', 1, 7]]),

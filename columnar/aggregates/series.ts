@@ -11,10 +11,16 @@ import { valueAt, vectorOf } from '../vectors.ts';
 import { endOfRun, groupsOfValues } from './accumulators.ts';
 import type { Accumulator, StateDefinition } from './definitions.ts';
 
-/** What partial results combine to if their spans of time overlap. */
+/**
+ * The state that results from combining series summaries whose spans of time overlap, and which therefore cannot be
+ * joined.
+ */
 const OVERLAPPING = 'overlapping';
 
-/** PostgreSQL orders NaN after every number, so any value after it is a fall. */
+/**
+ * Returns how much a counter has grown between two values. A fall is a reset, after which the new value is all growth.
+ * PostgreSQL orders NaN after every number, so any value after NaN is a fall.
+ */
 function rise(before: number, value: number): number {
   return value < before || Number.isNaN(before) ? value : value - before;
 }

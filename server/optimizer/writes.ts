@@ -16,7 +16,10 @@ import { rewriteForPushdown } from './index.ts';
 import { find, sameTree } from './syntax/tree.ts';
 
 const MAX_LENGTH = 20_000;
-/** A condition on plain columns and literals is shipped as it is, so an ORM's changes by key are spared the work. */
+/**
+ * Matches a WHERE clause that may need rewriting. A condition on plain columns and literals is shipped as it is, so an
+ * ORM's changes by key skip the optimizer.
+ */
 const COMPUTED_CONDITION = /\bwhere\b.*(\w\(|\b(current_\w+|localtimestamp|interval|date)\b)/is;
 
 /** A cheap test of whether `rewriteWrites` might change a statement of this text, once the dialect has rewritten it. */

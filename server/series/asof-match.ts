@@ -30,7 +30,10 @@ export function byLookup(match: Match, build: TreeBuilder): SelectStmt {
     ORDER BY ${time.right} ${looksBack(match) ? 'DESC' : 'ASC'} LIMIT 1`);
 }
 
-/** postgres_fdw ships no COALESCE. That keeps the planner from scanning a foreign left side once for each range. */
+/**
+ * Wraps a column in a COALESCE that changes nothing, but that postgres_fdw does not ship. That keeps the planner from
+ * scanning a foreign left side once for each time range of the right side.
+ */
 function unshipped(column: string): string {
   return `coalesce(${column}, ${column})`;
 }
@@ -74,7 +77,8 @@ export function byRanges(
   const [ranges, borders] = [`"${name} ranges"`, `"${name} borders"`];
   const keyNames = keys.map((_, at) => `"asof key ${at}"`);
   const carried = columns?.map((each, at) => `${alias}.${quoteName(each)} AS "asof column ${at}"`) ?? ['"asof row"'];
-  // A key's column is shown as the key itself, so that the planner sees the equality of USING and ours as one.
+  // A right column that is a join key is output as the key's own expression, so that the planner sees the equality of
+  // USING and that of our subquery as one condition.
   const shownAs = (column: string, at: number): string => {
     const key = keys.findIndex((each) => fieldsOf(each.right).at(-1) === column);
     return `${key >= 0 ? unshipped(keyNames[key]) : `"asof column ${at}"`} AS ${quoteName(column)}`;

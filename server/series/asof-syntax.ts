@@ -65,8 +65,9 @@ function keywordsAt(sql: string, tokens: readonly Token[], at: number): AsofKeyw
 }
 
 /**
- * PostgreSQL parses the body of a function or DO block itself, and would run a plain join. So it would with a query that the
- * dialect passes to one of our procedures, as for Spark's CREATE TABLE … USING … AS, and with a job's statement.
+ * Refuses an ASOF join in the body of a function or DO block. PostgreSQL parses such a body itself, and would run a
+ * plain join. The same holds for a job's statement, and for a query that the dialect passes to one of our procedures,
+ * as for Spark's CREATE TABLE … USING … AS.
  */
 function refuseInRoutine(sql: string, tokens: readonly Token[]): void {
   const isRoutine = tokens.slice(1, 4).some((token) => is(token, 'function') || is(token, 'procedure'));

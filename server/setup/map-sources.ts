@@ -11,14 +11,23 @@ import { type ListedTable, type PlacedTable, placeTables } from './source-tables
 import { explained, logNotices } from './statements.ts';
 
 const POLL_MS = 3000;
-/** The pause between two checks is at least this many times as long as the sources took to answer. */
+/**
+ * The pause between two checks of a source for new tables and columns is at least this many times as long as the last
+ * check took.
+ */
 const IDLE_RATIO = 10;
 const MAX_PAUSE_MS = 60_000;
-/** While an ALTER waits for a running query, new queries of the table wait behind it, so it soon gives up and tries later. */
+/**
+ * How long an ALTER waits for its lock before it gives up and tries later. While it waits for a running query, new
+ * queries of the table wait behind it.
+ */
 const LOCK_TIMEOUT_MS = 100;
 const LOCK_NOT_AVAILABLE = '55P03';
 
-/** The SQLSTATEs of what a source holds, as opposed to a wrong argument or an unreachable server. */
+/**
+ * Matches the SQLSTATEs of errors that a source's content causes, as opposed to a wrong argument or an unreachable
+ * server.
+ */
 const BAD_CONTENT = /^(XX001|0A000|42809|54...)$/;
 
 export interface MapperServices {
@@ -106,7 +115,7 @@ export class SourceMapper {
       if (signal.aborted) return;
       const started = performance.now();
       const { stale, revisions } = await this.#findStale(states);
-      // The first check after a change also loads the new files, which says nothing about the next check.
+      // A check that found a change also loaded the new files, so its duration is not used to choose the next pause.
       const spent = stale.length > 0 ? 0 : performance.now() - started;
       pause = Math.min(Math.max(POLL_MS, IDLE_RATIO * spent), MAX_PAUSE_MS);
       if (stale.length > 0 && !(await this.#update(stale))) pause = POLL_MS / 3;
@@ -128,7 +137,8 @@ export class SourceMapper {
         await this.#list(state);
         revisions.set(state, revision);
       } catch (error) {
-        // Queries report a source that cannot be read, each time and to the client.
+        // The failure is only logged for debugging, because each query of an unreadable source already reports it to
+        // its client.
         this.#services.log.debug('could not check a source', { source: source.shown, error: messageOf(error) });
       }
     }
@@ -196,7 +206,8 @@ export class SourceMapper {
 
   async #map(owner: pg.Client, table: PlacedTable, isStart: boolean): Promise<void> {
     const { source } = table;
-    // The signature is taken first, so that a change during the update is seen by the next check.
+    // The source's offer is recorded from before the update, so that a change during the update is seen by the next
+    // check.
     const first = await this.#ask(source, table.options, false);
     const created = await mapTable(owner, {
       table,

@@ -37,8 +37,9 @@ export function parseDeletion(record: DeletionRecord): Deletion {
 }
 
 /**
- * Merges carry a deletion from file to file. It stays the same object, so that it is neither decoded nor applied again. The
- * key is the record's JSON, and a deletion that is too large to be kept is simply decoded again.
+ * Caches decoded deletions by their record's JSON. Merges carry a deletion from file to file, and the cache keeps it
+ * the same object, so that it is neither decoded nor applied again. A deletion that is too large to be cached is simply
+ * decoded again.
  */
 const interned = new LRUCache<string, Deletion>({
   maxSize: 16 << 20,

@@ -81,8 +81,9 @@ export class Sample {
 }
 
 /**
- * Returns a sample that has all the declared columns: the last of the folders if they will do, and otherwise all of them.
- * Returns undefined if there is no folder to skip, or if no file has one of the columns yet.
+ * Returns a sample that has all the declared columns. It covers only the last partition folders if those have the
+ * columns, and otherwise all folders. Returns undefined if there is no folder to skip, or if no file has one of the
+ * columns yet.
  */
 export async function sampleOf(
   dataset: Dataset,
@@ -114,12 +115,15 @@ export async function sampleOf(
   try {
     if (known === undefined && isSurelyNamed(last, definition, options)) sample = attempt(last, hasSameType);
   } catch {
-    // These folders may lack the table altogether. An error that holds for all folders is raised below.
+    // The last partition folders may lack the table altogether. An error that holds for all folders is raised below.
   }
   return sample ?? attempt(await dataset.snapshot(signal), () => true);
 }
 
-/** Without the option `table`, the last folders may hold only some other table that tsgate writes to the same path. */
+/**
+ * Tells whether the table found in a sample is certainly the one that is meant. Without the option `table`, the last
+ * folders may hold only some other table that tsgate writes to the same path.
+ */
 function isSurelyNamed(snapshot: Snapshot, definition: TableDefinition, options: ReadOptions): boolean {
   const { model, ours } = resolveTable(snapshot, options, definition.columns);
   if (!ours || options.table !== undefined || options.treeOption !== undefined) return true;
@@ -130,7 +134,10 @@ function isSurelyNamed(snapshot: Snapshot, definition: TableDefinition, options:
 const isNamedLike = (declared: DeclaredColumn) => (column: QueryColumn) =>
   column.name.toLowerCase() === declared.name.toLowerCase();
 
-/** If a column is declared with a wider type than the sample has, files outside the sample may have that type. */
+/**
+ * Tells whether a sampled column has its declared type. If a column is declared with a wider type than the sample has,
+ * files outside the sample may have that type.
+ */
 function hasSameType({ type, category }: QueryColumn, declared: DeclaredColumn): boolean {
   return category === 'time' || type === declared.type;
 }

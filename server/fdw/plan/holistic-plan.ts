@@ -47,7 +47,10 @@ export function planHolistic(
   // An aggregate that depends on the distances between times, such as `integral`, keeps each value's time too.
   const bytesPerRow = BYTES_PER_VALUE * holistic.reduce((sum, state) => sum + (state.measuresTime ? 2 : 1), 0);
 
-  /** A group probably holds one device if a tag is among the keys or the filters. */
+  /**
+   * Asks the table for series summaries if each group probably holds one device, which is assumed if a tag is among the
+   * group keys or the filters.
+   */
   function planOfSummaries(): Plan | undefined {
     const tags = mapped.table.schema.columns.filter(({ category }) => category === 'tag').map(({ name }) => name);
     const named = [...request.groups.filter(isColumn).map(({ name }) => name), ...request.filters.flatMap(columnsOf)];

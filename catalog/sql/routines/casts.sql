@@ -13,15 +13,23 @@
 --
 -- Stored views and defaults refer to these functions, so they must never be dropped. Each is created only once, while
 -- pg_cast still names the built-in function: created again, its body would call itself.
+--
+-- The planner matches a query's expression to an index or a partition key by the functions that it calls. An expression that
+-- was stored before a copy existed calls the built-in function, so it is changed to call the copy. Otherwise an index on
+-- `price::numeric(12,3)` would go unused, and ON CONFLICT would not find it.
 DO $$
 DECLARE
   types constant regtype[] := '{int2, int4, int8, numeric, float4, float8, bool, text, varchar, bpchar, date, time, timestamp,
     timestamptz, interval}';
   entry record;
   label text;
+  stored record;
+  old_call text;
 BEGIN
+  -- A stored expression is text, but its type has no input function.
+  CREATE CAST (text AS pg_node_tree) WITHOUT FUNCTION;
   FOR entry IN
-    SELECT c.oid, c.castsource = c.casttarget AS is_modifier, source.typname AS source, target.typname AS target,
+    SELECT c.oid, c.castfunc, c.castsource = c.casttarget AS is_modifier, source.typname AS source, target.typname AS target,
       p.prosrc, p.prosupport, p.prorettype::regtype, p.proleakproof, pg_get_function_identity_arguments(p.oid) AS arguments
     FROM pg_cast AS c
     JOIN pg_type AS source ON source.oid = c.castsource
@@ -36,6 +44,18 @@ BEGIN
       EXECUTE format('CREATE FUNCTION tsgate.%I(%s) RETURNS %s LANGUAGE internal IMMUTABLE STRICT PARALLEL SAFE %s AS %L',
         label, entry.arguments, entry.prorettype, CASE WHEN entry.prosupport <> 0 THEN 'SUPPORT ' || entry.prosupport END,
         entry.prosrc);
+      -- Formats 1 and 2 are explicit and implicit casts. A call by the function's name stays as it is.
+      old_call := format(':funcid %s( :funcresulttype \d+ :funcretset false :funcvariadic false :funcformat [12] )', entry.castfunc);
+      FOR stored IN
+        SELECT * FROM (VALUES ('pg_index', 'indexrelid', 'indexprs'), ('pg_index', 'indexrelid', 'indpred'),
+          ('pg_partitioned_table', 'partrelid', 'partexprs'), ('pg_statistic_ext', 'oid', 'stxexprs'), ('pg_rewrite', 'oid', 'ev_action'),
+          ('pg_proc', 'oid', 'prosqlbody'), ('pg_constraint', 'oid', 'conbin'), ('pg_attrdef', 'oid', 'adbin'),
+          ('pg_policy', 'oid', 'polqual')) AS columns (catalog, id, tree)
+      LOOP
+        EXECUTE format('UPDATE pg_catalog.%1$I SET %3$I = regexp_replace(%3$I, $1, $2, ''g'')::pg_node_tree
+          WHERE %2$I >= 16384 AND %3$I ~ $1', stored.catalog, stored.id, stored.tree)
+        USING old_call, format(':funcid %s\1', format('tsgate.%I', label)::regproc::oid);
+      END LOOP;
     ELSE
       EXECUTE format('CREATE FUNCTION tsgate.%1$I(pg_catalog.%2$I) RETURNS pg_catalog.%3$I
         LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE %4$s RETURN $1::pg_catalog.%3$I',
@@ -43,4 +63,5 @@ BEGIN
     END IF;
     UPDATE pg_cast SET castfunc = format('tsgate.%I', label)::regproc, castmethod = 'f' WHERE oid = entry.oid;
   END LOOP;
+  DROP CAST (text AS pg_node_tree);
 END $$;

@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { brotliDecompressSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
+import { startCatalog } from '#dist/catalog/index.js';
 import { rowsOf, startTestGateway, temporaryFolder } from '../../support/gateway.ts';
 
 const FIXTURES = fileURLToPath(new URL('../../fixtures', import.meta.url));
@@ -26,4 +27,31 @@ test('the catalog of release 0.1.0 opens whole, and its init file runs again', a
   const ann = await gateway.connect({ user: 'ann', password: 'hers' });
   expect(await rowsOf(ann, 'TABLE daily')).toEqual([[new Date('2024-01-01'), '2', 1.5, 2]]);
   await expect(ann.query('TABLE written')).rejects.toMatchObject({ code: '42501' });
+});
+
+test('an index on a cast that release 0.1.0 stored still serves queries, views and ON CONFLICT', async () => {
+  const catalog = await startCatalog({ maxConnections: 10, connectors: [], log: { debug() {} } });
+  const admin = await catalog.admin.connect();
+  onTestFinished(async () => {
+    admin.release();
+    await catalog.stop();
+  });
+  // In release 0.1.0, pg_cast named the built-in function.
+  await admin.query(`SET event_triggers = off; SET enable_seqscan = off; SET search_path = public;
+    UPDATE pg_cast SET castfunc = 'pg_catalog.numeric(numeric, integer)'::regprocedure
+    WHERE castfunc = 'tsgate.cast_numeric_to_numeric'::regproc;
+    ALTER FUNCTION tsgate.cast_numeric_to_numeric RENAME TO unused`);
+  await admin.query(`CREATE TABLE prices AS SELECT 1.04 AS price;
+    CREATE UNIQUE INDEX rounded ON prices ((price::numeric(5,1)));
+    CREATE VIEW ones AS SELECT * FROM prices WHERE price::numeric(5,1) = 1`);
+  await admin.query(readFileSync(join(FIXTURES, '../../catalog/sql/routines/casts.sql'), 'utf8'));
+
+  const upsert = await admin.query(
+    'INSERT INTO prices VALUES (1.01), (2) ON CONFLICT ((price::numeric(5,1))) DO NOTHING',
+  );
+  expect(upsert.rowCount).toBe(1);
+  for (const query of ['SELECT * FROM prices WHERE price::numeric(5,1) = 1', 'TABLE ones']) {
+    expect(String(await rowsOf(admin, `EXPLAIN ${query}`))).toContain('rounded');
+    expect(await rowsOf(admin, query)).toEqual([['1.04']]);
+  }
 });

@@ -9,9 +9,12 @@ import { rowsOf, startTestGateway, temporaryFolder } from '../../support/gateway
 
 const FIXTURES = fileURLToPath(new URL('../../fixtures', import.meta.url));
 
-test('the catalog of release 0.1.0 opens whole, and its init file runs again', async () => {
+test.each([
+  ['0.1.0', []],
+  ['0.2.0', [['retention']]],
+])('the catalog of release %s opens whole, and its init file runs again', async (version, jobs) => {
   const [cwd, dataDir] = [1, 2].map(temporaryFolder);
-  const release = join(FIXTURES, 'release/catalogs/0.1.0');
+  const release = join(FIXTURES, 'release/catalogs', version);
   execFileSync('tar', ['-xf', '-', '-C', dataDir], { input: brotliDecompressSync(readFileSync(`${release}.tar.br`)) });
   cpSync(join(FIXTURES, 'tsfile/table'), join(cwd, 'lake'), { recursive: true });
   const gateway = await startTestGateway({ cwd, dataDir, init: `${release}.sql` });
@@ -23,6 +26,7 @@ test('the catalog of release 0.1.0 opens whole, and its init file runs again', a
   expect(await rowsOf(owner, stored)).toEqual([
     ['164', '164', 'kept', expect.arrayContaining(['user=reader', 'password=of the plant'])],
   ]);
+  expect(await rowsOf(owner, 'SELECT name FROM tsgate.jobs')).toEqual(jobs);
   await owner.query("INSERT INTO written VALUES ('2024-01-01 01:00Z', 'a', 1), ('2024-01-01 02:00Z', 'a', 2)");
   const ann = await gateway.connect({ user: 'ann', password: 'hers' });
   expect(await rowsOf(ann, 'TABLE daily')).toEqual([[new Date('2024-01-01'), '2', 1.5, 2]]);

@@ -14,6 +14,9 @@
 -- Stored views and defaults refer to these functions, so they must never be dropped. Each is created only once, while
 -- pg_cast still names the built-in function: created again, its body would call itself.
 --
+-- Each function is given its cast's OID, which lies between 10000 and 11999. PostgreSQL counts such a function as its own, and
+-- so allows it in a virtual generated column or a publication's filter, while postgres_fdw ships only OIDs below 10000.
+--
 -- The planner matches a query's expression to an index or a partition key by the functions that it calls. An expression that
 -- was stored before a copy existed calls the built-in function, so it is changed to call the copy. Otherwise an index on
 -- `price::numeric(12,3)` would go unused, and ON CONFLICT would not find it.
@@ -23,6 +26,7 @@ DECLARE
     timestamptz, interval}';
   entry record;
   label text;
+  created oid;
   stored record;
   old_call text;
 BEGIN
@@ -35,7 +39,7 @@ BEGIN
     JOIN pg_type AS source ON source.oid = c.castsource
     JOIN pg_type AS target ON target.oid = c.casttarget
     LEFT JOIN pg_proc AS p ON p.oid = c.castfunc
-    WHERE c.castsource = ANY (types) AND c.casttarget = ANY (types) AND c.castcontext <> 'e' AND c.oid < 16384 AND c.castfunc < 16384
+    WHERE c.castsource = ANY (types) AND c.casttarget = ANY (types) AND c.castcontext <> 'e' AND c.oid < 12000 AND c.castfunc < 10000
       -- Of the casts that need no function, only those to bpchar change a meaning: bpchar ignores trailing spaces.
       AND (p.provolatile = 'i' OR target.typname = 'bpchar')
   LOOP
@@ -54,14 +58,19 @@ BEGIN
       LOOP
         EXECUTE format('UPDATE pg_catalog.%1$I SET %3$I = regexp_replace(%3$I, $1, $2, ''g'')::pg_node_tree
           WHERE %2$I >= 16384 AND %3$I ~ $1', stored.catalog, stored.id, stored.tree)
-        USING old_call, format(':funcid %s\1', format('tsgate.%I', label)::regproc::oid);
+        USING old_call, format(':funcid %s\1', entry.oid);
       END LOOP;
     ELSE
       EXECUTE format('CREATE FUNCTION tsgate.%1$I(pg_catalog.%2$I) RETURNS pg_catalog.%3$I
         LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE %4$s RETURN $1::pg_catalog.%3$I',
         label, entry.source, entry.target, CASE WHEN entry.proleakproof THEN 'LEAKPROOF' END);
     END IF;
-    UPDATE pg_cast SET castfunc = format('tsgate.%I', label)::regproc, castmethod = 'f' WHERE oid = entry.oid;
+    created := format('tsgate.%I', label)::regproc;
+    -- pg_dump leaves out the members of an extension.
+    EXECUTE format('ALTER EXTENSION plpgsql ADD FUNCTION %s', created::regprocedure);
+    UPDATE pg_proc SET oid = entry.oid WHERE oid = created;
+    UPDATE pg_depend SET objid = entry.oid WHERE classid = 'pg_proc'::regclass AND objid = created;
+    UPDATE pg_cast SET castfunc = entry.oid, castmethod = 'f' WHERE oid = entry.oid;
   END LOOP;
   DROP CAST (text AS pg_node_tree);
 END $$;

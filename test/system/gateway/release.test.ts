@@ -44,7 +44,7 @@ test('an index on a cast that release 0.1.0 stored still serves queries, views a
   await admin.query(`SET event_triggers = off; SET enable_seqscan = off; SET search_path = public;
     UPDATE pg_cast SET castfunc = 'pg_catalog.numeric(numeric, integer)'::regprocedure
     WHERE castfunc = 'tsgate.cast_numeric_to_numeric'::regproc;
-    ALTER FUNCTION tsgate.cast_numeric_to_numeric RENAME TO unused`);
+    DELETE FROM pg_proc WHERE proname = 'cast_numeric_to_numeric'`);
   await admin.query(`CREATE TABLE prices AS SELECT 1.04 AS price;
     CREATE UNIQUE INDEX rounded ON prices ((price::numeric(5,1)));
     CREATE VIEW ones AS SELECT * FROM prices WHERE price::numeric(5,1) = 1`);
@@ -58,4 +58,15 @@ test('an index on a cast that release 0.1.0 stored still serves queries, views a
     expect(String(await rowsOf(admin, `EXPLAIN ${query}`))).toContain('rounded');
     expect(await rowsOf(admin, query)).toEqual([['1.04']]);
   }
+});
+
+test('casts are allowed in a virtual column, as in release 0.1.0, and their functions stay out of dumps', async () => {
+  const gateway = await startTestGateway({ cwd: temporaryFolder() });
+  onTestFinished(() => gateway.stop());
+  const owner = await gateway.connect();
+  await owner.query('CREATE TABLE thirds (i integer, third numeric(5,1) GENERATED ALWAYS AS (i / 3.0) VIRTUAL)');
+  expect(await rowsOf(owner, 'INSERT INTO thirds VALUES (1) RETURNING third')).toEqual([['0.3']]);
+  const inExtension = `SELECT DISTINCT EXISTS (SELECT FROM pg_depend WHERE classid = p.tableoid AND objid = p.oid AND deptype = 'e')
+    FROM pg_proc AS p WHERE pronamespace = 'tsgate'::regnamespace AND starts_with(proname, 'cast_')`;
+  expect(await rowsOf(owner, inExtension)).toEqual([[true]]);
 });

@@ -74,7 +74,8 @@ export async function startCore(options: GatewayOptions): Promise<Core> {
     return stopped;
   };
   const starting = new AbortController();
-  // Connectors warm up while PostgreSQL starts. Errors are only logged here, since the mapper reports them later.
+  // Connectors prepare their sources while PostgreSQL starts. An error is only logged here, because it is reported
+  // later, when the source's tables are mapped.
   const prepared = sources.map(({ wrapper, address }) =>
     connectors
       .find(({ name }) => name === wrapper)

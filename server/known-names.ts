@@ -1,4 +1,7 @@
-/** Looks up the names for the front's hints. It has a connection of its own, since the client's transaction has failed. */
+/**
+ * Looks up table and column names for the hints that the front adds to "does not exist" errors. It uses a connection of
+ * its own, because the error has aborted the client's transaction.
+ */
 import pg from 'pg';
 import { type Catalog, DATABASE } from '../catalog/index.ts';
 import type { ListNames } from './protocol/index.ts';
@@ -10,7 +13,8 @@ const READABLE = `c.relkind IN ('r', 'p', 'v', 'm', 'f') AND c.relpersistence <>
 const QUERIES = {
   table: `SELECT relname AS name, regexp_replace(c.oid::regclass::text, '^public[.]', '') AS sql FROM pg_class AS c
     WHERE length(relname) <= length($2) + 3 AND ${READABLE} ORDER BY 2 LIMIT 5000`,
-  // PostgreSQL itself suggests columns with a similar spelling, but does not mention the quotes that they need.
+  // PostgreSQL's own hint suggests columns with a similar spelling, but does not say when a name needs double quotes.
+  // This query supplies the quoted names.
   column: `SELECT attname AS name, quote_ident(attname) AS sql FROM pg_class AS c JOIN pg_attribute ON attrelid = c.oid
     WHERE c.relkind = 'f' AND lower(attname::text) = lower($2) AND attname <> $2 AND quote_ident(attname) <> attname
       AND ${READABLE} LIMIT 1`,

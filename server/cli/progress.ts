@@ -8,7 +8,7 @@ export class Progress {
   );
   #stage: string | undefined;
 
-  /** `share` is the part of the stage that is done, from 0 to 1. */
+  /** Draws the progress bar. `share` is the fraction of the stage that is done, from 0 to 1. */
   show(stage: string, share: number): void {
     if (stage !== this.#stage) {
       this.clear();

@@ -50,7 +50,7 @@ export async function query(sql: string, flags: QueryFlags, options: GatewayOpti
 
 /** Writes a file under a temporary name and then renames it, so that a failed query leaves no short result behind. */
 async function replaceFile(path: string, write: (temporary: string) => Promise<void>): Promise<void> {
-  // A device or a pipe, such as /dev/stdout, must not be replaced.
+  // A device or a pipe, such as /dev/stdout, is written directly, because renaming a file over it would replace it.
   if (statSync(path, { throwIfNoEntry: false })?.isFile() === false) return write(path);
   const temporary = `${path}.${process.pid}.tmp`;
   try {
@@ -81,7 +81,7 @@ function print(owner: pg.Client, sql: string, { format, out, file }: Destination
   let printer: Printer | undefined;
   let copied = false;
   return new Promise((resolve, reject) => {
-    // The driver does not catch what a handler throws.
+    // node-postgres does not catch what a message handler throws, so this wrapper makes such an error fail the query.
     const guarded = (work: () => void): void => {
       try {
         if (!stream.destroyed) work();

@@ -5,7 +5,7 @@ import type { GatewayOptions } from '../options.ts';
 const TABLES_SHOWN = 12;
 
 function listOf(tables: readonly string[]): string {
-  // A source chooses these names, so control characters must not reach the terminal.
+  // Table names come from the source and may hold control characters, which must not reach the terminal.
   const shown = tables
     .slice(0, TABLES_SHOWN)
     .join(', ')

@@ -10,7 +10,10 @@ import type { Front } from '../protocol/index.ts';
 /** Opens a socket that accepts one connection. `host` and `port` name its `path` in the way that node-postgres expects. */
 export type Dial = () => Promise<{ host: string; port: number; path: string }>;
 
-/** The numbers in the sockets' names lie above the ports of the gateway's other sockets in the same folder. */
+/**
+ * A Unix socket's name ends in a port number, as in `.s.PGSQL.20000`. The console's numbers start here, so that they do
+ * not clash with the gateway's other sockets in the same folder.
+ */
 const FIRST_NUMBER = 20_000;
 const NUMBERS = 40_000;
 let dialed = 0;

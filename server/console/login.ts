@@ -32,7 +32,8 @@ export class Login {
     this.#client = client;
     this.#dial = dial;
     this.ended = new Promise((resolve) => client.once('end', resolve));
-    // A lost connection also fails the running statement, which reports it.
+    // The driver's `error` event can be ignored, because a lost connection also fails the running statement, and the
+    // error is reported there.
     client.on('error', () => {});
     client.on('notice', (notice) => {
       if (this.#notices.length < MAX_NOTICES) this.#notices.push(reportOf(notice));

@@ -42,7 +42,8 @@ async function readStrings(request: IncomingMessage, maxBytes: number, ...names:
     const values: unknown[] = names.map((name) => body[name]);
     if (values.every((value): value is string => typeof value === 'string' && !value.includes('\0'))) return values;
   } catch {
-    // The parser's message quotes the request, which may hold a password, so the refusal below replaces it.
+    // The JSON parser's error is dropped, because it quotes the request, which may hold a password. A general error is
+    // thrown below instead.
   }
   throw new Refusal(400, '08P01', `the request must be a JSON object with the string members ${names.join(' and ')}`);
 }

@@ -1,4 +1,4 @@
-/** Writes a result as an Arrow IPC file (Feather version 2), with a record batch for each call. */
+/** Writes a result as an Arrow IPC file (Feather version 2). Each group of rows becomes one record batch. */
 import { createWriteStream } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
 import * as arrow from 'apache-arrow';
@@ -59,7 +59,7 @@ export function columnWriter(path: string, columns: readonly ExportColumn[]): Co
   const schema = new arrow.Schema(columns.map((column) => new arrow.Field(column.name, typeOf(column), true)));
   const writer = new arrow.RecordBatchFileWriter().reset(undefined, schema);
   const written = pipeline(writer.toNodeStream(), createWriteStream(path));
-  // `close` reports a failure to write.
+  // A write error is ignored here only to avoid an unhandled rejection. The writer's `close` method reports it.
   written.catch(() => {});
   return {
     write(values) {

@@ -24,7 +24,7 @@ export class ResultFile {
     return new ResultFile((columns) => columnWriter(path, columns));
   }
 
-  /** `names` are unique names for the fields. */
+  /** Starts the output file for a result. `names` has a column name for each field, with duplicates already renamed. */
   begin(fields: readonly ResultField[], names: readonly string[]): void {
     if (this.#writer !== undefined || fields.length === 0) throw needsOneResult();
     this.#columns = fields.map((field, index) => exportColumn(field, names[index]));

@@ -1,4 +1,4 @@
-/** Writes a result as a Parquet file, with a row group for each call. */
+/** Writes a result as a Parquet file. Each group of rows that the writer is given becomes one Parquet row group. */
 
 import { fileWriter, ParquetWriter } from 'hyparquet-writer';
 import type { ColumnWriter, ExportColumn } from './values.ts';

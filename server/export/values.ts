@@ -118,7 +118,10 @@ function parserOf(type: ExportType, scale: number): (text: string) => ExportValu
   }
 }
 
-/** `name` replaces the field's own, which may not be unique. A type that neither format has is written as text. */
+/**
+ * Describes how a result column is exported. It is called `name`, because the result's own column names may repeat. A
+ * type that Parquet and Arrow lack is written as text.
+ */
 export function exportColumn({ dataTypeID, dataTypeModifier }: ResultField, name: string): ExportColumn {
   const type = TYPES.get(dataTypeID) ?? 'text';
   const [declaredPrecision, declaredScale] = [(dataTypeModifier - 4) >> 16, (dataTypeModifier - 4) & 0xffff];

@@ -70,7 +70,8 @@ export class Commands {
         transaction.level = level;
         break;
       case 'ROLLBACK':
-        // postgres_fdw always sends ROLLBACK TO SAVEPOINT together with a RELEASE of the same savepoint.
+        // postgres_fdw always sends ROLLBACK TO SAVEPOINT together with a RELEASE of the same savepoint, so both are
+        // done here.
         await transaction.rollBack(level);
         transaction.release(level);
         break;
@@ -123,7 +124,7 @@ export class Commands {
       );
       if (returning !== undefined)
         for await (const { bytes } of encodeResult(returning)) await this.#send(bytes, context.signal);
-      // postgres_fdw reads only the count, whatever the command.
+      // postgres_fdw reads only the row count from a command tag, so the tag INSERT also serves for UPDATE and DELETE.
       return `INSERT 0 ${rowCount}`;
     });
   }

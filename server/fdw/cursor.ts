@@ -45,8 +45,8 @@ export class Cursor implements RunContext {
   /** The number of columns in the cursor's result. */
   width = 0;
   /**
-   * True if the statement uses every row, so a consuming table may answer FETCH 1 with many. postgres_fdw accepts them
-   * all.
+   * True if the client's statement is certain to use every row. A consuming table may then answer FETCH 1 with many
+   * rows, which is faster and which postgres_fdw accepts, without the risk that consumed rows are discarded.
    */
   readsWhole = false;
   /** What error messages call the table, if reading consumes its rows. */
@@ -163,7 +163,10 @@ export class Cursor implements RunContext {
     return sent;
   }
 
-  /** Runs work that reads the cursor's scans to their end by itself, and records the outcome in `tsgate.scans`. */
+  /**
+   * Runs work that consumes this cursor's scans without any FETCH, such as an UPDATE that was shipped whole, and
+   * records in `tsgate.scans` whether it finished, failed or was canceled.
+   */
   async runWhole<T>(work: () => Promise<T>): Promise<T> {
     try {
       const result = await work();

@@ -27,7 +27,10 @@ function probeIn({ table }: Select): Probe | undefined {
   return text === undefined ? undefined : JSON.parse(text);
 }
 
-/** True for a scan of `tsgate.write_marker`, whose one condition compares its column with the marker's note. */
+/**
+ * True if the fragment is a write marker: a scan of `tsgate.write_marker`. Its only condition carries a constant that
+ * describes the writing statement.
+ */
 function isMarker({ table }: Select): boolean {
   return table?.includes("'marker'") === true && parseDescriptor<TableDescriptor>(table).options.marker !== undefined;
 }
@@ -55,7 +58,8 @@ export class Fragments {
     const select = separateLargeConditions(readSelect(await runSteps(tokenizeInSteps(sql), context.signal))).rest;
     if (select.table === undefined) return PROHIBITIVE;
     if (probeIn(select) !== undefined || isMarker(select)) return { rows: 1, startup: 1, total: 1 };
-    // Planning raises no warnings, because the scan opens the table again and raises them then.
+    // Warnings are suppressed while a cost is estimated. The scan opens the table again, and raises the same warnings
+    // then.
     const silent = { ...context, warn() {} };
     const table = this.#sources.recent(select.table) ?? (await this.#sources.open(select.table, silent));
     // Only planning happens during DECLARE. The scan starts at a later FETCH or COMMIT.
@@ -92,7 +96,8 @@ export class Fragments {
     }
     const probe = probeIn(select);
     if (probe !== undefined) {
-      // DDL asks about the source as it is now, whatever the transaction has read before.
+      // A probe must see the source's current state, so it does not use the snapshot that the transaction's scans
+      // share.
       const now = { ...context, snapshot: undefined };
       if (probe.kind === 'columns' && !this.#services.readOnly) await this.#sources.createIfAsked(probe.table, now);
       const answer = JSON.stringify(await answerProbe(probe, this.#sources, now));

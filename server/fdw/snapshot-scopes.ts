@@ -4,7 +4,7 @@ import type { ClientStatement, ClientTransaction } from '../session/index.ts';
 
 class Scope implements SnapshotScope {
   readonly statement: ClientStatement | undefined;
-  /** The cursors that are open in this scope. */
+  /** The open cursors that share this snapshot of the source. */
   readonly cursors = new Set<string>();
   #listeners: (() => void)[] | undefined = [];
 
@@ -26,9 +26,15 @@ class Scope implements SnapshotScope {
 
 export class SnapshotScopes {
   readonly #wholeTransaction: boolean;
-  /** The scope of each cursor, which a rescan joins again. A scope is listed until it ends. */
+  /**
+   * The snapshot scope (the scans that see one state of the source) of each cursor, by the cursor's name. A rescan uses
+   * the same scope again. An entry stays until its scope ends.
+   */
   readonly #byCursor = new Map<string, Scope>();
-  /** The scope that new cursors join, for each statement that is running or suspended. */
+  /**
+   * For each running or suspended statement, the snapshot scope (the scans that see one state of the source) that the
+   * statement's new cursors join.
+   */
   readonly #current = new Map<ClientStatement | undefined, Scope>();
 
   constructor(transaction: ClientTransaction) {
@@ -70,7 +76,10 @@ export class SnapshotScopes {
     if (scope !== undefined) this.#endIfUnused(scope);
   }
 
-  /** A scope outlives its statement while an SQL cursor, which later FETCH statements read, keeps a scan open. */
+  /**
+   * Ends a shared snapshot once nothing uses it. The snapshot can outlive its statement, because a cursor from SQL's
+   * DECLARE keeps its scan open for later FETCH statements.
+   */
   #endIfUnused(scope: Scope): void {
     if (scope.cursors.size > 0 || this.#current.get(scope.statement) === scope) return;
     for (const [cursor, other] of this.#byCursor) if (other === scope) this.#byCursor.delete(cursor);

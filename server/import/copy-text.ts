@@ -5,7 +5,10 @@ import { cellsOf, type ImportPlan } from './plan.ts';
 const ESCAPES: Readonly<Record<string, string>> = { '\\': '\\\\', '\t': '\\t', '\n': '\\n', '\r': '\\r' };
 const NEEDS_ESCAPE = /[\\\t\n\r]/;
 
-/** Makes a function that spells nanoseconds since 1970 in UTC. It remembers the last date, which most rows share. */
+/**
+ * Makes a function that prints a time, given in nanoseconds since 1970, as UTC text. The function caches the last date
+ * that it printed, because consecutive rows usually share it.
+ */
 export function timeSpeller(): (time: bigint) => string {
   let [day, date] = [Number.NaN, ''];
   const two = (value: number): string => (value < 10 ? `0${value}` : String(value));

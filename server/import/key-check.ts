@@ -10,8 +10,8 @@ type KeyVisitor = (device: number, time: bigint, place: () => string) => void;
 const DEVICE_STRIDE = 0x9e3779b97f4a7c15n;
 
 /**
- * While each device's times ascend, which is usual, only its last time is kept. Otherwise `finish` reads the keys again and
- * sorts a 64-bit hash of each, which takes 8 bytes a row.
+ * Finds rows with the same device and time. While each device's times ascend, which is usual, only its last time is
+ * kept. Otherwise `finish` reads the keys again and sorts a 64-bit hash of each, which takes 8 bytes a row.
  */
 export class KeyCheck {
   readonly #plan: ImportPlan;
@@ -44,7 +44,8 @@ export class KeyCheck {
     hashes.sort();
     const repeated = hashes.filter((hash, index) => index > 0 && hash === hashes[index - 1]);
     if (repeated.length === 0) return;
-    // Equal hashes are nearly always equal keys. Looking at a thousand of them finds a pair to name.
+    // Equal hashes nearly always mean equal keys. So the files are read again for just the first thousand repeated
+    // hashes, to find two rows with the same key that the error message can name.
     const suspects = new Set(repeated.subarray(0, 1000));
     const places = new Map<string, string>();
     await this.#visitAll((device, time, place) => {

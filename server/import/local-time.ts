@@ -3,7 +3,10 @@ import { LRUCache } from 'lru-cache';
 import { BadValue, badFlag, type ReadFlags } from './input.ts';
 
 const DAY_MS = 86_400_000;
-/** Clocks change only on a quarter of an hour, so one look-up serves all the times within a quarter. */
+/**
+ * Time zones change their UTC offset only on a quarter of an hour, so one computed offset serves all the times within
+ * the same 15 minutes.
+ */
 const QUARTER_MS = 900_000;
 
 /** Takes a local time in milliseconds, counted as if it were UTC, and returns the zone's offset then, in milliseconds. */

@@ -30,16 +30,22 @@ export interface ImportPlan {
   readonly rowCount: number;
   readonly firstTime: bigint;
   readonly lastTime: bigint;
-  /** A time that needs the full precision, if that is finer than milliseconds. The import checks that it is stored exactly. */
+  /**
+   * One of the files' times that has digits below the millisecond and needs the plan's full precision, if there is any.
+   * The import uses it to check that the target does not round times.
+   */
   readonly finestTime: bigint | undefined;
 }
 
-/** The tags are chosen from runs of this many rows, spread over the files. */
+/**
+ * The tag columns are chosen from a sample, which consists of several stretches of this many consecutive rows, spread
+ * over the files.
+ */
 const SAMPLE_RUN = 4096;
 const SAMPLE_RUNS = 8;
 const NUMBER_TYPES: readonly string[] = ['smallint', 'integer', 'bigint', 'real', 'double precision'];
 
-/** Unites the files' columns by name. Integers and floats meet in the wider type. */
+/** Combines the columns of all files by name. A column whose number type differs between files gets the wider type. */
 function uniteColumns(files: readonly InputFile[]): InputColumn[] {
   const types = new Map<string, ColumnType | undefined>();
   for (const { path, columns } of files) {
@@ -149,7 +155,8 @@ export async function planImport(
       role,
     };
   };
-  // A column with neither a type nor a value is left out, so that it cannot fix a type that later files contradict.
+  // A column that is empty and has no declared type is left out of the table. A guessed type might conflict with the
+  // values in files that are imported later.
   const fields = [...columns.keys()].filter(
     (index) => index !== time && !tags.has(index) && columns[index].type !== undefined,
   );

@@ -5,7 +5,10 @@ import type { Cell, InputColumn } from './input.ts';
 const IDENTIFIER =
   /(^|_)(id|no|nr|number|name|tag|tagname|device|sensor|meter|host|hostname|station|site|unit|channel|serial)$/;
 
-/** In fewer rows than this, an identifier may be a device even if it seldom repeats. */
+/**
+ * In a sample of fewer rows than this, a column that is named like an identifier may become a tag even if its values
+ * seldom repeat.
+ */
 const SMALL_SAMPLE = 100;
 
 /**
@@ -23,7 +26,8 @@ export function chooseTags(
   const isNamed = (index: number): boolean => IDENTIFIER.test(columns[index].name);
   const candidates = [...columns.keys()].filter((index) => {
     const { type = '' } = columns[index];
-    // A value that never repeats, such as a row number or a comment, would make each row a device and hide collisions.
+    // A column whose values never repeat, such as a row number or a comment, is no candidate for a tag unless it is
+    // text and named like an identifier. It would make every row a device of its own, and so hide duplicate rows.
     const repeats = distinct([index]) < sample.length || (isNamed(index) && type === 'text');
     return repeats && (/^(text|uuid)$/.test(type) || (/int/.test(type) && isNamed(index)));
   });

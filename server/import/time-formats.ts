@@ -102,7 +102,10 @@ const UNITS = ['s', 'ms', 'us', 'ns'] as const;
 const COMPACT_CLOCK = String.raw`(?<hour>\d\d):?(?<minute>\d\d):?(?<second>\d\d)?${FRACTION}${ZONE}?`;
 const COMPACT_DATE = String.raw`(?<year>(?:19|20)\d\d)(?<month>\d\d)(?<day>\d\d)`;
 
-/** The formats that are tried without --time-format. Dates with dots put the day first wherever they are used. */
+/**
+ * The formats that are tried if --time-format is not given. A date such as 03.04.2024 is read only as day first, since
+ * that is the custom wherever dates are written with dots.
+ */
 export const KNOWN_FORMATS: readonly TimeFormat[] = [
   calendarFormat('YYYY-MM-DD', String.raw`(?<year>\d{4})[-/.年]${MONTH}[-/.月]${DAY}日?${ANY_CLOCK}`),
   calendarFormat('DD.MM.YYYY', String.raw`${DAY}\. ?${MONTH}\. ?${YEAR}${ANY_CLOCK}`),
@@ -137,7 +140,8 @@ export function formatNamed(pattern: string): TimeFormat {
   const known = named.find(({ name }) => name.toLowerCase() === pattern.toLowerCase());
   if (known !== undefined) return known;
   const token = new RegExp(`${PATTERN_FIELDS.map(([spellings]) => `(${spellings})`).join('|')}|.`, 'gu');
-  // Only strftime's fields differ by case. In the other spellings, MM straight after the hour means the minutes.
+  // Letter case matters only in a strftime pattern (`%m` and `%M`), so any other pattern is put in upper case. There,
+  // MM straight after the hour means minutes and not the month, so it becomes MI.
   const normalised = pattern.includes('%') ? pattern : pattern.toUpperCase().replace(/(HH(?:12|24)?\W?)MM/, '$1MI');
   let source = '';
   for (const [text, ...fields] of normalised.replaceAll(/["']/g, '').matchAll(token)) {

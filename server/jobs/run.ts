@@ -14,7 +14,7 @@ export async function runAs(catalog: Catalog, role: string, sql: string): Promis
   try {
     await new Promise((resolve, reject) => {
       const query = client.query(new pg.Query(sql));
-      // With a listener for rows, the driver does not collect them.
+      // This empty listener stops node-postgres from collecting the result's rows in memory, since a job discards them.
       query.on('row', () => {});
       query.on('error', reject);
       query.on('end', () => setImmediate(resolve, undefined));

@@ -158,7 +158,8 @@ export class Scheduler {
       const sqlstate = (error as { code?: string }).code;
       failure = `${messageOf(error)}${sqlstate === undefined ? '' : ` (SQLSTATE ${sqlstate})`}`;
       this.counters.failedRuns++;
-      // The message may quote a password or a value from the data, so only the view shows it.
+      // The error's message may quote a password or a value from the data, so it is not logged. Only `tsgate.jobs`
+      // shows it.
       this.#log.error('job failed', { job: name, role, sqlstate, hint: 'The message is in tsgate.jobs.' });
     }
     this.counters.runs++;

@@ -31,7 +31,10 @@ export interface Watcher {
 
 /** The receiver of PostgreSQL's replies, which passes them on to the client. */
 export interface Listener {
-  /** Hears of each reply that can settle a transaction, even a hidden reply. Relaying waits for the returned promise. */
+  /**
+   * Is called for each reply that may end a transaction (an error, a COMMIT or ReadyForQuery), even if a watcher hides
+   * that reply from the client. Relaying waits for the returned promise.
+   */
   report(event: TransactionEvent): Promise<void> | undefined;
   /** May replace an error with one that says more. Relaying waits for the returned promise. */
   amend(error: Frame): Promise<Frame> | undefined;
@@ -95,8 +98,8 @@ export class Backend implements StatementTracker {
   /** The client's statement that messages are currently being sent for. */
   #statement: ClientStatement | undefined;
   /**
-   * What the relay loop is waiting for from its listener, if anything. Each pass that reads new replies replaces this
-   * promise.
+   * The listener's promise on which the relaying of replies is currently waiting, if any. It is replaced each time that
+   * new replies are read.
    */
   #relayWait: Promise<void> | undefined;
   #wake: (() => void) | undefined;
@@ -267,8 +270,9 @@ function transactionEventOf({ type, body }: Frame, answered: string | undefined)
   if (type === BackendMessage.readyForQuery) {
     return backend.readTransactionStatus(body) === TransactionStatus.idle ? 'idle' : 'ready in transaction';
   }
-  // Only the tag COMMIT of an Execute counts. The replies to a Query arrive together at its end, when such a tag may
-  // belong to an earlier transaction.
+  // The command tag COMMIT is reported as a commit only if it answers an Execute message. The replies to a Query
+  // message arrive together at its end, so a COMMIT among them may belong to an earlier transaction than the current
+  // one.
   const isExecuted = type === BackendMessage.commandComplete && answered === FrontendMessage.execute;
   return isExecuted && backend.readCommandTag(body) === 'COMMIT' ? 'commit' : undefined;
 }

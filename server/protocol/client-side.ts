@@ -40,8 +40,9 @@ export class ClientSide implements Listener {
     for (const warning of this.#session.takeWarnings()) this.#connection.write(this.#noticeOf(warning));
     const type = String.fromCharCode(bytes[0]);
     if (type === BackendMessage.readyForQuery) this.#session.allowRepeatedWarnings();
-    // The command tag starts after the message's type byte and length. It is read here because the tag of a rewritten
-    // DROP VIEW exists only in what the client is sent, and not in PostgreSQL's reply.
+    // A DROP or DISCARD may have removed foreign tables, so the session is told. The command tag, which starts at byte
+    // 5, is read from the outgoing message, because a DROP VIEW that the dialect rewrote has another tag in
+    // PostgreSQL's reply.
     if (type === BackendMessage.commandComplete && /^(DROP|DISCARD) /.test(bytes.toString('latin1', 5, 13)))
       this.#session.noteDrop();
     this.#connection.write(bytes);

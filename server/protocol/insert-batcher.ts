@@ -24,7 +24,10 @@ import {
   ReportField,
 } from './wire/index.ts';
 
-/** Fewer rows than this would not repay the savepoint and the look at the catalog. */
+/**
+ * The fewest one-row INSERTs that are worth batching. A batch costs a savepoint and a catalog query, which fewer rows
+ * would not make up for.
+ */
 const MIN_ROWS = 8;
 const MAX_ROWS = 1000;
 const MAX_PARAMETERS = 30_000;
@@ -43,7 +46,10 @@ export interface BatchRelay {
   statement(name: string): Statement;
   /** Handles a client's message in the usual way. */
   pass(frame: Frame): Promise<void>;
-  /** Runs some work as one statement of the client's, which stands for `count` of them if the work returns true. */
+  /**
+   * Runs a batch of INSERTs as a single statement of the session. If `work` returns true, the batch is counted as
+   * `count` statements of the client.
+   */
   runAs(statement: Statement, count: number, work: () => Promise<boolean>): Promise<void>;
   reply(messages: Buffer): void;
 }
@@ -52,7 +58,7 @@ type Bind = ReturnType<typeof frontend.readBindEncoded>;
 
 interface Row {
   readonly bind: Bind;
-  /** The Bind, then perhaps a Describe, and then the Execute once it has come. */
+  /** The client's messages for this row: its Bind, an optional Describe, and its Execute once that has arrived. */
   readonly frames: Frame[];
 }
 
@@ -63,9 +69,12 @@ export class InsertBatcher {
   #statement: Statement | undefined;
   #rows: Row[] = [];
   #bytes = 0;
-  /** The row whose Execute has not come yet. */
+  /** The INSERT row whose Bind message has arrived, but whose Execute message has not. */
   #open: Row | undefined;
-  /** True if another statement has run since the last Sync. It may have ended the transaction block. */
+  /**
+   * True if a statement other than the batched INSERTs has run since the last Sync. That statement may have been a
+   * COMMIT, so the transaction status from the last ReadyForQuery can no longer be trusted.
+   */
   #mixed = false;
 
   constructor(postgres: Backend, side: SideQueries, relay: BatchRelay) {
@@ -175,8 +184,8 @@ export class InsertBatcher {
 
   /** Sends a statement without touching the client's unnamed statement or portal. */
   #send(sql: string, watcher: Watcher, parameterTypes: number[] = [], binds: Bind[] = []): void {
-    // The Close messages are also sent first, because PostgreSQL skipped those of the previous statement if that
-    // statement failed.
+    // The private statement and portal are closed before use as well as after. If their previous use failed, PostgreSQL
+    // skipped the Close messages that followed it, and the name may still be taken.
     const close = [frontend.close(ObjectKind.portal, OWN_NAME), frontend.close(ObjectKind.statement, OWN_NAME)];
     const messages = [
       frontend.parse({ statement: OWN_NAME, sql: encodeSql(sql, this.#postgres), parameterTypes }),

@@ -51,7 +51,8 @@ export function withNameHint(frame: Frame, role: string, listNames: ListNames): 
   return listNames(role, kind, wanted).then(
     (known) => {
       const hint = hintFor(kind, wanted, known);
-      // A hint is in the client's encoding, and only ASCII is the same in all of them.
+      // A hint that is not pure ASCII is left out. The error is sent in the client's encoding, and only ASCII has the
+      // same bytes in every encoding.
       if (hint === undefined || /[^ -~]/.test(hint)) return frame;
       // PostgreSQL's own hint for a column knows the query's tables, so only the advice on quotes is added to it.
       const own = fields.get(ReportField.hint);

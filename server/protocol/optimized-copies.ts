@@ -26,7 +26,10 @@ const ONLY_ERRORS: Watcher = {
 interface Copy {
   readonly name: string;
   readonly original: Statement;
-  /** For a statement of SQL's PREPARE, when it was prepared. That tells it from a later statement of the same name. */
+  /**
+   * The time at which SQL's PREPARE created the client's statement, or undefined if a Parse message did. The time
+   * distinguishes the statement from a later one of the same name.
+   */
   readonly preparedAt: string | undefined;
   statement: Statement;
   /** The catalog facts that the rewritten `statement` relies on. They are undefined until its first execution. */
@@ -58,8 +61,8 @@ export class OptimizedCopies {
   /** Prepares a copy of a statement whose Parse has just been sent, if the optimizer rewrites it. */
   async add(name: string, original: Statement, preparedAt?: string): Promise<void> {
     const sql = await this.#rewrite(original.sql, original.parameterTypes);
-    // If the client's Parse failed, as it does for a name that is in use, the existing copy must stay. So its outcome
-    // is awaited.
+    // The client's Parse fails if the statement's name is already in use, and the existing optimized copy must then
+    // stay. So if this name has a copy, the front waits for PostgreSQL's answer before it replaces that copy.
     if (this.#copies.has(name)) await this.#postgres.settled();
     if (this.#postgres.skipping) return;
     this.drop(name);
@@ -81,7 +84,8 @@ export class OptimizedCopies {
     const copy = this.#copies.get(name);
     if (!copy || copy.preparedAt || copy.original.sql !== original.sql || !(await this.#refresh(name, copy)))
       return undefined;
-    // Describe makes PostgreSQL check the original, and raise its usual error if that is gone or has another result type.
+    // The client's original statement is described first. PostgreSQL then raises its usual error if that statement no
+    // longer exists or its result type has changed, which running the optimized copy would not reveal.
     this.#postgres.send(frontend.describe(ObjectKind.statement, name), ONLY_ERRORS);
     const start = body.indexOf(0) + 1;
     const bind = message('B', body.subarray(0, start), Buffer.from(copy.name), body.subarray(body.indexOf(0, start)));
@@ -121,7 +125,8 @@ export class OptimizedCopies {
         parameterTypes,
         originalPosition: undefined,
       };
-      // The side query reports an error of the Parse as the error of the next statement, and ends with a Sync.
+      // `add` sends the optimized copy's Parse without waiting for a reply. The empty side query after it awaits that
+      // reply and sends a Sync. If the Parse fails, the client gets the error for its next statement.
       await this.add(asProtocolName(name), original, preparedAt);
       await this.#side.exchange(() => []);
     }
@@ -132,7 +137,8 @@ export class OptimizedCopies {
     const execute = this.#copies.size > 0 && /\bexecute\b/i.test(sql) ? executeIn(await soleStatement(sql)) : undefined;
     const name = asProtocolName(execute?.name ?? '');
     const copy = this.#copies.get(name);
-    // With a wrong number of parameters, the error must name the client's statement.
+    // An EXECUTE with the wrong number of parameters is not redirected to the optimized copy, so that PostgreSQL's
+    // error names the client's own statement.
     if (!execute || !copy?.preparedAt || (execute.params?.length ?? 0) !== copy.original.parameterTypes.length)
       return undefined;
     if ((await this.#lookUp(execute.name ?? ''))?.preparedAt !== copy.preparedAt) return undefined;
@@ -149,7 +155,8 @@ export class OptimizedCopies {
     if (facts === undefined) return false;
     if (facts === copy.facts) return true;
     if (copy.facts !== undefined || (await this.#rewrite(sql, parameterTypes)) !== copy.statement.sql) {
-      // The client goes on sending parameters of the types that were inferred at first.
+      // The new optimized copy must keep the parameter types that PostgreSQL inferred for the original statement,
+      // because the client goes on sending values of those types.
       const types = (await this.#lookUp(Buffer.from(name, 'latin1').toString()))?.parameterTypes;
       const rewritten = types && (await this.#rewrite(sql, types));
       if (!types || rewritten === undefined) return false;
@@ -210,7 +217,10 @@ function executeIn(node: Node | undefined): ExecuteStmt | undefined {
   return node && 'ExecuteStmt' in node ? node.ExecuteStmt : undefined;
 }
 
-/** Returns the token after a keyword that the statement is known to have. A table or column may be named "execute" too. */
+/**
+ * Returns the token that follows the keyword AS or EXECUTE, which the statement must contain. In CREATE TABLE … AS
+ * EXECUTE, only an EXECUTE after AS counts, because the table or a column may also be named "execute".
+ */
 function tokenAfter(sql: string, keyword: 'as' | 'execute'): Token {
   const lexer = new Lexer(sql);
   const tokens: Token[] = [];

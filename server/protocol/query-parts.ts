@@ -27,8 +27,8 @@ const RUNS_QUERY =
  * not tell which statement a request belongs to, which isolation level or time zone applies, or whether a COMMIT has succeeded.
  */
 function needsBoundaries(sql: string, statements: readonly Node[], postgres: Backend): boolean {
-  // Such a message cannot be split. Only the Query protocol honours DECLARE BINARY, and `parseSql` assumes that
-  // `standard_conforming_strings` is on.
+  // A Query message is not split if it may declare a binary cursor, since only the Query protocol honours DECLARE
+  // BINARY. Nor is it split if `standard_conforming_strings` is off, since our parser would misread its strings.
   if (/\bbinary\b/i.test(sql) || postgres.settings.get('standard_conforming_strings') !== 'on') return false;
   const queries = statements.filter((node) => RUNS_QUERY.test(Object.keys(node)[0])).length;
   const commitsMidway = statements

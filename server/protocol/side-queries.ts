@@ -50,8 +50,9 @@ export class SideQueries {
         frontend.close(ObjectKind.portal, OWN_NAME),
       ];
     }).catch((error) => {
-      // The Parse may have failed, or a function may have run DEALLOCATE ALL (26000 means that the statement does not
-      // exist).
+      // After an error this side query is marked as not prepared, since its Parse may have failed. SQLSTATE 26000 (no
+      // such statement) suggests that a function ran DEALLOCATE ALL, so then all side queries are marked as not
+      // prepared.
       if (error instanceof SideQueryError && error.fields.get(ReportField.code)?.toString() === '26000')
         postgres.prepared.clear();
       postgres.prepared.delete(sql);

@@ -10,8 +10,8 @@ const MAX_NORMALIZED_LENGTH = 2000;
  */
 export function normalizedSql(sql: string): string {
   const lexer = new Lexer(sql);
-  // Spark's syntax allows an option's value in any quotes or in none, so only the first three keywords are safe to
-  // keep.
+  // A statement that mentions a password or OPTIONS is logged as only its first three keywords. Spark's syntax allows
+  // an option's value without quotes, so hiding the constants would not be enough to hide a password.
   const wordsOnly = /password|\boptions\b/i.test(sql);
   let normalized = '';
   let end = 0;

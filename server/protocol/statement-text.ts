@@ -10,7 +10,7 @@ import { nodesIn } from '../sql/nodes.ts';
 /** Matches an INSERT up to the end of its column list, or of its table's name if it has no list. */
 const INSERT_HEAD = /\binsert\s+into\s+(?:"[^"]*"|[^\s"(;])+(?:\s*\((?:"[^"]*"|[^"();])*\))?/gi;
 const MAX_INSERT_HEADS = 100;
-/** These fields of a parse tree can be very large, and hold no INSERT. */
+/** The search for INSERT statements skips these fields of a parse tree, which can be very large and hold no INSERT. */
 const EXPRESSION_FIELDS = ['valuesLists', 'whereClause', 'targetList'];
 /** This bit of a cursor's options is defined in PostgreSQL's `parsenodes.h`. */
 const CURSOR_OPT_HOLD = 0x20;
@@ -44,14 +44,16 @@ export function statementText(sql: string): StatementText {
 function namesCtid(sql: string): boolean {
   if (!/\bctid\b/i.test(sql)) return false;
   const lexer = new Lexer(sql);
-  // The body of a DO block is one token, which starts with a dollar sign.
+  // The lexer returns the dollar-quoted body of a DO block as one token, so `ctid` is also searched for inside such
+  // tokens.
   for (let token = lexer.next(); token; token = lexer.next())
     if (/^"?ctid"?$|^\$.*\bctid\b/is.test(token.text)) return true;
   return false;
 }
 
 /**
- * A long VALUES list and the body of a DO block have no parse tree, so there the head of each INSERT is parsed by itself.
+ * Finds the table and column list of each INSERT in the SQL. A very long statement is not parsed, and nor is the body
+ * of a DO block. In those cases each `INSERT INTO table (columns)` is found in the text and parsed by itself.
  */
 async function insertTargetsIn(sql: string, statements: readonly Node[]): Promise<InsertTarget[]> {
   const nodes = [...statements];

@@ -12,7 +12,7 @@ export interface ConflictTarget {
 export interface StatementText {
   insertTargets(): Promise<readonly InsertTarget[]>;
   conflictTargets(): readonly ConflictTarget[];
-  /** True if the statement has ON CONFLICT DO UPDATE, or runs a prepared statement that may. */
+  /** True if the statement has ON CONFLICT DO UPDATE, or is an EXECUTE or EXPLAIN, which might run such a statement. */
   mayUpdateOnConflict(): boolean;
   /** True for INSERT OVERWRITE, which PostgreSQL runs as a DELETE with an INSERT in its WITH clause. */
   overwrites(): boolean;

@@ -42,7 +42,10 @@ export class ClientTransaction implements TransactionIdentity {
     this.#uncommitted++;
   }
 
-  /** Records that one of the connections has committed. It passes `check` if its listeners need the true outcome. */
+  /**
+   * Records that one of postgres_fdw's connections has sent COMMIT. The caller passes `check` if it must later be able
+   * to ask PostgreSQL whether the transaction really committed.
+   */
   beginCommit(changedSource = false, check?: CommitCheck): void {
     this.#uncommitted--;
     this.#changedSource ||= changedSource;
@@ -50,7 +53,10 @@ export class ClientTransaction implements TransactionIdentity {
     if (this.#state === 'open') this.#state = 'committing';
   }
 
-  /** Ends a `committing` transaction after an error, which may have come after the commit, from the rest of a procedure. */
+  /**
+   * Ends the transaction when PostgreSQL reports an error after postgres_fdw's COMMIT. The commit may have failed, or
+   * it may have succeeded inside a procedure that failed later, so PostgreSQL is asked which, where that is possible.
+   */
   async endAfterError(): Promise<void> {
     const check = this.#uncommitted === 0 ? this.#hasCommitted : undefined;
     const committed = await check?.(this.#changedSource).catch(this.#onListenerError);

@@ -41,7 +41,7 @@ interface SourceState {
   readonly source: Source;
   readonly server: string;
   tables: readonly ListedTable[];
-  /** The connector's revision of the source when all its tables were last brought up to date. */
+  /** The connector's token for the state of the source, as it was when all the source's tables were last updated. */
   revision?: object | undefined;
 }
 
@@ -159,7 +159,10 @@ export class SourceMapper {
     return { stale, revisions };
   }
 
-  /** Returns false if some table was in use, and should be tried again. */
+  /**
+   * Updates the definitions of the given tables. Returns false if a table was locked by a query, so that its update
+   * must be tried again.
+   */
   async #update(tables: readonly PlacedTable[]): Promise<boolean> {
     let isDone = true;
     const update = async (owner: pg.Client): Promise<void> => {

@@ -115,7 +115,8 @@ export async function mapTable(owner: pg.Client, update: TableUpdate): Promise<s
       "SELECT FROM pg_foreign_table WHERE ftrelid = format('%I.%I', $1::text, $2::text)::regclass",
       [present.schema, present.name],
     );
-    // A foreign table of that name is most likely the user's own definition of the same data.
+    // A relation that no SOURCE argument created has the table's name. If it is a foreign table, it is most likely the
+    // user's own definition of the same data, so the warning is given only for other kinds of relation.
     if (rowCount === 0 && mayCreate) {
       const hint = 'Rename the other relation, or give the source a schema, as in NAME=SOURCE.';
       update.warn({ message: 'a table is not served, because its name is taken', hint });
@@ -154,8 +155,8 @@ async function createTable(owner: pg.Client, update: TableUpdate, present: Prese
 async function updateTable(owner: pg.Client, update: TableUpdate, present: Present, relation: string): Promise<void> {
   const { table, isStart } = update;
   const stored = present.options ?? {};
-  // If the catalog has no record of what the source offered last, the options that the source gives now count as the
-  // source's, and any others as the user's.
+  // The merge needs the options that the source offered last. If the catalog has no record of them, each stored option
+  // that the source also sets now is assumed to come from the source, and any other from the user.
   const before =
     present.offered_options ?? Object.fromEntries(Object.keys(table.options).map((key) => [key, stored[key]]));
   const offer = await update.ask(mergeOptions(stored, before, table.options), false);

@@ -26,7 +26,7 @@ export interface Question {
 export async function offerOf(question: Question, context: Context): Promise<Offer> {
   const { connector, server, options, mayLengthen } = question;
   const { time_type: _timeType, ...own } = options;
-  // Queries raise the table's own warnings again, so they are not logged here.
+  // Warnings from opening the table are dropped here, because each query of the table raises them again for its client.
   const table = await connector.open({ server, options: own, columns: [] }, { ...context, warn() {} });
   const rawTimes = choice(options, TIME_TYPE.name, TIME_TYPE.values) === 'bigint';
   const reasons = new Map([...(table.conflicts ?? [])].map(([name, { message }]) => [name, message]));
@@ -40,7 +40,8 @@ export async function offerOf(question: Question, context: Context): Promise<Off
     const hint = 'It has a row for each point. To choose another form, give --option form=narrow.';
     return { ...long, warnings: [{ message: 'a table is served in the long form', detail: cause, hint }] };
   }
-  // The time and the tags identify a row, so only fields are cut off.
+  // If the table has more columns than PostgreSQL allows, its last fields are left out. The time and the tags are
+  // always kept, because they identify a row.
   const fields = usable.filter(({ category }) => category === 'field');
   const cut = new Set(excess === undefined ? [] : fields.slice(MAX_COLUMNS - usable.length));
   const warnings: Warning[] = [...reasons].map(([name, detail]) => ({

@@ -7,7 +7,7 @@ import type { Source } from './source-argument.ts';
 export const NO_SERVER: Server = { options: {}, credentials: { user: undefined, password: undefined } };
 export const TIME_TYPE = { name: 'time_type', values: ['timestamptz', 'bigint'] } as const;
 
-/** The SOURCE argument itself sets these options. */
+/** These options come from the SOURCE argument's own path or URL, so --option cannot set them. */
 const OF_ARGUMENT = ['path', 'url', 'urls', 'query'];
 
 type Wrapper = Pick<Connector, 'name' | 'options'>;

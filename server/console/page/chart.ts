@@ -78,7 +78,8 @@ function optionsOf(
       },
       { size: 64, space: 22 },
     ],
-    // Only the cursor is shared when zooming fetches rows, so that one selection makes one request.
+    // The panels normally share both the mouse cursor and the zoom. If zooming fetches new rows, they share only the
+    // cursor, so that selecting a range makes one request and not one for each panel.
     cursor: zoom
       ? { drag: { setScale: false }, sync: { key: 'panels', filters: { pub: (type) => type === 'mousemove' } } }
       : { sync: { key: 'panels' } },
@@ -90,7 +91,7 @@ function optionsOf(
   };
 }
 
-/** Returns a function that frees what the chart holds. */
+/** Draws the chart's panels in the container, and returns a function that frees the chart's resources. */
 export function showChart(container: HTMLElement, panels: readonly Panel[], zoom?: Zoom): () => void {
   const shown = panels.slice(0, MAX_PANELS);
   const notes = [

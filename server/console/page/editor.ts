@@ -7,7 +7,10 @@ import { Compartment } from '@codemirror/state';
 import { EditorView, keymap, placeholder } from '@codemirror/view';
 import type { TableInfo } from './tables.ts';
 
-/** Chrome adds inline styles when it replaces selected text, which the content policy forbids, so the editor replaces it. */
+/**
+ * Replaces the selected text with what the user has typed. Left to itself, Chrome would do that by adding inline
+ * styles, which the page's content security policy forbids.
+ */
 function typeOverSelection({ inputType, data }: InputEvent, view: EditorView): boolean {
   if (inputType !== 'insertText' || data === null || view.state.selection.main.empty) return false;
   view.dispatch(view.state.replaceSelection(data), { userEvent: 'input.type' });

@@ -25,7 +25,10 @@ const WIDTHS = [
 /** The OIDs of text and varchar. */
 const TEXT_TYPES = [25, 1043];
 
-/** Returns undefined for a table without a time or without a number. Where no key is known, text columns are the tags. */
+/**
+ * Divides a table's columns into time, tags and fields for a chart. Returns undefined if the table has no time column
+ * or no numeric column. If the table's key is unknown, its text columns are taken as the tags.
+ */
 export function seriesTableOf({ sql, columns }: TableInfo): SeriesTable | undefined {
   const keyed = columns.some(({ key }) => key);
   const time = columns.find((column) => isTime(column) && (column.key || !keyed));
@@ -70,7 +73,7 @@ export function rangeSql({ sql, time, tags }: SeriesTable, devices: readonly Row
   return `SELECT min(${time.sql}), max(${time.sql}) FROM ${sql}${devices ? ` WHERE ${deviceCondition(tags, devices)}` : ''}`;
 }
 
-/** The result has the bucket, then the tags, then the least and the greatest value of each field. */
+/** Builds the query for a chart. Its columns are the time bucket, the tags, and each field's minimum and maximum. */
 export function chartSql(
   table: SeriesTable,
   devices: readonly Row[] | undefined,

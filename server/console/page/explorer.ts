@@ -11,7 +11,10 @@ import { parseTime } from './values.ts';
 const LISTED_DEVICES = 2000;
 const FIRST_DEVICES = 6;
 const FIRST_FIELDS = 3;
-/** With `MAX_LINES` devices, this many buckets stay within the rows that the gateway returns. */
+/**
+ * The most time buckets in a chart. Each device returns a row for each bucket, and even with the most devices that a
+ * chart draws (`MAX_LINES`), the result must stay within the console's row limit.
+ */
 const MAX_BUCKETS = 2000;
 
 export class Explorer {

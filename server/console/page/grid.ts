@@ -5,7 +5,7 @@ import { isNumber } from './values.ts';
 
 const ROWS_AT_ONCE = 200;
 
-/** Returns a function that frees what the grid holds. */
+/** Shows a result as a grid in the container, and returns a function that frees the grid's resources. */
 export function showGrid(container: HTMLElement, { columns, rows }: StatementResult): () => void {
   const classes = columns.map((column) => (isNumber(column) ? 'number' : ''));
   const head = element('tr', '', ...columns.map(({ name }, index) => element('th', classes[index], name)));

@@ -1,4 +1,4 @@
-/** Runs the page's SQL, one job at a time, and shows the outcome as a grid or a chart. */
+/** Runs the page's SQL, one request at a time, and shows the outcome as a grid or a chart. */
 import type { Report, ScriptResult, StatementResult } from '../api.ts';
 import { showChart, type Zoom } from './chart.ts';
 import { CallError, run } from './client.ts';
@@ -26,7 +26,10 @@ function statusOf({ result, milliseconds, inTransaction }: ScriptResult): string
 }
 
 export class Results {
-  /** True if the reader has begun a transaction. The page then sends no statements of its own beside theirs. */
+  /**
+   * True if the user has an open transaction. The page then avoids queries of its own, which would run in that
+   * transaction.
+   */
   inTransaction = false;
   readonly #editor: Editor;
   readonly #onLoggedOut: (report: Report) => void;
@@ -46,7 +49,9 @@ export class Results {
     this.#showView(true);
   }
 
-  /** Starts a job, and cancels the one before it. */
+  /**
+   * Starts a piece of the page's work, such as running a script, and cancels the previous one if it is still running.
+   */
   start(job: (signal: AbortSignal) => Promise<void>): void {
     this.#running?.abort();
     const running = new AbortController();
@@ -73,7 +78,9 @@ export class Results {
   }
 
   async run(sql: string, signal: AbortSignal, drawing?: Drawing): Promise<void> {
-    // A canceled script may have left a failed transaction, in which only the reader's own ROLLBACK can succeed.
+    // Notes the latest entry of `tsgate.scans`, so that the script's own scans can be listed afterwards. This is
+    // skipped inside a transaction, which a canceled script may have left failed, so that only a ROLLBACK could
+    // succeed.
     const lastScan = this.inTransaction ? undefined : await latestScan(signal).catch(() => undefined);
     const outcome = await run(sql, signal);
     const { result, error, notices } = outcome;
@@ -88,7 +95,8 @@ export class Results {
     byId('status').textContent = statusOf(outcome);
     byId('scans').hidden = true;
     this.#showView(this.#wantsChart);
-    // The script may have changed the role or the grants. Its result stands even if the scans can no longer be read.
+    // An error in reading `tsgate.scans` is ignored, and the script's result stays on the page. The script may have
+    // changed the role or the grants, and so lost the right to read that view.
     if (lastScan !== undefined && !this.inTransaction) await showScansAfter(lastScan, signal).catch(() => {});
   }
 

@@ -63,7 +63,8 @@ export function panelsOf(rows: readonly Row[], { time, labels, panels, width }: 
       const line: Line = { label: label || title, times: [], values: [] };
       for (const { at, row } of points) {
         for (const [step, column] of columns.entries()) {
-          // A bucket without a value is passed over, since fields are often sampled at different times.
+          // A time bucket in which the field is NULL is skipped and leaves no gap in the line, since fields are often
+          // sampled at different times. A bucket's maximum is skipped if it equals the minimum.
           if (width > 0 && (row[column] === null || (step > 0 && row[column] === row[columns[0]]))) continue;
           const value = Number(row[column] ?? Number.NaN);
           line.times.push(at + (step * width) / columns.length);

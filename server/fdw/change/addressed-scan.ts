@@ -26,7 +26,10 @@ export function usesCtid({ tokens }: Select, mapped: MappedTable): boolean {
   return namesIn(tokens).includes('ctid') && mapped.column('ctid') === undefined;
 }
 
-/** True if the fragment lists only bare columns, in no order, and has `ctid` in no condition of the user's. */
+/**
+ * True if the fragment selects only bare columns, has no ORDER BY, GROUP BY or LIMIT, and none of the given conditions
+ * mentions `ctid`.
+ */
 function isPlain({ targets, orderBy, groupBy, limit }: Select, conditions: readonly Tokens[]): boolean {
   const bare = targets.every(([token, ...rest]) => token.kind === 'name' && rest.length === 0);
   return bare && orderBy.length + groupBy.length + limit.length === 0 && !conditions.flatMap(namesIn).includes('ctid');
@@ -61,8 +64,8 @@ export function runAddressed(
   context: RunContext,
 ): Result {
   const { request, others } = conflictRequestIn(select.conditions);
-  // A `ctid` is served only to an UPDATE, DELETE or upsert. One that the client itself selects would mean nothing in
-  // another scan.
+  // The endpoint makes up `ctid` values, and they are valid only within one statement. So it serves them only to an
+  // UPDATE, DELETE or upsert, and refuses a client that selects `ctid` itself.
   const forChange = request !== undefined || (select.locks && !statement?.text.namesCtid());
   if (!isPlain(select, others) || !forChange) throw ctidRefused();
   if (mapped.table.consuming) throw unchangeable(mapped);

@@ -14,7 +14,7 @@ export interface ChangeStatement {
   /** The SET clause, or undefined for a DELETE. */
   readonly assignments: readonly { readonly column: string; readonly value: Tokens }[] | undefined;
   readonly conditions: readonly Tokens[];
-  /** The columns of the RETURNING clause, as in `InsertStatement`. */
+  /** The columns of the RETURNING clause, or undefined if the statement has no such clause. */
   readonly returning: readonly string[] | undefined;
 }
 

@@ -81,7 +81,8 @@ export class Changes {
         const old = await log.stashOf(statement).get(number);
         if (old === undefined) throw unreadable();
         const keys = changer.keysOf(old);
-        // A join may match a row several times, and only the first match counts.
+        // In UPDATE … FROM or DELETE … USING, the join may match a row several times. As in PostgreSQL, the row is
+        // changed only once.
         if (changed.add(keys)[0] === 0) return { rowCount: 0, returning: shown && returningResult(shown, []) };
         let row: WholeRows = old;
         if (assigned === undefined) await changer.delete(keys, context);

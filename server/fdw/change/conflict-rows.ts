@@ -11,7 +11,10 @@ export interface ConflictRequest {
   readonly rows: 'stored' | 'proposed';
   /** True if the updated rows count towards the command tag, because the upsert is not inside a WITH clause. */
   readonly counted?: boolean;
-  /** True if the UPDATE's `SET v = v` stands for `SET v = excluded.v`, which lets postgres_fdw ship the whole statement. */
+  /**
+   * True if the upsert only copies proposed values (`SET v = excluded.v`). Its UPDATE is then written as `SET v = v`,
+   * which postgres_fdw can ship whole, and the endpoint takes the values from the proposed rows.
+   */
   readonly copies?: boolean;
 }
 

@@ -34,12 +34,15 @@ import type { RowChanger } from './row-changer.ts';
 const [FIRST_TIME, LAST_TIME] = [-(2n ** 63n), 2n ** 63n - 1n];
 
 export interface DirectChange {
-  /** The source's table. */
+  /** The table as the source stores it, without the transaction's uncommitted changes. */
   readonly stored: Table;
   /** The table with the transaction's changes that the statement sees. */
   readonly seen: MappedTable;
   readonly changer: RowChanger;
-  /** The keys that other WITH queries of the same statement have written, which this part must leave alone. */
+  /**
+   * The keys of rows that other WITH queries of the same statement have written. This UPDATE or DELETE must not change
+   * them.
+   */
   readonly unseen: KeySet | undefined;
   readonly pushdown: boolean;
   readonly run: RunContext;

@@ -50,9 +50,12 @@ export class RowChanger {
   readonly #setting: ChangeSetting;
   readonly #deletion: Step;
   #replacement: Extract<Step, { kind: 'replace' }> | undefined;
-  /** The keys that rows have been moved away from, and not yet deleted, as a list and as a set. */
+  /**
+   * When an UPDATE changes a row's key, the old key must be deleted. These are the old keys that still await deletion,
+   * both as batches and as a set.
+   */
   #vacated: { readonly batches: Batch[]; readonly keys: KeySet } | undefined;
-  /** The keys that rows have been moved to. */
+  /** The new keys of the rows whose key this UPDATE has changed. */
   readonly #taken: KeySet;
 
   /** `stored` is the source's table, and `seen` the same with the transaction's earlier changes. */
@@ -142,7 +145,8 @@ export class RowChanger {
     }
     await this.#setting.log.stage(step, checked.batch, this.#setting.level);
     if (whole) return checked;
-    // The tree model cannot hold a row that has only NULLs, so the target has left such rows out, and they are deleted.
+    // The tree model cannot store a row whose fields are all NULL, so the write target has dropped any row that the
+    // UPDATE made so. Such rows are deleted by key, or their old values would remain.
     const stored = new KeySet(this.key);
     stored.add(this.keysOf(checked));
     await this.delete(keepRows(newKeys, not(stored.has(newKeys))), context);
@@ -150,8 +154,9 @@ export class RowChanger {
   }
 
   /**
-   * Deletes the keys that rows have left. This comes after the rows' new versions, so that a source which fails between the
-   * two loses no row. A key that another row has moved to is kept, as when every time is shifted by one step.
+   * Deletes the old keys of the rows whose key the UPDATE has changed. The deletion is logged after the new rows, so a
+   * source that fails in between loses no row. An old key that is also another row's new key is not deleted, as happens
+   * when every time is shifted by one sampling interval.
    */
   async settle(): Promise<void> {
     const batches = this.#vacated?.batches ?? [];

@@ -101,7 +101,10 @@ function readAtom(token: Token): FragmentExpression {
   }
 }
 
-/** Matches the casts of a parameter that give the same value as reading the parameter's text in the new type. */
+/**
+ * Matches the pairs of types, written as `from to`, for which a cast of a constant can be skipped: reading the
+ * constant's text directly as the second type gives the same value. An example is `integer bigint`.
+ */
 const HARMLESS_CAST =
   /^(?:character varying(\[\])? text\1|smallint (?:integer|bigint|numeric)|integer (?:bigint|numeric)|bigint numeric|(?:smallint|integer|bigint|numeric) double precision)$/;
 

@@ -47,7 +47,10 @@ export function union(a: Hull, b: Hull): Hull {
   return ranges;
 }
 
-/** Returns a hull that contains the rows which are in both hulls. Where both bound the same end, either bound will do. */
+/**
+ * Returns a hull that contains every row which is in both hulls. If both limit the same end of a column's range, the
+ * first hull's limit is taken even if it is the looser one, since a hull may be wider than necessary.
+ */
 export function intersection(a: Hull, b: Hull): Hull {
   const ranges = new Map(a);
   for (const [name, { column, least, most }] of b)
@@ -55,7 +58,10 @@ export function intersection(a: Hull, b: Hull): Hull {
   return ranges;
 }
 
-/** Orders hulls by where they start in the given columns, which all of them must bound, so that neighbours are close. */
+/**
+ * Returns a comparator that sorts hulls by their ranges in the columns of `shared`, so that hulls with nearby ranges
+ * become adjacent. Every sorted hull must have a range for each of those columns.
+ */
 export function byPosition(shared: Hull): (a: Hull, b: Hull) => number {
   const keys = [...shared].map(([name, { column, least }]) => ({
     name,

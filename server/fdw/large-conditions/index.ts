@@ -71,7 +71,8 @@ function narrowed(table: Table, test: RowTest, tested: readonly string[]): Table
     schema: table.schema,
     ...(table.missingColumns && { missingColumns: table.missingColumns }),
     ...(table.consuming && { consuming: true }),
-    // A filter that can raise an error must not see the rows which the large conditions reject.
+    // A filter on a computed expression is not pushed down. It could raise an error, such as a division by zero, on a
+    // row that the large conditions would have rejected first.
     classify: (filter) => (testsBareColumns(filter) ? table.classify(filter) : 'unsupported'),
     aggregate: () => undefined,
     writeTarget: (columns, context) => table.writeTarget(columns, context),

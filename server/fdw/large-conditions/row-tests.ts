@@ -90,7 +90,8 @@ export class RowTester {
     yield;
     const mask = this.#matcher(test)(batch);
     if (!('operands' in test)) return mask;
-    // So far the mask tells which rows are in the hull. Each operand then sees only the rows that are still undecided.
+    // At this point `mask` marks the rows within the hull of this AND or OR. Each operand is then tested only on the
+    // rows that earlier operands have not decided: a true operand decides an OR, and a false one decides an AND.
     const deciding = Number(test.kind === 'or');
     let rows = new Int32Array(batch.length);
     let count = 0;

@@ -107,7 +107,10 @@ export class LargeTranslator {
     return this.#keep(this.#filter(tokens), tokens);
   }
 
-  /** Translates `x op ANY (array)` or `x op ALL (array)`. The pieces that come out as IN or NOT IN fill one hash set. */
+  /**
+   * Translates `x op ANY (array)` or `x op ALL (array)`, a slice of the array at a time. The values of all slices that
+   * translate to IN or NOT IN are collected in one hash set.
+   */
   *#quantified(tokens: Tokens, list: Extract<Token, { kind: 'group' }>): Steps<RowTest | undefined> {
     const negated = is(tokens.at(-2), 'ALL');
     const keys = new KeySet(this.#keys);
@@ -122,7 +125,8 @@ export class LargeTranslator {
         for (const value of filter.values) keys.add(keyOf(value));
         hull = hull === undefined ? hullOf(filter) : union(hull, hullOf(filter));
       } else if (filter?.kind === 'or' && !negated) {
-        // Each element has become a range, as a timestamp does on a column of nanoseconds.
+        // This slice of the array was translated to an OR of ranges, and not to an IN list. That happens on a
+        // nanosecond column, where each microsecond timestamp matches a range of stored times.
         this.#objects.grow(4 * TOKEN_BYTES * filter.operands.length);
         operands.push(...filter.operands.map(testOf));
       } else {

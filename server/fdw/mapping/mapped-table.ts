@@ -110,7 +110,7 @@ export class MappedTable {
   }
 
   #findSource(name: string): Column | undefined {
-    // The key's time column stands for the source's time, whatever their names.
+    // The primary key's time column is mapped to the source's time column, even if the two have different names.
     const exact = name === this.#keyTime ? timeColumn(this.table.schema) : this.#sources.get(name);
     if (exact !== undefined) return exact;
     const lower = name.toLowerCase();

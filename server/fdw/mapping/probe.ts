@@ -43,8 +43,8 @@ export async function answerProbe(probe: Probe, sources: Sources, context: Conte
       if (!probe.known.includes(name)) throw missing;
       context.warn({ message: missing.message, detail: 'It reads as NULL.', hint: 'Drop it, or correct the options.' });
     } else if (exists && !probe.known.includes(name)) {
-      // The column may be intended for later writes, but it may also be a typing error that would silently read as
-      // NULL.
+      // A declared column that the source lacks gets a warning and not an error. A later write may create it, but its
+      // name may also be misspelled, and it would then silently read as NULL.
       context.warn({ message: `${missing.message} yet`, detail: 'It reads as NULL until an INSERT fills it.' });
     }
   }
@@ -79,7 +79,7 @@ async function checkPrimaryKey(mapped: MappedTable, context: Context): Promise<v
     ({ key }) => key,
     () => identifying.map(({ name }) => name),
   );
-  // A tag that the source lacks is created by the first write.
+  // Key columns that the source lacks are left out of the comparison, because the first write will create them as tags.
   const named = mapped.columnsNamed(descriptor.key.columns).flatMap(({ source }) => source?.name ?? []);
   if (named.length === own.length && own.every((name) => named.includes(name))) return;
   throw new SqlError(

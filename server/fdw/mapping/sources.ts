@@ -36,7 +36,10 @@ export class Sources {
     return this.#server.name;
   }
 
-  /** Is equal for two connections to a server if they have the same rights at the source. */
+  /**
+   * A string made of the server's options and the credentials. Connections with equal strings have the same rights at
+   * the source.
+   */
   get loginKey(): string {
     return JSON.stringify([this.#server.options, this.#login]);
   }

@@ -4,7 +4,10 @@ import type { Context } from '../../../connectors/contract/index.ts';
 import { isTimestamp } from '../mapping/column-types.ts';
 import type { Result } from './rows.ts';
 
-/** A statement that only shows such times is not warned, because it overwrites nothing. */
+/**
+ * Adds a warning to a scan whose nanosecond times are cut to microseconds, if the client's statement inserts rows. A
+ * statement that only displays such times gets no warning, because it cannot overwrite a row with a cut time.
+ */
 export async function warnOfLostNanoseconds(result: Result, { statement, warn }: Context): Promise<Result> {
   const cut = result.columns.flatMap(({ from, to, precision }, i) =>
     from === 'timestamp' && precision === 'ns' && isTimestamp(to) ? [i] : [],
@@ -35,7 +38,8 @@ function hasNanoseconds(vector: Vector, length: number): boolean {
   if (vector.kind !== 'fixed') return false;
   const words = wordsOf(vector.values);
   for (let row = 0; row < length; row++) {
-    // The time is high * 2^32 + low, and 2^32 leaves 296 when it is divided by 1000.
+    // This tests without BigInt whether a nanosecond time is a whole number of microseconds. The time is high * 2^32 +
+    // low, and 2^32 mod 1000 is 296, so the time has the same remainder as high * 296 + low.
     if (vector.valid?.[row] !== 0 && (words[2 * row + 1] * 296 + (words[2 * row] >>> 0)) % 1000 !== 0) return true;
   }
   return false;

@@ -30,13 +30,18 @@ import { type SplitAggregation, splitAggregation } from './split-aggregation.ts'
  * it can spill to disk.
  */
 const MAX_CELLS = 1_000_000;
-/** The most groups to hold in memory. Finishing one aggregate for all of them is a single step of the main thread. */
+/**
+ * The most groups to hold in memory. An aggregate is finished for all groups without a pause, so more groups would
+ * block the main thread, and with it other clients, for too long.
+ */
 const MAX_GROUPS = 100_000;
-/** The memory that a cell takes in the aggregator and in its finished batch. */
+/**
+ * The bytes of memory that one cell (one column of one group) takes, in the aggregator and its output batch together.
+ */
 const CELL_BYTES = 80;
 /**
- * With fewer cells than this, handing groups to the evaluator early would free little memory, so a full memory budget
- * is then an error.
+ * When the memory budget is full, the groups so far are handed to the evaluator to free memory. With fewer cells
+ * (groups times columns) than this, that would free too little, so the query fails instead.
  */
 const LEAST_CELLS = 10_000;
 

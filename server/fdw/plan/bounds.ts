@@ -57,7 +57,10 @@ export function boundsOf(column: Conversion, text: string, literalType: string |
   return integerBounds(from, BigInt(Math.ceil(value)), BigInt(Math.floor(value)));
 }
 
-/** Converts the bounds for comparing a constant with a bucket's start into bounds on the time itself. */
+/**
+ * Turns a comparison with a time bucket's start into a comparison with the time itself, by widening the constant's
+ * bounds to whole buckets. With buckets of width 10, `bucket >= 25` becomes `time >= 30`.
+ */
 export function boundsOfBuckets({ atOrAbove, atOrBelow }: Bounds, width: bigint): Bounds {
   const above = typeof atOrAbove === 'bigint' ? -floorDivide(-atOrAbove, width) * width : FAR;
   const below = typeof atOrBelow === 'bigint' ? floorDivide(atOrBelow, width) * width + width - 1n : -FAR;

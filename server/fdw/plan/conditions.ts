@@ -171,7 +171,10 @@ class Translator {
     return operand && { kind: 'compare', operand, op: negated ? '<>' : '=', value: true };
   }
 
-  /** The value that a leaf tests, and its types. */
+  /**
+   * Translates the operand that a condition compares with constants: a source column or a computed expression, with its
+   * types.
+   */
   #subject(expression: FragmentExpression): (Conversion & { readonly source: Tested }) | undefined {
     const column = columnOf(expression, this.#table);
     if (column !== undefined) return column;

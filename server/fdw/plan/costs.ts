@@ -32,8 +32,8 @@ function selectivity(filter: Filter, table: Table): number {
 }
 
 export function estimateRows(table: Table, { filters, guesses, residual }: Conditions): Estimate {
-  // A consuming table cannot be read twice. With this many rows, PostgreSQL materialises it for a join and does not
-  // rescan it.
+  // A consuming table must not be read twice. It is therefore estimated at many rows, which makes PostgreSQL keep its
+  // rows in memory for a join, and not scan it again.
   if (table.consuming) return { read: FIRST_FETCH_ROWS, kept: FIRST_FETCH_ROWS };
   const pushed = filters.filter((filter) => filter.kind !== 'constant' && table.classify(filter) !== 'unsupported');
   let read = table.scan({ columns: [], filters: pushed }).estimatedRows;
@@ -49,7 +49,8 @@ export function estimateRows(table: Table, { filters, guesses, residual }: Condi
 }
 
 export function scanCost({ read, kept }: Estimate): Cost {
-  // The first fetch counts as start-up cost, since otherwise PostgreSQL would see no gain in pushing a LIMIT.
+  // The rows of postgres_fdw's first FETCH count as start-up cost. Otherwise PostgreSQL would think that stopping a
+  // scan early is nearly free, and would see no gain in shipping a LIMIT.
   const startup = PER_REQUEST + Math.min(kept, FIRST_FETCH_ROWS) * 0.02;
   return { rows: kept, startup, total: startup + read * PER_ROW_READ + kept * 0.02 };
 }

@@ -58,7 +58,7 @@ export function describeScan({ columns, filters, limitClause }: ScanRequest): st
   return `SCAN ${columns.join(', ') || '()'}${clause('WHERE', filters.map(sqlOf), ' AND ')}${clause('ORDER BY', order)}${limit}`;
 }
 
-/** `first` and `last` are shown without the column that orders them. */
+/** Prints an aggregate's arguments. For `first` and `last`, the column that orders the rows is left out. */
 function shownArguments(fn: Aggregate['fn'], args: readonly Expression[]): string {
   return (STATES[fn].timeArgument === undefined || !isColumn(args[1]) ? args : args.slice(0, 1)).map(sqlOf).join(', ');
 }

@@ -16,7 +16,9 @@ function someRow({ length }: Batch, test: (row: number) => boolean): boolean {
   return false;
 }
 
-/** Yields the groups of some requests, and throws if one of their sums has overflowed. */
+/**
+ * Runs each aggregate request and yields its groups. Throws if a sum of doubles has overflowed, as PostgreSQL would.
+ */
 export async function* withoutOverflow(
   requests: readonly AggregateRequest[],
   groupsOf: GroupsOf,

@@ -1,8 +1,10 @@
 /**
- * Plans an aggregation with a state that needs all of a group's values at once, such as a percentile. The endpoint holds those
- * values in memory. If they outgrow the memory budget, PostgreSQL, which can sort on disk, aggregates the rows instead.
+ * Plans an aggregation with a state that needs all of a group's values at once, such as a percentile. The endpoint
+ * holds those values in memory. If they outgrow the memory budget, PostgreSQL, which can sort on disk, aggregates the
+ * rows instead.
  *
- * The summaries of a series are first asked of the table, which is enough if a group's partial results do not overlap in time.
+ * For aggregates such as `integral`, the connector is first asked for series summaries. The rows are not needed if the
+ * summaries within each group do not overlap in time, because the summaries can then be joined end to end.
  */
 import {
   Aggregator,
@@ -29,10 +31,13 @@ import type { Planned, RunContext } from './planned.ts';
 import { keepsNothing, layoutOf, readRows, runPlan } from './read-rows.ts';
 import type { SplitAggregation } from './split-aggregation.ts';
 
-/** A value takes 8 bytes, and its group keeps some room for more. */
+/** The estimated memory for each collected value: 8 bytes, plus spare capacity in its group's growing array. */
 const BYTES_PER_VALUE = 12;
 const BYTES_PER_STATE = 400;
-/** All groups are finished in one step, which must not hold up other clients for long. */
+/**
+ * The most groups to aggregate in the endpoint. Their results are computed without a pause, so more groups would block
+ * other clients for too long.
+ */
 const MAX_GROUPS = 200_000;
 
 export function planHolistic(

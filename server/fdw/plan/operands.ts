@@ -177,14 +177,15 @@ export class OperandReader {
     if (column === undefined || column.from === 'json') return undefined;
     const { to: type, precision } = column;
     const stored = reference(column.source);
-    // PostgreSQL sees only whole microseconds.
+    // PostgreSQL sees only whole microseconds, so a nanosecond time is rounded down before it is used in an expression.
     if (isTimestamp(type)) return { expression: precision === 'ns' ? timeBucket(stored, 1000n) : stored, type };
     return convertHeld(stored, type);
   }
 
   #literal({ text, type: label }: Literal, beside: SqlType | undefined): Typed | undefined {
     const isNumber = /^-?[\d.]+$/.test(text ?? '') && (beside === undefined || NUMBERS.includes(beside));
-    // Of the number types, only an integer and a numeric with a decimal point are printed without their type.
+    // postgres_fdw writes a number without a cast only if it is an `integer`, or a `numeric` with a decimal point. So
+    // the decimal point tells the type of such a constant.
     const ofNumber = text?.includes('.') ? 'numeric' : 'integer';
     const type = (label === undefined ? (isNumber ? ofNumber : beside) : baseType(label)) as SqlType | undefined;
     const from = type && dataTypeFor(type);
@@ -220,10 +221,12 @@ export class OperandReader {
     const types = (args as Typed[]).map(({ type }) => type);
     if (name === 'abs') return apply('abs', args, types[0]);
     if (name === 'mod') return types[0] === types[1] ? apply('%', args, types[0]) : undefined;
-    // These functions also exist for numeric, which PostgreSQL chooses if an argument has that type and none is a float.
+    // Functions such as `floor` and `round` exist for both double and numeric. PostgreSQL chooses the numeric version
+    // if an argument is numeric and none is a float.
     if (types.includes('numeric') && !types.some(isFloat)) {
       if (name !== 'round' && name !== 'trunc') return ofDouble && apply(ofDouble, args, 'numeric');
-      // PostgreSQL inlines the forms with one argument, so the number of digits is always given.
+      // PostgreSQL inlines `round(x)` and `trunc(x)` on numeric as `round(x, 0)` and `trunc(x, 0)`, so a fragment
+      // always gives the number of digits.
       const digits = operands[1]?.kind === 'literal' ? operands[1].text : undefined;
       return /^\d\d?$/.test(digits ?? '')
         ? apply(name, [args[0], constantOf('numeric', digits)], 'numeric')

@@ -32,7 +32,10 @@ import { columnOf } from './source-column.ts';
 export interface FinalAggregate {
   /** The SQL that computes the aggregate from a group's partial results, of which there may be several or none. */
   readonly sql: string;
-  /** Set if the answer follows from the combined states without the final SQL. `of` takes a batch of all the states. */
+  /**
+   * Set if the gateway can compute the aggregate's value from the combined states itself, without running the final SQL
+   * in the evaluator. The function `of` computes the values from a batch that holds all the states.
+   */
   readonly merged?: { readonly column: Conversion; of(states: Batch): Vector };
 }
 
@@ -103,7 +106,10 @@ export class Partials {
     return { sql, merged: { column: { ...column, from: answer.type, to: defaultPgType(answer.type) }, of } };
   }
 
-  /** `keepsValues` says that the aggregate may return one of the values, and so needs each to be exact. */
+  /**
+   * Translates an aggregate's argument. `keepsValues` is true for an aggregate such as `min`, which returns one of its
+   * input values, so that the argument must be computed exactly.
+   */
   #argument(operand: FragmentExpression, keepsValues: boolean): Argument | undefined {
     if (operand.kind === 'literal') {
       const { text, type = 'integer' } = operand;
@@ -114,7 +120,9 @@ export class Partials {
     const toDouble = operand.kind === 'cast' && operand.type === 'double precision';
     const exact = toDouble ? columnOf(operand.operand, this.#table) : undefined;
     if (exact && isNumberType(exact.from) && !keepsValues) {
-      // Arithmetic on floats may differ by rounding anyway, so a cast to double can wait until the state is computed.
+      // For an aggregate such as `sum(v::double precision)`, the source aggregates the bare column and the cast is
+      // applied to the state afterwards. That changes only the rounding, which in a sum of floats depends on the rows'
+      // order anyway.
       return { expression: reference(exact.source), column: exact, type: 'float64' };
     }
     const { expression, conversion } = computedOf(operand, this.#table) ?? {};
@@ -125,7 +133,8 @@ export class Partials {
   #addState(fn: StateName, args: readonly Argument[], filter: Filter | undefined): { sql: string; partial?: number } {
     const [first] = args;
     if (fn === 'sum' && 'literal' in first) {
-      // Tableau counts rows with SUM(1).
+      // The sum of a constant is computed as the row count times the constant. Tableau, for example, counts rows with
+      // SUM(1).
       return { sql: `(nullif(${this.#addState('count', [], filter).sql}, 0)::numeric * ${first.literal})` };
     }
     // Literals and times are never NULL, so counting them is counting rows.
@@ -170,10 +179,11 @@ function canCompute(fn: StateName, args: readonly Argument[]): boolean {
     if (position === timeArgument) return from !== 'json' && from !== 'decimal';
     if (keepsValues) return from !== 'json' || timeArgument !== undefined;
     if (fn === 'count' || argument.expression.kind === 'constant') return true;
-    // An aggregate of a bare boolean column is not a state: the column becomes a group key instead, which servers can
-    // compute too.
+    // Arithmetic on a bare boolean column is declined as a state. The column then becomes a group key, which remote
+    // servers can handle too, and the final SQL aggregates over those groups.
     if (from === 'boolean') return !isColumn(argument.expression);
-    // A time can be shown as a bigint, but no source does arithmetic on times.
+    // The column's type in the source must be a number. A time column does not qualify even if it is declared as
+    // `bigint`, because no source does arithmetic on times.
     return isNumberType(from);
   });
 }

@@ -49,8 +49,9 @@ function planTable(
 function planWithTags(select: Select, mapped: MappedTable, settings: PlanSettings): Planned {
   const onTags = mapped.table.consuming ? [] : tagConditionsOf(select, mapped);
   if (onTags.length === 0) return planTable(select, mapped, settings);
-  // The result's columns are announced before the list of tag values is known, so the plans with and without that list
-  // must give the same columns.
+  // The fragment is planned twice: now as written, and at run time with its conditions on tags replaced by a list of
+  // tag values. Both plans are asked for text columns, because the result's columns are announced before the second
+  // exists.
   const planFor = (fragment: Select): Planned => planTable(fragment, mapped, settings, true);
   const asWritten = planFor(select);
   async function* batches(context: RunContext): AsyncGenerator<Batch> {

@@ -73,7 +73,10 @@ export interface SplitAggregation {
    * column from a batch of the keys and states.
    */
   readonly direct: readonly { readonly column: Conversion; of(groups: Batch): Vector }[] | undefined;
-  /** True if the query combines the groups again, so that the result may hold a group in several rows. */
+  /**
+   * True if PostgreSQL will aggregate the fragment's result again, so the endpoint may return one group as several
+   * rows.
+   */
   readonly mayRepeat: boolean;
   /** Builds the final SQL, which reads the partial groups from `relation`. */
   compose(relation: string): string;
@@ -88,8 +91,8 @@ export function splitAggregation(
   const mayRepeat =
     isPartial(select.having) &&
     residual.length + select.orderBy.length + select.limit.length + select.offset.length === 0;
-  // `is_partial` only rejects empty groups. Without a residual condition no group is empty, so the HAVING clause can be
-  // dropped.
+  // The optimizer's marker `HAVING tsgate.is_partial(…)` rejects only empty groups. A group can be empty only if a
+  // residual condition removes its rows, so without such a condition the HAVING clause can be dropped.
   const having = mayRepeat ? [] : select.having;
   const computedKeys = computedKeysOf(select, table);
   const splitter = new Splitter(table, aggregateNames, computedKeys);
@@ -119,7 +122,8 @@ export function splitAggregation(
   const keyAt = (tokens: Tokens): number => {
     const computed = computedKeys.findIndex((key) => isDeepStrictEqual(key.tokens, tokens));
     if (computed < 0) return isKey(tokens, keys, table);
-    // Equal decimals can differ in their digits, so PostgreSQL must group them again.
+    // A decimal group key cannot be passed on as it is. Equal decimals such as 1.0 and 1.00 may form separate groups
+    // here, so the final SQL must group them again.
     return computedKeys[computed].column.from === 'decimal' ? -1 : keys.length + computed;
   };
   const keyColumns = [...keys, ...computedKeys].map(({ column }) => column);

@@ -16,7 +16,10 @@ import type { SourceColumn } from './source-column.ts';
 type Row = readonly (Value | null)[];
 
 const MAX_DEVICES = 100_000;
-/** The longest list to send to a source. A condition that more devices meet is applied to the rows. */
+/**
+ * The most tag values in a list that is sent to a source. If a condition on tags matches more, it is not turned into a
+ * list, and is tested on the scanned rows instead.
+ */
 const MAX_LISTED = 2000;
 /** The most alternatives to spell out, where several tags must be tested together. */
 const MAX_COMBINATIONS = 200;
@@ -62,7 +65,8 @@ export async function withListedTags(
     const condition = onTags.map((tokens) => render(tokens)).join(' AND ');
     matching = await context.evaluator.matching(condition, tags, listed, context.signal);
   } catch (error) {
-    // The device that caused the error may have no row that meets the other conditions.
+    // A data error, such as a division by zero, may come from a device that the query's other conditions exclude. So
+    // the error is dropped, and the fragment runs as it was written.
     if (error instanceof SqlError && error.code.startsWith('22')) return select;
     throw error;
   }
@@ -74,7 +78,10 @@ export async function withListedTags(
   return list === undefined ? select : { ...select, conditions: [...others, [list]] };
 }
 
-/** Builds a condition that the matching rows meet and the others do not. A list for each tag is preferred, where it suffices. */
+/**
+ * Builds a condition on tag values that is true for exactly those `rows` whose positions are in `matching`. It uses one
+ * list of values for each tag if that is exact, and otherwise lists the combinations of values.
+ */
 function listOf(tags: readonly SourceColumn[], rows: readonly Row[], matching: ReadonlySet<number>): Token | undefined {
   const met = rows.filter((_, at) => matching.has(at));
   const values = tags.map((_, column) => new Set(met.map((row) => row[column])));

@@ -117,7 +117,8 @@ export function planWindow(
     shifted,
   };
   return {
-    // PostgreSQL cannot compute the markers, so it must be made to ship the grouping that contains them.
+    // Only the endpoint can compute the markers for `lag` and `lead`. So a fragment without the GROUP BY and HAVING
+    // that hold them gets a prohibitive cost, which forces PostgreSQL to ship those clauses too.
     cost() {
       if (select.having.length === 0) return PROHIBITIVE;
       const estimate = estimateRows(mapped.table, window.conditions);
@@ -130,7 +131,10 @@ export function planWindow(
   };
 }
 
-/** A scan of the window's own table is left out of `tsgate.scans`, which lists the requests to the source beneath it. */
+/**
+ * The rows with their `lag` and `lead` values form an internal table. Its scans are left out of `tsgate.scans`, which
+ * lists only the requests to the real source.
+ */
 function unlisted(signal: AbortSignal): TrackedScan {
   const ignore = (): void => {};
   return { signal, clientId: 0, warn: ignore, count: ignore, sent: ignore, enlist: ignore, received: ignore };
@@ -156,7 +160,10 @@ function windowTable(window: Window, context: RunContext): MappedTable {
   return new MappedTable({ ...descriptor, columns }, connector, rows);
 }
 
-/** Returns lists of further filters, which divide the window's partitions among several scans. */
+/**
+ * Divides a large table among several scans by the values of a tag in PARTITION BY, so that each scan can be sorted in
+ * memory. Returns the extra filters of each scan.
+ */
 async function sharesOf({ mapped, conditions, keys }: Window, context: RunContext): Promise<Filter[][]> {
   const count = Math.ceil(estimateRows(mapped.table, conditions).read / ROWS_PER_SHARE);
   const tag = count > 1 ? keys.findLast(isListableTag) : undefined;

@@ -77,7 +77,10 @@ export class ChangeLog implements WriteLog {
     for (const { settle } of this.#unsettled) await settle();
   }
 
-  /** Returns the position up to which an UPDATE or DELETE that postgres_fdw ships whole sees the log. */
+  /**
+   * Returns the position in the change log up to which earlier writes are visible to an UPDATE or DELETE that
+   * postgres_fdw has shipped whole.
+   */
   visibleToChange(statement: ClientStatement | undefined): number {
     return this.#markers.startOfStatement(statement, this);
   }
@@ -127,8 +130,9 @@ export class ChangeLog implements WriteLog {
       log.#stagedKeys.set(name, staged);
       const touched = await staged.perhaps(keys, namesOf(key));
       const run = unlisted(context, log.#services.evaluator, log.#clientId);
-      // The keys that the transaction has not written are looked up with only its deletions by condition, since no
-      // other change can affect them.
+      // The keys are looked up in two sets. Keys that the transaction may have written need the whole change log merged
+      // in. The other keys can be affected only by its deletions by condition, so only those are merged in, which is
+      // cheaper.
       const parts = [
         [not(touched), log.staging.conditionalDeletions],
         ...(touched.includes(1) ? [[touched, log.staging.pieces()] as const] : []),
@@ -151,7 +155,10 @@ export class ChangeLog implements WriteLog {
     return this.#scratchOf(statement).conflicts;
   }
 
-  /** Lists the changes for the connector. It commits with one login, so those of different user mappings go in turn. */
+  /**
+   * Lists the transaction's changes in order, grouped into consecutive runs that were written with the same
+   * credentials. A connector commits with one login at a time, so each run is committed separately.
+   */
   changesByLogin(): Change[][] {
     const { staging } = this;
     return runsOf(staging.pieces(), ([first], piece) => first.step.login === piece.step.login).map((ofLogin) =>

@@ -11,7 +11,10 @@ import { pick } from './plan-steps.ts';
 import type { RowStash, WholeRows } from './row-stash.ts';
 import { keyColumns, namesOf } from './steps.ts';
 
-/** Yields the rows that now have some of these keys. They have the key's columns first, and with `whole` all the others. */
+/**
+ * Yields the existing rows that have one of the given keys. Each row starts with the key's columns, and has the table's
+ * other columns too if `whole` is true.
+ */
 export type FindRows = (
   key: readonly Column[],
   keys: Batch,
@@ -19,7 +22,9 @@ export type FindRows = (
   context: Context,
 ) => AsyncIterable<WholeRows>;
 
-/** Stored rows that an INSERT has met, and the rows that it proposed for them, in the same order. */
+/**
+ * The stored rows that an upsert's INSERT conflicted with, and the proposed row for each of them, in the same order.
+ */
 export interface ConflictBlock {
   /** The number of the first stored row in the `RowStash`. */
   readonly first: number;
@@ -43,7 +48,9 @@ export class Conflicts {
   readonly #stash: RowStash | undefined;
   #proposed: KeySet | undefined;
 
-  /** Without a stash, the rows that conflict are not kept. */
+  /**
+   * If `stash` is undefined, conflicts are still detected, but the conflicting rows are not kept for a later UPDATE.
+   */
   constructor(find: FindRows, stash: RowStash | undefined) {
     this.#find = find;
     this.#stash = stash;

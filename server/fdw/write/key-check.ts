@@ -17,8 +17,8 @@ export async function withFreeKeys(
   context: Context,
 ): Promise<AcceptedRows> {
   const { target, given, checked, kept } = accepted;
-  // The write target may have left out rows whose fields are all NULL. Their keys can conflict too, so the rows as
-  // given are then checked.
+  // The write target may have dropped rows whose fields are all NULL. Their keys can still conflict, so in that case
+  // the check runs on the rows as the client gave them.
   const proposed =
     kept === undefined
       ? { columns: target.columns, batch: { length: checked.length, vectors: checked.vectors.slice(0, -1) } }

@@ -38,8 +38,8 @@ export class KeyCollisions {
   #rounded = false;
 
   /**
-   * `earlier` reads the rows that the INSERT has written so far. Each batch ends with a column of the microseconds cut
-   * off.
+   * `earlier` reads back the rows that the INSERT has written so far. The last column of each batch holds the
+   * microseconds that each time lost when it was rounded to the source's precision.
    */
   constructor(target: WriteTarget, roundedTo: keyof typeof ROUNDINGS | undefined, earlier: () => AsyncIterable<Batch>) {
     const { columns, key } = target;
@@ -79,7 +79,10 @@ export class KeyCollisions {
     }
   }
 
-  /** Checks a batch for collisions. Returns false if too little was kept to decide, because times arrived out of order. */
+  /**
+   * Checks a batch for keys that the INSERT has already written. Returns false if it cannot tell, which happens when a
+   * time arrives out of order while only each device's latest time is being remembered.
+   */
   #note({ length, vectors }: Batch): boolean {
     const seen = this.#seen;
     const devices = this.#devices.assign(

@@ -30,7 +30,10 @@ import { pick } from './plan-steps.ts';
 import type { WholeRows } from './row-stash.ts';
 import { namesOf } from './steps.ts';
 
-/** The longest IN list that a lookup sends. With more distinct values, a column is bounded or left unfiltered. */
+/**
+ * The longest IN list that a lookup by key sends to a source. A key column with more distinct values is filtered by a
+ * range instead, or not at all.
+ */
 const MAX_LISTED = 1000;
 
 /** The context for scans that the endpoint makes on its own account. They are too many to list in `tsgate.scans`. */
@@ -67,7 +70,10 @@ export async function* rowsWithKeys(
   }
 }
 
-/** Returns filters that every value of the vector passes. Time bounds let a source skip all its data for a new key. */
+/**
+ * Returns filters that every value of a key column passes, to narrow a lookup by key. When the keys are newer than all
+ * stored rows, the bounds on the time let the source skip all its data.
+ */
 function filtersFor(column: Column, vector: Vector, length: number): Filter[] {
   const operand = reference(column);
   if (column.category === 'time') {

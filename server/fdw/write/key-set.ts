@@ -36,7 +36,10 @@ export function not(mask: Uint8Array): Uint8Array {
   return mask.map((bit) => bit ^ 1);
 }
 
-/** True if each device's times ascend, as they do in most loads. The keys then differ, which costs far less to see this way. */
+/**
+ * True if each device's times strictly ascend within the batch, as they do in most loads. That proves that the batch
+ * has no duplicate key, and costs far less than hashing every key.
+ */
 export function ascends(key: readonly Column[], { length, vectors }: Batch): boolean {
   if (length < 2) return true;
   const time = key.findIndex(({ category }) => category === 'time');

@@ -30,7 +30,10 @@ export interface MarkerNote {
   readonly depth: number;
   /** True if a marker will come for the statement's end. */
   readonly awaitsEnd: boolean;
-  /** The foreign tables that the statement's functions may read, where `*` stands for any. */
+  /**
+   * The foreign tables that may be read by the STABLE and by the VOLATILE functions that the statement calls. The name
+   * `*` stands for any table.
+   */
   readonly readers: { readonly stable: readonly string[]; readonly volatile: readonly string[] } | null;
 }
 
@@ -43,11 +46,11 @@ interface Marker {
   readonly note: MarkerNote;
   readonly cursor: number;
   readonly statement: ClientStatement | undefined;
-  /** Each log's position when the statement began, in the order of `Markers.#logs`. */
+  /** The position of each server's change log when the statement began, in the order of `Markers.#logs`. */
   readonly positions: readonly number[];
   /** The savepoint level of the statement. */
   level: number;
-  /** How many scans in functions have read the statement's own table. */
+  /** How many times the functions that the writing statement calls have scanned the table that it writes to. */
   rereads: number;
 }
 
@@ -77,7 +80,10 @@ export class Markers {
     if (note.awaitsEnd) this.#running.push(marker);
   }
 
-  /** True if the client's statement has sent a marker. All of its writes then have one. */
+  /**
+   * True if a write marker has arrived for this statement of the client. Every write within the statement then has a
+   * marker.
+   */
   covers(statement: ClientStatement | undefined): boolean {
     return this.#markers.length > 0 && this.#markers.at(-1)?.statement === statement;
   }
@@ -97,8 +103,8 @@ export class Markers {
   }
 
   /**
-   * Returns the position that a log had when the statement of the last marker began. If that statement has several
-   * writes in WITH queries, the start of the first counts.
+   * Returns the position that a change log had when the most recent writing statement began. If that statement writes
+   * in several WITH queries, this is the position before the first of them.
    */
   startOfStatement(statement: ClientStatement | undefined, log: WriteLog): number {
     const last = this.#markers.at(-1);

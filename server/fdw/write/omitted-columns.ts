@@ -19,7 +19,8 @@ export async function omittedColumns(
   statement: StatementIdentity | undefined,
 ): Promise<string[]> {
   const empty = names.flatMap((_, i) => (isAllNull(given.vectors[i], given.length) ? [i] : []));
-  // The statement's text is parsed only if the answer depends on it.
+  // The statement's text is parsed for its column list only if some column is NULL in every row, since no other column
+  // can have been omitted.
   const named = empty.length === 0 ? undefined : await namedColumns(descriptor, statement);
   return named === undefined ? [] : empty.filter((i) => !named.has(names[i])).map((i) => columns[i].name);
 }
@@ -29,7 +30,10 @@ function isAllNull(vector: Vector, length: number): boolean {
   return true;
 }
 
-/** Returns undefined if the statement has no column list for the table, or its text does not name the table. */
+/**
+ * Returns the columns that the client's INSERT lists for this table. Returns undefined if the INSERT has no column
+ * list, or if the statement's text does not name the table.
+ */
 async function namedColumns(
   descriptor: TableDescriptor,
   statement: StatementIdentity | undefined,

@@ -96,7 +96,10 @@ function erases({ kind, target }: Step): boolean {
   return kind !== 'insert' || target.onDuplicate === 'replace';
 }
 
-/** Merges the rows of each key. If any step erases, every field has a marker column, as `columnar/null-marks.ts` explains. */
+/**
+ * Merges the stored and uncommitted rows that share a key. If a step can erase values with NULL, each field gets an
+ * extra column that tells "set to NULL" from "not written" (see `columnar/null-marks.ts`).
+ */
 class StepSorter {
   readonly #fields: BatchSchema;
   readonly #tagTypes: readonly DataType[];
@@ -112,7 +115,9 @@ class StepSorter {
     this.#sorter = new RowSorter(this.#tagTypes, [...types, ...extra]);
   }
 
-  /** Adds the rows of a step, or without one the stored rows. */
+  /**
+   * Adds a batch to the merge. Its rows belong to `step` of the change log, or are stored rows if `step` is undefined.
+   */
   add({ length, vectors: [time, ...rest] }: Batch, step?: Step): Promise<void> {
     const [tags, values] = [rest.slice(0, this.#tagTypes.length), rest.slice(this.#tagTypes.length)];
     if (!this.#marked) return this.#sorter.add(length, time, tags, values);
@@ -164,7 +169,10 @@ class StepSorter {
   }
 }
 
-/** Returns the marker of a column in which NULL erases nothing: true for a value, and otherwise NULL. */
+/**
+ * Builds the extra column that tells the merge which rows have written a field, for a step in which NULL means "not
+ * written". It is true where the field has a value, and NULL elsewhere.
+ */
 function markOfValues(vector: Vector): Vector {
   if (vector.kind === 'constant') return vector.value === null ? NULLS : { kind: 'constant', value: true };
   return vector.valid === null

@@ -52,7 +52,8 @@ export class RunningInsert {
     await collisions.check(checked);
     if (collisions.overwritten > 0 && target.onDuplicate !== 'keep' && this.#warning === 'not needed') {
       this.#warning = 'due';
-      // The count is complete only when the statement ends, since postgres_fdw may prepare one INSERT several times.
+      // The warning about overwritten rows waits until the client's statement ends. Only then is their count complete,
+      // since postgres_fdw may prepare one INSERT several times.
       this.statement?.onEnd(() => this.#warnOfCollisions(context));
     }
   }

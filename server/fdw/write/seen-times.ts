@@ -1,7 +1,10 @@
 /** The answers of `SeenTimes.note` for a key that has not been seen, and for one that may or may not have been. */
 export const [NEW_KEY, UNKNOWN] = [-1, -2];
 
-/** Remembers, for each device and stored time, how many microseconds were cut off from the first time rounded to it. */
+/**
+ * Remembers the keys (device and rounded time) that an INSERT has written, each with the microseconds that rounding
+ * removed from its first row. That tells a true duplicate from two different times that were rounded to the same one.
+ */
 export interface SeenTimes {
   /** True if some keys were not recorded for lack of room. */
   readonly hasForgotten: boolean;
@@ -15,7 +18,10 @@ export interface SeenTimes {
 /** Keeps only each device's latest time, which is enough while every device's times ascend. */
 export class AscendingTimes implements SeenTimes {
   readonly hasForgotten = false;
-  /** For each device, the low and high word of its time, and one more than the microseconds cut off. */
+  /**
+   * Three words for each device: the low and high half of its latest time, and 1 plus the microseconds that this time
+   * lost when it was rounded to the source's precision.
+   */
   #latest = new Int32Array(3 * 16);
 
   note(device: number, low: number, high: number, lost: number): number {

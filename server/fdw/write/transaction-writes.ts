@@ -80,8 +80,8 @@ export class TransactionWrites {
       this.#continuedInsert(table, statement, sql, insert) ??
       new RunningInsert(table, this.log.staging, statement, level());
     if (running.keyCheck === undefined && (insert.skipsConflicts || table.mapped.descriptor.key !== undefined)) {
-      // A table that an earlier statement opened is opened again for the key check, because it would not show what
-      // others have committed since.
+      // If an earlier statement opened the table, it is opened again to check the INSERT's keys. The table as opened
+      // then would not show the rows that other clients have committed since.
       this.#checkKeys(running, insert, async (now) =>
         known || (now.changing && table.mapped.table.hasPartialSchema) ? sources.open(insert.table, now) : table.mapped,
       );
@@ -162,8 +162,8 @@ export class TransactionWrites {
   }
 
   /**
-   * Starts a direct COPY if the front offers one. Returns how many of the next `rows` from PostgreSQL were written
-   * directly.
+   * Starts a direct COPY if the front offers one. Some rows of such a COPY arrive twice, from the front and through
+   * PostgreSQL. Returns how many of the next `rows` rows from PostgreSQL are such duplicates, which must be skipped.
    */
   async #duplicatesAmong(rows: number, insert: RunningInsert, level: number, context: Context): Promise<number> {
     const copy = insert.statement?.directCopy;

@@ -25,7 +25,10 @@ const NOTHING_LOST: Vector = { kind: 'constant', value: 0 };
 
 /** Inserted rows that have passed the write target's checks. */
 export interface AcceptedRows {
-  /** The target that checked the rows: the table's, or its variant for the columns that the statement left out. */
+  /**
+   * The write target that checked the rows. If the INSERT omitted columns, this may be a version of the table's target
+   * without those columns.
+   */
   readonly target: WriteTarget;
   /** The rows as the client gave them, with one vector for each inserted column. */
   readonly given: Batch;
@@ -153,7 +156,10 @@ export class WritableTable {
     };
   }
 
-  /** Returns the step under which a target's rows are logged. It is the same for all the transaction's INSERTs. */
+  /**
+   * Returns the change log's step for rows that are inserted through a write target. All the transaction's INSERTs
+   * through that target share one step.
+   */
   stepOf(target: WriteTarget): Step {
     const step = this.#steps.get(target) ?? { kind: 'insert', target, login: this.login };
     this.#steps.set(target, step);

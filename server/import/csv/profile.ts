@@ -59,7 +59,8 @@ export class ColumnProfile {
     this.#isTime = isTime || flags.types?.get(name) === 'timestamptz';
     const likelyTime = this.#isTime || (flags.time === undefined && TIME_NAME.test(name));
     const given = flags.timeFormat === undefined ? undefined : formatNamed(flags.timeFormat);
-    // Under --time-format, the file's other columns of times may still be in the ISO form.
+    // The format that --time-format gives is meant for the time column. Any other column is also tried as an ISO
+    // timestamp.
     const others = given && !this.#isTime && given.name !== KNOWN_FORMATS[0].name ? [KNOWN_FORMATS[0]] : [];
     const formats = given ? [given, ...others] : KNOWN_FORMATS;
     this.#times = new TimeGuess(formats.filter(({ numeric }) => likelyTime || !numeric));
@@ -78,14 +79,20 @@ export class ColumnProfile {
     else if (comma !== undefined && comma !== point) this.#twoWays ??= { text, place: place() };
   }
 
-  /** Returns the decimal mark under which more of the values are numbers, if there is one. */
+  /**
+   * Returns the decimal mark (point or comma) under which more of the column's values are valid numbers, or undefined
+   * on a tie.
+   */
   provenMark(): DecimalMark | undefined {
     const [point, comma] = [this.#counts['.'].numbers, this.#counts[','].numbers];
     if (point === comma || 2 * Math.max(point, comma) <= this.#values) return undefined;
     return point > comma ? '.' : ',';
   }
 
-  /** `fileMark` is the decimal mark that the file's other columns prove, if they agree on one. */
+  /**
+   * Decides the column's type and how its values are converted. `fileMark` is the decimal mark (point or comma) that
+   * the numbers in the file's other columns show, if those columns agree.
+   */
   reading(fileMark: DecimalMark | undefined, delimiter: string): ColumnReading {
     const declared = this.#flags.types?.get(this.#name);
     const isText = declared !== undefined && /^(text|uuid|jsonb|bytea)$/.test(declared);
@@ -94,7 +101,8 @@ export class ColumnProfile {
       return this.#timeReading(declared === 'date');
     }
     if (declared === 'boolean' || (declared === undefined && this.#booleans === this.#values)) {
-      // PostgreSQL reads the remaining spellings of a declared boolean, such as 1 and off, or refuses them.
+      // A value that is not a known word for true or false is passed on unchanged. PostgreSQL then accepts it, as it
+      // does `1` and `off`, or reports the error.
       return { type: 'boolean', converter: () => orNull((text) => BOOLEANS.get(text.toLowerCase()) ?? text) };
     }
     return this.#numberReading(declared, fileMark, delimiter) ?? { type: 'text', converter: () => String };

@@ -52,7 +52,8 @@ export async function* readRecords(syntax: CsvSyntax): AsyncGenerator<{ records:
     const error = await new Promise((resolve) =>
       text === undefined ? parser.end(resolve) : parser.write(text, resolve),
     );
-    // The parser emits the last records of a piece after its callback.
+    // The CSV parser emits the last records of a piece of text only after it has called the write callback, so this
+    // waits one more turn of the event loop for them.
     await new Promise(setImmediate);
     if (!(error instanceof CsvError)) return error ? Promise.reject(error) : undefined;
     throw badInput(

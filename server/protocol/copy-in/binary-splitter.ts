@@ -4,8 +4,8 @@ import { type Split, SplitArrays, type Splitter } from './splitter.ts';
 const HEADER = Buffer.from('PGCOPY\n\xff\r\n\0\0\0\0\0\0\0\0\0', 'latin1');
 
 /**
- * Splits COPY's binary format. The trailer counts as an irregular row, so it is passed to PostgreSQL, which ends the
- * COPY.
+ * Splits COPY's binary format into values. Splitting stops at the trailer that marks the end of the data, and the
+ * trailer is passed to PostgreSQL, which then ends the COPY.
  */
 export class BinarySplitter implements Splitter {
   readonly #width: number;

@@ -17,7 +17,10 @@ export interface Split extends CopyValues {
  * options, because PostgreSQL also reads the first rows.
  */
 export interface Splitter {
-  /** Returns the size in bytes of the header before the rows, or undefined if the header is incomplete or irregular. */
+  /**
+   * Returns the size in bytes of the header before the rows. Returns undefined if the header has not fully arrived, or
+   * has a form that only PostgreSQL can parse.
+   */
   header(data: Buffer, size: number): number | undefined;
   /**
    * Splits up to `mostRows` rows between `from` and `size`. The `size` bytes after the data may be used as scratch

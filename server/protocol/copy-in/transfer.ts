@@ -50,7 +50,10 @@ export class Transfer implements DirectCopy {
   /** The buffered COPY data, followed by at least as much scratch space for the splitter. */
   #held = Buffer.alloc(0);
   #size = 0;
-  /** How many of the rows that PostgreSQL will send next have already been written directly. */
+  /**
+   * The number of rows that were both written straight to the endpoint and sent to PostgreSQL. The endpoint must skip
+   * that many when PostgreSQL passes them on.
+   */
   #duplicates = 0;
   #due = BLOCK_BYTES;
   #heldSince = 0;
@@ -134,7 +137,8 @@ export class Transfer implements DirectCopy {
       const taken = split.rows === 0 ? 0 : await this.#writer(split);
       plain = taken === split.rows && !split.irregular;
       if (taken === 0 || this.#passing) break;
-      // PostgreSQL notices a cancel or a timeout only when it reads a row, so it gets the first row of each block.
+      // PostgreSQL notices a cancel or a timeout only when it reads a row. So the first of each group of directly
+      // written rows is also sent to PostgreSQL, and the endpoint later drops that row as a duplicate.
       this.#duplicates++;
       this.#send(from, split.rowEnds[0]);
       this.unseen.rows += taken - 1;

@@ -56,7 +56,7 @@ export class DirectOutputWatcher implements Watcher {
   }
 
   async #send(messages: Buffer, rows: number, signal: AbortSignal): Promise<void> {
-    // The statement has already failed, but the endpoint has not been told yet.
+    // If the statement has already failed, the endpoint may not know yet and still send rows. Those rows are dropped.
     if (!this.#open) return;
     for (const bytes of this.#preamble) this.#clientSide.message(bytes);
     this.#duplicates += this.#preamble.length;

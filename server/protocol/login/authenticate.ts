@@ -64,8 +64,9 @@ export async function authenticate(
     postgres.write(frontend.startupMessage(startup.version, parameters.set(TOKEN_SETTING, Buffer.from(token))));
     return postgres.read(MAX_REPLY_BYTES);
   };
-  // A job must not swap in its one-time password while PostgreSQL reads the role's verifier. That read precedes
-  // PostgreSQL's first reply, so the wait ends there, and a slow client never holds up a job.
+  // A job logs in by briefly replacing its role's password with a one-time password. That must not happen while
+  // PostgreSQL reads the verifier for this client's login. PostgreSQL reads it before its first reply, so jobs are held
+  // back only until that reply, and a slow client never delays them.
   const first = await (caller.own ? begin() : withOwnPassword(role, begin));
   const endPoint = caller.certificate?.endPoint;
   const binding = endPoint && new ChannelBinding(endPoint, () => scramSecret(role));

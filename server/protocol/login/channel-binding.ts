@@ -1,6 +1,7 @@
 /**
- * SCRAM-SHA-256-PLUS. TLS ends in the front, so PostgreSQL cannot check the binding. The front checks it, recovers the
- * ClientKey from the client's proof, and with that proves the same exchange, unbound, to PostgreSQL, which still decides.
+ * Implements SCRAM-SHA-256-PLUS, which binds a login to the TLS connection. TLS ends in the front, so PostgreSQL cannot
+ * check the binding. The front checks it, recovers SCRAM's ClientKey from the client's proof, and uses that key to
+ * complete a plain SCRAM login with PostgreSQL. PostgreSQL thus still decides whether the password is right.
  */
 import { createHmac } from 'node:crypto';
 import {

@@ -45,8 +45,8 @@ export function writeFloat32(sink: ByteSink, value: number): void {
   if (size >= 1e-4 && size < 1e6) {
     const high = size + HALF_GAPS[exponent];
     const low = size - HALF_GAPS[fraction === 0 ? exponent - 1 : exponent];
-    // For scales up to 10^12 the products below are exact as doubles. That scale gives nine digits, which identify any
-    // float32.
+    // The loop tries 0 to 12 decimal places. A float32 times a power of ten up to 10^12 is exact as a double, and for
+    // values from 0.0001 up, 12 places give the nine significant digits that identify any float32.
     for (let scale = 0; scale <= 12; scale++) {
       const least = Math.floor(low * POWERS[scale]) + 1;
       const bound = high * POWERS[scale];

@@ -24,7 +24,10 @@ export class FrameReader {
   #at = 0;
   #later: Buffer[] = [];
   #size = 0;
-  /** The buffer for a large message that is still arriving. Copying it together at the end would hold up other clients. */
+  /**
+   * The buffer into which a large message is copied piece by piece as it arrives. Joining all the pieces at the end
+   * would be one long copy, which would block other clients.
+   */
   #whole: Buffer | undefined;
 
   /** The number of bytes that have been pushed but not yet returned in a frame. */

@@ -27,7 +27,10 @@ function copy(at: usize, from: usize, length: i32): usize {
   return at + length;
 }
 
-/** Copies a text after its length. Returns 0 if it has a byte that is zero or not ASCII. */
+/**
+ * Writes one text value, preceded by its 32-bit length. Returns 0 if the value has a zero or non-ASCII byte, which
+ * leaves the column to JavaScript.
+ */
 function ascii(at: usize, column: usize, row: usize): usize {
   const start = load<u32>(load<u32>(column, 24) + 4 * row);
   const length = <i32>(load<u32>(load<u32>(column, 28) + 4 * row) - start);

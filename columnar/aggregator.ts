@@ -18,7 +18,10 @@ interface CompiledAggregate {
   readonly accumulator: Accumulator;
   readonly args: readonly BatchEvaluator[];
   readonly filter?: Matcher | undefined;
-  /** True if an argument may raise an error, and so must not see a row that the filter rejects. */
+  /**
+   * True if evaluating an argument of the aggregate may raise an error, as `a / b` may. The arguments must then be
+   * evaluated only on the rows that pass the aggregate's FILTER clause.
+   */
   readonly fallible?: boolean;
 }
 

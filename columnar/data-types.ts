@@ -53,7 +53,11 @@ export interface DataTypeDefinition {
   readonly shownAs: readonly PgType[];
 }
 
-/** A single `Value` is a boolean, a bigint for the 64-bit types, a string for text, JSON, decimals and UUIDs, or a number. */
+/**
+ * The definition of each data type. Outside a vector, one value (a `Value`) is a JavaScript boolean for `boolean`, a
+ * bigint for 64-bit integers and timestamps, a string for text, JSON, decimals and UUIDs, and a number for other
+ * numbers and dates.
+ */
 export const DATA_TYPES: Readonly<Record<DataType, DataTypeDefinition>> = {
   boolean: { array: Uint8Array, shownAs: ['boolean'] },
   int16: {

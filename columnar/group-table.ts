@@ -6,8 +6,8 @@ import { type Key, keyReader } from './keys.ts';
 import { TextRows } from './text-rows.ts';
 
 /**
- * A bound on dictionary codes, since a Map holds fewer entries than this. Two codes can thus be packed as `a *
- * CODE_SPACE + b`.
+ * Each distinct value of a GROUP BY key column gets an integer code. Codes stay below this bound, since a Map holds
+ * fewer entries than this, so two codes can be packed into one number as `a * CODE_SPACE + b`.
  */
 const CODE_SPACE = 2 ** 25;
 
@@ -75,7 +75,8 @@ export class GroupTable {
     for (let column = 0; column < vectors.length; column++) {
       const vector = vectors[column];
       const keys = this.keys[column];
-      // Partial groups repeat a device's tags from row to row, and then share one copy of the text.
+      // Consecutive rows of partial aggregates often repeat a device's tags. If this row's text is the same bytes as in
+      // the group that was added last, the new group reuses that group's copy, which saves memory.
       const isRepeated = vector.kind === 'binary' && previous >= 0 && sharesBytes(vector, row, previous);
       keys.push(isRepeated ? keys[keys.length - 1] : keepValue(vector, this.#types[column], row));
     }

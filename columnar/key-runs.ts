@@ -4,10 +4,13 @@ import { compareBytes, keepValue } from './compare.ts';
 import type { DataType } from './data-types.ts';
 import { sliceBatch } from './vectors.ts';
 
-/** Runs that are shorter than this on average cost more as batches of their own than they save. */
+/**
+ * A batch is split where its key values change only if the pieces average at least this many rows. With shorter pieces,
+ * the overhead of each batch outweighs the look-ups of keys that are saved.
+ */
 const LEAST_RUN_ROWS = 64;
 
-/** The first row after `from`, and before `to`, whose value may differ from that of `from`. It is `to` if there is none. */
+/** Returns the end (exclusive, and at most `to`) of a stretch of rows that all have the same value as row `from`. */
 function endOfValue(vector: Vector, from: number, to: number): number {
   if (vector.kind === 'constant') return to;
   const { valid } = vector;

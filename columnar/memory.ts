@@ -15,14 +15,18 @@ const UNIT = 16 << 10;
 const MB = 1 << 20;
 /** Caches cannot be emptied from another thread, so together they get only this part of the budget. */
 const CACHE_SHARE = 0.25;
-/** A reservation above `SMALL_UNITS` must leave this part of the budget free, so that small statements still run. */
+/**
+ * The fraction of the memory budget that reservations larger than 1 MB (`SMALL_UNITS`) must leave free, so that small
+ * statements can still run while large ones hold the rest.
+ */
 const HEADROOM = 0.1;
 const SMALL_UNITS = MB / UNIT;
 /** V8 aborts the process when a thread's heap is full, so reservations for objects get only this part of the heap. */
 const HEAP_SHARE = 0.4;
 const MAX_HEAP_UNITS = (HEAP_SHARE * getHeapStatistics().heap_size_limit) / UNIT;
 
-// The shared counters are the limit and the two totals, followed by a record for each thread with its id and its own totals.
+// Positions in the array of counters that all threads share: the memory limit, the total reserved, and the part of that
+// total which caches hold. A record for each thread follows, with the thread's id and its own two totals.
 const [LIMIT, USED, CACHED] = [0, 1, 2];
 const RECORD = 3;
 const MAX_THREADS = 1024;
@@ -57,7 +61,7 @@ function markRecord(from: number, to: number): number | undefined {
 const ownRecord = markRecord(0, threadId + 1);
 let heapUnits = 0;
 
-// A thread that ends, even by a crash, gives back all that it had reserved.
+// When a worker thread exits, even by a crash, all memory that it had reserved is returned to the budget.
 process.on('worker', (worker) => {
   const mark = worker.threadId + 1;
   worker.once('exit', () => {

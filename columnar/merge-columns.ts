@@ -127,7 +127,10 @@ function isAllNull(vector: Vector): boolean {
   return vector.kind === 'constant' && vector.value === null;
 }
 
-/** A column input in the form that the copying loops need. */
+/**
+ * One input's vector for the column being merged, prepared for copying into the output. `present` has a byte for each
+ * row, which is 0 for NULL, and `nullErases` says whether such a NULL overwrites an older input's value.
+ */
 interface CopySource extends Placement {
   readonly vector: FixedVector | BinaryVector;
   readonly present: Uint8Array;

@@ -25,8 +25,8 @@ const NULLS: Vector = { kind: 'constant', value: null };
 export interface SortedRun {
   readonly batches: AsyncIterable<Batch>;
   /**
-   * For a run that has only some of the output's columns, the output position of each vector after the two keys. The run
-   * leaves the other columns as they are, under every rule.
+   * For a sorted run that has only some of the output's columns, the output position of each vector after the device
+   * number and the time. The run's rows never overwrite or erase values in the columns that the run lacks.
    */
   readonly columns?: readonly number[] | undefined;
 }
@@ -114,7 +114,8 @@ export async function* mergeRuns(
   const opened = runs.map(({ batches, columns }) => nextCursor(batches[Symbol.asyncIterator](), columns));
   let cursors = (await Promise.all(opened)).flat();
   while (cursors.length > 0) {
-    // All rows up to the smallest of the batches' last keys are in memory, so they can be merged now.
+    // Each sorted run has one batch in memory, and `limit` is the run whose batch ends at the smallest key. No later
+    // batch can hold a key up to that one, so all rows up to that key can be merged now.
     const limit = cursors.reduce((a, b) =>
       a.keys.compare(a.batch.length - 1, b.keys, b.batch.length - 1) <= 0 ? a : b,
     );
@@ -157,7 +158,9 @@ function mergeSlices(types: readonly DataType[], slices: readonly RunSlice[], ru
   if (slices.length === 1 && slices[0].columns === undefined) return slices[0].batch;
   const batches = slices.map(({ batch }) => batch);
   const byTime = rule === 'keep' ? undefined : alignOneDevice(batches);
-  // Rows of several devices need a sort. Gathering whole rows in sorted order is then faster than scattering each run.
+  // If the rows cannot be aligned by time alone, as when they belong to several devices, they must be sorted. When
+  // every input has all columns, concatenating and sorting whole rows is then faster than placing each input's values
+  // column by column.
   if (byTime === undefined && slices.every(({ columns }) => columns === undefined)) {
     return mergeRows(types, concatBatches(types, batches), rule);
   }
@@ -172,7 +175,8 @@ function mergeSlices(types: readonly DataType[], slices: readonly RunSlice[], ru
     if (column < KEY_TYPES.length) return keys.vectors[column];
     const [first, second] = inputs[column];
     if (first === undefined) return NULLS;
-    // A column's only input is passed on without a copy if it has a row for every key.
+    // If only one input has this column, and that input has a row for every output row, its vector is reused without a
+    // copy.
     if (second === undefined && first.rows.length === keys.length) return first.vector;
     return mergeColumn(type, keys.length, inputs[column], rule);
   });

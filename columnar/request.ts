@@ -26,7 +26,10 @@ export interface LimitClause<Operand = Expression> {
   readonly limit: number;
 }
 
-/** A group key is any expression. Even where operands are narrowed to columns, it may be a time bucket. */
+/**
+ * A GROUP BY key. With the default `Operand` it is any expression. With `ColumnReference` it is a bare column or a time
+ * bucket.
+ */
 export type GroupKey<Operand = Expression> = Operand | TimeBucket;
 
 /** A partial aggregate: one of the states in `aggregates/table.ts`, applied to its arguments. */

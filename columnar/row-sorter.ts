@@ -17,11 +17,14 @@ const BLOCK_BYTES_PER_COLUMN = 32 << 10;
 const MOST_BLOCK_BYTES = 2 << 20;
 /** The memory that a vector's JavaScript objects take. It outweighs the values when batches have a single row. */
 const VECTOR_BYTES = 200;
-/** With less than this in memory, rows are not spilled to save the budget, since each run costs memory in the merge. */
+/**
+ * When the memory budget is exhausted, the sorter still waits until it holds this many bytes before it spills. Every
+ * spilled run needs buffers in the final merge, so many tiny runs would cost more memory than they free.
+ */
 const LEAST_RUN_BYTES = 1 << 20;
 /**
- * The memory that a distinct device takes, and that each of its tags adds. It includes the entry that a file's writer keeps
- * for each device, so that a commit which cannot fit is refused before it writes.
+ * The bytes reserved for each distinct device; `TAG_BYTES` more are reserved for each tag. The figure includes what a
+ * TsFile writer later keeps for the device, so that a commit with too many devices fails before it writes anything.
  */
 const DEVICE_BYTES = 1000;
 const TAG_BYTES = 250;
@@ -35,7 +38,10 @@ export class RowSorter {
   readonly #devices: GroupTable;
   readonly #types: readonly DataType[];
   readonly #fields: readonly DataType[];
-  /** Whether NULLs erase earlier values. The rule `replace` is carried out as `merge` with marker columns. */
+  /**
+   * True under the duplicate rule `replace`, by which a later row's NULL erases an earlier value. The sorter then adds
+   * a boolean column for each field to record which NULLs were written (see `null-marks.ts`).
+   */
   readonly #replaces: boolean;
   readonly #rule: DuplicateRule;
   readonly #runBytes: number;
@@ -77,7 +83,7 @@ export class RowSorter {
     this.#held.push(batch);
     this.#heldBytes += batchBytes(batch) + VECTOR_BYTES * batch.vectors.length;
     this.#deviceMemory.resize(this.#devices.size * (DEVICE_BYTES + TAG_BYTES * tags.length));
-    // Sorting the held rows copies them twice.
+    // Three times the size of the buffered rows is reserved, because sorting them makes two more copies.
     const fits = this.#rowMemory.tryResize(3 * this.#heldBytes) || this.#heldBytes < LEAST_RUN_BYTES;
     if (this.#heldBytes >= this.#runBytes || !fits) await this.#spill();
   }

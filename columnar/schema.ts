@@ -13,7 +13,10 @@ export interface Column {
   readonly category: Category;
   /** For a `decimal` column, the total number of digits and the number of digits after the point. */
   readonly digits?: readonly [precision: number, scale: number] | undefined;
-  /** The PostgreSQL type that the source has recorded for the column, with any modifiers. An empty column list takes it. */
+  /**
+   * The PostgreSQL type that the source has recorded for the column, such as `numeric(8,2)`. A foreign table that is
+   * created without a column list gives the column this type.
+   */
   readonly declared?: string;
 }
 

@@ -10,7 +10,10 @@
  * order. So a turn stays short however many long statements run.
  */
 
-/** A client's round trip takes a few turns of the event loop, so a slice is well below the delay that we allow a client. */
+/**
+ * How many milliseconds long work may run before it lets other clients be served. A client's round trip takes a few
+ * turns of the event loop and may wait this long in each, so the value is kept small.
+ */
 const SLICE_MS = 4;
 
 /** When the current slice ends. It is undefined until some work asks in this turn of the event loop. */

@@ -27,9 +27,15 @@ export class TopRows {
   readonly #count: number;
   #candidates: Batch[] = [];
   #candidateRows = 0;
-  /** The result of the last trim, as long as no candidate has been added since. */
+  /**
+   * The best rows in sorted order, cached from the last time that the candidates were sorted and cut to the LIMIT. It
+   * is undefined if candidates have been added since.
+   */
   #sorted: Batch | undefined;
-  /** The sort keys of the last of the best `count` rows, once there are that many. Only rows before it are candidates. */
+  /**
+   * The top-N threshold: the sort keys of the worst row among the best `count` so far, or undefined until there are
+   * that many. A new row is kept only if it sorts before these keys.
+   */
   #threshold: readonly (Value | null)[] | undefined;
 
   constructor(layout: BatchSchema, order: readonly SortKey[], count: number) {
@@ -48,7 +54,8 @@ export class TopRows {
     if (rows.length === 0) return;
     const best = rows.length > this.#count ? this.#best(keys, rows) : Int32Array.from(rows);
     const columns = { length: batch.length, vectors: batch.vectors.slice(0, this.#types.length) };
-    // The copy lets go of the batch's text buffers, which `takeRows` alone would keep in memory.
+    // The chosen rows are copied, because the result of `takeRows` shares the whole batch's text buffers and would keep
+    // them in memory.
     this.#candidates.push(copyBatch(this.#types, takeRows(columns, best)));
     this.#candidateRows += best.length;
     this.#sorted = undefined;

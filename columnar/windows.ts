@@ -9,8 +9,8 @@ import { orderByKey, RowKeys } from './sort-rows.ts';
 import { sliceBatch, takeRows } from './vectors.ts';
 
 /**
- * The most bytes of rows that are held in memory. A partition is sorted without pausing, so its rows have a lower limit
- * of their own.
+ * The most bytes of rows that are held in memory for `lag` and `lead` before an external sort takes over. Each window
+ * partition is also limited to `MAX_PARTITION_ROWS`, because sorting it in memory blocks the thread.
  */
 const MAX_HELD_BYTES = 192 << 20;
 const MAX_PARTITION_ROWS = 1 << 20;
@@ -55,7 +55,8 @@ export class PartitionSorter {
       const [partition] = this.#partitions.assign(keys, 1);
       this.#held[partition] ??= { rows: 0, batches: [] };
       const held = this.#held[partition];
-      // The time is usually one of the values too, and then takes no memory of its own.
+      // The time vector usually appears twice in the batch, as the sort key and as an output column. Repeated vectors
+      // are removed here so that their memory is counted once.
       const distinct = { length, vectors: [...new Set(batch.vectors)] };
       this.#heldBytes += batchBytes(distinct) + BYTES_PER_VECTOR * batch.vectors.length;
       held.rows += length;
@@ -141,7 +142,10 @@ export async function* withShifts(
     return { ...partition, rows: { length: to - from, vectors: [...sliceBatch(rows, from, to).vectors, ...added] } };
   };
   let held: PartitionRows | undefined;
-  /** The number of leading rows of `held` that have been yielded already. */
+  /**
+   * How many rows at the start of `held`, the current partition's buffered rows, have already been yielded. They stay
+   * buffered only so that `lag` can look back at them.
+   */
   let done = 0;
   for await (const piece of pieces) {
     if (held?.partition === piece.partition) {

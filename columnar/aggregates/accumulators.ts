@@ -23,7 +23,10 @@ export function groupsOfValues(groups: Int32Array, values: Vector): Int32Array {
   return kept;
 }
 
-/** The end of the run of rows that starts at `from` and belongs to one group. Runs are long, since rows come by device and time. */
+/**
+ * Returns the position just past the consecutive rows, starting at `from`, that belong to the same GROUP BY group. Rows
+ * arrive by device and time, so such runs are usually long and are worth processing in one loop.
+ */
 export function endOfRun(groups: Int32Array, from: number): number {
   const group = groups[from];
   let to = from + 1;

@@ -9,7 +9,10 @@ import { INTEGER_BYTES, integersOf, SMALL, writeDigits, writeInteger } from './i
 /** PostgreSQL's `numeric` has digits in base 10,000. */
 const BASE = 10_000;
 const POINT = 0x2e;
-/** Below this count, a remainder times `BASE` fits in a double. */
+/**
+ * The limit on a group's row count for computing its average by long division in doubles. Below this count, a remainder
+ * multiplied by 10,000 (`BASE`) is still an exact double.
+ */
 const MAX_COUNT = 2 ** 36;
 /**
  * The most bytes that an average's digits take after the decimal point: a sum of 1 over a count near `MAX_COUNT` gets
@@ -29,7 +32,10 @@ export function averageOfFloats([sums, countVector]: readonly Vector[], length: 
   return { kind: 'fixed', values, valid: validOf(counts) };
 }
 
-/** The number of base-10,000 digits that the quotient of two integers gets after the point. `divide` has the general rule. */
+/**
+ * Returns how many base-10,000 digits PostgreSQL puts after the decimal point when it divides a sum of magnitude `size`
+ * by `count`. This is the case for integers of the rule that `divide` in `operators/decimals.ts` has for all decimals.
+ */
 function fractionDigits(size: number, count: number): number {
   let [weight, top, bottom] = [0, size, count];
   for (; top >= BASE; weight++) top = Math.floor(top / BASE);

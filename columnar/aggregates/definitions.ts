@@ -15,23 +15,29 @@ export interface AccumulatorInput {
   readonly args: readonly Vector[];
 }
 
-/** Holds one state for every group. */
+/** Computes one aggregate state, such as a sum or a count, for every group of a GROUP BY as batches are added. */
 export interface Accumulator {
   add(input: AccumulatorInput): void;
   /** Returns a vector with a row for each group. */
   finish(groupCount: number): Vector;
 }
 
-/** Names a state, and gives its arguments as positions among the arguments of the enclosing call. */
+/**
+ * Names an aggregate state, followed by the positions of the aggregate's arguments that the state takes. For
+ * `first(value, time)`, `['min', 1]` means `min(time)`.
+ */
 export type StateCall<Name extends string = string> = readonly [name: Name, ...argumentPositions: number[]];
 
 export type SourceDialect = 'iotdb' | 'tdengine';
 
-/** How a server computes a state of one column. */
+/** How a source's server computes an aggregate state, such as a variance, over one column in its own SQL. */
 export interface Spelling {
   /** An aggregate expression that gives a double, given the column's quoted name. */
   sql(column: string): string;
-  /** True if `sql` aggregates an expression and not the bare column, which changes how some servers plan the query. */
+  /**
+   * True if the SQL from `sql` aggregates an expression, such as `v * v`, and not the bare column. IoTDB then
+   * aggregates outside its table scan, where the connector must work around other bugs.
+   */
   readonly computesArgument: boolean;
   /**
    * Turns the server's result for a group with at least one value into the state. It returns undefined if the result may
@@ -47,23 +53,28 @@ export interface StateDefinition {
   update(input: DataType): Accumulator;
   /** Makes the accumulator that combines partial results. Its arguments are this state and then its companions. */
   combine(input: DataType): Accumulator;
-  /** The other states that `combine` needs. A request for this state holds them too, under the same filter. */
+  /**
+   * The other states that are needed to combine partial results of this state, as combining variances needs their
+   * counts and sums. A request for this state must also ask for those states, with the same FILTER.
+   */
   readonly companions?: readonly StateCall[];
   /** True if the state is one of the first argument's values, and so is shown in the same type as that argument. */
   readonly keepsValues?: boolean;
   /**
-   * The position of the argument that orders the rows. The endpoint takes any expression there, but servers and statistics
-   * serve only the table's time column.
+   * The position of the argument that orders the rows, such as `time` in `first(value, time)`. The endpoint accepts any
+   * expression there, but a source can compute the state only if that argument is the table's time column.
    */
   readonly timeArgument?: number;
   /**
-   * True if the state needs all of a group's values at once, as a median does. It has no partial results, so no table is
-   * asked for it: the endpoint computes it from the rows. A state that `measuresTime` is the exception.
+   * True if the state needs all of a group's values at once, as a median does. Such a state is not pushed down, and the
+   * endpoint computes it from the rows. The exception is a series summary (`measuresTime`), which a source may be asked
+   * for if each group probably holds a single device.
    */
   readonly holistic?: boolean;
   /**
-   * True if the state measures the distances between times. Its accumulator then gets one more argument, the number of the
-   * time's units in a second. Two of its partial results can be joined only if they cover separate spans of time.
+   * True if the state depends on the intervals between its rows' times, as an integral does. Its accumulator then gets
+   * one more argument: how many time units make a second (1,000 for milliseconds). Two partial results of such a state
+   * can be combined only if their time ranges do not overlap.
    */
   readonly measuresTime?: boolean;
   /**
@@ -90,9 +101,15 @@ export interface AggregateSplit<Name extends string = string> {
   readonly states: readonly StateCall<Name>[];
   /** Builds the final SQL from the columns that hold the states. A group may have any number of partial results. */
   final<Sql>(states: readonly Sql[], sql: SqlBuilder<Sql>): Sql;
-  /** The positions of constant arguments that `final` takes after the states. Only the optimizer supplies them. */
+  /**
+   * The positions of the aggregate's constant arguments, such as an interpolation method, that the final SQL needs in
+   * addition to the states. Only the optimizer can pass such arguments, so the endpoint does not split such a call.
+   */
   readonly passedArguments?: readonly number[];
-  /** True if the first state, once combined, already is the answer, so that the final SQL can be skipped. */
+  /**
+   * True if the aggregate's result equals the first of its states once the partial results are combined, as for `min`.
+   * The final SQL can then be skipped.
+   */
   readonly isFirstState?: boolean;
   /** Computes the answer from the combined states exactly as the final SQL would, which saves a trip to PostgreSQL. */
   readonly answer?: { readonly type: DataType; of(states: readonly Vector[], length: number): Vector } | undefined;

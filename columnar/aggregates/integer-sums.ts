@@ -15,7 +15,10 @@ const [MINUS, ZERO] = Buffer.from('-0');
 /** The bytes that the sign and the digits of an integer below `2 * SMALL` take as text. */
 export const INTEGER_BYTES = 17;
 
-/** Reads integers or decimals as doubles. An element is exact if it is smaller than `SMALL`, and a fraction gives NaN. */
+/**
+ * Reads a vector of integers or decimals as doubles. A result is exact if its magnitude is below 2^51 (`SMALL`). A
+ * decimal with digits after the point becomes NaN, so that the caller can tell that it is not an integer.
+ */
 export function integersOf(vector: Vector, length: number): Float64Array {
   if (vector.kind === 'fixed') return doublesOf(vector, length);
   const integers = new Float64Array(length);
@@ -44,7 +47,9 @@ export function writeDigits(bytes: Uint8Array, at: number, size: number, count: 
   return at + count;
 }
 
-/** Writes an integer with the given sign and size, and returns the position after it. */
+/**
+ * Writes an integer as decimal text, given its sign and its magnitude `size`, and returns the position after the text.
+ */
 export function writeInteger(bytes: Uint8Array, at: number, isNegative: boolean, size: number): number {
   let count = 1;
   for (let bound = 10; size >= bound; bound *= 10) count++;
@@ -79,7 +84,8 @@ export function exactSum(input: DataType, result: DataType, whenEmpty: 0n | null
   const subtotals: number[] = [];
   const seen: number[] = [];
   /**
-   * Each group's sum is kept as a double while that is exact. This map holds, as a decimal, the part that did not fit.
+   * Each group's sum is kept in a double for as long as a double holds it exactly. This map from group numbers holds
+   * the rest of each sum as a decimal, so a group's total is its double plus its entry here.
    */
   const carried = new Map<number, Decimal>();
   const extend = (groupCount: number): void => {

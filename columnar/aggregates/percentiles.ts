@@ -12,8 +12,9 @@ import type { Accumulator, StateDefinition } from './definitions.ts';
 const MOST_CHUNK_VALUES = 1 << 16;
 const SAMPLE_SIZE = 8192;
 /**
- * A percentile is searched between two bounds from a sorted sample. The bounds lie this many sample values to each side
- * of the percentile's expected position, which is over four standard deviations.
+ * To avoid sorting all values, a percentile is searched only between two bounds taken from a sorted random sample. The
+ * bounds lie this many sample values to each side of the percentile's expected position. That is over four standard
+ * deviations, so the percentile is almost always between them.
  */
 const SAMPLE_MARGIN = 200;
 
@@ -60,7 +61,10 @@ class Values {
     return ranks.map((rank) => all[rank]);
   }
 
-  /** Returns the values at the given ranks if they lie between two bounds, and otherwise undefined. */
+  /**
+   * Returns the values at the given positions of the sorted order, sorting only the values between a lower and an upper
+   * bound. Returns undefined if a wanted value lies outside those bounds.
+   */
   static between(
     chunks: readonly Float64Array[],
     low: number,
@@ -69,7 +73,8 @@ class Values {
   ): number[] | undefined {
     const inside = new Values();
     const picked = new Float64Array(MOST_CHUNK_VALUES);
-    // Copies of a bound are only counted, because readings often repeat one value, such as 0.
+    // Values equal to the lower or upper bound of the search are counted instead of collected for sorting. Readings
+    // often repeat one value, such as 0, and collecting all its copies would make the sort large.
     let [below, atLow, atHigh] = [0, 0, 0];
     for (const chunk of chunks) {
       let count = 0;
@@ -98,7 +103,8 @@ function selectBySample(
   const sample = new Float64Array(SAMPLE_SIZE);
   const step = count / SAMPLE_SIZE;
   for (let i = 0, chunk = 0, start = 0; i < SAMPLE_SIZE; i++) {
-    // The random offset keeps a periodic signal from showing the sample only one of its phases.
+    // Each sample value is taken at a random offset within its stretch of the input. Evenly spaced samples could hit
+    // the same phase of a periodic signal every time, and so misrepresent the values.
     const at = Math.min(Math.floor((i + Math.random()) * step), count - 1);
     while (at >= start + chunks[chunk].length) start += chunks[chunk++].length;
     sample[i] = chunks[chunk][at - start];

@@ -9,7 +9,10 @@ import type { Accumulator, StateDefinition } from './definitions.ts';
 
 const WIDTH = 6;
 
-/** Keeps means in place of sums, and merges by the same formula as `Moments` in `variance.ts` does. */
+/**
+ * Keeps each group's count of (X, Y) pairs, their means, and the sums of their squared deviations and of the products
+ * of their deviations. Partial results are merged by the formula of Chan, Golub and LeVeque, as in `variance.ts`.
+ */
 class PairMoments {
   readonly #cells: number[] = [];
 
@@ -25,7 +28,8 @@ class PairMoments {
     const dx = meanX - cells[at + 1];
     const dy = meanY - cells[at + 3];
     cells[at] += count;
-    // As in PostgreSQL, NaN or an infinity among the values makes their deviations NaN, and their mean is that of a plain sum.
+    // As in PostgreSQL, if X or Y has a NaN or an infinity among its values, that variable's sum of squared deviations
+    // becomes NaN. Its means are then simply added, which gives the same NaN or infinity as summing the values would.
     const finiteX = Number.isFinite(meanX) && Number.isFinite(cells[at + 1]);
     const finiteY = Number.isFinite(meanY) && Number.isFinite(cells[at + 3]);
     cells[at + 1] += finiteX ? dx * share : meanX;
@@ -98,7 +102,7 @@ function momentsOfRows(): Accumulator {
     add({ groups, groupCount, args }) {
       moments.reserve(groupCount);
       if (args.some((vector) => vector.kind === 'constant' && vector.value === null)) return;
-      // SQL gives the dependent variable first.
+      // The arguments are Y and then X, because SQL's `regr_*(Y, X)` aggregates take the dependent variable first.
       const [ys, xs] = args.map((vector) => doublesOf(vector, groups.length));
       const valid = jointValidity(args, groups.length);
       for (let from = 0, to = 0; from < groups.length; from = to) {

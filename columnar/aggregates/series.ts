@@ -40,7 +40,8 @@ class Points {
       };
       [this.#times, this.#values] = [grown(this.#times), grown(this.#values)];
     }
-    // NULLs cut the rows into short runs, for which a loop is faster than making views.
+    // The points are copied one by one. NULLs cut the input into short stretches, for which a loop is faster than
+    // `subarray` and `set`.
     const [ownTimes, ownValues, shift] = [this.#times, this.#values, this.#count - from];
     for (let row = from; row < to; row++) {
       ownTimes[row + shift] = times[row];
@@ -50,8 +51,9 @@ class Points {
   }
 
   /**
-   * Lists the points in order, as ranges of positions. One device's points come in a few ascending runs that need only be
-   * arranged. If the runs overlap, the points are sorted one by one.
+   * Yields ranges of positions in the arrays of points, such that reading the ranges in turn gives the points in time
+   * order. One device's points arrive as a few ascending stretches, so only whole stretches need to be ordered. If
+   * stretches overlap in time, the individual points are sorted instead.
    */
   *#ranges(): Generator<readonly [number, number]> {
     const [times, values] = [this.#times, this.#values];
@@ -101,7 +103,7 @@ function microsecondsOf(vector: Vector, length: number, perSecond: number): Floa
     }
     return micros;
   }
-  // Reading the two halves of each time avoids making a bigint for it.
+  // Each 64-bit time is read as two 32-bit halves, which avoids allocating a bigint for it.
   const halves = new Int32Array(vector.values.buffer, vector.values.byteOffset, 2 * length);
   const factor = 1e6 / perSecond;
   for (let row = 0; row < length; row++)

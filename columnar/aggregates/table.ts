@@ -106,7 +106,8 @@ function valueAtEndAggregate(name: 'first' | 'last'): Definition {
               [name, 0, 1],
               [name === 'first' ? 'min' : 'max', 1],
             ],
-            // A partial result without a time had no row that passed the FILTER.
+            // The final `first` or `last` skips partial results whose time is NULL, because none of their rows passed
+            // the aggregate's FILTER clause.
             final: ([value, time], sql) => sql.aggregate(name, [value, time], sql.isNotNull(time)),
             isFirstState: true,
           }
@@ -114,7 +115,9 @@ function valueAtEndAggregate(name: 'first' | 'last'): Definition {
   };
 }
 
-/** An aggregate of one number. */
+/**
+ * Defines an aggregate that takes one numeric argument. `split` gives its states and final SQL for the argument's type.
+ */
 function numberAggregate(split: (type: DataType) => AggregateSplit<StateName> | undefined): Definition {
   return {
     ...COMMUTATIVE,
@@ -164,7 +167,10 @@ function booleanAggregate(name: 'bool_and' | 'bool_or'): Definition {
   };
 }
 
-/** An aggregate of two numbers. `finisher` is the routine that computes it from PostgreSQL's own state. */
+/**
+ * Defines an aggregate of two numbers, such as `corr`. `finisher` names the SQL function that computes the result from
+ * the array of count, sums and deviations that PostgreSQL's own regression aggregates keep.
+ */
 function pairAggregate(finisher: string): Definition {
   const split: AggregateSplit<StateName> = {
     states: [['pair_moments', 0, 1]],
@@ -192,7 +198,10 @@ function percentileAggregate(name: 'percentile_cont' | 'percentile_disc', takes:
   };
 }
 
-/** An aggregate of a value, its time and perhaps a method. `finisher` is the routine that computes it from a summary. */
+/**
+ * Defines an aggregate such as `integral`, whose arguments are a value, its time and optionally an interpolation
+ * method. `finisher` names the SQL function that computes the result from the group's series summary.
+ */
 function seriesAggregate(finisher: string): Definition {
   return {
     ignoresOrder: true,

@@ -86,7 +86,8 @@ function varianceOfPartials(): Accumulator {
       const [variances, counts, sums] = args.map((vector) => doublesOf(vector, groups.length));
       for (let row = 0; row < groups.length; row++) {
         if (groups[row] < 0) continue;
-        // A variance that is a number comes from finite values, so their sum can only be infinite by overflow.
+        // A partial result whose variance is not NaN had only finite values. If its sum is nevertheless infinite, the
+        // sum has overflowed, which PostgreSQL reports as an error.
         if (!Number.isFinite(sums[row]) && !Number.isNaN(variances[row])) throw floatOutOfRange('overflow');
         moments.merge(groups[row], counts[row], sums[row] / counts[row], variances[row] * counts[row]);
       }

@@ -84,7 +84,10 @@ const ON_BIGINTS: Readonly<Record<Sign, (a: bigint, b: bigint) => bigint>> = {
   '%': (a, b) => a % nonZero(b),
 };
 
-/** Raises the error of the first row that has one, by the rules of PostgreSQL's `float.h`. */
+/**
+ * Raises the error that PostgreSQL would for the first row whose operation `a sign b` divides by zero, overflows or
+ * underflows. The rules are those of PostgreSQL's `float.h`.
+ */
 function check(sign: Sign, a: Float64Array, b: Float64Array, out: Float64Array, valid: Validity): void {
   const divides = sign === '/' || sign === '%';
   const mayUnderflow = sign === '*' || sign === '/';

@@ -9,7 +9,10 @@ import { takeRows } from '../vectors.ts';
 import type { Operator } from './definitions.ts';
 import { NULLS } from './numbers.ts';
 
-/** An argument's values for some rows of a batch. If it is `packed`, the vector holds only those rows, and otherwise all. */
+/**
+ * The values of one condition or result of a CASE. If `packed` is true, the vector holds only the rows that reached
+ * that part of the CASE. Otherwise it holds every row of the batch.
+ */
 interface Evaluated {
   readonly vector: Vector;
   readonly packed: boolean;
@@ -42,13 +45,15 @@ export const CASE: Operator = {
   compile:
     (args, { type }, fallible) =>
     (batch) => {
-      // Selecting the rows that reach an argument costs more than evaluating it for all rows. So only an argument that
-      // may raise an error is confined to the rows that reach it.
+      // A condition or result of a CASE is normally evaluated for all rows, which is cheaper than first selecting the
+      // rows that reach it. Only one that may raise an error is evaluated on just those rows, so that other rows cause
+      // no error.
       const evaluate = (at: number, rows: Int32Array): Evaluated => {
         const packed = fallible[at] && rows.length < batch.length;
         return { vector: args[at](packed ? takeRows(batch, rows) : batch), packed };
       };
-      // The results are laid end to end, and `picks` says where each row's value is among them.
+      // The values of the CASE's branches are concatenated, and `picks` gives the position of each row's value in the
+      // concatenation.
       const results: Batch[] = [];
       const picks = new Int32Array(batch.length);
       let offset = 0;

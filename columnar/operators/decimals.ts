@@ -1,6 +1,7 @@
 /**
- * The operators on `numeric`, which an integer reaches by meeting a constant such as `1.5`. They give PostgreSQL's digits and
- * scale. Unlike the other operators they compute with a bigint for each row, and are many times slower.
+ * The operators on `numeric`, which are needed even for integer columns, as in `int_column * 1.5`. They give
+ * PostgreSQL's digits and scale. Unlike the other operators they compute with a bigint for each row, and are many times
+ * slower.
  */
 import type { Value, Vector } from '../batch.ts';
 import { DATA_TYPES, type DataType } from '../data-types.ts';
@@ -173,7 +174,10 @@ function toNumber(value: Decimal, to: DataType): Value {
   throw new SqlError(SqlState.numericValueOutOfRange, `"${text}" is out of range for type ${name}`);
 }
 
-/** If the nearest double lies halfway between two singles, only the exact value tells which of them is nearer. */
+/**
+ * Rounds a decimal to the nearest `float32`, given its nearest double. Rounding the double again is right unless it
+ * lies exactly halfway between two `float32` values, in which case the exact decimal decides.
+ */
 function nearestSingle(value: Decimal, double: number): number {
   const single = Math.fround(double);
   const other = 2 * double - single;
@@ -187,5 +191,7 @@ export function alsoFromDecimal(to: DataType, operator: Operator): Operator {
   return extended(operator, isDecimal, to, (value) => toNumber(value, to), true);
 }
 
-/** Only integers have a cast here. The cast of a float is left to PostgreSQL. */
+/**
+ * The cast to `numeric`, which is implemented only for integers. Casting a float to `numeric` is left to PostgreSQL.
+ */
 export const INTEGER_TO_DECIMAL = extended(undefined, isInteger, 'decimal', formatDecimal, false);

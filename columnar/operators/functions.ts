@@ -112,7 +112,8 @@ const widthBuckets: Kernel = (args, valid, length) => {
   for (let row = 0; row < length; row++) {
     if (valid !== null && valid[row] === 0) continue;
     const count = counts[row];
-    // Bounds in descending order give the same buckets as their mirror image does.
+    // `width_bucket` allows a first bound that is greater than the second. Negating the value and both bounds turns
+    // that case into the ascending one, with the same bucket numbers.
     const direction = lows[row] > highs[row] ? -1 : 1;
     const value = direction * values[row];
     const low = direction * lows[row];

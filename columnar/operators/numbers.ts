@@ -30,11 +30,14 @@ export function divisionByZero(): SqlError {
   return new SqlError('22012', 'division by zero');
 }
 
-/** The most recent arrays that repeat a constant. Operators only read them, so batches can share them. */
+/**
+ * A cache of recently used arrays that are filled with one constant, keyed by that constant. Operators only read such
+ * arrays, so batches can share them.
+ */
 const repeated = new Map<number | string, Float64Array>();
 
 function repeat(value: number, length: number): Float64Array {
-  // A Map does not tell -0 from 0.
+  // A Map treats -0 and 0 as the same key, so -0 is cached under a string to keep its sign.
   const key = Object.is(value, -0) ? '-0' : value;
   let values = repeated.get(key);
   if (values === undefined || values.length < length) {

@@ -14,8 +14,8 @@ import type { ColumnTable, Table } from '../contract/index.ts';
 export function columnsOnly(table: ColumnTable): Table {
   const { schema, missingColumns, exists, consuming, noun, identity } = table;
   /**
-   * Only `first` and `last` ordered by the time column may have a second argument. A source knows no other aggregate of
-   * two columns.
+   * Tests that an aggregate's second argument, if it has one, is the time column, as in `first(value, time)`. These
+   * sources can compute no other aggregate of two columns.
    */
   const isOrderedByTime = ({ args }: ColumnAggregate): boolean =>
     args.slice(1).every(({ name }) => name === timeColumn(schema)?.name);

@@ -52,9 +52,10 @@ export interface ConditionalDeletion {
   readonly kind: 'delete where';
   readonly target: ChangeTarget;
   /**
-   * Filters that `ChangeTarget.canDeleteWhere` accepted. They read only the time and the tags, and the table classified them
-   * as exact. For a DELETE, the last two are `time >= first` and `time <= last` of the rows that it matched, which spares
-   * rows that others have appended since. For TRUNCATE the list is empty.
+   * The conditions that choose the rows to delete, which `ChangeTarget.canDeleteWhere` has accepted. They read only the
+   * time and the tags, and the table applies them exactly. For a DELETE, the endpoint appends two filters that bound
+   * the time by the earliest and latest row that the statement matched, so rows that other clients have appended since
+   * then survive. For TRUNCATE the list is empty.
    */
   readonly filters: readonly ColumnFilter[];
 }
@@ -92,6 +93,9 @@ export interface PrimaryKey {
   readonly columns: readonly string[];
   /** The key's time column. Whatever its name, it stands for the source's time. */
   readonly time: string;
-  /** The precision that keeps the time column's values whole, for a source whose precision is not settled otherwise. */
+  /**
+   * The precision to store times in if nothing else fixes it, as for a new table. It is `ms` if the key's time column
+   * is declared with at most three fractional digits, and otherwise `us`, so that no digit is lost.
+   */
   readonly precision: 'ms' | 'us';
 }

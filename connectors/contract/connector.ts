@@ -65,9 +65,15 @@ export interface SourceAddress {
 }
 
 export interface OpenSubscription {
-  /** True if a foreign table with these options may read from the subscription. */
+  /**
+   * True if a foreign table with these options may read from this subscription to a change feed, such as a TDengine
+   * topic.
+   */
   serves(options: Options): boolean;
-  /** Ends the subscription, unless a transaction is using it. The gateway calls this once no table is left that it serves. */
+  /**
+   * Ends the subscription, unless a transaction is using it. The gateway calls this once no foreign table that could
+   * read from the subscription remains.
+   */
   release(): Promise<void>;
 }
 
@@ -87,13 +93,14 @@ export interface Connector {
    */
   listTables(server: Server, remoteSchema: string, options: Options, context: Context): Promise<TableListing[]>;
   /**
-   * Returns an object that stays the same while nothing at a SOURCE argument changes. Without this method, the gateway finds
-   * new tables and columns by listing and opening every table.
+   * Lets the gateway check cheaply whether the source that a SOURCE argument names has changed: the same object is
+   * returned for as long as it has not. Without this method, the gateway finds new tables and columns by listing and
+   * opening every table.
    */
   revision?(server: Server, remoteSchema: string, options: Options, context: Context): Promise<object>;
   /**
-   * Warms up for a SOURCE argument while PostgreSQL starts. It returns true if the source is large enough for warming
-   * up to matter.
+   * Does the connector's start-up work for a SOURCE argument while PostgreSQL is still starting, so that the first
+   * query is faster. Returns true if the source is large enough for such a warm-up to be worthwhile.
    */
   prepare?(address: SourceAddress, context: Context): Promise<boolean>;
   /**

@@ -15,8 +15,8 @@ export interface Context {
   /** The scans that must see the same state of the source as this one. Absent if the work needs the newest state. */
   readonly snapshot?: SnapshotScope | undefined;
   /**
-   * True while a SOURCE argument is being mapped. The connector should then leave out what it cannot map, where it would
-   * otherwise refuse the whole listing or table.
+   * True while foreign tables are being created for a SOURCE argument. The connector should then skip any table or
+   * column that it cannot present, instead of failing the whole listing or table.
    */
   readonly lenient?: boolean;
   /** True if the table is opened to update or delete rows, for which its schema must have every stored column. */
@@ -37,8 +37,8 @@ export interface ScanContext extends Context {
   /** A number that identifies the client connection. */
   readonly clientId: number;
   /**
-   * For a consuming table, true if the client will use every row of a batch. Otherwise each batch must have a single
-   * row, so that no unused row is consumed.
+   * True if the client is certain to use every row of each batch that it reads from a consuming table. Otherwise the
+   * connector must yield one row per batch, so that it removes no row from the source that the client never receives.
    */
   readonly readsWhole?: boolean;
   /**

@@ -41,7 +41,10 @@ export interface ScanPlan extends Plan {
  */
 export interface Table<Operand = Expression> {
   readonly schema: TableSchema;
-  /** True if the schema may lack stored columns that the table does not declare. `Context.changing` asks for them all. */
+  /**
+   * True if `schema` may omit columns that the source stores but the foreign table does not declare. Opening the table
+   * with `Context.changing`, as UPDATE and DELETE do, gives the full schema.
+   */
   readonly hasPartialSchema?: boolean;
   /**
    * How to treat a declared column that the source lacks. By default that is an error. With `null`, CREATE FOREIGN
@@ -59,14 +62,17 @@ export interface Table<Operand = Expression> {
    * the client needs its next row, pushes down no aggregate or ordering, and refuses ANALYZE.
    */
   readonly consuming?: boolean;
-  /** The source's own word for a `consuming` table, which error messages use. */
+  /** What the source calls a consuming table, such as "topic", for use in error messages. */
   readonly noun?: string;
   /**
-   * Equals the `WriteTarget.identity` of the rows that this table shows, so that a transaction can find the rows that it
-   * has written but not committed. Absent if the table cannot be written.
+   * Identifies the stored data that this table reads. A transaction's uncommitted rows are merged into the table's
+   * scans if their `WriteTarget.identity` equals this string. Absent if the table cannot be written.
    */
   readonly identity?: string | undefined;
-  /** The errors of the columns that are stored with types that no single type can hold, by column name. */
+  /**
+   * For each column that is stored with incompatible types in different places, such as text in one file and numbers in
+   * another, the error that explains the conflict. The keys are column names.
+   */
   readonly conflicts?: ReadonlyMap<string, SqlError>;
   /** For a table over files, the number and total size of the files that hold its rows. */
   readonly storage?: () => { readonly files: number; readonly bytes: number };
@@ -91,8 +97,8 @@ export interface Table<Operand = Expression> {
   /** The columns of a primary key that the source has recorded. A table with an empty column list is given this key. */
   readonly primaryKey?: readonly string[] | undefined;
   /**
-   * Whether rows written to a target with another identity may appear in this table after COMMIT. A transaction that
-   * reads this table is then warned that it does not see them yet.
+   * True if rows that are written through `target`, which belongs to a different table, may also appear in this table
+   * after COMMIT. Uncommitted rows of that kind are not merged into this table's scans, so the reader gets a warning.
    */
   mayShow?(target: WriteTarget): boolean;
 }

@@ -280,7 +280,7 @@ export const FAULTS = {
       correct: '1',
     },
     seenIn: [V1_3],
-    // The first release after this number is 2.0.1-beta, which does not have the fault.
+    // 2.0.0 stands for all 2.x releases: the earliest of them is 2.0.1-beta, which does not have this bug.
     fixedIn: '2.0.0',
     workaround: 'Send the exact regular expression, with REGEXP.',
   },

@@ -23,8 +23,8 @@ export function createIotdbConnector({ log }: { readonly log: Logger }): Connect
     async listTables(server, remoteSchema, options, context) {
       if (/^root(\.|$)/.test(remoteSchema)) return listTree(clientOf(server, 'tree'), remoteSchema, options, context);
       const tables = await listDatabase(clientOf(server, 'table'), remoteSchema, context);
-      // The flag --option applies to all SOURCE arguments. Options of the tree model are then meant for other sources,
-      // and are dropped here.
+      // The command-line flag --option applies to every SOURCE argument, so options of the tree model may arrive here
+      // although they are meant for another source. They are removed from the options of these table-model tables.
       const { form: _form, devices: _devices, delta_object_name: _levels, ...shared } = options;
       return tables.map((table) => ({
         ...table,

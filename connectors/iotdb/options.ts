@@ -36,7 +36,8 @@ function readClientCertificate(
   try {
     if (ssl && new X509Certificate(cert ?? '').checkPrivateKey(createPrivateKey(key ?? ''))) return { cert, key };
   } catch {
-    // Text that cannot be parsed gets the same error as a pair that does not match.
+    // A certificate or key that cannot be parsed falls through to the error below, as does a key that does not match
+    // the certificate.
   }
   throw new SqlError(SqlState.fdwInvalidAttributeValue, 'invalid value for option "ssl_cert" or "ssl_key"', {
     hint: "Give the text of a PEM certificate and of its unencrypted key, not file names, and set ssl 'true' on the server.",

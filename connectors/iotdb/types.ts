@@ -27,7 +27,10 @@ export function dataTypeOf(type: SourceType): DataType {
   return TYPES[type][1];
 }
 
-/** The type to create a column with. For text that is STRING, which unlike TEXT has statistics and can be a tag. */
+/**
+ * Returns the IoTDB type with which to create a column of the given type. Text becomes STRING, which unlike IoTDB's
+ * TEXT has statistics and can be a tag.
+ */
 export function sourceTypeOf(type: DataType): SourceType | undefined {
   return (Object.keys(TYPES) as SourceType[]).findLast((name) => dataTypeOf(name) === type);
 }

@@ -10,7 +10,10 @@ export interface PooledConnection {
 
 /** How many connections with one key may be in use. One role gets at most half of them. */
 const MAX_BUSY_PER_KEY = 256;
-/** How long a statement waits for a connection. Open cursors may hold theirs for ever. */
+/**
+ * How long a statement waits for a free connection before it fails. The wait needs a limit because open cursors may
+ * hold their connections indefinitely.
+ */
 const PATIENCE_MS = 30_000;
 const IDLE_MS = 60_000;
 const MAX_IDLE_PER_KEY = 16;
@@ -31,7 +34,10 @@ export class ConnectionPool<C extends PooledConnection> {
   /** The time at which each connection was opened, whether it is idle or in use. */
   readonly #openedAt = new Map<C, number>();
   readonly #shares = new Map<string, Shares>();
-  /** For each leased connection, the function that returns its place to the limit that the roles share. */
+  /**
+   * For each connection in use, the function to call when it is released, so that it no longer counts toward its role's
+   * share of the connection limit.
+   */
   readonly #places = new Map<C, () => void>();
   #idle: IdleEntry<C>[] = [];
   #closed = false;
@@ -49,7 +55,8 @@ export class ConnectionPool<C extends PooledConnection> {
 
   /** Waits until the signal's role may use another connection, and then gets one with `obtain`. */
   async acquire(key: string, signal: AbortSignal, obtain: () => Promise<C>): Promise<C> {
-    // The holder of a broken connection may close it and never release it.
+    // A broken connection may be closed without ever being released to the pool. Closed connections are therefore
+    // removed from the count of those in use here, or they would use up the limit.
     for (const connection of this.#places.keys()) if (!connection.isOpen) this.#freePlace(connection);
     for (const [other, shares] of this.#shares) if (shares.isIdle) this.#shares.delete(other);
     const shares = this.#shares.get(key) ?? new Shares("the source's connections", MAX_BUSY_PER_KEY);

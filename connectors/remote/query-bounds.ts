@@ -12,7 +12,10 @@ import type { FilterSupport } from '../contract/index.ts';
 import { boundsOf, hull, intersection, type Range } from './ranges.ts';
 
 const ALL_TIME: Range = [-(2n ** 63n), 2n ** 63n - 1n];
-/** A query's columns are learnt from this range, the first unit of 1970, in which there is little to compute. */
+/**
+ * The time range that fills `$start` and `$end` when a query is run only to learn its result columns. It covers just
+ * the time 0 (the start of 1970), so the server has almost nothing to compute.
+ */
 const SAMPLE: Range = [0n, 0n];
 const PLACEHOLDER = String.raw`(?<![\w$])\$(start|end)(?![\w$])`;
 
@@ -27,19 +30,25 @@ function rangeOf(filter: ColumnFilter, time: string): Range {
   return hull(filter.values.map((value) => [value as bigint, value as bigint]));
 }
 
-/** The result's time column is its first timestamp. */
+/** Returns the name of the query result's first timestamp column, whose conditions supply `$start` and `$end`. */
 function timeOf({ columns }: TableSchema): string | undefined {
   return columns.find(({ type }) => type === 'timestamp')?.name;
 }
 
 export class BoundedQuery {
-  /** The statement with sample bounds, for learning its columns. */
+  /**
+   * The query with `$start` and `$end` set to a minimal time range, which is cheap to run in order to learn its
+   * columns.
+   */
   readonly sample: string;
   readonly #sql: string;
   readonly #pattern: RegExp;
   readonly #used: ReadonlySet<string>;
 
-  /** `skipped` matches the comments, strings and quoted names of the source's SQL, and has no capturing group. */
+  /**
+   * `skipped` matches the comments, strings and quoted names of the source's SQL, inside which `$start` and `$end` are
+   * not replaced. It must have no capturing group.
+   */
   constructor(sql: string, skipped: RegExp) {
     this.#sql = sql;
     this.#pattern = new RegExp(`${skipped.source}|${PLACEHOLDER}`, 'gis');
@@ -47,7 +56,10 @@ export class BoundedQuery {
     this.sample = this.#fill(SAMPLE);
   }
 
-  /** Throws if the statement has placeholders and its result has no time to take them from. */
+  /**
+   * Throws if the query uses `$start` or `$end` but returns no timestamp column, since their values come from the
+   * client's conditions on that column.
+   */
   check(schema: TableSchema): void {
     if (this.#used.size === 0 || timeOf(schema) !== undefined) return;
     throw new SqlError(
@@ -87,7 +99,7 @@ export class BoundedQuery {
   }
 
   #fill([low, high]: Range): string {
-    // The space keeps a minus sign before the placeholder from forming a comment with that of a negative time.
+    // A negative time gets a leading space. Otherwise `x -$start` would become `x --5`, and `--` starts a SQL comment.
     const literal = (time: bigint): string => (time < 0n ? ` ${time}` : String(time));
     return this.#sql.replaceAll(this.#pattern, (text, name?: string) =>
       name === undefined ? text : literal(name.toLowerCase() === 'start' ? low : high + 1n),

@@ -64,7 +64,8 @@ export class GroupRecheck {
     const evaluators = this.#keys.map((key) => compileExpression(key, columns));
     const filters = [...request.filters, ...this.#narrowingFilters(source)];
     yield* aggregateScan(source, { ...request, filters }, columns, context, (batch) => {
-      // Groups are numbered in order of first appearance, so the suspects have the lowest numbers.
+      // The table of groups numbers them in order of first appearance, and the groups to recheck were added first. So a
+      // row belongs to such a group exactly if its group number is below `suspectCount`.
       const groups = this.#suspects.assign(
         evaluators.map((evaluate) => evaluate(batch)),
         batch.length,

@@ -67,8 +67,8 @@ export type FolderFilter = (below: string) => boolean;
 
 export interface FindOptions {
   /**
-   * Entries from an earlier listing, by location, for files whose changes do not matter. They may be returned without
-   * examining the files again.
+   * Entries from an earlier listing, by location, for files that the caller does not need to check for changes. The new
+   * listing may reuse these entries instead of fetching each file's size and modification time again.
    */
   readonly settled?: ReadonlyMap<string, FileEntry> | undefined;
   /**

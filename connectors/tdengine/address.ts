@@ -55,7 +55,8 @@ export function endpointOf({ options, credentials }: Server): Endpoint {
 
 /** Masks the login's secrets in a text from the server. */
 export function withoutSecrets(text: string, { password, token = '', bearerToken = '' }: Endpoint): string {
-  // A short secret is not masked: it may match ordinary words of the message, and the gaps would then reveal it.
+  // A secret of fewer than eight characters is not masked. It may also occur in ordinary words of the message, and a
+  // reader could work it out from the letters that were masked there.
   const secrets = [password, token, encodeURIComponent(token), bearerToken].filter(({ length }) => length >= 8);
   return secrets.reduce((masked, secret) => masked.replaceAll(secret, '***'), text);
 }

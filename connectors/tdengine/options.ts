@@ -5,7 +5,10 @@ import { CREATE_OPTION } from '../remote/new-table.ts';
 
 export const OFFSET_RESETS = ['earliest', 'latest'] as const;
 
-/** The consumer's properties, in milliseconds or rows, that are passed to TDengine under the names in its guide. */
+/**
+ * The table options that are passed on to a TDengine topic consumer as its properties, under TDengine's own names.
+ * Their values are milliseconds or row counts.
+ */
 export const PASSED_PROPERTIES = ['session.timeout.ms', 'max.poll.interval.ms', 'fetch.max.wait.ms', 'min.poll.rows'];
 
 const TOPIC_OPTIONS: readonly OptionSpec[] = [

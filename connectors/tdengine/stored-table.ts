@@ -19,7 +19,7 @@ export interface StoredTable {
   readonly label: string;
   readonly columns: readonly StoredColumn[];
   readonly time: StoredColumn;
-  /** The second column of a composite primary key. */
+  /** The column that forms the primary key together with the time, if the table has a composite primary key. */
   readonly secondKey: StoredColumn | undefined;
   /** The tag columns, not counting `tbname`. Only a super table has tags. */
   readonly tags: readonly StoredColumn[];

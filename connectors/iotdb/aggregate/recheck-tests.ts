@@ -17,7 +17,10 @@ import { columnNamed } from '../../remote/recheck.ts';
 import { isFloat } from '../types.ts';
 import { type AggregateSource, type Measure, measureType } from './source.ts';
 
-/** A time bucket at most this wide holds too few rows of one device for a sum of 32-bit integers to reach 2^53. */
+/**
+ * The widest time bucket, in the table's time units, for which IoTDB's sum of 32-bit integers is certain to be exact. A
+ * device has at most 2^22 rows in such a bucket, so its sum stays within 2^53, where doubles lose no digit.
+ */
 const SMALL_GROUP = 2 ** 22;
 
 /**

@@ -55,7 +55,10 @@ export function measureType({ fn, column }: Measure, columns: readonly Column[])
   return STATES[fn].keepsValues ? columnNamed(columns, column).type : 'float64';
 }
 
-/** The spelling in the table of aggregates, for a measure that is not a basic state and that IoTDB can compute. */
+/**
+ * Returns IoTDB's SQL (the spelling) for an aggregate state other than count, sum, min, max, first and last, such as a
+ * variance. Returns undefined if IoTDB cannot compute the state for this column.
+ */
 export function measureSpelling({ fn, column }: Measure, columns: readonly Column[]): Spelling | undefined {
   return column === undefined ? undefined : spellingOf(fn, 'iotdb', columnNamed(columns, column));
 }

@@ -113,8 +113,8 @@ export class Client {
   }
 
   /**
-   * Returns the server's release. Builds from source have called themselves 2.0.7-SNAPSHOT up to and including 2.0.10,
-   * so such a build counts as 2.0.10 if it has a system table that came with that release.
+   * Returns the server's release number. IoTDB built from source reports 2.0.7-SNAPSHOT for every release up to 2.0.10.
+   * Such a server counts as 2.0.10 if it has `information_schema.table_disk_usage`, which that release added.
    */
   async release({ release }: ServerProperties, context: QueryContext): Promise<string | undefined> {
     if (release !== '2.0.7-SNAPSHOT') return release;

@@ -12,7 +12,10 @@ export interface ConditionContext extends SqlTarget {
   column(name: string): SqlColumn | undefined;
   /** If true, conditions on tags are printed so that IoTDB tests every device instead of looking devices up by tag. */
   readonly testsDevices?: boolean;
-  /** True for a table that may be a view of tree-model devices. */
+  /**
+   * True if the table may be an IoTDB view over tree-model devices. Conditions on its fields then need the same
+   * workarounds as conditions in the tree model.
+   */
   readonly mayBeView?: boolean;
 }
 
@@ -21,8 +24,8 @@ interface Condition {
   /** False if the SQL may also match rows that the filter rejects, so that the gateway must recheck the rows. */
   readonly exact: boolean;
   /**
-   * True if the printed SQL names a field. The filter may read a field that the SQL does not, since unsupported
-   * operands of AND are left out.
+   * True if the printed SQL refers to a field column. This can be false even though the original filter tests a field,
+   * because operands of AND that IoTDB cannot evaluate are left out of the SQL.
    */
   readonly readsField?: boolean;
 }
@@ -66,7 +69,10 @@ export function whereClause(filters: readonly ColumnFilter[], conditionContext: 
   return conditions.length === 0 ? '' : ` WHERE ${conditions.join(' AND ')}`;
 }
 
-/** Counts the lookups that a filter causes: `a IN (1, 2) AND b IN (3, 4, 5)` has six combinations of values. */
+/**
+ * Counts the combinations of values that IoTDB would look devices up by for a filter. For example,
+ * `a IN (1, 2) AND b IN (3, 4, 5)` has six.
+ */
 function choicesOf(filter: ColumnFilter): number {
   if (filter.kind === 'in' && !filter.negated) return filter.values.length;
   if (!('operands' in filter)) return 1;

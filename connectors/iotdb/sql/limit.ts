@@ -29,8 +29,8 @@ function sortKey(
   const direction = descending ? 'DESC' : 'ASC';
   if (category === 'time') return `${sql} ${direction}`;
   const placing = `${direction} NULLS ${nullsFirst ? 'FIRST' : 'LAST'}`;
-  // The cast makes IoTDB sort the rows. Given a plain tag, IoTDB sorts its list of devices instead, as UTF-16 and
-  // without regard to NULLS FIRST or LAST.
+  // Casting a tag or attribute makes IoTDB sort the result's rows. Given the bare column, IoTDB sorts its list of
+  // devices instead, which gives the wrong order: it compares text as UTF-16 and ignores NULLS FIRST or LAST.
   if (category !== 'field' && faults.has('tagSortOrder')) return `CAST(${sql} AS TEXT) ${placing}`;
   // IoTDB sorts -0 below 0, whereas PostgreSQL treats them as a tie for the next key to break. Adding zero turns -0
   // into 0. The form is `0 + v` because IoTDB corrupts a sort expression that also occurs in WHERE, as `v + 0` may.

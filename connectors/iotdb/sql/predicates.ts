@@ -30,7 +30,8 @@ export const MAX_OPERANDS = 256;
 export function predicateSql(predicate: ColumnPredicate, column: SqlColumn, target: SqlTarget): string | undefined {
   if (predicate.kind === 'null') return nullTest(column, predicate.negated);
   if (predicate.kind === 'like') return column.type === 'text' ? like(column, predicate, target) : undefined;
-  // The tree model cannot compare a series with a BLOB or DATE constant outside its scan.
+  // Such a condition is not pushed down in the tree model, because IoTDB can compare a series with a BLOB or DATE
+  // constant only inside its scan operator, and may evaluate the condition in a later operator.
   if (target.dialect === 'tree' && (column.type === 'bytes' || column.type === 'date')) return undefined;
   if (isFloat(column.type)) {
     // Adding zero keeps IoTDB from deciding the condition by statistics that ignore NaN.
@@ -59,7 +60,8 @@ function like({ sql }: SqlColumn, { pattern, negated }: LikePredicate, target: S
     target.dialect === 'tree' && target.faults.has('treeLikeAsRegex')
       ? `REGEXP ${quoteText(regexOf(pattern))}`
       : `LIKE ${quoteText(parts.join(''))} ESCAPE '\\'`;
-  // Outside its scan, the tree model ignores the NOT of NOT LIKE.
+  // In the tree model, IoTDB ignores the NOT of NOT LIKE when it evaluates the condition after its scan operator. So
+  // the negation is printed as `(… LIKE …) = false`.
   if (negated && target.dialect === 'tree' && target.faults.has('treeNotLike')) return `(${sql} ${test}) = false`;
   return `${sql} ${negated ? 'NOT ' : ''}${test}`;
 }
@@ -126,7 +128,8 @@ function compareText(predicate: ValuePredicate, column: SqlColumn, target: SqlTa
   );
   const ranged = predicate.kind === 'compare' && predicate.op !== '=' && predicate.op !== '<>';
   if (target.dialect === 'tree') {
-    // Except in an IN list, the tree model may read the text 'null' as NULL, and strip quotes from within a constant.
+    // In the tree model, IoTDB may read the text constant 'null' as NULL, and may strip quotes that are part of a
+    // constant's text. It does neither in an IN list, so a comparison with such a constant is printed as IN or NOT IN.
     if (predicate.kind === 'in' || !target.faults.has('treeTextConstants') || !/^'(null'$|["'])/i.test(texts[0]))
       return plain(predicate, column);
     const list = {

@@ -8,8 +8,8 @@ import { inTimeOrder } from '../write/rows.ts';
 import type { SourceColumn } from './schema.ts';
 
 /**
- * Rows that are sent to set attributes. The batch has the first row of each device that sets the same attributes, in
- * time order, and lacks the columns of the other attributes.
+ * The rows of an insert that are sent with attribute values: one row for each device, in time order. All these devices
+ * set the same attributes, and the batch omits the other attributes' columns, since a NULL could erase a stored value.
  */
 interface Carrier {
   readonly columns: readonly SourceColumn[];

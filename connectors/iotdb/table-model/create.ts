@@ -15,7 +15,8 @@ export async function createTable(
   declared: readonly DeclaredColumn[],
   context: Context,
 ): Promise<void> {
-  // A table that exists is left alone without any DDL, for which the mapped user may lack the privilege.
+  // The table is looked up first, so that no CREATE statement is sent if it exists. The IoTDB user may lack the
+  // privilege to create tables.
   const absence = await describeTable(client, name, context).then(
     () => undefined,
     (error) => {

@@ -55,7 +55,9 @@ export function selectList(schema: SourceSchema, { filters, keys, measures }: Me
     const column = columnNamed(columns, keyColumn(key));
     const bucket = bucketWidth(key) ?? 1n;
     if (bucket > 1n) return `date_bin(${bucket}${precision}, ${column.sql})`;
-    // The cast avoids IoTDB's streaming aggregation, which fails or invents a group when a filter empties a block.
+    // Grouping by a cast of the tag or attribute keeps IoTDB from choosing its streaming aggregation operator. That
+    // operator fails, or returns a group that does not exist, when a filter removes every row of one of its input
+    // blocks.
     return isOfDevice(column) && !inScan && faults.has('streamingAggregation')
       ? `CAST(${column.sql} AS TEXT)`
       : column.sql;
@@ -90,8 +92,8 @@ export function extraFieldCounts(schema: SourceSchema, { filters, keys, measures
 }
 
 function aggregatesInScan({ columns, mayBeView }: SourceSchema, { filters, keys, measures }: MeasureQuery): boolean {
-  // If the table may be a view of tree-model devices, its conditions on fields are deliberately kept out of IoTDB's
-  // scan, and so is the aggregation.
+  // IoTDB aggregates inside its table scan only if it also applies every filter there. That is never so for a filter on
+  // fields of a table that may be a view of tree-model devices, because we print such filters to run after the scan.
   return (
     !(mayBeView && filtersFields(columns, filters)) &&
     !measures.some((measure) => measureSpelling(measure, columns)?.computesArgument) &&

@@ -203,8 +203,9 @@ export class TableRemover implements Remover {
       rowCount: batch.length,
       bytes: Buffer.byteLength(statements.join()),
       async send(session) {
-        // A retry after a lost connection could delete the unflushed rows that the first attempt inserted. So there is
-        // none, and the caller's check of the stored values finds out if the first attempt did not arrive.
+        // This request, which deletes rows and inserts them again, is sent only once, and a retry just reports success.
+        // Sending it again after a lost connection could delete rows that are still in IoTDB's memory, which corrupts
+        // data. The caller reads the rows back afterwards, and so notices if the first attempt never arrived.
         if (isSent) return { code: SUCCESS };
         isSent = true;
         return session.call('executeBatchStatement', { sessionId: session.sessionId, statements });

@@ -23,8 +23,8 @@ export interface SourceSchema extends TableSchema {
   /** The names of the columns that are left out of the schema, because the connector cannot read their types. */
   readonly leftOut: readonly string[];
   /**
-   * True unless the table is known not to be a view of tree-model devices. It is absent if the server has not been
-   * asked.
+   * True if the table is, or may be, an IoTDB view over tree-model devices, and false if it is known to be an ordinary
+   * table. Absent if the server has not been asked.
    */
   readonly mayBeView?: boolean;
 }
@@ -76,7 +76,8 @@ export async function isTreeView(
   context: Context,
 ): Promise<boolean | undefined> {
   const { release } = await client.server(context);
-  // Releases up to 2.0.3 have no views, and a view has no attributes.
+  // The table cannot be a view if the server is release 2.0.0 to 2.0.3, which have no views, or if the table has an
+  // attribute column, which views cannot have.
   if (/^2\.0\.[0-3](?!\d)/.test(release ?? '') || columns.some(({ category }) => category === 'attribute'))
     return false;
   try {

@@ -86,7 +86,10 @@ class TableReader implements AggregateSource {
   readonly #client: Client;
   readonly #from: string;
   readonly #conditionContext: ConditionContext;
-  /** The fields that every query must name. A view of non-aligned devices has rows only where a named field has values. */
+  /**
+   * The fields that are added to every query's select list. For a view of non-aligned devices, IoTDB returns a row only
+   * if a selected field has a value, so selecting fewer fields would lose rows.
+   */
   readonly #alwaysRead: readonly SourceColumn[];
 
   constructor(client: Client, name: TableName, schema: SourceSchema) {
@@ -107,7 +110,8 @@ class TableReader implements AggregateSource {
   scan(request: ColumnScanRequest) {
     const { filters, limitClause } = request;
     const columns = request.columns.map(this.#column);
-    // Under a filter on fields, IoTDB corrupts a float column that a computed sort key such as `0 + v` uses.
+    // A float sort key other than the last is sent as `0 + v`, to make -0 and 0 tie. If the query also filters on a
+    // field, IoTDB returns corrupt values for `v`, so ORDER BY and LIMIT are then not pushed down.
     const computesKey = limitClause?.order.slice(0, -1).some(({ expression }) => isFloat(expression.type));
     const limited =
       limitClause !== undefined &&

@@ -119,7 +119,10 @@ export function treeAggregates(
     }
   }
 
-  /** Under a condition on series, IoTDB can lose rows of an aggregate over several devices, but not over one. */
+  /**
+   * True if each device must be aggregated in a query of its own. When WHERE tests a series' values, IoTDB can lose
+   * rows from an aggregate over several devices, but not from an aggregate over one.
+   */
   function needsSingleDevices({ devices, filters }: DeviceSet): boolean {
     const filtersSeries = filters.flatMap(columnsOf).some((name) => name !== time);
     return tree.faults.has('treeFilteredAggregates') && filtersSeries && devices.length > 1;

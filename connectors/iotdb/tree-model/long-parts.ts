@@ -1,4 +1,7 @@
-/** Divides a narrow tree into the parts that the long form reads: one tree for each measurement and type. */
+/**
+ * Divides a set of tree-model devices (a `Tree`) into one `Tree` for each measurement and data type. The long form,
+ * which has a row for each point, is read as the union of these parts.
+ */
 import type { DataType } from '../../../columnar/index.ts';
 import { treeColumns } from '../../tree/index.ts';
 import type { Device, Tree } from './schema.ts';

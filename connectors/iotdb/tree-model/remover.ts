@@ -14,7 +14,11 @@ export function treeRemover(client: Client, { form, schema, devices, faults }: T
   const byTags = new Map(devices.map((device) => [JSON.stringify(device.tags), device]));
   const seriesOf = (tags: Row) => byTags.get(JSON.stringify(tags))?.series ?? new Map<string, Series>();
 
-  /** Flushes the databases that hold these series. A user who may not flush can still delete, since no value is at risk. */
+  /**
+   * Flushes to disk the databases that hold these series, because deleting points that are still in IoTDB's memory can
+   * make later queries of the device fail. If the user may not flush, the deletion goes ahead, since no stored value is
+   * at risk.
+   */
   async function flush(series: readonly Series[], context: Context) {
     const paths = [...new Set(series.map(({ device }) => `${device}.`))];
     try {

@@ -26,7 +26,8 @@ export function planScan(client: Client, tree: Tree, request: ColumnScanRequest)
   let limitClause =
     request.limitClause !== undefined && isSendable(request.limitClause, tree.faults) ? request.limitClause : undefined;
   const keys = limitClause?.order.map(({ expression }) => columnNamed(tree.schema.columns, expression.name)) ?? [];
-  // Under a WHERE clause, IoTDB applies the limit to each device's rows in time order, and only then sorts them.
+  // True if IoTDB would apply the LIMIT too early and so return the wrong rows. When a query has a WHERE clause and
+  // sorts by a field, IoTDB cuts each device's rows to the limit in time order, and only then sorts them.
   const cutsEarly =
     tree.faults.has('treeLimitBeforeSort') &&
     keys[0]?.category === 'field' &&

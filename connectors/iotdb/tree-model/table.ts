@@ -55,8 +55,9 @@ function conflictsOf({ schema, mixed, devices }: Tree): Map<string, SqlError> {
 }
 
 function tableOf(client: Client, tree: Tree): ColumnTable {
-  // The gateway evaluates conditions on a device's path itself, so those columns are classified as plain fields,
-  // without the restrictions that apply to tags in the table model.
+  // The columns that conditions may be pushed down on, which excludes those whose type differs between devices. Tag
+  // columns are treated as fields here: the gateway evaluates conditions on a device's path itself, so IoTDB's limits
+  // on comparing tags do not apply.
   const columns = new Map(tree.schema.columns.filter(({ name }) => !tree.mixed.has(name)).map((c) => [c.name, c]));
   const conditionContext: ConditionContext = {
     dialect: 'tree',

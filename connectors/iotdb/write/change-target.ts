@@ -130,8 +130,9 @@ export class IotdbChangeTarget implements ChangeTarget, IotdbTarget {
   }
 
   async replace(batch: Batch, assigned: readonly string[], context: Context): Promise<void> {
-    // Fields that were not assigned are written too. Otherwise they would be NULL in the newest file, and IoTDB may fill
-    // such a NULL from a stale file. Attributes are shared by a device's rows, so they are written only on request.
+    // An UPDATE writes every field of the row, even those that it did not assign. Otherwise they would be NULL in
+    // IoTDB's newest file, and IoTDB may fill such a NULL with an outdated value from an older file. An attribute is
+    // shared by all of a device's rows, so it is written only if the UPDATE assigned it.
     const vectors = this.columns.map(({ name, category }, i) =>
       category === 'attribute' && !assigned.includes(name) ? NULLS : batch.vectors[i],
     );
@@ -146,7 +147,8 @@ export class IotdbChangeTarget implements ChangeTarget, IotdbTarget {
         isPrepared = true;
       }
       await this.#remover.erase(erasures, context);
-      // The table model erases through a batch of statements, for which IoTDB may report success even if one failed.
+      // The rows are read back to verify that their values are now NULL. In the table model, values are erased by a
+      // batch of SQL statements, for which IoTDB may report success even if one statement failed.
       const [left] = await this.#erasuresFor(rows, assigned, context);
       if (left === undefined) continue;
       throw new SqlError(SqlState.fdwError, `IoTDB did not erase a value of column "${left.columns[0].name}"`, {
@@ -159,7 +161,10 @@ export class IotdbChangeTarget implements ChangeTarget, IotdbTarget {
     return JSON.stringify(this.#keyPositions.map((at) => row[at]?.toString() ?? null));
   }
 
-  /** Returns the last row of each key, if that row assigns a NULL. */
+  /**
+   * Returns the rows of the batch that set an assigned column to NULL. Of several rows with the same key, only the last
+   * is considered.
+   */
   #rowsWithNulls(batch: Batch, assigned: readonly string[]): Row[] {
     const erasable = this.columns.flatMap(({ name }, i) =>
       assigned.includes(name) && !this.key.includes(name) ? i : [],

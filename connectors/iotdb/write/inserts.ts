@@ -23,7 +23,9 @@ export interface IotdbTarget extends WriteTarget {
   inserts(batch: Batch): Iterable<Insert>;
 }
 
-/** Room in a request for the method's name, the session and other fields of a fixed size. */
+/**
+ * The bytes allowed in each insert request for its fixed overhead, such as the RPC method's name and the session id.
+ */
 const ENVELOPE_BYTES = 1024;
 
 /** Encodes a batch as one request, or halves it as often as needed for the requests to fit the server's limit. */

@@ -6,7 +6,10 @@ import { isMissing, systemError } from './system-error.ts';
 
 /** The most bytes requested in one read, since a single system call transfers less than 2 GiB. */
 const maxReadBytes = 1 << 30;
-/** A small file that was just written is in the page cache, so reading it at once costs less than using the thread pool. */
+/**
+ * A file up to this size that was modified recently is read synchronously. It is probably in the operating system's
+ * page cache, so a blocking read costs less than a trip through Node's thread pool.
+ */
 const smallBytes = 64 << 10;
 const recentMs = 10_000;
 
@@ -15,9 +18,9 @@ export function entryOf(location: string, stats: Stats): FileEntry {
 }
 
 /**
- * Returns the part of a version that an open file must keep. The whole version also has the inode's change time, which
- * reveals a rewrite that restored the modification time. That time also changes when a link is added or removed, which
- * must not fail a running read.
+ * Returns the inode number, size and modification time, which must stay the same while a file is being read. A
+ * `FileEntry`'s version also includes the inode's change time (ctime). That is left out here, because adding or
+ * removing a hard link changes it, and must not fail a running read.
  */
 function contentOf(stats: Stats): string {
   return `${stats.ino}-${stats.size}-${stats.mtimeMs}-`;

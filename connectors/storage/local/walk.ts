@@ -117,8 +117,8 @@ class ListingPass {
     try {
       const { mtimeMs, size } = statSync(folder.real);
       this.#folderTimes.set(folder.real, mtimeMs);
-      // The first folder is read synchronously if it is small. The others go through Node's thread pool, so that other
-      // clients are served meanwhile.
+      // The folder at which the listing starts is read synchronously if it is small, which is faster. All other folders
+      // are read through Node's thread pool, so that other clients are served meanwhile.
       const atOnce = this.#visited.size === 1 && size > 0 && size <= smallFolderBytes;
       if (this.#skips === undefined) names = atOnce ? readdirSync(folder.real) : await readdir(folder.real);
       else names = await namesToVisit(folder, this.#skips);
@@ -188,7 +188,8 @@ async function namesToVisit({ location, real }: WalkEntry, skips: (folder: strin
         .filter((entry) => !(entry.isDirectory() && skips(child(location, entry.name))))
         .map(({ name }) => name);
     } catch (error) {
-      // Where a file system does not list types, Node looks at each entry, and fails if one has just been removed.
+      // The listing is retried if an entry vanished. On a file system whose listings do not give entries' types, Node
+      // calls `lstat` on each entry, and the whole listing fails if one has just been removed.
       if (!isMissing(error) || tries === 3) throw error;
     }
   }

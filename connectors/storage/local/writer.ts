@@ -45,7 +45,7 @@ export async function createLocalFile(real: string, location: string, signal?: A
   /** The folders created for this file, deepest first. An abort removes them again. */
   const made: string[] = [];
   let fd: number | undefined;
-  /** The write or sync that is using `fd`, which must not be closed under it. */
+  /** The write or fsync that is in progress on the file descriptor `fd`. Closing the descriptor must wait for it. */
   let busy: Promise<void> = Promise.resolve();
   let published = false;
   let committed = false;
@@ -146,7 +146,8 @@ async function renameUnlessTaken(from: string, to: string): Promise<boolean> {
   try {
     unlinkSync(from);
   } catch {
-    // The file is already published, so the failure is ignored. A later write removes the temporary name.
+    // A failure to remove the temporary name is ignored, because the file already exists under its final name. A later
+    // write to the folder cleans up the temporary name.
   }
   return true;
 }
@@ -156,7 +157,7 @@ export async function syncFolder(path: string): Promise<void> {
   try {
     await syncFile(fd);
   } catch (error) {
-    // Some file systems cannot sync a folder; PostgreSQL's `fsync_fname` lets the same two errors pass.
+    // EINVAL and EBADF are ignored, as in PostgreSQL's `fsync_fname`, because some file systems cannot sync a folder.
     if (errnoOf(error) !== 'EINVAL' && errnoOf(error) !== 'EBADF') throw error;
   } finally {
     closeSync(fd);

@@ -52,8 +52,9 @@ export class RemoteStorage implements Storage {
       const some = enters && this.#permits(address) ? await this.#findSome(address, enters, signal) : undefined;
       return some ?? this.#findLiteral(address, path, signal);
     }
-    // A file whose name contains wildcard characters takes precedence over the glob with the same text. Most globs
-    // match their own text, so their listing reveals such a file and no separate request is needed.
+    // A path such as `a*.tsfile` may be a glob or the literal name of a file, and such a file takes precedence. Most
+    // globs match their own text, so listing the glob would find that file. A separate request for the literal name is
+    // made here only if the glob would not.
     const permitted = this.#permits(base, glob);
     const findsItself = permitted && glob.follow(address.names.slice(base.names.length))?.matched === true;
     if (!findsItself && this.#permits(address)) {

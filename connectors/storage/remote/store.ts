@@ -34,7 +34,10 @@ export interface RemoteStore {
   reader(names: Names, file: FileEntry, signal: AbortSignal | undefined, mayGrow: boolean): RangeReader['read'];
   /** Uploads a file atomically, and fails if a file of that name exists. */
   publish(names: Names, content: Spool, signal?: AbortSignal): Promise<void>;
-  /** See `Storage.requireExclusiveCreate`. A store that always has the guarantee leaves this out. */
+  /**
+   * Throws unless the store guarantees that, of several processes which create the same file name in this folder, at
+   * most one succeeds. A store that always guarantees this omits the method.
+   */
   requireExclusiveCreate?(folder: Names): Promise<void>;
   remove(names: Names): Promise<void>;
 }

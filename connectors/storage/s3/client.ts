@@ -46,8 +46,8 @@ function createClient({ endpoint, region, pathStyle, requesterPays, keys }: S3Se
     requestHandler: { httpAgent, httpsAgent, connectionTimeout: connectTimeoutMs, socketTimeout: idleTimeoutMs },
   });
   if (requesterPays) {
-    // The header is added in the SDK's build step, which comes before signing, so that the signature covers it as S3
-    // demands.
+    // The header `x-amz-request-payer` is added in the AWS SDK's build step, which comes before signing, because S3
+    // requires the request's signature to cover that header.
     client.middlewareStack.add(
       (next) => (args) => {
         (args.request as { headers: Record<string, string> }).headers['x-amz-request-payer'] = 'requester';

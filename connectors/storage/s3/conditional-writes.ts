@@ -12,7 +12,10 @@ import { type Bucket, statusOf } from './bucket.ts';
 
 export type ConditionalWrites = 'heeded' | 'rejected' | 'ignored';
 
-/** A store that is upgraded is recognised within this time. */
+/**
+ * How long the gateway remembers whether an S3 store supports conditional writes. The answer expires so that an upgrade
+ * of the store is noticed.
+ */
 const knownForMs = 3_600_000;
 const known = new LRUCache<string, ConditionalWrites>({ max: 256, ttl: knownForMs });
 
@@ -20,12 +23,18 @@ function keyOf({ name, settings }: Bucket): string {
   return `${settings.endpoint} ${name}`;
 }
 
-/** Returns what earlier requests have shown about the store, without sending any. */
+/**
+ * Returns whether the store honours, rejects or ignores conditional writes (`If-None-Match: *`), as far as earlier
+ * requests have shown. No request is sent.
+ */
 export function knownConditionalWrites(bucket: Bucket): ConditionalWrites | undefined {
   return bucket.settings.endpoint === undefined ? 'heeded' : known.get(keyOf(bucket));
 }
 
-/** Tells whether a conditional write failed because the store does not know the header, and if so remembers that. */
+/**
+ * Returns true if a write failed because the store does not support the header `If-None-Match`, and if so records that
+ * the store rejects conditional writes.
+ */
 export function noteRejection(bucket: Bucket, error: unknown): boolean {
   const { name, message } = (error instanceof SqlError && error.cause instanceof Error ? error.cause : error) as Error;
   const status = statusOf(error);

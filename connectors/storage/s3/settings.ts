@@ -15,7 +15,10 @@ export interface S3Settings {
   readonly region: string;
   readonly pathStyle: boolean;
   readonly requesterPays: boolean;
-  /** True if the user vouches that only one process compacts each folder. */
+  /**
+   * True if the user has declared that only one process compacts each folder. Compaction is then allowed even on a
+   * store without conditional writes, which could not stop two processes from writing the same file.
+   */
   readonly singleCompactor: boolean;
   readonly keys: Keys | { readonly profile: string } | 'instance' | 'anonymous';
 }

@@ -165,7 +165,8 @@ export class Client {
       return { lease, socket: lease.connection, queryId, reply };
     } catch (error) {
       if (lease.isHeld && lease.connection.isBusy) {
-        // A late reply would hold a result that nothing frees, so the socket is not reused.
+        // The socket is closed instead of reused. The abandoned request may still get a reply that opens a query result
+        // at the server, and nothing else would free that result.
         const socket = lease.connection;
         void stopQuery(this.#sockets, socket, queryId, this.#log).then(() => socket.close());
       } else lease.release();

@@ -18,7 +18,8 @@ export function socketSource(pool: SocketPool, endpoint: Endpoint): ConnectionSo
     pool,
     key: endpointKey(endpoint),
     connect: (deadline) => logIn(pool, endpoint, deadline),
-    // taosAdapter reports the same SQLSTATE over a healthy socket when taosd is down, and a retry would not help then.
+    // A connection counts as lost only if its socket has closed. When taosd is down, taosAdapter reports a connection
+    // failure over a healthy socket, and retrying on a new socket would not help.
     isConnectionLost: (error, socket) =>
       !socket.isOpen && error instanceof SqlError && error.code === SqlState.connectionFailure,
   };

@@ -12,7 +12,10 @@ const MAX_FRAME = 320 * 2 ** 20;
 const PING_INTERVAL = 5000;
 const MAX_SILENT_PINGS = 6;
 
-/** Request ids start at a random number, because queries are killed by id and other gateways may share the server. */
+/**
+ * Request ids start at a random number. A query is killed by its id, so two gateways that use the same server must not
+ * number their requests alike, or one could kill the other's query.
+ */
 let lastRequestId = randomInt(2 ** 47);
 
 interface Waiter {
@@ -116,7 +119,8 @@ export class Socket implements PooledConnection {
   #receive(frame: Buffer, binary: boolean): void {
     try {
       const reply = decodeReply(frame, binary);
-      // taosAdapter answers under id 0 when it cannot read a request.
+      // taosAdapter replies with the request id 0 when it cannot parse a request. Such a reply cannot be matched to a
+      // waiting request, so the error closes the socket, which fails them all.
       if (reply.requestId === 0) throw new SourceError(reply, 'talk to TDengine', this.endpoint);
       this.#waiters.get(reply.requestId)?.resolve(reply);
       this.#waiters.delete(reply.requestId);

@@ -62,7 +62,8 @@ function encodeVector({ type, vector: given }: BoundColumn, length: number): Buf
       if (vector.valid?.[row] !== 0) sizes[row] = vector.ends[row] - vector.starts[row];
       dataSize += sizes[row];
     }
-    // The server refuses an NCHAR column of empty strings unless its buffer has a spare byte.
+    // If all non-NULL values of an NCHAR column are empty strings, one unused byte is added to its data, because
+    // TDengine refuses such a column when its data buffer is empty.
     if (dataSize === 0 && type === Types.nchar && vector.valid?.includes(1) !== false) dataSize = 1;
   }
   const dataStart = 17 + length + sizes.byteLength;

@@ -91,7 +91,10 @@ export function listIn(json: Reply['json'], name: string): unknown[] {
   return value;
 }
 
-/** A BLOB column is declared without a length, and always holds this much. */
+/**
+ * The maximum size of a value in a TDengine BLOB column. Such a column declares no length, so this limit applies to all
+ * of them.
+ */
 const MAX_BLOB_BYTES = 4 * 2 ** 20;
 
 export interface ResultHeader {

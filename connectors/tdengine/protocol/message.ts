@@ -11,7 +11,10 @@ export interface MessageBlock extends Block {
   readonly table: string | undefined;
 }
 
-/** From this version on, a message's version byte is followed by the length of its offsets, and then the offsets. */
+/**
+ * The oldest version of TDengine's topic message format that is supported. From this version on, the version byte is
+ * followed by the byte length of the message's log offsets, so the decoder can skip them.
+ */
 const SIZED_OFFSETS = 100;
 /** The size in bytes of the header (TDengine's `SRetrieveTableRspForTmq`) that precedes each block. */
 const BLOCK_PREFIX = 18;

@@ -52,7 +52,8 @@ export function mayNeedRecheck(aggregate: ColumnAggregate, column: StoredColumn)
 }
 
 /**
- * Returns TDengine's SQL for an aggregate that is not a basic state, or undefined if the table of aggregates has none.
+ * Returns TDengine's SQL for an aggregate state other than count, sum, min, max, first and last, such as a variance.
+ * Returns undefined if the table of aggregates has no such SQL.
  */
 export function aggregateSpelling({ fn }: ColumnAggregate, { source, category }: StoredColumn): Spelling | undefined {
   return spellingOf(fn, 'tdengine', { type: source.type, category });

@@ -50,7 +50,11 @@ export interface SpelledColumn {
  */
 const UNITS = { s: 's', ms: 'a', us: 'u', ns: 'b' };
 
-/** A lower bound that every stored time meets. TDengine would take the least 64-bit integer for no bound at all. */
+/**
+ * A lower bound that every stored time meets. Adding `time >= bound` to a query keeps TDengine from answering `last`
+ * from its cache of last rows, which may be stale. The bound is one above the least 64-bit integer, which TDengine
+ * would treat as no bound.
+ */
 const BEFORE_ALL_TIMES = 1n - 2n ** 63n;
 
 function sumOf({ source, sql }: StoredColumn): string {
@@ -114,8 +118,8 @@ export function aggregateStatement(query: AggregateQuery, storedTable: StoredTab
       (column, i) => storedTable.faults.has('nonFiniteAggregates') && mayNeedRecheck(aggregates[i], column),
     ),
   );
-  // Across vgroups (TDengine's shards), a partial sum that became NULL is silently skipped, but an average stays NULL.
-  // So the average is used to detect NaN whenever a group may span vgroups.
+  // A NaN in a group is detected by its sum being NULL. But when TDengine merges results from several vgroups (shards),
+  // it skips a NULL partial sum, whereas a NULL average stays NULL. So `avg` is used whenever a group may span vgroups.
   const total =
     storedTable.tags.length === 0 || keys.includes(TBNAME) || !storedTable.faults.has('nullSumAcrossVgroups')
       ? 'sum'

@@ -89,8 +89,9 @@ function dropEmptyGroups({ vectors, length }: Batch, { presence, types }: Aggreg
 }
 
 /**
- * Builds a test of whether a result row's group must be rechecked: either it has values but no finite total, and so
- * contains NaN or an infinity, or the table of aggregates distrusts one of its results.
+ * Builds a test of whether a group in TDengine's result must be recomputed from its rows. That is so if the group has
+ * values but no finite total, which means that it contains NaN or an infinity, or if a result such as its variance may
+ * have lost precision.
  */
 function suspectTest({ vectors }: Batch, { checks, spelled }: AggregateStatement): (row: number) => boolean {
   const readers = checks.map(({ total, count }) => [keyReader(vectors[total]), keyReader(vectors[count])]);
@@ -104,7 +105,10 @@ function spelledResults(vectors: readonly Vector[], { result, count, mean }: Spe
   return { result: vectors[result], count: vectors[count], mean: vectors[mean] };
 }
 
-/** Replaces TDengine's result for each spelled state by the state itself. */
+/**
+ * Converts TDengine's results for aggregates that it computed from a spelling (its own SQL for a state) into the states
+ * that the gateway combines. For example, a standard deviation becomes a variance.
+ */
 function withStates({ length, vectors }: Batch, { spelled }: AggregateStatement): Batch {
   const replaced = [...vectors];
   for (const column of spelled) {

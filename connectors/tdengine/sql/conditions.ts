@@ -43,7 +43,10 @@ export function combine(kind: 'and' | 'or', operands: readonly Predicate[]): Pre
   return parts.length === 1 ? parts[0] : `(${parts.join(` ${kind.toUpperCase()} `)})`;
 }
 
-/** Translates a filter that is a whole operand of the WHERE clause's top AND, or several such operands. */
+/**
+ * Translates a filter into a TDengine condition. The filter must be a top-level conjunct of the WHERE clause, or an AND
+ * of such conjuncts, and not a part nested under OR.
+ */
 export function conditionOf(filter: ColumnFilter, storedTable: StoredTable): Condition {
   const onTags = columnsOf(filter).every((name) => isPerTable(columnIn(storedTable, name)));
   return translate(filter, storedTable, !onTags && storedTable.faults.has('textListsConfused'));
@@ -184,8 +187,9 @@ function onPattern({ pattern, negated }: Extract<ColumnPredicate, { kind: 'like'
     }
   }
   if (negated) return UNKNOWN;
-  // In a VARCHAR, TDengine's `_` matches one byte rather than one character, and its escapes are irregular. So `_` and
-  // characters that would need an escape are replaced with `%`.
+  // In a VARCHAR, TDengine's LIKE matches `_` to one byte rather than one character, and does not handle escapes
+  // consistently. So `_`, and any character that would need an escape, is replaced with `%`. The looser pattern loses
+  // no row, and the gateway rechecks the result.
   const loose = texts.map((part, i) => (pattern[i].kind === 'text' ? part : '%')).join('');
   return { predicate: `${sql} LIKE ${quoteText(loose.replace(/[\\%_]+/g, '%'))}`, exact: false };
 }

@@ -39,7 +39,10 @@ export function conjuncts(filter: ColumnFilter): ColumnFilter[] {
   return filter.kind === 'and' ? filter.operands.flatMap(conjuncts) : [filter];
 }
 
-/** True for a comparison that `whereOf` expresses wholly by its time range. */
+/**
+ * True if the filter compares the time column with a constant by any operator but `<>`. Such a filter is sent to
+ * TDengine as part of one time range, and needs no condition of its own.
+ */
 export function isTimeBound(filter: ColumnFilter, { time }: StoredTable): boolean {
   return filter.kind === 'compare' && filter.operand.name === time.name && filter.op !== '<>';
 }

@@ -57,8 +57,8 @@ export class Consumer {
         auto_commit: 'false',
         with_table_name: 'true',
         offset_reset: subscription.offsetReset,
-        // A long transaction may delay the next poll, so this limit is disabled. Heartbeats still show that we are
-        // alive.
+        // TDengine drops a consumer that has not polled for `max_poll_interval_ms`. A long transaction may delay the
+        // next poll, so the default is the largest value. Heartbeats still tell the server that the consumer is alive.
         max_poll_interval_ms: properties['max.poll.interval.ms'] ?? String(2 ** 31 - 1),
         config: { ...properties, 'td.connect.token': endpoint.bearerToken },
       });
@@ -68,8 +68,9 @@ export class Consumer {
       if (subscription.offsetReset === 'latest') {
         for (const { vgroup, offset } of assignment) await consumer.commit(vgroup, offset);
       } else {
-        // A consumer group that has committed nothing wants the whole log. If the log's beginning has expired, the
-        // group has missed messages, which is noted.
+        // With the offset reset `earliest`, a consumer group that has committed no offset should read a vgroup's log
+        // from offset 0. If the log now begins later, messages have expired unread, so the vgroup is recorded for
+        // `takeExpired` to report.
         for (const { vgroup, begin } of assignment) {
           if (begin > 0 && (await consumer.#committed(vgroup)) < 0) consumer.#expired.add(vgroup);
         }

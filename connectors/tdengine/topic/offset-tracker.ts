@@ -32,7 +32,9 @@ export class OffsetTracker {
   #sequence = 0;
 
   add({ vgroup, start, end, blocks }: Message): void {
-    // An offset that goes backwards means that TDengine rebalanced the group and restarted from the committed offset.
+    // A message that starts before the end of the previous one means that TDengine has rebalanced the consumer group
+    // and restarted from the committed offset. The vgroup's tracked rows will be delivered again, so they are
+    // discarded.
     if (start < (this.#vgroups.get(vgroup)?.at(-1)?.end ?? start)) this.forget(vgroup);
     const entry = { end, open: blocks.reduce((rows, { length }) => rows + length, 0), forgotten: false };
     const entries = this.#vgroups.get(vgroup) ?? [];
@@ -53,7 +55,8 @@ export class OffsetTracker {
   }
 
   /**
-   * Moves up to `most` rows of the next block from the queue into `held`, and returns their range within that block.
+   * Takes up to `most` undelivered rows from the next block in the queue, and records them in `held`, the list of rows
+   * that one transaction has read. Returns their range within the block.
    */
   take(held: Span[], most: number): [from: number, to: number] {
     const next = this.#free[this.#free.length - 1];

@@ -16,7 +16,8 @@ export function changeTargetOf(writer: StoredTarget): StoredChangeTarget {
   return {
     ...{ writer, identity, key, onDuplicate, columns },
     check: (batch, context) => checkReplacement(writer, batch, context),
-    // TDengine deletes one time range from each child table that the gateway picks by its tags.
+    // A DELETE can be sent as a condition only if each conjunct is a bound on the time or an exact filter on tags. The
+    // gateway then finds the child tables whose tags match, and deletes that one time range from each.
     canDeleteWhere: (filters) =>
       filters.flatMap(conjuncts).every((filter) => {
         const onTags = columnsOf(filter).every((name) => isPerTable(columnIn(storedTable, name)));
@@ -63,7 +64,8 @@ function warnOfNulls(
   assigned: readonly string[],
   context: Context,
 ): void {
-  // An UPDATE that assigns a key column writes new rows, so its NULLs overwrite no stored value and need no warning.
+  // The warning below is about a TDengine bug in writing NULL over a stored value. It is skipped if the release lacks
+  // the bug, or if the UPDATE assigns a key column, since that writes new rows instead of overwriting stored ones.
   if (!storedTable.faults.has('nullOverStoredValue') || key.some((name) => assigned.includes(name))) return;
   for (const [i, { name, category }] of columns.entries()) {
     if (category !== 'field' || !assigned.includes(name)) continue;

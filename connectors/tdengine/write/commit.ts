@@ -135,7 +135,10 @@ export async function commitChanges(changes: readonly Change[], context: Context
   }
 }
 
-/** Creates by SQL the new child tables that a prepared INSERT will not create. */
+/**
+ * Creates new child tables with CREATE TABLE where a prepared INSERT cannot create them: when the rows are sent as SQL
+ * text, or when TDengine's prepared statements would mishandle the table's name or tags.
+ */
 async function createUnbindable(
   { target: { client, storedTable }, tags, toCreate }: ChildTables,
   writes: readonly PendingWrite[],

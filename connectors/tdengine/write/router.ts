@@ -17,7 +17,10 @@ export interface Destination {
 
 const LOOKUPS_AT_ONCE = 500;
 
-/** Finds the child table that each inserted row belongs in. Lookups are cached, so the commit must check them again. */
+/**
+ * Finds the child table that each inserted row belongs in, from the row's `tbname` or tags. The answers are cached and
+ * may become outdated, so the commit checks the child tables' tags against TDengine again.
+ */
 export class Router {
   readonly #client: Client;
   readonly #storedTable: StoredTable;

@@ -34,7 +34,8 @@ export function checkTimes(times: Vector, length: number, storedTable: StoredTab
   const kept = keep && Number.parseInt(keep, 10) * KEEP_UNITS[keep.slice(-1)];
   const earliest = kept ? BigInt(Date.now() - kept) * UNITS_PER_MS[precision] : -LATEST[precision];
   const latest = LATEST[precision];
-  // A timestamp that arrives as a JavaScript number is compared with numbers, which is faster than with bigints.
+  // The limits are also kept as JavaScript numbers. The loop below reads a timestamp as a number where that is exact,
+  // and comparing it with numbers is faster than with bigints.
   const [low, high] = [Number(earliest), Number(latest)];
   const timeAt = keyReader(times);
   for (let row = 0; row < length; row++) {

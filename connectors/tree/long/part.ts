@@ -62,10 +62,16 @@ export class Part {
   readonly #measurement: string;
   readonly #table: Table;
   readonly #field: ColumnReference;
-  /** The long form's columns, as this part supplies them. */
+  /**
+   * The columns of the long form (a row for each point): the time and the tags, followed by `measurement`, `value` and
+   * `value_text`.
+   */
   readonly #columns: readonly Column[];
 
-  /** `table` is a narrow table whose last column is the measurement. */
+  /**
+   * `table` is a table in the narrow form (a row for each device and time), whose last column holds the values of
+   * `measurement`.
+   */
   constructor(measurement: string, table: Table) {
     const { columns } = table.schema;
     this.#measurement = measurement;
@@ -156,7 +162,10 @@ export class Part {
     return { kind: 'null', operand: this.#field, negated: true };
   }
 
-  /** Divides filters into those for the source and those to apply here. Returns undefined if no row can pass. */
+  /**
+   * Divides filters into those that are pushed down to the narrow table (`pushed`) and those that are applied to its
+   * rows afterwards (`kept`). Returns undefined if no row of this measurement can pass.
+   */
   #divide(filters: readonly Filter[]): { pushed: Filter[]; kept: Filter[]; hasPointsOnly: boolean } | undefined {
     const known = new Map<string, Value | null>([['measurement', this.#measurement]]);
     if (!hasNumbers(this.#field.type)) known.set('value', null);

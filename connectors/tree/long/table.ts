@@ -7,14 +7,17 @@ import type { Plan, Table } from '../../contract/index.ts';
 import { foldFilter, LONG_COLUMNS, Part } from './part.ts';
 
 export interface LongSource {
-  /** The schema of the narrow form. Its fields are ignored. */
+  /** The schema of the same data in the narrow form. Only its time and tag columns are carried into the long form. */
   readonly schema: TableSchema;
   readonly measurements: readonly string[];
   /** Returns a narrow table for each type that the measurement has, with the time, the tags and that one field. */
   tablesOf(measurement: string): readonly Table[];
 }
 
-/** The number of measurements from which a plan's size is extrapolated. */
+/**
+ * To estimate the row count of a query, only this many measurements are planned, and their estimates are scaled up to
+ * all the measurements that the query reads.
+ */
 const SAMPLED = 4;
 
 export function longTable({ schema, measurements, tablesOf }: LongSource): Table {
@@ -53,7 +56,8 @@ export function longTable({ schema, measurements, tablesOf }: LongSource): Table
     schema: { ...schema, columns: [...identifying, ...LONG_COLUMNS] },
     classify: () => 'exact',
     scan: (request) => ({ ...union(request.filters, (part) => part.scan(request)), limited: false }),
-    // A percentile needs all values of a group in one place, and a group may span several parts.
+    // Percentiles are not pushed down. The long form is aggregated one measurement at a time, but a percentile needs
+    // all of a group's values at once, and a group may span several measurements.
     aggregate: (request) =>
       request.aggregates.some(({ fn }) => fn.startsWith('percentile'))
         ? undefined

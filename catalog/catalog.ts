@@ -40,7 +40,10 @@ export interface Catalog {
   openEndpoint(): Promise<void>;
   /** Logs in as a role through `localSocket`. The session has that role's own settings, as a client's would. */
   connectAs(role: string): Promise<pg.Client>;
-  /** Runs some work that reads a role's password, at a time when `connectAs` has not replaced it. */
+  /**
+   * Runs work that reads a role's stored password hash. `connectAs` briefly swaps that hash for a one-time password's,
+   * so the work waits until the role's own hash is back.
+   */
   withOwnPassword<T>(role: string, work: () => Promise<T>): Promise<T>;
   /**
    * Gives the owner role a random password if it has none, and returns that password. Call this as the last step of
@@ -108,7 +111,8 @@ export async function startCatalog(settings: CatalogSettings): Promise<Catalog> 
         const client = new pg.Client({
           ...loginOn(runtime.sockets, role, '', DATABASE),
           ...{ port: LOCAL_PORT, password: () => password, application_name: 'tsgate job' },
-          // Without any options, the driver would take them from PGOPTIONS.
+          // The `pg` driver reads the environment variable PGOPTIONS if `options` is empty, so a harmless setting is
+          // passed.
           options: '-c client_min_messages=error',
         }).on('error', () => {});
         try {

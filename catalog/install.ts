@@ -55,7 +55,8 @@ export async function installCluster(admin: pg.Client, passwords: Passwords): Pr
   }
   const shipped = (await scripts('routines')).filter(({ name }) => SHIPPED_ROUTINES.includes(name));
   for (const { text } of shipped) await admin.query(text);
-  // The local and evaluator passwords are random and last for one run, so key stretching would only slow each login.
+  // The passwords of the gateway's two internal roles are random and last for one run of the gateway, so the repeated
+  // hashing that protects weak passwords would only slow each login.
   await admin.query('SET scram_iterations = 1');
   await setPassword(admin, LOCAL_ROLE, passwords.local);
   await setPassword(admin, EVALUATOR_ROLE, passwords.evaluator);

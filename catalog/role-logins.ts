@@ -9,7 +9,10 @@
 import pg from 'pg';
 import { newPassword } from './data-folder.ts';
 
-/** Builds SQL that puts saved verifiers back. A role whose password has been changed in between keeps the new one. */
+/**
+ * Builds SQL that gives roles their own password verifiers back after a login with a one-time password. A role whose
+ * password a user has changed meanwhile keeps that new password.
+ */
 export const restoreVerifiers = (condition = 'true'): string => `
   WITH saved AS (DELETE FROM tsgate.saved_verifiers WHERE ${condition} RETURNING *)
   UPDATE pg_authid SET rolpassword = own FROM saved WHERE oid = role AND rolpassword = one_time`;

@@ -12,7 +12,10 @@ const SERVER_PROCESSES = ['postmaster', 'startup', 'checkpointer', 'background w
 /** The labels that begin a message in the log. Other labels, such as DETAIL and STATEMENT, mark its further lines. */
 const SEVERITIES = ['LOG', 'WARNING', 'ERROR', 'FATAL', 'PANIC'];
 
-/** Returns what may be shown of a log line, if anything. Until the server is `ready`, no client can have sent any text. */
+/**
+ * Returns the part of a line of PostgreSQL's log that cannot hold a client's text, or undefined if there is none.
+ * Before the server is `ready` no client has connected, so every line is safe.
+ */
 export function safeLogLine(line: string, ready: boolean): string | undefined {
   const [, process, sqlstate, label, message] = LINE.exec(line) ?? [];
   if (!ready) return label === undefined ? line : `${label}:  ${message}`;

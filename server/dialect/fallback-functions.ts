@@ -19,7 +19,8 @@ const UNDEFINED_NAMES = `SELECT name FROM pg_catalog.json_array_elements_text($1
 export const rewriteFallbackFunctions: RewritePass = async ({ sql, session }) => {
   const statements = MENTION.test(sql) ? await parseSql(sql) : undefined;
   const calls: { name: string; start: number }[] = [];
-  // A function that the same text creates is not in the catalog yet.
+  // `created` collects the functions that this same SQL text creates. A catalog lookup cannot find them yet, but calls
+  // of them must not be redirected to the schema `tsgate`.
   const created = new Set<string | undefined>();
   for (const node of nodesIn(statements ?? [])) {
     const parts =

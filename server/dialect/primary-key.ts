@@ -47,7 +47,8 @@ export async function rewritePrimaryKeys(reader: Reader, first: Token, kinds: Re
 function columnName(reader: Reader): string {
   const name = reader.name();
   if (name === undefined) throw reader.unexpected('the name of a column');
-  // A heap table's key may end in WITHOUT OVERLAPS, and must reach PostgreSQL unchanged.
+  // WITHOUT OVERLAPS is skipped and not refused, because the statement may turn out to be about an ordinary table,
+  // whose key must reach PostgreSQL unchanged.
   reader.accept('without', 'overlaps');
   return name;
 }

@@ -44,7 +44,10 @@ function mapNative(wrapper: Mapping['wrapper'], options: Map<string, string>): M
   return { wrapper, options, login: user === undefined && password === undefined ? undefined : { user, password } };
 }
 
-/** Also takes the address and login under the property names of TDengine's own consumers. */
+/**
+ * Translates the options of a Spark view over TDengine. The address and login may also be given under the names that
+ * TDengine's own client libraries use, such as `td.connect.ip` and `td.connect.user`.
+ */
 function mapTdengine(options: Map<string, string>): Mapping {
   const [host, port] = [take(options, 'td.connect.ip'), take(options, 'td.connect.port')];
   const scheme = take(options, 'td.connect.websocket.scheme') ?? 'ws';

@@ -72,7 +72,8 @@ function readUpsert(reader: Reader, insert: Token): Omit<Upsert, 'header' | 'fol
     if (reader.accept('conflict', 'on', 'constraint')) named = { constraint: reader.name() ?? '' };
     else if (reader.accept('conflict', '(')) named = { columns: readColumns(reader) };
   } while (named === undefined);
-  // A partial index's predicate is skipped, since the key covers all rows.
+  // In `ON CONFLICT (columns) WHERE predicate`, the predicate serves to choose a partial index. It is skipped, because
+  // a foreign table's only key covers all rows.
   until('do');
   const updates = reader.accept('do', 'update', 'set');
   if (!updates && !reader.accept('do', 'nothing')) return undefined;

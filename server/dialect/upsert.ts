@@ -110,8 +110,8 @@ function editOf(upsert: Upsert, copies: boolean, number: number): Edit {
   const opening = header ? '' : upsert.followsWith ? ', ' : 'WITH ';
   if (returning.length === 0 && !header) return { ...upsert, text: [opening, ...update, ') ', ...insert] };
 
-  // With RETURNING, or inside a WITH clause, the INSERT becomes a WITH query too. The UPDATE then counts the INSERT's
-  // rows, which makes it run after the INSERT.
+  // With RETURNING, or inside a WITH clause, both the INSERT and the UPDATE of the rewritten upsert become WITH
+  // queries. PostgreSQL does not order those, so the UPDATE counts the INSERT's rows, which makes the INSERT run first.
   const wantsOld = returning.some((token, at) => nameOf(token) === 'old' && is(returning[at + 1], '.'));
   const outputs = (xmax: number): string =>
     returning.length === 0

@@ -48,8 +48,8 @@ export async function findCandidates(sql: string, types: readonly number[] | und
     const deferred = types !== undefined || index > 0;
     try {
       const candidates = candidatesOf(statement, { deferred, parameterTypes });
-      // A view is rewritten only as the last statement. Its author's query is looked up in the message by the view's
-      // name, which a later statement could use again.
+      // CREATE VIEW is rewritten only if it is the last statement of the message. The trigger that saves a view's
+      // original query finds it in the message's text by the view's name, and a later statement could reuse that name.
       search.candidates.push(...candidates.filter(({ view }) => view === undefined || index === statements.length - 1));
     } catch (error) {
       if (!(error instanceof CannotRewrite)) search.faults.push(describeFault(error));
@@ -72,7 +72,8 @@ export function hasLaterCandidates(statements: readonly ParsedStatement[]): bool
       const candidates = candidatesOf(statement, { deferred: true, parameterTypes: undefined });
       return candidates.some(({ view }) => index >= resolvable || view !== undefined);
     } catch (error) {
-      // When the statement runs by itself, `findCandidates` meets the same fault and reports it.
+      // Any other error is a bug in the optimizer. Answering true makes the front run the statement by itself, and
+      // `findCandidates` then meets the same bug and logs it.
       return !(error instanceof CannotRewrite);
     }
   });

@@ -10,7 +10,10 @@ import { findEditsOnThread } from './thread/client.ts';
 
 export { hasLaterCandidates } from './candidates.ts';
 
-/** A longer text is optimized on the optimizer's own thread. */
+/**
+ * The most characters of SQL to optimize on the main thread. A longer text goes to the optimizer's own thread, so that
+ * it does not hold up other clients.
+ */
 const MAX_MAIN_THREAD_LENGTH = 4000;
 
 const cachedIsWorthTrying = createCache<boolean>();
@@ -58,8 +61,9 @@ export async function findEdits({ sql, parameterTypes, session }: RewriteInput):
 const cachedNames = createCache<Names[]>();
 
 /**
- * Encodes all that a statement's rewrite assumes about the catalog. The rewrite stays right for as long as this text stays
- * the same. Undefined if the session cannot run a query now.
+ * Returns, as one string, all the facts from the catalog that a statement's rewrite relies on. A caller can compare it
+ * with an earlier result: the rewrite is still correct if the two are equal. Returns undefined if the session cannot
+ * run a query now.
  */
 export async function catalogFacts({ sql, parameterTypes, session }: RewriteInput): Promise<string | undefined> {
   const state = await readState(session);

@@ -70,7 +70,10 @@ export async function rewriteStatement(
   return { edit: { start: span.start, end: span.end, text: ` ${text} ${comment}` } };
 }
 
-/** The types of a whole statement's parameters, which a part of it may not determine. Undefined unless all are built in. */
+/**
+ * Asks PostgreSQL for the parameter types of a whole statement, because the subquery being rewritten may not determine
+ * them by itself. Returns undefined if the statement is invalid or any type is user-defined.
+ */
 async function inferredTypes(
   statement: string,
   declared: readonly string[],

@@ -75,7 +75,8 @@ async function conditionEdit(input: RewriteInput, statement: ParsedStatement, no
   const change = 'DeleteStmt' in node ? node.DeleteStmt : 'UpdateStmt' in node ? node.UpdateStmt : undefined;
   if (!change?.whereClause || !change.relation || change.withClause) return undefined;
   if ('usingClause' in change || 'fromClause' in change || has(change.whereClause, 'SubLink')) return undefined;
-  // A parameter that is also used elsewhere might be given another type than the condition alone would give it.
+  // The WHERE clause is optimized apart from its statement, so it is left alone if other clauses have parameters too.
+  // PostgreSQL might infer another type for a shared parameter from the WHERE clause alone.
   const parametersIn = (part: Node): number => find(part, (item) => 'ParamRef' in item).length;
   const parameters = parametersIn(change.whereClause);
   if (parameters > 0 && parameters < parametersIn(node)) return undefined;

@@ -32,7 +32,10 @@ export function conditionOf(join: JoinExpr, left: readonly FromItem[], right: Fr
   return { keys: comparisons.filter((each) => each !== time), time };
 }
 
-/** The last column of USING is compared by `>=`. */
+/**
+ * Converts the USING list of an ASOF join into comparisons: `USING (device, time)` means `left.device = right.device`
+ * and `left.time >= right.time`.
+ */
 function usingComparisons(join: JoinExpr, left: readonly FromItem[], right: FromItem): Comparison[] {
   const hidesOwner = (node: Node): boolean =>
     'JoinExpr' in node && (/RIGHT|FULL/.test(node.JoinExpr.jointype ?? '') || node.JoinExpr.alias !== undefined);

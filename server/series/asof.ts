@@ -22,7 +22,10 @@ import { isAsofJoin, refuseAsof } from './asof-syntax.ts';
 import { fieldsOf, findAll } from './lookup.ts';
 import type { TreeBuilder } from './template.ts';
 
-/** With `lasting`, the query defines a view, whose tables may grow, so no table counts as small. */
+/**
+ * Replaces the ASOF joins of one SELECT by lateral joins. `lasting` is true if the query defines a view: its tables may
+ * grow later, so the join method must not rely on a table being small now.
+ */
 export function withAsofJoins(
   query: SelectStmt,
   outer: QueryContext,
@@ -87,7 +90,10 @@ function lateralJoin(
   return { JoinExpr: { jointype, larg, rarg, alias, ...condition } };
 }
 
-/** Whether a source can find the match without a scan: the inequality is on its time column, and the keys are like tags. */
+/**
+ * Whether a source can find an ASOF join's matching row without scanning the table: the inequality is on its time
+ * column, and the equality keys have types that tags usually have, such as text or integer.
+ */
 function isIndexed({ right, keys, time, columns }: Match, scope: SelectScope): boolean {
   const isTagLike = (key: Comparison): boolean => {
     const type = scope.columnOf(key.right, right)?.type ?? '';
@@ -152,7 +158,10 @@ function withoutStars(query: SelectStmt, scope: SelectScope, usings: ReadonlyMap
   return { ...query, targetList };
 }
 
-/** The bare name of the last column of USING means the left side's column, unless ORDER BY names an output column by it. */
+/**
+ * After `ASOF JOIN … USING (device, time)`, both sides have their own `time`. This makes an unqualified `time` refer to
+ * the left side's column, except where ORDER BY uses it as the name of an output column.
+ */
 function withMergedTimes(query: SelectStmt, times: ReadonlyMap<string | undefined, Node>): SelectStmt {
   const bareName = (node: Node | undefined): string => (node && fieldsOf(node).length === 1 && fieldsOf(node)[0]) || '';
   const outputs = targetsOf(query).map(({ name, val }) => name ?? fieldsOf(val).at(-1));

@@ -18,7 +18,10 @@ export const GAPFILL = 'time_bucket_gapfill';
 
 export interface Bound {
   readonly value: Node;
-  /** True if the range's edge is the instant after `value`, as for `time > value` and `time <= value`. */
+  /**
+   * True if the range to fill starts or ends just after `value` and not at it, as for `time > value` and `time <=
+   * value`.
+   */
   readonly after: boolean;
 }
 
@@ -26,7 +29,10 @@ export interface Gapfill {
   readonly width: Node;
   readonly time: Node;
   readonly zone: Node | undefined;
-  /** The latest of `starts` is included in the range, and the earliest of `finishes` is not. */
+  /**
+   * The lower and upper bounds that the query gives for the range to fill. The range runs from the latest of `starts`,
+   * inclusive, to the earliest of `finishes`, exclusive.
+   */
   readonly starts: readonly Bound[];
   readonly finishes: readonly Bound[];
 }
@@ -53,7 +59,10 @@ export function argumentsOf(call: Node, names: readonly string[], required: numb
   });
 }
 
-/** Whether the third argument is a time zone. The number of arguments decides that, unless the argument's form does. */
+/**
+ * Whether the third argument of `time_bucket_gapfill` is a time zone, and not the start of the range. A literal or a
+ * cast shows which it is. Otherwise it is a zone if the call has three or five positional arguments.
+ */
 function hasZone(call: Node): boolean {
   const given = givenArguments(call).filter((argument) => !('NamedArgExpr' in argument));
   const third = given.at(2);

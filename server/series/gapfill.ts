@@ -32,7 +32,7 @@ import { type Sql, sql, type TreeBuilder } from './template.ts';
 const BUCKET = '"gapfill bucket"';
 const STEP = '"gapfill step"';
 const GRID = '"gapfill grid"';
-/** The bucket of a filled row. */
+/** The name of the column that holds each output row's time bucket once the gaps have been filled. */
 const FILLED_BUCKET = '"gapfill time"';
 /** SQL for a NULL of the bucket's type, which selects among the overloads of a function. */
 const BUCKET_TYPE = `(SELECT ${BUCKET} FROM "gapfill groups" LIMIT 0)`;
@@ -76,11 +76,11 @@ class GapFiller {
   readonly #gapfill: Gapfill;
   readonly #keys: readonly Node[];
   readonly #build: TreeBuilder;
-  /** What the grouped query computes besides its keys. */
+  /** The expressions other than group keys, mostly aggregates, that the query computes before its gaps are filled. */
   readonly #values: Node[] = [];
   /**
-   * The values that are computed for each group's row with the window `neighbours`, before the row is repeated to fill
-   * a gap.
+   * The values that each aggregated row takes from the rows before and after it, such as the next value for
+   * `interpolate`. They are computed over the SQL window named `neighbours`, before the row is repeated to fill a gap.
    */
   readonly #neighbours: Sql[] = [];
 
@@ -257,7 +257,10 @@ class GapFiller {
     return sql`CASE WHEN ${STEP} < 0 THEN ${before} ELSE ${after} END`;
   }
 
-  /** `prev` and `next` are records of a time and a value, which stand for a point before and after the range. */
+  /**
+   * Builds the SQL for `interpolate(value, prev, next)`. The optional `prev` and `next` are records of a time and a
+   * value, which supply a point before and a point after the filled range, for the gaps at its ends.
+   */
   #interpolate(node: Node): Sql {
     const [given, previous, next] = argumentsOf(node, ['value', 'prev', 'next'], 1);
     const value = this.#value(given as Node);

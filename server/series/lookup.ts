@@ -31,8 +31,8 @@ export function findAll(tree: unknown, test: (node: Node) => boolean): Node[] {
 }
 
 /**
- * A routine is `shadowed` if a user has a function of its name on the search path. Without `withRelations`, no table's
- * columns are known. The result is undefined if the session cannot run a query, as in a failed transaction.
+ * Looks up a statement's functions in the client's session, and its tables too if `withRelations` is true. Returns
+ * undefined if the session cannot run a query, as in a failed transaction.
  */
 async function lookUp(tree: Node, session: RewriteSession, withRelations: boolean): Promise<Catalog | undefined> {
   const ranges = withRelations ? find(tree, (node) => 'RangeVar' in node) : [];

@@ -29,7 +29,10 @@ export interface TreeBuilder {
   expression(text: Sql): Node;
 }
 
-/** The builder parses synchronously, so it must be used before the next `await`: another parse may restart the parser. */
+/**
+ * Returns an object that parses SQL templates synchronously. Use it before the next `await`: meanwhile another
+ * statement could crash the shared WebAssembly parser, which is unusable until it has restarted.
+ */
 export async function treeBuilder(): Promise<TreeBuilder> {
   const { parse, parseSync } = await import('libpg-query');
   await parse('SELECT');

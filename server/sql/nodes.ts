@@ -1,6 +1,9 @@
 import type { Node } from 'libpg-query';
 
-/** Walks a parse tree. The target of an INSERT or COPY is a bare field of its statement, so it is no `RangeVar` node. */
+/**
+ * Yields every object in a parse tree, except under the fields named in `skipped`. The parser does not wrap the target
+ * table of an INSERT or COPY in a `RangeVar` node, so a search for such nodes does not find that table.
+ */
 export function* nodesIn(tree: object, skipped: readonly string[] = []): Generator<Node> {
   for (const [field, child] of Object.entries(tree)) {
     if (typeof child !== 'object' || child === null || skipped.includes(field)) continue;

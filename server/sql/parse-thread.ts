@@ -10,7 +10,7 @@ export type TreePiece = readonly [path: readonly string[], items: string];
 /** The pieces of a list of statements, or undefined for a text that cannot be parsed. `lost` means that the thread ended. */
 type Reply = readonly TreePiece[] | undefined | 'lost';
 
-/** The thread answers requests in their order. */
+/** The callbacks of the pending parse requests, oldest first. The parser's thread replies in the same order. */
 const waiting: ((reply: Reply) => void)[] = [];
 let worker: Worker | undefined;
 

@@ -6,7 +6,10 @@ export type { ParsedStatement };
 
 /** The longest text to parse. Its tree takes many times as much memory. */
 const MAX_LENGTH = 1 << 20;
-/** A longer text is parsed on another thread, so that it does not hold up other clients. */
+/**
+ * The most characters of SQL to parse on the main thread. A longer text is parsed on another thread, so that it does
+ * not hold up other clients.
+ */
 const MAX_MAIN_THREAD_LENGTH = 50_000;
 
 /**

@@ -48,7 +48,8 @@ BEGIN
   RETURN regexp_replace(query, users, '($1)', 'g');
 END $$;
 
--- Describes a value that the caller has computed, for use as a constant in `barrier_groups`.
+-- Encodes a constant of the caller's query as JSON with its text and type, which is the form in which `barrier_groups`
+-- takes the constants of an aggregate over a security_barrier view.
 CREATE OR REPLACE FUNCTION tsgate.barrier_constant(value anyelement) RETURNS jsonb
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp SET DateStyle = ISO SET IntervalStyle = postgres SET extra_float_digits = 3
 AS $$ SELECT jsonb_build_object('text', value::text, 'type', pg_typeof(value)::oid) $$;
@@ -93,7 +94,8 @@ BEGIN
   END;
 END $$;
 
--- Prints the whole query over `source`, which returns each group as an array of texts. Returns NULL if it is not allowed.
+-- Builds the SQL of the aggregate that `query` describes in JSON, with `source` as its FROM item. That SQL returns each
+-- group as an array of texts. The result is NULL if `barrier_sql` refuses any of the aggregate's expressions.
 CREATE OR REPLACE FUNCTION tsgate.barrier_statement(source text, query jsonb, constants jsonb[], privileged boolean) RETURNS text
 LANGUAGE sql STABLE STRICT SET search_path = pg_catalog, pg_temp AS $$
   SELECT 'SELECT ARRAY[' || string_agg(format('c%s::text', at), ', ' ORDER BY at) || '] FROM (SELECT '
@@ -126,7 +128,9 @@ BEGIN
 END $$;
 ALTER FUNCTION tsgate.barrier_groups_as_owner OWNER TO tsgate;
 
--- Returns the partial groups of a view. If the aggregate cannot go through the barrier, it runs on the view as usual.
+-- Computes the partial aggregates that `query` describes over a security_barrier view. If the caller and the
+-- expressions pass the safety checks, it reads the view's own query, so that the source can aggregate. Otherwise it
+-- selects from the view itself, with the caller's rights.
 CREATE OR REPLACE FUNCTION tsgate.barrier_groups(view regclass, query jsonb, constants jsonb[]) RETURNS SETOF text[]
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET standard_conforming_strings = on
 SET DateStyle = ISO SET IntervalStyle = postgres SET extra_float_digits = 3 AS $$

@@ -30,7 +30,8 @@ DECLARE
   stored record;
   old_call text;
 BEGIN
-  -- A stored expression is text, but its type has no input function.
+  -- PostgreSQL's catalogs store expressions as pg_node_tree, a type that accepts no text input. This cast lets the code
+  -- below edit such an expression as text and store it again.
   CREATE CAST (text AS pg_node_tree) WITHOUT FUNCTION;
   FOR entry IN
     SELECT c.oid, c.castfunc, c.castsource = c.casttarget AS is_modifier, source.typname AS source, target.typname AS target,
@@ -40,7 +41,8 @@ BEGIN
     JOIN pg_type AS target ON target.oid = c.casttarget
     LEFT JOIN pg_proc AS p ON p.oid = c.castfunc
     WHERE c.castsource = ANY (types) AND c.casttarget = ANY (types) AND c.castcontext <> 'e' AND c.oid < 12000 AND c.castfunc < 10000
-      -- Of the casts that need no function, only those to bpchar change a meaning: bpchar ignores trailing spaces.
+      -- Casts that call no function are left alone, except those to bpchar. Losing one of those would change a
+      -- comparison's result, because bpchar ignores trailing spaces.
       AND (p.provolatile = 'i' OR target.typname = 'bpchar')
   LOOP
     label := format('cast_%s_to_%s', entry.source, entry.target);
@@ -48,7 +50,8 @@ BEGIN
       EXECUTE format('CREATE FUNCTION tsgate.%I(%s) RETURNS %s LANGUAGE internal IMMUTABLE STRICT PARALLEL SAFE %s AS %L',
         label, entry.arguments, entry.prorettype, CASE WHEN entry.prosupport <> 0 THEN 'SUPPORT ' || entry.prosupport END,
         entry.prosrc);
-      -- Formats 1 and 2 are explicit and implicit casts. A call by the function's name stays as it is.
+      -- This pattern finds the calls of the built-in cast function in a stored expression. It matches only those
+      -- written as a cast (funcformat 1 is explicit, 2 implicit), and not those that call the function by name.
       old_call := format(':funcid %s( :funcresulttype \d+ :funcretset false :funcvariadic false :funcformat [12] )', entry.castfunc);
       FOR stored IN
         SELECT * FROM (VALUES ('pg_index', 'indexrelid', 'indexprs'), ('pg_index', 'indexrelid', 'indpred'),

@@ -39,7 +39,8 @@ BEGIN
       WHERE attrelid = relation AND attnum > 0 AND attnotnull AND NOT attisdropped),
     'checks', (SELECT jsonb_agg(jsonb_build_object('name', name, 'condition', condition))
       FROM tsgate.row_checks(relation) WHERE portable),
-    -- The names of all validated checks, and an empty name for the partition constraint. Only the routines read this list.
+    -- `declared` lists the names of all validated CHECK constraints, with an empty name for the partition constraint.
+    -- The endpoint ignores the list; notice_constraints uses it to tell which constraints a DDL statement has added.
     'declared', (SELECT jsonb_agg(name ORDER BY name) FROM (
       SELECT conname FROM pg_constraint WHERE conrelid = relation AND contype = 'c' AND convalidated
         AND NOT tsgate.is_primary_key(conbin)
@@ -53,7 +54,8 @@ DECLARE
   condition pg_catalog.text;
   passed pg_catalog.bool;
 BEGIN
-  -- The conditions are printed for the caller's own search path and settings, under which they then run.
+  -- Each constraint is printed as SQL and then executed under the same search path and settings, the caller's, so the
+  -- printed names and constants keep their meaning.
   FOR name, condition IN
     SELECT conname, pg_catalog.pg_get_expr(conbin, conrelid) FROM pg_catalog.pg_constraint
     WHERE conrelid OPERATOR(pg_catalog.=) tg_relid AND contype OPERATOR(pg_catalog.=) 'c' AND conenforced
@@ -80,7 +82,7 @@ BEGIN
     SELECT CASE contype WHEN 'n' THEN format('NOT NULL on column "%s"', attname) ELSE format('check constraint "%s"', conname) END
     FROM pg_constraint AS c LEFT JOIN pg_attribute ON attrelid = conrelid AND attnum = conkey[1]
     WHERE conrelid = relation AND convalidated AND CASE contype
-      -- The time is never NULL at any source.
+      -- A new NOT NULL on the time column needs no notice about unchecked rows, because no source stores a NULL time.
       WHEN 'n' THEN NOT coalesce(before -> 'required', '[]') ? attname AND lower(attname) <> 'time'
         AND NOT (atttypid = 'timestamptz'::regtype AND coalesce(tsgate.key_descriptor(relation) #> '{key,columns}', '[]') ? attname)
         AND NOT (attnum = 1 AND atttypid IN ('timestamptz'::regtype, 'timestamp'::regtype, 'bigint'::regtype))

@@ -1,6 +1,7 @@
--- Decides whether one-row INSERTs may run as one statement (server/protocol/insert-batcher.ts). They may if the table is one
--- of the gateway's, and has no trigger, rule or user's function that could tell the difference. The result then has the
--- parameters' types of each statement in `names` that is still prepared. Both lists are separated by commas.
+-- Decides whether several one-row INSERTs may run as one statement (server/protocol/insert-batcher.ts). They may if the
+-- table is one of the gateway's foreign tables, and has no trigger, rule or user's function that could tell the
+-- difference. If so, returns a row for each statement in the comma-separated `names` that is still prepared, with the
+-- comma-separated OIDs of its parameters' types. Otherwise returns no rows.
 CREATE OR REPLACE FUNCTION tsgate.batch_parameters(relation regclass, names text) RETURNS TABLE (statement_name text, types text)
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN

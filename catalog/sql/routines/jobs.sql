@@ -36,7 +36,8 @@ FROM tsgate.job_definitions JOIN pg_catalog.pg_roles ON pg_roles.oid = owner LEF
 WHERE rolname = current_user OR pg_has_role('tsgate', 'USAGE');
 GRANT SELECT ON tsgate.jobs TO PUBLIC;
 
--- Deletes a role's job. It makes its own check of the session, as store_job does.
+-- Deletes a role's job. Anyone can call this SECURITY DEFINER function, so it checks that the session's user may SET
+-- ROLE to that role, or has the privileges of the owner role tsgate.
 CREATE OR REPLACE FUNCTION tsgate.delete_job(role name, job text) RETURNS void
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 BEGIN

@@ -1,7 +1,8 @@
 -- Primary keys and upserts. The dialect stores a foreign table's key as CHECK ("PRIMARY KEY"(columns)), and the endpoint
 -- enforces it.
 
--- Only a built-in function can take any number of values of any types. This is num_nonnulls, whose count reads as true.
+-- The function "PRIMARY KEY" must accept any number of columns of any types, which a SQL function cannot. So it reuses
+-- the C code of num_nonnulls, whose nonzero count is read as the boolean true, and the CHECK passes.
 CREATE OR REPLACE FUNCTION pg_catalog."PRIMARY KEY"(VARIADIC "any") RETURNS boolean
 LANGUAGE internal IMMUTABLE PARALLEL SAFE AS 'pg_num_nonnulls';
 

@@ -30,7 +30,8 @@ BEGIN
 END $$;
 REVOKE ALL ON ROUTINE tsgate.warn_of_temporary_catalog, tsgate.install_table_warning FROM PUBLIC;
 
--- Raises an error if a foreign table could not take the table's place, and warns of each rule that it would not enforce.
+-- Checks an ordinary table before move_table replaces it with a foreign table. Raises an error if that is not possible,
+-- and warns of the constraints, unique indexes and rules that the foreign table would lose.
 CREATE OR REPLACE PROCEDURE tsgate.check_movable(relation regclass)
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
@@ -96,7 +97,8 @@ CREATE OR REPLACE PROCEDURE tsgate.move_table(name regclass, server text, option
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   old_table regclass := name;
-  -- With the procedure's fixed search path, a table's name is printed with its schema.
+  -- `target` is the table's schema-qualified name: this procedure's search path has no user's schema, so the cast to
+  -- text includes the schema.
   target text := old_table::text;
   heap pg_class := (SELECT c FROM pg_class AS c WHERE oid = old_table);
   attachments text[];
@@ -111,7 +113,8 @@ BEGIN
     RAISE invalid_parameter_value USING MESSAGE = 'move_table needs a table, a server, and options as a JSON object',
       HINT = $hint$For example: CALL tsgate.move_table('readings', 'tsfile', '{"path": "readings"}').$hint$;
   ELSIF current_setting('transaction_isolation') IN ('repeatable read', 'serializable') THEN
-    -- The transaction's snapshot would miss rows that were committed before the lock below was granted.
+    -- At these isolation levels, the copy would read an old snapshot, and so lose any rows that other transactions
+    -- committed before this procedure locked the table.
     RAISE feature_not_supported USING MESSAGE = 'move_table needs the isolation level READ COMMITTED';
   END IF;
   IF heap.relkind = 'r' THEN EXECUTE format('LOCK TABLE %s', target); END IF;
@@ -154,12 +157,12 @@ BEGIN
     EXECUTE format('ALTER FOREIGN TABLE %s OWNER TO %s', target, heap.relowner::regrole);
   END IF;
   FOR step IN
-    -- A serial column's sequence would be dropped with the old table.
+    -- A serial column's sequence is handed to the new table, because it would otherwise be dropped with the old one.
     SELECT format('ALTER SEQUENCE %s OWNED BY %s.%I', objid::regclass, target, attname)
     FROM pg_attribute JOIN pg_depend ON refobjid = attrelid AND refobjsubid = attnum AND deptype = 'a'
       JOIN pg_sequence ON seqrelid = objid AND classid = 'pg_class'::regclass
     WHERE attrelid = old_table
-    -- Default privileges may have given the new table grants that the old one lacks.
+    -- ALTER DEFAULT PRIVILEGES may have given the new table grants that the old one lacks, so those are revoked.
     UNION
     SELECT format('REVOKE ALL ON %s FROM %s', target, CASE grantee WHEN 0 THEN 'PUBLIC' ELSE grantee::regrole::text END)
     FROM pg_class, aclexplode(relacl) WHERE oid = target::regclass AND grantee <> relowner

@@ -115,8 +115,8 @@ EXCEPTION WHEN invalid_parameter_value OR feature_not_supported THEN
   RETURN 86400;
 END $$;
 
--- Adjusts a bucket width for a value that only changes in multiples of `quantum`: returns `length` if it is such a
--- multiple, and otherwise `quantum`.
+-- Adjusts a bucket width for an expression that changes only every `quantum` ticks, as `time / 1000` does every 1000.
+-- Returns the wanted width `length` if it is a multiple of `quantum`, and otherwise `quantum`.
 CREATE OR REPLACE FUNCTION tsgate.quantized(length numeric, quantum numeric) RETURNS numeric
 LANGUAGE sql IMMUTABLE PARALLEL SAFE
 RETURN CASE WHEN length % nullif(quantum, 0) = 0 THEN length ELSE quantum END;

@@ -59,8 +59,9 @@ CREATE OR REPLACE FUNCTION tsgate.describe_relation(relation oid, stored boolean
 LANGUAGE plpgsql STABLE SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_generic_plan AS $$
 BEGIN
   RETURN json_build_object(
-    -- A view that aggregates is not a plain time series. The flags of its outermost query come first in its stored
-    -- rule.
+    -- `series` tells the optimizer that the relation's rows are a source's rows, which is false for a view with
+    -- aggregates, windows or DISTINCT ON. PostgreSQL records those as flags near the start of the view's stored query,
+    -- so only the first 300 characters are searched.
     'series', stored AND NOT EXISTS (
       SELECT FROM pg_rewrite WHERE ev_class = relation AND left(ev_action::text, 300) ~ ':has(Aggs|WindowFuncs|DistinctOn) true'),
     'wrapper', (
@@ -113,7 +114,8 @@ BEGIN
       keys := keys || (item ->> 'key');
       relations := relations || relation;
       access := tsgate.source_access(relation);
-      -- A rewritten statement may read a relation twice.
+      -- A rewritten statement may read a relation twice, so NULL forbids the rewrite if a second read could give other
+      -- rows, as from a consuming table.
       IF access = 'once' THEN RETURN NULL; END IF;
       stored := stored || (access = 'repeatable');
       EXIT;

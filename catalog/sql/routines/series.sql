@@ -1,7 +1,9 @@
--- The routines behind ASOF joins and gap filling (see server/series). Stored views call all but the first, so their
--- signatures must never change. An argument named `model` is NULL, and serves only to give a type.
+-- The routines behind ASOF joins and gap filling (see server/series). Stored views call all of them except
+-- series_names, so their signatures must never change. An argument named `model` is always passed as NULL: only its
+-- type matters, which selects the overload or the result's type.
 
--- Describes the tables and functions of a statement. `relations` maps keys to quoted names, which `path` resolves.
+-- Looks up a statement's tables and functions for the rewrite of ASOF joins and gap filling, and describes them in
+-- JSON. `relations` maps the caller's keys to quoted table names, and `path` is the client's search path.
 CREATE OR REPLACE FUNCTION tsgate.series_names(relations json, routines json, path name[]) RETURNS json
 LANGUAGE sql STABLE
 RETURN json_build_object(
@@ -19,8 +21,8 @@ RETURN json_build_object(
       WHERE proname = ANY (ARRAY(SELECT json_array_elements_text(routines)::name))
       GROUP BY proname) AS named));
 
--- This is generate_series with another estimate. For unknown bounds the planner expects 1,000 rows, and would then sort the
--- large side of an ASOF join rather than hash the small one.
+-- This is generate_series, declared to return 2 rows. With generate_series itself the planner would expect 1,000 rows,
+-- and would then sort the large side of an ASOF join rather than hash the small one.
 CREATE OR REPLACE FUNCTION tsgate.few_integers(low integer, high integer) RETURNS SETOF integer
 LANGUAGE internal IMMUTABLE STRICT PARALLEL SAFE ROWS 2 AS 'generate_series_int4';
 
@@ -44,7 +46,8 @@ LANGUAGE sql IMMUTABLE STRICT PARALLEL SAFE AS 'SELECT later';
 
 CREATE OR REPLACE AGGREGATE tsgate.last_known(anyelement) (SFUNC = tsgate.second_of, STYPE = anyelement);
 
--- `ticks` gives a time as a number, and `just_after` the next value of its type.
+-- The overloads of `ticks` convert a time to a number: seconds since 1970, or a bigint time's own value. Those of
+-- `just_after` return the smallest later value of the time's type.
 CREATE OR REPLACE FUNCTION tsgate.ticks(value timestamptz) RETURNS numeric
 LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN extract(epoch FROM value - timestamptz 'epoch');
 CREATE OR REPLACE FUNCTION tsgate.ticks(value timestamp) RETURNS numeric
@@ -61,7 +64,8 @@ LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN value + interval '1 microsecond';
 CREATE OR REPLACE FUNCTION tsgate.just_after(value date) RETURNS date
 LANGUAGE sql IMMUTABLE PARALLEL SAFE RETURN value + 1;
 
--- Raises an error unless a range can be filled with buckets. All arguments are in ticks.
+-- Raises an error if the arguments of time_bucket_gapfill are unusable, such as a width of 0 or a range of over 10
+-- million buckets. All three are in seconds, or in the column's own unit for a bigint time.
 CREATE OR REPLACE FUNCTION tsgate.check_gapfill(width numeric, start numeric, finish numeric) RETURNS void
 LANGUAGE plpgsql IMMUTABLE SET search_path = pg_catalog, pg_temp AS $$
 BEGIN

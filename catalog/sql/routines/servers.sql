@@ -101,7 +101,8 @@ BEGIN
     CREATE EVENT TRIGGER tsgate_after_table ON ddl_command_end EXECUTE FUNCTION tsgate.after_table_ddl();
   END IF;
   CALL tsgate.derive_servers();
-  -- Besides the system tables, this updates the descriptors and triggers of tables that an earlier release has mapped.
+  -- Foreign tables that lack the gateway's trigger "~tsgate_start" get their descriptor and triggers now. They are the
+  -- gateway's system tables, and tables that an earlier release created.
   PERFORM tsgate.derive_table(ftrelid, tsgate.stored_descriptor(ftrelid) ? 'new')
   FROM pg_foreign_table JOIN pg_class AS c ON c.oid = ftrelid JOIN tsgate.servers AS s ON s.oid = ftserver
   WHERE c.relpersistence <> 't' AND NOT EXISTS (SELECT FROM pg_trigger WHERE tgrelid = ftrelid AND tgname = '~tsgate_start');

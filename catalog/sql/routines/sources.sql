@@ -7,7 +7,8 @@ CREATE OR REPLACE PROCEDURE tsgate.update_source_table(
 LANGUAGE plpgsql SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
   stored jsonb := tsgate.current_descriptor(relation);
-  -- A new tag becomes part of the primary key that the source has recorded.
+  -- `key_grows` is true if the source's primary key has all the columns of the table's key and more, as happens when
+  -- the source has gained a tag.
   key_grows boolean := primary_key @> (stored #> '{key,columns}') AND NOT (stored #> '{key,columns}') @> primary_key;
   actions text;
 BEGIN
@@ -106,7 +107,8 @@ BEGIN
     options ->> (tsgate.consuming_options() -> wrapper ->> 0), concat_ws('.', options ->> 'database', options ->> 'table'));
 END $$;
 
--- PostgreSQL computes only the columns that a query selects, and only for the rows that it keeps.
+-- Lists the gateway's foreign tables with their locations, keys, sizes and time ranges. Some columns query the source,
+-- but PostgreSQL computes them only if they are selected, and only for the rows that pass WHERE.
 CREATE OR REPLACE VIEW tsgate.tables AS
 SELECT c.oid::regclass::text AS name, s.wrapper AS source,
   tsgate.location_of(s.wrapper, o) AS location,

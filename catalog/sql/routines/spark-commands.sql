@@ -1,4 +1,5 @@
--- What Spark's SHOW TABLES, DESCRIBE and REFRESH TABLE run, and four of Spark's functions.
+-- The routines that implement Spark's statements SHOW TABLES, DESCRIBE and REFRESH TABLE, and four of Spark's SQL
+-- functions.
 
 -- Lists the tables and views of a schema, or of the caller's search path. In the pattern, * is any text and | separates
 -- alternatives. The function sets no search path, because it reads the caller's.

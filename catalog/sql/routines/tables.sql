@@ -150,7 +150,8 @@ DECLARE
   keep_source_name text;
   probed jsonb;
 BEGIN
-  -- PostgreSQL checks USAGE on the server only at CREATE, but ALTER could point the table at other data too.
+  -- PostgreSQL checks USAGE on the server only at CREATE FOREIGN TABLE. ALTER could point the table at other data on
+  -- that server, so the privilege is checked here for both.
   IF NOT has_server_privilege(server.oid, 'USAGE') THEN
     RAISE insufficient_privilege USING MESSAGE = format('permission denied for foreign server %s', server.name);
   END IF;
@@ -180,13 +181,15 @@ BEGIN
     PERFORM tsgate.derive_table(relation);
     PERFORM tsgate.refresh_columns(relation);
   ELSIF moved OR (wanted ? 'key' AND NOT stored ? 'key') OR (stored -> 'columns' <> '[]'
-    -- pg_dump sets each column_name option in a separate ALTER, so the source is asked only if types changed.
+    -- Only the columns' types are compared, and not their names. A dump sets each column_name option in a separate
+    -- ALTER, so during a restore the names are not final and must not be checked against the source.
     AND jsonb_path_query_array(wanted, '$.columns[*][1]') <> jsonb_path_query_array(stored, '$.columns[*][1]')
     AND NOT jsonb_array_length(wanted -> 'columns') < jsonb_array_length(stored -> 'columns')) THEN
     probed := tsgate.probe_columns(relation, wanted || jsonb_build_object('new', stored IS NULL OR is_new),
       CASE WHEN stored IS NULL THEN '[]' ELSE jsonb_path_query_array(stored, '$.columns[*][0]') END);
     is_new := NOT (probed -> 'exists')::boolean;
-    -- Spark's statements have no way to choose another key, so they get no notice.
+    -- A notice tells the user which key a new table without a PRIMARY KEY was given. Spark views get no notice, because
+    -- Spark's syntax has no way to choose another key.
     IF is_new AND stored IS NULL AND NOT wanted ? 'key'
       AND NOT EXISTS (SELECT FROM pg_foreign_table WHERE ftrelid = relation AND 'dialect=spark' = ANY (ftoptions)) THEN
       RAISE NOTICE 'table "%" takes (%) as its key', wanted ->> 'name',
@@ -216,7 +219,8 @@ BEGIN
   LOOP
     PERFORM tsgate.map_table(touched.id, touched.renamed);
   END LOOP;
-  -- The event lists neither a partition that was detached, nor a default partition, whose bounds follow its siblings'.
+  -- PostgreSQL does not tell the event trigger about a detached partition, nor about a default partition whose bounds
+  -- changed because a sibling was added or removed. So the descriptors of such tables are refreshed here.
   IF tg_tag ~ '^(CREATE|ALTER|DROP) (FOREIGN )?TABLE$' THEN
     PERFORM tsgate.derive_table(ftrelid, tsgate.stored_descriptor(ftrelid) ? 'new')
     FROM pg_foreign_table JOIN pg_class AS c ON c.oid = ftrelid

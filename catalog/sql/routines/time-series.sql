@@ -111,7 +111,8 @@ BEGIN
   IF NOT isfinite(ts) THEN RETURN ts; END IF;
   IF width >= interval '1 day' THEN
     start := local_start AT TIME ZONE zone;
-    -- PostgreSQL picks the later of two instants, and moves a time that does not exist forward by the length of the gap.
+    -- For a local time that occurs twice, AT TIME ZONE gives the later instant, but the bucket starts at the earlier.
+    -- So `other` tries the UTC offset that applied 25 hours before, ahead of any such clock change.
     other := (local_start - tsgate.utc_offset(start - interval '25 hours', zone)) AT TIME ZONE 'Etc/UTC';
     IF other < start AND other AT TIME ZONE zone = local_start THEN RETURN other; END IF;
   ELSE

@@ -41,7 +41,8 @@ BEGIN
   IF original IS NULL THEN RETURN; END IF;
   EXECUTE format('ALTER VIEW %s RENAME TO %I', original::regclass, label);
   EXECUTE format('ALTER VIEW %s SET SCHEMA pg_catalog', original::regclass);
-  -- The view goes to a role without privileges, and loses any default grants, so that no user's role depends on it.
+  -- The hidden view is given to the unprivileged role tsgate_evaluator, and all grants on it are revoked. Otherwise it
+  -- could keep its author's role, or a grantee, from being dropped.
   EXECUTE format('ALTER VIEW %s OWNER TO tsgate_evaluator', original::regclass);
   FOR reader IN SELECT DISTINCT grantee FROM pg_class, aclexplode(relacl) WHERE oid = original LOOP
     EXECUTE format('REVOKE ALL ON %s FROM %s CASCADE', original::regclass, CASE reader WHEN 0 THEN 'PUBLIC' ELSE reader::regrole::text END);
@@ -89,7 +90,8 @@ BEGIN
   IF EXISTS (SELECT FROM pg_event_trigger WHERE evtname = 'tsgate_after_view') THEN RETURN; END IF;
   CREATE EVENT TRIGGER tsgate_after_view ON ddl_command_end
     WHEN TAG IN ('CREATE VIEW', 'CREATE MATERIALIZED VIEW') EXECUTE FUNCTION tsgate.after_view_ddl();
-  -- The system views are read before the rename, so that their text still says pg_get_viewdef.
+  -- The definitions of pg_views and similar views are saved before the built-in pg_get_viewdef is renamed. Their text
+  -- then still names pg_get_viewdef, so recreating them makes them call our replacement.
   SELECT string_agg(format('CREATE OR REPLACE VIEW %s AS %s', listed, pg_get_viewdef(listed)), ' ') INTO listing
   FROM unnest('{pg_views, pg_matviews, information_schema.views}'::regclass[]) AS listed;
   FOREACH arguments IN ARRAY ARRAY['oid', 'oid, boolean', 'oid, integer', 'text', 'text, boolean'] LOOP

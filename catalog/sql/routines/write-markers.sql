@@ -98,7 +98,8 @@ BEGIN
     IF callers IS NULL THEN
       statement := current_query();
       plain := strpos(rtrim(statement, E'; \t\r\n'), ';') = 0 AND (left(statement, 200) ~* '^\s*(insert|copy)\M'
-        -- An UPDATE or DELETE is plain if it names the table itself, and not a view, and reads nothing else.
+        -- An UPDATE or DELETE counts as `plain`, which may spare it a write marker, if it names the foreign table
+        -- itself, and not a view, and reads no other table.
         OR (left(statement, 200) ~* '^\s*(update|delete)\M' AND tsgate.mentions(lower(left(statement, 200)), tg_table_name)
           AND statement !~* '\m(select|table|using)\M|\mset\M.*\mfrom\M'));
     END IF;

@@ -25,7 +25,8 @@ import type { SelectScope } from './scope.ts';
 import { castOf, fieldOf, SESSION_ZONE, zoneShiftOf } from './time-calls.ts';
 
 /**
- * An expression that, within each time bucket, equals the scaled time plus an offset that is a whole number of buckets.
+ * An expression of the form `time * scale + offset`, such as `extract(epoch FROM time) / 300`. The offset is constant
+ * within each time bucket, and shifts the time by a whole number of buckets.
  */
 export interface AffineExpression {
   readonly type: 'timestamptz' | 'timestamp' | 'int8' | 'numeric' | 'float8';
@@ -37,8 +38,8 @@ export interface AffineExpression {
    */
   readonly quantum?: Node;
   /**
-   * Whether the expression contains a division that may round. Further arithmetic could then miss a border: 1 / 3.0 * 3
-   * < 1.
+   * Whether the expression contains a division that may round. Further arithmetic is then not accepted, because the
+   * rounding could put a value into the wrong time bucket: in SQL, 1 / 3.0 * 3 is less than 1.
    */
   readonly divided?: boolean;
   /**
@@ -78,8 +79,8 @@ export class AffineAnalysis {
 
   useZone(affine: AffineExpression, zone: Node): void {
     this.bucketWidth.addZone(zone, affine.unit);
-    // A zone's offsets are whole seconds, so an expression already truncated to whole seconds needs no further
-    // constraint.
+    // If the time was rounded by an integer division, as in `to_timestamp(time / 1000)`, the bucket width must divide
+    // the rounding step (`quantum`). A step of one second is exempt, because a zone's offsets are whole seconds.
     if (affine.quantum && affine.quantum !== affine.unit) this.bucketWidth.mustDivide(affine.quantum);
     if (affine.quantum) this.bucketWidth.requireEpoch();
   }
@@ -146,8 +147,8 @@ export class AffineAnalysis {
     }
     if (!isNumber(type) || type === 'float4') return undefined;
     const float = isFloat(affine.type) || isFloat(type);
-    // Float arithmetic is exact at bucket borders only if the constant is a whole number. For any other constant the
-    // amount is NULL, which selects the finest buckets.
+    // Float arithmetic gives exact results at the borders of time buckets only if the constant is a whole number. For
+    // any other constant, `amount` evaluates to NULL, which makes the query use the narrowest buckets.
     const whole = binary(call('trunc', [numeric(constant)]), '=', constant);
     const amount = float ? when(whole, numeric(constant)) : numeric(constant);
     const result = { ...affine, type: float ? 'float8' : 'numeric' } as const;

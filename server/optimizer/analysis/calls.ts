@@ -11,7 +11,10 @@ const UNKNOWN: Routine = { shadowed: true, volatile: true, aggregate: false, ret
 
 const STABLE: Routine = { shadowed: false, volatile: false, aggregate: false, returnsSet: false };
 
-/** The built-in functions that rules add to a condition before other rules examine it. */
+/**
+ * The range functions, such as `lower` and `upper`, that the optimizer itself adds to conditions. The client's
+ * statement did not name them, so the catalog lookup has not described them, and they are described here.
+ */
 const RULES_OWN = new Map(
   ['lower', 'lower_inc', 'lower_inf', 'upper', 'upper_inc', 'upper_inf'].map((name) => [`pg_catalog.${name}`, STABLE]),
 );
@@ -70,8 +73,8 @@ export function isRepeatable(tree: unknown, context: QueryContext): boolean {
 }
 
 /**
- * Whether a tree is repeatable and reads only PostgreSQL's own tables. Those are read under the statement's snapshot,
- * while a source may change between two scans of one statement.
+ * Whether evaluating a parse tree twice gives the same result, and the tree reads only ordinary PostgreSQL tables.
+ * Those are read under the statement's snapshot, while a source may change between two scans of one statement.
  */
 export function isRepeatableAndLocal(tree: unknown, context: QueryContext): boolean {
   const isSource = (node: Node): boolean =>

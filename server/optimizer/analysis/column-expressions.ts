@@ -73,8 +73,9 @@ function scaled(node: Node, fromItem: FromItem, scope: SelectScope): ColumnExpre
   const inner = Math.abs(Math.log10(Math.abs(amount))) <= 12 ? columnExpressionOf(value, fromItem, scope) : undefined;
   if (!inner) return undefined;
   const shifts = operator === '+' || operator === '-';
-  // `sum(v / 10)` may succeed where `sum(v) / 10` overflows, so for local files the sum is not rewritten. A server
-  // cannot compute the former, and there that unlikely error is accepted in order not to read every row.
+  // `sum(v / 10)` may succeed where `sum(v) / 10` overflows, so for TsFiles, which the gateway scans itself, the sum is
+  // not rewritten. IoTDB and TDengine are sent only sums of bare columns, so for them the unlikely overflow is accepted
+  // in order not to fetch every row.
   const shrinks = !shifts && (operator === '/' ? Math.abs(amount) > 1 : Math.abs(amount) < 1);
   const mayOverflow = shrinks && typeOf(inner.column, scope) === 'float8' && isScannedLocally(fromItem);
   const sum = mayOverflow ? undefined : inner.sum;

@@ -55,7 +55,7 @@ export function computedType(node: Node | undefined, fromItem: FromItem, scope: 
   if ('TypeCast' in node) {
     const { arg, typeName } = node.TypeCast;
     const [from, to] = [of(arg), typeNamed(typeName)];
-    // A float may be NaN or infinite, which the endpoint's numerics cannot be.
+    // A cast from float to numeric is left to PostgreSQL, because the endpoint's numerics cannot hold NaN or infinity.
     const isCastable = isNumber(from) && isNumber(to) && !(to === 'numeric' && isFloat(from));
     return !typeName?.typmods && (isCastable || (from === 'bool' && to === 'int4') || from === to) ? to : undefined;
   }

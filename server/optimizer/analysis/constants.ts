@@ -63,7 +63,8 @@ export function isShippableOperand(node: Node, scope: SelectScope): boolean {
     const type = node.SubLink.subLinkType;
     return (type === 'EXPR_SUBLINK' || type === 'ARRAY_SUBLINK') && isConstant(node, scope);
   }
-  // The optimizer has cast every parameter to its own type, and the client may have written the same cast around that.
+  // Casts that change no type are looked through. The optimizer casts every parameter to its own type, so a client's
+  // `$1::int` arrives here as `$1::int::int`, which is still shipped as one parameter.
   const inner = 'TypeCast' in node && !node.TypeCast.typeName?.typmods ? node.TypeCast.arg : undefined;
   if (!inner) return false;
   return 'ParamRef' in inner || (typeOf(inner, scope) === typeOf(node, scope) && isShippableOperand(inner, scope));

@@ -29,7 +29,10 @@ const CLOCK_FIELDS = new Map([
   ['hour', { step: 3600, period: 86_400 }],
 ]);
 
-/** The largest divisor for which a step's length, up to 3600 seconds times the divisor, fits an `integer`. */
+/**
+ * The largest `n` accepted in an expression such as `floor(extract(hour FROM time) / n)`. The expression keeps one
+ * value for up to 3600 * n seconds, and that number must fit an `integer`.
+ */
 const MAX_DIVISOR = 500_000;
 
 function stepFunctionOf(node: Node, analysis: AffineAnalysis): StepFunction | undefined {

@@ -40,8 +40,8 @@ const RESULTS: ReadonlyMap<string, string> = new Map(
 );
 
 /**
- * The result types of the routines that compute time bounds. Knowing them keeps a rule from rewriting its own output
- * again.
+ * The result types of the SQL routines that the optimizer calls to compute time bounds. A bound of unknown type would
+ * look as if it still needed converting, so a condition that was already rewritten would be rewritten again.
  */
 const HELPER_RESULTS = new Map([
   ['tsgate.all_comparable', '_timestamptz'],

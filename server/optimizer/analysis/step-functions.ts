@@ -93,7 +93,8 @@ function isStepFunction(node: Node, analysis: AffineAnalysis): boolean {
   if (name === 'date_trunc') {
     const [unit, value, zone] = args;
     if (![unit, zone].every((arg) => !arg || isRepeatableConstant(arg, scope))) return false;
-    // The three-argument form of `date_trunc` first casts its input to `timestamptz`.
+    // With a zone as its third argument, `date_trunc` takes only a `timestamptz`. PostgreSQL casts the value
+    // implicitly, so the same cast is added here before the value is analysed.
     return isLocalTruncation(
       zone ? cast(value, 'timestamptz') : value,
       helper('unit_step', unit),

@@ -37,13 +37,19 @@ type Description = Readonly<Record<string, unknown>>;
 const COMPARISONS = ['=', '<>', '<', '<=', '>', '>='];
 const ARITHMETIC = ['+', '-', '*', '/', '%'];
 
-/** Whether a FROM item is a view that this rule can see through. */
+/**
+ * Whether a FROM item is a `security_barrier` view that the client may read, and that is simple enough for an aggregate
+ * to be pushed through it to the source.
+ */
 export function isBarrierView(node: Node, { catalog }: QueryContext): node is { RangeVar: RangeVar } {
   const relation = 'RangeVar' in node ? catalog.relations.get(relationKey(node.RangeVar)) : undefined;
   return relation?.barrier === true && relation.readable;
 }
 
-/** Applies the rule to each partial aggregate within a query. */
+/**
+ * Replaces each partial aggregate over a `security_barrier` view in a query by a call of `tsgate.barrier_groups`, which
+ * lets the source compute it.
+ */
 export function throughBarrierViews(query: SelectStmt, context: QueryContext): SelectStmt {
   if (![...context.catalog.relations.values()].some(({ barrier }) => barrier)) return query;
   const cteNames = new Set<string | undefined>();
@@ -66,7 +72,8 @@ function callFor(query: SelectStmt, view: RangeVar, context: QueryContext): Sele
   const describer = new Describer(new SelectScope(query, context));
   const targets = targetsOf(query);
   const values = targets.map(({ val }) => val);
-  // A group key that is not a position in the select list is added to the end of that list.
+  // `tsgate.barrier_groups` takes group keys as positions in the select list, as in `GROUP BY 1`. A key that is written
+  // as an expression is therefore appended to that list, and its new position is used.
   const keys = groupClause.map((key) => integerOf(key) ?? values.push(key));
   const described = {
     targets: values.map((value) => describer.describe(value)),
@@ -91,8 +98,8 @@ function callFor(query: SelectStmt, view: RangeVar, context: QueryContext): Sele
     targetList: targets.map(({ val, name }, at) => {
       const indirection = [{ A_Indices: { uidx: integer(at + 1) } }];
       const cell = { A_Indirection: { arg: column(alias.aliasname, 'cells'), indirection } };
-      // `CASE WHEN false THEN (SELECT target …) END` gives `barrier_value` the target's type. The planner folds it to a
-      // NULL.
+      // `tsgate.barrier_value` converts a result from text to the type of its second argument. That argument is `CASE
+      // WHEN false THEN (SELECT original_expression …) END`: a NULL of the right type, whose subquery never runs.
       const sample = when(boolean(false), scalar(val, { fromClause }));
       return target(helper('barrier_value', cell, sample), name ?? describer.scope.columnOf(val)?.name);
     }),
@@ -100,7 +107,10 @@ function callFor(query: SelectStmt, view: RangeVar, context: QueryContext): Sele
   });
 }
 
-/** Describes expressions as `tsgate.barrier_sql` reads them. The client's own session computes their constants. */
+/**
+ * Converts expressions into the JSON that the SQL function `tsgate.barrier_sql` checks and prints. Constants are passed
+ * separately, so that they are evaluated with the client's rights and not with the view owner's.
+ */
 class Describer {
   readonly scope: SelectScope;
   readonly constants: Node[] = [];
@@ -155,7 +165,8 @@ class Describer {
     const { operator: name = '', left, right } = any ?? binaryOf(node) ?? {};
     if (!left || !right) return undefined;
     if (ARITHMETIC.includes(name) && !any) return of('arithmetic', [left, right], { name });
-    // A constant of unknown type may have a collation of its own, which its description would lose.
+    // Comparing text with an operand of unknown type is refused, except by `=`. The operand may have a COLLATE clause,
+    // which changes the comparison and would be lost in the JSON.
     const types = [typeOf(left, scope), typeOf(right, scope)];
     if (!COMPARISONS.includes(name) || (name !== '=' && types.some(isText) && types.includes(undefined)))
       return undefined;

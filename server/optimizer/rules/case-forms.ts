@@ -13,7 +13,10 @@ import type { FromItem, SelectScope } from '../analysis/scope.ts';
 import { binary, boolean, cast, isNotNull, isNull, NULL, not, or, when } from '../syntax/build.ts';
 import { binaryOf, findInLevel, transformInside, transformLevel } from '../syntax/tree.ts';
 
-/** Each form repeats its arguments, so nested forms grow exponentially. This bounds the JSON of one form's parse tree. */
+/**
+ * The largest expression to turn into a CASE, in characters of its parse tree as JSON. The CASE repeats the arguments
+ * of COALESCE, GREATEST and the like, so nested calls would grow exponentially.
+ */
 const MAX_SIZE = 20_000;
 
 export function withCaseForms(query: SelectStmt, scope: SelectScope): SelectStmt {
@@ -67,7 +70,8 @@ function caseForm(node: Node, typeOf: (node: Node) => string | undefined): Node 
   }
   const { left, right } = binaryOf(node, 'AEXPR_NULLIF') ?? {};
   if (!left || !right) return undefined;
-  // NULLIF returns its first argument as the comparison has converted it.
+  // NULLIF returns its first argument converted to the type in which the two are compared, while the CASE would return
+  // it unconverted. So NULLIF is rewritten only for pairs of types that need no such conversion.
   const [own, other] = [typeOf(left), typeOf(right)];
   const keepsType =
     own === other || other === 'unknown' || isFloat(own) || ((isInteger(own) || own === 'numeric') && isInteger(other));

@@ -32,7 +32,10 @@ import { impliedBounds } from './implied-bounds.ts';
 import { listedKeys } from './join-keys.ts';
 import { exactBounds, type Hoist } from './time-bounds.ts';
 
-/** The longest IN list on a function of the time to turn into ranges. Each item adds several subqueries. */
+/**
+ * The most items of a list such as `time::date IN (…)` that are turned into ranges of the time column. The limit exists
+ * because each item adds several subqueries to plan.
+ */
 const MAX_RANGES = 32;
 
 /** Rewrites the conditions in a query's WHERE, ON and aggregate FILTER clauses. */
@@ -110,8 +113,8 @@ export function rewriteCondition(node: Node, scope: SelectScope, guards: readonl
   if ('BoolExpr' in node) {
     const { boolop, args = [] } = node.BoolExpr;
     if (hasUncopiableGuard(args, scope)) return node;
-    // PostgreSQL evaluates constant operands from left to right, so a constant is guarded only by the operands before
-    // it.
+    // `all` holds the guards: the conditions under which AND or OR would evaluate a hoisted constant at all. PostgreSQL
+    // evaluates constant operands from left to right, so such an operand gets only the guards of those before it.
     const all = [...guards, ...guardsOf(args, boolop === 'OR_EXPR', scope)];
     let earlier = guards.length;
     return transformInside(node, (arg) => {

@@ -23,7 +23,10 @@ import { mayDropColumns } from './flatten.ts';
 import { withUntimedRows } from './latest-row.ts';
 import { PartialGrouping } from './partial-grouping.ts';
 
-/** Applies the rule to the subquery of EXISTS, IN, ANY or ALL. Any other node is returned as it is. */
+/**
+ * Makes the subquery of EXISTS, IN, ANY or ALL read only distinct keys from its source, since duplicates cannot change
+ * the answer. Any other node is returned as it is.
+ */
 export function withDistinctSubquery(node: Node, context: QueryContext): Node {
   if (!('SubLink' in node) || !/^(EXISTS|ANY|ALL)_/.test(node.SubLink.subLinkType ?? '')) return node;
   const given = selectOf(node.SubLink.subselect);
@@ -34,7 +37,7 @@ export function withDistinctSubquery(node: Node, context: QueryContext): Node {
   return distinct === query ? node : { SubLink: { ...node.SubLink, subselect: { SelectStmt: distinct } } };
 }
 
-/** Applies the rule to the branches of a set operation that removes duplicates. */
+/** Makes the branches of a UNION, INTERSECT or EXCEPT without ALL read only distinct rows from their sources. */
 export function withDistinctBranches(query: SelectStmt, context: QueryContext): SelectStmt {
   return query.all ? query : inBranches(query, context);
 }
@@ -49,8 +52,8 @@ function inBranches(query: SelectStmt, outer: QueryContext): SelectStmt {
 /** Returns a query with the same set of rows, or the same object if the source cannot remove any duplicates. */
 function withFewerDuplicates(given: SelectStmt, context: QueryContext): SelectStmt {
   if (given.larg) {
-    // Only a UNION ALL without a limit is entered. Duplicates matter to EXCEPT ALL and to a limit, and the rule has
-    // already been applied to a set operation without ALL.
+    // Among nested set operations, only a UNION ALL without a limit has its branches deduplicated here. Duplicates
+    // change the result of EXCEPT ALL and of a limit, and a set operation without ALL has been handled already.
     const isUnionAll = given.op === 'SETOP_UNION' && given.all && !given.limitCount && !given.limitOffset;
     return isUnionAll ? inBranches(given, context) : given;
   }
@@ -61,8 +64,8 @@ function withFewerDuplicates(given: SelectStmt, context: QueryContext): SelectSt
     if (!query || !PartialGrouping.applies(query, fromItem, scope)) continue;
     const grouping = new PartialGrouping(query, fromItem, scope, { uncorrelated: true });
     const outputs = targetsOf(query).map(({ val }) => val);
-    // With no column to group by, only the existence of a row matters. The source's first row shows that sooner than a
-    // grouping would.
+    // The subquery is left alone if it has no column to group by. Only the existence of a row matters then, which the
+    // source's first row shows sooner than a grouping of all rows would.
     if (!grouping.chooseKeys([], outputs, false) || !grouping.hasKeys || !pushesSafely(grouping)) continue;
     return grouping.replaceFromItem(grouping.query, grouping.group(new Map()));
   }
@@ -75,9 +78,9 @@ function pushesSafely(grouping: PartialGrouping): boolean {
 }
 
 /**
- * Applies the rule to `owners LEFT JOIN meters m USING (device) WHERE m.time IS NULL`. WHERE discards every joined row in
- * which the tested column has a value, so one such row for each key is as good as all of them. The rows in which the source
- * itself holds a NULL are in the answer, and are read as they are.
+ * Makes an anti-join such as `owners LEFT JOIN meters m USING (device) WHERE m.time IS NULL` read one row of `meters`
+ * for each key. WHERE discards every joined row in which the tested column has a value, so one such row is as good as
+ * all of them. Rows in which the source itself holds a NULL belong in the answer, and are read ungrouped.
  */
 export function groupAntiJoin(given: SelectStmt, scope: SelectScope): SelectStmt | undefined {
   for (const test of conjunctsOf(given.whereClause)) {

@@ -37,7 +37,8 @@ export function withSharedCtesMaterialized(query: SelectStmt): SelectStmt {
       query,
       (part) => 'RangeVar' in part && !part.RangeVar.schemaname && part.RangeVar.relname === cte.ctename,
     );
-    // Inside a CTE that is not recursive, its own name stands for something else.
+    // Inside a CTE that is not recursive, the CTE's name refers to a table or an outer CTE. So references there do not
+    // count as reads of this CTE.
     const own = withClause.recursive ? [] : find(node, (part) => reads.includes(part));
     const isShared = reads.length - own.length > 1 && cte.ctematerialized !== 'CTEMaterializeNever';
     return { CommonTableExpr: isShared ? { ...cte, ctematerialized: 'CTEMaterializeAlways' } : cte };

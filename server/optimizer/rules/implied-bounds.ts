@@ -29,8 +29,9 @@ import { array, binary, boolean, call, cast, helper, integer, scalar, text } fro
 import { type Binary, binaryOf, numberOf } from '../syntax/tree.ts';
 
 /**
- * A number that approximates a time column: `number * ticks` is within `tolerance` of the column's seconds since 1970,
- * or of its value if it is a raw `bigint` time. For `floor(extract(epoch FROM time) / 60)`, both are 60.
+ * A numeric expression that approximates a time column: `expression * ticks` is within `tolerance` of the column's
+ * seconds since 1970, or of its value if it is a raw `bigint` time. For `floor(extract(epoch FROM time) / 60)`, `ticks`
+ * and `tolerance` are both 60.
  */
 interface NumericApproximation {
   readonly column: Node;
@@ -137,8 +138,8 @@ function limitOf(
   }
   const near = timeApproximationOf(left, scope);
   if (!near || (near.spans.length === 0 && !near.approximation)) return undefined;
-  // Unless the expression is a `timestamptz`, the comparison may convert between zones, so the margin grows by two
-  // offsets.
+  // Unless the compared expression is a `timestamptz`, the comparison may convert between time zones. The derived time
+  // range is then widened by 50 more hours, which exceeds any two UTC offsets.
   const instants = typeOf(left, scope) === 'timestamptz' || bucketOf(left, scope)?.value === near.column;
   const spans = array(instants ? near.spans : [...near.spans, text('50 hours')], 'interval');
   const widened: BoundBuilder = (direction) => helper('widen', helper('comparable', right), spans, integer(direction));

@@ -96,8 +96,8 @@ class JoinKeys {
   private readonly query: SelectStmt;
   private readonly scope: SelectScope;
   /**
-   * Subqueries that might give other rows on a second run. Each becomes a materialized CTE, read by both the join and
-   * the key list.
+   * The joined subqueries that might give other rows on a second run. Each becomes a materialized CTE, so that the join
+   * and the list of keys sent to the source see the same rows.
    */
   private readonly shared = new Map<FromItem, { readonly cte: Node; readonly reference: Node }>();
 
@@ -131,7 +131,8 @@ class JoinKeys {
   }
 
   /**
-   * Adds to a clause one key filter for each pair of joined columns, if `gains` accepts the FROM item to be filtered.
+   * Adds a condition `column = ANY (the other table's keys)` to a WHERE or ON clause for each pair of joined columns,
+   * so that the source reads only matching rows. `gains` says which FROM items may be filtered in this way.
    */
   extend(
     clause: Node | undefined,

@@ -27,7 +27,8 @@ import { sortKeysOf } from './window-forms.ts';
 const FOUND = 'tsgate look-up';
 
 export function withOneLookUp(query: SelectStmt, context: QueryContext): SelectStmt | undefined {
-  // With a bare LIMIT, the query may stop after a few look-ups.
+  // With a LIMIT and no ORDER BY, PostgreSQL may stop after running the LATERAL subquery for a few outer rows. Fetching
+  // a row for every device could then be slower, so the query is left alone.
   if (query.limitCount && !query.sortClause) return undefined;
   const scope = new SelectScope(query, context);
   const [partner, lateral, ...others] = scope.fromItems;
@@ -53,8 +54,8 @@ function isHarmless(condition: Node, context: QueryContext): boolean {
 }
 
 /**
- * Splits a LATERAL look-up in two. `all` fetches the rows for all keys of the outer table (`partner`) that meet the
- * `known` conditions, and `one` picks a single key's row from that result.
+ * Splits a LATERAL subquery with `LIMIT 1` into two queries. `all` fetches the first row for every key of the outer
+ * table (`partner`) that meets the `known` conditions, and `one` picks a single key's row from that result.
  */
 function splitLookUp(
   given: SelectStmt,
@@ -82,7 +83,8 @@ function splitLookUp(
     sides.find((side) => scope.resolve(side).kind === 'outer'),
     partner,
   );
-  // Under a condition on a field, each look-up can stop at its first match, while one request would test every row.
+  // Only conditions on the time and tags are accepted. Under a condition on a field, the LATERAL subquery can stop at
+  // each device's first matching row, while one request for all devices would have to test every row.
   const isCheap = (filter: Node): boolean =>
     isOnTimeAndTags(filter, fromItem, scope) && isHarmless(filter, scope.context);
   if (!own || !theirs || !isText(theirs.type) || !filters.every(isCheap)) return undefined;

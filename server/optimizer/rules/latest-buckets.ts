@@ -47,7 +47,10 @@ import { sortKeysOf } from './window-forms.ts';
 const BOUND = `${BOUND_PREFIX}of buckets`;
 const RECENT = 'tsgate recent buckets';
 
-/** The most groups and the widest buckets for the rule. Together they keep the bound within PostgreSQL's range of times. */
+/**
+ * The largest LIMIT plus OFFSET for which the latest buckets are read first; `WIDTH` limits the buckets' width.
+ * Together they keep `max(time) - limit * width` within PostgreSQL's range of timestamps.
+ */
 const MAX_GROUPS = 1000;
 const WIDTH = /^(\d{1,5} ?(s|secs?|seconds?|m|mins?|minutes?)|\d{1,3} ?(h|hours?|d|days?)|\d ?(w|weeks?|months?))$/i;
 
@@ -88,7 +91,8 @@ export function withLatestBucketsFirst(given: SelectStmt, context: QueryContext)
     materialized(BOUND, select({ targetList: [target(guess, 'value')] })),
     materialized(RECENT, where(binary(key, '>=', bound))),
   ];
-  // OFFSET 0 keeps the planner from moving the test of the count into the grouping, which would then not be shipped.
+  // The older buckets are read only if the recent ones are too few for the LIMIT. OFFSET 0 keeps the planner from
+  // moving that test into the grouping subquery, which postgres_fdw would then not ship.
   const older = select({
     targetList: ALL_COLUMNS,
     fromClause: [subquery({ ...where(binary(key, '<', bound)), limitOffset: integer(0) }, 'older')],

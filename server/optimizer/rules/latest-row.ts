@@ -34,7 +34,10 @@ import { namesOf, PartialGrouping } from './partial-grouping.ts';
 /** The types that `first` and `last` could change: `bpchar` has padding, and the others have modifiers that we do not track. */
 const FRAGILE_TYPES = /^(bpchar|interval|_.*)$/;
 
-/** Applies the rule to `SELECT DISTINCT ON (device) … ORDER BY device, time DESC`. */
+/**
+ * Rewrites `SELECT DISTINCT ON (device) … ORDER BY device, time DESC` so that the source returns only each device's
+ * latest row.
+ */
 export function groupDistinctOn(given: SelectStmt, scope: SelectScope): SelectStmt | undefined {
   const query = given.distinctClause && !isPlainDistinct(given) ? withOrdinals(given, scope) : undefined;
   if (!query || windowsOf(query).length > 0) return undefined;
@@ -49,8 +52,8 @@ export function groupDistinctOn(given: SelectStmt, scope: SelectScope): SelectSt
 }
 
 /**
- * Applies the rule to `SELECT … FROM (SELECT …, row_number() OVER (PARTITION BY device ORDER BY time DESC) AS n …)
- * WHERE n = 1`.
+ * Rewrites `SELECT … FROM (SELECT …, row_number() OVER (PARTITION BY device ORDER BY time DESC) AS n …) WHERE n = 1` so
+ * that the source returns only each device's latest row.
  */
 export function groupRanked(query: SelectStmt, scope: SelectScope): SelectStmt | undefined {
   for (const conjunct of conjunctsOf(query.whereClause)) {

@@ -71,7 +71,10 @@ export function pushLimit(query: SelectStmt, scope: SelectScope): SelectStmt | u
   };
 }
 
-/** Applies the rule to `… UNION ALL … ORDER BY … LIMIT`, by reading the union as a subquery. */
+/**
+ * Copies the ORDER BY and LIMIT of `… UNION ALL … ORDER BY … LIMIT` into the branches, where postgres_fdw ships them.
+ * To do so, it treats the union as a subquery.
+ */
 export function pushLimitIntoUnion(query: SelectStmt, context: QueryContext): SelectStmt | undefined {
   const { withClause, sortClause, limitCount, limitOffset, limitOption, ...union } = query;
   if (!union.larg || !sortClause || !limitCount) return undefined;
@@ -86,7 +89,8 @@ function pageOf(given: SelectStmt, scope: SelectScope): Page | undefined {
   const limitCount = rowsNeeded(given, scope);
   if (!sortClause || !limitCount || !isProjection(unsorted, scope.context) || !mayDropColumns(scope.context))
     return undefined;
-  // A lone `*` cannot be expanded over JOIN … USING, but it renames nothing, so ORDER BY then names input columns.
+  // The optimizer cannot expand `SELECT *` over JOIN … USING into columns. It need not if `*` is the whole select list:
+  // there are no aliases then, so the names in ORDER BY are those of input columns.
   const [first, ...others] = targetsOf(given);
   const isLoneStar = first !== undefined && others.length === 0 && 'ColumnRef' in first.val && isStar(first.val);
   const query = withOrdinals(given, scope) ?? (isLoneStar ? { ...given, targetList: undefined } : undefined);

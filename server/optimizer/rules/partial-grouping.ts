@@ -154,8 +154,9 @@ export class PartialGrouping {
   }
 
   /**
-   * Whether the subquery may evaluate an expression. It also sees the rows that a join, a residual condition or an aggregate's
-   * outer FILTER drops later, and must raise no error for those.
+   * Whether an expression can move into the grouping subquery without raising a new error. The subquery also sees rows
+   * that a join, a residual condition or an outer FILTER drops later, so if the query has any of those, the expression
+   * must be one that cannot fail.
    */
   seesNoExcludedRow(node: Node, hasOuterFilter = false): boolean {
     const dropsRows = hasOuterFilter || this.residual.length > 0 || this.scope.fromItems.length > 1;
@@ -170,7 +171,10 @@ export class PartialGrouping {
     return this.seesNoExcludedRow(node, hasOuterFilter);
   }
 
-  /** Makes a group key of the query a key of the subquery too, if it is worth computing there. */
+  /**
+   * Has the grouping subquery group by one of the query's key expressions, such as `floor(latitude)`, if the endpoint
+   * can and should compute it. Returns whether the key was added.
+   */
   addComputedKey(key: Node): boolean {
     const { fromItem, scope } = this;
     if (storedColumn(key, scope) || !isWorthComputing(key, fromItem, scope) || !this.canCompute(key)) return false;

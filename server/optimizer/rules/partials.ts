@@ -97,14 +97,18 @@ export class Partials {
     if (!split || !state || !STATES[state].measuresTime || this.grouping.columnsIn(constants).length > 0)
       return undefined;
     this.measuresTime = true;
-    // postgres_fdw does not ship a text constant as an aggregate's argument.
+    // postgres_fdw does not ship an aggregate that has a text constant as an argument, such as 'locf'. Such a call
+    // cannot be shipped as written (`direct`), and must be split into a partial aggregate and final SQL.
     this.direct &&= constants.length === 0 && scope.columnOf(value, fromItem) !== undefined;
     const summary = this.partial(state, [value, time], filters, order);
     const passed = (split.passedArguments ?? []).map((at) => args[at]);
     return split.final([summary, ...passed], finalSqlBuilder(undefined, false));
   }
 
-  /** Builds an aggregate's final SQL, if the table can split the aggregate and `source` can supply all its states. */
+  /**
+   * Builds an aggregate's final SQL. Returns undefined unless the table of aggregates can split the aggregate into
+   * states, and the callback `source` can supply each of them.
+   */
   private combine(name: string, args: readonly Node[], source: StateSource, filters: () => Filters): Node | undefined {
     const { fromItem, scope } = this.grouping;
     const types = args.map((value) => typeOf(value, scope) ?? computedType(value, fromItem, scope));
@@ -116,7 +120,8 @@ export class Partials {
       ),
     );
     if (!split || !states?.every((state) => state !== undefined)) return undefined;
-    // A value that is not read from the source may have any type, even one that has no array type.
+    // The final SQL may collect values with `array_agg` only if they come from a stored column. Any other value may
+    // have a type for which no array type exists.
     const hasArrayType = types[0] !== undefined && !types[0].startsWith('_') && !!this.columnExpressionOf(args[0]);
     return split.final(
       states.map((state) => state()),
@@ -188,7 +193,7 @@ export class Partials {
     if (!isOrderedByKey && !isWorthComputing(args, fromItem, scope)) return undefined;
     if (!args.every((value) => grouping.canCompute(value, filters.outer !== undefined))) return undefined;
     const source: StateSource = (state, values) => () => {
-      // `sum(real)` returns a real, which would round every partial sum.
+      // Reals are summed as doubles, because `sum(real)` returns a real, which would round every partial sum.
       const widens = state === 'sum' && computedType(values[0], fromItem, scope) === 'float4';
       return this.partial(state, widens ? [cast(values[0], 'float8')] : values, filters);
     };
@@ -216,7 +221,10 @@ export class Partials {
       : undefined;
   }
 
-  /** Whether a value is a stored column, or a cast of a stored number that the endpoint can see through. */
+  /**
+   * Whether a value is a stored column, or a stored number under a widening cast such as `voltage::float8`, which the
+   * endpoint accepts as an aggregate's argument.
+   */
   private isColumnOrWidened(value: Node): boolean {
     const argument = this.columnExpressionOf(value);
     if (!argument || value === argument.column) return argument !== undefined;

@@ -42,8 +42,8 @@ export function preaggregate(given: SelectStmt, scope: SelectScope): SelectStmt 
   const grouped = aggregates.length > 0 || given.groupClause !== undefined || given.havingClause !== undefined;
   const distinct = isPlainDistinct(given) && findInLevel(body, isWindowCall).length === 0;
   const query = (grouped || distinct) && withOrdinals(given, scope);
-  // The query may be this rule's own output, as when a view is restored from a dump. It must not be split a second
-  // time.
+  // A query that is marked as a partial aggregate was already rewritten by this file, as when a view is restored from a
+  // dump. Its aggregates must not be split a second time.
   if (!query || isPartial(query)) return undefined;
   for (const fromItem of scope.fromItems) {
     const rewritten =
@@ -86,7 +86,10 @@ function splitAggregation(grouping: PartialGrouping, grouped: boolean): SelectSt
   return grouping.replaceFromItem(grouping.withComputedKeys(outer), grouping.group(partials.columns));
 }
 
-/** Whether the partial groups within each of the query's groups differ only by their spans of time. */
+/**
+ * Whether the partial groups that make up one of the query's groups cover separate spans of time, and are not also
+ * split by device or another column. Aggregates such as `integral` can be combined only then.
+ */
 function dividesOnlyTime(grouping: PartialGrouping, keys: readonly Node[]): boolean {
   const { query, scope, fromItem } = grouping;
   const isUnion = 'RangeSubselect' in fromItem.node && selectOf(fromItem.node.RangeSubselect.subquery).larg;

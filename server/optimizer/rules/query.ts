@@ -31,7 +31,8 @@ const MAX_MERGES = 16;
 /** Applies the rules to every SELECT in a query, innermost first. Returns the same object if no rule applied. */
 export function rewriteQuery(query: SelectStmt, context: QueryContext): SelectStmt {
   refuseAttributeNotation(query, context);
-  // These two rules build CTEs that the other rules must then rewrite.
+  // The rewrites for the latest time buckets and for LATERAL subqueries run first, because they build CTEs that the
+  // other rules must then optimize.
   const split = withLatestBucketsFirst(query, context) ?? withOneLookUp(query, context) ?? query;
   const prepared = rewriteSubqueries(boundSubqueries(split, context), context);
   if (prepared.larg) return pushLimitIntoUnion(prepared, context) ?? withDistinctBranches(prepared, context);

@@ -40,7 +40,10 @@ import { sortKeysOf, wholeTableOf, windowKeys, windowOf } from './window-forms.t
 
 /** Equal values of these types are identical, so a partition's key can stand for that of each of its rows. */
 const KEY_TYPES = ['text', 'varchar', 'bool', 'int2', 'int4', 'int8', 'date'];
-/** The endpoint carries this many rows from one batch to the next. */
+/**
+ * The largest offset of `lag` or `lead` that is moved to the endpoint, which must keep that many rows in memory from
+ * one batch to the next.
+ */
 const MAX_DISTANCE = 10_000;
 
 export function pushShifts(query: SelectStmt, outer: SelectScope): SelectStmt | undefined {
@@ -96,7 +99,10 @@ function withMarkers(given: SelectStmt, scope: SelectScope): SelectStmt | undefi
   };
 }
 
-/** Merges the marked subquery into the query, and has the endpoint aggregate. Undefined if a marker would be left outside. */
+/**
+ * Merges a subquery whose `lag` and `lead` calls have become markers into the query around it, and has the endpoint
+ * aggregate. Returns undefined if a marker would stay outside the shipped part, since PostgreSQL cannot compute it.
+ */
 function asAggregation(query: SelectStmt, { context }: SelectScope): SelectStmt | undefined {
   let merged = mergeSubquery(query, new SelectScope(query, context));
   if (!merged) return undefined;
@@ -115,7 +121,10 @@ function asAggregation(query: SelectStmt, { context }: SelectScope): SelectStmt 
   return isOutside ? undefined : fenced;
 }
 
-/** The query's conditions on the subquery that the endpoint can apply, in terms of the subquery's table. */
+/**
+ * Returns the outer query's WHERE conditions on the subquery `inner` that the endpoint can apply. They are rewritten to
+ * refer to the subquery's table, and not to its output columns.
+ */
 function conditionsOn(item: FromItem, inner: SelectStmt, query: SelectStmt, outer: SelectScope): Node[] {
   const scope = new SelectScope(inner, outer.context);
   const [table] = scope.fromItems;
@@ -145,7 +154,10 @@ function isDifferenceOfTimes(node: Node, table: FromItem, scope: SelectScope): b
   return isInfallible(rest, table, scope);
 }
 
-/** Has the endpoint return the rows that meet the conditions, each with its shifted values. */
+/**
+ * Rewrites a subquery with `lag` or `lead` markers so that the endpoint computes those values, and returns only the
+ * rows that meet `conditions`, without aggregating them.
+ */
 function asRows(inner: SelectStmt, conditions: readonly Node[], { context }: SelectScope): SelectStmt | undefined {
   const scope = new SelectScope(inner, context);
   const [table] = scope.fromItems;

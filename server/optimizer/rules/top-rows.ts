@@ -26,7 +26,10 @@ import {
 } from '../syntax/tree.ts';
 import { sortKeysOf, wholeTableOf, windowKeys, windowOf } from './window-forms.ts';
 
-/** Applies the rule to `DISTINCT ON`, or to a condition on a subquery's `row_number` or `rank`. */
+/**
+ * Adds the marker `tsgate.among_first`, which lets the endpoint drop all but the first rows of each partition, to a
+ * query with `DISTINCT ON` or with a bound on a subquery's `row_number` or `rank`.
+ */
 export function markTopRows(query: SelectStmt, scope: SelectScope): SelectStmt | undefined {
   return ofDistinctOn(query, scope) ?? ofRankedSubquery(query, scope);
 }
@@ -73,7 +76,8 @@ function marked(
   const fromItem = wholeTableOf(query, scope);
   if (!fromItem || partition.length === 0 || !partition.every((key) => scope.columnOf(key, fromItem)?.type))
     return undefined;
-  // The endpoint keeps the rows that tie, so it may rank by only the leading sort keys.
+  // The sort keys are cut off at the first one that the endpoint cannot compute. That loses no needed row, because the
+  // endpoint keeps all rows that tie on the keys that it is given.
   const end = order.findIndex(
     ({ node, useOp }) => !node || useOp || !readsOnly(node, fromItem, scope) || !computedType(node, fromItem, scope),
   );

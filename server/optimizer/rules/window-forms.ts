@@ -1,4 +1,7 @@
-/** What the rules for window functions share. */
+/**
+ * Helpers shared by the optimizer's rules that move work of window functions, such as `lag` and `rank`, to the
+ * endpoint.
+ */
 import type { Node, SelectStmt, SortBy, WindowDef } from 'libpg-query';
 import { isAggregate, isVolatileOrSetReturning } from '../analysis/calls.ts';
 import { isPushable } from '../analysis/comparisons.ts';
@@ -7,7 +10,10 @@ import type { FromItem, SelectScope } from '../analysis/scope.ts';
 import { array, boolean, helper } from '../syntax/build.ts';
 import { conjunctsOf, findInLevel } from '../syntax/tree.ts';
 
-/** The window of a call, with a name resolved. Undefined for a window that extends another. */
+/**
+ * Returns the window definition of a function call, looking up `OVER w` in the query's WINDOW clause. Returns undefined
+ * for a window that extends another, as in `OVER (w ORDER BY time)`.
+ */
 export function windowOf(node: Node | undefined, { windowClause = [] }: SelectStmt): WindowDef | undefined {
   const over = node && 'FuncCall' in node ? node.FuncCall.over : undefined;
   const named = windowClause.flatMap((item) => ('WindowDef' in item ? [item.WindowDef] : []));

@@ -30,10 +30,13 @@ const OPERATIONS = ['A_Expr', 'BoolExpr', 'BooleanTest', 'CollateClause', 'NullT
 
 /** `pgsql-deparser`, corrected where its output would mean something other than the tree. */
 class Printer extends Deparser {
-  /** The first key of each `GROUP BY DISTINCT`. The library leaves out that keyword, so `visit` prints it. */
+  /**
+   * The first key of each `GROUP BY DISTINCT`. `pgsql-deparser` leaves out DISTINCT, so `visit` prints it before these
+   * keys.
+   */
   readonly #afterDistinct = new Set<Node>();
 
-  /** The library omits some parentheses that precedence needs, so every operation gets its own. */
+  /** Prints every operation in parentheses, because `pgsql-deparser` omits some that operator precedence needs. */
   override visit(node: Node, context?: PrintContext): string {
     if (this.#afterDistinct.delete(node)) return `DISTINCT ${this.visit(node, context)}`;
     const sql = super.visit(withQuotedNames(node), context);
@@ -41,7 +44,9 @@ class Printer extends Deparser {
     return isOperation || ('A_Const' in node && sql.startsWith('-')) ? `(${sql})` : sql;
   }
 
-  /** The library prints `FETCH FIRST n ROWS WITH TIES` as `LIMIT n`. */
+  /**
+   * Prints `FETCH FIRST n ROWS WITH TIES` itself, because `pgsql-deparser` prints `LIMIT n`, which loses the tied rows.
+   */
   override SelectStmt(query: SelectStmt, context: PrintContext): string {
     if (query.groupDistinct) this.#afterDistinct.add(present(query.groupClause?.[0]));
     if (query.limitOption !== 'LIMIT_OPTION_WITH_TIES') return super.SelectStmt(query, context);
@@ -49,15 +54,18 @@ class Printer extends Deparser {
     return `${unlimited} FETCH FIRST (${this.visit(present(query.limitCount), context)}) ROWS WITH TIES`;
   }
 
-  /** The library drops `pg_catalog` from a type's name, which would leave the name to the client's search path. */
+  /**
+   * Prints a cast with its type's schema. `pgsql-deparser` drops `pg_catalog`, so the client's search path could lead
+   * to another type of the same name.
+   */
   override TypeCast({ arg, typeName }: TypeCast, context: PrintContext): string {
     const modifiers = typeName?.typmods?.map((modifier) => this.visit(modifier, context));
     return `CAST(${this.visit(present(arg), context)} AS ${printType(present(typeName), modifiers && `(${modifiers})`)})`;
   }
 
   /**
-   * The library prints some functions in SQL's special syntax, such as EXTRACT and AT TIME ZONE, which not all arguments
-   * fit. Printing the call under a placeholder name always gives the ordinary syntax.
+   * Prints every call as `name(arguments)`. `pgsql-deparser` prints some functions in special syntax, such as EXTRACT
+   * and AT TIME ZONE, which not all arguments fit, so it is given the call under a placeholder name.
    */
   override FuncCall(call: FuncCall, context: PrintContext): string {
     const over = call.over && withQuotedWindowNames(call.over);
@@ -65,12 +73,18 @@ class Printer extends Deparser {
     return printName(call.funcname) + super.FuncCall(placeholder, context).slice(1);
   }
 
-  /** The library's form of `'\x00'` depends on the client's `standard_conforming_strings`. */
+  /**
+   * Quotes strings itself, because `pgsql-deparser` prints one such as `'\x00'` in a form whose value depends on the
+   * client's `standard_conforming_strings`.
+   */
   override A_Const(constant: A_Const, context: PrintContext): string {
     return constant.sval ? quoteLiteral(constant.sval.sval ?? '') : super.A_Const(constant, context);
   }
 
-  /** The library prints a subscript straight after `ARRAY[…]` or `COALESCE(…)`, where the grammar needs parentheses. */
+  /**
+   * Puts a subscripted expression in parentheses. The grammar needs them in `(ARRAY[…])[1]` and `(COALESCE(…))[1]`, and
+   * `pgsql-deparser` omits them.
+   */
   override A_Indirection(node: Parameters<Deparser['A_Indirection']>[0], context: PrintContext): string {
     const steps = super.A_Indirection({ ...node, arg: { ParamRef: { number: 1 } } }, context).slice('$1'.length);
     return `(${this.visit(present(node.arg), context)})${steps}`;
@@ -79,7 +93,7 @@ class Printer extends Deparser {
 
 const quoteIfGiven = (name: string | undefined): string | undefined => name && quoteName(name);
 
-/** The library prints the names of CTEs, windows, arguments and joins without quotes, so they are quoted beforehand. */
+/** Quotes the names of CTEs, windows, arguments and joins in a node, because `pgsql-deparser` prints them unquoted. */
 function withQuotedNames(node: Node): Node {
   if ('WindowDef' in node) return { WindowDef: withQuotedWindowNames(node.WindowDef) };
   if ('NamedArgExpr' in node)

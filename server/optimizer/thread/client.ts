@@ -22,7 +22,8 @@ function startWorker(): Worker {
     execArgv: [],
   });
   started.on('message', (reply: Addressed<Reply>) => listeners.get(reply.id)?.(reply));
-  // The thread ends if its heap is full. Its statements then run as they were written, and the next starts a new thread.
+  // The worker thread dies with an error if it runs out of memory. The error is ignored: the statements that it was
+  // optimizing run as the client wrote them, and the next long statement starts a new thread.
   started.on('error', () => {});
   started.on('exit', () => {
     worker = undefined;
@@ -47,7 +48,10 @@ function exchange(thread: Worker, id: number, request: Request, signal: AbortSig
   });
 }
 
-/** PostgreSQL is idle during a rewrite, so `statement_timeout` is applied here. */
+/**
+ * Runs the optimizer on its own thread, and returns the edits to the statement's text. PostgreSQL is idle meanwhile and
+ * cannot enforce the client's `statement_timeout`, so this function does.
+ */
 export async function findEditsOnThread({ session, ...input }: RewriteInput): Promise<readonly Edit[]> {
   const [[seconds] = []] = (await session.query(TIMEOUT, [])) ?? [];
   if (seconds === undefined) return [];

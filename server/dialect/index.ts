@@ -1,6 +1,7 @@
 import { chain } from '../sql/chain.ts';
 import type { RewritePass } from '../sql/types.ts';
 import { rewriteFallbackFunctions } from './fallback-functions.ts';
+import { rewriteOperatorClasses } from './operator-classes.ts';
 import { rewriteOverwrite } from './overwrite.ts';
 import { rewritePsqlOptions } from './psql-options.ts';
 import { rewriteRelations } from './relations.ts';
@@ -13,6 +14,7 @@ export const rewriteDialect: RewritePass = chain(
   rewriteOverwrite,
   rewriteSyntax,
   rewriteFallbackFunctions,
+  rewriteOperatorClasses,
   rewriteRelations,
   rewriteUpserts,
 );

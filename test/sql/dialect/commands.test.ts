@@ -44,3 +44,12 @@ test("a user's function or table of the same name wins", async () => {
   expect(await sql.rows("SELECT contains('a', 'b'), tsgate.contains('a', 'b')")).toEqual(['mine|f']);
   expect(await sql.tags('INSERT INTO endswith (n) VALUES (1)')).toEqual(['INSERT 1']);
 });
+
+test('an index on a varchar column takes the operator classes of char(n)', async () => {
+  await sql.run('CREATE TABLE codes (n integer, "V" varchar(4), c char(4))');
+  await sql.run(
+    'CREATE INDEX by_code ON codes (coalesce(n, 0), "V" COLLATE "C" bpchar_pattern_ops, c bpchar_pattern_ops)',
+  );
+  const [definition] = await sql.rows("SELECT pg_get_indexdef('by_code'::regclass)");
+  expect(definition).toMatch(/"V"\)::bpchar\) COLLATE "C" bpchar_pattern_ops, c bpchar_pattern_ops/);
+});

@@ -16,7 +16,8 @@ const textOf = (selector) => page.locator(selector).innerText();
 const shows = (selector, expected) => expect.poll(() => textOf(selector), { timeout: 30_000 }).toMatch(expected);
 
 async function type(sql) {
-  await page.locator('.cm-content').fill(sql);
+  await page.locator('.cm-content').press('Control+a');
+  await page.keyboard.insertText(sql);
   await page.keyboard.press('Control+Enter');
 }
 

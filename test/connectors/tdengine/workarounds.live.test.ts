@@ -102,12 +102,12 @@ test('a copy that cuts nanoseconds off warns, and one with raw times keeps every
 test('a virtual table has the same rows whichever columns a query asks for', async () => {
   await run(
     'CREATE TABLE @p (ts TIMESTAMP, v INT, w INT)',
-    'CREATE TABLE @q (ts TIMESTAMP, v INT)',
-    'INSERT INTO @p VALUES (1, 1, NULL) (2, NULL, 2) (3, 3, 3) @q VALUES (2, 8) (100, 9)',
-    'CREATE VTABLE @joined (ts TIMESTAMP, v INT FROM @p.v, w INT FROM @q.v)',
+    'CREATE TABLE @q2 (ts TIMESTAMP, v INT)',
+    'INSERT INTO @p VALUES (1, 1, NULL) (2, NULL, 2) (3, 3, 3) @q2 VALUES (2, 8) (100, 9)',
+    'CREATE VTABLE @joined (ts TIMESTAMP, v INT FROM @p.v, w INT FROM @q2.v)',
     'CREATE STABLE @vs (ts TIMESTAMP, v INT, w INT) TAGS (g INT) VIRTUAL 1',
-    'CREATE VTABLE @v1 (v FROM @p.v, w FROM @q.v) USING @vs TAGS (1)',
-    'CREATE VTABLE @v2 (w FROM @q.v) USING @vs TAGS (2)',
+    'CREATE VTABLE @v1 (v FROM @p.v, w FROM @q2.v) USING @vs TAGS (1)',
+    'CREATE VTABLE @v2 (w FROM @q2.v) USING @vs TAGS (2)',
   );
   const queries = [
     'SELECT v FROM @',

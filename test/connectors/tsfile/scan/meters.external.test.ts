@@ -5,11 +5,12 @@ import { afterAll, beforeAll, expect, test } from 'vitest';
 import { drainSlowly } from '../../../bench/run/bulk.mjs';
 import { MAIN_SET } from '../../../bench/run/data.mjs';
 import { writeMeters } from '../../../bench/run/meters.mjs';
-import { checkAgreement, readQueries } from '../../../bench/run/queries.mjs';
+import { peakOf } from '../../../bench/run/processes.mjs';
+import { checkAgreement, linesOf, readQueries } from '../../../bench/run/queries.mjs';
 import { startGateway } from '../../../bench/run/servers.mjs';
 import { temporaryFolder } from '../../../support/gateway.ts';
 
-const QUERIES = readQueries('queries.sql');
+const QUERIES = readQueries('meters.sql');
 const folder = temporaryFolder();
 let gateway;
 
@@ -29,9 +30,9 @@ test('one device and hour take under 2% of the bytes', async () => {
 });
 
 test('every row streams to a slow client with the gateway under 400 MB', async () => {
-  const { rows, peak } = await drainSlowly(gateway);
+  const { rows } = await drainSlowly(gateway);
   expect(rows).toBe(MAIN_SET.rows);
-  expect(peak).toBeLessThan(400);
+  expect(peakOf(gateway.pid)).toBeLessThan(400);
 });
 
 test('the ten queries give what a heap copy gives', { timeout: 180_000 }, async () => {
@@ -39,7 +40,7 @@ test('the ten queries give what a heap copy gives', { timeout: 180_000 }, async 
   for (const { name, sql } of QUERIES) {
     const { rows } = await gateway.query(sql);
     const copied = await gateway.query(sql.replace('FROM meters', 'FROM heap'));
-    expect(() => checkAgreement(name, rows, 'the heap table', copied.rows)).not.toThrow();
+    expect(() => checkAgreement({ name, sql }, linesOf(rows), 'the heap table', linesOf(copied.rows))).not.toThrow();
   }
   const morning = (table) => gateway.query(`SELECT * FROM ${table} WHERE time < '2024-01-01T06:00:00Z'`);
   const lines = ({ rows }) => rows.map(String).sort().join('\n');

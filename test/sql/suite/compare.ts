@@ -71,6 +71,8 @@ export interface Pushed {
   kind: 'computed' | 'rows' | 'page' | 'groups' | 'nothing';
   times: number;
   plus: number;
+  /** True if the pushdown rests on listing the values of `site` and `device`, which only a source with tags can do. */
+  byTags?: boolean;
 }
 
 /**

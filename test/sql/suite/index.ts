@@ -51,7 +51,8 @@ export function connectorSuite(name: string, subject: Subject): void {
 
     const isDeclined = ({ needs = [] }: Case) => needs.some((capability) => subject.declines?.[capability]);
     const check = async (given: Case) => {
-      const fault = await faultOf(given, pair, isDeclined(given));
+      const lacksTags = given.pushed?.byTags && subject.declines?.distinctTags;
+      const fault = await faultOf(lacksTags ? { ...given, pushed: undefined } : given, pair, isDeclined(given));
       const parameters = given.parameters ? ` with ${JSON.stringify(given.parameters)}` : '';
       return fault && `${given.name}, in ${given.zone}${parameters}\n${given.sql}\n${fault}\n`;
     };

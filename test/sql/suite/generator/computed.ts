@@ -80,9 +80,10 @@ function grouped(random: Random): Query {
   const key = () => random.pick(['device', 'site', 'floor(current / 5)', 'energy % 3', condition(random, 0)]);
   const keys = [...(byDay ? ['time::date'] : []), ...random.several(0, 2, key)];
   const groupBy = keys.length > 0 ? ` GROUP BY ${keys.map((_, at) => at + 1)}` : '';
-  const filter = random.chance(0.15) ? ` WHERE ${onTags(random)}` : where(random);
+  const filtersTags = random.chance(0.15);
+  const filter = filtersTags ? ` WHERE ${onTags(random)}` : where(random);
   const sql = `SELECT ${[...keys, ...random.several(1, 3, () => aggregate(random))].join(', ')} FROM meters${filter}${groupBy}`;
-  return { sql, pushed: { kind: 'computed', times: byDay ? 96 * 8 : 8, plus: 8 } };
+  return { sql, pushed: { kind: 'computed', times: byDay ? 96 * 8 : 8, plus: 8, byTags: filtersTags } };
 }
 
 function percentiles(random: Random): Query {

@@ -50,7 +50,9 @@ interface State {
   readonly resolved: ResolvedMapping;
   /** Set if `snapshot` is only this sample of a partitioned table, so that each scan must list its own folders. */
   readonly sample?: Sample;
-  /** Set if the table is one part of a table in the long form. */
+  /**
+   * The long form reads each measurement through a table of its own. In such a table, this is the measurement's name.
+   */
   readonly measurement?: string;
 }
 
@@ -160,7 +162,10 @@ class TsFileTable implements Table {
     return { files: files.length, bytes: files.reduce((sum, { file }) => sum + file.entry.size, 0) };
   };
 
-  /** Presents this narrow table in the long form. */
+  /**
+   * Converts this tree-model table from the narrow form (a row for each device and time) to the long form (a row for
+   * each point).
+   */
   lengthened(): Table {
     const { measurements } = LongParts.of(this.#state.resolved.mappedTable);
     const long = longTable({
@@ -181,7 +186,10 @@ class TsFileTable implements Table {
       );
   }
 
-  /** Opens the table again, or the same part of it. Returns undefined if that part no longer exists. */
+  /**
+   * Opens the table again from the current files. If it stands for one measurement of the long form, and that
+   * measurement no longer exists, the result is undefined.
+   */
   async #reopen(context: Context): Promise<TsFileTable | undefined> {
     const { definition, measurement } = this.#state;
     // The plan was made over all folders, so the table is reopened from a snapshot of all of them, and not from a
@@ -278,7 +286,8 @@ class TsFileTable implements Table {
     const analysis = new FilterAnalysis(sample.scaled, logical);
     const enters = foldersTouched(logical, analysis, readOptions.partitioning, this.schema.precision);
     return {
-      // The folders outside the sample may have rows, whatever the sample suggests.
+      // The estimate is at least 1, because the folders outside the sample may have matching rows even if the sample
+      // has none.
       estimatedRows: Math.max(1, estimateResult(sample.scaled, logical, analysis)),
       run: (context) =>
         withRetries(async (again) => {

@@ -78,7 +78,10 @@ export function parseChunk(input: Cursor, file: FileRef, ref: ChunkRef): Chunk {
   return { file, ref, encoding: header.encoding, compression: header.compression, pages, bytes };
 }
 
-/** Reads chunks as they are stored. The pages of a chunk that is marked `unsorted` may be in any order. */
+/**
+ * Reads chunks as they are stored, without sorting them. So in a chunk that is marked `unsorted` the times may be in
+ * any order.
+ */
 export async function readStoredChunks(source: ByteSource, from: FileRef, refs: readonly ChunkRef[]): Promise<Chunk[]> {
   const file = fileRef(from);
   const parsed = await parseChunks(

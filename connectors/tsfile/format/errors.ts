@@ -60,7 +60,10 @@ export function ambiguousLayout(what: string): FormatError {
   });
 }
 
-/** The error for a column whose pages hold other rows than the time column's pages at the same positions. */
+/**
+ * The error for a value column whose pages do not line up with the time column's, so that its n-th page does not hold
+ * the same rows as the n-th time page.
+ */
 export function unevenPages(detail: string): FormatError {
   return new FormatError("a column's pages do not line up with the pages of its times", 'unsupported', {
     detail: `${detail} Apache TsFile for C++ and Python up to 2.2 writes long columns with NULLs that way, and no official reader reads them. From any other writer, the file is damaged.`,

@@ -70,7 +70,10 @@ export async function readPages(source: ByteSource, headers: Chunk, from: number
   }
 }
 
-/** Returns the chunks of a time column and its value columns, once it has checked that their pages line up. */
+/**
+ * Checks that the pages of each value chunk hold the same rows as the pages of the time chunk, which comes first in
+ * `chunks`. Returns `chunks` unchanged.
+ */
 export function paired(chunks: Chunk[]): Chunk[] {
   for (const { file, ref, pages } of chunks.slice(1)) checkPairing(file, ref, chunks[0].pages, pages);
   return chunks;

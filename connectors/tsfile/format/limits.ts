@@ -8,7 +8,9 @@ export const LIMITS = {
   /** The limit for one page after decompression. */
   pageBytes: 128 * 2 ** 20,
   pageRows: 2 ** 22,
-  /** The limit for the decoded pages of all columns that must be in memory together to produce one row. */
+  /**
+   * The limit on the total bytes of decoded pages held at once. Producing a row needs one decoded page of every column.
+   */
   openPageBytes: 2 ** 30,
   indexDepth: 64,
 } as const;

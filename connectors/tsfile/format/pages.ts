@@ -51,7 +51,8 @@ export function checkPairing(
 }
 
 /**
- * Calls `read` to decode the times of a page, with the encoding that applies, and leaves the cursor after the times.
+ * Calls `read` to decode the times of a page, and leaves the cursor after them. A time chunk records its own encoding,
+ * whereas the times of a non-aligned page are read in the file's `timeEncoding`.
  */
 function withTimes(input: Cursor, chunk: Chunk, read: (encoding: Encoding) => BigInt64Array): BigInt64Array {
   if (chunk.ref.role === 'times') return read(chunk.encoding);
@@ -97,7 +98,8 @@ export function decodeTimes(chunk: Chunk, index: number): BigInt64Array {
  * page, pass the row count of the matching time page as `rows` to have it checked.
  */
 export function decodeValues(chunk: Chunk, index: number, rows?: number): PageVector | null {
-  // Release 2.3 of the C++ writer leaves out the pages after a column's last value.
+  // Release 2.3 of the C++ writer leaves out the pages after a column's last value, so a missing page is read as all
+  // NULL.
   if (index >= chunk.pages.length) return null;
   try {
     const page = pageOf(chunk, index);

@@ -64,7 +64,7 @@ function copyOf(block: Block, { start, end }: Range): Block {
   return { start, bytes: new Uint8Array(block.bytes.subarray(start - block.start, end - block.start)) };
 }
 
-/** Reads ranges of metadata, and parses each in turn. */
+/** Reads byte ranges of a file's metadata, and parses each range in turn. */
 export async function parseRanges<R extends Range>(
   source: ByteSource,
   ranges: readonly R[],

@@ -18,7 +18,8 @@ const POINTS_AT_ONCE = 2 ** 20;
 /** Returns the index unchanged, or with a directory in which each unsorted chunk is marked and has true statistics. */
 export async function markUnsortedChunks(source: ByteSource, file: FileIndex): Promise<FileIndex> {
   const { directory, devices, properties } = file;
-  // Only the C++ writer stores a NULL key. The Java writer refuses late times.
+  // Only files of the C++ writer need checking for out-of-order times, because the Java writer refuses such times. They
+  // are recognised by the footer property `encryptKey`, which only the C++ writer sets to NULL.
   if (properties.encryptKey !== null || !(directory instanceof Float64Array)) return file;
   const seriesAt = (positions: number[]) => FORMAT_READERS.v4.readSeries(source, directory, positions, undefined);
   const positions = devices.flatMap(({ table }, position) => (table === null ? [position] : []));
@@ -37,7 +38,8 @@ export async function markUnsortedChunks(source: ByteSource, file: FileIndex): P
     );
     return { ...file, directory: corrected };
   } catch (error) {
-    // A damaged index is reported by whoever reads the damaged part.
+    // If the metadata index is damaged, the file is opened without the check for unsorted chunks. The error is raised
+    // later, by any query that reads the damaged part.
     if (error instanceof FormatError) return file;
     throw error;
   }

@@ -29,7 +29,8 @@ export function contradiction(
     if (key === 'sum' && Math.abs(Number(said) - Number(found)) <= slack) continue;
     return `its ${key} value is ${show(found)}, but its statistics say ${show(said)}`;
   }
-  // Encodings that round floats leave no exact statistics, but no rounding moves a value by more than a half.
+  // Some encodings round floats, so the decoded values need not equal the stored statistics. But rounding moves a value
+  // by at most 0.5, so a value much further than that outside the stored minimum and maximum shows damage.
   const rounded = (ref.type === 'FLOAT' || ref.type === 'DOUBLE') && !Number.isNaN(Number(statistics.sum));
   for (const [key, sign] of rounded ? BOUNDS : []) {
     const [said, found] = [Number(statistics[key]), Number(actual[key])];

@@ -39,7 +39,7 @@ export interface Measurement {
 export interface DeviceInFile extends DeviceSeries {
   readonly source: ByteSource;
   readonly file: FileRef;
-  /** The times at which the device's rows are left out. */
+  /** The time ranges in which the device's rows are hidden, as by a deletion, and so must not be returned. */
   readonly hidden?: SpanList | undefined;
 }
 
@@ -51,7 +51,10 @@ export interface ReadOptions {
 }
 
 const NULLS: Vector = { kind: 'constant', value: null };
-/** The merger sorts by device number and time. Here every row has the same device number. */
+/**
+ * The code that merges rows sorts them by device number and time. Only one device is read here, so every row is given
+ * the device number 0.
+ */
 const ONE_DEVICE: Vector = { kind: 'constant', value: 0 };
 const KEY_TYPES: readonly DataType[] = ['int32', 'timestamp'];
 

@@ -39,7 +39,8 @@ class FixedBuilder implements ColumnBuilder {
   append(vector: ScanVector, at: number, length: number): number {
     const { bytes, kernels } = this.#heap;
     const { element, values, valid } = this.#target;
-    // A field's vector is outside the heap only if it is the constant NULL.
+    // A fixed-width field's values are always in the heap, unless the vector is the constant NULL. So any other kind of
+    // vector means that all these rows are NULL.
     const isNull = vector.kind !== 'heap';
     if (!isNull) kernels.gather(WIDTHS[element], vector.values, 0, 0, length, values + at * WIDTHS[element]);
     if (!this.#mayHaveNulls) {
@@ -105,8 +106,8 @@ class BinaryBuilder implements ColumnBuilder {
   append(vector: ScanVector, _at: number, length: number): number {
     const piece = { length, vectors: [vector as Vector] };
     this.#pieces.push(piece);
-    // A slice of a text vector keeps all the bytes of its page in memory, however few rows it has, so a share of them
-    // is counted.
+    // A slice of a text vector keeps all the bytes of its page in memory, however few rows it has. So the slice counts
+    // as at least a sixteenth of those bytes toward the batch's size limit.
     return Math.max(batchBytes(piece), vector.kind === 'binary' ? vector.bytes.length / 16 : 0);
   }
 

@@ -17,7 +17,7 @@ import { TIME } from './task.ts';
 export interface Selected {
   readonly rows: Rows;
   readonly selection: Selection;
-  /** Frees the vectors that only this piece of a block needs. */
+  /** Frees the decoded vectors that belong only to these rows. A block may return its rows in several such pieces. */
   close(): void;
 }
 
@@ -177,8 +177,8 @@ export class PageBlock implements Block, Rows {
   }
 
   /**
-   * Counts a decoded page against the limit. A scan holds one page of every column at once, so without the limit a small,
-   * highly compressed file could exhaust memory.
+   * Adds a decoded page's size to the task's total, which has a limit. A scan holds one page of every column at once,
+   * so without the limit a small, highly compressed file could exhaust memory.
    */
   #hold(bytes: number): void {
     this.#decodedBytes += bytes;

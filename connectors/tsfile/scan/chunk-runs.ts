@@ -40,7 +40,10 @@ export interface DeviceInFile {
   readonly place: number;
 }
 
-/** A series in a file's flat index, with the query's column that it supplies, or -1. */
+/**
+ * A series in a file's flat index. `column` is the position of the query's column that it supplies, or -1 if the query
+ * does not use its values.
+ */
 interface Field {
   readonly series: number;
   readonly name: string;

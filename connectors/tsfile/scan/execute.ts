@@ -21,7 +21,10 @@ import type { Task } from './task.ts';
 /** The most rows that are passed to the sink in one call. Its temporary arrays then stay in the processor's cache. */
 const STEP_ROWS = 16_384;
 
-/** The batches share memory with nothing else, so they can be transferred to another thread. */
+/**
+ * Runs a scan task and yields its result batches. They share memory with nothing else, so they can be transferred to
+ * another thread.
+ */
 export async function* execute(task: Task, environment: TaskEnvironment): AsyncGenerator<Batch, void> {
   const { query } = task;
   const files = new TaskFiles(task, environment);
@@ -63,8 +66,9 @@ export async function* execute(task: Task, environment: TaskEnvironment): AsyncG
 }
 
 /**
- * Aggregates a range of rows from its statistics. An aggregate's row limit is either 1 or infinite, so counting the
- * whole range as one row is enough.
+ * Aggregates a range of rows from its statistics, and lowers the number of rows that the scan of this device still
+ * needs. An aggregation needs either one row (as `last` does) or all rows, so subtracting 1 for the whole range is
+ * enough.
  */
 function applyStatistics(pass: SplitPass, fromStatistics: () => void): void {
   fromStatistics();

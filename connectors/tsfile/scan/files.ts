@@ -77,8 +77,8 @@ export class TaskFiles {
     return mapConcurrently(this.#task.files, FILES_AT_ONCE, async (file) => ({
       deleted: await this.#deletions(file),
       chunkIndex: file.chunks === undefined ? await this.#readChunkIndex(file) : new ChunkIndex(file.chunks),
-      // The spread comes last, because V8 gives each object that starts with a spread a hidden class of its own, which
-      // would discard the scan's optimised code.
+      // `...file` comes last for speed. V8 gives each object that starts with a spread a hidden class (internal layout)
+      // of its own, and meeting many layouts would make it discard the scan's optimised code.
       ...file,
     }));
   }

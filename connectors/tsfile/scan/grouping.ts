@@ -35,7 +35,10 @@ interface RowKey {
   /** The bucket width, if the key is the time or a bucket of it. */
   readonly width: bigint | undefined;
   readonly table: KeyTable;
-  /** Gives numbers to values that vary in length, since the hash table takes only fixed-width values. */
+  /**
+   * Maps each distinct text or binary value of this group key to a number, since the GROUP BY hash table takes only
+   * fixed-width values.
+   */
   readonly dictionary: GroupTable | undefined;
 }
 
@@ -93,7 +96,10 @@ export class Grouping {
     return runs;
   }
 
-  /** If the statistics prove that all the summarised rows are in one group, returns the values that `groupOf` needs. */
+  /**
+   * If the statistics prove that all the summarised rows fall into one GROUP BY group, returns that group's key values,
+   * which can be passed to `groupOf`. Otherwise it returns undefined.
+   */
   keysOf(summary: RangeSummary): (Value | null)[] | undefined {
     const values: (Value | null)[] = [];
     for (const { operand, width } of this.#rowKeys) {

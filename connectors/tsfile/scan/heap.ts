@@ -31,7 +31,10 @@ export class Heap {
   readonly kernels: Kernels;
   bytes: Uint8Array;
   ints: Int32Array;
-  /** The allocations of the current step. `release` frees those that were made since a `mark`. */
+  /**
+   * The allocations that are needed only for the current block of rows. `release` frees those that were made since a
+   * call of `mark`.
+   */
   readonly temporaries: Scope = [];
   readonly #freeBlocks: number[][] = Array.from({ length: 32 }, () => []);
   readonly #constants = new Map<ArrayBufferView, number>();

@@ -23,7 +23,7 @@ export function hasKernel(fn: Aggregate['fn'], type: DataType | undefined): fn i
 /** The count, sum, minimum and maximum of one argument, which the kernels compute in one pass over its values. */
 export class KernelStates implements States {
   readonly #heap: Heap;
-  /** The argument, which `count(*)` lacks. */
+  /** The expression that is aggregated. It is undefined for `count(*)`, which has no argument. */
   readonly #operand: Operand | undefined;
   readonly #element: number;
   readonly #outputs: { readonly fn: KernelFunction; readonly position: number }[] = [];
@@ -38,7 +38,10 @@ export class KernelStates implements States {
     this.#element = operand === undefined ? Element.byte : Math.max(elementOf(operand.type), Element.byte);
   }
 
-  /** Asks for one more aggregate of the argument, at this position in the request. */
+  /**
+   * Registers one more aggregate (count, sum, min or max) to compute over the same expression. `position` is its index
+   * among the query's aggregates.
+   */
   want(fn: KernelFunction, position: number): void {
     this.#outputs.push({ fn, position });
     this.#wants[fn] = true;

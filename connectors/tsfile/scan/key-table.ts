@@ -46,7 +46,7 @@ export class KeyTable {
     return { bounds, groups, count };
   }
 
-  /** `times` is the address of the rows' ascending times. */
+  /** Splits group runs at the boundaries of time buckets. `times` is the heap address of the rows' ascending times. */
   refineByTime(runs: GroupRuns, times: number, length: number, width: bigint): GroupRuns {
     const { bounds, groups } = this.#makeRoom(length);
     const { refineByTime } = this.#heap.kernels;
@@ -54,7 +54,10 @@ export class KeyTable {
     return { bounds, groups, count };
   }
 
-  /** Returns the key's value for each of the groups listed at `groups`, and replaces them by the groups of the earlier keys. */
+  /**
+   * Returns this GROUP BY key's value for each group number in the array at `groups`. It overwrites each number with
+   * that of the coarser group formed by the earlier keys, so that the previous key can be read next.
+   */
   readKeys(element: number, groups: number, count: number): FixedVector {
     const keys = newHeapVector(this.#heap, element, count);
     this.#heap.kernels.readKeys(this.#header, element, groups, count, keys.values, keys.valid);

@@ -65,8 +65,8 @@ export class ChunkLoader {
   }
 
   /**
-   * Loads the runs' chunks in place of those that the same slot held. The slot `ahead` is for the runs that are expected
-   * next, and `aside` is for a run that turns out to be needed between them.
+   * Reads the chunks of some chunk runs into the heap, replacing the chunks last loaded with the same `slot`. The slot
+   * `ahead` is for runs that are read ahead, and `aside` is for a run that is needed but was not read ahead.
    */
   async load(runs: readonly ChunkRun[], slot: 'ahead' | 'aside'): Promise<void> {
     const heap = this.#heap;

@@ -187,7 +187,8 @@ class MergedRows implements Rows {
     }
     if (versions.length === 0) return NULL_VECTOR;
     const first = versions[0].page.column(column);
-    // The series of a non-aligned device are often sampled at the same times, and then need no copy.
+    // If a single page supplies this column for every merged row, its vector is used without a copy. That is common,
+    // because the series of a non-aligned device are often sampled at the same times.
     if (versions.length === 1 && given === length && versions[0].rows.rows === 0)
       return pickVector(heap, first, versions[0].rows);
     if (first.kind !== 'heap') return this.#mergeBinary(column, versions);

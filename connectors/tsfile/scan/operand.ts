@@ -35,7 +35,7 @@ export class Operand {
   readonly #expression: Expression;
   readonly #inputs: BatchSchema;
   readonly #element: number;
-  /** The code of the operator's kernel, and its arguments. Without a kernel the code is -1. */
+  /** The code by which the arithmetic kernel knows this expression's operator, or -1 if no kernel implements it. */
   readonly #code: number;
   readonly #args: readonly Operand[];
   #evaluator: BatchEvaluator | undefined;
@@ -69,7 +69,8 @@ export class Operand {
     }
     if (this.#element < 0) {
       const result = this.#evaluate(viewRows(rows, this.columns));
-      // The result may share its validity bytes with an argument, and so with the heap.
+      // The result's validity bytes may be a view of an argument in the heap, whose memory will be reused, so they are
+      // copied.
       return (result.kind === 'binary' ? { ...result, valid: result.valid?.slice() ?? null } : result) as ScanVector;
     }
     const target = newHeapVector(heap, this.#element, length);

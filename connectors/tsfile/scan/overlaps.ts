@@ -26,8 +26,8 @@ export function cutOverlaps<T extends Span>(
   };
   for (let ended = 0; ended < ends.length; ) {
     admitUpTo(ends[ended]);
-    // If `begun` items had started by the time that the span's first item ended, the span lasts until that many items
-    // have ended.
+    // `begun` counts the pages or chunks that have started by the time that the first one in this span ends. The span
+    // lasts until the same number have ended, so that it takes in about one of each series.
     const end = ends[begun - 1];
     admitUpTo(end);
     while (ended < ends.length && ends[ended] <= end) ended++;

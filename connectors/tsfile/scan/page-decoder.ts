@@ -92,7 +92,8 @@ export function decodePageValues(
   if (count === 0) return NULL_VECTOR;
   const element = KERNEL_ELEMENTS.get(chunk.type);
   const isWidened = element !== undefined && element !== elementOf(type);
-  // Some writers lose TS_2DIFF values that lie far apart, which the format reader detects.
+  // Some writers corrupt TS_2DIFF pages whose values lie far apart. Only the format reader detects that, so the kernels
+  // are not used for a chunk with such a wide range of values.
   const isSuspect = chunk.encoding === 'TS_2DIFF' && chunk.file.chunkIndex.hasWideRange(chunk.record);
   if (element !== undefined && !isWidened && !isSuspect && count <= rows) {
     const owned = scope.length;

@@ -20,7 +20,7 @@ export interface IndexedFile extends TaskFile {
   readonly deleted: Deletions | undefined;
 }
 
-/** One round of reads into the heap. The chunks that it brought can be decoded until it is freed. */
+/** One batch of chunks that were read into the heap together. They can be decoded only until its memory is freed. */
 export interface Load {
   isFreed: boolean;
 }
@@ -46,7 +46,10 @@ export class ScanChunk {
   /** True if this is a single page's body, without any header. */
   isBarePage = false;
   load: Load | undefined = undefined;
-  /** How the loaded pages are laid out. It differs from the file's layout if the format reader has made a sorted copy. */
+  /**
+   * The file's format version and time encoding, by which the loaded pages are decoded. They may differ from the real
+   * file's if the format reader has re-encoded an unsorted chunk in time order.
+   */
   format: FileRef;
   compression: Compression = 'UNCOMPRESSED';
   /** The address of the chunk's only page body or, if it has a list of `pages`, the address that their offsets count from. */

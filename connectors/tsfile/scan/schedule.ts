@@ -29,7 +29,10 @@ export interface SplitPass {
 export interface Step {
   readonly pass: SplitPass;
   readonly group: MergeGroup;
-  /** False if the pass will probably have found its rows before it reaches this group, which is then not read ahead. */
+  /**
+   * False if the scan will probably have found all the rows that it needs, as under a LIMIT, before it reaches this
+   * merge group. The group's chunks are then not read ahead.
+   */
   readonly isLikely: boolean;
   /**
    * The outcome of pruning the merge group by its statistics. `threshold` is the top-N threshold that was in force

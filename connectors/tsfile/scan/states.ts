@@ -13,7 +13,10 @@ export const NOTHING_TO_ADD: AddSummary = () => {};
 /** The state of one or more aggregates for every group, updated from decoded rows or from stored statistics. */
 export interface States {
   add(rows: Rows, runs: GroupRuns, groupCount: number): void;
-  /** Returns undefined if the statistics are not sufficient. */
+  /**
+   * Returns a function that adds the summarised rows to a group's state from their statistics alone, or undefined if
+   * the statistics are not sufficient and the rows must be decoded.
+   */
   fromStatistics(summary: RangeSummary): AddSummary | undefined;
   /** Puts each aggregate's result vector at that aggregate's position in `results`, and then forgets all groups. */
   finish(groupCount: number, results: Vector[]): void;

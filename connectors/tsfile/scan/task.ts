@@ -17,7 +17,10 @@ export interface RowsOutput {
   readonly columns: readonly string[];
   /** For ORDER BY with LIMIT: only the first `count` rows in this order are needed. */
   readonly top?: { readonly order: readonly ColumnSortKey[]; readonly count: number };
-  /** Replaces `top` if a sort key is computed. Statistics cannot prune by such a key, so each task ranks all its rows. */
+  /**
+   * Set in place of `top` (ORDER BY with LIMIT) if a sort key is an expression and not a bare column. Statistics cannot
+   * prune by such a key, so each task evaluates it for all its rows.
+   */
   readonly computedTop?: { readonly order: readonly SortKey[]; readonly count: number };
 }
 

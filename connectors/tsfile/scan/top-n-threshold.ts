@@ -28,7 +28,9 @@ export class TopNThreshold {
   readonly #hasNulls: boolean;
   #seen = 0;
   filter: ColumnFilter | undefined;
-  /** The same as `filter`, except that rows equal to the threshold value pass too. */
+  /**
+   * The top-N threshold as a filter that also passes rows equal to the threshold value, such as `v >= 5` for `v > 5`.
+   */
   inclusive: ColumnFilter | undefined;
 
   constructor({ columns, filters }: Pick<Query, 'columns' | 'filters'>, top: NonNullable<RowsOutput['top']>) {

@@ -33,7 +33,9 @@ class Claims {
 }
 
 interface Run {
-  /** True if a commit has arrived since the folder was last listed. */
+  /**
+   * True if a commit has arrived since the folder was last listed, so that compaction must look at the folder again.
+   */
   again: boolean;
   done?: Promise<void>;
 }
@@ -112,7 +114,8 @@ export class BackgroundCompaction {
       const limit = this.#writing(folder);
       const mayMerge = ({ rank, location }: FileState) =>
         (limit === undefined || rank < limit) && !this.keptApart.has(location);
-      // Once a burst of commits has ended, as few as two files are merged, so that it leaves no small files behind.
+      // Once a burst of commits has ended, compaction merges as few as two files and does not wait for the usual
+      // minimum, so that the burst leaves no small files behind.
       const settled = quiet && seenSince.size === 0;
       const limits = { conflicting: compactor.conflicting, mayMerge };
       const merge = backgroundMerge(state, limits, settled && hasMerged ? 2 : MIN_FILES, Date.now());

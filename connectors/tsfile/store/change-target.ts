@@ -64,7 +64,10 @@ export class FolderChangeTarget extends FolderTarget implements ChangeTarget {
     return timesPassing({ kind: 'and', operands: filters.filter((filter) => this.#readsTime(filter)) });
   }
 
-  /** Returns the keys of the shown devices that pass the filters, or undefined for all devices of the stored table. */
+  /**
+   * Returns the keys of the devices that the statement sees and that pass the filters on tags. Returns undefined,
+   * meaning every device, if there is no such filter and the table has no `devices` option.
+   */
   devicesPassing(filters: readonly ColumnFilter[]): string[] | undefined {
     const operands = filters.filter((filter) => !this.#readsTime(filter));
     if (operands.length === 0 && this.destination.definition.options.devices === undefined) return undefined;

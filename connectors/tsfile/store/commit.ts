@@ -49,12 +49,15 @@ export class FolderCommit {
   /** The folder's new file, followed by one for each subfolder in which the transaction deletes tsgate's rows. */
   readonly files: CommitFile[] = [];
   readonly #changes: NetChanges;
-  /** The targets through which rows are written. */
+  /** The write targets through which the transaction inserted or replaced rows in this folder. */
   readonly #targets: readonly FolderTarget[];
   readonly #context: Context;
   readonly #isPartitioned: boolean;
   #addsColumn = false;
-  /** The rank that all the files share, if they are to appear together. */
+  /**
+   * The rank that all of this commit's files share, if it writes to several period folders and its files must become
+   * visible at the same moment.
+   */
   #sharedRank: string | undefined;
 
   constructor(changes: readonly Change[], context: Context) {

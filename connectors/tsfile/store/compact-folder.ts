@@ -50,7 +50,8 @@ export async function compactFolder(path: string, options: CompactOptions = {}):
 
   const folders = [...new Set(before.own.map(folderOf))];
   const compactors = folders.map((location) => {
-    // The markers of unfinished commits are in the folder above a period's, so the listing must start there.
+    // A pending-commit marker lies in the parent of the period folders. So a period folder is listed from its parent,
+    // or the files of an unfinished commit would be taken for committed.
     const isPeriod = looksLikePeriod(nameOf({ location }));
     const from = (isPeriod && folderOf({ location })) || location;
     return new Compactor(from === before.root ? whole : datasetAt(from), location, signal);

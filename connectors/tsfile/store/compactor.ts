@@ -30,7 +30,10 @@ class ConcurrentChangeError extends Error {}
  * rows unchanged, and at worst leaves already merged files on disk.
  */
 export class Compactor {
-  /** The locations of files that earlier attempts found not to fit the files before them. */
+  /**
+   * The locations of files whose schema, in an earlier merge attempt, conflicted with that of the files ranked before
+   * them. Such a file must start a new merge.
+   */
   readonly conflicting = new Set<string>();
   readonly #dataset: Dataset;
   readonly #folder: string;
@@ -112,8 +115,8 @@ function stillHolds(
   const newest = sources.at(-1)?.rank ?? '';
   const names = sources.map(nameOf);
   const isHarmless = ({ rank, id, carries }: FolderState['files'][number]) =>
-    // A commit that appeared during the merge is harmless only if it ranks after every input, and none of its deletions
-    // exempts an input, which could not be told apart once merged.
+    // A commit that appeared during the merge is harmless only if it ranks after every input file, and none of its
+    // deletions exempts an input file. Once merged, the exempt file's rows could not be told from the other rows.
     rank > newest &&
     !(id !== undefined && inLineage(record.lineage, id)) &&
     !carries.some((deletion) => deletion.record.spares?.some((name) => names.includes(name)));

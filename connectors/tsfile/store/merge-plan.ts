@@ -34,7 +34,7 @@ export interface Merge {
   readonly period: number | undefined;
   /** The files whose rows are read, in order of rank. */
   readonly sources: readonly FileState[];
-  /** Files that have no rows left, whose records the new file takes over. */
+  /** Files that have no rows left. The merged file replaces them and takes over what their footer records say. */
   readonly empties: readonly FileState[];
 }
 

@@ -85,7 +85,8 @@ export class NetChanges {
     for (const { target, keys } of this.#keys.values()) {
       const rows: DeletionRecord['rows'][number][] = [];
       for (const [device, times] of keys.timesByDevice()) {
-        // A row of the wide form spans all the table's devices.
+        // A row of the wide form holds values of all the table's devices, so deleting it deletes that time from every
+        // device.
         const devices = target.shown.table.model === 'wide' ? target.devicesPassing([]) : [device];
         rows.push({ devices, times: encodeList(times) });
         if (shouldPause()) await pause(signal);

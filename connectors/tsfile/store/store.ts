@@ -50,7 +50,8 @@ export function createStore({ log, sortBytes }: StoreSettings): Store {
       for (const { dataset, before, files } of commits) {
         for (const { folder, hasDeletions } of files) {
           if (before === undefined) continue;
-          // An earlier process may have left deletions whose rows compaction has not removed yet.
+          // An earlier gateway process may have committed deletions and stopped before compaction purged the deleted
+          // rows, so the folder is checked for such unfinished work.
           const pending =
             hasDeletions || before.dataFiles.some(({ file, own }) => own && deletionsIn(file.index).length > 0);
           background.afterCommit(dataset, folder, within(before.listing, folder), pending);

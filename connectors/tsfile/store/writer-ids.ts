@@ -3,7 +3,10 @@ import { LRUCache } from 'lru-cache';
 import type { OwnFile } from '../table/listing.ts';
 import { rankOf, splitRank } from '../table/own-files.ts';
 
-/** For each folder, the last id of each of this process's writers that is not writing a file there now. */
+/**
+ * A writer id is the random part of a new file's name, and is used for one file at a time. For each folder, this holds
+ * the latest file id of each of this process's writer ids that is free to be used again.
+ */
 const idle = new LRUCache<string, string[]>({ max: 1024 });
 
 /**
@@ -19,7 +22,10 @@ export function takeId(folder: string, files: readonly OwnFile[]): string {
   return rankOf(time, previous === undefined ? randomBytes(6).toString('hex') : splitRank(previous).writer);
 }
 
-/** Lets an id's writer be used again. Do not call it after a failed upload, whose file may yet appear. */
+/**
+ * Frees the writer id (the random part of a file's name) within the file id `id`, so that another file may use it. Do
+ * not call this after a failed upload, whose file may yet appear.
+ */
 export function releaseId(folder: string, id: string): void {
   idle.set(folder, [...(idle.get(folder) ?? []), id]);
 }

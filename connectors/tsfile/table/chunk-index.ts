@@ -73,7 +73,10 @@ export class ChunkIndex {
   readonly #series: Int32Array;
   readonly #refs: readonly ChunkRef[] | undefined;
 
-  /** `refs` are the chunks that the index was built from, which old formats need in order to be read. */
+  /**
+   * `refs` are the format reader's descriptions of the indexed chunks. They are kept because the chunks of old format
+   * versions cannot be read from the flat index alone.
+   */
   constructor({ buffer, chunkCount, deviceCount, names }: ChunkIndexData, refs?: readonly ChunkRef[]) {
     this.names = names;
     this.#records = new Records(buffer, chunkCount);
@@ -179,7 +182,7 @@ export class ChunkIndexBuilder {
   #records = new Records(new ArrayBuffer(16 * RECORD_BYTES), 16);
   #count = 0;
 
-  /** The size that the index has reached. */
+  /** The size in bytes of the flat index that has been built so far. */
   get bytes(): number {
     return RECORD_BYTES * this.#count + 4 * (this.#devices.length + this.#series.length + 3);
   }

@@ -76,7 +76,8 @@ export class ColumnUnion {
     const isTag = occurrences.some(({ type }) => type === 'TAG');
     const isEmpty = ({ values }: ColumnOccurrence) => values === 'none';
     const accepted: ColumnOccurrence[] = [];
-    // A series without values may widen the type, but it comes last and is passed over if it does not fit.
+    // A series that has no values may still widen the column's type. But such series are considered last, and one whose
+    // type is incompatible is ignored, so that it causes no type conflict.
     for (const next of occurrences.toSorted((a, b) => Number(isEmpty(a)) - Number(isEmpty(b)))) {
       if (commonTypeOf([...accepted, next]) !== undefined) accepted.push(next);
       else if (!isEmpty(next)) {

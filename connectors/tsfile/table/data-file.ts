@@ -71,8 +71,8 @@ const MAX_CACHED_BYTES = 256 << 20;
 let nextId = 0;
 
 export function isDropped(deleted: readonly Span[] | undefined): boolean {
-  // A dropped table, column or series is recorded as a deletion of all time, but some IoTDB releases leave out the
-  // minimum and maximum timestamp.
+  // IoTDB records a dropped table, column or series as a deletion of all time. Some releases leave the smallest and
+  // largest possible timestamps out of that range, so the test does not require those two.
   return deleted?.some((span) => covers(span, { start: ALL_TIME.start + 1n, end: ALL_TIME.end - 1n })) ?? false;
 }
 
@@ -119,7 +119,8 @@ export async function loadDataFile(
         memory.release();
       }
     }
-    // The reservation is given back when the garbage collector frees the file's metadata.
+    // The memory reserved for the flat index returns to the budget when the garbage collector frees the file's
+    // metadata.
     return { chunks: builder && { data: builder.finish(directory[0] as number), memory }, ...file };
   } finally {
     await reader.close();

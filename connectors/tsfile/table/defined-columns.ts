@@ -13,8 +13,8 @@ export function definedColumns(resolved: ResolvedMapping, definition: TableDefin
   const columns = [
     withDeclaredType({ ...time, name }, declaredIn(record, '')),
     ...others.map((column) => {
-      // A measurement called `time` was renamed to avoid a clash with the time column. It gets its name back if the
-      // time column has another.
+      // A measurement called `time` was renamed to avoid a clash with the time column. If the time column is itself
+      // called something else, there is no clash, and the measurement gets its own name back.
       const restored = column.series === time.name && name !== time.name ? { ...column, name: time.name } : column;
       return withDeclaredType(restored, declaredIn(record, column.series ?? column.name));
     }),

@@ -24,7 +24,10 @@ interface Pins {
 
 const byScope = new WeakMap<SnapshotScope, Map<string, Held>>();
 
-/** Each extension lists the earlier folders again, so after this many the snapshot takes in all folders. */
+/**
+ * Each time that folders are added to a held snapshot, its earlier folders are listed again. So after this many
+ * additions the snapshot lists all folders, and needs no more.
+ */
 const MAX_FILTERS = 16;
 
 function anyOf(filters: readonly FolderFilter[] | undefined): FolderFilter | undefined {
@@ -63,7 +66,7 @@ export async function heldSnapshot(
     return next;
   });
   held.snapshot = extended.catch(() => earlier);
-  // The caller gets any error through `extended`.
+  // This handler only prevents an unhandled rejection. The caller gets the same error by awaiting `extended`.
   held.snapshot.catch(() => {});
   return extended;
 }
@@ -114,8 +117,8 @@ function withSameRows(old: Snapshot, now: Snapshot): Snapshot | undefined {
     const locations = inputs.map((name) => `${folderOf(entry)}/${name}`);
     if (locations.length === 0 || !locations.every((location) => known.has(location))) return false;
     if (!applied.every((rank) => deletions.has(rank))) return false;
-    // This merge replaced a file whose other time ranges went into earlier merged files, and those may not all be in
-    // the snapshot.
+    // This merged file replaced an input of which earlier merges had already copied some time ranges. Their outputs may
+    // not all be in the snapshot, so using this file could lose rows.
     if (endsRanges) return false;
     const stays = new Set(recordOf(index)?.taken?.map(({ file }) => `${folderOf(entry)}/${file}`));
     for (const location of locations) if (!stays.has(location)) missing.delete(location);

@@ -16,7 +16,10 @@ export interface VisibleFile extends SnapshotFile {
   readonly taken: readonly TakenRange[];
 }
 
-/** What has been worked out for a file, so that the next snapshot need only apply the deletions that are new. */
+/**
+ * The hidden rows already computed for a file, cached so that the next snapshot need only apply the deletions that are
+ * new.
+ */
 interface Worked extends Omit<VisibleFile, 'database' | 'own'> {
   readonly considered: ReadonlySet<Deletion | TakenRange>;
 }

@@ -7,7 +7,10 @@ import { CommitTracker, isMarker } from './pending-commits.ts';
 
 export interface OwnFile extends FileEntry {
   readonly rank: string;
-  /** The id by which a lineage names the file. A merged file with footer record 1 has none. */
+  /**
+   * The id by which a later merged file's lineage refers to this file. A merged file whose footer record is of version
+   * 1 has no id.
+   */
   readonly id: string | undefined;
 }
 

@@ -12,7 +12,10 @@ interface Holders {
   readonly indexes: readonly number[];
 }
 
-/** The name of a part's only field. No time column or tag can have it, whatever the measurement is called. */
+/**
+ * The long form reads each measurement as a table with one field, and this is that field's name. It is fixed so that it
+ * cannot clash with the time column or a tag, whatever the measurement is called.
+ */
 const FIELD = 'value';
 
 const known = new WeakMap<MappedTable, LongParts>();

@@ -11,8 +11,9 @@ import { isRank } from './own-files.ts';
 const PROPERTY = 'tsgate';
 const FORMAT = 2;
 /**
- * Release 0.1.0 would show deleted rows. It refuses a file with a property that is not UTF-8, and prints that property, while
- * the official readers accept any bytes. So every file that carries a deletion has this one.
+ * The value of a footer property that makes tsgate 0.1.0 refuse a file with deletions, since that release would show
+ * the deleted rows. The value is deliberately not UTF-8: 0.1.0 then fails and prints it, while the official readers
+ * accept any bytes.
  */
 const DELETIONS_NOTICE = Buffer.from('Keep this file: it holds deletions, which need a newer tsgate. \xff', 'latin1');
 
@@ -22,7 +23,7 @@ const DELETIONS_NOTICE = Buffer.from('Keep this file: it holds deletions, which 
  */
 export const PLACEHOLDER_FIELD = 'tsgate_row';
 
-/** What the format itself cannot say about a table. */
+/** The facts about a table that TsFile has no place for, such as its time unit, primary key and declared SQL types. */
 export interface TableRecord {
   /** The unit of the table's times. It is absent if they were written as plain integers. */
   readonly precision?: Precision | undefined;

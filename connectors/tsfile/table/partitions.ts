@@ -57,7 +57,7 @@ function spanOfName(name: string, by: Period, precision: Precision): Span {
 
 function spanOfIotdbPartition(path: string, precision: Precision): Span {
   const number = BigInt(IOTDB_PARTITION.exec(path)?.[1] ?? 0);
-  // A server with partitioning switched off keeps all files in folder 0.
+  // An IoTDB server with time partitioning switched off keeps all files in folder 0, so that folder may hold any time.
   if (number === 0n) return ALL_TIME;
   const length = 7n * 86_400n * BigInt(UNITS_PER_SECOND[precision]);
   return { start: number * length, end: (number + 1n) * length - 1n };

@@ -89,9 +89,11 @@ export interface UnitMisfit extends Warning {
 /** Looks for a file whose times seem to be in another unit than milliseconds, the default. */
 export function findUnitMisfit({ sets }: MappedTable): UnitMisfit | undefined {
   for (const part of sets.flat()) {
-    // A sensor without a clock may have logged times near 0, so the latest time alone decides.
+    // Only a file's latest time is used to guess its unit, because a sensor whose clock was not set yet may have logged
+    // times near 0.
     const unit = plausibleUnit({ start: part.end, end: part.end });
-    // An earlier tsgate may well have written dates early in 1970, which would pass for seconds.
+    // Milliseconds early in 1970 look like recent dates in seconds. An earlier tsgate release may well have written
+    // such times, so its files are not suspected of being in seconds.
     if (unit === undefined || unit === 'ms' || (unit === 's' && recordOf(part.file.index)?.format === 1)) continue;
     const date = new Date((Number(part.end) / UNITS_PER_SECOND[unit]) * 1000).toISOString().slice(0, 10);
     return {

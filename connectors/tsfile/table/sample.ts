@@ -19,7 +19,10 @@ import { defaultName } from './stored-tables.ts';
 const MAX_AGE_MS = 600_000;
 const MAX_DEPTH = 8;
 
-/** The samples by table definition. `misleading` stands for a sample that some other folder has contradicted. */
+/**
+ * The cached samples, by table definition. The value `misleading` replaces a sample that files in another folder have
+ * contradicted, so that the next sample covers all folders.
+ */
 const samples = new WeakMap<Dataset, LRUCache<string, Sample | 'misleading'>>();
 
 export class Sample {
@@ -115,7 +118,8 @@ export async function sampleOf(
   try {
     if (known === undefined && isSurelyNamed(last, definition, options)) sample = attempt(last, hasSameType);
   } catch {
-    // The last partition folders may lack the table altogether. An error that holds for all folders is raised below.
+    // The error is ignored, because the sampled folders may simply lack the table. If all folders give the same error,
+    // the code below raises it.
   }
   return sample ?? attempt(await dataset.snapshot(signal), () => true);
 }

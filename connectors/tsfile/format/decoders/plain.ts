@@ -11,7 +11,8 @@ export function checkUsedUp(input: Cursor): void {
 }
 
 export function plainFixed(words: Words, littleEndian: boolean): Decoder {
-  // In a big-endian 64-bit value the low word comes second.
+  // A big-endian 64-bit value stores its low word second, but `out` needs that word first, so the two words are
+  // swapped.
   const swap = words === 2 && !littleEndian ? 1 : 0;
   return (input, out, count) => {
     const found = Math.min(count, Math.floor(input.left / (4 * words)));

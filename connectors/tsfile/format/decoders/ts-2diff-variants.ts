@@ -38,7 +38,8 @@ export function floatTs2diff(words: Words, statistics: Statistics): Decoder {
     });
     if (layout === standard) return count;
     if (layout === undefined) {
-      // No layout fits, so the standard one reports what is wrong.
+      // The page parses in none of the known float layouts. It is decoded again in the standard (Java) layout, so that
+      // the error raised is that decoder's description of the damage.
       input.pos = start;
       return standard(input, out, count);
     }

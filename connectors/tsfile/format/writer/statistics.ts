@@ -24,7 +24,10 @@ export interface Statistics {
   readonly values: Summary;
 }
 
-/** Statistics repeat a text up to twelve times in a file, so they keep only this much of a long one. */
+/**
+ * A text value can be repeated up to twelve times in a file's statistics, so they keep only this many bytes of a long
+ * text.
+ */
 const MAX_TEXT_BYTES = 16 << 10;
 const NO_BYTES = new Uint8Array(0);
 export const NO_SUMMARY: Summary = { min: 0, max: 0, first: 0, last: 0, sum: 0 };
@@ -97,7 +100,8 @@ function prefixOf(text: Uint8Array): Buffer {
 function upperBoundOf(text: Uint8Array): Buffer {
   const prefix = prefixOf(text);
   if (prefix.length === text.length) return prefix;
-  // Readers differ on whether bytes are signed, so the byte that is raised must not wrap under either reading.
+  // The last byte that can be incremented is found. Readers differ on whether bytes are signed, so 0x7f and 0xff are
+  // passed over: adding 1 to either would make the text sort lower for some reader.
   const last = prefix.findLastIndex((byte) => byte !== 0x7f && byte !== 0xff);
   if (last < 0) return Buffer.from(text);
   prefix[last]++;

@@ -11,7 +11,10 @@ const MULTIPLY = 2;
 const FLOOR = 4;
 const CEIL = 5;
 
-/** True if a result is not finite, or may have underflowed to zero. */
+/**
+ * True if a floating-point result is not finite, or may have underflowed to zero. PostgreSQL may raise an error in
+ * those cases, so the kernel must not return such a result.
+ */
 function isSuspect(operator: i32, a: f64, b: f64, result: f64): bool {
   return !F64.isFinite(result) || (operator >= MULTIPLY && result === 0 && a !== 0 && b !== 0);
 }
@@ -48,7 +51,8 @@ export function combine(
       suspect = v128.or(suspect, f64x2.ne(f64x2.sub(result, result), zero));
       v128.store(out + 8 * row, result);
     }
-    // The suspect rows may all be NULL, which the loop below finds out.
+    // Some result may have overflowed or underflowed, which matters only in a row that is not NULL. So the row-by-row
+    // loop below starts again from row 0 and checks each row.
     if (v128.any_true(suspect)) row = 0;
   }
   for (; row < count; row++) {

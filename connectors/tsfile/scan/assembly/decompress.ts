@@ -16,7 +16,8 @@ function copyMatch(to: usize, distance: usize, length: usize): void {
   let done: usize = 0;
   let back = distance;
   if (distance < 16) {
-    // A short pattern is extended bytewise, until a multiple of it lies far enough back for wide copies.
+    // A repeating pattern of under 16 bytes cannot be copied 16 bytes at a time, since source and target would overlap.
+    // So the first 16 bytes are copied singly, and the rest from a whole number of patterns back, at least 16 bytes.
     for (const first = min<usize>(length, 16); done < first; done++)
       store<u8>(to + done, load<u8>(to + done - distance));
     if (done < length) back = ((15 + distance) / distance) * distance;

@@ -95,7 +95,10 @@ function refineAs<T>(
   return found;
 }
 
-/** Subdivides runs by the values of one more key, and returns the new number of runs. */
+/**
+ * Splits group runs (adjacent rows of one GROUP BY group) wherever the value of one more group key changes, and returns
+ * the new number of runs.
+ */
 export function refine(
   table: usize,
   element: i32,
@@ -113,7 +116,10 @@ export function refine(
   return refineAs<u64>(table, element, values, valid, bounds, groups, runs, outBounds, outGroups);
 }
 
-/** Subdivides runs into time buckets, whose start is the key's value. The times must ascend. */
+/**
+ * Splits group runs (adjacent rows of one GROUP BY group) at the boundaries of time buckets. The group key's value is
+ * the start of the bucket. The times must ascend.
+ */
 export function refineByTime(
   table: usize,
   times: usize,
@@ -141,7 +147,10 @@ export function refineByTime(
   return found;
 }
 
-/** Writes this key's value for each of `count` groups, and replaces each group number by that of its parent. */
+/**
+ * Writes the value that this hash table's GROUP BY key has in each of `count` groups. It then replaces each group
+ * number by that of its parent, the group formed by the earlier keys, so that the previous key can be read next.
+ */
 export function readKeys(table: usize, element: i32, groups: usize, count: i32, values: usize, valid: usize): void {
   for (let i = 0; i < count; i++) {
     const entry = at<usize>(table, ENTRIES) + 16 * at<i32>(groups, i);
@@ -155,12 +164,12 @@ export function readKeys(table: usize, element: i32, groups: usize, count: i32, 
   }
 }
 
-/** Writes the group number of each row. */
+/** Expands group runs (adjacent rows of one GROUP BY group) into an array with the group number of each row. */
 export function groupsOfRows(bounds: usize, groups: usize, runs: i32, out: usize): void {
   for (let n = 0; n < runs; n++) fillInts(out, at<i32>(bounds, n), at<i32>(bounds, n + 1), at<i32>(groups, n));
 }
 
-/** Writes the number of each run's last row. */
+/** Writes the row number of the last row of each group run (adjacent rows of one GROUP BY group). */
 export function lastRows(bounds: usize, runs: i32, out: usize): void {
   for (let n = 0; n < runs; n++) put<i32>(out, n, at<i32>(bounds, n + 1) - 1);
 }

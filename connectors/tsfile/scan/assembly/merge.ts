@@ -6,7 +6,9 @@
  */
 import { at, copyExactly, put } from './arrays';
 
-/** Counts how many of `count` ascending times are less than `bound`. The first one must be. */
+/**
+ * Counts how many of `count` ascending times are less than `bound`. The caller guarantees that the first time is less.
+ */
 function countLess(times: usize, count: i32, bound: i64): i32 {
   let found = 1;
   while (found + 16 <= count && at<i64>(times, found + 15) < bound) found += 16;
@@ -50,7 +52,8 @@ export function placeTimes(union: usize, unionCount: i32, times: usize, count: i
   for (let row = 0, place = 0; row < count && place < unionCount; found++) {
     const time = at<i64>(times, row);
     if (at<i64>(union, place) < time) place += countLess(union + 8 * place, unionCount - place, time);
-    // Both lists ascend strictly, so if they agree some rows ahead, they agree in between.
+    // The input's times are a subset of the merged times, and both ascend strictly. So if the two lists are equal now
+    // and also 15 rows ahead, they are equal in between, and 16 rows can be matched with one comparison.
     const most = min(count - row, unionCount - place);
     let length = min(1, most);
     while (length + 16 <= most && at<i64>(times, row + length + 15) === at<i64>(union, place + length + 15))
@@ -64,7 +67,10 @@ export function placeTimes(union: usize, unionCount: i32, times: usize, count: i
   return found;
 }
 
-/** Copies an input's values to their places. If `overwrites` is set, its NULLs leave the values that are already there. */
+/**
+ * Copies the values of one overlapping page to their positions among the merged rows. If `overwrites` is set, an older
+ * page has been copied already, and a NULL in this page leaves the older value in place.
+ */
 export function copySegments(
   width: i32,
   values: usize,

@@ -7,7 +7,7 @@ import { gorilla, plainFixed, plainVarints, provenAscending, rle, ts2diff } from
 import { decompressLz4, decompressSnappy } from './decompress';
 import { left, limit, next, nextVarint, numberAt, position, setInput, setRange, skip } from './input';
 
-// These are the codes that files store, as in `../../format/codes.ts`.
+// The numeric codes by which TsFiles name compressions and encodings, as in `../../format/codes.ts`.
 const UNCOMPRESSED = 0;
 const SNAPPY = 1;
 const LZ4 = 7;

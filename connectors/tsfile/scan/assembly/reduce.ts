@@ -148,7 +148,10 @@ export function reduce(
   }
 }
 
-/** Writes one word of each state as a vector of type `element`. An integer sum must fit in 64 bits. */
+/**
+ * Extracts one aggregate (the count, sum, minimum or maximum, as `word` selects) from the state of each group, and
+ * writes the results as a vector of type `element`. An integer sum must fit in 64 bits.
+ */
 export function readStates(states: usize, count: i32, word: i32, element: i32, values: usize, valid: usize): void {
   for (let group = 0; group < count; group++) {
     const state = states + STATE_BYTES * group;

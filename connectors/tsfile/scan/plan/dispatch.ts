@@ -59,7 +59,8 @@ function* packTasks({ query, costs, splits }: DispatchPlan): Generator<PendingTa
       pending.push(costed.split);
       cost += costed.cost;
       for (const { file } of costed.split.ranges) files.add(file.file.id);
-      // The first split of a query with a LIMIT may prune all the others, so a cheap one runs before any other starts.
+      // Under a LIMIT, the rows of the first split may make all other splits unnecessary. So if that split is cheap, it
+      // becomes a task of its own, which runs before any other starts.
       if (hasLimit && started === 0 && cost <= INLINE_COST) yield finish(true);
       else if (cost > INLINE_COST && costs.isFull(cost, pending.length, files.size)) yield finish(false);
     }

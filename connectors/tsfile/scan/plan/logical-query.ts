@@ -22,7 +22,10 @@ function pick(all: readonly QueryColumn[], names: readonly string[]): QueryColum
   return all.filter(({ name }, i) => i === TIME || wanted.has(name));
 }
 
-/** The largest LIMIT for which each task ranks its rows by a computed sort key. With a larger LIMIT it returns them all. */
+/**
+ * The largest LIMIT for which each task keeps only its best rows when ORDER BY sorts by an expression. With a larger
+ * LIMIT, each task returns all its rows.
+ */
 const MAX_COMPUTED_TOP = 10_000;
 
 function rowsOutput(columns: readonly string[], clause: LimitClause | undefined): RowsOutput {

@@ -133,7 +133,8 @@ export function taskOf(query: Query, threshold: ColumnFilter | undefined, splits
         used.set(file.file, known);
       }
       const hidden = file.file.hidden?.get(position);
-      // The list is copied, because sending a view to a thread would send its whole buffer.
+      // The list of hidden times is copied, because sending a view of it to a worker thread would send its whole
+      // buffer.
       if (hidden !== undefined) known.hidden[known.positions.length] = overlapping(hidden, split).slice();
       ranges.push(known.place, known.positions.push(position) - 1);
     }

@@ -37,7 +37,9 @@ export interface Split extends Span {
   readonly allRowsMatch: boolean;
 }
 
-/** The members of a sink that the planner can use with file-level statistics alone. */
+/**
+ * The parts of a sink that the planner uses to skip or aggregate rows from file-level statistics, before any task runs.
+ */
 export type Pruner = Pick<Sink, 'threshold' | 'fromStatistics'>;
 
 /** The enumerator yields undefined after this many devices, so that the caller can let the event loop run. */

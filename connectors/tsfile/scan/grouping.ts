@@ -97,8 +97,8 @@ export class Grouping {
   }
 
   /**
-   * If the statistics prove that all the summarised rows fall into one GROUP BY group, returns that group's key values,
-   * which can be passed to `groupOf`. Otherwise it returns undefined.
+   * If the statistics prove that all the summarised rows fall into one GROUP BY group, returns the values of its keys
+   * that are not tags, which can be passed to `groupOf`. Otherwise it returns undefined.
    */
   keysOf(summary: RangeSummary): (Value | null)[] | undefined {
     const values: (Value | null)[] = [];

@@ -27,7 +27,7 @@ export interface Context {
 
 /** An object that is told the outcome of the client's transaction, such as the rows read from a consuming table. */
 export interface Participant {
-  /** Called after every write of the transaction, once PostgreSQL has reported the commit. */
+  /** Called once, when all of the transaction's writes are stored and PostgreSQL has reported the commit. */
   commit(): Promise<void>;
   /** Called when the transaction, or the savepoint under which it enlisted, is rolled back, or the client goes. */
   rollback(): Promise<void>;

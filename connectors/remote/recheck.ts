@@ -77,7 +77,10 @@ export class GroupRecheck {
     });
   }
 
-  /** Filters on time and tags that every row of the suspect groups passes, so that the scan reads few other rows. */
+  /**
+   * Returns filters on time and tags that cover the groups whose aggregates the server may have computed inexactly, so that
+   * reading those groups' rows again brings few other rows.
+   */
   #narrowingFilters(source: RowSource): ColumnFilter[] {
     const filters = this.#keys.flatMap((key, i): ColumnFilter[] => {
       const column = columnNamed(source.schema.columns, keyColumn(key));

@@ -3,7 +3,10 @@ import type { RewritePass } from '../sql/types.ts';
 
 const CALL = 'pg_catalog.pg_options_to_table';
 
-/** The text with which psql's `\d` and `\det+` print a table's options. pg_dump's query differs, and keeps every option. */
+/**
+ * Matches the piece of SQL with which psql's `\d` and `\det+` list a table's options, where the options that the gateway
+ * derives are to be hidden. pg_dump's SQL does not match, so a dump keeps every option.
+ */
 const PRINTS_OPTIONS =
   /^SELECT (?:s\.srvname,|n\.nspname AS ")[^;]*?' ' \|\|\s*pg_catalog\.quote_literal\(option_value\)\s+FROM\s+(?=pg_catalog\.pg_options_to_table\(ftoptions\)\))/;
 

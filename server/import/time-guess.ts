@@ -13,7 +13,7 @@ export function looksLikeTime(text: string): boolean {
  * second. If no such value comes, the column is ambiguous.
  */
 export class TimeGuess {
-  /** How many values fitted a format that was still possible. */
+  /** How many of the column's values were times in one of the formats that its earlier values had not ruled out. */
   fitted = 0;
   /** The first value that fitted none of the formats that were still possible. */
   misfit: { text: string; place: string } | undefined;

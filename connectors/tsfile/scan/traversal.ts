@@ -1,4 +1,7 @@
-/** Works out from a query's output which rows need not be read. Both the planner and the workers use these rules. */
+/**
+ * Works out which rows a query need not read, from the aggregates or the order and limit that it asks for. Both the planner
+ * and the workers use these rules.
+ */
 import { type Aggregate, columnsOf, type Expression, isColumn } from '../../../columnar/index.ts';
 import type { QueryColumn } from '../table/columns.ts';
 import { type Query, TIME } from './task.ts';

@@ -44,8 +44,9 @@ export class AscendingTimes implements SeenTimes {
 const SHARD_BITS = 6;
 /**
  * A hash table slot has three 32-bit words: the device's number plus one, the time's low word, and the time's high word
- * shifted left to make room for the microseconds cut off. A time in seconds or milliseconds is small enough to lose no
- * bits in that shift.
+ * shifted left to make room for the microseconds that rounding to the table's precision removed. Those tell two different
+ * times that rounding made equal from a true repeat. Only times in seconds or milliseconds are rounded, and they are small
+ * enough to lose no bits in the shift.
  */
 const SLOT = 3;
 

@@ -4,7 +4,7 @@ import { loadModule, parseSync } from 'libpg-query';
 await loadModule();
 
 const SUMMING_CALL =
-  /"sval":"(sum|avg|variance|var_pop|var_samp|stddev|stddev_pop|stddev_samp|corr|covar_\w+|regr_\w+)"/;
+  /"sval":"(sum|avg|variance|var_pop|var_samp|stddev|stddev_pop|stddev_samp|corr|covar_\w+|regr_\w+|integral|time_weighted_avg)"/;
 
 const sums = (tree: unknown) => SUMMING_CALL.test(JSON.stringify(tree));
 

@@ -23,8 +23,8 @@ export function countBeforeSentinel(out: Int32Array, words: Words, decoded: numb
   if (decoded > count) {
     if (isSentinel(out, words, count)) return count;
   } else {
-    // The input ended early. The zero bits that pad its last byte decode as repeats of the end marker, so drop those
-    // too.
+    // The page has fewer values than `count`. Its last value is the sentinel that ends the encoding, and the zero bits
+    // that pad the last byte decode as repeats of the sentinel. None of these is counted.
     let end = decoded;
     while (end > 1 && isSentinel(out, words, end - 1)) end--;
     if (end < decoded) return end;

@@ -5,8 +5,8 @@ import { FormatError } from '../../format/errors.ts';
 
 export interface SharedDeletions {
   /**
-   * The name of the shared deletion file. The stored folder is dropped, because it is a path on the IoTDB server's own
-   * disk.
+   * The name of a file of deletions that IoTDB shares among several TsFiles. The `.resource` file records a full path,
+   * but only its last part is kept, because the folders are those of the IoTDB server's own disk.
    */
   readonly name: string;
   /** The offset in the shared deletion file from which entries apply. Earlier entries predate the TsFile's data. */

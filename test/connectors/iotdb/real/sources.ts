@@ -11,19 +11,19 @@ export function sources(world) {
     let sql;
     beforeAll(async () => {
       await world.admin.tree(
-        'CREATE ALIGNED TIMESERIES root.tree.odd.a (state DOUBLE, rpm INT32)',
-        'CREATE TIMESERIES root.tree.odd.b.state BOOLEAN',
-        'CREATE TIMESERIES root.tree.odd.b.rpm FLOAT',
-        'CREATE TIMESERIES root.tree.odd.c.state TEXT',
-        'INSERT INTO root.tree.odd.a (time, state, rpm) ALIGNED VALUES (1, 0.5, 10), (2, -1.25, NULL), (3, NULL, 30)',
-        'INSERT INTO root.tree.odd.b (time, state, rpm) VALUES (1, true, 2.5)',
-        "INSERT INTO root.tree.odd.c (time, state) VALUES (4, 'idle')",
+        'CREATE ALIGNED TIMESERIES root.tree.mixed.a (state DOUBLE, rpm INT32)',
+        'CREATE TIMESERIES root.tree.mixed.b.state BOOLEAN',
+        'CREATE TIMESERIES root.tree.mixed.b.rpm FLOAT',
+        'CREATE TIMESERIES root.tree.mixed.c.state TEXT',
+        'INSERT INTO root.tree.mixed.a (time, state, rpm) ALIGNED VALUES (1, 0.5, 10), (2, -1.25, NULL), (3, NULL, 30)',
+        'INSERT INTO root.tree.mixed.b (time, state, rpm) VALUES (1, true, 2.5)',
+        "INSERT INTO root.tree.mixed.c (time, state) VALUES (4, 'idle')",
       );
       if (world.hasTables) {
         await world.admin.table('DROP DATABASE IF EXISTS growing', 'CREATE DATABASE growing');
         await world.admin.table('CREATE TABLE growing.pumps (site STRING TAG, rpm INT32 FIELD)');
       }
-      const paths = world.hasTables ? ['root.tree.odd', 'growing'] : ['root.tree.odd'];
+      const paths = world.hasTables ? ['root.tree.mixed', 'growing'] : ['root.tree.mixed'];
       gateway = await startTestGateway({
         sources: paths.map((path) => `iotdb://${world.urls}/${path}`),
         option: ['time_type=bigint', 'delta_object_name=root.db.kind.unit'],
@@ -42,11 +42,11 @@ export function sources(world) {
       "SELECT count(*), sum(value), last(value, time) FROM t WHERE unit = 'a' AND time > 1",
     ])('a tree with clashing types takes the long form: %s', async (query) => {
       const over = (table) => sql.rows(query.replace(/FROM t\b/, `FROM ${table}`));
-      expect(await over('odd')).toEqual(await over('heap'));
+      expect(await over('mixed')).toEqual(await over('heap'));
     });
 
     test('the long form asks only for the chosen measurement', async () => {
-      const { rows, sent } = await sql.traced("SELECT max(value) FROM odd WHERE measurement = 'rpm'");
+      const { rows, sent } = await sql.traced("SELECT max(value) FROM mixed WHERE measurement = 'rpm'");
       expect(rows).toEqual([['30']]);
       expect(sent).toMatch(/max_value/i);
       expect(sent).not.toContain('state');
@@ -56,7 +56,7 @@ export function sources(world) {
     test('a new tag and a new table appear without a restart', async () => {
       await world.admin.table('ALTER TABLE growing.pumps ADD COLUMN line STRING TAG');
       await world.admin.table('CREATE TABLE growing.valves (v INT32 FIELD)');
-      const keys = () => sql.rows("SELECT name, key FROM tsgate.tables WHERE name <> 'odd' ORDER BY 1");
+      const keys = () => sql.rows("SELECT name, key FROM tsgate.tables WHERE name <> 'mixed' ORDER BY 1");
       await expect.poll(keys, { timeout: 30_000, interval: 200 }).toEqual([
         ['pumps', '{time,site,line}'],
         ['valves', '{time}'],

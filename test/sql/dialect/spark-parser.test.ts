@@ -106,7 +106,7 @@ test.each([
   ['USING tsfile OPTIONS (password "s3cret", PASSWORD "s3cret")', '42710', /"password" is given twice/],
   [String.raw`USING tsfile OPTIONS (path "s3cret\0")`, '22021', /escape/],
   ['USING tsfile OPTIONS (path "p") AS SELECT 1', '42601', /AS/],
-  ['USING iotdb OPTIONS (server "s", password "s3cret")', 'HV00D', /login/],
+  ['USING iotdb OPTIONS (server "s", password "s3cret")', 'HV00D', /user or password/],
   ['USING tdengine OPTIONS (url "ws://u:s3cret@h")', 'HV024', /"url"/],
   [`USING ${IOTDB} OPTIONS ("iotdb.table" "t")`, 'HV00J', /"iotdb.database" is required/],
   [`USING ${IOTDB} OPTIONS (iotdb.table "t", iotdb.database "d", iotdb.pasword "s3cret")`, 'HV00D', /"iotdb.pasword"/],

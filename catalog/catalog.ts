@@ -7,6 +7,7 @@ import { lockFolder, newPassword, openManifest } from './data-folder.ts';
 import { installCluster, installDatabase, setPassword } from './install.ts';
 import { loginOn } from './logins.ts';
 import { ADMIN_ROLE, DATABASE, EVALUATOR_DATABASE, EVALUATOR_ROLE, LOCAL_ROLE, OWNER_ROLE } from './names.ts';
+import { newPool } from './pool.ts';
 import { serverAccount } from './postgres/account.ts';
 import { prepareBinaries } from './postgres/binaries.ts';
 import { createCluster, startPostmaster, stopOrphanedServer } from './postgres/cluster.ts';
@@ -84,13 +85,11 @@ export async function startCatalog(settings: CatalogSettings): Promise<Catalog> 
     const passwords = { local: newPassword(), evaluator: newPassword(), owner: settings.ownerPassword };
     const lacksPassword = await asAdmin(EVALUATOR_DATABASE, (admin) => installCluster(admin, passwords));
     await asAdmin(DATABASE, (admin) => installDatabase(admin, settings.connectors, durable));
-    const admin = new pg.Pool(loginOn(runtime.sockets, ADMIN_ROLE, adminPassword, DATABASE));
-    admin.on('error', () => {});
+    const admin = newPool(loginOn(runtime.sockets, ADMIN_ROLE, adminPassword, DATABASE));
     // A query may be waiting for a client's lock, so the pool is not awaited. Stopping PostgreSQL ends its connections.
     undo.push(async () => void admin.end());
     const logins = new RoleLogins(admin);
-    const secrets = new pg.Pool({ ...loginOn(runtime.sockets, ADMIN_ROLE, adminPassword, EVALUATOR_DATABASE), max: 1 });
-    secrets.on('error', () => {});
+    const secrets = newPool({ ...loginOn(runtime.sockets, ADMIN_ROLE, adminPassword, EVALUATOR_DATABASE), max: 1 });
     undo.push(() => secrets.end());
     const endpointSocket = socketPath(runtime.path, ENDPOINT_PORT);
     return {

@@ -2,8 +2,7 @@
  * Looks up table and column names for the hints that the front adds to "does not exist" errors. It uses a connection of
  * its own, because the error has aborted the client's transaction.
  */
-import pg from 'pg';
-import { type Catalog, DATABASE } from '../catalog/index.ts';
+import { type Catalog, DATABASE, newPool } from '../catalog/index.ts';
 import type { ListNames } from './protocol/index.ts';
 
 const READABLE = `c.relkind IN ('r', 'p', 'v', 'm', 'f') AND c.relpersistence <> 't'
@@ -23,12 +22,11 @@ const QUERIES = {
 const TIMEOUT_MS = 3000;
 
 export function knownNames({ evaluatorLogin }: Catalog): { listNames: ListNames; close(): Promise<void> } {
-  const pool = new pg.Pool({
+  const pool = newPool({
     ...evaluatorLogin,
     database: DATABASE,
     ...{ max: 1, connectionTimeoutMillis: TIMEOUT_MS, query_timeout: TIMEOUT_MS },
   });
-  pool.on('error', () => {});
   return {
     listNames: async (role, kind, wanted) => (await pool.query(QUERIES[kind], [role, wanted])).rows,
     close: () => pool.end(),

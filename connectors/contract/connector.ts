@@ -66,8 +66,7 @@ export interface SourceAddress {
 
 export interface OpenSubscription {
   /**
-   * True if a foreign table with these options may read from this subscription to a change feed, such as a TDengine
-   * topic.
+   * True if a foreign table with these options may read from this subscription to a source's feed of changes.
    */
   serves(options: Options): boolean;
   /**

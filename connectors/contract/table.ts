@@ -62,7 +62,7 @@ export interface Table<Operand = Expression> {
    * the client needs its next row, pushes down no aggregate or ordering, and refuses ANALYZE.
    */
   readonly consuming?: boolean;
-  /** What the source calls a consuming table, such as "topic", for use in error messages. */
+  /** The source's own word for a table that is consumed by reading, for use in error messages. */
   readonly noun?: string;
   /**
    * Identifies the stored data that this table reads. A transaction's uncommitted rows are merged into the table's

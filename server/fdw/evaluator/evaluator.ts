@@ -1,4 +1,5 @@
 import pg from 'pg';
+import { newPool } from '../../../catalog/index.ts';
 import { concatBatches } from '../../../columnar/concat.ts';
 import { type Batch, batchOf, inSteps, Shares, SqlError, SqlState, sliceBatch } from '../../../columnar/index.ts';
 import { quoteName } from '../fragment/tokens.ts';
@@ -29,8 +30,7 @@ const NAMES_ZONE = /\b(date_trunc|time_bucket|\w*zone\w*)\(/;
 const connectionZones = new WeakMap<pg.Client, string>();
 
 function openPool(login: pg.ClientConfig): pg.Pool {
-  const pool = new pg.Pool({ ...login, max: EVALUATOR_CONNECTIONS, min: 1, idleTimeoutMillis: 10_000 });
-  return pool.on('error', () => {}).on('connect', (client) => client.on('error', () => {}));
+  return newPool({ ...login, max: EVALUATOR_CONNECTIONS, min: 1, idleTimeoutMillis: 10_000 });
 }
 
 const AS_TEXT = { getTypeParser: () => (text: string) => text } as pg.CustomTypesConfig;
